@@ -1,0 +1,1 @@
+"""Time evolution of a density. Engines know nothing of files, terminals or named models."""

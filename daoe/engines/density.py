@@ -1,0 +1,49 @@
+"""The conserved density in an operator basis."""
+
+import numpy as np
+
+from daoe.engines.settings import Physics
+from daoe.models import chain
+from daoe.models.model import Model
+from daoe.tensors.basis import Array, Basis, site_basis
+
+#: A coefficient below this share of the largest is rounding.
+NEGLIGIBLE = 1e-12
+
+
+def model_basis(model: Model, charged: bool = False) -> Basis:
+    return site_basis(round(2 * model.spin + 1), model.spins_per_site, charged)
+
+
+def significant(coefficients: Array, scale: float | None = None) -> Array:
+    sizes = np.abs(coefficients)
+    return np.where(sizes > NEGLIGIBLE * (scale or sizes.max()), coefficients, 0)
+
+
+def longest_string(model: Model) -> int:
+    """The largest number of spins in a string of the density. The dissipator spares it if ℓ* reaches this."""
+    basis = model_basis(model)
+    density = chain.local_sum(model, chain.density_terms(model), chain.sample_sites(model))
+    used = sum(np.abs(basis.coefficients(density.folded(j), 2)) for j in range(len(density.bonds)))
+    return int(basis.string_lengths(2)[significant(np.asarray(used)) != 0].max())
+
+
+def damped_density(model: Model, physics: Physics) -> str | None:
+    """The reason, if the dissipator damps the density itself."""
+    if physics.gamma == 0 or physics.ell_star is None or physics.ell_star >= (longest := longest_string(model)):
+        return None
+    return (
+        f"ell_star = {physics.ell_star} damps the density, which has strings of length {longest}, so it is "
+        f"not conserved; use ell_star >= {longest}"
+    )
+
+
+def three_site_train(coefficients: Array, basis: Basis) -> tuple[list[Array], list[Array]]:
+    """Write [σ, τ, ρ] as three tensors [a, σ, b], whose inner bonds carry the σ and the ρ that occur.
+
+    Returns the tensors, and the charges on the two inner bonds.
+    """
+    first, last = np.flatnonzero(coefficients.any(axis=(1, 2))), np.flatnonzero(coefficients.any(axis=(0, 1)))
+    one = np.eye(basis.size)
+    tensors = [one[None, :, first], coefficients[first][:, :, last], one[last, :, None]]
+    return tensors, [basis.charges[first], -basis.charges[last]]

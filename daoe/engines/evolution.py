@@ -1,0 +1,134 @@
+"""What the two engines share: the schedule of layers, dissipators and samples, and a resumable state."""
+
+import abc
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from daoe.engines.density import model_basis
+from daoe.engines.settings import Settings
+from daoe.errors import RunError
+from daoe.models.model import Model
+from daoe.tensors import splitting
+from daoe.tensors.automaton import Automaton, length_dissipator, rescaling
+from daoe.tensors.basis import Array
+from daoe.tensors.blocks import Bond, Tensor, dimension
+from daoe.tensors.splitting import Layer
+from daoe.tensors.truncation import Rule
+from daoe.tensors.work import Mapper, Work
+
+#: Passes of subspace iteration. A Trotter gate moves the kept subspace a little, a circuit's gate a lot.
+TROTTER_PASSES = 1
+CIRCUIT_PASSES = 3
+DISSIPATOR_PASSES = 2
+
+
+@dataclass
+class State:
+    """All that changes during a run. An evolution that is given this state goes on as if never stopped."""
+
+    tensors: list[Tensor]
+    bonds: list[Bond]  #: bonds[j] lies left of site j
+    numbers: dict[str, float]  #: the engine's running scalars
+    records: dict[str, list[Array | float]] = field(default_factory=dict)  #: observable -> samples
+    clock: int = 0  #: operations done
+    work: Work = field(default_factory=Work)
+
+
+class Evolution(abc.ABC):
+    """A run, done one operation at a time. Random numbers depend on the clock and the bond alone."""
+
+    state: State
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.model = model
+        self.settings = settings
+        self.basis = model_basis(model, bool(settings.blocks))
+        self.weight = settings.truncation_weight
+        self.layers = schedule(model, settings)
+        self.operations = settings.intervals * (len(self.layers) + 1)
+        self.passes = CIRCUIT_PASSES if model.is_circuit else TROTTER_PASSES
+        self.canonical_form = rescaling(self.basis, 1.0)
+        # Weighted gates are not orthogonal, so the canonical form needs repair even without damping.
+        self.dissipator: Automaton | None = self.canonical_form if self.weight != 1 else None
+        spins = (settings.sites or math.inf) * model.spins_per_site
+        if settings.gamma > 0 and settings.ell_star is not None and settings.ell_star < spins:
+            self.dissipator = length_dissipator(self.basis, settings.ell_star, settings.gamma)
+
+    @property
+    def done(self) -> bool:
+        return self.state.clock >= self.operations
+
+    @property
+    def time(self) -> float:
+        return self.state.clock / (len(self.layers) + 1) * self.settings.spacing
+
+    @property
+    def interval(self) -> int:
+        """The number of finished intervals between samples."""
+        return self.state.clock // (len(self.layers) + 1)
+
+    def advance(self, run: Mapper = map) -> None:
+        """Do one layer of gates, or end an interval: the dissipator if it is due, and then a sample."""
+        index = self.state.clock % (len(self.layers) + 1)
+        try:
+            if index < len(self.layers):
+                self.apply_layer(self.layers[index], run)
+            else:
+                if self.dissipator and (self.interval + 1) % self.settings.samples_per_period == 0:
+                    self.compress(self.dissipator, run)
+                self.sample(run)
+        except (FloatingPointError, np.linalg.LinAlgError) as error:
+            operation = "a layer of gates" if index < len(self.layers) else "the dissipator or a measurement"
+            raise RunError(
+                f"NaN or infinity in {operation} near t = {self.time:.4g} ({error}); "
+                "try truncation 'svd' and a truncation_weight of 1"
+            ) from error
+        self.state.clock += 1
+
+    def sample(self, run: Mapper) -> None:
+        values = self.measure(run) | {
+            "discarded_weight": self.state.numbers["discarded"],
+            "bond_dimension": self.bond_dimension(),
+        }
+        for name, value in values.items():
+            if not np.isfinite(value).all():
+                raise FloatingPointError(f"{name} is not finite")
+            self.state.records.setdefault(name, []).append(value)
+
+    def rule(self, bond: int, norm: float, threshold: float, passes: int) -> Rule:
+        svd = self.settings.truncation == "svd"
+        return Rule(self.settings.chi, threshold, norm, svd, passes, seed=(self.state.clock, bond))
+
+    def bond_dimension(self) -> int:
+        return max(map(dimension, self.state.bonds))
+
+    def stored(self, operator: Array, sites: int) -> Array:
+        """The coefficients of a matrix as tensors hold them: divided by weight^length."""
+        return self.basis.coefficients(operator, sites) / self.weight ** self.basis.string_lengths(sites)
+
+    def probe(self, operator: Array, sites: int) -> Array:
+        """What to contract stored coefficients with, to get their overlap with a matrix."""
+        return self.basis.coefficients(operator, sites).conj() * self.weight ** self.basis.string_lengths(sites)
+
+    def observables(self) -> dict[str, Array]:
+        return {name: np.array(samples) for name, samples in self.state.records.items()}
+
+    @abc.abstractmethod
+    def apply_layer(self, layer: Layer, run: Mapper) -> None: ...
+
+    @abc.abstractmethod
+    def compress(self, automaton: Automaton, run: Mapper) -> None: ...
+
+    @abc.abstractmethod
+    def measure(self, run: Mapper) -> dict[str, Array | float]: ...
+
+
+def schedule(model: Model, settings: Settings) -> list[Layer]:
+    """The layers between two samples."""
+    if model.is_circuit:
+        # States meet the even bonds first, so operators meet them last.
+        return [Layer(1, 1.0, 0.0), Layer(0, 1.0, 0.0)] * round(settings.spacing)
+    assert settings.step is not None, "settings must be resolved"
+    return splitting.layers(settings.order, settings.spacing, round(settings.spacing / settings.step))

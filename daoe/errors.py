@@ -1,0 +1,21 @@
+"""The errors that daoe raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the cause and the fix."""
+
+
+class RunError(RuntimeError):
+    """A calculation started but could not finish."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else all of them."""
+    names = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word.lower(), names, n=1)
+    if nearest:
+        return f"did you mean {names[nearest[0]]!r}?"
+    return f"choose from {', '.join(names.values())}" if names else "there are none"

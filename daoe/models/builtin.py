@@ -1,0 +1,69 @@
+"""The models of the paper, and the XXZ chain."""
+
+from collections.abc import Callable
+from math import sqrt
+
+from daoe.errors import InputError
+from daoe.models.model import Model
+from daoe.models.terms import Term
+from daoe.schema import lower_case
+
+_HOPPING = "Sx[0] Sx[1] + Sy[0] Sy[1]"
+
+
+def ising(gx: float = 1.4, gz: float = 0.9045) -> Model:
+    """Energy transport in the tilted-field Ising chain, Σ gx X + gz Z + ZZ, in Pauli matrices."""
+    return Model(
+        name="ising",
+        parameters={"gx": gx, "gz": gz},
+        terms=(Term("X[0]", "gx"), Term("Z[0]", "gz"), Term("Z[0] Z[1]")),
+        density="energy",
+    )
+
+
+def xx_ladder(j_rung: float = 1.0) -> Model:
+    """Spin transport in the two-leg XX ladder, in spin operators. A site is a rung."""
+    return Model(
+        name="xx-ladder",
+        legs=2,
+        parameters={"j_rung": j_rung},
+        terms=(
+            Term("Sx[0,0] Sx[1,0] + Sy[0,0] Sy[1,0] + Sx[0,1] Sx[1,1] + Sy[0,1] Sy[1,1]"),
+            Term("Sx[0,0] Sx[0,1] + Sy[0,0] Sy[0,1]", "j_rung"),
+        ),
+        density="spin",
+    )
+
+
+def floquet(
+    spin: float = 0.5, jxy: float = 2 * sqrt(7), jzz: float = 2 * sqrt(5), g: float = 2 * sqrt(3)
+) -> Model:
+    """Spin transport in a brick wall of gates exp(-i[jxy (SxSx + SySy) + jzz SzSz + g (Sz1 - Sz2)])."""
+    return Model(
+        name="floquet",
+        spin=spin,
+        parameters={"jxy": jxy, "jzz": jzz, "g": g},
+        gate=(Term(_HOPPING, "jxy"), Term("Sz[0] Sz[1]", "jzz"), Term("Sz[0] - Sz[1]", "g")),
+        density="spin",
+    )
+
+
+def xxz(delta: float = 1.5, stagger: float = 0.0, transport: str = "spin") -> Model:
+    """Spin or energy transport in Σ SxSx + SySy + delta SzSz + stagger (-1)^j Sz, in spin operators."""
+    density = lower_case(transport)
+    if density not in ("spin", "energy"):
+        raise InputError(f"transport: must be 'spin' or 'energy', not {transport!r}")
+    return Model(
+        name="xxz",
+        parameters={"delta": delta, "stagger": stagger},
+        terms=(Term(_HOPPING), Term("Sz[0] Sz[1]", "delta"), Term("Sz[0]", "stagger", pattern=(1, -1))),
+        density=density,
+    )
+
+
+BUILT_IN: dict[str, Callable[..., Model]] = {
+    "ising": ising,
+    "xx-ladder": xx_ladder,
+    "floquet": floquet,
+    "xxz": xxz,
+}

@@ -1,0 +1,167 @@
+"""What a model must satisfy. Each failure names the term at fault."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from daoe.models import chain
+from daoe.models.chain import LocalSum, Matrix
+from daoe.models.commutators import commutator
+from daoe.models.terms import Term
+
+if TYPE_CHECKING:
+    from daoe.models.model import Model
+
+MAX_SITE_DIMENSION = 9
+MAX_COUPLING = 1e30
+#: Relative. Far above rounding, and far below any coupling that is meant.
+TOLERANCE = 1e-10
+#: Lets the entries of a typed gate be rounded to eight digits.
+GATE_TOLERANCE = 1e-7
+
+
+def check_model(model: Model) -> None:
+    _check_shape(model)
+    sites = chain.sample_sites(model)
+
+    def antihermitian(terms: Sequence[Term]) -> Matrix:
+        parts = chain.local_sum(model, terms, sites)
+        return _flat([m - m.conj().T for m in map(parts.folded, range(sites - 1))])
+
+    def antihermitian_generator(terms: Sequence[Term]) -> Matrix:
+        generator = chain.gate_generator(model, terms)
+        return _flat([generator - generator.conj().T])
+
+    for what, terms, defect in (
+        ("the Hamiltonian is not Hermitian", model.terms, antihermitian),
+        ("the density is not Hermitian", chain.density_terms(model), antihermitian),
+        ("the gate is not unitary: its generator is not Hermitian", model.gate, antihermitian_generator),
+    ):
+        if terms and (culprit := _culprit(terms, defect, _largest_coupling(model, terms))):
+            raise ValueError(f"{what} because of {culprit}; add its conjugate")
+
+    density = chain.local_sum(model, chain.density_terms(model), sites)
+    if not _size(density):
+        raise ValueError("the density is zero or a multiple of the identity; give it a term that is not")
+    if model.is_circuit:
+        _check_circuit(model, density)
+    elif not _size(chain.local_sum(model, model.terms, sites)):
+        raise ValueError("the Hamiltonian is zero; give it a coupling that is not")
+    elif model.density != "energy" and (culprit := _breaks(model, model.terms, density)):
+        raise ValueError(
+            f"the density is not conserved because of {culprit}; remove it or use density = 'energy'"
+        )
+
+
+def conserves_spin(model: Model) -> bool:
+    """Whether the dynamics and the density both commute with the total Sz."""
+    sites = chain.sample_sites(model)
+    spin = chain.local_sum(model, chain.spin_terms(model), sites)
+    if model.is_circuit and _circuit_defect(chain.circuit_gate(model), spin) > TOLERANCE:
+        return False
+    return not any(_breaks(model, terms, spin) for terms in (model.terms, chain.density_terms(model)) if terms)
+
+
+def _check_shape(model: Model) -> None:
+    if sum(map(bool, (model.terms, model.gate, model.gate_matrix))) != 1:
+        raise ValueError("give exactly one of 'terms' (a Hamiltonian), 'gate' and 'gate_matrix' (a circuit)")
+    if model.site_dimension > MAX_SITE_DIMENSION:
+        raise ValueError(
+            f"one site has dimension {model.site_dimension}, above the limit of {MAX_SITE_DIMENSION}; "
+            "lower spin, legs or group"
+        )
+    if model.is_circuit and model.density == "energy":
+        raise ValueError("a circuit conserves no energy; use density = 'spin' or give your own")
+    if model.is_circuit and model.group != 1:
+        raise ValueError("a circuit cannot be grouped; use legs for more than one spin on a site")
+    if not chain.density_terms(model):
+        raise ValueError("the density has no terms; give some, or 'energy' or 'spin'")
+    if any(term.pattern or term.by_site for term in model.gate):
+        raise ValueError("every gate of a circuit is the same; remove 'pattern' and 'by_site' from it")
+    for term in chain.all_terms(model):
+        name = f"the term {term.operators!r:.60}"
+        factors = [factor for _, product in term.products for factor in product]
+        if model.spin != 0.5 and any(factor.pauli for factor in factors):
+            raise ValueError(f"{name} has Pauli matrices, but the spin is {model.spin:g}; use Sx, Sy, Sz")
+        if (leg := max(factor.leg for factor in factors)) >= model.legs:
+            raise ValueError(f"{name} uses leg {leg}, but legs count from 0; fix it or set legs = {leg + 1}")
+        if term.reach > model.group:
+            fix = "a gate acts on sites 0 and 1" if model.is_circuit else f"set group = {term.reach}"
+            raise ValueError(f"{name} reaches site {term.reach}, and sites count from 0; {fix}")
+        size = _largest_coupling(model, [term])
+        if size and not 1 / MAX_COUPLING < size < MAX_COUPLING:
+            raise ValueError(f"{name} has a coupling of size {size:.3g}; choose units that bring it nearer 1")
+
+
+def _check_circuit(model: Model, density: LocalSum) -> None:
+    if model.gate_matrix:
+        size = model.site_dimension**2
+        if {len(model.gate_matrix), *map(len, model.gate_matrix)} != {size}:
+            raise ValueError(f"gate_matrix must have {size} rows of {size} numbers")
+        gate = np.array(model.gate_matrix)
+        error = np.abs(gate.conj().T @ gate - np.eye(size)).max()
+        if not error <= GATE_TOLERANCE:
+            raise ValueError(
+                f"gate_matrix is not unitary (u†u − 1 reaches {error:.2g}); check it, and give eight digits"
+            )
+    if any(np.any(bond) for bond in density.bonds):
+        raise ValueError("the density of a circuit must be on single sites; remove its bond terms")
+    if _circuit_defect(chain.circuit_gate(model), density) > GATE_TOLERANCE:
+
+        def defect(terms: Sequence[Term]) -> Matrix:
+            return _pair_commutators(chain.gate_generator(model, terms), density)
+
+        culprit = (model.gate and _culprit(model.gate, defect, 0.0)) or "gate_matrix"
+        raise ValueError(f"the density is not conserved because of {culprit}; change it or the density")
+
+
+def _pair_commutators(matrix: Matrix, density: LocalSum) -> Matrix:
+    one = np.eye(len(density.onsite[0]))
+    pairs = [np.kron(density.onsite[j], one) + np.kron(one, q) for j, q in enumerate(density.onsite[1:])]
+    return _flat([matrix @ pair - pair @ matrix for pair in pairs])
+
+
+def _circuit_defect(gate: Matrix, density: LocalSum) -> float:
+    return float(np.abs(_pair_commutators(gate, density)).max()) / _size(density)
+
+
+def _breaks(model: Model, terms: Sequence[Term], conserved: LocalSum) -> str | None:
+    """The term that keeps the sum of the terms from commuting with a conserved quantity."""
+    sites = len(conserved.onsite)
+    # A law of the bulk may fail at the open ends; the sum rule of a finite run shows that.
+    bulk = slice(None) if chain.fixed_sites(model) else slice(2, -4)
+
+    def defect(some: Sequence[Term]) -> Matrix:
+        return _flat(commutator(chain.local_sum(model, some, sites), conserved)[bulk])
+
+    return _culprit(terms, defect, _largest_coupling(model, terms) * _size(conserved))
+
+
+def _culprit(terms: Sequence[Term], defect: Callable[[Sequence[Term]], Matrix], scale: float) -> str | None:
+    """If a defect that is linear in the terms does not vanish, the term that adds most to it."""
+    total = defect(terms)
+    if np.abs(total).max() <= TOLERANCE * scale:
+        return None
+    index = int(np.argmax([np.vdot(total, defect([term])).real for term in terms]))
+    return f"term #{index + 1}, {terms[index].operators!r:.60}"
+
+
+def _largest_coupling(model: Model, terms: Sequence[Term]) -> float:
+    return max(
+        abs(term.strength(model.parameters))
+        * max(abs(coefficient) for coefficient, _ in term.products)
+        * max(map(abs, term.pattern or (1,)))
+        * max(map(abs, term.by_site or (1,)))
+        for term in terms
+    )
+
+
+def _size(parts: LocalSum) -> float:
+    return float(np.abs(_flat([*parts.onsite, *parts.bonds])).max())
+
+
+def _flat(matrices: Sequence[Matrix]) -> Matrix:
+    return np.concatenate([matrix.ravel() for matrix in matrices])

@@ -1,0 +1,93 @@
+"""Find a model by its name, or read it from a TOML file."""
+
+import codecs
+import inspect
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from daoe.errors import InputError, suggest
+from daoe.models.builtin import BUILT_IN
+from daoe.models.model import Model
+from daoe.models.terms import parameter_name
+from daoe.schema import normal_key
+
+FORMAT_VERSION = 1
+MAX_BYTES = 10_000_000
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def load(source: str | os.PathLike[str], /, **parameters: Any) -> Model:
+    """A built-in model by name, or the model in a TOML file, with some of its parameters set."""
+    name = str(source).lower().replace("_", "-")
+    if isinstance(source, str) and name in BUILT_IN:
+        build = BUILT_IN[name]
+        return build(**_renamed(parameters, inspect.signature(build).parameters))
+    path = Path(source)
+    if not os.path.isfile(path):
+        if path.suffix or len(path.parts) > 1:
+            raise InputError(f"there is no model file {str(path)!r}; check the path")
+        raise InputError(f"unknown model {str(source)!r}; {suggest(name, BUILT_IN)} (or give a TOML file)")
+    try:
+        model = _from_table(_read_table(path), default_name=path.stem[:80])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not parameters:
+        return model
+    return Model(**dict(model, parameters=model.parameters | _renamed(parameters, model.parameters)))
+
+
+def _renamed(parameters: Mapping[str, Any], known: Mapping[str, object]) -> dict[str, Any]:
+    try:
+        return {parameter_name(key.replace("-", "_"), known): value for key, value in parameters.items()}
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _read_table(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"is larger than {MAX_BYTES // 10**6} MB, the limit for a model file")
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+    if "\0" in text:
+        raise InputError("holds zero bytes, as UTF-16 without a byte-order mark does; save it as UTF-8")
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " "))
+    except (ValueError, RecursionError) as error:
+        hint = "; use straight quotes" if set(text) & set("“”‘’") else ""
+        raise InputError(f"is not valid TOML: {error}{hint}") from None
+
+
+def _from_table(table: dict[str, Any], default_name: str) -> Model:
+    fields = {key: value for key, value in table.items() if normal_key(key) != "format_version"}
+    for key in table.keys() - fields.keys():
+        if str(table[key]).strip() not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
+            raise InputError(
+                f"format_version is {table[key]!r:.20}, but this daoe reads version {FORMAT_VERSION}; "
+                "correct it or upgrade daoe"
+            )
+    known = [*Model.model_fields, "format_version"]
+    for key in fields:
+        if normal_key(key) not in known:
+            raise InputError(f"unknown key {key!r:.40}; {suggest(normal_key(key), known)}")
+    if "name" not in map(normal_key, fields):
+        fields["name"] = default_name
+    return Model(**fields)

@@ -1,0 +1,1 @@
+"""Bases, gates, truncation and damping of operator tensors. No physics, and no input or output."""

@@ -1,0 +1,105 @@
+"""The leading singular values and vectors of one matrix M = diag(weights) · θ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from daoe.tensors.basis import Array
+from daoe.tensors.work import Work
+
+#: Random vectors that measure the weight outside a sketch.
+PROBES = 4
+
+
+@dataclass
+class Factors:
+    """M ≈ U diag(values) V, with the vectors formed only for the values that are kept."""
+
+    values: Array  #: falling
+    complete: bool  #: whether these are all the singular values
+    rotation: Array  #: [i, k]: U = span · rotation
+    span: Array | None = None  #: [row, i], orthonormal columns; None for the identity
+    image: Array | None = None  #: [i, column] = span† M
+    vectors: Array | None = None  #: [k, column] = V, where it is known already
+    probes: tuple[Array, Array] | None = None  #: random Ω [column, p], and M Ω
+
+    def right(self, count: int, work: Work) -> Array:
+        if self.vectors is not None:
+            return self.vectors[:count]
+        assert self.image is not None
+        return work.product((self.rotation[:, :count] / self.values[:count]).conj().T, self.image)
+
+    def left(self, count: int, work: Work) -> Array:
+        rotation = self.rotation[:, :count]
+        return rotation if self.span is None else work.product(self.span, rotation)
+
+
+def _double(array: Array) -> Array:
+    return array.astype(np.promote_types(array.dtype, np.float64), copy=False)
+
+
+def by_svd(theta: Array, weights: Array, work: Work) -> Factors:
+    matrix = weights[:, None] * theta
+    work.factorised(matrix)
+    if not np.isfinite(matrix).all():
+        raise FloatingPointError("a tensor is not finite")
+    try:
+        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        left, values, right = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return Factors(values, True, left, vectors=right)
+
+
+def by_gram(theta: Array, weights: Array, work: Work) -> Factors:
+    """All singular values, from the Gram matrix of the rows. Loses those below 1e-8 of the largest."""
+    image = weights[:, None] * theta
+    values, rotation = _diagonalise(image, work)
+    return Factors(values, True, rotation, image=image)
+
+
+def by_sketch(
+    theta: Array, weights: Array, guess: Array, size: int, passes: int, rng: np.random.Generator, work: Work
+) -> Factors:
+    """Subspace iteration from the rows of ``guess``, padded to ``size`` with random rows.
+
+    The products with θ are in θ's precision. Gram matrices square the condition number, so they are double.
+    """
+    noise = rng.random((size - len(guess) + PROBES, theta.shape[1]), dtype=np.float32) - 0.5
+    noise *= 12**0.5
+    trial = np.concatenate([guess.conj(), noise], dtype=theta.dtype)
+    sampled = work.product(theta, trial.T) * weights[:, None]
+    probes = noise[-PROBES:].T, sampled[:, size:]
+    sampled = sampled[:, :size]
+    for remaining in reversed(range(passes)):
+        span = _orthonormal(sampled, work)
+        weighted = np.multiply(span.conj(), weights[:, None], out=np.empty(span.shape, theta.dtype))
+        image = _double(work.product(weighted.T, theta))
+        if remaining:
+            trial = _orthonormal(image.conj().T, work).astype(theta.dtype)
+            sampled = work.product(theta, trial) * weights[:, None]
+    values, rotation = _diagonalise(image, work)
+    return Factors(values, False, rotation, span, image, probes=probes)
+
+
+def _diagonalise(image: Array, work: Work) -> tuple[Array, Array]:
+    gram = work.gram(image)
+    work.factorised(gram)
+    if not np.isfinite(gram.trace()):
+        raise FloatingPointError("a tensor is not finite")
+    squares, rotation = np.linalg.eigh(gram)
+    return np.sqrt(np.maximum(squares[::-1], 0)), rotation[:, ::-1]
+
+
+def _orthonormal(columns: Array, work: Work) -> Array:
+    """Cholesky QR. A shift of the size of rounding shortens the directions that rounding has lost."""
+    gram = work.gram(columns.T).conj()
+    work.factorised(gram)
+    np.einsum("ii->i", gram)[:] *= 1 + len(gram) * np.finfo(float).eps
+    try:
+        factor = np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        work.factorised(columns)
+        return np.linalg.qr(columns)[0]
+    inverse, _ = scipy.linalg.get_lapack_funcs("trtri", [factor])(factor.T, lower=False, overwrite_c=True)
+    return work.product(columns, inverse.conj())

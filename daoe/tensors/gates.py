@@ -1,0 +1,36 @@
+"""Two-site unitaries as matrices that act on the coefficients of an operator."""
+
+import numpy as np
+
+from daoe.tensors.basis import Array, Basis
+from daoe.tensors.blocks import number_type
+
+#: single precision? -> total charge -> [new pair, old pair]
+Gate = dict[bool, dict[int, Array]]
+
+
+def propagator(hamiltonian: Array, duration: float) -> Array:
+    energies, states = np.linalg.eigh(hamiltonian)
+    return (states * np.exp(-1j * energies * duration)) @ states.conj().T
+
+
+def heisenberg_gate(unitary: Array, basis: Basis, weight: float) -> Gate:
+    """The map O -> u†Ou, for coefficients that are stored divided by weight^length."""
+    scale = weight ** basis.string_lengths(2).ravel()
+    blocks = {}
+    for total, indices in basis.pair_indices.items():
+        first, second = np.divmod(indices, basis.size)
+        pairs = np.einsum("pab,pcd->pacbd", basis.elements[first], basis.elements[second])
+        pairs = pairs.reshape(len(indices), *unitary.shape)
+        evolved = (unitary.conj().T @ pairs @ unitary).reshape(len(indices), -1)
+        block = pairs.reshape(len(indices), -1).conj() @ evolved.T / len(unitary)
+        if total == 0:
+            # Exactly, or rounding would leak from the identity that fills most of the chain.
+            block[0, :] = block[:, 0] = 0
+            block[0, 0] = 1
+        block *= scale[indices] / scale[indices, None]
+        blocks[total] = block if basis.charged else block.real
+    return {
+        single: {total: np.ascontiguousarray(b, number_type(basis, single)) for total, b in blocks.items()}
+        for single in (False, True)
+    }

@@ -1,0 +1,43 @@
+"""Diffusion constants of quantum spin chains, by dissipation-assisted operator evolution.
+
+The public interface is what ``__all__`` lists here and in ``daoe.models``. All other modules are internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from daoe.errors import InputError, RunError
+from daoe.version import __version__
+
+if TYPE_CHECKING:
+    from daoe import models
+    from daoe.api.results import Estimate, Result, load, plot
+    from daoe.api.verbs import diffusion, exact, run
+
+__all__ = [
+    "Estimate",
+    "InputError",
+    "Result",
+    "RunError",
+    "__version__",
+    "diffusion",
+    "exact",
+    "load",
+    "models",
+    "plot",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `daoe --help` does not wait for NumPy.
+    if name == "models":
+        return importlib.import_module("daoe.models")
+    if name in __all__:
+        module = "verbs" if name in ("run", "exact", "diffusion") else "results"
+        return getattr(importlib.import_module(f"daoe.api.{module}"), name)
+    raise AttributeError(f"module 'daoe' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

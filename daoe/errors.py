@@ -1,4 +1,4 @@
-"""The errors that daoe raises on purpose."""
+"""The errors that daoe raises on purpose, and the wording of messages."""
 
 import difflib
 from collections.abc import Iterable
@@ -10,6 +10,19 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A calculation started but could not finish."""
+
+
+class Interrupted(BaseException):
+    """A signal stopped a run, after its checkpoint was written. Like Ctrl-C, it is no ``Exception``."""
+
+    def __init__(self, message: str, signal_number: int) -> None:
+        super().__init__(message)
+        self.signal_number = signal_number
+
+
+def printable(text: str) -> str:
+    """Text from a file, with nothing left in it that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

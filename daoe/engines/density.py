@@ -30,7 +30,11 @@ def longest_string(model: Model) -> int:
 
 def damped_density(model: Model, physics: Physics) -> str | None:
     """The reason, if the dissipator damps the density itself."""
-    if physics.gamma == 0 or physics.ell_star is None or physics.ell_star >= (longest := longest_string(model)):
+    if (
+        physics.gamma == 0
+        or physics.ell_star is None
+        or physics.ell_star >= (longest := longest_string(model))
+    ):
         return None
     return (
         f"ell_star = {physics.ell_star} damps the density, which has strings of length {longest}, so it is "

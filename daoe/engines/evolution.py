@@ -110,7 +110,9 @@ class Evolution(abc.ABC):
 
     def probe(self, operator: Array, sites: int) -> Array:
         """What to contract stored coefficients with, to get their overlap with a matrix."""
-        return self.basis.coefficients(operator, sites).conj() * self.weight ** self.basis.string_lengths(sites)
+        return self.basis.coefficients(operator, sites).conj() * self.weight ** self.basis.string_lengths(
+            sites
+        )
 
     def observables(self) -> dict[str, Array]:
         return {name: np.array(samples) for name, samples in self.state.records.items()}

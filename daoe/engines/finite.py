@@ -53,7 +53,9 @@ class FiniteEvolution(Evolution):
         coefficients = significant(self.stored(operator, 3))
         size = float(np.linalg.norm(coefficients))
         if size == 0:
-            raise InputError(f"the density is zero on the centre site {self.centre}; change the number of sites")
+            raise InputError(
+                f"the density is zero on the centre site {self.centre}; change the number of sites"
+            )
         self.initial_norm = float(np.linalg.norm(operator)) / len(operator) ** 0.5
         train, inner = three_site_train(coefficients / size, self.basis)
         charges = [np.zeros(1, dtype=int), *inner, np.zeros(1, dtype=int)]
@@ -79,7 +81,9 @@ class FiniteEvolution(Evolution):
         matrix = self.hamiltonian.folded(bond)
         key = matrix.tobytes(), duration
         if key not in self._gates:
-            unitary = chain.circuit_gate(self.model) if self.model.is_circuit else propagator(matrix, duration)
+            unitary = (
+                chain.circuit_gate(self.model) if self.model.is_circuit else propagator(matrix, duration)
+            )
             self._gates[key] = heisenberg_gate(unitary, self.basis, self.weight)
         return self._gates[key]
 
@@ -93,7 +97,9 @@ class FiniteEvolution(Evolution):
             rule = self.rule(j, 1.0, self.settings.cutoff, self.passes)
             around = bonds[j], bonds[j + 1], bonds[j + 2]
             single = rule.single(around[1])
-            theta = two_site.contract(tensors[j], tensors[j + 1], around[0], around[2], self.basis, single, work)
+            theta = two_site.contract(
+                tensors[j], tensors[j + 1], around[0], around[2], self.basis, single, work
+            )
             two_site.apply_gate(theta, gates[j], single, work)
             return two_site.split(theta, tensors[j + 1], around, self.basis, rule, work), work
 
@@ -125,7 +131,9 @@ class FiniteEvolution(Evolution):
         if len(tensor) != 1 or block is None or block.size != block.shape[1]:
             return None
         factor = float(block[0, 0, 0].real)
-        return factor if np.abs(block[0, 1:]).max() <= max(self.settings.cutoff, NOISE) * abs(factor) else None
+        return (
+            factor if np.abs(block[0, 1:]).max() <= max(self.settings.cutoff, NOISE) * abs(factor) else None
+        )
 
     def compress(self, automaton: Automaton, run: Mapper) -> None:
         state, window = self.state, self.window

@@ -139,7 +139,9 @@ class InfiniteEvolution(Evolution):
         charges = [bond_charges(bond) for bond in bonds]
         for j, source in enumerate(self.three_site):
             state.numbers["gain"] += duration**2 * source.self_gain
-            (head, body, tail), (after_head, before_tail) = three_site_train(duration * source.stored, self.basis)
+            (head, body, tail), (after_head, before_tail) = three_site_train(
+                duration * source.stored, self.basis
+            )
             old = len(charges[j]), len(charges[1 - j])
             dense[j] = np.pad(dense[j], ((0, len(before_tail)), (0, 0), (0, len(after_head))))
             dense[1 - j] = np.pad(dense[1 - j], ((0, len(after_head)), (0, 0), (0, len(before_tail))))
@@ -149,7 +151,10 @@ class InfiniteEvolution(Evolution):
             charges[j], charges[1 - j] = np.r_[charges[j], before_tail], np.r_[charges[1 - j], after_head]
         for j in (0, 1):
             state.tensors[j] = from_dense(dense[j], self.basis, charges[j], charges[1 - j])
-            added = {q: np.full(len(ones) - len(bonds[j].get(q, ())), self.reference) for q, ones in unit_bond(charges[j]).items()}
+            added = {
+                q: np.full(len(ones) - len(bonds[j].get(q, ())), self.reference)
+                for q, ones in unit_bond(charges[j]).items()
+            }
             bonds[j] = {q: np.r_[bonds[j].get(q, ()), values] for q, values in added.items()}
         self.compress(self.canonical_form, run)
 
@@ -160,12 +165,16 @@ class InfiniteEvolution(Evolution):
         tallies = [Work(), Work()]
 
         def side(k: int) -> list[Environment]:
-            return periodic_environments(state.tensors, state.bonds, automaton, k == 0, min(resolutions), tallies[k])
+            return periodic_environments(
+                state.tensors, state.bonds, automaton, k == 0, min(resolutions), tallies[k]
+            )
 
         left, right = run(side, (0, 1))
 
         def cut(j: int) -> Projectors:
-            return projectors(left[j], right[j], automaton, rules[j], resolutions[j], tallies[j], protected=True)
+            return projectors(
+                left[j], right[j], automaton, rules[j], resolutions[j], tallies[j], protected=True
+            )
 
         maps = list(run(cut, (0, 1)))
         state.tensors = list(run(project, state.tensors, maps, maps[::-1], [automaton] * 2, tallies))

@@ -16,7 +16,7 @@ from daoe.tensors.work import Mapper, Work
 def local_overlaps(
     tensors: Sequence[Tensor], onsite: Sequence[Array], bonds: Sequence[Array], basis: Basis
 ) -> tuple[Array, Array]:
-    """Contract each site with its probe [σ] and each bond with its probe [σ, τ], all else with the identity."""
+    """The overlap with each on-site probe [σ] and each bond probe [σ, τ]."""
     sites = len(tensors)
     if any((0, 0) not in tensor for tensor in tensors):
         return np.zeros(sites), np.zeros(sites - 1)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from daoe.engines.step import default_step
 from daoe.errors import InputError
 from daoe.models import chain
 from daoe.models.checks import conserves_spin
@@ -15,8 +16,6 @@ from daoe.schema import Integer, Positive, Real, Schema, Strength, lower_case, p
 MAX_SAMPLES = 1_000_000
 MAX_STEPS_PER_SAMPLE = 100_000
 
-#: order -> default Trotter step × the model's fastest local frequency. See docs/parameters.md.
-STEP_ANGLE = {2: 0.15, 4: 2.3}
 #: Blocks repay their bookkeeping from about this number of rows (χ × basis size) of a two-site matrix.
 BLOCKS_FROM_ROWS = 512
 
@@ -88,7 +87,7 @@ class Physics(Schema):
             if term.pattern and (2 * model.group) % len(term.pattern):
                 raise InputError(
                     f"the infinite chain repeats every {2 * model.group} sites, but the pattern of "
-                    f"{term.operators!r:.60} has length {len(term.pattern)}; raise group or use a finite chain"
+                    f"{term.operators!r:.60} has length {len(term.pattern)}; raise group or give sites"
                 )
 
 
@@ -100,7 +99,7 @@ class Settings(Physics):
     order: Annotated[Literal[2, 4], BeforeValidator(plain_number)] = 4
     cutoff: Annotated[Real, Field(ge=0, le=0.1)] = 1e-7
     truncation: Annotated[Literal["sketch", "svd"], BeforeValidator(lower_case)] = "sketch"
-    truncation_weight: Annotated[Real, Field(ge=1, le=4)] = 1.0
+    truncation_weight: Annotated[Real, Field(ge=1, le=2)] = 1.0
     blocks: bool | None = None
 
     def resolved(self, model: Model) -> "Settings":
@@ -113,7 +112,7 @@ class Settings(Physics):
             raise InputError("blocks need a model that conserves Sz; leave the option out")
         step = None
         if not model.is_circuit:
-            largest = self.step or STEP_ANGLE[self.order] / chain.frequency(model)
+            largest = self.step or default_step(model, self.order)
             if self.spacing / largest > MAX_STEPS_PER_SAMPLE:
                 raise InputError(
                     f"a step of {largest:.3g} means more than {MAX_STEPS_PER_SAMPLE} steps between samples; "

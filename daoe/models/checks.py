@@ -62,7 +62,9 @@ def conserves_spin(model: Model) -> bool:
     spin = chain.local_sum(model, chain.spin_terms(model), sites)
     if model.is_circuit and _circuit_defect(chain.circuit_gate(model), spin) > TOLERANCE:
         return False
-    return not any(_breaks(model, terms, spin) for terms in (model.terms, chain.density_terms(model)) if terms)
+    return not any(
+        _breaks(model, terms, spin) for terms in (model.terms, chain.density_terms(model)) if terms
+    )
 
 
 def _check_shape(model: Model) -> None:

@@ -43,7 +43,7 @@ class Model(Schema):
     spin: Real = 0.5
     legs: Annotated[Integer, Field(ge=1, le=8)] = 1
     group: Annotated[Integer, Field(ge=1, le=8)] = 1
-    parameters: Annotated[dict[str, Real], Field(max_length=MAX_TERMS)] = {}
+    parameters: Annotated[dict[str, Real], Field(max_length=MAX_TERMS)] = Field(default_factory=dict)
     terms: Terms = ()
     gate: Terms = ()
     gate_matrix: tuple[tuple[complex, ...], ...] = ()

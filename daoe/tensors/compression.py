@@ -88,7 +88,9 @@ def _protect(result: Projectors, automaton: Automaton, old: int) -> None:
         maps[0][:, :1, :1] = corner[0]
 
 
-def project(tensor: Tensor, before: Projectors, after: Projectors, automaton: Automaton, work: Work) -> Tensor:
+def project(
+    tensor: Tensor, before: Projectors, after: Projectors, automaton: Automaton, work: Work
+) -> Tensor:
     result = {}
     for (q, s), block in tensor.items():
         if (q, s) < (0, 0) or q not in before.into or q + s not in after.out:

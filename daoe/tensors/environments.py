@@ -63,7 +63,9 @@ class Transfer:
         return result
 
 
-def sweep(tensors: Iterable[Tensor], automaton: Automaton, rightwards: bool, work: Work) -> Iterator[Environment]:
+def sweep(
+    tensors: Iterable[Tensor], automaton: Automaton, rightwards: bool, work: Work
+) -> Iterator[Environment]:
     """The environment after each tensor, from an end that has only the identity beyond it."""
     environment = {0: np.eye(automaton.states, 1).reshape(-1, 1, 1)}
     for tensor in tensors:
@@ -96,7 +98,9 @@ def periodic_environments(
         other = _restart(first(_restart(environment), work))
         environment = _restart(second(other, work))
         diagonal = np.concatenate([np.einsum("caa->a", environment[q]).real for q in sorted(environment)])
-        if len(diagonal) == len(previous) and np.all(np.abs(diagonal - previous) <= tolerance * (diagonal + 1e-14)):
+        if len(diagonal) == len(previous) and np.all(
+            np.abs(diagonal - previous) <= tolerance * (diagonal + 1e-14)
+        ):
             break
         previous = diagonal
     return [environment, other]

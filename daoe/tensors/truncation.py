@@ -63,7 +63,9 @@ class Kept:
     discarded: float = 0.0  #: the squared norm of what was cut
 
 
-def truncate(sectors: dict[int, Sector], rule: Rule, resolution: float, work: Work, run: Mapper = map) -> Kept:
+def truncate(
+    sectors: dict[int, Sector], rule: Rule, resolution: float, work: Work, run: Mapper = map
+) -> Kept:
     """Each sector q > 0 also stands for -q, and counts twice."""
     sectors = {q: sector for q, sector in sectors.items() if sector.theta.size}
     tallies = {q: Work() for q in sectors}
@@ -114,7 +116,11 @@ def truncate(sectors: dict[int, Sector], rule: Rule, resolution: float, work: Wo
         kept.discarded += discarded * (2 if q else 1)
         work.add(tallies[q])
         if counts[q]:
-            kept.values[q], kept.left[q], kept.right[q] = kept.factors[q].values[: counts[q]].copy(), left, right
+            kept.values[q], kept.left[q], kept.right[q] = (
+                kept.factors[q].values[: counts[q]].copy(),
+                left,
+                right,
+            )
     return kept
 
 

@@ -127,7 +127,9 @@ class _Layout:
                 if q - first in basis.sectors
             }
         )
-        self.columns = _slices({t: len(tau) * len(after[q + t]) for t, tau in basis.sectors.items() if q + t in after})
+        self.columns = _slices(
+            {t: len(tau) * len(after[q + t]) for t, tau in basis.sectors.items() if q + t in after}
+        )
         self.neutral_rows = self.rows.get(0, slice(0)).stop
         self.neutral_columns = self.columns.get(0, slice(0)).stop
 

@@ -1,0 +1,60 @@
+"""The warnings that a single run carries."""
+
+import numpy as np
+import xarray as xr
+
+from daoe.engines.density import damped_density
+from daoe.engines.settings import Physics, Settings
+from daoe.engines.step import default_step
+from daoe.models.model import Model
+
+#: An open end takes up to (L/2)·C_edge from D, relatively: the flux that diffusion would have carried on.
+EDGE_LOSS = 0.005
+SUM_RULE_DRIFT = 0.005
+#: A rule of thumb from the Ising chain and the ladder: D on the infinite chain is off by about 1% when the
+#: discarded weight, times truncation_weight to this power, reaches this size.
+DISCARDED_POWER, DISCARDED_WEIGHT = 14, 0.25
+#: The default step costs up to 0.1% of D. This is the factor of ten more at which a chosen one is doubtful.
+TROTTER_GROWTH = 10
+
+
+def warnings(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
+    found = []
+    if damped := damped_density(model, physics):
+        found.append(damped)
+    if physics.sites is not None:
+        found += _edge(data, physics.sites)
+        drift = data.sum_rule_error.values
+        if not damped and "correlation_error" not in data and drift.max() > SUM_RULE_DRIFT:
+            fix = "raise chi or lower the step" if isinstance(physics, Settings) else "the ends break the law"
+            found.append(
+                f"the sum rule drifts: |1 − Σ C_j| reaches {drift.max():.2g} at "
+                f"t = {data.time.values[drift.argmax()]:g}; {fix}"
+            )
+    elif isinstance(physics, Settings):
+        discarded = float(data.discarded_weight[-1])
+        if discarded * physics.truncation_weight**DISCARDED_POWER > DISCARDED_WEIGHT:
+            found.append(
+                f"truncation discarded a weight of {discarded:.2g}, which can move D by a percent or more; "
+                "raise chi and compare"
+            )
+    if isinstance(physics, Settings) and physics.step:
+        default = default_step(model, physics.order)
+        if (physics.step / default) ** physics.order > TROTTER_GROWTH:
+            found.append(
+                f"the Trotter step {physics.step:.3g} is long for these couplings; use {default:.2g}"
+            )
+    return found
+
+
+def _edge(data: xr.Dataset, sites: int) -> list[str]:
+    edge = np.abs(data.correlation.values[:, [0, -1]])
+    if "correlation_error" in data:
+        edge = np.maximum(edge - 3 * data.correlation_error.values[:, [0, -1]], 0)
+    reached = np.flatnonzero(sites / 2 * edge.sum(axis=1) > EDGE_LOSS)
+    if not len(reached):
+        return []
+    return [
+        f"the profile reaches the edge of the chain at t = {data.time.values[reached[0]]:g}, and D(t) is "
+        "bent from then on; use more sites"
+    ]

@@ -1,0 +1,65 @@
+"""The dataset of one run, from the raw samples of an engine or of the exact reference."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from daoe.engines.settings import Physics
+from daoe.models.model import Model
+from daoe.tensors.basis import Array
+
+#: name -> (dimensions, description)
+VARIABLES = {
+    "correlation": (("time", "site"), "C_j(t)"),
+    "correlation_error": (("time", "site"), "standard error of C_j(t)"),
+    "msd": (("time",), "mean-square displacement d²(t)"),
+    "msd_error": (("time",), "standard error of d²(t)"),
+    "diffusion": (("interval",), "mean of D(t) between two samples"),
+    "diffusion_error": (("interval",), "standard error of D(t)"),
+    "sum_rule_error": (("time",), "|1 − Σ C_j|"),
+    "entropy": (("time",), "operator entanglement in bits"),
+    "weights": (("time", "length"), "W_ℓ(t)"),
+    "discarded_weight": (("time",), "discarded weight, summed over all truncations so far"),
+    "bond_dimension": (("time",), "largest bond dimension"),
+}
+
+
+def positions(model: Model, sites: int) -> Array:
+    """Measured from the centre: from site 0, an error in the sum rule would be multiplied by j²."""
+    return (np.arange(sites) - (sites - 1) // 2) * float(model.group)
+
+
+def from_estimates(model: Model, physics: Physics, estimates: Array) -> dict[str, Array]:
+    """The mean and the standard errors of independent estimates [sample, time, site] of C_j(t)."""
+    x = positions(model, estimates.shape[2])
+    mean = estimates.mean(axis=0)
+    # The MSD of each sample, linearised about the mean profile.
+    msd = estimates @ x**2 - 2 * (mean @ x) * (estimates @ x)
+    slopes = np.diff(msd) / (2 * physics.spacing)
+    errors = {"correlation_error": estimates, "msd_error": msd, "diffusion_error": slopes}
+    return {"correlation": mean} | {k: v.std(axis=0, ddof=1) / len(v) ** 0.5 for k, v in errors.items()}
+
+
+def dataset(model: Model, physics: Physics, samples: Mapping[str, Array]) -> xr.Dataset:
+    time = np.arange(physics.intervals + 1) * physics.spacing
+    values = {name: found[: len(time)] for name, found in samples.items()}
+    if physics.sites is not None:
+        x, correlation = positions(model, physics.sites), values["correlation"]
+        values["msd"] = correlation @ x**2 - (correlation @ x) ** 2
+        values["sum_rule_error"] = np.abs(1 - correlation.sum(axis=1))
+    values["diffusion"] = np.diff(values["msd"]) / (2 * physics.spacing)
+    result = xr.Dataset(
+        {
+            name: (dims, values[name], {"long_name": text})
+            for name, (dims, text) in VARIABLES.items()
+            if name in values
+        },
+        coords={
+            "time": time,
+            "interval": ("interval", (time[1:] + time[:-1]) / 2, {"long_name": "mid time"}),
+        },
+    )
+    return result.assign_coords(
+        {d: np.arange(result.sizes[d]) for d in ("site", "length") if d in result.dims}
+    )

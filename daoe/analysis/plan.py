@@ -1,0 +1,151 @@
+"""Which runs a diffusion estimate needs, chosen from the model's own scales."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator
+
+from daoe.analysis.late_time import MIN_PERIODS, late_time
+from daoe.engines.density import damped_density, longest_string
+from daoe.engines.settings import Settings
+from daoe.errors import InputError
+from daoe.models import chain
+from daoe.models.checks import conserves_spin
+from daoe.models.model import Model
+from daoe.schema import Integer, Positive, Real, Schema, lower_case
+from daoe.tensors.basis import Array
+
+
+@dataclass(frozen=True)
+class Effort:
+    chi: tuple[int, ...]
+    ell_stars: int  #: how many
+    periods: int  #: the length of a run, for a model that relaxes on its microscopic time
+    stretch: int  #: how many times longer it may be for a slower one
+    time_error: float  #: the relative error from the final time that is aimed at
+
+
+EFFORTS = {
+    "quick": Effort((48, 64, 96), 2, 32, 2, 0.005),
+    "standard": Effort((96, 128, 192), 2, 40, 4, 0.003),
+    "high": Effort((192, 256, 384), 2, 48, 4, 0.001),
+}
+#: For each period, for a model that relaxes on its microscopic time.
+GAMMAS = (0.0125, 0.025, 0.05, 0.1)
+TRUNCATION_WEIGHT = 1.3
+#: Relative to the first period's increment: a hundred times below the smallest error that is aimed at.
+CUTOFF = 1e-5
+#: The period is the power of two nearest to this, divided by the fastest local frequency.
+PERIOD_ANGLE = 4.0
+
+PAPER_GAMMAS = (0.05, 0.1, 0.2, 0.4)
+PAPER_T_MAX = 20.0
+
+Grid = Field(min_length=1, max_length=32)
+
+
+class Plan(Schema):
+    """A sweep over ℓ*, γ and χ. What is None has not been chosen yet."""
+
+    effort: Annotated[Literal["quick", "standard", "high"], BeforeValidator(lower_case)] = "standard"
+    protocol: Annotated[Literal["default", "paper"], BeforeValidator(lower_case)] = "default"
+    ell_star: Annotated[tuple[Annotated[Integer, Field(ge=0, le=1000)], ...], Grid] | None = None
+    gamma: Annotated[tuple[Positive, ...], Grid] | None = None
+    chi: Annotated[tuple[Annotated[Integer, Field(ge=1)], ...], Grid] | None = None
+    t_max: Positive | None = None
+    period: Positive | None = None
+    step: Positive | None = None
+    truncation_weight: Real | None = None
+
+    @field_validator("ell_star", "gamma", "chi", mode="before")
+    @classmethod
+    def _listed(cls, values: Any) -> Any:
+        if isinstance(values, str):
+            return values.split(",")
+        return values if values is None or np.iterable(values) else [values]
+
+    @field_validator("ell_star", "gamma", "chi")
+    @classmethod
+    def _rising(cls, values: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
+        return values and tuple(sorted(set(values)))
+
+    def resolved(self, model: Model, stretch: int = 1) -> "Plan":
+        """Everything chosen, for a model that relaxes ``stretch`` times more slowly than it moves."""
+        effort, paper = EFFORTS[self.effort], self.protocol == "paper"
+        period = self.period or (1.0 if paper or model.is_circuit else _natural_period(model))
+        # A period that the user chose keeps the model's own times and rates γ/Δt.
+        unit = period if paper or model.is_circuit else _natural_period(model)
+        t_max = self.t_max or (PAPER_T_MAX if paper else effort.periods * stretch * unit)
+        periods = math.ceil(min(t_max / period, 1e9) * (1 - 1e-9))
+        if periods < MIN_PERIODS:
+            raise InputError(
+                f"t_max must cover {MIN_PERIODS} periods to judge D(t); use {MIN_PERIODS * period:g} or more"
+            )
+        shortest = max(longest_string(model), 2)
+        # Larger sites need larger bonds, and blocks make them affordable.
+        wider = 2 if model.site_dimension > 2 and conserves_spin(model) else 1
+        offsets = range(3) if paper else range(1, 1 + effort.ell_stars)
+        plan = Plan(
+            effort=self.effort,
+            protocol=self.protocol,
+            ell_star=self.ell_star or [shortest + offset for offset in offsets],
+            gamma=self.gamma or (PAPER_GAMMAS if paper else [g * period / unit / stretch for g in GAMMAS]),
+            chi=self.chi or [chi * wider for chi in effort.chi],
+            t_max=periods * period,
+            period=period,
+            step=self.step,
+            truncation_weight=(1.0 if paper else TRUNCATION_WEIGHT)
+            if self.truncation_weight is None
+            else self.truncation_weight,
+        )
+        first = plan.run(*plan.points()[0]).resolved(model)
+        if reason := damped_density(model, first):
+            raise InputError(reason)
+        return plan.model_copy(update={"step": first.step})
+
+    def points(self) -> list[tuple[int, float, int]]:
+        assert self.ell_star and self.gamma and self.chi, "the plan must be resolved"
+        return list(itertools.product(self.ell_star, self.gamma, self.chi))
+
+    def run(self, ell_star: int, gamma: float, chi: int) -> Settings:
+        shared = {name: getattr(self, name) for name in ("t_max", "period", "step", "truncation_weight")}
+        return Settings(sites=None, ell_star=ell_star, gamma=gamma, chi=chi, cutoff=CUTOFF, **shared)
+
+    def step_check(self) -> tuple[Settings, Settings] | None:
+        """A run of the grid and its twin at half the step, at the γ where truncation disturbs least."""
+        assert self.ell_star and self.gamma and self.chi
+        if self.step is None:
+            return None
+        run = self.run(self.ell_star[-1], self.gamma[-1], self.chi[-2:][0])
+        return run, run.model_copy(update={"step": self.step / 2})
+
+    def runs(self) -> list[Settings]:
+        return [self.run(*point) for point in self.points()] + list(self.step_check() or ())[1:]
+
+    def pilot(self, model: Model) -> Settings | None:
+        """A long, cheap run that shows how slowly the model relaxes, unless the time is fixed already."""
+        if self.t_max or self.protocol == "paper":
+            return None
+        longest = self.resolved(model, EFFORTS[self.effort].stretch)
+        assert longest.ell_star and longest.gamma and longest.chi
+        return longest.run(longest.ell_star[-1], longest.gamma[0], min(longest.chi[0], 64))
+
+    def stretch(self, pilot_curve: Array) -> int:
+        """The smallest power of two by which runs must be lengthened for D(t) to settle."""
+        effort = EFFORTS[self.effort]
+        if late_time(pilot_curve).growing:
+            return 1  # no affordable time would be enough
+        stretch = 1
+        while stretch < effort.stretch:
+            late = late_time(pilot_curve[: max(len(pilot_curve) * stretch // effort.stretch, MIN_PERIODS)])
+            if late.error <= effort.time_error * abs(late.value):
+                break
+            stretch *= 2
+        return stretch
+
+
+def _natural_period(model: Model) -> float:
+    return float(2.0 ** round(math.log2(PERIOD_ANGLE / chain.frequency(model))))

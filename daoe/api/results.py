@@ -1,0 +1,136 @@
+"""What the verbs return: a thin, read-only view of an xarray dataset."""
+
+from __future__ import annotations
+
+import html
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from daoe.api import summaries
+from daoe.errors import InputError
+from daoe.models.model import Model
+from daoe.storage import atomic, results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def check_output(path: atomic.PathLike, overwrite: bool) -> Path:
+    if Path(path).suffix.lower() in (".json", ".toml", ".png", ".pdf", ".svg"):
+        raise InputError(
+            f"cannot save a result as {str(path)!r}; end the name with .nc, or with .csv to export"
+        )
+    return atomic.check_writable(path, overwrite)
+
+
+class _Stored:
+    def __init__(self, dataset: xr.Dataset) -> None:
+        #: All numbers, with the model, the settings and the versions as attributes.
+        self.dataset = dataset
+
+    @property
+    def model(self) -> Model:
+        return results.model_of(self.dataset)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As they were used, with the defaults filled in."""
+        return results.settings_of(self.dataset)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason to doubt this result."""
+        return list(json.loads(self.dataset.attrs["warnings"]))
+
+    def save(self, path: atomic.PathLike, *, overwrite: bool = False) -> None:
+        """Write NetCDF, which ``daoe.load`` reads back, or export a table if the name ends in .csv."""
+        write = results.write_csv if Path(path).suffix.lower() == ".csv" else results.write
+        write(self.dataset, check_output(path, overwrite), overwrite)
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        return self.dataset[name]
+
+    def __getattr__(self, name: str) -> xr.DataArray:
+        if name != "dataset" and name in self.dataset.variables:
+            return self.dataset[name]
+        raise AttributeError(f"this result has no {name!r}")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *map(str, self.dataset.variables)]
+
+    def __repr__(self) -> str:
+        return "\n".join([summaries.summary(self.dataset), *summaries.warning_lines(self.dataset)])
+
+    def _repr_html_(self) -> str:
+        # Notebooks typeset what stands between dollar signs, but not inside <pre>.
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+class Result(_Stored):
+    """One run. Its observables are attributes: ``time``, ``msd``, ``diffusion``, ``correlation``, ..."""
+
+    @property
+    def max_chi(self) -> int:
+        """The largest bond dimension at any sample."""
+        return int(self.bond_dimension.max())
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+        data = self.dataset
+        found = {str(name): data[name].values.tolist() for name in ("time", *data.data_vars)}
+        if found.pop("bond_dimension", None):
+            found["max_chi"] = self.max_chi
+        return found | {"warnings": self.warnings}
+
+
+class Estimate(_Stored):
+    """A diffusion constant ``D`` ± ``error``. Look at ``verdict`` before you use it."""
+
+    @property
+    def D(self) -> float:
+        return float(self.dataset.D)
+
+    @property
+    def error(self) -> float:
+        return float(self.dataset.error)
+
+    @property
+    def budget(self) -> dict[str, float]:
+        """The error by source. The sources add in quadrature."""
+        return dict(
+            zip(self.dataset.source.values.tolist(), self.dataset.budget.values.tolist(), strict=True)
+        )
+
+    @property
+    def verdict(self) -> str:
+        """``converged``, ``unconverged`` or ``not-diffusive``."""
+        return str(self.dataset.attrs["verdict"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+        return {name: getattr(self, name) for name in ("D", "error", "budget", "verdict", "warnings")}
+
+
+def load(path: atomic.PathLike) -> Result | Estimate:
+    """Read a NetCDF file that daoe wrote."""
+    data = results.read(Path(path).expanduser())
+    return Estimate(data) if data.attrs["kind"] == "diffusion" else Result(data)
+
+
+def plot(
+    result: Result | Estimate | atomic.PathLike,
+    output: atomic.PathLike | None = None,
+    *,
+    overwrite: bool = False,
+) -> Figure:
+    """Draw a result or a stored one. ``output`` is a PNG, PDF or SVG file to write."""
+    from daoe import plots  # Matplotlib is slow to import
+
+    data = (result if isinstance(result, _Stored) else load(result)).dataset
+    figure = plots.draw(data, summaries.title(data))
+    if output is not None:
+        plots.save(figure, output, overwrite)
+    return figure

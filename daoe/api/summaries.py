@@ -1,0 +1,111 @@
+"""Results as a few lines of plain text."""
+
+import json
+import math
+
+import numpy as np
+import xarray as xr
+
+from daoe.errors import printable
+from daoe.storage import results
+
+_SOURCES = {
+    "time": "time",
+    "chi": "χ",
+    "step": "Trotter step",
+    "extrapolation": "γ → 0",
+    "ell_star": "spread over ℓ*",
+}
+
+
+def title(data: xr.Dataset) -> str:
+    model, settings = results.model_of(data), results.settings_of(data)
+    if data.attrs["kind"] == "diffusion":
+        return printable(f"{model}: {_headline(data)}")
+    parts = [f"L = {settings['sites'] or '∞'}"]
+    if settings["gamma"]:
+        parts += [
+            f"ℓ* = {settings['ell_star']}",
+            f"γ = {settings['gamma']:g}",
+            f"Δt = {settings['period']:g}",
+        ]
+    parts.append(f"χ = {settings['chi']}" if "chi" in settings else f"exact ({settings['method']})")
+    return printable(f"{model}: {', '.join(parts)}")
+
+
+def summary(data: xr.Dataset) -> str:
+    lines = _estimate(data) if data.attrs["kind"] == "diffusion" else _run(data)
+    return "\n".join(map(printable, lines))
+
+
+def warning_lines(data: xr.Dataset) -> list[str]:
+    return [printable(f"warning: {text}") for text in json.loads(data.attrs["warnings"])]
+
+
+def _table(header: list[str], rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return ["  " + "  ".join(map(str.rjust, row, widths)) for row in (header, *rows)]
+
+
+def _run(data: xr.Dataset) -> list[str]:
+    columns = {
+        "time": ("t", "g"),
+        "msd": ("MSD", ".5g"),
+        "msd_error": ("±", ".1e"),
+        "diffusion": ("D(t)", "#.5g"),
+        "entropy": ("entropy", ".3f"),
+        "sum_rule_error": ("|1−ΣC|", ".1e"),
+        "discarded_weight": ("discarded", ".1e"),
+        "bond_dimension": ("χ", "d"),
+    }
+    shown = {name: style for name, style in columns.items() if name in data.variables}
+    intervals = len(data.interval)
+    # Counted from the end, where a sample and the interval before it have the same index.
+    picked = range(-1, -intervals - 1, -math.ceil(intervals / 10))[::-1]
+    rows = [[format(data[name].values[k], style) for name, (_, style) in shown.items()] for k in picked]
+
+    settings = results.settings_of(data)
+    each = round(settings["period"] / float(data.time[1]))
+    end = intervals - intervals % each or intervals
+    start = max(end - each, 0)
+    time = data.time.values
+    last = f"D = {data.diffusion.values[start:end].mean():#.5g} on t in [{time[start]:g}, {time[end]:g}]"
+    if settings["gamma"]:
+        last += ", at this γ; 'diffusion' takes γ → 0"
+    return [title(data), "", *_table([label for label, _ in shown.values()], rows), "", last]
+
+
+def _headline(data: xr.Dataset) -> str:
+    value, error, verdict = float(data.D), float(data.error), data.attrs["verdict"]
+    if verdict == "not-diffusive":
+        return "no diffusion constant, not-diffusive"
+    digits = max(1 - math.floor(math.log10(error)), 0) if error > 0 else 4
+    return f"D = {value:.{digits}f} ± {error:.{digits}f}, {verdict}"
+
+
+def _estimate(data: xr.Dataset) -> list[str]:
+    plan = results.settings_of(data)
+    header = ["ℓ*", "χ", *(f"γ={gamma:g}" for gamma in data.gamma.values[::-1]), "γ→0"]
+    rows = []
+    for ell_star in data.ell_star.values:
+        for chi in data.chi.values:
+            one = data.sel(ell_star=ell_star, chi=chi)
+            values = [*one.late.values[::-1], one.fit.values[0]]
+            rows.append(
+                [str(ell_star), str(chi), *("failed" if np.isnan(v) else f"{v:#.5g}" for v in values)]
+            )
+    lines = [
+        f"{results.model_of(data)}: {plan['protocol']} protocol, {plan['effort']} effort, "
+        f"Δt = {plan['period']:g}, up to t = {plan['t_max']:g}",
+        "",
+        *_table(header, rows),
+        "",
+    ]
+    if data.attrs["verdict"] != "not-diffusive":
+        budget = zip(data.source.values, data.budget.values, strict=True)
+        rows = [
+            [_SOURCES[source], f"{error:.2g}", f"{error / abs(float(data.D)):.2%}"]
+            for source, error in budget
+        ]
+        lines += [*_table(["source", "error", "of D"], rows), ""]
+    return [*lines, _headline(data)]

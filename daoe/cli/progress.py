@@ -1,0 +1,49 @@
+"""Progress on standard error: a bar on a terminal, and plain lines anywhere else."""
+
+import contextlib
+import datetime
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+#: Plain lines come at each tenth of the work, but no closer and no further apart than these seconds.
+SHORTEST_GAP, LONGEST_GAP = 2, 600
+
+
+@contextlib.contextmanager
+def shown() -> Iterator[Callable[[float], None]]:
+    """Nothing appears before the first report, so that an error in the input stands alone."""
+    if not sys.stderr.isatty():
+        yield _Lines()
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn(), "left"
+    bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, speed_estimate_period=300)
+    task = bar.add_task("", total=1)
+
+    def report(share: float) -> None:
+        bar.start()
+        bar.update(task, completed=share)
+
+    try:
+        yield report
+    finally:
+        bar.stop()
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self.last: tuple[float, float] | None = None
+
+    def __call__(self, share: float) -> None:
+        now = time.monotonic()
+        if self.last is None:  # a resumed run does not start from 0
+            self.last = now, share
+            print(f"{share:4.0%} done", file=sys.stderr, flush=True)
+        gap, gained = now - self.last[0], share - self.last[1]
+        if gained > 0 and (gap > LONGEST_GAP or (gap > SHORTEST_GAP and gained >= 0.1)):
+            left = datetime.timedelta(seconds=round(max(1 - share, 0) * gap / gained))
+            print(f"{share:4.0%} done, about {left} left", file=sys.stderr, flush=True)
+            self.last = now, share

@@ -1,0 +1,133 @@
+"""What a run will take, in memory and in time, and the refusal of one that cannot fit."""
+
+import contextlib
+import functools
+import math
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+from threadpoolctl import threadpool_limits
+
+from daoe.engines.evolution import CIRCUIT_PASSES, TROTTER_PASSES, schedule
+from daoe.engines.settings import Settings
+from daoe.errors import InputError
+from daoe.models import chain
+from daoe.models.model import Model
+
+#: The interpreter and its libraries.
+BASE_MEMORY = 150e6
+#: Blocks against dense tensors, as measured on the ladder.
+BLOCK_MEMORY, BLOCK_FLOPS = 0.45, 0.16
+#: Bookkeeping for each gate, in the flops that take as long.
+OVERHEAD_FLOPS = {False: 1e7, True: 1e8}
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Estimates for a run whose bonds all reach χ. One that stays below χ takes less."""
+
+    memory: float  #: bytes
+    flops: float  #: of double-precision matrix products that take as long
+    cores: float  #: that are kept busy
+
+    @property
+    def seconds(self) -> float:
+        return self.flops / (product_rate() * self.cores)
+
+    def __str__(self) -> str:
+        return f"up to {describe_bytes(self.memory)} of memory and about {describe_seconds(self.seconds)}"
+
+
+def estimate(model: Model, settings: Settings, threads: int) -> Cost:
+    d = model.site_dimension**2
+    bonds = _bond_dimensions(model, settings)
+    left, right = np.roll(bonds, 1), np.roll(bonds, -1)
+    layers = schedule(model, settings)
+    states = 1 + min(settings.ell_star or 0, len(bonds) * 8 * model.spins_per_site) * (settings.gamma > 0)
+    busy = min(threads, len(bonds) // 2)
+
+    tensors = d * bonds @ left + (2 * states + 1) * bonds @ bonds
+    scratch = max(4 * d**2 * np.max(left * right), 5 * (states * bonds.max()) ** 2)
+    scratch = max(scratch, 4 * d * (settings.weights or 0) * bonds.max() ** 2 / 2)
+    kinds = len(bonds) if chain.fixed_sites(model) else 4
+    gates = d**4 * (1.5 * kinds * len({layer.duration for layer in layers}) / 2 + 8)
+    numbers = (tensors + busy * scratch + gates) * (BLOCK_MEMORY if settings.blocks else 1)
+    samples = 3 * (settings.intervals + 1) * ((settings.sites or 0) + 20)
+    terms = 4 * (settings.sites or 0) * d**2
+
+    passes = CIRCUIT_PASSES if model.is_circuit else TROTTER_PASSES
+    layer = (left * right) @ ((2 + 2.5 * passes) * d**2 * bonds + d**4) + (15 * d * passes + 70) * np.sum(
+        bonds**3
+    )
+    environments = 3 if settings.sites else 8
+    dissipator = (5 * environments * states * d + 14 * states**2 + 120) * np.sum(bonds**3)
+    each = len(layers) / 2 + 4 / settings.samples_per_period
+    flops = (layer * len(layers) / 2 + dissipator / settings.samples_per_period) * (
+        BLOCK_FLOPS if settings.blocks else 1
+    ) + each * len(bonds) * OVERHEAD_FLOPS[bool(settings.blocks)]
+    # On a finite chain the window of full bonds opens gradually.
+    flops *= settings.intervals * (0.7 if settings.sites else 1)
+    return Cost(BASE_MEMORY + 8 * (numbers + samples + terms), flops, 1 + 0.8 * (busy - 1))
+
+
+def _bond_dimensions(model: Model, settings: Settings) -> np.ndarray:
+    if settings.sites is None:
+        return np.full(2, float(settings.chi))
+    # The light cone: strict for a circuit, and with room for the tails for a Hamiltonian.
+    reach = 2 * settings.t_max + 2 if model.is_circuit else 0.6 * chain.frequency(model) * settings.t_max + 8
+    sites = math.ceil(min(settings.sites, 2 * reach))
+    to_edge = np.minimum(np.arange(sites), np.arange(sites, 0, -1))
+    return np.minimum(float(model.site_dimension**2) ** np.minimum(to_edge, 16), settings.chi)
+
+
+@functools.cache
+def product_rate() -> float:
+    """Flops per second of a double-precision matrix product on one core."""
+    matrix, other, product = np.ones((3, 512, 512))
+    best = math.inf
+    with threadpool_limits(1, "blas"):
+        for _ in range(6):
+            start = time.perf_counter()
+            np.matmul(matrix, other, out=product)
+            best = min(best, time.perf_counter() - start)
+    return 2 * 512**3 / best
+
+
+def available_memory() -> float:
+    """Bytes that this process can still have, within the limits of a batch job or a container."""
+    limits = [float(psutil.virtual_memory().available)]
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            root, name = (
+                ("memory", "memory.limit_in_bytes") if "memory" in controllers else ("", "memory.max")
+            )
+            for group in (Path(path.lstrip("/")), *Path(path.lstrip("/")).parents):
+                with contextlib.suppress(OSError, ValueError):
+                    limits.append(float(Path("/sys/fs/cgroup", root, group, name).read_text()))
+    return min(limits)
+
+
+def require_memory(needed: float, fix: str) -> None:
+    if needed > (available := available_memory()):
+        raise InputError(
+            f"this needs about {describe_bytes(needed)} of memory, but {describe_bytes(available)} "
+            f"is available; {fix}"
+        )
+
+
+def describe_bytes(count: float) -> str:
+    for unit, size in (("TB", 1e12), ("GB", 1e9)):
+        if count >= size:
+            return f"{count / size:.3g} {unit}"
+    return f"{count / 1e6:.0f} MB"
+
+
+def describe_seconds(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.0f} s"

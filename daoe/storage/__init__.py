@@ -1,0 +1,1 @@
+"""Files: results, checkpoints and the store of finished runs. None of them holds code or pickles."""

@@ -1,0 +1,56 @@
+"""What every stored file says about itself."""
+
+import ast
+import functools
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import daoe
+from daoe.errors import InputError
+from daoe.models.model import Model
+from daoe.schema import Schema
+from daoe.version import __version__
+
+#: The code that decides the numbers of an MPS run.
+NUMERICS = ("models/*.py", "tensors/*.py", "engines/*.py", "analysis/observables.py", "analysis/doubts.py")
+
+
+def source_digest(root: Path, patterns: tuple[str, ...]) -> str:
+    """A hash of Python files that ignores their comments, docstrings and layout."""
+    digest = hashlib.sha256()
+    for path in sorted(path for pattern in patterns for path in root.glob(pattern)):
+        tree = ast.parse(path.read_bytes())
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
+                node.body[0] = ast.Pass()
+        digest.update(ast.unparse(tree).encode())
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def numerics_version() -> str:
+    """Derived from the code, so that nobody can change the numerics and forget to say so."""
+    return source_digest(Path(daoe.__file__).parent, NUMERICS)
+
+
+def header(file_format: str, version: int, model: Model, settings: Schema) -> dict[str, Any]:
+    return {
+        "format": file_format,
+        "format_version": version,
+        "package_version": __version__,
+        "numerics_version": numerics_version(),
+        "model": model.model_dump_json(exclude_defaults=True),
+        "settings": settings.model_dump_json(),
+    }
+
+
+def check_header(found: Mapping[Any, Any], file_format: str, version: int, path: Path) -> None:
+    if found.get("format") != file_format:
+        raise InputError(f"{str(path)!r} is not a {file_format.replace('-', ' ')}; check the path")
+    if found.get("format_version") != version:
+        raise InputError(
+            f"{str(path)!r} has format version {found.get('format_version')}, but this daoe reads "
+            f"version {version}; upgrade daoe"
+        )

@@ -1,0 +1,79 @@
+"""Results on disk: NetCDF, and CSV for export."""
+
+import io
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from daoe.errors import InputError
+from daoe.models.model import Model
+from daoe.schema import Schema
+from daoe.storage import atomic, provenance
+
+FORMAT, FORMAT_VERSION = "daoe-result", 1
+#: kind -> variables that such a result always has
+KINDS = {"run": ("msd", "diffusion"), "exact": ("msd", "diffusion"), "diffusion": ("D", "error", "budget")}
+
+
+def labelled(
+    data: xr.Dataset, kind: str, model: Model, settings: Schema, warnings: Iterable[str]
+) -> xr.Dataset:
+    """The data with all that is needed to understand it later."""
+    header = provenance.header(FORMAT, FORMAT_VERSION, model, settings)
+    return data.assign_attrs(header, kind=kind, warnings=json.dumps(list(warnings)))
+
+
+def model_of(data: xr.Dataset) -> Model:
+    return Model(**json.loads(data.attrs["model"]))
+
+
+def settings_of(data: xr.Dataset) -> dict:
+    settings = json.loads(data.attrs["settings"])
+    return settings | ({"gamma": np.inf} if settings.get("gamma") == "Infinity" else {})
+
+
+def write(data: xr.Dataset, path: Path, overwrite: bool) -> None:
+    # Through memory, because HDF5 does not survive a failed write.
+    buffer = io.BytesIO()
+    data.to_netcdf(buffer, engine="h5netcdf")
+    with atomic.writing(path, overwrite) as file:
+        file.write(buffer.getvalue())
+
+
+def read(path: Path) -> xr.Dataset:
+    if not path.is_file():
+        raise InputError(f"there is no file {str(path)!r}; check the path")
+    try:
+        data = xr.load_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(f"{str(path)!r} is not a daoe result, or it is cut off; check the file") from None
+    provenance.check_header(data.attrs, FORMAT, FORMAT_VERSION, path)
+    needed = KINDS.get(data.attrs.get("kind", ""), ("kind",))
+    missing = [n for n in needed if n not in data] + [
+        n for n in ("model", "settings", "warnings") if n not in data.attrs
+    ]
+    if missing:
+        raise InputError(f"{str(path)!r} lacks {missing[0]!r}; use the file as daoe wrote it")
+    return data
+
+
+def write_csv(data: xr.Dataset, path: Path, overwrite: bool) -> None:
+    """One row for each sample of a run, or for each run of a sweep."""
+    if data.attrs["kind"] == "diffusion":
+        table = data[["late", "late_error"]].to_dataframe().dropna().reset_index()
+        table = table.assign(D=float(data.D), error=float(data.error), verdict=data.attrs["verdict"])
+    else:
+        columns = {"time": data.time.values}
+        for name, variable in data.data_vars.items():
+            if variable.dims == ("interval",):
+                columns[str(name)] = np.r_[np.nan, variable.values]  # on the row at which the interval ends
+            elif variable.ndim == 1:
+                columns[str(name)] = variable.values
+            else:
+                columns |= {f"{name}_{k}": column for k, column in enumerate(variable.values.T)}
+        table = xr.Dataset({name: ("row", column) for name, column in columns.items()}).to_dataframe()
+    with atomic.writing(path, overwrite) as file:
+        file.write(table.assign(format_version=FORMAT_VERSION).to_csv(index=False).encode())

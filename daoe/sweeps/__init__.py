@@ -1,0 +1,1 @@
+"""Doing runs: one, with checkpoints, or many, on processes or on Dask."""

@@ -1,0 +1,52 @@
+"""A diffusion estimate: the pilot run, the sweep, and the analysis."""
+
+from typing import Any
+
+import xarray as xr
+
+from daoe.analysis import budget
+from daoe.analysis.plan import Plan
+from daoe.engines import cost
+from daoe.engines.settings import Settings
+from daoe.errors import RunError
+from daoe.models.model import Model
+from daoe.storage import results
+from daoe.storage.store import Store
+from daoe.sweeps.job import Progress
+from daoe.sweeps.sweep import sweep
+
+
+def expected_cost(model: Model, plan: Plan, workers: int) -> cost.Cost:
+    """With nothing stored, and for a model that does not need longer runs than usual."""
+    runs = [cost.estimate(model, run.resolved(model), 1) for run in plan.resolved(model).runs()]
+    busy = min(workers, len(runs))
+    return cost.Cost(busy * max(run.memory for run in runs), sum(run.flops for run in runs), busy)
+
+
+def compute(
+    model: Model, plan: Plan, store: Store, workers: int | None, scheduler: Any, progress: Progress | None
+) -> xr.Dataset:
+    if scheduler is None:
+        cost.require_memory(expected_cost(model, plan, 1).memory, "lower chi")
+    stretch, computed, failed = 1, 0, {}
+    if pilot := plan.pilot(model):
+        if progress:
+            progress(0.0)
+        outcome = sweep(model, [pilot], store, workers, scheduler)
+        computed, failed = outcome.computed, outcome.failed
+        if pilot in outcome.finished:
+            stretch = plan.stretch(outcome.finished[pilot].diffusion.values)
+    plan = plan.resolved(model, stretch)
+    outcome = sweep(model, plan.runs(), store, workers, scheduler, progress)
+    failures = [f"the run {_describe(run)} failed: {why}" for run, why in (outcome.failed | failed).items()]
+    if not any(plan.run(*point) in outcome.finished for point in plan.points()):
+        raise RunError(f"no run finished; {failures[0]}")
+    data, warnings = budget.analyse(plan, outcome.finished)
+    if outcome.unstored:
+        warnings.append(f"some runs could not be stored ({outcome.unstored}), and would be computed again")
+    data.attrs["computed_runs"] = computed + outcome.computed
+    return results.labelled(data, "diffusion", model, plan, warnings + failures)
+
+
+def _describe(run: Settings) -> str:
+    return f"at ℓ* = {run.ell_star}, γ = {run.gamma:g}, χ = {run.chi}"

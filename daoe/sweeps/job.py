@@ -1,0 +1,103 @@
+"""One run from its start, or its checkpoint, to its dataset."""
+
+import contextlib
+import json
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+import xarray as xr
+
+from daoe import engines
+from daoe.analysis import doubts, observables
+from daoe.engines import cost
+from daoe.engines.evolution import Evolution
+from daoe.engines.settings import Settings
+from daoe.engines.threads import mapper
+from daoe.errors import Interrupted, RunError
+from daoe.models.model import Model
+from daoe.storage import atomic, checkpoints, provenance, results
+
+#: Called with the share of the work that is done.
+Progress = Callable[[float], None]
+
+
+def compute(
+    model: Model,
+    settings: Settings,
+    threads: int = 1,
+    progress: Progress | None = None,
+    checkpoint: atomic.PathLike | None = None,
+    checkpoint_every: float = 600.0,
+) -> xr.Dataset:
+    path = None if checkpoint is None else atomic.check_writable(checkpoint, overwrite=True)
+    cost.require_memory(
+        cost.estimate(model, settings.resolved(model), threads).memory, "lower chi or the threads"
+    )
+    notes = []
+    if path and path.exists():
+        stored = checkpoints.read(path)
+        evolution = engines.start(model, stored.continued(model, settings))
+        evolution.state = stored.state
+        if stored.numerics_version != provenance.numerics_version():
+            notes.append(
+                "resumed from a checkpoint of other numerics, so it may differ slightly from a fresh run"
+            )
+    else:
+        evolution = engines.start(model, settings)
+
+    saved = time.monotonic()
+    with mapper(threads) as run, _caught_signals(enabled=path is not None) as caught:
+        while not evolution.done:
+            evolution.advance(run)
+            if path and (caught or evolution.done or time.monotonic() - saved >= checkpoint_every):
+                stopping = bool(caught) and not evolution.done
+                failure = _save(evolution, path)
+                if stopping and failure:
+                    raise RunError(f"stopped at t = {evolution.time:.4g}, and {failure}")
+                if stopping:
+                    message = (
+                        f"stopped at t = {evolution.time:.4g}; repeat the run to go on from {str(path)!r}"
+                    )
+                    raise Interrupted(message, caught[0])
+                if failure and failure not in notes:
+                    notes.append(failure)
+                saved = time.monotonic()
+            if progress:
+                progress(evolution.state.clock / evolution.operations)
+
+    data = observables.dataset(model, evolution.settings, evolution.observables())
+    data.attrs["work"] = json.dumps(asdict(evolution.state.work))
+    warnings = doubts.warnings(model, evolution.settings, data) + notes
+    return results.labelled(data, "run", model, evolution.settings, warnings)
+
+
+def _save(evolution: Evolution, path: Path) -> str | None:
+    """A checkpoint that cannot be written is no reason to give up the run. Returns what went wrong."""
+    try:
+        checkpoints.write(evolution, path)
+    except OSError as error:
+        return f"a checkpoint could not be written ({error.strerror}); any earlier one is intact"
+    return None
+
+
+@contextlib.contextmanager
+def _caught_signals(enabled: bool) -> Iterator[list[int]]:
+    """Note SIGINT and SIGTERM, so that the run can stop between two operations."""
+    caught: list[int] = []
+
+    def note(number: int, frame: object) -> None:
+        if number == signal.SIGINT and number in caught:
+            raise KeyboardInterrupt  # a second Ctrl-C does not wait
+        caught.append(number)
+
+    watched = enabled and threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM) if watched}
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

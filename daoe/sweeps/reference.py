@@ -1,0 +1,101 @@
+"""One run of the exact reference, which gets the model as plain lists of terms."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import BeforeValidator, Field, model_validator
+
+import exact
+from daoe.analysis import doubts, observables
+from daoe.engines.cost import BASE_MEMORY, Cost, require_memory
+from daoe.engines.settings import Physics
+from daoe.errors import InputError
+from daoe.models import chain
+from daoe.models.model import Model
+from daoe.schema import Integer, lower_case
+from daoe.storage import results
+from daoe.sweeps.job import Progress
+
+#: The sparse matrices have 32-bit indices.
+MAX_DIMENSION = 2**30
+#: The interpreter, and QuSpin with the compiler that it loads.
+QUSPIN_MEMORY = 2 * BASE_MEMORY
+#: One entry of a sparse product on a pair of states takes as long as this many dense flops.
+SPARSE_ENTRY_FLOPS = 150
+
+
+class ExactSettings(Physics):
+    method: Annotated[Literal["dense", "typicality"], BeforeValidator(lower_case)] = "dense"
+    samples: Annotated[Integer, Field(ge=2, le=100_000)] = 8
+    seed: Annotated[Integer, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.sites is None:
+            raise ValueError("the exact methods need a finite chain; give a number of sites")
+        if self.method == "typicality" and (self.gamma or self.weights is not None):
+            raise ValueError(
+                "typicality evolves states, so it has no gamma and no weights; use method 'dense'"
+            )
+        return self
+
+
+def exact_chain(model: Model, sites: int) -> exact.Chain:
+    densities: list[list[exact.Term]] = [[] for _ in range(sites)]
+    for coefficient, factors in chain.place(model, chain.density_terms(model), sites):
+        touched = set(chain.sites_of(model, (coefficient, factors)))
+        for site in touched:
+            densities[site].append((coefficient / len(touched), factors))
+    gate = chain.circuit_gate(model) if model.is_circuit else None
+    return exact.Chain(
+        model.spin, sites, model.spins_per_site, densities, chain.place(model, model.terms, sites), gate
+    )
+
+
+def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
+    assert settings.sites is not None
+    settings.check(model)
+    if settings.sites * math.log2(model.site_dimension) > 200:
+        raise InputError("this needs more than 1e+60 bytes of memory; use at most 21 spins-1/2, or 'run'")
+    size, spins = float(model.site_dimension**settings.sites), settings.sites * model.spins_per_site
+    if settings.method == "dense":
+        memory = BASE_MEMORY + exact.dense_memory(round(2 * model.spin + 1), spins)
+        return Cost(memory, (30 + 25 * settings.intervals) * size**3, threads)
+    estimates = 24 * settings.samples * (settings.intervals + 1) * settings.sites
+    memory = QUSPIN_MEMORY + estimates + exact.typicality_memory(exact_chain(model, settings.sites))
+    # Each order of the Chebyshev series passes once over a matrix with about one entry for each spin.
+    angle = settings.sites * settings.spacing * (0.5 if model.is_circuit else chain.frequency(model) / 2)
+    products = settings.samples * settings.intervals * (angle + (0 if model.is_circuit else 20))
+    return Cost(memory, SPARSE_ENTRY_FLOPS * products * size * spins, threads)
+
+
+def compute(
+    model: Model, settings: ExactSettings, threads: int = 1, progress: Progress | None = None
+) -> xr.Dataset:
+    assert settings.sites is not None
+    dense = settings.method == "dense"
+    require_memory(
+        expected_cost(model, settings, threads).memory,
+        "use fewer sites" + (", or method 'typicality'" if dense else ""),
+    )
+    if model.site_dimension**settings.sites > MAX_DIMENSION:
+        raise InputError("the exact methods stop at the dimension of 30 spins-1/2; use fewer sites")
+    laid_out = exact_chain(model, settings.sites)
+    if not laid_out.initial_correlation().sum():
+        raise InputError("the density is zero on the centre site; change the number of sites")
+    spacing, intervals = settings.spacing, settings.intervals
+    if dense:
+        ell_star, each = settings.ell_star or 0, settings.samples_per_period
+        samples = exact.dense(laid_out, spacing, intervals, ell_star, settings.gamma, each, progress)
+        weights = samples.pop("weights")
+        if settings.weights is not None:
+            samples["weights"] = np.pad(weights, ((0, 0), (0, settings.weights)))[:, : settings.weights + 1]
+    else:
+        estimates = exact.typicality(
+            laid_out, spacing, intervals, settings.samples, settings.seed, threads, progress
+        )
+        samples = observables.from_estimates(model, settings, estimates)
+    data = observables.dataset(model, settings, samples)
+    return results.labelled(data, "exact", model, settings, doubts.warnings(model, settings, data))

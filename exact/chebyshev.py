@@ -1,0 +1,80 @@
+"""exp(iHt) on a few vectors, by a Chebyshev series."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import scipy.special
+
+from exact.chain import Array, Chain, Term, support
+
+#: The series stops where its terms fall below this.
+TOLERANCE = 1e-12
+#: The spectrum is bounded through clusters of at most this dimension.
+CLUSTER_DIMENSION = 256
+#: Rows are multiplied in bands of this many, so that the recurrence works on them while they are in cache.
+BAND = 8192
+
+
+def spectral_bounds(chain: Chain) -> tuple[float, float]:
+    """Rigorous bounds on H: the sums of the extreme eigenvalues of clusters of its terms."""
+    fitting = int(np.log(CLUSTER_DIMENSION + 0.5) / np.log(chain.states) / chain.spins_per_site)
+    width = max(fitting - 1, 1) * chain.spins_per_site
+    clusters: dict[int, list[Term]] = defaultdict(list)
+    for term in chain.hamiltonian:
+        clusters[support([term])[0] // width].append(term)
+    spectra = [
+        np.linalg.eigvalsh(chain.matrix(terms, support(terms)).toarray()) for terms in clusters.values()
+    ]
+    return sum(spectrum[0] for spectrum in spectra), sum(spectrum[-1] for spectrum in spectra)
+
+
+class Propagator:
+    """Applies exp(+iH·duration) to complex columns."""
+
+    def __init__(
+        self,
+        hamiltonian: scipy.sparse.csr_array,
+        bounds: tuple[float, float],
+        duration: float,
+        run: Callable[..., Iterable[Any]] = map,
+    ) -> None:
+        self.run = run
+        self.real = hamiltonian.dtype.kind == "f"
+        middle, radius = (bounds[1] + bounds[0]) / 2, (bounds[1] - bounds[0]) / 2
+        size = hamiltonian.shape[0]
+        #: Bands of 2X, where X = (H - middle) / radius has its spectrum in [-1, 1].
+        self.bands = []
+        for start in range(0, size, BAND):
+            rows = slice(start, min(start + BAND, size))
+            shift = scipy.sparse.eye_array(rows.stop - start, size, k=start, format="csr") * middle
+            self.bands.append((rows, (hamiltonian[rows] - shift) * (2 / radius)))
+        angle = radius * duration
+        orders = np.arange(int(angle + 15 * angle ** (1 / 3)) + 30)
+        bessel = scipy.special.jv(orders, angle)
+        coefficients = np.where(orders, 2, 1) * 1j ** (orders % 4) * bessel * np.exp(1j * middle * duration)
+        self.coefficients = coefficients[: np.flatnonzero(np.abs(bessel) > TOLERANCE)[-1] + 1]
+
+    def __call__(self, vectors: Array) -> Array:
+        result = self.coefficients[0] * vectors
+        current, other = vectors.copy(), np.zeros_like(vectors)
+        for order in range(1, len(self.coefficients)):
+            self._next(current, other, result, order)
+            current, other = other, current
+        return result
+
+    def _next(self, current: Array, other: Array, result: Array, order: int) -> None:
+        """Turn ``other`` from T_(order-2) into T_order, and add that term to ``result``."""
+        # A real matrix takes real and imaginary parts as further columns, at half the cost.
+        columns = current.view(float) if self.real else current
+
+        def band(rows: slice, matrix: scipy.sparse.csr_array) -> None:
+            product = (matrix @ columns).view(complex)
+            if order == 1:
+                product /= 2
+            np.subtract(product, other[rows], out=other[rows])
+            result[rows] += self.coefficients[order] * other[rows]
+
+        list((self.run if len(self.bands) > 1 else map)(band, *zip(*self.bands, strict=True)))

@@ -1,0 +1,72 @@
+"""Canonical typicality: the trace in C_j(t) = Tr[q_j U† q_c U] / dimension, from a few random states.
+
+For a state ψ of random phases, <U†ψ| q_j |U† q_c ψ> is an unbiased estimate of that trace, for all j at once.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from exact import sparse
+from exact.chain import Array, Chain, Progress
+from exact.chebyshev import Propagator, spectral_bounds
+
+#: Complex pairs of states that are alive at the peak.
+VECTORS = 6
+
+
+def typicality_memory(chain: Chain) -> int:
+    """Bytes at the peak, roughly."""
+    size = chain.states**chain.spins
+    if sparse.conserves_sz(chain):
+        # The largest sector, by the central limit theorem.
+        size = size * 1000 // int(1000 * np.sqrt(2 * np.pi * chain.spins * chain.spin * (chain.spin + 1) / 3))
+    row_bytes = []
+    for terms in (chain.hamiltonian, *chain.densities):
+        strings = sparse.ladder_strings(terms)
+        flips = (name.count("+") + name.count("-") for name, _ in strings)
+        entries = 1 + sum((1 - 1 / chain.states) ** count for count in flips if count)
+        row_bytes.append(4 + entries * (20 if any(value.imag for value in strings.values()) else 12))
+    # H exists twice while it is built, and that is before the densities are.
+    return size * int(row_bytes[0] + max(1.5 * row_bytes[0], sum(row_bytes[1:])) + VECTORS * 32)
+
+
+def typicality(
+    chain: Chain,
+    spacing: float,
+    intervals: int,
+    samples: int,
+    seed: int,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> Array:
+    """Returns [sample, time, site]: independent estimates of C_j(t), normalised by the exact Σ_j C_j(0)."""
+    dimension = chain.states**chain.spins
+    means = [chain.mean(terms).real for terms in chain.densities]
+    bounds = spectral_bounds(chain) if chain.gate is None else (0.0, 0.0)
+    estimates = np.zeros((samples, intervals + 1, chain.sites))
+    done = 0.0
+    with ThreadPoolExecutor(threads) as pool:
+        for sector, basis in enumerate(sparse.bases(chain)):
+            if chain.gate is None:
+                backwards = Propagator(sparse.operator(chain.hamiltonian, basis), bounds, spacing, pool.map)
+            densities = [sparse.operator(terms, basis) for terms in chain.densities]
+            for sample in range(samples):
+                rng = np.random.default_rng((seed, sample, sector))
+                state = np.exp(2j * np.pi * rng.random(basis.Ns))
+                pair = np.column_stack([state, densities[chain.centre] @ state - means[chain.centre] * state])
+                for interval in range(intervals + 1):
+                    if interval and chain.gate is None:
+                        pair = backwards(pair)
+                    elif interval:
+                        for _ in range(round(spacing)):
+                            pair = chain.circuit_step(pair, inverse=True)
+                    bra, ket = pair.T.copy()
+                    values = [np.vdot(bra, q @ ket) for q in densities] - np.multiply(
+                        means, np.vdot(bra, ket)
+                    )
+                    estimates[sample, interval] += values.real
+                    if progress and interval:
+                        done += basis.Ns / (dimension * samples * intervals)
+                        progress(done)
+    return estimates / dimension / chain.initial_correlation().sum()

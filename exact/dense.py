@@ -8,12 +8,12 @@ from exact.chain import Array, Chain, Progress
 MATRICES = 7
 
 
-def dense_memory(states: int, spins: int) -> int:
+def memory(states: int, spins: int) -> int:
     """Bytes at the peak."""
     return MATRICES * 16 * states ** (2 * spins)
 
 
-def dense(
+def evolve(
     chain: Chain,
     spacing: float,
     intervals: int,

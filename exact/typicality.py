@@ -15,7 +15,7 @@ from exact.chebyshev import Propagator, spectral_bounds
 VECTORS = 6
 
 
-def typicality_memory(chain: Chain) -> int:
+def memory(chain: Chain) -> int:
     """Bytes at the peak, roughly."""
     size = chain.states**chain.spins
     if sparse.conserves_sz(chain):
@@ -31,7 +31,7 @@ def typicality_memory(chain: Chain) -> int:
     return size * int(row_bytes[0] + max(1.5 * row_bytes[0], sum(row_bytes[1:])) + VECTORS * 32)
 
 
-def typicality(
+def estimate(
     chain: Chain,
     spacing: float,
     intervals: int,

@@ -61,10 +61,10 @@ def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 21 spins-1/2, or 'run'")
     size, spins = float(model.site_dimension**settings.sites), settings.sites * model.spins_per_site
     if settings.method == "dense":
-        memory = BASE_MEMORY + exact.dense_memory(round(2 * model.spin + 1), spins)
+        memory = BASE_MEMORY + exact.dense.memory(round(2 * model.spin + 1), spins)
         return Cost(memory, (30 + 25 * settings.intervals) * size**3, threads)
     estimates = 24 * settings.samples * (settings.intervals + 1) * settings.sites
-    memory = QUSPIN_MEMORY + estimates + exact.typicality_memory(exact_chain(model, settings.sites))
+    memory = QUSPIN_MEMORY + estimates + exact.typicality.memory(exact_chain(model, settings.sites))
     # Each order of the Chebyshev series passes once over a matrix with about one entry for each spin.
     angle = settings.sites * settings.spacing * (0.5 if model.is_circuit else chain.frequency(model) / 2)
     products = settings.samples * settings.intervals * (angle + (0 if model.is_circuit else 20))
@@ -88,12 +88,12 @@ def compute(
     spacing, intervals = settings.spacing, settings.intervals
     if dense:
         ell_star, each = settings.ell_star or 0, settings.samples_per_period
-        samples = exact.dense(laid_out, spacing, intervals, ell_star, settings.gamma, each, progress)
+        samples = exact.dense.evolve(laid_out, spacing, intervals, ell_star, settings.gamma, each, progress)
         weights = samples.pop("weights")
         if settings.weights is not None:
             samples["weights"] = np.pad(weights, ((0, 0), (0, settings.weights)))[:, : settings.weights + 1]
     else:
-        estimates = exact.typicality(
+        estimates = exact.typicality.estimate(
             laid_out, spacing, intervals, settings.samples, settings.seed, threads, progress
         )
         samples = observables.from_estimates(model, settings, estimates)

@@ -117,6 +117,7 @@ def _estimate(data: xr.Dataset) -> Figure:
     value, error = float(data.D), float(data.error)
     for axes in (in_time, in_gamma, in_chi):
         if data.attrs["verdict"] != "not-diffusive":
-            axes.axhspan(value - error, value + error, color="0.9", zorder=0, label="$D$ ± error")
+            label = "$D$ ± error" if axes is in_time else None
+            axes.axhspan(value - error, value + error, color="0.9", zorder=0, label=label)
         axes.legend(frameon=False)
     return figure

@@ -35,6 +35,8 @@ EFFORTS = {
 }
 #: For each period, for a model that relaxes on its microscopic time.
 GAMMAS = (0.0125, 0.025, 0.05, 0.1)
+#: The Trotter error is measured at this multiple of the strongest γ.
+STEP_CHECK_DAMPING = 8
 TRUNCATION_WEIGHT = 1.3
 #: Relative to the first period's increment: a hundred times below the smallest error that is aimed at.
 CUTOFF = 1e-5
@@ -115,15 +117,15 @@ class Plan(Schema):
         return Settings(sites=None, ell_star=ell_star, gamma=gamma, chi=chi, cutoff=CUTOFF, **shared)
 
     def step_check(self) -> tuple[Settings, Settings] | None:
-        """A run of the grid and its twin at half the step, at the γ where truncation disturbs least."""
+        """A run and its twin at half the step, damped so strongly that truncation does not blur them."""
         assert self.ell_star and self.gamma and self.chi
         if self.step is None:
             return None
-        run = self.run(self.ell_star[-1], self.gamma[-1], self.chi[-2:][0])
+        run = self.run(self.ell_star[-1], STEP_CHECK_DAMPING * self.gamma[-1], self.chi[-2:][0])
         return run, run.model_copy(update={"step": self.step / 2})
 
     def runs(self) -> list[Settings]:
-        return [self.run(*point) for point in self.points()] + list(self.step_check() or ())[1:]
+        return [self.run(*point) for point in self.points()] + list(self.step_check() or ())
 
     def pilot(self, model: Model) -> Settings | None:
         """A long, cheap run that shows how slowly the model relaxes, unless the time is fixed already."""

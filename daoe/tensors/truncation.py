@@ -16,6 +16,9 @@ NOISE = 1e-15
 GRAM_RESOLUTION = 1e-7
 #: Single precision serves where truncation acts above this share of the norm: 100 times its rounding.
 SINGLE_RESOLUTION = 1e-5
+#: The leading states hold the conserved density. A sum along one of them adds many tiny positive terms to
+#: one large one, which single precision would round away, and always downwards: the sum rule would drift.
+LEADING = 4
 #: Up to this size, an SVD is no slower than anything else.
 SMALL = 12
 
@@ -105,6 +108,8 @@ def truncate(
         factors = kept.factors[q]
         right = np.ascontiguousarray(factors.right(counts[q], tallies[q]), dtype=theta.dtype)
         left = tallies[q].product(theta, right.conj().T)
+        if q == 0 and theta.dtype == np.float32:
+            left[:, :LEADING] = tallies[q].product(theta.astype(float), right[:LEADING].T.astype(float))
         if factors.probes is None:
             return left, right, float(np.sum(factors.values[counts[q] :] ** 2))
         # The difference of two norms would drown in rounding; the residual on random vectors does not.

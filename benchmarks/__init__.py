@@ -1,0 +1,1 @@
+"""Benchmarks: the asv suite, the kernels, the regression gates and the comparisons."""

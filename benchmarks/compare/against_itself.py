@@ -1,0 +1,67 @@
+"""What blocks, threads and the infinite chain gain, and how the cost grows."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import daoe
+from benchmarks.compare.measure import ISING, peak_memory, report, timed
+from daoe.engines.cost import product_rate
+
+
+def _ratio(case: str, slow: dict[str, Any], fast: dict[str, Any], **target: float) -> bool:
+    """``fast`` is given as changes to ``slow``."""
+    (first, one), (second, two) = timed(daoe.run, **slow), timed(daoe.run, **(slow | fast))
+    shared = min(len(one.diffusion), len(two.diffusion))
+    difference = np.abs(one.diffusion.values[:shared] / two.diffusion.values[:shared] - 1).max()
+    detail = f"{first:.1f} s against {second:.1f} s; D(t) differs by {difference:.2%}"
+    return report(case, first / second, detail, **target)
+
+
+def infinite() -> Iterator[bool]:
+    finite = ISING | {"sites": 51, "chi": 64, "t_max": 20}
+    yield _ratio("infinite chain against L=51", finite, {"sites": "inf"}, at_least=8)
+
+
+def blocks() -> Iterator[bool]:
+    dense = ISING | {"model": "xx-ladder", "sites": "inf", "chi": 256, "t_max": 5, "blocks": False}
+    yield _ratio("ladder, χ=256, blocks against dense", dense, {"blocks": True}, at_least=4)
+
+
+def threads() -> Iterator[bool]:
+    one = ISING | {"sites": 21, "chi": 256, "t_max": 5, "threads": 1}
+    yield _ratio("two threads against one, L=21, χ=256", one, {"threads": 2}, at_least=1.7)
+
+
+def flops() -> Iterator[bool]:
+    seconds, result = timed(daoe.run, **ISING, sites="inf", chi=512, t_max=6, threads=1)
+    rate = json.loads(result.dataset.attrs["work"])["flops"] / seconds
+    detail = (
+        f"{rate / 1e9:.1f} of {product_rate() / 1e9:.1f} Gflop/s on one core; single precision counts half"
+    )
+    yield report("share of the DGEMM rate at χ=512", rate / product_rate(), detail, at_least=0.5)
+
+
+def scaling() -> Iterator[bool]:
+    run = ISING | {"sites": "inf", "gamma": 0.1, "chi": 128, "t_max": 10, "threads": 1}
+    yield _ratio("time at χ=256 over χ=128", run | {"chi": 256}, {"chi": 128}, at_most=8)
+    # The first periods, in which bonds grow, are cheaper; equal later stretches must cost the same.
+    times = [timed(daoe.run, **(run | {"chi": 64, "t_max": t}))[0] for t in (10, 25, 40)]
+    detail = ", ".join(f"{seconds:.1f} s" for seconds in times)
+    yield report(
+        "time for t in [25, 40] over [10, 25]", np.diff(times)[1] / np.diff(times)[0], detail, at_most=1.1
+    )
+    long = ISING | {"sites": 501, "chi": 64, "t_max": 8}
+    yield _ratio("time at L=501 over L=51, t=8", long, {"sites": 51}, at_most=1.5)
+
+
+def memory() -> Iterator[bool]:
+    run = ISING | {"sites": 31, "t_max": 6}
+    base, half, full = (peak_memory(f"daoe.run(**{run}, chi={chi})") for chi in (2, 128, 256))
+    mps = 8 * 4 * sum(min(4**j, 4 ** (31 - j), 256) ** 2 for j in range(31))
+    detail = f"the MPS is {mps / 1e6:.0f} MB"
+    yield report("peak MB at L=31, χ=256", full / 1e6, detail, at_most=300 + 4 * mps / 1e6)
+    detail = f"{(full - base) / 1e6:.0f} MB against {(half - base) / 1e6:.0f} MB above the libraries"
+    yield report("memory at χ=256 over χ=128", (full - base) / (half - base), detail, at_most=4)

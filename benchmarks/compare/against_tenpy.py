@@ -1,6 +1,7 @@
 """The same DAOE run on daoe and on TeNPy, with the same χ and cutoff."""
 
 import functools
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,7 +25,8 @@ def _converged() -> Any:
 
 
 def _tenpy(name: str, threads: int, sites: int, chi: int, t_max: int) -> tuple[float, Any]:
-    with threadpool_limits(threads):
+    # TeNPy warns about "4_opt" and about its eigenvalue-based SVD, which are its fastest settings here.
+    with threadpool_limits(threads), warnings.catch_warnings(action="ignore", category=UserWarning):
         return timed(
             on_tenpy.diffusion, SETUPS[name], sites, ISING["ell_star"], ISING["gamma"], chi, t_max, CUTOFF
         )
@@ -32,7 +34,7 @@ def _tenpy(name: str, threads: int, sites: int, chi: int, t_max: int) -> tuple[f
 
 @functools.cache
 def _best_threads(name: str) -> int:
-    """TeNPy has both cores, but threaded LAPACK can lose to one thread at these sizes: a short run decides."""
+    """TeNPy may use both cores, but threaded LAPACK can lose to one thread: a short run decides."""
     return min((1, 2), key=lambda threads: _tenpy(name, threads, sites=9, chi=128, t_max=2)[0])
 
 

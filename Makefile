@@ -1,0 +1,65 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: run test setup lint report validate-full faults gate baseline bench-gate bench-kernels asv compare wheel-check
+
+run: .venv/.runtime
+	@mkdir -p results
+	$(BIN)/daoe diffusion ising --effort quick --output results/ising.nc --overwrite
+
+test: setup
+	$(BIN)/pytest tests --quiet --numprocesses 2
+	$(BIN)/pytest validation --quiet
+
+setup: .venv/.development
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+.venv/.development: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[dev]"
+	@touch $@ .venv/.runtime
+
+lint: setup
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+report: setup
+	$(BIN)/pytest validation --report results/validation
+
+validate-full: setup
+	$(BIN)/pytest validation --tier full --report results/validation-full
+
+faults: setup
+	$(BIN)/python -m validation.faults
+
+gate: setup
+	$(BIN)/python -m benchmarks.gates.counted
+
+baseline: setup
+	$(BIN)/python -m benchmarks.gates.counted --update
+
+bench-gate: setup
+	$(BIN)/python -m benchmarks.gates.timing $(BASE)
+
+bench-kernels: setup
+	$(BIN)/pytest benchmarks/test_kernels.py --benchmark-columns=min,median
+
+# asv asks about the machine on its first run, unless it has been told.
+ASV ?= run HEAD^!
+asv: setup
+	$(BIN)/asv machine --yes
+	$(BIN)/asv $(ASV)
+
+CASES ?= tenpy-tuned tenpy-shipped
+compare: setup
+	$(BIN)/python -m benchmarks.compare $(CASES)
+
+wheel-check: setup
+	bash .ci/wheel-check $(PYTHONS)

@@ -1,0 +1,1 @@
+"""Regression gates: `counted` needs no clock, and `timing` compares two commits."""

@@ -1,0 +1,76 @@
+"""The timing gate: the working tree against a base commit. `python -m benchmarks.gates.timing [BASE]`.
+
+The two sides take turns, so that a busy spell slows both. Noise only ever adds time, so a case fails only if
+both its median ratio and the ratio of its best times exceed the margin.
+"""
+
+import contextlib
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from benchmarks.gates.cases import CASES
+
+ROOT = Path(__file__).parents[2]
+MARGIN = 1.15
+ROUNDS = 5
+
+# Started in a tree, it imports that tree's daoe, and answers each line of arguments with the seconds taken.
+WORKER = """
+import json, os, sys, time
+import daoe
+assert os.path.samefile(os.path.dirname(daoe.__file__), "daoe")
+for line in sys.stdin:
+    start = time.perf_counter()
+    daoe.run(**json.loads(line))
+    print(time.perf_counter() - start, flush=True)
+"""
+
+
+@contextlib.contextmanager
+def stopwatch(tree: Path) -> Iterator[Callable[[dict], float]]:
+    def seconds(case: dict) -> float:
+        print(json.dumps(case), file=worker.stdin, flush=True)
+        return float(worker.stdout.readline() or sys.exit(f"daoe in {tree} could not run {case}"))
+
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", WORKER], cwd=tree, text=True, **pipes) as worker:
+        yield seconds
+
+
+def slowdown(pairs: list[tuple[float, float]]) -> float:
+    """From pairs (new, old) of times."""
+    new, old = zip(*pairs, strict=True)
+    return min(statistics.median(a / b for a, b in pairs), min(new) / min(old))
+
+
+def main(base: str | None) -> int:
+    changed = subprocess.run(["git", "diff", "--quiet", "HEAD"], cwd=ROOT).returncode
+    base = base or ("HEAD" if changed else "HEAD~1")
+    archive = subprocess.run(["git", "archive", base, "daoe", "exact"], cwd=ROOT, stdout=subprocess.PIPE)
+    if archive.returncode:
+        sys.exit(f"cannot read the base {base!r}; name a commit with BASE=")
+    failed = False
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        with stopwatch(ROOT) as new, stopwatch(Path(folder)) as old:
+            for name, case in CASES.items():
+                new(case | {"t_max": 1}), old(case | {"t_max": 1})  # imports and caches are not the subject
+                pairs = [
+                    (new(case), old(case)) if k % 2 else (old(case), new(case))[::-1] for k in range(ROUNDS)
+                ]
+                ratio = slowdown(pairs)
+                failed |= ratio > MARGIN
+                print(
+                    f"{name}: {ratio:.2f} times as long as at {base}{', SLOWER' * (ratio > MARGIN)}",
+                    flush=True,
+                )
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1] if len(sys.argv) > 1 else None))

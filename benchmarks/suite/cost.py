@@ -1,0 +1,63 @@
+"""Time and peak memory."""
+
+import daoe
+
+
+class _Run:
+    """A run takes seconds, so each sample is one call."""
+
+    number = 1
+    rounds = 1
+    repeat = (2, 5, 10.0)
+    warmup_time = 0
+    timeout = 600
+    verb = "run"
+
+    def setup(self, *parameters: object) -> None:
+        self.call = getattr(daoe, self.verb)
+        self.arguments = self.options(*parameters) | {"threads": 1}
+        self.call(**self.arguments | {"sites": 3, "t_max": 1})  # imports and caches are not the subject
+
+    def options(self, *parameters: object) -> dict:
+        raise NotImplementedError
+
+    def time_run(self, *parameters: object) -> None:
+        self.call(**self.arguments)
+
+    def peakmem_run(self, *parameters: object) -> None:
+        self.call(**self.arguments)
+
+
+class FiniteChain(_Run):
+    params = ((32, 64, 128), (21, 201))
+    param_names = ("chi", "sites")
+
+    def options(self, chi: int, sites: int) -> dict:
+        return {"model": "ising", "sites": sites, "ell_star": 3, "gamma": 0.4, "chi": chi, "t_max": 3}
+
+
+class InfiniteChain(_Run):
+    params = ((32, 64, 128), ("ising", "xx-ladder"))
+    param_names = ("chi", "model")
+
+    def options(self, chi: int, model: str) -> dict:
+        return {"model": model, "sites": "inf", "ell_star": 3, "gamma": 0.2, "chi": chi, "t_max": 6}
+
+
+class Dissipator(_Run):
+    """A circuit has only two layers for each dissipator, which thus takes most of the time."""
+
+    params = ((64, 128), (2, 5))
+    param_names = ("chi", "ell_star")
+
+    def options(self, chi: int, ell_star: int) -> dict:
+        return {"model": "floquet", "sites": 15, "ell_star": ell_star, "gamma": 0.2, "chi": chi, "t_max": 6}
+
+
+class Typicality(_Run):
+    verb = "exact"
+    params = ((13, 17), ("ising", "xxz"))
+    param_names = ("sites", "model")
+
+    def options(self, sites: int, model: str) -> dict:
+        return {"model": model, "sites": sites, "method": "typicality", "samples": 2, "t_max": 2}

@@ -1,0 +1,61 @@
+"""pytest-benchmark cases for the kernels, on the tensors of a real run. Run with `make bench-kernels`."""
+
+import copy
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+import daoe
+from daoe import engines
+from daoe.engines.settings import Settings
+from daoe.sweeps.reference import exact_chain
+from daoe.tensors.blocks import dimension
+from exact import chebyshev, sparse
+
+
+@pytest.fixture(autouse=True)
+def _one_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="module", params=[("ising", 64), ("ising", 128), ("xx-ladder", 128)], ids=str)
+def saturated(request):
+    name, chi = request.param
+    evolution = engines.start(
+        daoe.models.load(name), Settings(sites=None, ell_star=3, gamma=0.2, chi=chi, t_max=3)
+    )
+    while not evolution.done:
+        evolution.advance()
+    return evolution
+
+
+def repeat(benchmark, evolution, operation):
+    """Time an operation, each time on the same state."""
+
+    def fresh():
+        trial.state = copy.deepcopy(evolution.state)
+
+    trial = copy.copy(evolution)
+    benchmark.pedantic(operation, args=(trial,), setup=fresh, rounds=10, warmup_rounds=1)
+    assert all(dimension(bond) >= evolution.settings.chi for bond in trial.state.bonds)
+
+
+@pytest.mark.parametrize("truncation", ["sketch", "svd"])
+def test_gate(benchmark, saturated, truncation):
+    evolution = copy.copy(saturated)
+    evolution.settings = saturated.settings.model_copy(update={"truncation": truncation})
+    repeat(benchmark, evolution, lambda trial: trial.apply_layer(trial.layers[1], map))
+
+
+def test_dissipator(benchmark, saturated):
+    repeat(benchmark, saturated, lambda trial: trial.compress(trial.dissipator, map))
+
+
+def test_chebyshev_series(benchmark):
+    chain = exact_chain(daoe.models.ising(), 15)
+    hamiltonian = sparse.operator(chain.hamiltonian, next(sparse.bases(chain)))
+    vectors = np.ones((2**15, 2), dtype=complex)
+    evolved = benchmark(chebyshev.Propagator(hamiltonian, chebyshev.spectral_bounds(chain), 1.0), vectors)
+    assert np.linalg.norm(evolved) == pytest.approx(np.linalg.norm(vectors))

@@ -1,0 +1,1 @@
+"""Unit and property tests, laid out like the packages."""

@@ -1,0 +1,62 @@
+import json
+import math
+
+import numpy as np
+import pytest
+
+import daoe
+from daoe.models import Model, Term
+
+
+def test_the_initial_msd_of_overlapping_densities():
+    result = daoe.run(daoe.models.ising(1.1, 0.3), sites="inf", t_max=1, chi=8)
+    assert result.msd[0] == pytest.approx(0.5 / (1.1**2 + 0.3**2 + 1))
+
+
+@pytest.mark.parametrize("gamma", [0.5, math.inf])
+def test_samples_inside_a_period_equal_the_finite_chain(gamma):
+    run = {"ell_star": 2, "gamma": gamma, "t_max": 1.75, "period": 0.5, "sample_every": 0.25, "step": 0.125}
+    infinite, finite = (daoe.run("ising", sites=sites, **run) for sites in ("inf", 17))
+    np.testing.assert_allclose(infinite.msd, finite.msd, atol=2e-5)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [daoe.models.xxz(1, 0.4), daoe.models.xxz(1, 0.4, "energy"), daoe.models.floquet()],
+    ids=["spin", "energy", "circuit"],
+)
+def test_blocks_and_weights_change_nothing_where_nothing_is_truncated(model):
+    run = {"sites": "inf", "ell_star": 2, "gamma": 1.0, "t_max": 2, "chi": 128, "cutoff": 1e-6}
+    plain = daoe.run(model, **run, blocks=False)
+    for changes in ({"blocks": True}, {"blocks": False, "truncation_weight": 1.3}):
+        np.testing.assert_allclose(daoe.run(model, **run, **changes).msd, plain.msd, atol=2e-5)
+
+
+def test_blocks_are_used_by_themselves_and_save_work():
+    run = {"sites": "inf", "ell_star": 3, "gamma": 0.4, "t_max": 3}
+    blocks, dense = daoe.run("xx-ladder", **run), daoe.run("xx-ladder", **run, blocks=False)
+    assert blocks.settings["blocks"]
+    flops = [json.loads(result.dataset.attrs["work"])["flops"] for result in (blocks, dense)]
+    assert flops[0] < flops[1] / 4
+    assert blocks.discarded_weight[-1] == pytest.approx(float(dense.discarded_weight[-1]), rel=0.3)
+
+
+def test_a_model_without_a_current():
+    result = daoe.run(daoe.models.ising(gx=0), sites="inf", ell_star=2, gamma=0.3, t_max=3)
+    np.testing.assert_allclose(result.diffusion, 0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "reason"),
+    [
+        ("ising", {"ell_star": 1, "gamma": 0.1}, "damps the density.*use ell_star >= 2"),
+        ("xx-ladder", {"ell_star": 0, "gamma": 0.1}, "use ell_star >= 1"),
+        ("ising", {"weights": 3}, "finite chain only"),
+        ("ising", {"blocks": True}, "conserves Sz"),
+        (Model(terms=[Term("Z[0] Z[1]", pattern=(1, 2, 3))], density="energy"), {}, "repeats every 2 sites"),
+        (Model(terms=[Term("Z[0]", by_site=(1, 2, 3))], density="energy"), {}, "sites = 3"),
+    ],
+)
+def test_refusals_give_the_reason(model, options, reason):
+    with pytest.raises(daoe.InputError, match=reason):
+        daoe.run(model, sites=math.inf, t_max=1, **options)

@@ -1,0 +1,47 @@
+"""Files that a released daoe wrote must open in every later one. Add to them; never write them again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import daoe
+
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
+
+
+@pytest.mark.parametrize("name", ["run", "typicality", "diffusion"])
+def test_results_open_whole(name):
+    result = daoe.load(FIXTURES / f"{name}.nc")
+    assert json.loads((FIXTURES / f"{name}.json").read_text()).items() <= result.to_dict().items()
+    for key, variable in xr.load_dataset(FIXTURES / f"{name}.nc").items():
+        assert result[key].equals(variable)
+    assert result.model.name in repr(result)
+    assert daoe.plot(result).axes
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "options"),
+    [
+        ("finite", FIXTURES / "model.toml", {"sites": 3, "chi": 16}),
+        ("infinite", daoe.models.xxz(delta=0), {"sites": "inf", "chi": 8, "blocks": True}),
+    ],
+)
+def test_checkpoints_go_on(name, model, options):
+    """Each was stopped inside its second period, and truncates nothing."""
+    shutil.copy(FIXTURES / f"{name}.checkpoint", "checkpoint")
+    run = {"ell_star": 2, "gamma": 0.3, "t_max": 3, "step": 0.25} | options
+    shares = []
+    resumed = daoe.run(model, **run, checkpoint="checkpoint", progress=shares.append)
+    assert shares[0] > 1 / 3
+    np.testing.assert_allclose(resumed.msd, daoe.run(model, **run).msd, atol=1e-5)
+
+
+def test_the_model_file_means_what_it_meant():
+    stored = daoe.load(FIXTURES / "run.nc")
+    assert daoe.models.load(FIXTURES / "model.toml") == stored.model
+    exact = daoe.exact(FIXTURES / "model.toml", sites=3, ell_star=2, gamma=0.3, t_max=2)
+    np.testing.assert_allclose(exact.correlation, stored.correlation, atol=1e-5)

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from daoe.tensors.splitting import layers
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("third", [0, 1])
+def test_the_order_holds_with_two_parts_and_with_three(order, third):
+    a, b, c = np.random.default_rng(0).normal(size=(3, 4, 4)) / 2
+    errors = []
+    for steps in (4, 8):
+        product = np.eye(4)
+        for layer in layers(order, 1.0, steps):
+            product = expm(third * layer.between * c) @ expm(layer.duration * (a, b)[layer.parity]) @ product
+        errors.append(np.linalg.norm(product - expm(a + b + third * c)))
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.1)
+
+
+def test_neighbouring_steps_share_a_layer():
+    assert len(layers(4, 1.0, 2)) == 25

@@ -1,0 +1,88 @@
+"""Every command and Python block of the manual runs, and so does every example."""
+
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import daoe
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
+SMALL_GRID = {"chi": (6, 8), "ell_star": 3, "gamma": (0.2, 0.4)}
+
+
+@pytest.fixture
+def cheap(monkeypatch):
+    """The documented calls are checked as they stand, and then done with a small χ."""
+    from daoe.analysis.plan import Plan
+    from daoe.api import verbs
+
+    diffusion, run = verbs.diffusion, verbs.run
+
+    def small_diffusion(model, scheduler=None, **options):
+        Plan(**{name: value for name, value in options.items() if name in Plan.model_fields})
+        return diffusion(model, **options | SMALL_GRID, workers=1)
+
+    monkeypatch.setattr(verbs, "diffusion", small_diffusion)
+    monkeypatch.setattr(verbs, "run", lambda model, **options: run(model, **options | {"chi": 6}))
+    shutil.copytree(ROOT / "examples", "examples")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page(page, cli, cheap):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
+    for target in re.findall(r"(?:^|`)make ([a-z-]+)", text, re.MULTILINE):
+        assert f"\n{target}:" in (ROOT / "Makefile").read_text(), target
+    names = {}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "toml":
+            Path(block.splitlines()[0].removeprefix("# ")).write_text(block)
+        elif language == "python":
+            code = compile(block, page.name, "exec")
+            if "dask_jobqueue" not in block:  # that one needs Slurm
+                exec(code, names)
+        elif language == "sh":
+            for line in block.replace("\\\n", " ").splitlines():
+                words = shlex.split(line, comments=True)
+                if words[:1] == ["daoe"]:
+                    outcome = cli("", *words[1:])
+                    assert outcome.status in (0, 3), f"{line}: {outcome.err}"
+
+
+def test_the_notebook(cheap):
+    names = {}
+    for cell in json.loads((ROOT / "examples" / "own_model.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert "my chain" in names["estimate"]._repr_html_()
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_passes_its_validation(path):
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        ROOT / "validation",
+        "--model",
+        path,
+        "--report",
+        "report",
+        "-q",
+    ]
+    run = subprocess.run([*command, "-k", "engine_equals or chains_agree"], capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout
+    assert json.loads(Path("report/report.json").read_text())["claims"][0]["verdict"] == "holds"
+
+
+def test_the_version_is_the_cited_one():
+    assert f"version: {daoe.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -1,0 +1,1 @@
+"""Physics checks, one module for each claim. Run them with `pytest validation`."""

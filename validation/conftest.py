@@ -1,0 +1,103 @@
+"""The options of `pytest validation`, and the fixtures ``lab``, ``claim`` and ``model``."""
+
+import inspect
+from pathlib import Path
+
+import pytest
+
+import daoe
+from validation.support import report
+from validation.support.claims import Claim
+from validation.support.lab import Lab
+
+BUILT_IN = {
+    "ising": ("ising", {}),
+    "xx-ladder": ("xx-ladder", {}),
+    "floquet-1/2": ("floquet", {}),
+    "floquet-1": ("floquet", {"spin": 1}),
+    "xxz-spin": ("xxz", {"stagger": 0.5}),
+    "xxz-energy": ("xxz", {"stagger": 0.5, "transport": "energy"}),
+}
+CLAIMS = pytest.StashKey[dict]()
+
+
+def pytest_addoption(parser):
+    group = parser.getgroup("validation")
+    group.addoption("--tier", choices=("quick", "full"), default="quick", help="full has the paper's sizes")
+    group.addoption("--report", type=Path, metavar="DIR", help="write report.html and report.json here")
+    group.addoption("--model", metavar="FILE", help="run only the model-independent checks, on this model")
+    group.addoption("--store", type=Path, metavar="DIR", help="keep runs here; the full tier has a default")
+
+
+def pytest_configure(config):
+    config.stash[CLAIMS] = {}
+    try:
+        if source := config.getoption("model"):
+            daoe.models.load(source)
+        if folder := config.getoption("report"):
+            folder.mkdir(parents=True, exist_ok=True)
+    except (daoe.InputError, OSError) as error:
+        raise pytest.UsageError(str(error)) from None
+
+
+def pytest_generate_tests(metafunc):
+    if "model" in metafunc.fixturenames:
+        own = metafunc.config.getoption("model")
+        sources = {Path(own).stem: (own, {})} if own else BUILT_IN
+        metafunc.parametrize("model", sources.values(), ids=list(sources), indirect=True)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("model"):
+        config.hook.pytest_deselected(items=[item for item in items if "model" not in item.fixturenames])
+        items[:] = [item for item in items if "model" in item.fixturenames]
+
+
+@pytest.fixture
+def model(request):
+    source, parameters = request.param
+    return daoe.models.load(source, **parameters)
+
+
+@pytest.fixture(scope="session")
+def lab(pytestconfig, tmp_path_factory):
+    tier, folder = pytestconfig.getoption("tier"), pytestconfig.getoption("store")
+    return Lab(tier, folder or (tmp_path_factory.mktemp("runs") if tier == "quick" else None))
+
+
+@pytest.fixture
+def claim(request):
+    """The docstrings of the module and of the test state the claim. The module's ADVICE says what to try."""
+    topic, statement = (
+        " ".join(inspect.getdoc(x).split("\n\n")[0].split()) for x in (request.module, request.function)
+    )
+    made = Claim(request.node.name, topic, statement, request.module.ADVICE)
+    request.config.stash[CLAIMS][request.node.nodeid] = made
+    return made
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """A claim fails after its last check, so that the report has all of them, and the figure."""
+    result = yield
+    if (made := pyfuncitem.funcargs.get("claim")) and (failure := made.failure()):
+        pytest.fail(f"{made.statement}\n{failure}", pytrace=False)
+    return result
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    outcome = yield
+    if call.when == "call" and (made := item.config.stash[CLAIMS].get(item.nodeid)):
+        made.seconds, made.message = call.duration, str(call.excinfo.value) if call.excinfo else ""
+        if outcome.failed:
+            made.verdict = "fails" if call.excinfo.errisinstance(pytest.fail.Exception) else "error"
+        else:
+            made.verdict = "holds" if outcome.passed else "skipped"
+    return outcome
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if folder := config.getoption("report"):
+        report.write(folder, config.getoption("tier"), list(config.stash[CLAIMS].values()))
+        terminalreporter.write_line(f"wrote {folder / 'report.html'}")

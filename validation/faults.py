@@ -1,0 +1,106 @@
+"""Show that the suite can fail: plant one realistic fault at a time in a copy, and run the quick tier on it.
+
+Run as `python -m validation.faults [NAME ...]`. To save time, each fault gets only the part of the quick tier
+that is meant to catch it.
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+
+
+class Fault(NamedTuple):
+    file: str
+    right: str
+    wrong: str
+    catcher: str  #: a pytest -k expression
+
+
+FAULTS = {
+    "ell-star-off-by-one": Fault(
+        "daoe/tensors/automaton.py",
+        "    counts = np.arange(ell_star + 1)\n",
+        "    ell_star += 1\n    counts = np.arange(ell_star + 1)\n",
+        "engine_equals_dense",
+    ),
+    "renormalised-after-the-dissipator": Fault(
+        "daoe/engines/finite.py", '["amplitude"] *= norm', '["amplitude"] *= 1', "engine_equals_dense"
+    ),
+    "ladder-in-pauli-units": Fault(
+        "daoe/models/builtin.py",
+        "Sx[0,0] Sx[1,0] + Sy[0,0] Sy[1,0] + Sx[0,1] Sx[1,1] + Sy[0,1] Sy[1,1]",
+        "X[0,0] X[1,0] + Y[0,0] Y[1,0] + X[0,1] X[1,1] + Y[0,1] Y[1,1]",
+        "independent_values",
+    ),
+    "rungs-counted-for-spins": Fault(
+        "daoe/tensors/basis.py",
+        "int(np.count_nonzero(choice))",
+        "int(any(choice))",
+        "engine_equals_dense and ladder",
+    ),
+    "wrong-splitting-coefficient": Fault(
+        "daoe/tensors/splitting.py", "0.353172906049774", "0.353712906049774", "stated_order"
+    ),
+    "missing-factor-2-in-D": Fault(
+        "daoe/analysis/observables.py",
+        'np.diff(values["msd"]) / (2 * physics.spacing)',
+        'np.diff(values["msd"]) / physics.spacing',
+        "closed_forms",
+    ),
+    "circuit-layers-swapped": Fault(
+        "daoe/engines/evolution.py",
+        "Layer(1, 1.0, 0.0), Layer(0, 1.0, 0.0)",
+        "Layer(0, 1.0, 0.0), Layer(1, 1.0, 0.0)",
+        "circuits_follow",
+    ),
+    "entropy-in-nats": Fault("daoe/engines/measurements.py", "np.log2(", "np.log(", "engine_equals_dense"),
+    "susceptibility-without-neighbours": Fault(
+        "daoe/engines/current.py", "overlaps[0] + 2 * overlaps[1:].sum()", "overlaps[0]", "chains_agree"
+    ),
+    "halves-joined-without-damping": Fault(
+        "daoe/tensors/compression.py",
+        "return matrix * join[:, columns][rows]",
+        "return matrix",
+        "engine_equals_dense",
+    ),
+    "typicality-runs-too-slowly": Fault(
+        "exact/chebyshev.py",
+        "angle = radius * duration",
+        "angle = radius * duration / 2",
+        "typicality_equals",
+    ),
+}
+
+
+def caught(fault):
+    """The first check that fails, if one does. A crash does not count."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder)
+        for part in ("daoe", "exact", "validation"):
+            shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copy(ROOT / "pyproject.toml", copy)
+        source = (copy / fault.file).read_text(encoding="utf-8")
+        (copy / fault.file).write_text(source.replace(fault.right, fault.wrong), encoding="utf-8")
+        command = [sys.executable, "-m", "pytest", "validation", "-x", "-q", "-k", fault.catcher]
+        run = subprocess.run(command, cwd=copy, capture_output=True, text=True)
+    check = re.search(r"^(.*)\n  measured: (.*)\n  expected: ([^(]*)", run.stdout, re.MULTILINE)
+    return f"{check[1]} is {check[2]}, expected {check[3]}" if run.returncode == 1 and check else None
+
+
+def main(names):
+    missed = 0
+    for name in names or FAULTS:
+        evidence = caught(FAULTS[name])
+        print(f"{name}: {f'caught: {evidence}' if evidence else 'MISSED'}", flush=True)
+        missed += not evidence
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,31 @@
+"""Values that were computed without daoe.
+
+``SMALL_CHAINS``: runs by full matrices, with no Trotter step and no truncation, good to 1e-10.
+``LONG_CHAINS``: the mean D on each period of long or infinite chains, each with its source and tolerance.
+"""
+
+import json
+from pathlib import Path
+
+import daoe
+
+SMALL_CHAINS = json.loads(Path(__file__).with_name("small_chains.json").read_text())
+LONG_CHAINS = json.loads(Path(__file__).with_name("long_chains.json").read_text())
+
+
+def options(case):
+    """The arguments of ``daoe.run`` that repeat a case. A long chain is taken as infinite."""
+    shared = {name: case[name] for name in ("ell_star", "gamma", "period")}
+    shared["model"] = daoe.models.load(case["model"], **case["parameters"])
+    if "sites" in case:
+        return shared | {
+            "sites": case["sites"],
+            "t_max": case["time"][-1],
+            "weights": len(case["weights"][0]) - 1,
+        }
+    return shared | {"sites": "inf", "t_max": len(case["diffusion"]) * case["period"]}
+
+
+def label(case):
+    words = [case["model"], *case["parameters"].values(), f"L{case.get('sites', 'long')}"]
+    return "-".join(map(str, [*words, f"l{case['ell_star']}", f"g{case['gamma']}"]))

@@ -1,0 +1,1 @@
+"""What the claims share: runs, checks and the report."""

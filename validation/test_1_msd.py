@@ -1,0 +1,111 @@
+"""DAOE gives the exact mean-square displacement."""
+
+import numpy as np
+import pytest
+
+from validation import reference
+from validation.support import sizes
+
+ADVICE = "compare `daoe run` and `daoe exact` on a few sites at gamma 0, then with the dissipator"
+
+
+def test_the_engine_equals_dense_daoe(lab, claim, model):
+    """Without truncation, the finite engine equals DAOE by full matrices."""
+    run = sizes.small_run(model) | {"weights": 4}
+    step = run["period"] / 8
+    dense, coarse, fine = lab.runs(
+        run | {"method": "dense"}, *(run | {"chi": 256, "step": s} for s in (step, step / 2))
+    )
+    for name in ("correlation", "msd", "entropy", "weights"):
+        # The finer run keeps 1/15 of the change that halving the step makes.
+        tolerance = float(abs(fine[name] - coarse[name]).max()) / 5 + 1e-5
+        origin = "full matrices; 3 times the Trotter error by halving the step, plus 100 cutoffs"
+        claim.equal(name, fine[name], dense[name], tolerance, origin)
+    axes = claim.axes("time $t$", "$d^2(t)$")
+    axes.plot(dense.time, dense.msd, "k-", label="full matrices")
+    axes.plot(fine.time, fine.msd, "o", label="MPS")
+
+
+def test_dense_daoe_equals_independent_values(lab, claim):
+    """DAOE by full matrices, and so the definition of each model, equals independently computed values."""
+    results = lab.runs(*(reference.options(case) | {"method": "dense"} for case in reference.SMALL_CHAINS))
+    axes = claim.axes("time $t$", "$d^2(t)$", title="lines: daoe; dots: independent")
+    for case, result in zip(reference.SMALL_CHAINS, results, strict=True):
+        names = "correlation", "msd", "entropy", "weights"
+        ours, theirs = (
+            np.concatenate([np.ravel(source[name]) for name in names]) for source in (result, case)
+        )
+        claim.equal(reference.label(case), ours, theirs, 1e-9, "stored values, good to 1e-10")
+        axes.plot(result.time, result.msd, "-", case["time"], case["msd"], "k.")
+
+
+def test_typicality_equals_dense_evolution(lab, claim, model):
+    """Typicality equals the evolution by full matrices, within its standard errors."""
+    run = sizes.small_run(model) | {"gamma": 0}
+    dense, typical = lab.runs(run | {"method": "dense"}, run | {"method": "typicality", "samples": 100})
+    tolerance = 4.5 * typical.correlation_error + 1e-10
+    origin = "full matrices; 4.5 standard errors, which chance exceeds once in 1000 such tables"
+    claim.equal("C_j(t)", typical.correlation, dense.correlation, tolerance, origin)
+    axes = claim.axes("time $t$", "$d^2(t)$")
+    axes.plot(dense.time, dense.msd, "k-", label="full matrices")
+    axes.errorbar(typical.time, typical.msd, typical.msd_error, fmt="o", label="typicality")
+
+
+@pytest.fixture
+def paper_run(lab):
+    """The run of the paper's Fig. 2(b)."""
+    size = lab.size({"sites": 21, "chi": 48, "t_max": 5}, {"sites": 51, "chi": 512, "t_max": 20})
+    return {"model": "ising", "ell_star": 2, "gamma": 0.03, "period": 0.25} | size
+
+
+def _typicality(sites, t_max):
+    samples = {9: 400, 13: 100, 17: 8, 21: 4}[sites]
+    return {"model": "ising", "method": "typicality", "sites": sites, "t_max": t_max, "samples": samples}
+
+
+def test_daoe_follows_typicality_until_the_edges_matter(lab, claim, paper_run):
+    """On a long chain, DAOE follows the exact MSD of shorter chains until their edges matter."""
+    lengths = lab.size((9, 13, 17), (9, 13, 17, 21))
+    t_max = lab.size(5, 10)
+    halved = [
+        paper_run | {name: half, "t_max": t_max}
+        for name, half in (("gamma", 0.015), ("chi", paper_run["chi"] // 2))
+    ]
+    daoe, weaker, narrower, *exact = lab.runs(paper_run, *halved, *(_typicality(n, t_max) for n in lengths))
+    times = exact[0].time
+    msd = daoe.msd.sel(time=times)
+    bias = 2 * abs(weaker.msd - daoe.msd).sel(time=times) + abs(narrower.msd - daoe.msd).sel(time=times)
+    distance = abs(daoe.site - (paper_run["sites"] - 1) // 2)
+    axes = claim.axes("time $t$", "$d^2(t)$")
+    axes.plot(daoe.time, daoe.msd, "k-", label=f"DAOE, L = {paper_run['sites']}")
+    for sites, typical in zip(lengths, exact, strict=True):
+        # What an end that reflects the long chain's profile would take from the MSD.
+        reflected = np.minimum(distance, sites - distance)
+        edge = abs(daoe.correlation * (distance**2 - reflected**2)).sum("site").sel(time=times)
+        early = (edge < 0.01 * msd) & (times > 0)
+        claim.equal(
+            f"MSD at L = {sites}, up to t = {float(times[early][-1]):g}",
+            msd[early],
+            typical.msd[early],
+            (4 * typical.msd_error + bias + 2 * edge)[early],
+            "typicality; 4 standard errors, plus the effects of halving γ, of halving χ and of the edge",
+        )
+        axes.errorbar(typical.time, typical.msd, typical.msd_error, fmt=".--", label=f"exact, L = {sites}")
+
+
+def test_plain_tebd_leaves_the_exact_curve_first(lab, claim, paper_run):
+    """At the same χ, TEBD without a dissipator leaves the exact MSD before DAOE does."""
+    size = lab.size({"sites": 13, "chi": 24, "t_max": 12}, {"sites": 21, "chi": 512, "t_max": 14})
+    run = paper_run | size
+    exact, daoe, plain = lab.runs(_typicality(size["sites"], size["t_max"]), run, run | {"gamma": 0})
+
+    def departure(result):
+        outside = abs(result.msd - exact.msd) > 4 * exact.msd_error + 0.02 * exact.msd
+        return float(exact.time[outside][0]) if outside.any() else size["t_max"] + 1
+
+    origin = "the same time for DAOE; the band is 4 standard errors of typicality plus 2%"
+    claim.below("time at which plain TEBD leaves the band", departure(plain), departure(daoe), origin)
+    axes = claim.axes("time $t$", "$d^2(t)$", title=rf"L = {size['sites']}, $\chi$ = {size['chi']}")
+    axes.errorbar(exact.time, exact.msd, exact.msd_error, fmt="k.", label="exact")
+    axes.plot(daoe.time, daoe.msd, label="DAOE")
+    axes.plot(plain.time, plain.msd, "--", label="plain TEBD")

@@ -1,0 +1,52 @@
+"""The density is conserved, as far as χ and ℓ* allow."""
+
+import itertools
+
+from daoe.models import chain
+from validation.support import sizes
+
+ADVICE = "look at sum_rule_error of `daoe run`, with --truncation svd and a smaller --step as checks"
+#: What single precision and the cutoff leave of the sum rule, however large χ is.
+FLOOR = 1e-5
+
+
+def test_the_sum_rule_error_falls_with_chi(lab, claim, model):
+    """|1 − Σ C_j| falls as χ grows."""
+    sites = min(lab.size(11, 31), chain.fixed_sites(model) or 31)
+    # Factors of four, because the error is not monotonic over small changes of χ.
+    chis = lab.size((4, 16, 64), (16, 64, 256))
+    results = lab.runs(*(sizes.run(model, sites, lab.size(4, 10)) | {"chi": chi} for chi in chis))
+    errors = {chi: float(result.sum_rule_error.max()) for chi, result in zip(chis, results, strict=True)}
+    for small, large in itertools.pairwise(chis):
+        origin = f"the error at χ = {small}, or the floor that rounding sets"
+        claim.below(f"largest error at χ = {large}", errors[large], max(errors[small], FLOOR), origin)
+    axes = claim.axes("time $t$", r"$|1 - \sum_j C_j|$", yscale="log")
+    for chi, result in zip(chis, results, strict=True):
+        axes.plot(result.time[1:], result.sum_rule_error[1:] + 1e-16, ".-", label=rf"$\chi$ = {chi}")
+
+
+def test_a_short_ell_star_breaks_energy_but_not_spin(lab, claim):
+    """ℓ* = 1 damps the Ising energy, whose strings have length 2, and the result says so. It spares spin."""
+    run = {"sites": 7, "gamma": 0.5, "t_max": 4, "chi": 64}
+    broken, exact, spared, ladder = lab.runs(
+        run | {"model": "ising", "ell_star": 1},
+        {"model": "ising", "method": "dense", "sites": 7, "gamma": 0.5, "t_max": 4, "ell_star": 1},
+        run | {"model": "ising", "ell_star": 2},
+        run | {"model": "xx-ladder", "ell_star": 1, "sites": 3},
+    )
+    step_error = "nothing is truncated, and the default step may cost 0.1%"
+    claim.equal(
+        "Ising, ℓ* = 1", broken.sum_rule_error, exact.sum_rule_error, 1e-3, f"full matrices; {step_error}"
+    )
+    claim.above("Ising, ℓ* = 1, at the end", broken.sum_rule_error[-1], 0.1, "100 times the step's error")
+    claim.below("Ising, ℓ* = 2", spared.sum_rule_error.max(), 1e-3, step_error)
+    claim.below("ladder, ℓ* = 1", ladder.sum_rule_error.max(), FLOOR, "every gate conserves spin")
+    warned = [any("damps the density" in text for text in r.warnings) for r in (broken, spared, ladder)]
+    claim.equal("warnings of these three runs", warned, [1, 0, 0], 0, "only the first damps its density")
+    axes = claim.axes("time $t$", r"$\sum_j C_j$")
+    for result, label in (
+        (broken, r"Ising, $\ell_*$ = 1"),
+        (spared, r"Ising, $\ell_*$ = 2"),
+        (ladder, r"ladder, $\ell_*$ = 1"),
+    ):
+        axes.plot(result.time, result.correlation.sum("site"), ".-", label=label)

@@ -1,0 +1,59 @@
+"""Results converge with the bond dimension χ."""
+
+import itertools
+
+import numpy as np
+
+from validation import reference
+
+ADVICE = "repeat the runs with --truncation svd; if that converges, the fault is in the sketch"
+
+
+def test_diffusion_and_truncation_error_converge(lab, claim):
+    """As χ grows, D(t) approaches the converged curve and the discarded weight falls."""
+    case = next(c for c in reference.LONG_CHAINS if (c["model"], c["ell_star"]) == ("ising", 4))
+    chis = lab.size((8, 16, 32, 64), (32, 64, 128, 256, 512))
+    # Times at which the edges do not yet bend D(t).
+    size = lab.size({"sites": 27, "t_max": 7}, {"sites": 51, "t_max": 20})
+    results = dict(
+        zip(chis, lab.runs(*(reference.options(case) | size | {"chi": c} for c in chis)), strict=True)
+    )
+    converged = np.array(case["diffusion"][: size["t_max"]])
+    errors = {chi: float(abs(result.diffusion - converged).max()) for chi, result in results.items()}
+
+    for small, large in itertools.pairwise(chis):
+        weights = results[large].discarded_weight[-1], results[small].discarded_weight[-1]
+        claim.below(f"discarded weight at χ = {large}", *weights, f"that at χ = {small}")
+    for small, large in zip(chis, chis[2:], strict=False):
+        origin = (
+            f"the error at χ = {small} (it is not monotonic over smaller changes), or the curve's tolerance"
+        )
+        claim.below(
+            f"error of D(t) at χ = {large}", errors[large], max(errors[small], case["tolerance"]), origin
+        )
+    remaining = float(abs(results[chis[-1]].diffusion - results[chis[-2]].diffusion).max())
+    origin = f"{case['source']}; its tolerance, plus the last change with χ"
+    claim.equal(
+        f"D(t) at χ = {chis[-1]}",
+        results[chis[-1]].diffusion,
+        converged,
+        case["tolerance"] + remaining,
+        origin,
+    )
+
+    axes = claim.axes("time $t$", "$D(t)$")
+    for chi, result in results.items():
+        axes.plot(result.interval, result.diffusion, label=rf"$\chi$ = {chi}")
+    axes.plot(result.interval, converged, "k.", label="converged")
+
+
+def test_the_sketch_truncates_as_well_as_the_svd(lab, claim):
+    """Truncation by matrix products discards hardly more than the optimal one by SVD."""
+    run = {"model": "ising", "sites": 15, "ell_star": 3, "gamma": 0.2, "t_max": 5, "chi": lab.size(32, 128)}
+    sketch, svd, wider = lab.runs(run, run | {"truncation": "svd"}, run | {"chi": run["chi"] * 5 // 4})
+    gain = abs(sketch.discarded_weight[-1] - wider.discarded_weight[-1])
+    origin = "the SVD; half of what a quarter more χ gains, since that costs far less than the SVD"
+    claim.equal("discarded weight", sketch.discarded_weight[-1], svd.discarded_weight[-1], gain / 2, origin)
+    axes = claim.axes("time $t$", "discarded weight")
+    axes.plot(svd.time, svd.discarded_weight, "k-", label="SVD")
+    axes.plot(sketch.time, sketch.discarded_weight, "o", label="sketch")

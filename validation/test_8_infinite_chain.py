@@ -1,0 +1,126 @@
+"""The infinite chain agrees with the finite one, with closed forms and with published values."""
+
+import math
+
+import numpy as np
+import pytest
+import scipy.special
+
+import daoe
+from daoe.models import chain
+from daoe.sweeps.reference import exact_chain
+from validation import reference
+from validation.support import sizes
+
+ADVICE = "compare `daoe run --sites inf` with a long finite chain over the first periods, at gamma 0"
+
+
+def test_closed_forms(lab, claim):
+    """The XX chain spreads as J_j(t)², and the conserved energy current of the XXZ chain gives D ∝ t."""
+    free = {"model": daoe.models.xxz(delta=0), "t_max": 20, "chi": 4, "step": 0.25}
+    deltas = (0.5, 1.5)
+    energy = [
+        {"model": daoe.models.xxz(d, transport="energy"), "sites": "inf", "t_max": 4, "step": 0.25}
+        for d in deltas
+    ]
+    finite, infinite, *currents = lab.runs(free | {"sites": 101}, free | {"sites": "inf"}, *energy)
+    origin = "closed form; the default step's 0.1%, divided by 3⁴ for a step a third as long"
+    relative = 1e-3 / 3**4
+    bessel = scipy.special.jv(finite.site.values - 50, finite.time.values[:, None]) ** 2
+    claim.equal("C_j(t) of the XX chain on 101 sites", finite.correlation, bessel, relative, origin)
+    exact = infinite.interval / 2
+    claim.equal("D(t) of the infinite XX chain", infinite.diffusion, exact, relative * exact, origin)
+    for delta, result in zip(deltas, currents, strict=True):
+        exact = result.interval * (1 + 2 * delta**2) / (2 * (2 + delta**2))
+        claim.equal(f"energy D(t) at Δ = {delta}", result.diffusion, exact, relative * exact, origin)
+    axes = claim.axes("site $j$", "$C_j(20)$")
+    axes.plot(finite.site, bessel[-1], "k-", label="$J_j(t)^2$")
+    axes.plot(finite.site, finite.correlation[-1], ".", label=r"daoe, $\chi$ = 4")
+
+
+def test_finite_and_infinite_chains_agree(lab, claim, model):
+    """The infinite chain has the MSD of a finite chain whose edges are out of reach."""
+    if chain.fixed_sites(model):
+        pytest.skip("couplings that differ from site to site have no infinite chain")
+    run = sizes.run(model, "inf", lab.size(2, 6), gamma=0.8)
+    chis = lab.size((32, 64), (128, 256))
+    # The infinite chain averages over both sublattices, and so over these two centres.
+    lengths = ("inf", *lab.size((17, 19), (41, 43)))
+    results = lab.runs(*(run | {"sites": sites, "chi": chi} for chi in chis for sites in lengths))
+    found = []
+    for infinite, *finite in (results[:3], results[3:]):
+        # The infinite chain has the second moment about the origin, not the variance.
+        moments = [
+            (r.correlation * ((r.site - len(r.site) // 2) * model.group) ** 2).sum("site") for r in finite
+        ]
+        shares = [_susceptibility(model, len(r.site)) for r in finite]
+        found.append((infinite.msd.values, np.average(moments, axis=0, weights=shares)))
+    narrow, wide = np.array(found)
+    tolerance = np.abs(wide - narrow).sum(axis=0).max() + 2e-3 * wide[1] + 1e-9
+    claim.equal(
+        "MSD", *wide, tolerance, "the finite chain; both changes from halving χ, plus both steps' 0.1%"
+    )
+    axes = claim.axes("time $t$", "$d^2(t)$")
+    axes.plot(infinite.time, wide[1], "k-", label="finite")
+    axes.plot(infinite.time, wide[0], "o", label="infinite")
+
+
+def _susceptibility(model, sites):
+    """Σ_j <q_j|q_centre>, by which a finite run divides its profile."""
+    return exact_chain(model, sites).initial_correlation().sum()
+
+
+def test_independent_curves(lab, claim):
+    """D(t) of the infinite chain equals curves from TeNPy and from an independent implementation."""
+    cases = [case for case in reference.LONG_CHAINS if case["model"] != "floquet"]
+    results = lab.runs(*(reference.options(case) | {"chi": lab.size(96, 192)} for case in cases))
+    axes = claim.axes("time $t$", "$D(t)$", title="lines: daoe; dots: independent")
+    for case, result in zip(cases, results, strict=True):
+        origin = f"{case['source']}; the tolerance stored with it"
+        claim.equal(reference.label(case), result.diffusion, case["diffusion"], case["tolerance"], origin)
+        axes.plot(result.interval, result.diffusion, label=reference.label(case))
+        axes.plot(result.interval, case["diffusion"], "k.", markersize=3)
+
+
+PUBLISHED = {
+    # model, protocol, value, its uncertainty, source, the quick tier's grid
+    "ising": (
+        "ising",
+        "default",
+        1.446,
+        0.015,
+        "arXiv:2310.06886, about 1%",
+        {"ell_star": 4, "chi": (32, 48, 64)},
+    ),
+    "ising-paper": (
+        "ising",
+        "paper",
+        1.40,
+        0.014,
+        "the paper, about 1%",
+        {"ell_star": 3, "chi": (32, 48, 64)},
+    ),
+    "ladder": (
+        "xx-ladder",
+        "default",
+        0.95,
+        0.03,
+        "arXiv:1406.2799, and the paper's 0.96 to 0.98",
+        {"ell_star": 3, "chi": (32, 64, 96), "gamma": (0.05, 0.1, 0.2), "t_max": 24},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_published_diffusion_constants(lab, claim, name):
+    """The diffusion constant agrees with the published one, within both errors."""
+    source, protocol, value, uncertainty, origin, grid = PUBLISHED[name]
+    estimate = lab.diffusion(
+        source, protocol=protocol, **lab.size({"effort": "quick"} | grid, {"effort": "high"})
+    )
+    tolerance = math.hypot(estimate.error, uncertainty)
+    claim.equal(
+        "D", estimate.D, value, tolerance, f"{origin}; in quadrature with our error of {estimate.error:.2g}"
+    )
+    claim.below("our relative error", estimate.error / estimate.D, 0.25, "so that a factor of 2 would show")
+    claim.figure = daoe.plot(estimate)

@@ -1,0 +1,63 @@
+"""The error bar and the verdict of `daoe diffusion` can be trusted."""
+
+import pytest
+
+import daoe
+from daoe.analysis.plan import EFFORTS
+
+ADVICE = "read the budget of both estimates, and compare the source that was too small with docs/diffusion.md"
+
+#: None of these was used to choose the rules of the error budget.
+CALIBRATION = {
+    "ising-1.2-0.7": daoe.models.ising(1.2, 0.7),
+    "ising-0.9045-0.809": daoe.models.ising(0.9045, 0.809),
+    "ising-1.05-0.5": daoe.models.ising(1.05, 0.5),
+    "ising-1.6-1.4": daoe.models.ising(1.6, 1.4),
+    "ising-1.2-1.5": daoe.models.ising(1.2, 1.5),
+    "xxz-1-0.5-energy": daoe.models.xxz(1.0, 0.5, "energy"),
+    "xx-ladder-1.5": daoe.models.xx_ladder(1.5),
+    "floquet-1": daoe.models.floquet(spin=1),
+}
+BALLISTIC = {
+    "xx": daoe.models.xxz(delta=0),
+    "xxz-0.5": daoe.models.xxz(delta=0.5),
+    "ising-gz-0": daoe.models.ising(gz=0),
+}
+
+
+@pytest.mark.parametrize("name", CALIBRATION)
+def test_the_interval_covers_a_higher_effort(lab, claim, name):
+    """The interval of a cheaper estimate covers the value of a dearer one."""
+    if not lab.full and name != "floquet-1":
+        pytest.skip("in the full tier")
+    model = CALIBRATION[name]
+    cheap = lab.diffusion(model, effort="quick", **lab.size({"chi": (24, 32, 48)}, {}))
+    # The value of an estimate comes from its largest ℓ* and χ alone, so the other runs are left out.
+    growth = EFFORTS["standard"].chi[-1] // EFFORTS["quick"].chi[-1]
+    dear = lab.diffusion(
+        model, ell_star=cheap.settings["ell_star"][-1], chi=growth * cheap.settings["chi"][-1]
+    )
+    claim.equal(
+        "D at the standard effort's times and twice the χ",
+        dear.D,
+        cheap.D,
+        cheap.error,
+        f"the quick estimate ({cheap.verdict}); its error",
+    )
+    claim.figure = daoe.plot(cheap)
+
+
+@pytest.mark.parametrize("name", BALLISTIC)
+def test_ballistic_models_are_never_converged(lab, claim, name):
+    """A ballistic model is called not diffusive."""
+    grid = lab.size({"chi": (12, 16, 24), "ell_star": 3, "effort": "quick"}, {"effort": "quick"})
+    estimate = lab.diffusion(BALLISTIC[name], **grid)
+    origin = "integrable, with a current that overlaps a conserved charge"
+    claim.equal(
+        f"the verdict ({estimate.verdict}) is not-diffusive",
+        estimate.verdict == "not-diffusive",
+        1,
+        0,
+        origin,
+    )
+    claim.figure = daoe.plot(estimate)

@@ -7,6 +7,8 @@
 Only the sites ``first`` to ``last`` are worked on. Those outside hold the identity, exactly.
 """
 
+import hashlib
+
 import numpy as np
 
 from daoe.engines import measurements
@@ -39,6 +41,8 @@ class FiniteEvolution(Evolution):
         self.centre = (self.sites - 1) // 2
         self.density = chain.local_sum(model, chain.density_terms(model), self.sites)
         self.hamiltonian = chain.local_sum(model, model.terms, self.sites)
+        #: bond -> a hash of its Hamiltonian, so that equal bonds share their gates
+        self._kinds: dict[int, bytes] = {}
         self._gates: dict[tuple[bytes, float], Gate] = {}
         neutral = np.zeros(1, dtype=int)
         self.identity = from_dense(np.eye(self.basis.size, 1)[None], self.basis, neutral, neutral)
@@ -78,9 +82,11 @@ class FiniteEvolution(Evolution):
         self.sample(map)
 
     def _gate(self, bond: int, duration: float) -> Gate:
-        matrix = self.hamiltonian.folded(bond)
-        key = matrix.tobytes(), duration
+        if bond not in self._kinds:
+            self._kinds[bond] = hashlib.sha256(self.hamiltonian.folded(bond)).digest()
+        key = self._kinds[bond], duration
         if key not in self._gates:
+            matrix = self.hamiltonian.folded(bond)
             unitary = (
                 chain.circuit_gate(self.model) if self.model.is_circuit else propagator(matrix, duration)
             )

@@ -8,6 +8,7 @@ gives the new Schmidt values and two maps for each state r of the right half:
     out[r]  = H_rᵀ V_r†                     (old state, new state)
 
 The new tensor is Σ_r factor[r, σ] into[successor[r, σ]] · B[σ] · out[r]. Every bond is independent.
+All of this is in double precision, because ``into`` divides by S.
 """
 
 from dataclasses import dataclass, field

@@ -10,6 +10,11 @@ from daoe.tensors.work import Work
 
 #: Random vectors that measure the weight outside a sketch.
 PROBES = 4
+#: The leading states hold the conserved density. A sum along one of them adds many tiny positive terms to
+#: one large one, which single precision would round away, and always downwards: the sum rule would drift.
+LEADING = 4
+#: As many doubles as stay in the second-level cache.
+CACHED_NUMBERS = 32768
 
 
 @dataclass
@@ -28,11 +33,24 @@ class Factors:
         if self.vectors is not None:
             return self.vectors[:count]
         assert self.image is not None
+        # Always in double precision: the division magnifies rounding, and V must be orthonormal.
         return work.product((self.rotation[:, :count] / self.values[:count]).conj().T, self.image)
 
     def left(self, count: int, work: Work) -> Array:
         rotation = self.rotation[:, :count]
         return rotation if self.span is None else work.product(self.span, rotation)
+
+
+def coordinates(theta: Array, vectors: Array, work: Work) -> Array:
+    """θ·V† in the precision of θ, but its ``LEADING`` columns in double precision."""
+    product = work.product(theta, vectors.conj().T)
+    if theta.dtype == np.float32:  # complex sectors are charged, and hold no density
+        leading = _double(vectors[:LEADING]).T
+        height = max(CACHED_NUMBERS // theta.shape[1], 16)
+        for start in range(0, len(theta), height):
+            rows = slice(start, start + height)
+            product[rows, :LEADING] = work.product(_double(theta[rows]), leading)
+    return product
 
 
 def _double(array: Array) -> Array:
@@ -68,16 +86,16 @@ def by_sketch(
     noise = rng.random((size - len(guess) + PROBES, theta.shape[1]), dtype=np.float32) - 0.5
     noise *= 12**0.5
     trial = np.concatenate([guess.conj(), noise], dtype=theta.dtype)
-    sampled = work.product(theta, trial.T) * weights[:, None]
+    scale = weights.astype(theta.real.dtype)[:, None]
+    sampled = work.product(theta, trial.T) * scale
     probes = noise[-PROBES:].T, sampled[:, size:]
     sampled = sampled[:, :size]
     for remaining in reversed(range(passes)):
         span = _orthonormal(sampled, work)
-        weighted = np.multiply(span.conj(), weights[:, None], out=np.empty(span.shape, theta.dtype))
-        image = _double(work.product(weighted.T, theta))
+        image = work.product((span.conj() * scale).T, theta)
         if remaining:
-            trial = _orthonormal(image.conj().T, work).astype(theta.dtype)
-            sampled = work.product(theta, trial) * weights[:, None]
+            sampled = work.product(theta, _orthonormal(image.conj().T, work)) * scale
+    image = _double(image)
     values, rotation = _diagonalise(image, work)
     return Factors(values, False, rotation, span, image, probes=probes)
 
@@ -93,7 +111,7 @@ def _diagonalise(image: Array, work: Work) -> tuple[Array, Array]:
 
 def _orthonormal(columns: Array, work: Work) -> Array:
     """Cholesky QR. A shift of the size of rounding shortens the directions that rounding has lost."""
-    gram = work.gram(columns.T).conj()
+    gram = work.gram(_double(columns).T).conj()
     work.factorised(gram)
     np.einsum("ii->i", gram)[:] *= 1 + len(gram) * np.finfo(float).eps
     try:
@@ -102,4 +120,4 @@ def _orthonormal(columns: Array, work: Work) -> Array:
         work.factorised(columns)
         return np.linalg.qr(columns)[0]
     inverse, _ = scipy.linalg.get_lapack_funcs("trtri", [factor])(factor.T, lower=False, overwrite_c=True)
-    return work.product(columns, inverse.conj())
+    return work.product(columns, inverse.conj().astype(columns.dtype, copy=False))

@@ -7,7 +7,7 @@ import numpy as np
 
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Bond, dimension
-from daoe.tensors.factorisation import PROBES, Factors, by_gram, by_sketch, by_svd
+from daoe.tensors.factorisation import PROBES, Factors, by_gram, by_sketch, by_svd, coordinates
 from daoe.tensors.work import Mapper, Work
 
 #: Singular values below this share of the norm are rounding noise.
@@ -16,9 +16,6 @@ NOISE = 1e-15
 GRAM_RESOLUTION = 1e-7
 #: Single precision serves where truncation acts above this share of the norm: 100 times its rounding.
 SINGLE_RESOLUTION = 1e-5
-#: The leading states hold the conserved density. A sum along one of them adds many tiny positive terms to
-#: one large one, which single precision would round away, and always downwards: the sum rule would drift.
-LEADING = 4
 #: Up to this size, an SVD is no slower than anything else.
 SMALL = 12
 
@@ -107,9 +104,7 @@ def truncate(
         theta, weights, _ = sectors[q]
         factors = kept.factors[q]
         right = np.ascontiguousarray(factors.right(counts[q], tallies[q]), dtype=theta.dtype)
-        left = tallies[q].product(theta, right.conj().T)
-        if q == 0 and theta.dtype == np.float32:
-            left[:, :LEADING] = tallies[q].product(theta.astype(float), right[:LEADING].T.astype(float))
+        left = coordinates(theta, right, tallies[q])
         if factors.probes is None:
             return left, right, float(np.sum(factors.values[counts[q] :] ** 2))
         # The difference of two norms would drown in rounding; the residual on random vectors does not.
@@ -130,7 +125,8 @@ def truncate(
 
 
 def _margin(count: int) -> int:
-    return max(count // 4, 8)
+    """The random rows of a sketch. Twice as many would lower the discarded weight by about 1%."""
+    return max(count // 8, 8)
 
 
 def _padded(count: int) -> int:
@@ -139,11 +135,12 @@ def _padded(count: int) -> int:
 
 def _select(factors: dict[int, Factors], rule: Rule, resolution: float) -> dict[int, int]:
     """How many values each sector keeps."""
-    values = np.concatenate([f.values for f in factors.values()])
-    charges = np.repeat(list(factors), [len(f.values) for f in factors.values()])
-    order = np.argsort(-values, kind="stable")
     noise = NOISE if resolution < GRAM_RESOLUTION * 0.999 else GRAM_RESOLUTION / 3
-    fits = np.cumsum(np.where(charges[order] == 0, 1, 2)) <= rule.chi
-    large = values[order] > max(rule.threshold, noise * max(rule.norm, values.max()))
-    chosen = charges[order[fits & large]]
+    floor = max(rule.threshold, noise * max(rule.norm, *(f.values[0] for f in factors.values())))
+    large = {q: f.values[f.values > floor] for q, f in factors.items()}
+    if large.keys() == {0}:
+        return {0: min(len(large[0]), rule.chi)}
+    charges = np.repeat(list(large), [len(values) for values in large.values()])
+    charges = charges[np.argsort(-np.concatenate(list(large.values())), kind="stable")]
+    chosen = charges[np.cumsum(np.where(charges == 0, 1, 2)) <= rule.chi]
     return {q: int(np.count_nonzero(chosen == q)) for q in factors}

@@ -1,5 +1,7 @@
 """The input of the exact methods, and its small dense and sparse matrices."""
 
+import functools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -38,32 +40,32 @@ class Chain:
     def centre(self) -> int:
         return (self.sites - 1) // 2
 
+    def _on_spin(self, term: Term, spin: int) -> Array:
+        """The product of a term's factors on one spin."""
+        single = _spin_operators(self.spin)
+        return functools.reduce(
+            np.matmul, (single[name] for name, j in term[1] if j == spin), np.eye(self.states)
+        )
+
     def matrix(self, terms: Iterable[Term], spins: Sequence[int]) -> scipy.sparse.csr_array:
         """A sum of terms on the given spins, which must include all that the terms touch."""
-        m = self.spin - np.arange(self.states)
-        plus = np.diag(np.sqrt((self.spin - m[1:]) * (self.spin + m[1:] + 1)), k=1)
-        single = {
-            "+": plus,
-            "-": plus.T,
-            "x": 0.5 * (plus + plus.T),
-            "y": 0.5j * (plus.T - plus),
-            "z": np.diag(m),
-        }
-        total = scipy.sparse.csr_array((self.states ** len(spins),) * 2, dtype=complex)
-        for coefficient, factors in terms:
-            product = scipy.sparse.csr_array([[complex(coefficient)]])
-            for spin in spins:
-                local = np.eye(self.states)
-                for name in (name for name, index in factors if index == spin):
-                    local = local @ single[name]
-                product = scipy.sparse.kron(product, local, format="csr")
-            total += product
-        total.eliminate_zeros()
+        size = self.states ** len(spins)
+        total = scipy.sparse.csr_array((size, size), dtype=complex)
+        for term in terms:
+            touched = [spins.index(spin) for spin in support([term])]
+            local = [self._on_spin(term, spin) for spin in spins[min(touched) : max(touched) + 1]]
+            before = scipy.sparse.eye_array(self.states ** min(touched))
+            after = scipy.sparse.eye_array(self.states ** (len(spins) - 1 - max(touched)))
+            product = scipy.sparse.kron(before, functools.reduce(np.kron, local, np.eye(1) * term[0]), "coo")
+            total += scipy.sparse.kron(product, after, "csr")
         return total
 
     def mean(self, terms: Iterable[Term]) -> complex:
         """Tr[sum of the terms] / dimension."""
-        return sum(self.matrix([term], support([term])).diagonal().mean() for term in terms)
+        return sum(
+            term[0] * math.prod(self._on_spin(term, spin).trace() / self.states for spin in support([term]))
+            for term in terms
+        )
 
     def initial_correlation(self) -> Array:
         """[site]: the connected <q_j q_centre>, not normalised."""
@@ -88,3 +90,10 @@ class Chain:
 
 def support(terms: Iterable[Term]) -> list[int]:
     return sorted({index for _, factors in terms for _, index in factors})
+
+
+@functools.cache
+def _spin_operators(spin: float) -> dict[str, Array]:
+    m = spin - np.arange(round(2 * spin + 1))
+    plus = np.diag(np.sqrt((spin - m[1:]) * (spin + m[1:] + 1)), k=1)
+    return {"+": plus, "-": plus.T, "x": 0.5 * (plus + plus.T), "y": 0.5j * (plus.T - plus), "z": np.diag(m)}

@@ -3,7 +3,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"errors", "schema", "version"},
+    {"errors", "version"},
+    {"schema"},
     {"models", "tensors"},
     {"engines"},
     {"analysis"},

@@ -61,7 +61,7 @@ def analyse(plan: Plan, runs: Mapping[Settings, xr.Dataset]) -> tuple[xr.Dataset
         "time": _time_error(best),
         "chi": _chi_error(series, best_chi) if len({chi for _, chi in series}) > 1 else abs(value),
         # At fourth order, halving the step removes 15/16 of its error.
-        "step": abs(value * (check[0] / check[1] - 1)) * 16 / 15 if len(check) == 2 and check[1] else 0.0,
+        "step": abs(value * (check[1] / check[0] - 1)) * 16 / 15 if len(check) == 2 and check[0] else 0.0,
         "extrapolation": best.limit.error if len(best.late) > 1 else abs(value),
         "ell_star": float(np.abs(limits - value).max()),
     }

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator
 
-from daoe.analysis.late_time import MIN_PERIODS, late_time
+from daoe.analysis.late_time import late_time
 from daoe.engines.density import damped_density, longest_string
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
@@ -82,10 +82,6 @@ class Plan(Schema):
         unit = period if paper or model.is_circuit else _natural_period(model)
         t_max = self.t_max or (PAPER_T_MAX if paper else effort.periods * stretch * unit)
         periods = math.ceil(min(t_max / period, 1e9) * (1 - 1e-9))
-        if periods < MIN_PERIODS:
-            raise InputError(
-                f"t_max must cover {MIN_PERIODS} periods to judge D(t); use {MIN_PERIODS * period:g} or more"
-            )
         shortest = max(longest_string(model), 2)
         # Larger sites need larger bonds, and blocks make them affordable.
         wider = 2 if model.site_dimension > 2 and conserves_spin(model) else 1
@@ -142,7 +138,7 @@ class Plan(Schema):
             return 1  # no affordable time would be enough
         stretch = 1
         while stretch < effort.stretch:
-            late = late_time(pilot_curve[: max(len(pilot_curve) * stretch // effort.stretch, MIN_PERIODS)])
+            late = late_time(pilot_curve[: max(len(pilot_curve) * stretch // effort.stretch, 1)])
             if late.error <= effort.time_error * abs(late.value):
                 break
             stretch *= 2

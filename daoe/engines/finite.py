@@ -8,6 +8,7 @@ Only the sites ``first`` to ``last`` are worked on. Those outside hold the ident
 """
 
 import hashlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -83,7 +84,7 @@ class FiniteEvolution(Evolution):
 
     def _gate(self, bond: int, duration: float) -> Gate:
         if bond not in self._kinds:
-            self._kinds[bond] = hashlib.sha256(self.hamiltonian.folded(bond)).digest()
+            self._kinds[bond] = hashlib.sha256(self.hamiltonian.folded(bond).tobytes()).digest()
         key = self._kinds[bond], duration
         if key not in self._gates:
             matrix = self.hamiltonian.folded(bond)
@@ -100,8 +101,10 @@ class FiniteEvolution(Evolution):
 
         def update(j: int) -> tuple[two_site.Split, Work]:
             work = Work()
-            rule = self.rule(j, 1.0, self.settings.cutoff, self.passes)
             around = bonds[j], bonds[j + 1], bonds[j + 2]
+            rank = self.basis.size * min(dimension(around[0]), dimension(around[2]))
+            rule = self.rule(j, 1.0, self.settings.cutoff, self.passes)
+            rule = replace(rule, crowded=rank > self.settings.chi)
             single = rule.single(around[1])
             theta = two_site.contract(
                 tensors[j], tensors[j + 1], around[0], around[2], self.basis, single, work

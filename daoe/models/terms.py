@@ -107,11 +107,13 @@ class Term(Schema):
     pattern: Numbers | None = None
     by_site: Numbers | None = None
 
-    def __init__(self, operators: str | None = None, coupling: float | str = 1.0, **fields: Any) -> None:
+    def __init__(
+        self, operators: str | None = None, coupling: float | str | None = None, **fields: Any
+    ) -> None:
         # Leave out what was not given, so that a key in another letter case does not count twice.
         if operators is not None:
             fields["operators"] = operators
-        if coupling != 1.0 or isinstance(coupling, bool):
+        if coupling is not None:
             fields["coupling"] = coupling
         super().__init__(**fields)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from xarray.backends import H5NetCDFStore
 
 from daoe.errors import InputError
 from daoe.models.model import Model
@@ -38,7 +39,9 @@ def settings_of(data: xr.Dataset) -> dict:
 def write(data: xr.Dataset, path: Path, overwrite: bool) -> None:
     # Through memory, because HDF5 does not survive a failed write.
     buffer = io.BytesIO()
-    data.to_netcdf(buffer, engine="h5netcdf")
+    # Not to_netcdf: while a Dask client is open, that asks its scheduler for a lock on the buffer, and fails.
+    with H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
+        data.dump_to_store(store)
     with atomic.writing(path, overwrite) as file:
         file.write(buffer.getvalue())
 

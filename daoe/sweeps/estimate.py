@@ -30,9 +30,9 @@ def compute(
         cost.require_memory(expected_cost(model, plan, 1).memory, "lower chi")
     stretch, computed, failed = 1, 0, {}
     if pilot := plan.pilot(model):
-        if progress:
-            progress(0.0)
-        outcome = sweep(model, [pilot], store, workers, scheduler)
+        outcome = sweep(
+            model, [pilot], store, workers, scheduler, (lambda _: progress(0)) if progress else None
+        )
         computed, failed = outcome.computed, outcome.failed
         if pilot in outcome.finished:
             stretch = plan.stretch(outcome.finished[pilot].diffusion.values)

@@ -22,12 +22,11 @@ class Factors:
     """M ≈ U diag(values) V, with the vectors formed only for the values that are kept."""
 
     values: Array  #: falling
-    complete: bool  #: whether these are all the singular values
     rotation: Array  #: [i, k]: U = span · rotation
     span: Array | None = None  #: [row, i], orthonormal columns; None for the identity
     image: Array | None = None  #: [i, column] = span† M
     vectors: Array | None = None  #: [k, column] = V, where it is known already
-    probes: tuple[Array, Array] | None = None  #: random Ω [column, p], and M Ω
+    probes: tuple[Array, Array] | None = None  #: random Ω [column, p] and M Ω, if values are missing
 
     def right(self, count: int, work: Work) -> Array:
         if self.vectors is not None:
@@ -66,14 +65,14 @@ def by_svd(theta: Array, weights: Array, work: Work) -> Factors:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:
         left, values, right = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
-    return Factors(values, True, left, vectors=right)
+    return Factors(values, left, vectors=right)
 
 
 def by_gram(theta: Array, weights: Array, work: Work) -> Factors:
     """All singular values, from the Gram matrix of the rows. Loses those below 1e-8 of the largest."""
     image = weights[:, None] * theta
     values, rotation = _diagonalise(image, work)
-    return Factors(values, True, rotation, image=image)
+    return Factors(values, rotation, image=image)
 
 
 def by_sketch(
@@ -97,7 +96,7 @@ def by_sketch(
             sampled = work.product(theta, _orthonormal(image.conj().T, work)) * scale
     image = _double(image)
     values, rotation = _diagonalise(image, work)
-    return Factors(values, False, rotation, span, image, probes=probes)
+    return Factors(values, rotation, span, image, probes=probes)
 
 
 def _diagonalise(image: Array, work: Work) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """The one truncation kernel: keep the largest singular values of a matrix that comes in charge sectors."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,13 +30,14 @@ class Rule:
     svd: bool  #: always use the plain SVD, in double precision
     passes: int  #: of subspace iteration
     seed: tuple[int, ...]
+    crowded: bool = True  #: whether the matrix can have a rank above χ at all
 
     def resolution(self, old: Bond) -> float:
         """The size, relative to the norm, at which this truncation is expected to cut."""
         if self.svd or self.norm == 0:
             return 0.0
         # Charged states come in pairs, so a full bond can be one short.
-        full = dimension(old) >= max(self.chi - 1, 1)
+        full = self.crowded and dimension(old) >= max(self.chi - 1, 1)
         smallest = min(values[-1] for values in old.values() if len(values)) if full else 0.0
         return max(self.threshold, smallest) / self.norm
 
@@ -79,11 +80,9 @@ def truncate(
             return by_gram(theta, weights, tallies[q])
         size = min(sizes[q], theta.shape[1])
         rng = np.random.default_rng((*rule.seed, q))
-        if size == theta.shape[1]:
-            guess = guess[:0]
-        factors = by_sketch(theta, weights, guess, size, rule.passes, rng, tallies[q])
-        factors.complete = size == theta.shape[1]
-        return factors
+        if size < theta.shape[1]:
+            return by_sketch(theta, weights, guess, size, rule.passes, rng, tallies[q])
+        return replace(by_sketch(theta, weights, guess[:0], size, 1, rng, tallies[q]), probes=None)
 
     kept = Kept()
     counts: dict[int, int] = {}
@@ -95,7 +94,7 @@ def truncate(
         pending = [
             q
             for q, factors in kept.factors.items()
-            if not factors.complete and counts[q] + _margin(counts[q]) // 2 > sizes[q]
+            if factors.probes and counts[q] + _margin(counts[q]) // 2 > sizes[q]
         ]
         for q in pending:
             sizes[q] = min(2 * sizes[q], _padded(rule.chi))

@@ -28,6 +28,13 @@ def test_growth_is_recognised(power):
     assert late_time(TIME**power).growing
 
 
+@pytest.mark.parametrize("periods", range(1, 16))
+def test_a_short_run_is_uncertain_and_not_ballistic(periods):
+    late = late_time(1 - (1 + TIME[:periods] / 3) ** -1.0)
+    assert not late.growing
+    assert late.error > 0.02 * late.value
+
+
 def test_the_papers_window():
     assert window_mean(TIME[:20]).value == 17.5
 

@@ -116,7 +116,7 @@ def test_diffusion_prints_draws_and_exits_with_3_unless_converged(cli):
         ("diffusion ising --gamma 0.1,x", "gamma #2"),
         ("diffusion ising --gamma 0", "gamma"),
         ("diffusion ising --ell-star 1,2", "damps the density"),
-        ("diffusion ising --t-max 2", "use 6 or more"),
+        ("diffusion ising --t-max 0", "t_max"),
         ("diffusion ising --chi 60000", "memory"),
         ("diffusion ising --store taken.nc", "cannot store"),
         ("plot taken.nc", "not a daoe result"),

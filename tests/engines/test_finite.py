@@ -138,7 +138,7 @@ def test_a_nan_stops_the_run_with_its_cause(sites, clock):
     evolution = engines.start(daoe.models.ising(), Settings(sites=sites, ell_star=3, gamma=0.4, t_max=2))
     while evolution.state.clock < clock:
         evolution.advance()
-    evolution.state.tensors[len(evolution.state.tensors) // 2][0, 0][0, 1, 0] = np.nan
+    evolution.state.tensors[len(evolution.state.tensors) // 2][0, 0][-1, 1, -1] = np.nan
     with pytest.raises(
         daoe.RunError, match=r"NaN or infinity in (a layer of gates|the dissipator).* near t = 0\."
     ):

@@ -44,7 +44,7 @@ def load(data, **parameters):
         TEXT.replace("= 1\n", '= "1"\n')
         .replace("2.0", '"2.0"')
         .replace("0.5", '"0.5"')
-        .replace("1.0", '"1"'),
+        .replace("-1.0", '"-1"'),
         TEXT.replace("format_version = 1\n", ""),
     ],
     ids=range(13),

@@ -69,4 +69,6 @@ def estimate(
                     if progress and interval:
                         done += basis.Ns / (dimension * samples * intervals)
                         progress(done)
-    return estimates / dimension / chain.initial_correlation().sum()
+    # Much of a sample's error sits in slow modes and stays as it was at t = 0, where it is known.
+    initial = chain.initial_correlation()
+    return ((estimates - estimates[:, :1]) / dimension + initial) / initial.sum()

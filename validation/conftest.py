@@ -90,8 +90,11 @@ def pytest_runtest_makereport(item, call):
     outcome = yield
     if call.when == "call" and (made := item.config.stash[CLAIMS].get(item.nodeid)):
         made.seconds, made.message = call.duration, str(call.excinfo.value) if call.excinfo else ""
-        if outcome.failed:
-            made.verdict = "fails" if call.excinfo.errisinstance(pytest.fail.Exception) else "error"
+        failed_check = call.excinfo and call.excinfo.errisinstance(pytest.fail.Exception)
+        if failed_check and (finding := item.get_closest_marker("xfail")):
+            made.verdict, made.message = "finding", finding.kwargs["reason"]
+        elif outcome.failed:
+            made.verdict = "fails" if failed_check else "error"
         else:
             made.verdict = "holds" if outcome.passed else "skipped"
     return outcome

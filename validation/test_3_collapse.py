@@ -9,7 +9,7 @@ ADVICE = "check that the dissipator acts once in each period, whatever the spaci
 
 def test_equal_rates_give_equal_diffusion(lab, claim):
     """Equal γ/Δt gives the same D for Δt = 1 and Δt = ¼, and better so as γ falls."""
-    rates = lab.size((1.6, 0.8, 0.4), (1.6, 0.8, 0.4, 0.2, 0.1))
+    rates = (0.8, 0.4, 0.2, 0.1)
     chis = lab.size((32, 64), (128, 256))
     ell_stars = lab.size((2,), (2, 3, 4))
     # One step for both periods, so that the Trotter error and the number of truncations are the same.

@@ -42,34 +42,55 @@ def test_independent_curves(lab, claim):
         axes.plot(result.interval, case["diffusion"], "k.")
 
 
-def _late(lab, spin, ell_stars, gammas):
-    """The paper's estimate of D [ℓ*, γ], and its change from halving χ."""
+GAMMAS = (3.2, 0.8, 0.2, 0.05, 0.0125)
+
+
+def _late(lab, claim, spin, ell_stars):
+    """The paper's estimate of D [ℓ*, γ], and its change from halving χ; and their figure."""
     run = {"model": daoe.models.floquet(spin=spin), "sites": "inf", "t_max": 20, "truncation_weight": 1.3}
-    grid = itertools.product(lab.size((48, 96), (256, 512)), ell_stars, gammas)
+    grid = itertools.product(lab.size((48, 96), (256, 512)), ell_stars, GAMMAS)
     results = lab.runs(*(run | {"chi": chi, "ell_star": n, "gamma": g} for chi, n, g in grid))
-    narrow, wide = np.reshape(
-        [float(r.diffusion[15:].mean()) for r in results], (2, len(ell_stars), len(gammas))
-    )
+    narrow, wide = np.reshape([float(r.diffusion[15:].mean()) for r in results], (2, len(ell_stars), -1))
+    axes = claim.axes(r"$\gamma$", "mean $D$ on [15, 20]", xscale="log", title=f"spin {spin}")
+    for ell_star, values, errors in zip(ell_stars, wide, np.abs(wide - narrow), strict=True):
+        axes.errorbar(GAMMAS, values, errors, fmt="o-", label=rf"$\ell_*$ = {ell_star}")
     return wide, np.abs(wide - narrow)
 
 
+def _turn(values):
+    """How far a curve turns back on itself."""
+    steps = np.diff(values)
+    return min(steps[steps > 0].sum(), abs(steps[steps < 0].sum()))
+
+
 @pytest.mark.parametrize("spin", [0.5, 1])
-def test_diffusion_against_gamma(lab, claim, spin):
-    """As γ falls, D for different ℓ* draws together. Only for spin ½ at small ℓ* is it not monotonic."""
-    ell_stars, gammas = lab.size((1, 3), (1, 2, 3, 4)), (3.2, 0.8, 0.2, 0.05)
-    late, error = _late(lab, spin, ell_stars, gammas)
+def test_different_ell_star_draw_together(lab, claim, spin):
+    """As γ falls, the values of D for different ℓ* draw together."""
+    late, _ = _late(lab, claim, spin, lab.size((1, 2, 3), (1, 2, 3, 4)))
     spread = np.ptp(late, axis=0)
     claim.below(
-        "spread over ℓ* at the weakest γ", spread[-1], spread[:-1].max(), "the largest at a stronger γ"
+        "spread at the weakest γ", spread[-1], spread[:-1].max() / 2, "half the largest at a stronger γ"
     )
-    axes = claim.axes(r"$\gamma$", "mean $D$ on [15, 20]", xscale="log", title=f"spin {spin}")
-    for ell_star, values, errors in zip(ell_stars, late, error, strict=True):
-        # How far D(γ) turns back on itself.
-        steps = np.diff(values)
-        turn = min(steps[steps > 0].sum(), -steps[steps < 0].sum())
-        origin = "the largest change from halving χ"
-        if spin == 1:
-            claim.below(f"turn of D(γ) at ℓ* = {ell_star}", turn, 2 * errors.max(), f"twice {origin}")
-        elif ell_star <= 2:
-            claim.above(f"turn of D(γ) at ℓ* = {ell_star}", turn, errors.max(), origin)
-        axes.errorbar(gammas, values, errors, fmt="o-", label=rf"$\ell_*$ = {ell_star}")
+
+
+FINDING = pytest.mark.xfail(
+    strict=True,
+    raises=pytest.fail.Exception,
+    reason="the paper says so, but our D falls steadily with γ at ℓ* = 1",
+)
+
+
+@pytest.mark.parametrize("ell_star", [pytest.param(1, marks=FINDING), 2])
+def test_spin_one_half_is_not_monotonic(lab, claim, ell_star):
+    """For spin ½ and ℓ* = 1 or 2, D(γ) is not monotonic."""
+    late, error = _late(lab, claim, 0.5, [ell_star])
+    claim.above("turn of D(γ)", _turn(late[0]), error.max(), "the largest change from halving χ")
+
+
+def test_spin_one_is_monotonic(lab, claim):
+    """For spin 1, D(γ) does not turn back."""
+    ell_stars = lab.size((1, 2, 3), (1, 2, 3, 4))
+    for ell_star, late, error in zip(ell_stars, *_late(lab, claim, 1, ell_stars), strict=True):
+        claim.below(
+            f"turn at ℓ* = {ell_star}", _turn(late), 2 * error.max(), "twice the change from halving χ"
+        )

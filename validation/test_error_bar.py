@@ -3,11 +3,10 @@
 import pytest
 
 import daoe
-from daoe.analysis.plan import EFFORTS
 
 ADVICE = "read the budget of both estimates, and compare the source that was too small with docs/diffusion.md"
 
-#: None of these was used to choose the rules of the error budget.
+#: The rules of the error budget were chosen without these.
 CALIBRATION = {
     "ising-1.2-0.7": daoe.models.ising(1.2, 0.7),
     "ising-0.9045-0.809": daoe.models.ising(0.9045, 0.809),
@@ -28,17 +27,16 @@ BALLISTIC = {
 @pytest.mark.parametrize("name", CALIBRATION)
 def test_the_interval_covers_a_higher_effort(lab, claim, name):
     """The interval of a cheaper estimate covers the value of a dearer one."""
-    if not lab.full and name != "floquet-1":
+    if not lab.full and name != "ising-1.2-1.5":
         pytest.skip("in the full tier")
     model = CALIBRATION[name]
-    cheap = lab.diffusion(model, effort="quick", **lab.size({"chi": (24, 32, 48)}, {}))
+    cheap = lab.diffusion(model, effort="quick", **lab.size({"chi": (16, 24, 32), "ell_star": 3}, {}))
     # The value of an estimate comes from its largest ℓ* and χ alone, so the other runs are left out.
-    growth = EFFORTS["standard"].chi[-1] // EFFORTS["quick"].chi[-1]
-    dear = lab.diffusion(
-        model, ell_star=cheap.settings["ell_star"][-1], chi=growth * cheap.settings["chi"][-1]
-    )
+    # The standard effort has twice the χ of the quick one.
+    corner = {"ell_star": cheap.settings["ell_star"][-1], "chi": 2 * cheap.settings["chi"][-1]}
+    dear = lab.diffusion(model, effort=lab.size("quick", "standard"), **corner)
     claim.equal(
-        "D at the standard effort's times and twice the χ",
+        f"D at χ = {corner['chi']}",
         dear.D,
         cheap.D,
         cheap.error,

@@ -32,7 +32,6 @@ class Factors:
         if self.vectors is not None:
             return self.vectors[:count]
         assert self.image is not None
-        # Always in double precision: the division magnifies rounding, and V must be orthonormal.
         return work.product((self.rotation[:, :count] / self.values[:count]).conj().T, self.image)
 
     def left(self, count: int, work: Work) -> Array:
@@ -80,21 +79,22 @@ def by_sketch(
 ) -> Factors:
     """Subspace iteration from the rows of ``guess``, padded to ``size`` with random rows.
 
-    The products with θ are in θ's precision. Gram matrices square the condition number, so they are double.
+    The products with θ are in θ's precision. All else is double: orthonormalising magnifies rounding by
+    the condition number, and vectors that are not orthonormal make the Schmidt values run away.
     """
     noise = rng.random((size - len(guess) + PROBES, theta.shape[1]), dtype=np.float32) - 0.5
     noise *= 12**0.5
     trial = np.concatenate([guess.conj(), noise], dtype=theta.dtype)
-    scale = weights.astype(theta.real.dtype)[:, None]
+    scale = weights[:, None]
     sampled = work.product(theta, trial.T) * scale
     probes = noise[-PROBES:].T, sampled[:, size:]
     sampled = sampled[:, :size]
     for remaining in reversed(range(passes)):
         span = _orthonormal(sampled, work)
-        image = work.product((span.conj() * scale).T, theta)
+        weighted = np.multiply(span.conj(), scale, out=np.empty(span.shape, theta.dtype))
+        image = _double(work.product(weighted.T, theta))
         if remaining:
-            sampled = work.product(theta, _orthonormal(image.conj().T, work)) * scale
-    image = _double(image)
+            sampled = work.product(theta, _orthonormal(image.conj().T, work).astype(theta.dtype)) * scale
     values, rotation = _diagonalise(image, work)
     return Factors(values, rotation, span, image, probes=probes)
 
@@ -110,7 +110,7 @@ def _diagonalise(image: Array, work: Work) -> tuple[Array, Array]:
 
 def _orthonormal(columns: Array, work: Work) -> Array:
     """Cholesky QR. A shift of the size of rounding shortens the directions that rounding has lost."""
-    gram = work.gram(_double(columns).T).conj()
+    gram = work.gram(columns.T).conj()
     work.factorised(gram)
     np.einsum("ii->i", gram)[:] *= 1 + len(gram) * np.finfo(float).eps
     try:
@@ -119,4 +119,4 @@ def _orthonormal(columns: Array, work: Work) -> Array:
         work.factorised(columns)
         return np.linalg.qr(columns)[0]
     inverse, _ = scipy.linalg.get_lapack_funcs("trtri", [factor])(factor.T, lower=False, overwrite_c=True)
-    return work.product(columns, inverse.conj().astype(columns.dtype, copy=False))
+    return work.product(columns, inverse.conj())

@@ -37,7 +37,7 @@ def test_the_sketch_is_nearly_optimal(seed, chi, dtype, warm):
 
 
 def test_charged_sectors_count_twice_against_chi():
-    kept = cut({0: sector([1.0, 0.3, 0.05], 0), 1: sector([0.5, 0.1], 1, complex)}, chi=5)
+    kept = cut({0: sector([1.0, 0.3, 0.05], 0), 1: sector([0.5, 0.1], 1, complex)}, chi=5, resolution=0)
     np.testing.assert_allclose(kept.values[0], [1, 0.3])
     np.testing.assert_allclose(kept.values[1], [0.5])
     assert kept.discarded == pytest.approx(0.05**2 + 2 * 0.1**2)
@@ -60,3 +60,11 @@ def test_a_factorisation_that_fails_has_a_fallback(monkeypatch, broken, resoluti
     kept = cut({0: sector(values, 0, guess=10)}, chi=10, resolution=resolution)
     assert calls
     np.testing.assert_allclose(kept.values[0], values[:10], rtol=1e-3)
+
+
+def test_a_matrix_of_low_rank_in_single_precision():
+    """Its sketch is singular, which must not inflate the values."""
+    values = np.r_[1, 1e-2, 1e-2, 1e-4, np.zeros(20)]
+    for seed in range(20):
+        kept = cut({0: sector(values, seed, np.float32, guess=4)}, chi=4, resolution=1e-4)
+        np.testing.assert_allclose(kept.values[0], values[:4], atol=1e-6)

@@ -22,7 +22,7 @@ table { border-collapse: collapse; width: 100%; font-size: .88rem } small { colo
 th, td { text-align: left; vertical-align: top; padding: .3rem .5rem; border-bottom: 1px solid #e4e4e4 }
 .number { white-space: nowrap; font-variant-numeric: tabular-nums } pre { white-space: pre-wrap }
 .verdict { padding: .05rem .45rem; border-radius: .3rem; color: white; background: #777; white-space: nowrap }
-.holds { background: #1b7a3d } .fails, .error { background: #b3261e }
+.holds { background: #1b7a3d } .finding { background: #a86400 } .fails, .error { background: #b3261e }
 """
 
 

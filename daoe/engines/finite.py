@@ -16,7 +16,7 @@ from daoe.engines import measurements
 from daoe.engines.density import significant, three_site_train
 from daoe.engines.evolution import DISSIPATOR_PASSES, Evolution, State
 from daoe.engines.settings import Settings
-from daoe.errors import InputError
+from daoe.errors import InputError, RunError
 from daoe.models import chain
 from daoe.models.model import Model
 from daoe.tensors import two_site
@@ -122,7 +122,7 @@ class FiniteEvolution(Evolution):
     def _store(self, j: int, split: two_site.Split, window: range) -> None:
         """Take the result of the gate on sites j and j + 1, and widen the window if the operator left it."""
         if not split.bond:
-            raise FloatingPointError("truncation left nothing of the operator; raise chi")
+            raise RunError(f"truncation left nothing of the operator near t = {self.time:.4g}; raise chi")
         pair, bond = [split.left, split.right], split.bond
         for side, edge in enumerate(("first", "last")):
             if j + side in window:

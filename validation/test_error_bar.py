@@ -1,4 +1,4 @@
-"""The error bar and the verdict of `daoe diffusion` can be trusted."""
+"""The error bar and the verdict of a diffusion estimate can be trusted."""
 
 import pytest
 

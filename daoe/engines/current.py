@@ -4,6 +4,8 @@ With P = Σ j q_j, the current is J = i[H, P]. All quantities here are for the t
 a density scaled so that its susceptibility χ0 = Σ_j <q_j|q_0> is 1.
 """
 
+from itertools import islice
+
 import numpy as np
 
 from daoe.errors import InputError
@@ -32,7 +34,7 @@ class Current:
         self.initial_msd = float(2 * overlaps @ np.arange(3) ** 2 / susceptibility)
         self._scale = susceptibility**-0.5
 
-        starting = commutator(self._hamiltonian, self._density.first_moment())[BULK : BULK + 2]
+        starting = list(islice(commutator(self._hamiltonian, self._density.first_moment()), BULK, BULK + 2))
         #: By the parity of their first site: the strings of J on at most two sites, and those on three.
         self.two_site = [
             np.einsum("iaja->ij", piece.reshape(size**2, size, size**2, size)) * self._scale / size

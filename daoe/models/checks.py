@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,18 +23,21 @@ TOLERANCE = 1e-10
 #: Lets the entries of a typed gate be rounded to eight digits.
 GATE_TOLERANCE = 1e-7
 
+#: Local matrices that are linear in some terms, and all vanish if those terms are sound.
+Defect = Callable[[Sequence[Term]], Iterable[Matrix]]
+
 
 def check_model(model: Model) -> None:
     _check_shape(model)
     sites = chain.sample_sites(model)
 
-    def antihermitian(terms: Sequence[Term]) -> Matrix:
+    def antihermitian(terms: Sequence[Term]) -> Iterable[Matrix]:
         parts = chain.local_sum(model, terms, sites)
-        return _flat([m - m.conj().T for m in map(parts.folded, range(sites - 1))])
+        return (m - m.conj().T for m in map(parts.folded, range(sites - 1)))
 
-    def antihermitian_generator(terms: Sequence[Term]) -> Matrix:
+    def antihermitian_generator(terms: Sequence[Term]) -> Iterable[Matrix]:
         generator = chain.gate_generator(model, terms)
-        return _flat([generator - generator.conj().T])
+        return [generator - generator.conj().T]
 
     for what, terms, defect in (
         ("the Hamiltonian is not Hermitian", model.terms, antihermitian),
@@ -57,14 +61,15 @@ def check_model(model: Model) -> None:
 
 
 def conserves_spin(model: Model) -> bool:
-    """Whether the dynamics and the density both commute with the total Sz."""
+    """Whether each gate, and the density on each bond, commutes with the total Sz."""
     sites = chain.sample_sites(model)
-    spin = chain.local_sum(model, chain.spin_terms(model), sites)
-    if model.is_circuit and _circuit_defect(chain.circuit_gate(model), spin) > TOLERANCE:
-        return False
-    return not any(
-        _breaks(model, terms, spin) for terms in (model.terms, chain.density_terms(model)) if terms
-    )
+    sz = chain.local_sum(model, chain.spin_terms(model), 2).folded(0).diagonal().real
+    changes = np.abs(np.subtract.outer(sz, sz)) > 0.5
+    sums = [chain.local_sum(model, terms, sites) for terms in (model.terms, chain.density_terms(model))]
+    matrices = [parts.folded(j) for parts in sums for j in range(sites - 1)]
+    if model.is_circuit:
+        matrices.append(chain.circuit_gate(model))
+    return all(np.abs(matrix[changes]).max() <= TOLERANCE * np.abs(matrix).max() for matrix in matrices)
 
 
 def _check_shape(model: Model) -> None:
@@ -113,17 +118,17 @@ def _check_circuit(model: Model, density: LocalSum) -> None:
         raise ValueError("the density of a circuit must be on single sites; remove its bond terms")
     if _circuit_defect(chain.circuit_gate(model), density) > GATE_TOLERANCE:
 
-        def defect(terms: Sequence[Term]) -> Matrix:
+        def defect(terms: Sequence[Term]) -> Iterable[Matrix]:
             return _pair_commutators(chain.gate_generator(model, terms), density)
 
         culprit = (model.gate and _culprit(model.gate, defect, 0.0)) or "gate_matrix"
         raise ValueError(f"the density is not conserved because of {culprit}; change it or the density")
 
 
-def _pair_commutators(matrix: Matrix, density: LocalSum) -> Matrix:
+def _pair_commutators(matrix: Matrix, density: LocalSum) -> list[Matrix]:
     one = np.eye(len(density.onsite[0]))
     pairs = [np.kron(density.onsite[j], one) + np.kron(one, q) for j, q in enumerate(density.onsite[1:])]
-    return _flat([matrix @ pair - pair @ matrix for pair in pairs])
+    return [matrix @ pair - pair @ matrix for pair in pairs]
 
 
 def _circuit_defect(gate: Matrix, density: LocalSum) -> float:
@@ -134,21 +139,22 @@ def _breaks(model: Model, terms: Sequence[Term], conserved: LocalSum) -> str | N
     """The term that keeps the sum of the terms from commuting with a conserved quantity."""
     sites = len(conserved.onsite)
     # A law of the bulk may fail at the open ends; the sum rule of a finite run shows that.
-    bulk = slice(None) if chain.fixed_sites(model) else slice(2, -4)
+    bulk = (0, sites) if chain.fixed_sites(model) else (2, sites - 4)
 
-    def defect(some: Sequence[Term]) -> Matrix:
-        return _flat(commutator(chain.local_sum(model, some, sites), conserved)[bulk])
+    def defect(some: Sequence[Term]) -> Iterable[Matrix]:
+        return islice(commutator(chain.local_sum(model, some, sites), conserved), *bulk)
 
     return _culprit(terms, defect, _largest_coupling(model, terms) * _size(conserved))
 
 
-def _culprit(terms: Sequence[Term], defect: Callable[[Sequence[Term]], Matrix], scale: float) -> str | None:
-    """If a defect that is linear in the terms does not vanish, the term that adds most to it."""
-    total = defect(terms)
-    if np.abs(total).max() <= TOLERANCE * scale:
-        return None
-    index = int(np.argmax([np.vdot(total, defect([term])).real for term in terms]))
-    return f"term #{index + 1}, {terms[index].operators!r:.60}"
+def _culprit(terms: Sequence[Term], defect: Defect, scale: float) -> str | None:
+    """If the defect does not vanish, the term that adds most to it at the first place where it shows."""
+    for place, total in enumerate(defect(terms)):
+        if np.abs(total).max() > TOLERANCE * scale:
+            shares = [np.vdot(total, next(islice(defect([term]), place, None))).real for term in terms]
+            index = int(np.argmax(shares))
+            return f"term #{index + 1}, {terms[index].operators!r:.60}"
+    return None
 
 
 def _largest_coupling(model: Model, terms: Sequence[Term]) -> float:
@@ -162,8 +168,4 @@ def _largest_coupling(model: Model, terms: Sequence[Term]) -> float:
 
 
 def _size(parts: LocalSum) -> float:
-    return float(np.abs(_flat([*parts.onsite, *parts.bonds])).max())
-
-
-def _flat(matrices: Sequence[Matrix]) -> Matrix:
-    return np.concatenate([matrix.ravel() for matrix in matrices])
+    return max(float(np.abs(matrix).max()) for matrix in (*parts.onsite, *parts.bonds))

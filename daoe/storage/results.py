@@ -60,6 +60,10 @@ def read(path: Path) -> xr.Dataset:
     ]
     if missing:
         raise InputError(f"{str(path)!r} lacks {missing[0]!r}; use the file as daoe wrote it")
+    try:
+        model_of(data), settings_of(data), json.loads(data.attrs["warnings"])
+    except (ValueError, TypeError) as error:
+        raise InputError(f"the description in {str(path)!r} is damaged ({error}); restore a copy") from None
     return data
 
 

@@ -32,7 +32,6 @@ def test_the_interval_covers_a_higher_effort(lab, claim, name):
     model = CALIBRATION[name]
     cheap = lab.diffusion(model, effort="quick", **lab.size({"chi": (16, 24, 32), "ell_star": 3}, {}))
     # The value of an estimate comes from its largest ℓ* and χ alone, so the other runs are left out.
-    # The standard effort has twice the χ of the quick one.
     corner = {"ell_star": cheap.settings["ell_star"][-1], "chi": 2 * cheap.settings["chi"][-1]}
     dear = lab.diffusion(model, effort=lab.size("quick", "standard"), **corner)
     claim.equal(

@@ -1,8 +1,8 @@
-"""The same DAOE run on daoe and on TeNPy, with the same χ and cutoff."""
+"""The same DAOE run on daoe and on TeNPy, at the same χ and equal accuracy."""
 
 import functools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ import daoe
 from benchmarks.compare import on_tenpy
 from benchmarks.compare.measure import ISING, report, timed
 
-#: daoe's default. TeNPy's own, 1e-14, would slow it down for no gain.
-CUTOFF = 1e-7
+#: Where χ is the subject, both sides have daoe's default cutoff. TeNPy's own, 1e-14, would only slow it down.
+DEFAULT_CUTOFF = (1e-7,)
+#: Where only D(t) is asked for, each side has the first of these that is accurate enough for it.
+ANY_CUTOFF = (1e-3, 1e-4, 1e-5, 1e-7)
 #: Equal accuracy: each side's D(t) is this close to the converged curve, relatively.
 ACCURACY = 0.002
 SETUPS = {"shipped": on_tenpy.SHIPPED, "tuned": on_tenpy.TUNED}
@@ -24,41 +26,52 @@ def _converged() -> Any:
     return daoe.run(**ISING, sites="inf", chi=192, step=0.25, t_max=20).diffusion.values
 
 
-def _tenpy(name: str, threads: int, sites: int, chi: int, t_max: int) -> tuple[float, Any]:
+def _tenpy(name: str, threads: int, **size: Any) -> Any:
     # TeNPy warns about "4_opt" and about its eigenvalue-based SVD, which are its fastest settings here.
     with threadpool_limits(threads), warnings.catch_warnings(action="ignore", category=UserWarning):
-        return timed(
-            on_tenpy.diffusion, SETUPS[name], sites, ISING["ell_star"], ISING["gamma"], chi, t_max, CUTOFF
-        )
+        return on_tenpy.diffusion(SETUPS[name], ell_star=ISING["ell_star"], gamma=ISING["gamma"], **size)
 
 
 @functools.cache
 def _best_threads(name: str) -> int:
     """TeNPy may use both cores, but threaded LAPACK can lose to one thread: a short run decides."""
-    return min((1, 2), key=lambda threads: _tenpy(name, threads, sites=9, chi=128, t_max=2)[0])
+    return min((1, 2), key=lambda n: timed(_tenpy, name, n, sites=11, chi=128, t_max=2, cutoff=1e-7)[0])
 
 
-def _compare(case: str, target: float, name: str, cores: int, theirs: dict[str, int], **ours: Any) -> bool:
+def _fastest_accurate(curve: Callable[[float], Any], cutoffs: Sequence[float]) -> tuple[float, float, str]:
+    for cutoff in cutoffs:
+        seconds, found = timed(curve, cutoff)
+        error = float(np.abs(found / _converged()[: len(found)] - 1).max())
+        if error <= ACCURACY:
+            break
+    return seconds, error, f"{seconds:.1f} s, error {error:.2%}, cutoff {cutoff:g}"
+
+
+def _compare(
+    case: str, target: float, name: str, cores: int, cutoffs: Sequence[float], size: dict, **ours: Any
+) -> bool:
     threads = _best_threads(name) if cores > 1 else 1
-    converged = _converged()[: theirs["t_max"]]
-    our_time, result = timed(daoe.run, **ISING, **(theirs | ours), cutoff=CUTOFF, threads=cores)
-    their_time, curve = _tenpy(name, threads, **theirs)
-    errors = [np.abs(found / converged - 1).max() for found in (result.diffusion.values, curve)]
-    detail = (
-        f"daoe {our_time:.1f} s, error {errors[0]:.2%}; "
-        f"TeNPy {their_time:.0f} s on {threads} BLAS thread(s), error {errors[1]:.2%}"
+    _converged()
+    our_time, error, our_text = _fastest_accurate(
+        lambda cutoff: daoe.run(**ISING, **(size | ours), cutoff=cutoff, threads=cores).diffusion.values,
+        cutoffs,
     )
-    if errors[0] > max(ACCURACY, errors[1]):
-        return report(f"{case}: error", errors[0], detail, at_most=ACCURACY)
+    their_time, _, their_text = _fastest_accurate(
+        lambda cutoff: _tenpy(name, threads, **size, cutoff=cutoff), cutoffs
+    )
+    detail = f"daoe {our_text}; TeNPy {their_text}, {threads} BLAS thread(s)"
+    if error > ACCURACY:
+        return report(f"{case}: error", error, detail, at_most=ACCURACY)
     return report(case, their_time / our_time, detail, at_least=target)
 
 
 def tenpy_tuned() -> Iterator[bool]:
-    yield _compare("L=31, χ=128, t=8, tuned TeNPy", 10, "tuned", 2, {"sites": 31, "chi": 128, "t_max": 8})
-    long = {"sites": 51, "chi": 64, "t_max": 20}
-    yield _compare("infinite chain, tuned TeNPy at L=51", 100, "tuned", 2, long, sites="inf")
+    short, long = {"sites": 31, "chi": 128, "t_max": 8}, {"sites": 51, "chi": 64, "t_max": 20}
+    yield _compare("L=31, χ=128, t=8, tuned TeNPy", 10, "tuned", 2, DEFAULT_CUTOFF, short)
+    yield _compare("infinite chain, tuned TeNPy at L=51", 100, "tuned", 2, ANY_CUTOFF, long, sites="inf")
 
 
 def tenpy_shipped() -> Iterator[bool]:
-    yield _compare("L=31, χ=64, t=8, one thread", 10, "shipped", 1, {"sites": 31, "chi": 64, "t_max": 8})
-    yield _compare("L=31, χ=128, t=8, shipped TeNPy", 30, "shipped", 2, {"sites": 31, "chi": 128, "t_max": 8})
+    size = {"sites": 31, "t_max": 8}
+    yield _compare("L=31, χ=64, t=8, one thread", 10, "shipped", 1, DEFAULT_CUTOFF, size | {"chi": 64})
+    yield _compare("L=31, χ=128, t=8, shipped TeNPy", 30, "shipped", 2, DEFAULT_CUTOFF, size | {"chi": 128})

@@ -22,16 +22,16 @@ from daoe.tensors.basis import Array
 @dataclass(frozen=True)
 class Effort:
     chi: tuple[int, ...]
-    ell_stars: int  #: how many
+    wide_chi: tuple[int, ...]  #: larger sites need larger bonds, which blocks make affordable
     periods: int  #: the length of a run, for a model that relaxes on its microscopic time
     stretch: int  #: how many times longer it may be for a slower one
     time_error: float  #: the relative error from the final time that is aimed at
 
 
 EFFORTS = {
-    "quick": Effort((48, 64, 96), 2, 32, 2, 0.005),
-    "standard": Effort((96, 128, 192), 2, 40, 4, 0.003),
-    "high": Effort((192, 256, 384), 2, 48, 4, 0.001),
+    "quick": Effort((48, 64, 96), (96, 128, 192), 32, 2, 0.005),
+    "standard": Effort((128, 192, 288), (192, 256, 384), 40, 4, 0.003),
+    "high": Effort((256, 384, 576), (384, 512, 768), 48, 4, 0.001),
 }
 #: For each period, for a model that relaxes on its microscopic time.
 GAMMAS = (0.0125, 0.025, 0.05, 0.1)
@@ -83,15 +83,14 @@ class Plan(Schema):
         t_max = self.t_max or (PAPER_T_MAX if paper else effort.periods * stretch * unit)
         periods = math.ceil(min(t_max / period, 1e9) * (1 - 1e-9))
         shortest = max(longest_string(model), 2)
-        # Larger sites need larger bonds, and blocks make them affordable.
-        wider = 2 if model.site_dimension > 2 and conserves_spin(model) else 1
-        offsets = range(3) if paper else range(1, 1 + effort.ell_stars)
+        wide = model.site_dimension > 2 and conserves_spin(model)
+        offsets = (0, 1, 2) if paper else (1, 2)
         plan = Plan(
             effort=self.effort,
             protocol=self.protocol,
             ell_star=self.ell_star or [shortest + offset for offset in offsets],
             gamma=self.gamma or (PAPER_GAMMAS if paper else [g * period / unit / stretch for g in GAMMAS]),
-            chi=self.chi or [chi * wider for chi in effort.chi],
+            chi=self.chi or (effort.wide_chi if wide else effort.chi),
             t_max=periods * period,
             period=period,
             step=self.step,

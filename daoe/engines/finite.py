@@ -27,7 +27,7 @@ from daoe.tensors.compression import Projectors, end_projectors, project, projec
 from daoe.tensors.environments import Environment, sweep, total_weight
 from daoe.tensors.gates import Gate, heisenberg_gate, propagator
 from daoe.tensors.splitting import Layer
-from daoe.tensors.truncation import NOISE
+from daoe.tensors.truncation import GRAM_RESOLUTION, NOISE, Rule
 from daoe.tensors.work import Mapper, Work
 
 #: A dissipator that leaves less than this share of the operator has left only rounding errors.
@@ -94,18 +94,23 @@ class FiniteEvolution(Evolution):
             self._gates[key] = heisenberg_gate(unitary, self.basis, self.weight)
         return self._gates[key]
 
+    def _gate_rule(self, j: int) -> Rule:
+        rank = self.basis.size * min(dimension(self.state.bonds[j]), dimension(self.state.bonds[j + 2]))
+        return replace(self.rule(j, 1.0, self.settings.cutoff, self.passes), crowded=rank > self.settings.chi)
+
     def apply_layer(self, layer: Layer, run: Mapper) -> None:
         tensors, bonds, window = self.state.tensors, self.state.bonds, self.window
         reached = range(max(window[0] - 1, 0), min(window[-1] + 1, self.sites - 1))
         gates = {j: self._gate(j, layer.duration) for j in reached if j % 2 == layer.parity}
 
+        rules = {j: self._gate_rule(j) for j in gates}
+        # Once one bond is cut well above the rounding of single precision, no other gains from double.
+        coarse = any(rule.single(bonds[j + 1]) for j, rule in rules.items())
+
         def update(j: int) -> tuple[two_site.Split, Work]:
-            work = Work()
+            work, rule = Work(), rules[j]
             around = bonds[j], bonds[j + 1], bonds[j + 2]
-            rank = self.basis.size * min(dimension(around[0]), dimension(around[2]))
-            rule = self.rule(j, 1.0, self.settings.cutoff, self.passes)
-            rule = replace(rule, crowded=rank > self.settings.chi)
-            single = rule.single(around[1])
+            single = coarse and rule.resolution(around[1]) >= GRAM_RESOLUTION
             theta = two_site.contract(
                 tensors[j], tensors[j + 1], around[0], around[2], self.basis, single, work
             )

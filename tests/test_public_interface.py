@@ -1,0 +1,36 @@
+"""What has been released. A program written against it must keep working: add to these lists, never remove."""
+
+import inspect
+
+import pytest
+import typer
+
+import daoe
+from daoe.cli.commands import app
+
+PHYSICS = "sites t_max ell_star gamma period sample_every weights threads"
+RUN = f"{PHYSICS} chi step order cutoff truncation truncation_weight blocks checkpoint checkpoint_every"
+EXACT = f"{PHYSICS} method samples seed"
+DIFFUSION = "effort protocol ell_star gamma chi t_max period step truncation_weight store workers scheduler"
+FILES = "set output plot overwrite json dry_run"
+
+
+@pytest.mark.parametrize(("verb", "names"), [("run", RUN), ("exact", EXACT), ("diffusion", DIFFUSION)])
+def test_arguments_and_options(verb, names):
+    assert {"model", "progress", *names.split()} <= inspect.signature(getattr(daoe, verb)).parameters.keys()
+    flags = {flag for option in typer.main.get_command(app).commands[verb].params for flag in option.opts}
+    assert {"-o", *(f"--{name.replace('_', '-')}" for name in f"{names} {FILES}".split())} <= flags
+
+
+@pytest.mark.parametrize(
+    ("owner", "names"),
+    [
+        (daoe, "run exact diffusion load plot models Result Estimate InputError RunError __version__"),
+        (daoe.models, "Model Term load ising xx_ladder floquet xxz"),
+        (daoe.Result, "model settings warnings save to_dict max_chi"),
+        (daoe.Estimate, "model settings warnings save to_dict D error budget verdict"),
+    ],
+    ids=["daoe", "models", "Result", "Estimate"],
+)
+def test_names(owner, names):
+    assert [name for name in names.split() if not hasattr(owner, name)] == []

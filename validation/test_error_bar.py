@@ -16,6 +16,8 @@ CALIBRATION = {
     "xxz-1-0.5-energy": daoe.models.xxz(1.0, 0.5, "energy"),
     "xx-ladder-1.5": daoe.models.xx_ladder(1.5),
     "floquet-1": daoe.models.floquet(spin=1),
+    "ising-0.8-0.55": daoe.models.ising(0.8, 0.55),
+    "ising-1.3-1": daoe.models.ising(1.3, 1.0),
 }
 BALLISTIC = {
     "xx": daoe.models.xxz(delta=0),

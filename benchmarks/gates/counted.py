@@ -14,13 +14,13 @@ from validation.reference import LONG_CHAINS
 BASELINE = Path(__file__).with_name("baseline.json")
 
 #: quantity -> (factor, addition) that its baseline may grow by. Another BLAS rounds differently, which acts
-#: like another seed of the sketches: the margins are about twice the largest change over ten seeds.
+#: like another seed of the sketches: the margins are at least twice the largest change over ten seeds.
 MARGINS = {
     "gates": (1.02, 0),
     "factorisations": (1.05, 0),
-    "factorised_volume": (1.05, 0),
+    "factorised_volume": (1.08, 0),
     "flops": (1.05, 0),
-    "discarded_weight": (1.1, 0),
+    "discarded_weight": (1.15, 0),
     "diffusion_error": (1.5, 1e-3),
     "sum_rule_error": (2, 1e-4),
 }

@@ -1,4 +1,4 @@
-"""What has been released. A program written against it must keep working: add to these lists, never remove."""
+"""What is released. A program written against it must keep working: add to these lists, never remove."""
 
 import inspect
 

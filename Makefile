@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test setup lint report validate-full faults gate baseline bench-gate bench-kernels asv compare wheel-check
+.PHONY: run test setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare wheel-check
 
 run: .venv/.runtime
 	@mkdir -p results
@@ -35,6 +35,9 @@ report: setup
 
 validate-full: setup
 	$(BIN)/pytest validation --tier full --report results/validation-full
+
+figures: setup
+	$(BIN)/python -m validation.figures docs/figures
 
 faults: setup
 	$(BIN)/python -m validation.faults

@@ -24,6 +24,7 @@ CLAIMS = pytest.StashKey[dict]()
 def pytest_addoption(parser):
     group = parser.getgroup("validation")
     group.addoption("--tier", choices=("quick", "full"), default="quick", help="full has the paper's sizes")
+    group.addoption("--paper-chi", action="store_true", help="the full tier at the paper's χ, for a cluster")
     group.addoption("--report", type=Path, metavar="DIR", help="write report.html and report.json here")
     group.addoption("--model", metavar="FILE", help="run only the model-independent checks, on this model")
     group.addoption("--store", type=Path, metavar="DIR", help="keep runs here; the full tier has a default")
@@ -31,6 +32,8 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.stash[CLAIMS] = {}
+    if config.getoption("paper_chi"):
+        config.option.tier = "full"
     try:
         if source := config.getoption("model"):
             daoe.models.load(source)
@@ -62,7 +65,8 @@ def model(request):
 @pytest.fixture(scope="session")
 def lab(pytestconfig, tmp_path_factory):
     tier, folder = pytestconfig.getoption("tier"), pytestconfig.getoption("store")
-    return Lab(tier, folder or (tmp_path_factory.mktemp("runs") if tier == "quick" else None))
+    folder = folder or (tmp_path_factory.mktemp("runs") if tier == "quick" else None)
+    return Lab(tier, folder, pytestconfig.getoption("paper_chi"))
 
 
 @pytest.fixture

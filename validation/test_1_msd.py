@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from validation import reference
+from validation.figures import drawings
 from validation.support import sizes
 
 ADVICE = "compare `daoe run` and `daoe exact` on a few sites at gamma 0, then with the dissipator"
@@ -54,50 +56,70 @@ def test_typicality_equals_dense_evolution(lab, claim, model):
 @pytest.fixture
 def paper_run(lab):
     """The run of the paper's Fig. 2(b)."""
-    size = lab.size({"sites": 21, "chi": 48, "t_max": 5}, {"sites": 51, "chi": 512, "t_max": 20})
-    return {"model": "ising", "ell_star": 2, "gamma": 0.03, "period": 0.25} | size
+    size = lab.size({"sites": 21, "t_max": 5}, {"sites": 51, "t_max": 20})
+    return {
+        "model": "ising",
+        "ell_star": 2,
+        "gamma": 0.03,
+        "period": 0.25,
+        "chi": lab.size(48, 128, 512),
+    } | size
 
 
-def _typicality(sites, t_max):
+def _typicality(lab, sites):
     samples = {9: 400, 13: 100, 17: 8, 21: 4}[sites]
+    t_max = lab.size(12 if sites == 13 else 5, 10)
     return {"model": "ising", "method": "typicality", "sites": sites, "t_max": t_max, "samples": samples}
 
 
 def test_daoe_follows_typicality_until_the_edges_matter(lab, claim, paper_run):
     """On a long chain, DAOE follows the exact MSD of shorter chains until their edges matter."""
     lengths = lab.size((9, 13, 17), (9, 13, 17, 21))
-    t_max = lab.size(5, 10)
-    halved = [
-        paper_run | {name: half, "t_max": t_max}
-        for name, half in (("gamma", 0.015), ("chi", paper_run["chi"] // 2))
-    ]
-    daoe, weaker, narrower, *exact = lab.runs(paper_run, *halved, *(_typicality(n, t_max) for n in lengths))
-    times = exact[0].time
+    times = np.arange(lab.size(5, 10) + 1.0)
+    chis = [paper_run["chi"] // 2, paper_run["chi"]]
+    daoe, weaker, narrower, plain, *exact = lab.runs(
+        paper_run,
+        paper_run | {"gamma": 0.015, "t_max": times[-1]},
+        paper_run | {"chi": chis[0]},
+        paper_run | {"gamma": 0, "t_max": lab.size(5, 12)},
+        *(_typicality(lab, sites) for sites in lengths),
+    )
+    exact = [result.dataset.sel(time=times).isel(interval=slice(len(times) - 1)) for result in exact]
     msd = daoe.msd.sel(time=times)
-    bias = 2 * abs(weaker.msd - daoe.msd).sel(time=times) + abs(narrower.msd - daoe.msd).sel(time=times)
+    bias = 2 * abs(weaker.msd - msd) + abs(narrower.msd - msd)
     distance = abs(daoe.site - (paper_run["sites"] - 1) // 2)
-    axes = claim.axes("time $t$", "$d^2(t)$")
-    axes.plot(daoe.time, daoe.msd, "k-", label=f"DAOE, L = {paper_run['sites']}")
     for sites, typical in zip(lengths, exact, strict=True):
         # What an end that reflects the long chain's profile would take from the MSD.
         reflected = np.minimum(distance, sites - distance)
         edge = abs(daoe.correlation * (distance**2 - reflected**2)).sum("site").sel(time=times)
-        early = (edge < 0.01 * msd) & (times > 0)
+        early = (edge < 0.01 * msd) & (msd.time > 0)
         claim.equal(
-            f"MSD at L = {sites}, up to t = {float(times[early][-1]):g}",
+            f"MSD at L = {sites}, up to t = {times[early.values][-1]:g}",
             msd[early],
             typical.msd[early],
             (4 * typical.msd_error + bias + 2 * edge)[early],
             "typicality; 4 standard errors, plus the effects of halving γ, of halving χ and of the edge",
         )
-        axes.errorbar(typical.time, typical.msd, typical.msd_error, fmt=".--", label=f"exact, L = {sites}")
+    curves = {
+        "exact": [typical.msd for typical in exact],
+        "exact_error": [typical.msd_error for typical in exact],
+        # At the end of its interval.
+        "slope_error": [np.r_[np.nan, typical.diffusion_error] for typical in exact],
+    }
+    typical = xr.Dataset(
+        {name: (("sites", "time"), rows) for name, rows in curves.items()},
+        {"sites": list(lengths), "time": times},
+    )
+    ours = {"daoe": xr.concat([narrower.msd, daoe.msd], xr.DataArray(chis, dims="chi")), "plain": plain.msd}
+    title = rf"Ising, L = {paper_run['sites']}, $\ell_*$ = 2, $\Delta t$ = 0.25, $\gamma$ = 0.03"
+    claim.show("msd", drawings.msd, xr.merge([ours, typical], join="outer"), title)
 
 
 def test_plain_tebd_leaves_the_exact_curve_first(lab, claim, paper_run):
     """At the same χ, TEBD without a dissipator leaves the exact MSD before DAOE does."""
-    size = lab.size({"sites": 13, "chi": 24, "t_max": 12}, {"sites": 21, "chi": 512, "t_max": 14})
+    size = lab.size({"sites": 13, "chi": 24, "t_max": 12}, {"sites": 21, "t_max": 10})
     run = paper_run | size
-    exact, daoe, plain = lab.runs(_typicality(size["sites"], size["t_max"]), run, run | {"gamma": 0})
+    exact, daoe, plain = lab.runs(_typicality(lab, size["sites"]), run, run | {"gamma": 0})
 
     def departure(result):
         outside = abs(result.msd - exact.msd) > 4 * exact.msd_error + 0.02 * exact.msd
@@ -105,7 +127,7 @@ def test_plain_tebd_leaves_the_exact_curve_first(lab, claim, paper_run):
 
     origin = "the same time for DAOE; the band is 4 standard errors of typicality plus 2%"
     claim.below("time at which plain TEBD leaves the band", departure(plain), departure(daoe), origin)
-    axes = claim.axes("time $t$", "$d^2(t)$", title=rf"L = {size['sites']}, $\chi$ = {size['chi']}")
+    axes = claim.axes("time $t$", "$d^2(t)$", title=rf"L = {size['sites']}, $\chi$ = {run['chi']}")
     axes.errorbar(exact.time, exact.msd, exact.msd_error, fmt="k.", label="exact")
     axes.plot(daoe.time, daoe.msd, label="DAOE")
     axes.plot(plain.time, plain.msd, "--", label="plain TEBD")

@@ -1,8 +1,9 @@
 """D depends on γ and Δt only through γ/Δt, when γ is small."""
 
-import itertools
-
 import numpy as np
+import xarray as xr
+
+from validation.figures import drawings
 
 ADVICE = "check that the dissipator acts once in each period, whatever the spacing of samples"
 
@@ -10,23 +11,22 @@ ADVICE = "check that the dissipator acts once in each period, whatever the spaci
 def test_equal_rates_give_equal_diffusion(lab, claim):
     """Equal γ/Δt gives the same D for Δt = 1 and Δt = ¼, and better so as γ falls."""
     rates = (0.8, 0.4, 0.2, 0.1)
-    chis = lab.size((32, 64), (128, 256))
-    ell_stars = lab.size((2,), (2, 3, 4))
-    # One step for both periods, so that the Trotter error and the number of truncations are the same.
-    run = {
-        "model": "ising",
-        "sites": "inf",
-        "t_max": lab.size(12, 20),
-        "step": 0.25,
-        "truncation_weight": 1.3,
-    }
-    grid = list(itertools.product(ell_stars, chis, (1, 0.25), rates))
-    results = lab.runs(*(run | {"ell_star": n, "chi": c, "period": p, "gamma": r * p} for n, c, p, r in grid))
-    late = [float(r.diffusion.where(r.interval > 0.75 * run["t_max"]).mean()) for r in results]
-    late = np.reshape(late, (len(ell_stars), len(chis), 2, len(rates)))
+    t_max = lab.size(12, 20)
 
-    axes = claim.axes(r"$\gamma / \Delta t$", "$D$")
-    for ell_star, (narrow, wide) in zip(ell_stars, late, strict=True):
+    def run(ell_star, chi, period, rate):
+        # One step for both periods, so that the Trotter error and the number of truncations are the same.
+        shared = {"model": "ising", "sites": "inf", "t_max": t_max, "step": 0.25, "truncation_weight": 1.3}
+        return shared | {"ell_star": ell_star, "chi": chi, "period": period, "gamma": rate * period}
+
+    def observe(result):
+        curve = result.diffusion.values.reshape(t_max, -1).mean(axis=1)
+        values = {"diffusion": ("interval", curve), "late": curve[-t_max // 4 :].mean()}
+        return xr.Dataset(values, {"interval": np.arange(t_max) + 0.5})
+
+    chis = lab.size((32, 64), (64, 128), (256, 512))
+    data = lab.grid(run, observe, ell_star=lab.size((2,), (2, 3, 4)), chi=chis, period=(1, 0.25), rate=rates)
+    for ell_star in data.ell_star.values:
+        narrow, wide = data.late.sel(ell_star=ell_star).transpose("chi", "period", "rate").values
         gaps = np.abs(wide[0] - wide[1])
         truncation = np.abs((wide[0] - wide[1]) - (narrow[0] - narrow[1]))
         for k in range(1, len(rates)):
@@ -40,7 +40,5 @@ def test_equal_rates_give_equal_diffusion(lab, claim):
         claim.below(
             f"the last gap at ℓ* = {ell_star}", gaps[-1], effect / 4, "a quarter of what doubling γ does"
         )
-        (line,) = axes.plot(rates, wide[0], "o-", label=rf"$\ell_*$ = {ell_star}, $\Delta t$ = 1")
-        axes.plot(
-            rates, wide[1], "x--", color=line.get_color(), label=rf"$\ell_*$ = {ell_star}, $\Delta t$ = 1/4"
-        )
+    title = rf"Ising, infinite chain, $\chi$ = {chis[-1]}; solid: $\Delta t$ = 1, dashed: $\Delta t$ = 1/4"
+    claim.show("collapse", drawings.collapse, data, title)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from validation import reference
+from validation.figures import drawings
 
 ADVICE = "repeat the runs with --truncation svd; if that converges, the fault is in the sketch"
 
@@ -12,12 +13,15 @@ ADVICE = "repeat the runs with --truncation svd; if that converges, the fault is
 def test_diffusion_and_truncation_error_converge(lab, claim):
     """As χ grows, D(t) approaches the converged curve and the discarded weight falls."""
     case = next(c for c in reference.LONG_CHAINS if (c["model"], c["ell_star"]) == ("ising", 4))
-    chis = lab.size((8, 16, 32, 64), (32, 64, 128, 256, 512))
+    chis = lab.size((8, 16, 32, 64), (32, 64, 128, 256), (32, 64, 128, 256, 512))
     # Times at which the edges do not yet bend D(t).
     size = lab.size({"sites": 27, "t_max": 7}, {"sites": 51, "t_max": 20})
-    results = dict(
-        zip(chis, lab.runs(*(reference.options(case) | size | {"chi": c} for c in chis)), strict=True)
+    data = lab.grid(
+        lambda chi: reference.options(case) | size | {"chi": chi},
+        lambda result: result.dataset[["diffusion", "discarded_weight", "sum_rule_error"]],
+        chi=chis,
     )
+    results = {chi: data.sel(chi=chi, drop=True) for chi in chis}
     converged = np.array(case["diffusion"][: size["t_max"]])
     errors = {chi: float(abs(result.diffusion - converged).max()) for chi, result in results.items()}
 
@@ -40,11 +44,10 @@ def test_diffusion_and_truncation_error_converge(lab, claim):
         case["tolerance"] + remaining,
         origin,
     )
-
-    axes = claim.axes("time $t$", "$D(t)$")
-    for chi, result in results.items():
-        axes.plot(result.interval, result.diffusion, label=rf"$\chi$ = {chi}")
-    axes.plot(result.interval, converged, "k.", label="converged")
+    title = rf"Ising, L = {size['sites']}, $\ell_*$ = 4, $\Delta t$ = 1, $\gamma$ = 0.2"
+    claim.show(
+        "bond-dimension", drawings.bond_dimension, data.assign(converged=("interval", converged)), title
+    )
 
 
 def test_the_sketch_truncates_as_well_as_the_svd(lab, claim):

@@ -4,22 +4,28 @@ import itertools
 
 import pytest
 
+from validation.figures import drawings
+
 ADVICE = "compare the entropy of `daoe run` and `daoe exact` on 9 sites; it is in bits"
 
 
 @pytest.fixture
 def run(lab):
     """The runs of the paper's Fig. 2(a), without their γ."""
-    size = lab.size({"sites": 17, "chi": 32, "t_max": 8}, {"sites": 51, "chi": 256, "t_max": 20})
-    return {"model": "ising", "ell_star": 2, "period": 0.25} | size
+    size = lab.size({"sites": 17, "t_max": 8}, {"sites": 51, "t_max": 20})
+    return {"model": "ising", "ell_star": 2, "period": 0.25, "chi": lab.size(32, 128, 512)} | size
 
 
 def test_entanglement_peaks_and_decays(lab, claim, run):
     """Entanglement peaks, later and higher for weaker γ, and then decays toward one bit."""
     gammas = lab.size((0.24, 0.12, 0.06), (0.24, 0.12, 0.06, 0.03))
-    entropies = dict(
-        zip(gammas, (r.entropy for r in lab.runs(*(run | {"gamma": g} for g in gammas))), strict=True)
+    data = lab.grid(
+        lambda **point: run | point,
+        lambda result: result.dataset[["entropy"]],
+        gamma=gammas,
+        chi=(run["chi"] // 2, run["chi"]),
     )
+    entropies = {gamma: data.entropy.sel(gamma=gamma, chi=run["chi"]) for gamma in gammas}
     for strong, weak in itertools.pairwise(gammas):
         origin = f"that at γ = {strong}"
         claim.above(
@@ -28,7 +34,6 @@ def test_entanglement_peaks_and_decays(lab, claim, run):
         claim.above(
             f"time of the peak at γ = {weak}", entropies[weak].idxmax(), entropies[strong].idxmax(), origin
         )
-    axes = claim.axes("time $t$", "operator entanglement (bits)")
     for gamma, entropy in entropies.items():
         excess = entropy - 1
         origin = "Σ C_j q_j has one bit; the excess is smaller than at half the time"
@@ -38,8 +43,8 @@ def test_entanglement_peaks_and_decays(lab, claim, run):
         claim.below(
             f"final excess at γ = {gamma}", excess[-1], excess.max() / 2, "half the excess at the peak"
         )
-        axes.plot(entropy.time, entropy, label=rf"$\gamma$ = {gamma}")
-    axes.axhline(1, color="k", linestyle=":")
+    title = rf"Ising, L = {run['sites']}, $\ell_*$ = 2, $\Delta t$ = 0.25"
+    claim.show("entanglement", drawings.entanglement, data, title)
 
 
 def test_the_peak_does_not_depend_on_the_length(lab, claim, run):

@@ -3,29 +3,39 @@
 import numpy as np
 import pytest
 
+from validation.figures import drawings
+
 ADVICE = "raise chi, t_max and sites together: the power laws need late times, away from the edges"
 
 
 @pytest.fixture
-def results(lab):
+def run(lab):
     """The ladder, as in the paper's supplement."""
-    quick = [{"sites": 25, "ell_star": 3, "gamma": 0.5, "chi": 48, "t_max": 16, "weights": 7, "blocks": True}]
-    full = [
-        {"sites": 41, "ell_star": 5, "gamma": g, "chi": 256, "t_max": 20, "weights": 10} for g in (0.05, 0.25)
-    ]
-    return lab.runs(*({"model": "xx-ladder"} | run for run in lab.size(quick, full)))
+    quick = {"sites": 25, "ell_star": 3, "t_max": 16, "weights": 7}
+    full = {"sites": 41, "ell_star": 5, "t_max": 20, "weights": 10, "truncation_weight": 1.3}
+    return {"model": "xx-ladder", "blocks": True} | lab.size(quick, full)
+
+
+@pytest.fixture
+def data(lab, run):
+    return lab.grid(
+        lambda **point: run | point,
+        lambda result: result.dataset[["weights"]],
+        gamma=lab.size((0.5,), (0.05, 0.25)),
+        chi=lab.size((24, 48), (64, 128), (256, 512)),
+    )
 
 
 def _exponent(weight, start, stop):
     return float(np.log(weight.sel(time=stop) / weight.sel(time=start)) / np.log(stop / start))
 
 
-def test_weights_decay_as_powers_of_time(claim, results):
+def test_weights_decay_as_powers_of_time(claim, run, data):
     """W₁ decays like t^(−1/2), and the weight on longer strings like t^(−3/2)."""
-    for result in results:
-        gamma, end = result.settings["gamma"], result.settings["t_max"]
-        for length in range(1, result.settings["ell_star"] + 2):
-            weight = result.weights.sel(length=length)
+    end = run["t_max"]
+    for gamma in data.gamma.values:
+        for length in range(1, run["ell_star"] + 2):
+            weight = data.weights.isel(chi=-1).sel(gamma=gamma, length=length)
             late, early = _exponent(weight, 3 * end / 4, end), _exponent(weight, end / 2, 3 * end / 4)
             claim.equal(
                 f"exponent of W_{length} at γ = {gamma}",
@@ -35,19 +45,16 @@ def test_weights_decay_as_powers_of_time(claim, results):
                 min(2 * 2.4 * abs(late - early) + 0.05, 0.5),
                 "hydrodynamics; twice the 1/t correction that the drift implies plus 0.05, and at most 1/2",
             )
-    axes = claim.axes("time $t$", r"$W_\ell(t)$", xscale="log", yscale="log", title=rf"$\gamma$ = {gamma}")
-    for length in result.length.values[1:]:
-        axes.plot(result.time[1:], result.weights[1:, length], label=rf"$\ell$ = {length}")
-    times = result.time[3:]
-    axes.plot(times, 0.5 * times**-0.5, "k:", times, 0.3 * times**-1.5, "k:")
+    title = rf"XX ladder, {run['sites']} rungs, $\ell_*$ = {run['ell_star']}, $\Delta t$ = 1"
+    claim.show("weights", drawings.weights, data, title)
 
 
-def test_weights_decay_exponentially_beyond_ell_star(claim, results):
+def test_weights_decay_exponentially_beyond_ell_star(claim, run, data):
     """Beyond ℓ*, each further spin divides the weight by at least a fixed factor."""
     axes = claim.axes(r"length $\ell$", r"final $W_\ell$", yscale="log")
-    for result in results:
-        gamma, final = result.settings["gamma"], result.weights[-1]
-        tail = final.values[result.settings["ell_star"] + 1 :]
+    for gamma in data.gamma.values:
+        final = data.weights.isel(chi=-1, time=-1).sel(gamma=gamma)
+        tail = final.values[run["ell_star"] + 1 :]
         origin = "exp(−2γ), which the last dissipator alone gives"
         claim.below(
             f"largest W_(ℓ+1) / W_ℓ at γ = {gamma}", (tail[1:] / tail[:-1]).max(), np.exp(-2 * gamma), origin

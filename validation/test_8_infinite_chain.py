@@ -1,6 +1,7 @@
 """The infinite chain agrees with the finite one, with closed forms and with published values."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import daoe
 from daoe.models import chain
 from daoe.sweeps.reference import exact_chain
 from validation import reference
+from validation.figures import drawings
 from validation.support import sizes
 
 ADVICE = "compare `daoe run --sites inf` with a long finite chain over the first periods, at gamma 0"
@@ -82,31 +84,40 @@ def test_independent_curves(lab, claim):
         axes.plot(result.interval, case["diffusion"], "k.", markersize=3)
 
 
+class Published(NamedTuple):
+    value: float
+    uncertainty: float
+    source: str
+    #: Arguments of ``daoe.diffusion``: for both tiers, and what each adds.
+    options: dict
+    quick: dict | None
+    full: dict
+
+
 PUBLISHED = {
-    # model, protocol, value, its uncertainty, source, the quick tier's grid
-    "ising": (
-        "ising",
-        "default",
-        1.446,
-        0.015,
-        "arXiv:2310.06886, about 1%",
-        {"ell_star": 4, "chi": (32, 48, 64)},
+    "ising-best": Published(
+        *(1.446, 0.015, "arXiv:2310.06886, about 1%"),
+        options={"model": "ising"},
+        quick={"ell_star": 4, "chi": (32, 48, 64)},
+        full={"effort": "high"},
     ),
-    "ising-paper": (
-        "ising",
-        "paper",
-        1.40,
-        0.014,
-        "the paper, about 1%",
-        {"ell_star": 3, "chi": (32, 48, 64)},
+    "ising-paper": Published(
+        *(1.40, 0.014, "the paper, about 1%"),
+        options={"model": "ising", "protocol": "paper"},
+        quick={"ell_star": 3, "chi": (32, 48, 64)},
+        full={"effort": "standard"},
     ),
-    "ladder": (
-        "xx-ladder",
-        "default",
-        0.95,
-        0.03,
-        "arXiv:1406.2799, and the paper's 0.96 to 0.98",
-        {"ell_star": 3, "chi": (32, 64, 96), "gamma": (0.05, 0.1, 0.2), "t_max": 24},
+    "ladder-best": Published(
+        *(0.95, 0.03, "arXiv:1406.2799, and the paper's 0.96 to 0.98"),
+        options={"model": "xx-ladder"},
+        quick={"ell_star": 3, "chi": (32, 64, 96), "gamma": (0.05, 0.1, 0.2), "t_max": 24},
+        full={"effort": "high"},
+    ),
+    "ladder-paper": Published(
+        *(0.97, 0.01, "the paper's 0.96 to 0.98"),
+        options={"model": "xx-ladder", "protocol": "paper", "ell_star": (1, 2, 3, 4)},
+        quick=None,
+        full={"effort": "quick"},
     ),
 }
 
@@ -114,13 +125,12 @@ PUBLISHED = {
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_published_diffusion_constants(lab, claim, name):
     """The diffusion constant agrees with the published one, within both errors."""
-    source, protocol, value, uncertainty, origin, grid = PUBLISHED[name]
-    estimate = lab.diffusion(
-        source, protocol=protocol, **lab.size({"effort": "quick"} | grid, {"effort": "high"})
-    )
-    tolerance = math.hypot(estimate.error, uncertainty)
-    claim.equal(
-        "D", estimate.D, value, tolerance, f"{origin}; in quadrature with our error of {estimate.error:.2g}"
-    )
+    case = PUBLISHED[name]
+    grid = lab.size(case.quick, case.full, {"effort": "high", "chi": (384, 512, 768)})
+    if grid is None:
+        pytest.skip("in the full tier")
+    estimate = lab.diffusion(**{"effort": "quick"} | case.options | grid)
+    origin = f"{case.source}; in quadrature with our error of {estimate.error:.2g}"
+    claim.equal("D", estimate.D, case.value, math.hypot(estimate.error, case.uncertainty), origin)
     claim.below("our relative error", estimate.error / estimate.D, 0.25, "so that a factor of 2 would show")
-    claim.figure = daoe.plot(estimate)
+    claim.show(name, drawings.estimate, estimate.dataset.assign(published=case.value))

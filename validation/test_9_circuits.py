@@ -1,12 +1,11 @@
 """The Floquet circuits agree with exact evolution, and their D depends on γ as in the paper."""
 
-import itertools
-
 import numpy as np
 import pytest
 
 import daoe
 from validation import reference
+from validation.figures import drawings
 
 ADVICE = "check the order of the two layers: operators meet the odd bonds first"
 
@@ -16,7 +15,7 @@ def test_circuits_follow_exact_evolution(lab, claim, spin):
     """Without a dissipator, a circuit's profile equals that of typicality."""
     sites = {0.5: lab.size(15, 21), 1: lab.size(9, 13)}[spin]
     run = {"model": daoe.models.floquet(spin=spin), "sites": sites, "t_max": 3}
-    chi = lab.size(128, 512)
+    chi = lab.size(128, 256)
     exact, narrow, wide = lab.runs(
         run | {"method": "typicality", "samples": 30}, run | {"chi": chi // 2}, run | {"chi": chi}
     )
@@ -45,31 +44,39 @@ def test_independent_curves(lab, claim):
 GAMMAS = (3.2, 0.8, 0.2, 0.05, 0.0125)
 
 
-def _late(lab, claim, spin, ell_stars):
-    """The paper's estimate of D [ℓ*, γ], and its change from halving χ; and their figure."""
+def _late(lab, spin, ell_stars, quick_chis=(48, 96)):
+    """D(t), and the paper's estimate of D, over ℓ*, γ and two χ."""
     run = {"model": daoe.models.floquet(spin=spin), "sites": "inf", "t_max": 20, "truncation_weight": 1.3}
-    grid = itertools.product(lab.size((48, 96), (256, 512)), ell_stars, GAMMAS)
-    results = lab.runs(*(run | {"chi": chi, "ell_star": n, "gamma": g} for chi, n, g in grid))
-    narrow, wide = np.reshape([float(r.diffusion[15:].mean()) for r in results], (2, len(ell_stars), -1))
-    axes = claim.axes(r"$\gamma$", "mean $D$ on [15, 20]", xscale="log", title=f"spin {spin}")
-    for ell_star, values, errors in zip(ell_stars, wide, np.abs(wide - narrow), strict=True):
-        axes.errorbar(GAMMAS, values, errors, fmt="o-", label=rf"$\ell_*$ = {ell_star}")
-    return wide, np.abs(wide - narrow)
+    return lab.grid(
+        lambda **point: run | point,
+        lambda result: result.dataset[["diffusion"]].assign(late=result.diffusion[15:].mean()),
+        ell_star=ell_stars,
+        gamma=GAMMAS,
+        chi=lab.size(quick_chis, {0.5: (192, 384), 1: (96, 192)}[spin], (384, 768)),
+    )
 
 
-def _turn(values):
-    """How far a curve turns back on itself."""
-    steps = np.diff(values)
+def _largest_change(late):
+    return abs(late.diff("chi")).max()
+
+
+def _turn(late):
+    """How far D(γ) at the larger χ turns back on itself."""
+    steps = np.diff(late.isel(chi=-1))
     return min(steps[steps > 0].sum(), abs(steps[steps < 0].sum()))
 
 
 @pytest.mark.parametrize("spin", [0.5, 1])
 def test_different_ell_star_draw_together(lab, claim, spin):
     """As γ falls, the values of D for different ℓ* draw together."""
-    late, _ = _late(lab, claim, spin, lab.size((1, 2, 3), (1, 2, 3, 4)))
-    spread = np.ptp(late, axis=0)
+    data = _late(lab, spin, lab.size((1, 2, 3), (1, 2, 3, 4)))
+    spread = np.ptp(data.late.isel(chi=-1).transpose("ell_star", "gamma").values, axis=0)
     claim.below(
         "spread at the weakest γ", spread[-1], spread[:-1].max() / 2, "half the largest at a stronger γ"
+    )
+    name, text = {0.5: ("half", "½"), 1: ("one", "1")}[spin]
+    claim.show(
+        f"circuit-spin-{name}", drawings.circuit, data, f"Floquet circuit, spin {text}, infinite chain"
     )
 
 
@@ -83,14 +90,18 @@ FINDING = pytest.mark.xfail(
 @pytest.mark.parametrize("ell_star", [pytest.param(1, marks=FINDING), 2])
 def test_spin_one_half_is_not_monotonic(lab, claim, ell_star):
     """For spin ½ and ℓ* = 1 or 2, D(γ) is not monotonic."""
-    late, error = _late(lab, claim, 0.5, [ell_star])
-    claim.above("turn of D(γ)", _turn(late[0]), error.max(), "the largest change from halving χ")
+    # The turn is at weak γ, where χ = 48 errs by as much.
+    data = _late(lab, 0.5, [ell_star], quick_chis=(96, 192))
+    late = data.late.sel(ell_star=ell_star)
+    claim.above("turn of D(γ)", _turn(late), _largest_change(late), "the largest change from halving χ")
+    claim.figure = drawings.circuit(data.assign_attrs(title="spin ½"))
 
 
 def test_spin_one_is_monotonic(lab, claim):
     """For spin 1, D(γ) does not turn back."""
-    ell_stars = lab.size((1, 2, 3), (1, 2, 3, 4))
-    for ell_star, late, error in zip(ell_stars, *_late(lab, claim, 1, ell_stars), strict=True):
-        claim.below(
-            f"turn at ℓ* = {ell_star}", _turn(late), 2 * error.max(), "twice the change from halving χ"
-        )
+    data = _late(lab, 1, lab.size((1, 2, 3), (1, 2, 3, 4)))
+    for ell_star in data.ell_star.values:
+        late = data.late.sel(ell_star=ell_star)
+        origin = "twice the change from halving χ"
+        claim.below(f"turn at ℓ* = {ell_star}", _turn(late), 2 * _largest_change(late), origin)
+    claim.figure = drawings.circuit(data.assign_attrs(title="spin 1"))

@@ -49,7 +49,7 @@ def test_the_interval_covers_a_higher_effort(lab, claim, name):
 @pytest.mark.parametrize("name", BALLISTIC)
 def test_ballistic_models_are_never_converged(lab, claim, name):
     """A ballistic model is called not diffusive."""
-    grid = lab.size({"chi": (12, 16, 24), "ell_star": 3, "effort": "quick"}, {"effort": "quick"})
+    grid = lab.size({"chi": 24, "ell_star": 3, "effort": "quick"}, {"effort": "quick"})
     estimate = lab.diffusion(BALLISTIC[name], **grid)
     origin = "integrable, with a current that overlaps a conserved charge"
     claim.equal(

@@ -3,8 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
+import daoe
 from validation import faults
+from validation.figures import drawings, summaries
 from validation.support import report
 from validation.support.claims import Claim
 from validation.support.lab import Lab
@@ -44,6 +47,33 @@ def test_stored_runs_are_reused_until_the_numerics_change():
     lab.version = "changed"
     lab.runs(run)
     assert len(list(Path("store").iterdir())) == 2
+
+
+def test_a_grid_puts_each_run_at_its_coordinates():
+    data = Lab("quick", Path("store").resolve()).grid(
+        lambda gx, gz: {"model": daoe.models.ising(gx, gz), "sites": 3, "t_max": 1},
+        lambda result: result.dataset[["msd"]],
+        gx=(2, 1, 3),
+        gz=(0.5, 4),
+    )
+    xr.testing.assert_allclose(
+        *xr.broadcast(data.msd.sel(time=0, drop=True), 0.5 / (data.gx**2 + data.gz**2 + 1))
+    )
+
+
+def test_a_summary_keeps_its_numbers_and_gaps_and_refuses_a_later_format():
+    data, path = xr.Dataset({"msd": ("time", [np.pi * 1e-9, np.nan])}, {"time": [0, 0.25]}), Path("msd.json")
+    summaries.write(data, path, "quick")
+    xr.testing.assert_allclose(summaries.read(path), data, rtol=1e-5, atol=0)
+    path.write_text(path.read_text().replace('"format_version":1', '"format_version":2'))
+    with pytest.raises(daoe.InputError, match="upgrade daoe"):
+        summaries.read(path)
+
+
+@pytest.mark.parametrize("path", sorted(faults.ROOT.glob("docs/figures/*.json")), ids=lambda path: path.stem)
+def test_a_figure_of_the_manual_is_drawn_from_a_summary_of_the_full_tier(path):
+    assert json.loads(path.read_text(encoding="utf-8"))["tier"] == "full"
+    assert all(axes.lines and axes.get_xlabel() for axes in drawings.draw(summaries.read(path)).axes)
 
 
 @pytest.mark.parametrize("name", faults.FAULTS)

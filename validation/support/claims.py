@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
+
+from validation.figures import drawings
 
 
 @dataclass
@@ -39,6 +42,8 @@ class Claim:
     advice: str
     checks: list[Check] = field(default_factory=list)
     figure: Figure | None = None
+    #: The numbers behind the figure, by its name, if it is one of the paper's.
+    summaries: dict[str, xr.Dataset] = field(default_factory=dict)
     verdict: str = "not run"
     message: str = ""
     seconds: float = 0.0
@@ -65,6 +70,11 @@ class Claim:
     def axes(self, xlabel, ylabel, **options):
         self.figure = Figure(figsize=(5.2, 3.5), layout="constrained")
         return self.figure.add_subplot(xlabel=xlabel, ylabel=ylabel, **options)
+
+    def show(self, name, drawing, data, title=""):
+        """A figure of the paper, by one of the functions in ``drawings``."""
+        self.summaries[name] = data.assign_attrs(drawing=drawing.__name__, title=title)
+        self.figure = drawings.draw(self.summaries[name])
 
     def failure(self):
         """Why the claim does not hold, if it does not."""

@@ -1,11 +1,14 @@
 """The runs that the claims ask for: computed side by side, and stored so that a tier can resume."""
 
 import hashlib
+import itertools
 import json
 from concurrent.futures import as_completed
 from pathlib import Path
 
 import loky
+import numpy as np
+import xarray as xr
 
 import daoe
 from daoe.engines.threads import available_cores
@@ -26,12 +29,15 @@ def _compute(options, checkpoint):
 
 
 class Lab:
-    def __init__(self, tier, folder):
-        self.full = tier == "full"
+    def __init__(self, tier, folder, paper_chi=False):
+        self.full, self.paper_chi = tier == "full", paper_chi
         self.store = Store(folder)
         self.version = provenance.source_digest(Path(daoe.__file__).parents[1], SOURCES)
 
-    def size(self, quick, full):
+    def size(self, quick, full, paper=None):
+        """``paper`` is given where the paper has a larger χ than the full tier."""
+        if self.paper_chi and paper is not None:
+            return paper
         return full if self.full else quick
 
     def runs(self, *calls):
@@ -56,6 +62,18 @@ class Lab:
         if errors:
             raise errors[0]
         return [daoe.Result(found[name]) for name in names]
+
+    def grid(self, run, observe, **axes):
+        """The dataset that ``observe`` makes of a result, for every combination of the axes' values.
+
+        ``run`` gives the arguments of a run from one value of each axis.
+        """
+        points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+        nested = np.empty(len(points), object)
+        for index, result in enumerate(self.runs(*(run(**point) for point in points))):
+            nested[index] = observe(result).drop_attrs()
+        nested = nested.reshape([len(values) for values in axes.values()]).tolist()
+        return xr.combine_nested(nested, list(axes)).assign_coords({n: list(v) for n, v in axes.items()})
 
     def diffusion(self, model, **options):
         return daoe.diffusion(model, store=self.store.folder, **options)

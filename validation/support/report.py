@@ -1,4 +1,4 @@
-"""The report of a validation run: one self-contained HTML page, and the same as JSON."""
+"""The report of a validation run: a self-contained HTML page, the same as JSON, and figure summaries."""
 
 import base64
 import io
@@ -10,6 +10,7 @@ from html import escape
 
 import daoe
 from daoe.storage import provenance
+from validation.figures import summaries
 
 FORMAT_VERSION = 1
 
@@ -17,7 +18,7 @@ _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 78rem; margin: 2rem auto; padding: 0 1rem }
 h2 { border-bottom: 2px solid #ddd; margin-top: 2.5rem } h3 { margin: 0 0 .4rem; font-size: 1rem }
 section { display: flex; flex-wrap: wrap; gap: 1.5rem; align-items: flex-start; margin: 1.6rem 0 }
-section > div { flex: 1 1 34rem; overflow-x: auto } img { width: 27rem; max-width: 100% }
+section > div { flex: 1 1 34rem; overflow-x: auto } img { max-height: 19rem; max-width: 100% }
 table { border-collapse: collapse; width: 100%; font-size: .88rem } small { color: #666; font-weight: normal }
 th, td { text-align: left; vertical-align: top; padding: .3rem .5rem; border-bottom: 1px solid #e4e4e4 }
 .number { white-space: nowrap; font-variant-numeric: tabular-nums } pre { white-space: pre-wrap }
@@ -38,6 +39,9 @@ def write(folder, tier, claims):
     }
     (folder / "report.json").write_text(json.dumps(report, indent=1, allow_nan=False), encoding="utf-8")
     (folder / "report.html").write_text(_page(report, claims), encoding="utf-8")
+    for name, data in (item for claim in claims for item in claim.summaries.items()):
+        (folder / "figures").mkdir(exist_ok=True)
+        summaries.write(data, folder / "figures" / f"{name}.json", tier)
 
 
 def _entry(claim):
@@ -54,7 +58,7 @@ def _entry(claim):
     entry["figure"] = None
     if claim.figure:
         for axes in claim.figure.axes:
-            if axes.get_legend_handles_labels()[0]:
+            if axes.get_legend_handles_labels()[0] and not axes.get_legend():
                 axes.legend(frameon=False, fontsize=8)
         buffer = io.BytesIO()
         claim.figure.savefig(buffer, format="png", dpi=110)

@@ -11,8 +11,10 @@ from exact import sparse
 from exact.chain import Array, Chain, Progress
 from exact.chebyshev import Propagator, spectral_bounds
 
+#: Samples that evolve together: each pass through the matrix then serves all their states.
+BATCH = 2
 #: Complex pairs of states that are alive at the peak.
-VECTORS = 6
+VECTORS = 6 * BATCH
 
 
 def memory(chain: Chain) -> int:
@@ -51,23 +53,23 @@ def estimate(
             if chain.gate is None:
                 backwards = Propagator(sparse.operator(chain.hamiltonian, basis), bounds, spacing, pool.map)
             densities = [sparse.operator(terms, basis) for terms in chain.densities]
-            for sample in range(samples):
-                rng = np.random.default_rng((seed, sample, sector))
-                state = np.exp(2j * np.pi * rng.random(basis.Ns))
-                pair = np.column_stack([state, densities[chain.centre] @ state - means[chain.centre] * state])
+            for first in range(0, samples, BATCH):
+                batch = range(first, min(first + BATCH, samples))
+                phases = (np.random.default_rng((seed, sample, sector)).random(basis.Ns) for sample in batch)
+                states = np.column_stack([np.exp(2j * np.pi * phase) for phase in phases])
+                states = np.hstack([states, densities[chain.centre] @ states - means[chain.centre] * states])
                 for interval in range(intervals + 1):
                     if interval and chain.gate is None:
-                        pair = backwards(pair)
+                        states = backwards(states)
                     elif interval:
                         for _ in range(round(spacing)):
-                            pair = chain.circuit_step(pair, inverse=True)
-                    bra, ket = pair.T.copy()
-                    values = [np.vdot(bra, q @ ket) for q in densities] - np.multiply(
-                        means, np.vdot(bra, ket)
-                    )
-                    estimates[sample, interval] += values.real
+                            states = chain.circuit_step(states, inverse=True)
+                    for column, sample in enumerate(batch):
+                        bra, ket = states[:, column :: len(batch)].T.copy()
+                        values = np.array([np.vdot(bra, q @ ket) for q in densities])
+                        estimates[sample, interval] += (values - np.multiply(means, np.vdot(bra, ket))).real
                     if progress and interval:
-                        done += basis.Ns / (dimension * samples * intervals)
+                        done += len(batch) * basis.Ns / (dimension * samples * intervals)
                         progress(done)
     # Much of a sample's error sits in slow modes and stays as it was at t = 0, where it is known.
     initial = chain.initial_correlation()

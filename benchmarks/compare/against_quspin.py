@@ -9,6 +9,7 @@ import daoe
 from benchmarks.compare.measure import peak_memory, report, timed
 from daoe.sweeps.reference import exact_chain
 from exact import chebyshev, sparse
+from exact.typicality import BATCH
 
 SITES = 21
 
@@ -21,16 +22,20 @@ def typicality() -> Iterator[bool]:
 
     chain = exact_chain(daoe.models.ising(), SITES)
     hamiltonian = sparse.operator(chain.hamiltonian, next(sparse.bases(chain)))
-    pair = np.exp(2j * np.pi * np.random.default_rng(0).random((2**SITES, 2)))
+    count = 2 * BATCH
+    states = np.exp(2j * np.pi * np.random.default_rng(0).random((2**SITES, count)))
     with ThreadPoolExecutor(2) as pool:
         ours, evolved = timed(
-            chebyshev.Propagator(hamiltonian, chebyshev.spectral_bounds(chain), 1, pool.map), pair
+            chebyshev.Propagator(hamiltonian, chebyshev.spectral_bounds(chain), 1, pool.map), states
         )
     set_up, exponential = timed(ExpmMultiplyParallel, hamiltonian, a=1j)
-    theirs, expected = timed(exponential.dot, pair[:, 0].copy())
+    alone, expected = timed(exponential.dot, states[:, 0].copy())
+    together = timed(exponential.dot, states)[0] / count
     difference = np.abs(evolved[:, 0] - expected).max()
     detail = (
-        f"{ours / 2:.1f} s against {theirs:.1f} s for each state and unit of time "
-        f"(QuSpin's set-up, {set_up:.0f} s, left out); the states differ by {difference:.1e}"
+        f"for each state and unit of time, {ours / count:.1f} s against {alone:.1f} s, or {together:.1f} s "
+        f"if QuSpin too gets {count} states at once (its set-up, {set_up:.0f} s, left out); "
+        f"the states differ by {difference:.1e}"
     )
-    yield report("typicality against QuSpin", theirs / (ours / 2), detail, at_least=4) and difference < 1e-9
+    ratio = min(alone, together) / (ours / count)
+    yield report("typicality against QuSpin", ratio, detail, at_least=4) and difference < 1e-9

@@ -50,7 +50,8 @@ def test_entanglement_peaks_and_decays(lab, claim, run):
 def test_the_peak_does_not_depend_on_the_length(lab, claim, run):
     """The peak of the entanglement does not depend on the length of the chain."""
     run = run | {"gamma": 0.12, "t_max": 4}
-    short, long, narrow = lab.runs(run, run | {"sites": 4 * run["sites"] - 3}, run | {"chi": run["chi"] // 2})
+    # The centre keeps its parity: on the other sublattice, the Trotter error is another.
+    short, long, narrow = lab.runs(run, run | {"sites": 5 * run["sites"] - 4}, run | {"chi": run["chi"] // 2})
     tolerance = abs(short.entropy.max() - narrow.entropy.max())
     claim.equal(
         "height of the peak",

@@ -101,7 +101,9 @@ def collapse(data):
             label = rf"$\ell_*$ = {ell_star}" if line == "-" else None
             style = {"fmt": marker + line, "color": f"C{index}", "label": label}
             in_rate.errorbar(data.rate, wide.late.sel(point), error.sel(point), **style)
-    in_time.set(xlabel=TIME, ylabel=rf"$D(t)$ at $\ell_*$ = {first}", ylim=(0.7, None))
+    late = wide.late.sel(ell_star=first)
+    limits = 0.88 * float(late.min()), 1.01 * float(late.max())
+    in_time.set(xlabel=TIME, ylabel=rf"$D(t)$ at $\ell_*$ = {first}", ylim=limits)
     in_rate.set(xlabel=r"$\gamma / \Delta t$", ylabel="late-time $D$", xlim=(0, None))
     in_time.legend(ncols=2)
     in_rate.legend(title=rf"bars: change from $\chi$ = {int(data.chi[0])}", title_fontsize=9)

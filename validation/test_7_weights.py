@@ -12,7 +12,8 @@ ADVICE = "raise chi, t_max and sites together: the power laws need late times, a
 def run(lab):
     """The ladder, as in the paper's supplement."""
     quick = {"sites": 25, "ell_star": 3, "t_max": 16, "weights": 7}
-    full = {"sites": 41, "ell_star": 5, "t_max": 20, "weights": 10, "truncation_weight": 1.3}
+    # The powers are asymptotic: at ℓ* = 5 and t = 20, the longer strings still decay like t^(−2).
+    full = {"sites": 81, "ell_star": 5, "t_max": 60, "weights": 10, "truncation_weight": 1.3}
     return {"model": "xx-ladder", "blocks": True} | lab.size(quick, full)
 
 

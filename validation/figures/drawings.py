@@ -121,10 +121,11 @@ def weights(data):
             guide = 1.5 * anchor * (late / late[-1]) ** (-power / 2)
             axes.plot(late, guide, "k--", linewidth=1)
             axes.annotate(f" $t^{{-{power}/2}}$", (late[-1], guide[-1]), va="center")
-        limits = {"xlim": (1, 1.7 * late[-1]), "ylim": (float(final[1:9].min()) / 30, 1)}
+        limits = {"xlim": (1, 2 * late[-1]), "ylim": (float(final[1:9].min()) / 30, 1)}
         axes.set(xlabel=TIME, ylabel=r"weight $W_\ell(t)$", xscale="log", yscale="log", **limits)
         axes.set_title(rf"$\gamma$ = {gamma:g}", fontsize=11)
-        axes.set_xticks([1, 2, 5, 10, 20], ["1", "2", "5", "10", "20"])
+        ticks = [tick for tick in (1, 2, 5, 10, 20, 50) if tick < limits["xlim"][1]]
+        axes.set_xticks(ticks, map(str, ticks))
         axes.xaxis.set_minor_formatter(NullFormatter())
     _chi_legend(axes, data, ncols=3, loc="lower center", columnspacing=0.8, handlelength=1.2)
     return figure

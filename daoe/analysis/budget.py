@@ -55,13 +55,11 @@ def analyse(plan: Plan, runs: Mapping[Settings, xr.Dataset]) -> tuple[xr.Dataset
     by_ell_star = [found for (_, chi), found in series.items() if chi == best_chi]
     limits = np.array([found.limit.value for found in by_ell_star])
     value = float(limits.mean()) if plan.protocol == "paper" else best.limit.value
-    check = [late[run].value for run in plan.step_check() or () if run in late]
     # A source that could not be measured counts as the whole of D.
     budget = {
         "time": _time_error(best),
         "chi": _chi_error(series, best_chi) if len({chi for _, chi in series}) > 1 else abs(value),
-        # At fourth order, halving the step removes 15/16 of its error.
-        "step": abs(value * (check[1] / check[0] - 1)) * 16 / 15 if len(check) == 2 and check[0] else 0.0,
+        "step": abs(value) * _relative_step_error(plan, late),
         "extrapolation": best.limit.error if len(best.late) > 1 else abs(value),
         "ell_star": float(np.abs(limits - value).max()),
     }
@@ -78,6 +76,17 @@ def _time_error(series: Series) -> float:
     """The runs fall short in the same direction, so their errors are extrapolated like their values."""
     errors = np.array([point.error for point in series.late.values()])
     return float(max(errors[0], abs(series.limit.weights @ errors)))
+
+
+def _relative_step_error(plan: Plan, late: Mapping[Settings, LateTime]) -> float:
+    check = plan.step_check()
+    if check is None:  # a circuit has no step
+        return 0.0
+    if any(run not in late for run in check):
+        return 1.0
+    whole, half = (late[run].value for run in check)
+    # At fourth order, halving the step removes 15/16 of its error.
+    return abs(half / whole - 1) * 16 / 15 if whole else 0.0
 
 
 def _chi_error(series: Mapping[tuple[int, int], Series], best_chi: int) -> float:

@@ -10,12 +10,12 @@ from daoe.analysis.plan import Plan
 from daoe.models import Model, Term
 
 
-def estimate(curve, without=0, **options):
+def estimate(curve, finished=slice(None), **options):
     plan = Plan(effort="quick", **options).resolved(daoe.models.ising())
     time = np.arange(plan.t_max) + 0.5
     runs = {
         run: xr.Dataset({"diffusion": ("interval", curve(time, run) + 0 * time)}, {"interval": time})
-        for run in plan.runs()[without:]
+        for run in plan.runs()[finished]
     }
     data, warnings = analyse(plan, runs)
     return daoe.Estimate(data), " ".join(warnings)
@@ -65,12 +65,19 @@ def test_not_diffusive(curve, reason):
 
 
 @pytest.mark.parametrize(
-    "options", [{"chi": (64, 128)}, {"gamma": (0.1, 0.2)}, {"chi": 64, "gamma": 0.1}, {"without": 1}]
+    "options",
+    [{"chi": (64, 128)}, {"gamma": (0.1, 0.2)}, {"chi": 64, "gamma": 0.1}, {"finished": slice(1, None)}],
 )
 def test_too_little_evidence_is_never_converged(options):
     found, _ = estimate(good, **options)
     assert found.verdict == "unconverged"
     assert np.isfinite([found.D, found.error]).all()
+
+
+def test_a_failed_check_of_the_step_counts_as_all_of_d():
+    found, warnings = estimate(good, finished=slice(-1))
+    assert found.budget["step"] == pytest.approx(found.D)
+    assert "some runs failed" in warnings
 
 
 def test_close_values_of_chi_do_not_shrink_the_error():

@@ -83,8 +83,9 @@ def periodic_environments(
 ) -> list[Environment]:
     """The environments of both bonds of a sum of local terms with a two-site cell, by iteration.
 
-    The start is the canonical form's own environment. It has full rank, so an iteration that has not quite
-    converged makes the truncation a little less than optimal, but loses no part of the operator.
+    The start is the canonical form's own environment, which has full rank. Each state of the automaton must
+    settle by itself: at weak damping their sum hardly changes while weight still moves between them. A state
+    whose norm is underestimated leaves ``project`` too long, and can then grow from site to site.
     """
     tolerance = min(max(TOLERANCE_PER_RESOLUTION * resolution, 1e-10), LOOSEST_TOLERANCE)
     environment = {}
@@ -97,12 +98,14 @@ def periodic_environments(
     for _ in range(MAX_ROUNDS):
         other = _restart(first(_restart(environment), work))
         environment = _restart(second(other, work))
-        diagonal = np.concatenate([np.einsum("caa->a", environment[q]).real for q in sorted(environment)])
-        if len(diagonal) == len(previous) and np.all(
-            np.abs(diagonal - previous) <= tolerance * (diagonal + 1e-14)
+        diagonal = np.hstack([np.einsum("caa->ca", environment[q]).real for q in sorted(environment)])
+        if diagonal.shape == previous.shape and np.all(
+            np.abs(diagonal - previous).sum(axis=0) <= tolerance * (diagonal.sum(axis=0) + 1e-14)
         ):
-            break
-        previous = diagonal
+            return [environment, other]
+        before, previous = previous.sum(), diagonal
+    if previous.sum() > (1 + LOOSEST_TOLERANCE) * before:
+        raise FloatingPointError("the operator's norm grows from site to site")
     return [environment, other]
 
 

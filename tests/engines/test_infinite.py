@@ -5,7 +5,11 @@ import numpy as np
 import pytest
 
 import daoe
+from daoe.engines.infinite import InfiniteEvolution
+from daoe.engines.settings import Settings
 from daoe.models import Model, Term
+from daoe.tensors.blocks import to_dense
+from daoe.tensors.environments import LOOSEST_TOLERANCE
 
 
 def test_the_initial_msd_of_overlapping_densities():
@@ -60,3 +64,41 @@ def test_a_model_without_a_current():
 def test_refusals_give_the_reason(model, options, reason):
     with pytest.raises(daoe.InputError, match=reason):
         daoe.run(model, sites=math.inf, t_max=1, **options)
+
+
+def weakly_damped_ladder(t_max):
+    settings = Settings(
+        sites=None,
+        t_max=t_max,
+        period=2,
+        step=1,
+        ell_star=4,
+        gamma=0.025,
+        chi=24,
+        truncation_weight=1.3,
+        blocks=True,
+    )
+    return InfiniteEvolution(daoe.models.xx_ladder(), settings)
+
+
+def test_weak_damping_leaves_rows_that_cannot_grow_along_the_chain():
+    evolution = weakly_damped_ladder(24)
+    state, squares = evolution.state, []
+    while not evolution.done:
+        evolution.advance()
+        if evolution.time % 2 == 0:
+            for j in (0, 1):
+                rows = to_dense(state.tensors[j], evolution.basis, state.bonds[j], state.bonds[1 - j])[1:]
+                squares.append(np.linalg.norm(rows.reshape(len(rows), -1), 2) ** 2)
+    assert max(squares) == pytest.approx(1, abs=LOOSEST_TOLERANCE)
+
+
+def test_an_operator_that_grows_along_the_chain_stops_the_run():
+    evolution = weakly_damped_ladder(2)
+    for _ in evolution.layers:
+        evolution.advance()
+    for tensor in evolution.state.tensors:
+        block = tensor[0, 0]
+        block[1, 0, 1] = 1.04
+    with pytest.raises(daoe.RunError, match="grows from site to site"):
+        evolution.advance()

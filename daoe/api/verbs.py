@@ -59,6 +59,7 @@ def run(
     truncation: str = "sketch",
     truncation_weight: float = 1.0,
     blocks: bool | None = None,
+    taper: bool = False,
     threads: int | None = None,
     checkpoint: PathLike | None = None,
     checkpoint_every: float = 600.0,
@@ -82,6 +83,7 @@ def run(
         truncation: ``"sketch"``, or ``"svd"`` as a slow check in double precision throughout.
         truncation_weight: Above 1, truncation values a string less by this factor for each of its spins.
         blocks: Use U(1) blocks. By default they are used if Sz is conserved and χ is large enough to gain.
+        taper: On the infinite chain, let the bond dimension shrink to χ/2 as the operator decays.
         threads: By default, all available cores. The result does not depend on it.
         checkpoint: A file to save the run in, and to go on from if it exists.
         checkpoint_every: Seconds between checkpoints.
@@ -102,6 +104,7 @@ def run(
         truncation=truncation,
         truncation_weight=truncation_weight,
         blocks=blocks,
+        taper=taper,
     )
     use = Resources(threads=threads, checkpoint_every=checkpoint_every)
     return Result(

@@ -107,6 +107,9 @@ def run(
         float | None, Option(help="Above 1 (the default), truncation favours short strings. Try 1.3.")
     ] = None,
     blocks: Annotated[bool | None, Option(help="U(1) blocks. Default: where they are faster.")] = None,
+    taper: Annotated[
+        bool | None, Option("--taper", help="Infinite chain: shrink to χ/2 as the operator decays.")
+    ] = None,
     threads: Threads = None,
     checkpoint: Annotated[Path | None, Option(help="Save the run here, and go on from here.")] = None,
     checkpoint_every: Annotated[

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from daoe.engines.evolution import CIRCUIT_PASSES, TROTTER_PASSES, schedule
 from daoe.engines.settings import Settings
+from daoe.engines.taper import narrowest
 from daoe.errors import InputError
 from daoe.models import chain
 from daoe.models.model import Model
@@ -23,6 +24,8 @@ BASE_MEMORY = 150e6
 BLOCK_MEMORY, BLOCK_FLOPS = 0.45, 0.16
 #: Bookkeeping for each gate, in the flops that take as long.
 OVERHEAD_FLOPS = {False: 1e7, True: 1e8}
+#: The periods for which a tapered run of the Ising chain or the ladder is at its full χ.
+WIDE_PERIODS = 12
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,15 @@ class Cost:
 
 
 def estimate(model: Model, settings: Settings, threads: int) -> Cost:
+    wide = _untapered(model, settings, threads)
+    if not (settings.taper and settings.gamma):
+        return wide
+    narrow = _untapered(model, settings.model_copy(update={"chi": narrowest(settings.chi)}), threads)
+    share = min(WIDE_PERIODS * settings.period / settings.t_max, 1)
+    return replace(wide, flops=share * wide.flops + (1 - share) * narrow.flops)
+
+
+def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
     d = model.site_dimension**2
     bonds = _bond_dimensions(model, settings)
     left, right = np.roll(bonds, 1), np.roll(bonds, -1)

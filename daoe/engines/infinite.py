@@ -11,6 +11,7 @@ The source J is on for one period only. What is evolved is thus the increase of 
 next, which decays, and D is the sum of the gains at the same point of all periods so far.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from daoe.engines.current import Current
 from daoe.engines.density import damped_density, significant, three_site_train
 from daoe.engines.evolution import DISSIPATOR_PASSES, Evolution, State
 from daoe.engines.settings import Settings
+from daoe.engines.taper import tapered
 from daoe.errors import InputError
 from daoe.models import chain
 from daoe.models.model import Model
@@ -91,7 +93,8 @@ class InfiniteEvolution(Evolution):
         starting = [block[0] for tensor in self.state.tensors for (q, _), block in tensor.items() if q == 0]
         norm = float(np.sqrt(sum(np.linalg.norm(row) ** 2 for row in starting)))
         norm = max(norm, self.reference) if self.sourcing else norm
-        return self.rule(bond, norm, self.settings.cutoff * self.reference, passes)
+        rule = self.rule(bond, norm, self.settings.cutoff * self.reference, passes)
+        return replace(rule, chi=int(self.state.numbers.get("chi", rule.chi)))
 
     def apply_layer(self, layer: Layer, run: Mapper) -> None:
         state, one, two = self.state, layer.parity, 1 - layer.parity
@@ -182,6 +185,11 @@ class InfiniteEvolution(Evolution):
         for found, work in zip(maps, tallies, strict=True):
             state.numbers["discarded"] += found.discarded / self.reference**2
             state.work.add(work)
+        if self.settings.taper and not self.sourcing:
+            spectra = [np.concatenate(list(_proper(bond).values())) for bond in state.bonds]
+            state.numbers["chi"], state.numbers["cut"] = tapered(
+                self.settings.chi, state.numbers.get("cut", 0.0), spectra
+            )
 
     def bond_dimension(self) -> int:
         return super().bond_dimension() - 1

@@ -101,6 +101,13 @@ class Settings(Physics):
     truncation: Annotated[Literal["sketch", "svd"], BeforeValidator(lower_case)] = "sketch"
     truncation_weight: Annotated[Real, Field(ge=1, le=2)] = 1.0
     blocks: bool | None = None
+    taper: bool = False
+
+    @model_validator(mode="after")
+    def _tapers_what_decays(self) -> Self:
+        if self.taper and self.sites is not None:
+            raise ValueError("taper works on the infinite chain only; leave it out, or give sites = inf")
+        return self
 
     def resolved(self, model: Model) -> "Settings":
         """These settings checked against a model, with the step and the choice of blocks filled in."""

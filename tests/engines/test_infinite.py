@@ -45,6 +45,29 @@ def test_blocks_are_used_by_themselves_and_save_work():
     assert blocks.discarded_weight[-1] == pytest.approx(float(dense.discarded_weight[-1]), rel=0.3)
 
 
+def test_a_tapered_run_narrows_to_half_after_its_peak():
+    run = {"sites": "inf", "ell_star": 3, "gamma": 0.2, "t_max": 20, "truncation_weight": 1.3}
+    tapered, wide, narrow = (
+        daoe.run("ising", **run, chi=chi, taper=taper)
+        for chi, taper in ((48, True), (48, False), (24, False))
+    )
+    assert (tapered.max_chi, tapered.bond_dimension[-1]) == (48, 24)
+    np.testing.assert_array_equal(tapered.msd[:7], wide.msd[:7])
+    assert abs(tapered.diffusion - wide.diffusion).max() < abs(narrow.diffusion - wide.diffusion).max() / 2
+
+
+def test_a_tapered_run_goes_on_from_a_checkpoint():
+    run = {"sites": "inf", "ell_star": 2, "gamma": 0.4, "chi": 16, "taper": True}
+    assert daoe.run("ising", **run, t_max=10, checkpoint="checkpoint").bond_dimension[-1] < 16
+    resumed = daoe.run("ising", **run, t_max=14, checkpoint="checkpoint")
+    np.testing.assert_array_equal(resumed.msd, daoe.run("ising", **run, t_max=14).msd)
+
+
+def test_only_the_infinite_chain_tapers():
+    with pytest.raises(daoe.InputError, match="infinite chain only"):
+        daoe.run("ising", sites=5, t_max=1, taper=True)
+
+
 def test_a_model_without_a_current():
     result = daoe.run(daoe.models.ising(gx=0), sites="inf", ell_star=2, gamma=0.3, t_max=3)
     np.testing.assert_allclose(result.diffusion, 0, atol=1e-12)

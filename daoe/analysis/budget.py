@@ -55,15 +55,17 @@ def analyse(plan: Plan, runs: Mapping[Settings, xr.Dataset]) -> tuple[xr.Dataset
     by_ell_star = [found for (_, chi), found in series.items() if chi == best_chi]
     limits = np.array([found.limit.value for found in by_ell_star])
     value = float(limits.mean()) if plan.protocol == "paper" else best.limit.value
-    # A source that could not be measured counts as the whole of D.
-    budget = {
+    step = _relative_step_error(plan, late)
+    measured = {
         "time": _time_error(best),
-        "chi": _chi_error(series, best_chi) if len({chi for _, chi in series}) > 1 else abs(value),
-        "step": abs(value) * _relative_step_error(plan, late),
-        "extrapolation": best.limit.error if len(best.late) > 1 else abs(value),
+        "chi": _chi_error(series, best_chi) if len({chi for _, chi in series}) > 1 else None,
+        "step": None if step is None else abs(value) * step,
+        "extrapolation": best.limit.error if len(best.late) > 1 else None,
         "ell_star": float(np.abs(limits - value).max()),
     }
-    verdict, warnings = _verdict(plan, value, budget, by_ell_star, complete=len(runs) == len(plan.runs()))
+    # A source that could not be measured counts as the whole of D.
+    budget = {source: abs(value) if error is None else error for source, error in measured.items()}
+    verdict, warnings = _verdict(plan, value, measured, by_ell_star, complete=len(runs) == len(plan.runs()))
     if len(limits) == 1:
         warnings.append("the spread over ℓ* is not measured; give two or more ell_star")
     data = _dataset(plan, runs, late, series).assign(
@@ -78,12 +80,12 @@ def _time_error(series: Series) -> float:
     return float(max(errors[0], abs(series.limit.weights @ errors)))
 
 
-def _relative_step_error(plan: Plan, late: Mapping[Settings, LateTime]) -> float:
+def _relative_step_error(plan: Plan, late: Mapping[Settings, LateTime]) -> float | None:
     check = plan.step_check()
     if check is None:  # a circuit has no step
         return 0.0
     if any(run not in late for run in check):
-        return 1.0
+        return None
     whole, half = (late[run].value for run in check)
     # At fourth order, halving the step removes 15/16 of its error.
     return abs(half / whole - 1) * 16 / 15 if whole else 0.0
@@ -101,7 +103,7 @@ def _chi_error(series: Mapping[tuple[int, int], Series], best_chi: int) -> float
 
 
 def _verdict(
-    plan: Plan, value: float, budget: dict[str, float], by_ell_star: list[Series], complete: bool
+    plan: Plan, value: float, measured: Mapping[str, float | None], by_ell_star: list[Series], complete: bool
 ) -> tuple[str, list[str]]:
     assert plan.gamma and plan.chi
     signs = []
@@ -118,10 +120,11 @@ def _verdict(
         return "not-diffusive", ["the density has no current, so nothing is transported"]
 
     reasons = [
-        f"{fix} (this error is {budget[source] / abs(value):.1%} of D, above {share:.0%})"
+        f"{fix} (this error is {error / abs(value):.1%} of D, above {share:.0%})"
         for source, (share, fix) in SOURCES.items()
-        if budget[source] > share * abs(value)
+        if (error := measured[source]) is not None and error > share * abs(value)
     ]
+    # Why a source was not measured is among the reasons below.
     reasons += [
         f"fewer than {ENOUGH} values of {name} cannot show convergence; give more"
         for name, grid in (("gamma", plan.gamma), ("chi", plan.chi))

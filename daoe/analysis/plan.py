@@ -26,20 +26,24 @@ class Effort:
     periods: int  #: the length of a run, for a model that relaxes on its microscopic time
     stretch: int  #: how many times longer it may be for a slower one
     time_error: float  #: the relative error from the final time that is aimed at
+    damping: float = 1.0  #: a factor on all γ
 
 
+#: ``high`` moves the grids of ``standard`` on by one value, so that the two share stored runs.
 EFFORTS = {
     "quick": Effort((48, 64, 96), (96, 128, 192), 32, 2, 0.005),
-    "standard": Effort((128, 192, 288), (192, 256, 384), 40, 4, 0.003),
-    "high": Effort((256, 384, 576), (384, 512, 768), 48, 4, 0.001),
+    "standard": Effort((128, 192, 288), (256, 384, 576), 40, 4, 0.003),
+    "high": Effort((192, 288, 432), (384, 576, 864), 40, 4, 0.001, damping=0.5),
 }
 #: For each period, for a model that relaxes on its microscopic time.
 GAMMAS = (0.0125, 0.025, 0.05, 0.1)
 #: The Trotter error is measured at this multiple of the strongest γ.
 STEP_CHECK_DAMPING = 8
 TRUNCATION_WEIGHT = 1.3
-#: Relative to the first period's increment: a hundred times below the smallest error that is aimed at.
+#: Relative to the first period's increment. docs/diffusion.md gives what it costs.
 CUTOFF = 1e-5
+#: Runs are tapered if no χ of the grid is smaller than this. Half of a smaller one is too few for the tail.
+TAPER_FROM = 128
 #: The period is the power of two nearest to this, divided by the fastest local frequency.
 PERIOD_ANGLE = 4.0
 
@@ -85,11 +89,12 @@ class Plan(Schema):
         shortest = max(longest_string(model), 2)
         wide = model.site_dimension > 2 and conserves_spin(model)
         offsets = (0, 1, 2) if paper else (1, 2)
+        gammas = [gamma * effort.damping * period / unit / stretch for gamma in GAMMAS]
         plan = Plan(
             effort=self.effort,
             protocol=self.protocol,
             ell_star=self.ell_star or [shortest + offset for offset in offsets],
-            gamma=self.gamma or (PAPER_GAMMAS if paper else [g * period / unit / stretch for g in GAMMAS]),
+            gamma=self.gamma or (PAPER_GAMMAS if paper else gammas),
             chi=self.chi or (effort.wide_chi if wide else effort.chi),
             t_max=periods * period,
             period=period,
@@ -101,6 +106,9 @@ class Plan(Schema):
         first = plan.run(*plan.points()[0]).resolved(model)
         if reason := damped_density(model, first):
             raise InputError(reason)
+        if wide and first.step and not (paper or self.step):
+            # Here truncation costs far more than the splitting, and half the gates truncate half as often.
+            first = first.model_copy(update={"step": 2 * first.step}).resolved(model)
         return plan.model_copy(update={"step": first.step})
 
     def points(self) -> list[tuple[int, float, int]]:
@@ -109,7 +117,10 @@ class Plan(Schema):
 
     def run(self, ell_star: int, gamma: float, chi: int) -> Settings:
         shared = {name: getattr(self, name) for name in ("t_max", "period", "step", "truncation_weight")}
-        return Settings(sites=None, ell_star=ell_star, gamma=gamma, chi=chi, cutoff=CUTOFF, **shared)
+        taper = self.protocol != "paper" and min(chi, *self.chi or (chi,)) >= TAPER_FROM
+        return Settings(
+            sites=None, ell_star=ell_star, gamma=gamma, chi=chi, cutoff=CUTOFF, taper=taper, **shared
+        )
 
     def step_check(self) -> tuple[Settings, Settings] | None:
         """A run and its twin at half the step, damped so strongly that truncation does not blur them."""

@@ -78,6 +78,7 @@ def test_a_failed_check_of_the_step_counts_as_all_of_d():
     found, warnings = estimate(good, finished=slice(-1))
     assert found.budget["step"] == pytest.approx(found.D)
     assert "some runs failed" in warnings
+    assert "lower the step" not in warnings
 
 
 def test_close_values_of_chi_do_not_shrink_the_error():
@@ -90,6 +91,26 @@ def test_a_slow_model_gets_longer_runs_and_weaker_damping():
     assert [plan.stretch(1 - np.exp(-time / relaxation)) for relaxation in (3, 8, 20)] == [1, 2, 4]
     fast, slow = (plan.resolved(daoe.models.ising(), stretch) for stretch in (1, 4))
     assert (slow.t_max, slow.gamma[0]) == (4 * fast.t_max, fast.gamma[0] / 4)
+
+
+def test_high_effort_reuses_half_of_the_standard_runs():
+    standard, high = (Plan(effort=e).resolved(daoe.models.xx_ladder(), 4) for e in ("standard", "high"))
+    shared = {standard.run(*p) for p in standard.points()} & {high.run(*p) for p in high.points()}
+    assert len(shared) == len(standard.points()) / 2
+
+
+@pytest.mark.parametrize(
+    ("options", "tapered"),
+    [({}, True), ({"effort": "quick"}, False), ({"chi": (64, 256)}, False), ({"protocol": "paper"}, False)],
+)
+def test_a_grid_is_tapered_whole_or_not_at_all(options, tapered):
+    assert {run.taper for run in Plan(**options).resolved(daoe.models.ising()).runs()} == {tapered}
+
+
+def test_large_sites_take_a_longer_step_unless_one_is_given():
+    ladder = daoe.models.xx_ladder()
+    plans = Plan(), Plan(step=1), Plan(protocol="paper", period=2), Plan(period=1)
+    assert [plan.resolved(ladder).step for plan in plans] == [2, 1, 1, 1]
 
 
 def test_the_plan_follows_the_scale_of_the_model():

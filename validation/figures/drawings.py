@@ -71,6 +71,27 @@ def estimate(data):
     return figure
 
 
+def tail(data):
+    figure, (value, slope) = _panels(2, data)
+    value.axhspan(data.D - data.error, data.D + data.error, color="0.9", label=r"$D$ ± error, $\gamma \to 0$")
+    value.fill_between((15, 20), 0.96, 0.98, color="C3", alpha=0.3, label="the paper, in its window")
+    value.axhline(0.95, color="k", linestyle=":", label="arXiv:1406.2799")
+    for chi in data.chi.values:
+        curve = data.diffusion.sel(chi=chi, interval=slice(4, None))
+        value.plot(curve.interval, curve)
+        falling = -curve.differentiate("interval").sel(interval=slice(15, 1.3 * float(data.time[-1])))
+        slope.plot(falling.interval, falling, label=rf"$\chi$ = {chi}")
+    slope.plot(data.time, data.products, "ko", markersize=4, label="from products of densities at $t/2$")
+    value.set(xlabel=TIME, ylabel="$D(t)$", xscale="log")
+    slope.set(xlabel=TIME, ylabel="$-dD/dt$", xscale="log", yscale="log")
+    for axes, ticks in ((value, (5, 10, 20, 50, 100, 300)), (slope, (15, 20, 30, 50, 100))):
+        ticks = [tick for tick in ticks if tick <= axes.get_xlim()[1]]
+        axes.set_xticks(ticks, map(str, ticks))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.legend()
+    return figure
+
+
 def bond_dimension(data):
     figure, (discarded, diffusion, sum_rule) = _panels(3, data)
     for chi in data.chi.values:
@@ -144,4 +165,6 @@ def circuit(data):
     return figure
 
 
-DRAWINGS = {f.__name__: f for f in (entanglement, msd, estimate, bond_dimension, collapse, weights, circuit)}
+DRAWINGS = {
+    f.__name__: f for f in (entanglement, msd, estimate, tail, bond_dimension, collapse, weights, circuit)
+}

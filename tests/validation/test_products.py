@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+
+import daoe
+from daoe.engines.infinite import InfiniteEvolution
+from daoe.engines.settings import Settings
+from daoe.tensors.blocks import from_dense, unit_bond
+from validation.support.products import weight_by_energies
+
+
+@pytest.mark.parametrize("weight", [1, 1.3])
+def test_the_weights_of_strings_that_are_known(weight):
+    """Each cell holds 2 Z₁, 3 Z₁ times the next rung's energy, and a current, which is no product."""
+    model = daoe.models.xx_ladder()
+    settings = Settings(sites=None, t_max=1, blocks=False, truncation_weight=weight)
+    evolution = InfiniteEvolution(model, settings.resolved(model))
+    x, y, z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
+    spin = evolution.stored(np.kron(z, np.eye(2)), 1)
+    first, second = np.zeros((2, 2, 16, 2))
+    first[0, :, 0] = 2 * spin + evolution.stored(np.kron(x, y) - np.kron(y, x), 1)
+    first[0, :, 1] = 3 * spin
+    second[1, :, 0] = evolution.stored((np.kron(x, x) + np.kron(y, y)) / 2**0.5, 1)
+    neutral = np.zeros(2, dtype=int)
+    evolution.state.tensors = [from_dense(t, evolution.basis, neutral, neutral) for t in (first, second)]
+    evolution.state.bonds = [unit_bond(neutral)] * 2
+    np.testing.assert_allclose(weight_by_energies(evolution), [4, 9, 0, 0, 0], atol=1e-12)

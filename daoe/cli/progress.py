@@ -4,10 +4,13 @@ import contextlib
 import datetime
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 
 #: Plain lines come at each tenth of the work, but no closer and no further apart than these seconds.
 SHORTEST_GAP, LONGEST_GAP = 2, 600
+#: The speed is the mean over this many lines, because the runs of a sweep finish in bursts.
+REMEMBERED_LINES = 4
 
 
 @contextlib.contextmanager
@@ -35,15 +38,16 @@ def shown() -> Iterator[Callable[[float], None]]:
 
 class _Lines:
     def __init__(self) -> None:
-        self.last: tuple[float, float] | None = None
+        self.printed: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_LINES)
 
     def __call__(self, share: float) -> None:
         now = time.monotonic()
-        if self.last is None:  # a resumed run does not start from 0
-            self.last = now, share
+        if not self.printed:  # a resumed run does not start from 0
+            self.printed.append((now, share))
             print(f"{share:4.0%} done", file=sys.stderr, flush=True)
-        gap, gained = now - self.last[0], share - self.last[1]
+        gap, gained = now - self.printed[-1][0], share - self.printed[-1][1]
         if gained > 0 and (gap > LONGEST_GAP or (gap > SHORTEST_GAP and gained >= 0.1)):
-            left = datetime.timedelta(seconds=round(max(1 - share, 0) * gap / gained))
+            then, done = self.printed[0]
+            left = datetime.timedelta(seconds=round(max(1 - share, 0) * (now - then) / (share - done)))
             print(f"{share:4.0%} done, about {left} left", file=sys.stderr, flush=True)
-            self.last = now, share
+            self.printed.append((now, share))

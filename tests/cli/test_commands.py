@@ -173,3 +173,12 @@ def test_plain_progress_gives_the_time_left(capsys, monkeypatch):
         for share in (0.0, 0.01, 0.25):
             report(share)
     assert capsys.readouterr().err == "  0% done\n 25% done, about 0:01:30 left\n"
+
+
+def test_runs_that_finish_together_do_not_fool_the_time_left(capsys, monkeypatch):
+    clock = iter([0, 590, 600])
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    with progress.shown() as report:
+        for share in (0.0, 0.25, 0.5):
+            report(share)
+    assert capsys.readouterr().err.endswith(" 50% done, about 0:10:00 left\n")

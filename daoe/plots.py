@@ -112,6 +112,7 @@ def _estimate(data: xr.Dataset) -> Figure:
         )
         in_chi.plot(data.chi, data.fit.sel(ell_star=ell_star, power=0), **style)
     in_gamma.set(xlabel=r"$\gamma$", ylabel="late-time $D$", title=chi, xlim=(0, None))
+    in_gamma.locator_params("x", nbins=5)
     in_chi.set(xlabel=r"bond dimension $\chi$", ylabel="$D$", title=r"$\gamma \to 0$", xticks=data.chi.values)
 
     value, error = float(data.D), float(data.error)

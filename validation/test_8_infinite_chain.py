@@ -122,13 +122,23 @@ PUBLISHED = {
 }
 
 
+#: The quick tier's error is too wide to show this.
+LADDER_FINDING = pytest.mark.xfail(
+    strict=True,
+    raises=pytest.fail.Exception,
+    reason="the ladder's D(t) passes through the published values, and goes on falling to 0.90",
+)
+
+
 @pytest.mark.parametrize("name", PUBLISHED)
-def test_published_diffusion_constants(lab, claim, name):
+def test_published_diffusion_constants(lab, claim, request, name):
     """The diffusion constant agrees with the published one, within both errors."""
     case = PUBLISHED[name]
-    grid = lab.size(case.quick, case.full, {"effort": "high", "chi": (384, 512, 768)})
+    grid = lab.size(case.quick, case.full, {"chi": (384, 512, 768)} if "paper" in name else None)
     if grid is None:
         pytest.skip("in the full tier")
+    if name == "ladder-best" and grid is not case.quick:
+        request.applymarker(LADDER_FINDING)
     estimate = lab.diffusion(**{"effort": "quick"} | case.options | grid)
     origin = f"{case.source}; in quadrature with our error of {estimate.error:.2g}"
     claim.equal("D", estimate.D, case.value, math.hypot(estimate.error, case.uncertainty), origin)

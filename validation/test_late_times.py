@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 import daoe
 from daoe.analysis.budget import FITS
@@ -60,10 +61,11 @@ def test_products_of_densities_make_the_ladder_fall(lab, claim):
     run |= {"ell_star": estimate.settings["ell_star"][-1], "gamma": estimate.settings["gamma"][0]}
     settings = Settings(**run, sites=None, chi=lab.size(64, 256), t_max=lab.size(20, 40), cutoff=1e-5)
     evolution, weights = InfiniteEvolution(model, settings.resolved(model)), []
-    while not evolution.done:
-        evolution.advance()
-        if evolution.interval > len(weights):
-            weights.append(weight_by_energies(evolution))
+    with threadpool_limits(1, "blas"):
+        while not evolution.done:
+            evolution.advance()
+            if evolution.interval > len(weights):
+                weights.append(weight_by_energies(evolution))
     # A weight after n periods is the gain of period 2n, which moves D by 1 / 2Δt as much, over a time Δt.
     times = (2 * np.arange(1, len(weights) + 1) - 1) * period
     rates = xr.DataArray(np.array(weights) / (2 * period**2), {"time": times}, ("time", "energies"))

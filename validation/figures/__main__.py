@@ -14,7 +14,7 @@ def save(figure, path):
     """With a palette, the file is a third of the size."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110)
-    Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.MEDIANCUT).save(path, optimize=True)
 
 
 paths = sorted(Path(sys.argv[1]).glob("*.json")) if len(sys.argv) == 2 else []

@@ -21,6 +21,8 @@ SOURCES = {
 }
 #: The truncation error is taken to fall no faster than χ to minus this power.
 CHI_POWER = 0.5
+#: The last step in χ counts as at least this ratio. A shorter one shows mostly noise.
+CHI_STEP = 1.5
 #: With fewer values of γ or χ than this, agreement may be chance.
 ENOUGH = 3
 #: protocol -> (degree, points) of the polynomial in γ
@@ -92,14 +94,22 @@ def _relative_step_error(plan: Plan, late: Mapping[Settings, LateTime]) -> float
 
 
 def _chi_error(series: Mapping[tuple[int, int], Series], best_chi: int) -> float:
-    """What is left at the largest χ, from the range of the limit over the three largest, at any ℓ*."""
+    """What is left at the largest χ, at any ℓ*: from the limit's range over three χ, or from its last step.
+
+    The range alone is too small where errors of opposite sign cancel at the smallest of the three.
+    """
     errors = [0.0]
     for ell_star in {ell_star for ell_star, _ in series}:
         chis = sorted(chi for each, chi in series if each == ell_star and chi <= best_chi)[-ENOUGH:]
         if len(chis) > 1:
-            spread = np.ptp([series[ell_star, chi].limit.value for chi in chis])
-            errors.append(spread * max(1 / ((chis[-1] / chis[0]) ** CHI_POWER - 1), 1))
-    return float(max(errors))
+            limits = [series[ell_star, chi].limit.value for chi in chis]
+            errors.append(_remainder(limits, chis[-1] / chis[0]))
+            errors.append(_remainder(limits[-2:], max(chis[-1] / chis[-2], CHI_STEP)))
+    return max(errors)
+
+
+def _remainder(limits: list[float], ratio: float) -> float:
+    return float(np.ptp(limits) * max(1 / (ratio**CHI_POWER - 1), 1))
 
 
 def _verdict(

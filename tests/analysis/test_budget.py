@@ -86,6 +86,16 @@ def test_close_values_of_chi_do_not_shrink_the_error():
     assert found.error == pytest.approx(2 - found.D)
 
 
+def test_errors_that_cancel_at_small_chi_do_not_hide_a_drift():
+    found, _ = estimate(lambda t, run: 2 + 0.5 / run.chi**0.5 - 0.01 * (run.chi == 64), chi=(64, 96, 144))
+    assert found.error == pytest.approx(found.D - 2)
+
+
+def test_a_short_last_step_in_chi_does_not_magnify_noise():
+    found, _ = estimate(lambda t, run: 2 + 0.001 * (run.chi == 97), chi=(64, 96, 97))
+    assert found.error < 0.005
+
+
 def test_a_slow_model_gets_longer_runs_and_weaker_damping():
     plan, time = Plan(), np.arange(160) + 0.5
     assert [plan.stretch(1 - np.exp(-time / relaxation)) for relaxation in (3, 8, 20)] == [1, 2, 4]

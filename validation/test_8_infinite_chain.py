@@ -117,7 +117,7 @@ PUBLISHED = {
         *(0.97, 0.01, "the paper's 0.96 to 0.98"),
         options={"model": "xx-ladder", "protocol": "paper", "ell_star": (1, 2, 3, 4)},
         quick=None,
-        full={"effort": "quick"},
+        full={"chi": (96, 192, 384)},
     ),
 }
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 import daoe
 from daoe import engines
 from daoe.engines.settings import Settings
-from daoe.sweeps.reference import exact_chain
+from daoe.runs.reference import exact_chain
 from daoe.tensors.blocks import dimension
 from exact import chebyshev, sparse
 

@@ -9,8 +9,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from daoe.analysis.budget import FITS
 from daoe.errors import InputError
+from daoe.estimation.budget import FITS
 from daoe.storage import atomic, results
 
 FORMATS = (".png", ".pdf", ".svg")

@@ -9,7 +9,9 @@ LAYERS = [
     {"engines"},
     {"analysis"},
     {"storage"},
-    {"sweeps", "plots"},
+    {"runs"},
+    {"estimation"},
+    {"plots"},
     {"api"},
     {"cli"},
 ]

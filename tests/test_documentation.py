@@ -21,8 +21,8 @@ SMALL_GRID = {"chi": (6, 8), "ell_star": 3, "gamma": (0.2, 0.4)}
 @pytest.fixture
 def cheap(monkeypatch):
     """The documented calls are checked as they stand, and then done with a small χ."""
-    from daoe.analysis.plan import Plan
     from daoe.api import verbs
+    from daoe.estimation.plan import Plan
 
     diffusion, run = verbs.diffusion, verbs.run
 

@@ -6,10 +6,10 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import daoe
-from daoe.analysis.budget import FITS
-from daoe.analysis.extrapolation import extrapolate
 from daoe.engines.infinite import InfiniteEvolution
 from daoe.engines.settings import Settings
+from daoe.estimation.budget import FITS
+from daoe.estimation.extrapolation import extrapolate
 from validation.figures import drawings
 from validation.support.products import weight_by_energies
 

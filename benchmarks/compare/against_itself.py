@@ -8,7 +8,7 @@ import numpy as np
 
 import daoe
 from benchmarks.compare.measure import ISING, peak_memory, report, timed
-from daoe.engines.cost import product_rate
+from daoe.runs.cost import product_rate
 
 
 def _ratio(case: str, slow: dict[str, Any], fast: dict[str, Any], **target: float) -> bool:

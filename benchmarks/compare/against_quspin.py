@@ -7,7 +7,7 @@ import numpy as np
 
 import daoe
 from benchmarks.compare.measure import peak_memory, report, timed
-from daoe.sweeps.reference import exact_chain
+from daoe.runs.reference import exact_chain
 from exact import chebyshev, sparse
 from exact.typicality import BATCH
 

@@ -1,1 +1,1 @@
-"""From what the engines measure to D: observables, warnings, late times, extrapolation, error budget."""
+"""Pure functions of the data of one run: observables, warnings and the late-time value."""

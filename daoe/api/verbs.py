@@ -7,17 +7,18 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from daoe import models
-from daoe.analysis.plan import Plan
 from daoe.api.results import Estimate, Result
 from daoe.engines.settings import Settings
-from daoe.engines.threads import available_cores
 from daoe.errors import InputError
+from daoe.estimation import estimate
+from daoe.estimation.plan import Plan
 from daoe.models.model import Model
+from daoe.runs import reference
+from daoe.runs.single import Progress
+from daoe.runs.threads import available_cores
 from daoe.schema import Integer, Schema, Strength
 from daoe.storage.atomic import PathLike
 from daoe.storage.store import Store
-from daoe.sweeps import estimate, job, reference
-from daoe.sweeps.job import Progress
 
 Count = Annotated[Integer, Field(ge=1, le=1024)]
 
@@ -108,7 +109,7 @@ def run(
     )
     use = Resources(threads=threads, checkpoint_every=checkpoint_every)
     return Result(
-        job.compute(_model(model), settings, use.thread_count, progress, checkpoint, use.checkpoint_every)
+        single.compute(_model(model), settings, use.thread_count, progress, checkpoint, use.checkpoint_every)
     )
 
 

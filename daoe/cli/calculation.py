@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from daoe import models
-from daoe.analysis.plan import Plan
 from daoe.api import results, summaries, verbs
 from daoe.cli import progress
-from daoe.engines import cost
 from daoe.engines.settings import Settings
-from daoe.engines.threads import available_cores
 from daoe.errors import InputError, RunError
+from daoe.estimation import estimate
+from daoe.estimation.plan import Plan
 from daoe.models.model import Model
-from daoe.sweeps import estimate, reference
+from daoe.runs import cost, reference
+from daoe.runs.threads import available_cores
 
 NOT_CONVERGED = 3
 

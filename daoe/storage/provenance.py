@@ -7,14 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import daoe
 from daoe.errors import InputError
 from daoe.models.model import Model
 from daoe.schema import Schema
 from daoe.version import __version__
 
 #: The code that decides the numbers of an MPS run.
-NUMERICS = ("models/*.py", "tensors/*.py", "engines/*.py", "analysis/observables.py", "analysis/doubts.py")
+NUMERICS = ("models/*.py", "tensors/*.py", "engines/*.py", "analysis/observables.py", "analysis/warnings.py")
 
 
 def source_digest(root: Path, patterns: tuple[str, ...]) -> str:
@@ -32,7 +31,7 @@ def source_digest(root: Path, patterns: tuple[str, ...]) -> str:
 @functools.cache
 def numerics_version() -> str:
     """Derived from the code, so that nobody can change the numerics and forget to say so."""
-    return source_digest(Path(daoe.__file__).parent, NUMERICS)
+    return source_digest(Path(__file__).parents[1], NUMERICS)
 
 
 def header(file_format: str, version: int, model: Model, settings: Schema) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import scipy.linalg
 
 import daoe
 import exact
-from daoe.sweeps.reference import exact_chain
+from daoe.runs.reference import exact_chain
 from exact import chebyshev, sparse
 
 

@@ -11,14 +11,14 @@ import numpy as np
 import xarray as xr
 
 import daoe
-from daoe.engines.threads import available_cores
+from daoe.runs.threads import available_cores
 from daoe.storage import provenance
 from daoe.storage.store import Store
 
 #: All code between a call and its numbers, so that a stored run never hides a change in it.
 SOURCES = (
     *(f"daoe/{pattern}" for pattern in provenance.NUMERICS),
-    *("daoe/api/verbs.py", "daoe/sweeps/job.py", "daoe/sweeps/reference.py", "exact/*.py"),
+    *("daoe/api/verbs.py", "daoe/runs/single.py", "daoe/runs/reference.py", "exact/*.py"),
 )
 
 

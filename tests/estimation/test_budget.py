@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import daoe
-from daoe.analysis.budget import analyse
-from daoe.analysis.plan import Plan
+from daoe.estimation.budget import analyse
+from daoe.estimation.plan import Plan
 from daoe.models import Model, Term
 
 

@@ -9,7 +9,7 @@ import scipy.special
 
 import daoe
 from daoe.models import chain
-from daoe.sweeps.reference import exact_chain
+from daoe.runs.reference import exact_chain
 from validation import reference
 from validation.figures import drawings
 from validation.support import sizes

@@ -18,7 +18,7 @@ DISCARDED_POWER, DISCARDED_WEIGHT = 14, 0.25
 TROTTER_GROWTH = 10
 
 
-def warnings(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
+def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
     found = []
     if damped := damped_density(model, physics):
         found.append(damped)

@@ -4,16 +4,16 @@ from typing import Any
 
 import xarray as xr
 
-from daoe.analysis import budget
-from daoe.analysis.plan import Plan
-from daoe.engines import cost
 from daoe.engines.settings import Settings
 from daoe.errors import RunError
+from daoe.estimation import budget
+from daoe.estimation.plan import Plan
 from daoe.models.model import Model
+from daoe.runs import cost
+from daoe.runs.single import Progress
+from daoe.runs.sweep import sweep
 from daoe.storage import results
 from daoe.storage.store import Store
-from daoe.sweeps.job import Progress
-from daoe.sweeps.sweep import sweep
 
 
 def expected_cost(model: Model, plan: Plan, workers: int) -> cost.Cost:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from daoe.analysis.extrapolation import Limit, extrapolate
 from daoe.analysis.late_time import LateTime, late_time, window_mean
-from daoe.analysis.plan import Plan
 from daoe.engines.settings import Settings
+from daoe.estimation.extrapolation import Limit, extrapolate
+from daoe.estimation.plan import Plan
 
 #: source -> (the largest share of D that still counts as converged, what to do otherwise)
 SOURCES = {

@@ -8,15 +8,15 @@ import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
 import exact
-from daoe.analysis import doubts, observables
-from daoe.engines.cost import BASE_MEMORY, Cost, require_memory
+from daoe.analysis import observables, warnings
 from daoe.engines.settings import Physics
 from daoe.errors import InputError
 from daoe.models import chain
 from daoe.models.model import Model
+from daoe.runs.cost import BASE_MEMORY, Cost, require_memory
+from daoe.runs.single import Progress
 from daoe.schema import Integer, lower_case
 from daoe.storage import results
-from daoe.sweeps.job import Progress
 
 #: The sparse matrices have 32-bit indices.
 MAX_DIMENSION = 2**30
@@ -98,4 +98,4 @@ def compute(
         )
         samples = observables.from_estimates(model, settings, estimates)
     data = observables.dataset(model, settings, samples)
-    return results.labelled(data, "exact", model, settings, doubts.warnings(model, settings, data))
+    return results.labelled(data, "exact", model, settings, warnings.of_run(model, settings, data))

@@ -7,14 +7,13 @@ from typing import Any
 
 import xarray as xr
 
-from daoe.engines import cost
 from daoe.engines.settings import Settings
-from daoe.engines.threads import available_cores
 from daoe.errors import RunError
 from daoe.models.model import Model
+from daoe.runs import backends, cost, single
+from daoe.runs.threads import available_cores
 from daoe.storage import provenance
 from daoe.storage.store import Store, key
-from daoe.sweeps import backends, job
 
 
 @dataclass
@@ -28,7 +27,7 @@ class Outcome:
 def _task(model: Model, settings: Settings, numerics_version: str) -> xr.Dataset:
     if numerics_version != provenance.numerics_version():
         raise RunError("the worker has other numerics; install the same daoe everywhere")
-    return job.compute(model, settings)
+    return single.compute(model, settings)
 
 
 def sweep(
@@ -37,7 +36,7 @@ def sweep(
     store: Store,
     workers: int | None = None,
     scheduler: Any = None,
-    progress: job.Progress | None = None,
+    progress: single.Progress | None = None,
 ) -> Outcome:
     outcome = Outcome()
     resolved = {settings: settings.resolved(model) for settings in runs}

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import daoe
-from daoe.sweeps import backends
+from daoe.runs import backends
 
 distributed = pytest.importorskip("distributed")
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daoe.analysis.extrapolation import extrapolate
 from daoe.analysis.late_time import late_time, window_mean
+from daoe.estimation.extrapolation import extrapolate
 
 TIME = np.arange(36) + 0.5
 GAMMAS = np.array([0.0125, 0.025, 0.05, 0.1])

@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_info
 import daoe
 from daoe.engines.settings import Settings
 from daoe.models import Model, Term
+from daoe.runs import backends, single
+from daoe.runs.sweep import sweep
 from daoe.storage import provenance
 from daoe.storage.store import Store
-from daoe.sweeps import backends, job
-from daoe.sweeps.sweep import sweep
 
 GRID = {"ell_star": 3, "gamma": (0.4, 0.2), "chi": (8, 12), "t_max": 6}
 
@@ -22,7 +22,7 @@ GRID = {"ell_star": 3, "gamma": (0.4, 0.2), "chi": (8, 12), "t_max": 6}
 def in_process(monkeypatch):
     """Runs that are computed here, where they can be counted and made to fail."""
     computed, failing = [], []
-    compute = job.compute
+    compute = single.compute
 
     def counted(model, settings):
         computed.append(settings)
@@ -33,7 +33,7 @@ def in_process(monkeypatch):
     def backend(tasks):
         yield from enumerate(function(*arguments) for function, arguments in tasks)
 
-    monkeypatch.setattr(job, "compute", counted)
+    monkeypatch.setattr(single, "compute", counted)
     monkeypatch.setattr(backends, "local", lambda workers: backend)
     return computed, failing
 

@@ -12,13 +12,13 @@ from pathlib import Path
 import xarray as xr
 
 from daoe import engines
-from daoe.analysis import doubts, observables
-from daoe.engines import cost
+from daoe.analysis import observables, warnings
 from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
-from daoe.engines.threads import mapper
 from daoe.errors import Interrupted, RunError
 from daoe.models.model import Model
+from daoe.runs import cost
+from daoe.runs.threads import mapper
 from daoe.storage import atomic, checkpoints, provenance, results
 
 #: Called with the share of the work that is done.
@@ -71,8 +71,8 @@ def compute(
 
     data = observables.dataset(model, evolution.settings, evolution.observables())
     data.attrs["work"] = json.dumps(asdict(evolution.state.work))
-    warnings = doubts.warnings(model, evolution.settings, data) + notes
-    return results.labelled(data, "run", model, evolution.settings, warnings)
+    notes = warnings.of_run(model, evolution.settings, data) + notes
+    return results.labelled(data, "run", model, evolution.settings, notes)
 
 
 def _save(evolution: Evolution, path: Path) -> str | None:

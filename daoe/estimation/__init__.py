@@ -1,0 +1,1 @@
+"""From a model to D: which runs to do, their extrapolation, the error budget and the verdict."""

@@ -1,1 +1,0 @@
-"""Doing runs: one, with checkpoints, or many, on processes or on Dask."""

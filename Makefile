@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare wheel-check
+.PHONY: run test setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare wheel-check test-lowest
 
 run: .venv/.runtime
 	@mkdir -p results
@@ -11,6 +11,9 @@ run: .venv/.runtime
 test: setup
 	$(BIN)/pytest tests --quiet --numprocesses 2
 	$(BIN)/pytest validation --quiet
+
+test-lowest:
+	bash .ci/lowest-check $(PYTHON)
 
 setup: .venv/.development
 

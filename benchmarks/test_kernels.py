@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_limits
 
 import daoe
 from daoe import engines
+from daoe._exact import chebyshev, sparse
 from daoe.engines.settings import Settings
 from daoe.runs.reference import exact_chain
 from daoe.tensors.blocks import dimension
-from exact import chebyshev, sparse
 
 
 @pytest.fixture(autouse=True)

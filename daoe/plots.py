@@ -1,6 +1,7 @@
 """Figures of results. They use no global state of Matplotlib, and need no screen."""
 
 import io
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,22 +12,27 @@ from matplotlib.figure import Figure
 
 from daoe.errors import InputError
 from daoe.estimation.budget import FITS
+from daoe.options import PathLike
 from daoe.storage import atomic, results
 
 FORMATS = (".png", ".pdf", ".svg")
 MARKERS = "osD^v"
 
 
-def check_path(path: atomic.PathLike, overwrite: bool) -> Path:
+def check_path(path: PathLike, overwrite: bool) -> Path:
     if Path(path).suffix.lower() not in FORMATS:
         raise InputError(f"cannot draw into {str(path)!r}; end its name with one of {', '.join(FORMATS)}")
     return atomic.check_writable(path, overwrite)
 
 
-def save(figure: Figure, path: atomic.PathLike, overwrite: bool) -> None:
+def save(figure: Figure, path: PathLike, overwrite: bool) -> None:
     buffer = io.BytesIO()
     target = check_path(path, overwrite)
-    figure.savefig(buffer, format=Path(path).suffix[1:].lower(), dpi=130)
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing"
+        )  # a sign in the model's name that the font lacks
+        figure.savefig(buffer, format=Path(path).suffix[1:].lower(), dpi=130)
     with atomic.writing(target, overwrite) as file:
         file.write(buffer.getvalue())
 

@@ -1,33 +1,73 @@
 """The base of everything that users type: frozen, strict about keys, and with one-line errors."""
 
+import cmath
 import numbers
+import os
+import re
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from daoe.errors import InputError, suggest
+from daoe.errors import InputError
+from daoe.options import plain_types
+from daoe.text import suggest
 
 
 def plain_number(value: Any) -> Any:
-    """Turn NumPy scalars into Python's, and refuse booleans, which pydantic would read as 0 and 1."""
+    """Turn the scalars of NumPy and xarray into Python's. Refuse what pydantic would misread as a number."""
+    if getattr(value, "ndim", None) == 0:
+        value = np.asarray(value)[()]
     if isinstance(value, bool | np.bool_):
         raise ValueError(f"expected a number, not {value}")
+    if np.iterable(value) and not isinstance(value, str):
+        raise ValueError("must be one number, not a list")
+    if isinstance(value, np.float16 | np.float32 | np.complex64):
+        value = complex(str(value))  # the decimal that was meant: 0.3, and not 0.30000001
     if isinstance(value, numbers.Integral):
         return int(value)
-    return float(value) if isinstance(value, numbers.Real) else value
+    if isinstance(value, numbers.Complex):
+        return complex(value) if value.imag else float(value.real)
+    return value
+
+
+def read_number(value: Any) -> float | complex:
+    """A finite number: a float unless it has an imaginary part, which text writes as 2j, 2i or 2im."""
+    number = plain_number(value)
+    if isinstance(number, str):
+        number = re.sub(
+            r"(?<=[\d.])\s*(?:im|i|j)\b", "j", re.sub(r"\s*([+-])\s*", r"\1", number.replace("−", "-"))
+        )
+    try:
+        # To Python, "j" and "2J" are imaginary. Here they would be a parameter.
+        number = cmath.nan if re.search(r"J|(?<![\d.])j", str(number)) else complex(number)
+    except (ValueError, TypeError, OverflowError):
+        number = cmath.nan
+    if not cmath.isfinite(number):
+        raise ValueError(f"must be a finite number, such as 0.5 or '0.6+0.8j', not {value!r:.40}")
+    return number if number.imag else number.real
+
+
+def as_json(number: Any) -> Any:
+    """JSON has no complex numbers, so they are stored as the text that ``read_number`` reads."""
+    return f"{number.real!r}{number.imag:+}j" if isinstance(number, complex) else number
 
 
 def lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-Integer = Annotated[int, BeforeValidator(plain_number)]
-Real = Annotated[float, BeforeValidator(plain_number), Field(allow_inf_nan=False)]
-Positive = Annotated[Real, Field(gt=0)]
-#: A dissipation strength: zero to infinity, both included.
-Strength = Annotated[float, BeforeValidator(plain_number), Field(ge=0)]
+Number = Annotated[float | complex, PlainValidator(read_number), PlainSerializer(as_json, when_used="json")]
 
 
 class Schema(BaseModel):
@@ -38,6 +78,22 @@ class Schema(BaseModel):
             super().__init__(**fields)
         except ValidationError as error:
             raise InputError(_one_line(error)) from None
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        """From those of the options that are its fields."""
+        return cls(**{name: value for name, value in options.items() if name in cls.model_fields})
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _plain(cls, value: Any, info: ValidationInfo) -> Any:
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        if plain_types(annotation) <= {int, float}:
+            return plain_number(value)
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        is_choice = plain_types(annotation) == {str} and annotation not in (str, str | None)
+        return lower_case(value) if is_choice else value
 
     @model_validator(mode="before")
     @classmethod
@@ -69,5 +125,6 @@ def _one_line(error: ValidationError) -> str:
     if first["type"] == "value_error":
         message = str(first["ctx"]["error"])
     else:
-        message = f"{first['msg'].replace('Input should', 'must')}, not {first['input']!r:.60}"
+        demand = first["msg"].replace("Input should", "must").replace("less than inf", "finite")
+        message = f"{demand}, not {first['input']!r:.60}"
     return f"{place}: {message}" if place else message

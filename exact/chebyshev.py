@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 import scipy.special
 
-from exact.chain import Array, Chain, Term, support
+from .chain import Array, Chain, Term, support
 
 #: The series stops where its terms fall below this.
 TOLERANCE = 1e-12

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from exact.chain import Array, Chain, Progress
+from .chain import Array, Chain, Progress
 
 #: Complex matrices of the full dimension that are alive at the peak.
 MATRICES = 7

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from exact.chain import Chain, Term
+from .chain import Chain, Term
 
 #: Beyond spin 1/2, QuSpin knows only +, - and z.
 _LADDER = {

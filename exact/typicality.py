@@ -3,13 +3,14 @@
 For a state ψ of random phases, <U†ψ| q_j |U† q_c ψ> is an unbiased estimate of that trace, for all j at once.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
-from exact import sparse
-from exact.chain import Array, Chain, Progress
-from exact.chebyshev import Propagator, spectral_bounds
+from . import sparse
+from .chain import Array, Chain, Progress
+from .chebyshev import Propagator, spectral_bounds
 
 #: Samples that evolve together: each pass through the matrix then serves all their states.
 BATCH = 2
@@ -39,7 +40,7 @@ def estimate(
     intervals: int,
     samples: int,
     seed: int,
-    threads: int = 1,
+    run: Callable[..., Iterable[Any]] = map,
     progress: Progress | None = None,
 ) -> Array:
     """Returns [sample, time, site]: independent estimates of C_j(t), normalised by the exact Σ_j C_j(0)."""
@@ -48,29 +49,28 @@ def estimate(
     bounds = spectral_bounds(chain) if chain.gate is None else (0.0, 0.0)
     estimates = np.zeros((samples, intervals + 1, chain.sites))
     done = 0.0
-    with ThreadPoolExecutor(threads) as pool:
-        for sector, basis in enumerate(sparse.bases(chain)):
-            if chain.gate is None:
-                backwards = Propagator(sparse.operator(chain.hamiltonian, basis), bounds, spacing, pool.map)
-            densities = [sparse.operator(terms, basis) for terms in chain.densities]
-            for first in range(0, samples, BATCH):
-                batch = range(first, min(first + BATCH, samples))
-                phases = (np.random.default_rng((seed, sample, sector)).random(basis.Ns) for sample in batch)
-                states = np.column_stack([np.exp(2j * np.pi * phase) for phase in phases])
-                states = np.hstack([states, densities[chain.centre] @ states - means[chain.centre] * states])
-                for interval in range(intervals + 1):
-                    if interval and chain.gate is None:
-                        states = backwards(states)
-                    elif interval:
-                        for _ in range(round(spacing)):
-                            states = chain.circuit_step(states, inverse=True)
-                    for column, sample in enumerate(batch):
-                        bra, ket = states[:, column :: len(batch)].T.copy()
-                        values = np.array([np.vdot(bra, q @ ket) for q in densities])
-                        estimates[sample, interval] += (values - np.multiply(means, np.vdot(bra, ket))).real
-                    if progress and interval:
-                        done += len(batch) * basis.Ns / (dimension * samples * intervals)
-                        progress(done)
+    for sector, basis in enumerate(sparse.bases(chain)):
+        if chain.gate is None:
+            backwards = Propagator(sparse.operator(chain.hamiltonian, basis), bounds, spacing, run)
+        densities = [sparse.operator(terms, basis) for terms in chain.densities]
+        for first in range(0, samples, BATCH):
+            batch = range(first, min(first + BATCH, samples))
+            phases = (np.random.default_rng((seed, sample, sector)).random(basis.Ns) for sample in batch)
+            states = np.column_stack([np.exp(2j * np.pi * phase) for phase in phases])
+            states = np.hstack([states, densities[chain.centre] @ states - means[chain.centre] * states])
+            for interval in range(intervals + 1):
+                if interval and chain.gate is None:
+                    states = backwards(states)
+                elif interval:
+                    for _ in range(round(spacing)):
+                        states = chain.circuit_step(states, inverse=True)
+                for column, sample in enumerate(batch):
+                    bra, ket = states[:, column :: len(batch)].T.copy()
+                    values = np.array([np.vdot(bra, q @ ket) for q in densities])
+                    estimates[sample, interval] += (values - np.multiply(means, np.vdot(bra, ket))).real
+                if progress and interval:
+                    done += len(batch) * basis.Ns / (dimension * samples * intervals)
+                    progress(done)
     # Much of a sample's error sits in slow modes and stays as it was at t = 0, where it is known.
     initial = chain.initial_correlation()
     return ((estimates - estimates[:, :1]) / dimension + initial) / initial.sum()

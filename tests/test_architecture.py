@@ -1,9 +1,12 @@
 import ast
+import graphlib
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"errors", "version"},
+    {"text", "version", "options", "_exact"},
+    {"errors"},
     {"schema"},
     {"models", "tensors"},
     {"engines"},
@@ -15,23 +18,44 @@ LAYERS = [
     {"api"},
     {"cli"},
 ]
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "daoe").rglob("*.py")
+}
 
 
 def imports(path):
+    """The modules that a file imports anywhere, for type checking too."""
     for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in MODULES else node.module or "" for name in names)
 
 
 def test_layers_import_only_downward():
-    level = {part: index for index, parts in enumerate(LAYERS) for part in parts}
-    for path in (ROOT / "daoe").rglob("*.py"):
-        own = path.relative_to(ROOT / "daoe").parts[0].removesuffix(".py")
-        if own not in ("__init__", "__main__"):
-            used = {name.split(".")[1] for name in imports(path) if name.startswith("daoe.")} - {own}
-            assert all(level[part] < level[own] for part in used), path
+    level = {f"daoe.{part}": index for index, parts in enumerate(LAYERS) for part in parts}
+    level |= {"daoe": level["daoe.api"] + 0.5, "daoe.__main__": len(LAYERS)}
+
+    def layer(module):
+        return ".".join(module.split(".")[:2])
+
+    for module, path in MODULES.items():
+        used = {layer(name) for name in imports(path) if name.split(".")[0] == "daoe"} - {layer(module)}
+        assert all(level[part] < level[layer(module)] for part in used), path
+
+
+def test_no_imports_in_a_circle():
+    graph = {module: set(imports(path)) - {module} for module, path in MODULES.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= MODULES.keys()
+
+
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert set(listed) == {name for name, path in MODULES.items() if path.name == "__init__.py"} | {
+        "daoe._exact"
+    }
 
 
 def test_the_exact_reference_is_independent():

@@ -1,4 +1,4 @@
-"""Every command and Python block of the manual runs, and so does every example."""
+"""Every command of the manual runs in a process of its own. Its Python blocks and the examples run too."""
 
 import json
 import re
@@ -15,7 +15,9 @@ import daoe
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
-SMALL_GRID = {"chi": (6, 8), "ell_star": 3, "gamma": (0.2, 0.4)}
+SMALL_GRID = {"chi": (6, 8), "ell_star": 3, "gamma": (0.2, 0.4), "t_max": 8}
+#: Of two flags with one name, the last counts.
+SMALL_FLAGS = {"run": "--chi 6", "diffusion": "--chi 6,8 --ell-star 3 --gamma 0.2,0.4 --t-max 8 --workers 1"}
 
 
 @pytest.fixture
@@ -36,7 +38,7 @@ def cheap(monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page(page, cli, cheap):
+def test_a_page(page, cheap):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / target).exists(), target
@@ -53,9 +55,14 @@ def test_a_page(page, cli, cheap):
         elif language == "sh":
             for line in block.replace("\\\n", " ").splitlines():
                 words = shlex.split(line, comments=True)
-                if words[:1] == ["daoe"]:
-                    outcome = cli("", *words[1:])
-                    assert outcome.status in (0, 3), f"{line}: {outcome.err}"
+                if words[:1] == ["daoe"] and "--scheduler" not in words:  # that has a test of its own
+                    command = [
+                        Path(sys.executable).with_name("daoe"),
+                        *words[1:],
+                        *SMALL_FLAGS.get(words[1], "").split(),
+                    ]
+                    run = subprocess.run(command, capture_output=True, text=True)
+                    assert run.returncode in (0, 3), f"{line}: {run.stderr}"
 
 
 def test_the_notebook(cheap):
@@ -81,7 +88,8 @@ def test_an_example_passes_its_validation(path):
     ]
     run = subprocess.run([*command, "-k", "engine_equals or chains_agree"], capture_output=True, text=True)
     assert run.returncode == 0, run.stdout
-    assert json.loads(Path("report/report.json").read_text())["claims"][0]["verdict"] == "holds"
+    verdicts = {claim["verdict"] for claim in json.loads(Path("report/report.json").read_text())["claims"]}
+    assert verdicts - {"skipped"} == {"holds"}
 
 
 def test_the_version_is_the_cited_one():

@@ -30,7 +30,7 @@ FAULTS = {
         "engine_equals_dense",
     ),
     "renormalised-after-the-dissipator": Fault(
-        "daoe/engines/finite.py", '["amplitude"] *= norm', '["amplitude"] *= 1', "engine_equals_dense"
+        "daoe/engines/finite.py", "amplitude *= norm", "amplitude *= 1", "engine_equals_dense"
     ),
     "ladder-in-pauli-units": Fault(
         "daoe/models/builtin.py",

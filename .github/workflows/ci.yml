@@ -21,6 +21,15 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: bash .ci/run
 
+  lowest:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make test-lowest
+
   timing:
     runs-on: ubuntu-latest
     steps:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from daoe._exact.typicality import BATCH
 
 import daoe
 from benchmarks.compare.measure import peak_memory, report, timed
+from daoe._exact import chebyshev, sparse
 from daoe.runs.reference import exact_chain
-from exact import chebyshev, sparse
-from exact.typicality import BATCH
 
 SITES = 21
 

@@ -6,11 +6,14 @@ import xarray as xr
 from daoe.engines.density import damped_density
 from daoe.engines.settings import Physics, Settings
 from daoe.engines.step import default_step
+from daoe.models import dynamics
 from daoe.models.model import Model
 
 #: An open end takes up to (L/2)·C_edge from D, relatively: the flux that diffusion would have carried on.
 EDGE_LOSS = 0.005
 SUM_RULE_DRIFT = 0.005
+#: Rounding leaves about 1e-14 in the MSD of a finite chain, which is 0.1% of this.
+SMALLEST_MSD = 1e-11
 #: A rule of thumb from the Ising chain and the ladder: D on the infinite chain is off by about 1% when the
 #: discarded weight, times truncation_weight to this power, reaches this size.
 DISCARDED_POWER, DISCARDED_WEIGHT = 14, 0.25
@@ -24,6 +27,10 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
         found.append(damped)
     if physics.sites is not None:
         found += _edge(data, physics.sites)
+        if (moved := float(np.ptp(data.msd.values))) < SMALLEST_MSD and dynamics.hopping_rate(model):
+            found.append(
+                f"the MSD changes by only {moved:.1g}, so rounding shows in it; raise t_max and the period"
+            )
         drift = data.sum_rule_error.values
         if not damped and "correlation_error" not in data and drift.max() > SUM_RULE_DRIFT:
             fix = "raise chi or lower the step" if isinstance(physics, Settings) else "the ends break the law"

@@ -12,13 +12,15 @@ import xarray as xr
 from daoe.api import summaries
 from daoe.errors import InputError
 from daoe.models.model import Model
+from daoe.options import PathLike
 from daoe.storage import atomic, results
+from daoe.text import for_terminal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def check_output(path: atomic.PathLike, overwrite: bool) -> Path:
+def check_output(path: PathLike, overwrite: bool) -> Path:
     if Path(path).suffix.lower() in (".json", ".toml", ".png", ".pdf", ".svg"):
         raise InputError(
             f"cannot save a result as {str(path)!r}; end the name with .nc, or with .csv to export"
@@ -43,9 +45,9 @@ class _Stored:
     @property
     def warnings(self) -> list[str]:
         """Every reason to doubt this result."""
-        return list(json.loads(self.dataset.attrs["warnings"]))
+        return [for_terminal(text) for text in json.loads(self.dataset.attrs["warnings"])]
 
-    def save(self, path: atomic.PathLike, *, overwrite: bool = False) -> None:
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write NetCDF, which ``daoe.load`` reads back, or export a table if the name ends in .csv."""
         write = results.write_csv if Path(path).suffix.lower() == ".csv" else results.write
         write(self.dataset, check_output(path, overwrite), overwrite)
@@ -62,7 +64,9 @@ class _Stored:
         return [*super().__dir__(), *map(str, self.dataset.variables)]
 
     def __repr__(self) -> str:
-        return "\n".join([summaries.summary(self.dataset), *summaries.warning_lines(self.dataset)])
+        return for_terminal(
+            "\n".join([summaries.summary(self.dataset), *summaries.warning_lines(self.dataset)])
+        )
 
     def _repr_html_(self) -> str:
         # Notebooks typeset what stands between dollar signs, but not inside <pre>.
@@ -114,15 +118,15 @@ class Estimate(_Stored):
         return {name: getattr(self, name) for name in ("D", "error", "budget", "verdict", "warnings")}
 
 
-def load(path: atomic.PathLike) -> Result | Estimate:
+def load(path: PathLike) -> Result | Estimate:
     """Read a NetCDF file that daoe wrote."""
     data = results.read(Path(path).expanduser())
     return Estimate(data) if data.attrs["kind"] == "diffusion" else Result(data)
 
 
 def plot(
-    result: Result | Estimate | atomic.PathLike,
-    output: atomic.PathLike | None = None,
+    result: Result | Estimate | PathLike,
+    output: PathLike | None = None,
     *,
     overwrite: bool = False,
 ) -> Figure:

@@ -6,8 +6,8 @@ import math
 import numpy as np
 import xarray as xr
 
-from daoe.errors import printable
 from daoe.storage import results
+from daoe.text import for_terminal, printable
 
 _SOURCES = {
     "time": "time",
@@ -43,6 +43,7 @@ def warning_lines(data: xr.Dataset) -> list[str]:
 
 
 def _table(header: list[str], rows: list[list[str]]) -> list[str]:
+    header, *rows = ([for_terminal(cell) for cell in row] for row in (header, *rows))
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     return ["  " + "  ".join(map(str.rjust, row, widths)) for row in (header, *rows)]
 

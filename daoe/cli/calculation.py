@@ -1,48 +1,46 @@
-"""What the three computing commands do: check every path, compute, print, and save."""
+"""What the computing commands do: check every path, compute, print, and save."""
 
 import itertools
 import json
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from daoe import models
-from daoe.api import results, summaries, verbs
+from daoe.api import results, summaries
 from daoe.cli import progress
-from daoe.engines.settings import Settings
+from daoe.cli.flags import Request
 from daoe.errors import InputError, RunError
-from daoe.estimation import estimate
-from daoe.estimation.plan import Plan
-from daoe.models.model import Model
-from daoe.runs import cost, reference
-from daoe.runs.threads import available_cores
+from daoe.options import PathLike
+from daoe.runs import machine
+from daoe.runs.cost import Cost
+from daoe.text import describe_bytes
 
 NOT_CONVERGED = 3
 
 
 def calculate(
-    verb: str,
-    model: str,
-    overwrite: bool,
-    as_json: bool,
-    dry_run: bool,
-    assignments: list[str] | None = None,
-    output: Path | None = None,
-    plot: Path | None = None,
-    **options: Any,
+    compute: Callable[..., Any],
+    expected_cost: Callable[..., Cost],
+    request: Request,
+    options: dict[str, Any],
+    default_figure: str | None = None,
 ) -> int:
-    loaded = models.load(model, **_parameters(assignments or []))
-    if verb == "diffusion" and plot is None and not as_json:
-        stem = "".join(letter if letter.isalnum() else "-" for letter in loaded.name[:40]).strip("-")
-        plot = figure_beside(output or Path(f"{stem}-diffusion"), overwrite)
+    """``default_figure`` ends the name of a figure that is drawn without being asked for."""
+    model = models.load(request.model, **_parameters(request.assignments or []))
+    output, plot, overwrite, as_json = request.output, request.plot, request.overwrite, request.as_json
+    if default_figure and plot is None and not as_json:
+        stem = "".join(letter if letter.isalnum() else "-" for letter in model.name[:40]).strip("-")
+        plot = figure_beside(output or Path(f"{stem or 'model'}-{default_figure}"), overwrite)
     _check_paths(output, plot, options.get("checkpoint"), overwrite)
-    if dry_run:
-        _print_cost(verb, loaded, options, as_json)
+    if request.dry_run:
+        _print_cost(expected_cost(model, **options), as_json)
         return 0
 
     with progress.shown() as report:
-        result = getattr(verbs, verb)(loaded, progress=report, **options)
+        result = compute(model, progress=report, **options)
 
     try:
         if output:  # first, so that a closed pipe cannot lose the result
@@ -58,7 +56,7 @@ def calculate(
             raise RunError(f"the figure could not be written: {error}") from None
     for path in filter(None, (output, plot)):
         print(f"wrote {path}", file=sys.stderr)
-    return NOT_CONVERGED if verb == "diffusion" and result.verdict != "converged" else 0
+    return NOT_CONVERGED if isinstance(result, results.Estimate) and result.verdict != "converged" else 0
 
 
 def figure_beside(path: Path, overwrite: bool) -> Path:
@@ -78,14 +76,16 @@ def _parameters(assignments: list[str]) -> dict[str, str]:
     return parameters
 
 
-def _check_paths(output: Path | None, plot: Path | None, checkpoint: Path | None, overwrite: bool) -> None:
+def _check_paths(
+    output: Path | None, plot: Path | None, checkpoint: PathLike | None, overwrite: bool
+) -> None:
     if output:
         results.check_output(output, overwrite)
     if plot:
         from daoe import plots  # Matplotlib is slow to import
 
         plots.check_path(plot, overwrite)
-    named = [path.resolve() for path in (output, plot, checkpoint) if path]
+    named = [Path(path).resolve() for path in (output, plot, checkpoint) if path]
     if len(set(named)) < len(named):
         raise InputError("the output, the figure and the checkpoint need different files; rename one")
 
@@ -101,18 +101,8 @@ def _save(result: results.Result | results.Estimate, output: Path, overwrite: bo
         ) from None
 
 
-def _print_cost(verb: str, model: Model, options: dict[str, Any], as_json: bool) -> None:
-    def only(kind: Any) -> Any:
-        return kind(**{name: value for name, value in options.items() if name in kind.model_fields})
-
-    use = only(verbs.Resources)
-    if verb == "run":
-        expected = cost.estimate(model, only(Settings).resolved(model), use.thread_count)
-    elif verb == "exact":
-        expected = reference.expected_cost(model, only(reference.ExactSettings), use.thread_count)
-    else:
-        expected = estimate.expected_cost(model, only(Plan), use.workers or available_cores())
+def _print_cost(expected: Cost, as_json: bool) -> None:
     if as_json:
         print(json.dumps({"memory_bytes": round(expected.memory), "seconds": expected.seconds}))
     else:
-        print(f"This takes {expected}. Available: {cost.describe_bytes(cost.available_memory())} of memory.")
+        print(f"This takes {expected}. Available: {describe_bytes(machine.available_memory())} of memory.")

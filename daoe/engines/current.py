@@ -4,14 +4,13 @@ With P = Σ j q_j, the current is J = i[H, P]. All quantities here are for the t
 a density scaled so that its susceptibility χ0 = Σ_j <q_j|q_0> is 1.
 """
 
-from itertools import islice
-
 import numpy as np
 
 from daoe.errors import InputError
-from daoe.models import chain
-from daoe.models.chain import BULK, SAMPLE_SITES, Matrix
+from daoe.models import chain, dynamics
+from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
+from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
 
 
@@ -24,7 +23,7 @@ class Current:
         size = model.site_dimension
         self._one = np.eye(size)
         self._model = model
-        self._hamiltonian = chain.local_sum(model, model.terms, SAMPLE_SITES)
+        self._hamiltonian = dynamics.hamiltonian(model, SAMPLE_SITES)
         self._density = chain.local_sum(model, chain.density_terms(model), SAMPLE_SITES)
 
         overlaps = np.mean([self._overlaps(BULK), self._overlaps(BULK + 1)], axis=0)
@@ -34,7 +33,9 @@ class Current:
         self.initial_msd = float(2 * overlaps @ np.arange(3) ** 2 / susceptibility)
         self._scale = susceptibility**-0.5
 
-        starting = list(islice(commutator(self._hamiltonian, self._density.first_moment()), BULK, BULK + 2))
+        starting = list(
+            commutator(self._hamiltonian, self._density.first_moment(BULK), range(BULK, BULK + 2))
+        )
         #: By the parity of their first site: the strings of J on at most two sites, and those on three.
         self.two_site = [
             np.einsum("iaja->ij", piece.reshape(size**2, size, size**2, size)) * self._scale / size

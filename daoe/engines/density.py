@@ -12,7 +12,7 @@ NEGLIGIBLE = 1e-12
 
 
 def model_basis(model: Model, charged: bool = False) -> Basis:
-    return site_basis(round(2 * model.spin + 1), model.spins_per_site, charged)
+    return site_basis(model.spin_states, model.spins_per_site, charged)
 
 
 def significant(coefficients: Array, scale: float | None = None) -> Array:
@@ -24,7 +24,7 @@ def longest_string(model: Model) -> int:
     """The largest number of spins in a string of the density. The dissipator spares it if ℓ* reaches this."""
     basis = model_basis(model)
     density = chain.local_sum(model, chain.density_terms(model), chain.sample_sites(model))
-    used = sum(np.abs(basis.coefficients(density.folded(j), 2)) for j in range(len(density.bonds)))
+    used = sum(np.abs(basis.coefficients(density.folded(j), 2)) for j in chain.telling_bonds(model))
     return int(basis.string_lengths(2)[significant(np.asarray(used)) != 0].max())
 
 

@@ -2,38 +2,31 @@
 
 import abc
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from daoe.engines.density import model_basis
 from daoe.engines.settings import Settings
+from daoe.engines.state import State
 from daoe.errors import RunError
+from daoe.models import dynamics
 from daoe.models.model import Model
 from daoe.tensors import splitting
 from daoe.tensors.automaton import Automaton, length_dissipator, rescaling
 from daoe.tensors.basis import Array
-from daoe.tensors.blocks import Bond, Tensor, dimension
+from daoe.tensors.blocks import dimension
 from daoe.tensors.splitting import Layer
 from daoe.tensors.truncation import Rule
-from daoe.tensors.work import Mapper, Work
+from daoe.tensors.work import Mapper
 
 #: Passes of subspace iteration. A Trotter gate moves the kept subspace a little, a circuit's gate a lot.
 TROTTER_PASSES = 1
 CIRCUIT_PASSES = 3
 DISSIPATOR_PASSES = 2
-
-
-@dataclass
-class State:
-    """All that changes during a run. An evolution that is given this state goes on as if never stopped."""
-
-    tensors: list[Tensor]
-    bonds: list[Bond]  #: bonds[j] lies left of site j
-    numbers: dict[str, float]  #: the engine's running scalars
-    records: dict[str, list[Array | float]] = field(default_factory=dict)  #: observable -> samples
-    clock: int = 0  #: operations done
-    work: Work = field(default_factory=Work)
+#: A gate that changes the operator by less than 1 / this is weak, and lowers the thresholds in proportion.
+WEAK_GATE = 16
+#: A coupling counts as no weaker than this share of the fastest frequency.
+WEAKEST_SHARE = 1e-4
 
 
 class Evolution(abc.ABC):
@@ -49,12 +42,22 @@ class Evolution(abc.ABC):
         self.layers = schedule(model, settings)
         self.operations = settings.intervals * (len(self.layers) + 1)
         self.passes = CIRCUIT_PASSES if model.is_circuit else TROTTER_PASSES
+        #: The factor on the cutoff. What a gate adds must not be cut before it has had the time to grow.
+        self.fineness = min(WEAK_GATE * self.gate_change(), 1.0)
+        self.cutoff = settings.cutoff * self.fineness
         self.canonical_form = rescaling(self.basis, 1.0)
         # Weighted gates are not orthogonal, so the canonical form needs repair even without damping.
         self.dissipator: Automaton | None = self.canonical_form if self.weight != 1 else None
         spins = (settings.sites or math.inf) * model.spins_per_site
         if settings.gamma > 0 and settings.ell_star is not None and settings.ell_star < spins:
             self.dissipator = length_dissipator(self.basis, settings.ell_star, settings.gamma)
+
+    def gate_change(self) -> float:
+        """The smallest relative change of the operator in one step that matters for the result."""
+        if self.settings.step is None:
+            return dynamics.hopping_rate(self.model) or 1.0
+        weakest = max(dynamics.weakest_coupling(self.model), WEAKEST_SHARE * dynamics.frequency(self.model))
+        return weakest * self.settings.step
 
     @property
     def done(self) -> bool:
@@ -89,7 +92,7 @@ class Evolution(abc.ABC):
 
     def sample(self, run: Mapper) -> None:
         values = self.measure(run) | {
-            "discarded_weight": self.state.numbers["discarded"],
+            "discarded_weight": self.state.discarded,
             "bond_dimension": self.bond_dimension(),
         }
         for name, value in values.items():
@@ -99,7 +102,7 @@ class Evolution(abc.ABC):
 
     def rule(self, bond: int, norm: float, threshold: float, passes: int) -> Rule:
         svd = self.settings.truncation == "svd"
-        return Rule(self.settings.chi, threshold, norm, svd, passes, seed=(self.state.clock, bond))
+        return Rule(self.settings.chi, threshold, norm, svd, passes, (self.state.clock, bond), self.fineness)
 
     def bond_dimension(self) -> int:
         return max(map(dimension, self.state.bonds))

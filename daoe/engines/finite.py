@@ -8,16 +8,18 @@ Only the sites ``first`` to ``last`` are worked on. Those outside hold the ident
 """
 
 import hashlib
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from daoe.engines import measurements
 from daoe.engines.density import significant, three_site_train
-from daoe.engines.evolution import DISSIPATOR_PASSES, Evolution, State
+from daoe.engines.evolution import DISSIPATOR_PASSES, Evolution
 from daoe.engines.settings import Settings
+from daoe.engines.state import FiniteState
 from daoe.errors import InputError, RunError
-from daoe.models import chain
+from daoe.models import chain, dynamics
 from daoe.models.model import Model
 from daoe.tensors import two_site
 from daoe.tensors.automaton import Automaton
@@ -35,13 +37,15 @@ VANISHED = 1e-13
 
 
 class FiniteEvolution(Evolution):
+    state: FiniteState
+
     def __init__(self, model: Model, settings: Settings) -> None:
         super().__init__(model, settings)
         assert settings.sites is not None
         self.sites = settings.sites
         self.centre = (self.sites - 1) // 2
         self.density = chain.local_sum(model, chain.density_terms(model), self.sites)
-        self.hamiltonian = chain.local_sum(model, model.terms, self.sites)
+        self.hamiltonian = dynamics.hamiltonian(model, self.sites)
         #: bond -> a hash of its Hamiltonian, so that equal bonds share their gates
         self._kinds: dict[int, bytes] = {}
         self._gates: dict[tuple[bytes, float], Gate] = {}
@@ -49,9 +53,15 @@ class FiniteEvolution(Evolution):
         self.identity = from_dense(np.eye(self.basis.size, 1)[None], self.basis, neutral, neutral)
         self._start()
 
+    def gate_change(self) -> float:
+        """The density that has moved is of second order in the hopping: (rate · t)², while t is short."""
+        rate, step = dynamics.hopping_rate(self.model), self.settings.step
+        times = step * min(4 / dynamics.frequency(self.model), self.settings.spacing) if step else 1.0
+        return min(super().gate_change(), rate**2 * times or 1.0)
+
     @property
     def window(self) -> range:
-        return range(int(self.state.numbers["first"]), int(self.state.numbers["last"]) + 1)
+        return range(self.state.first, self.state.last + 1)
 
     def _start(self) -> None:
         operator = self.density.around(self.centre)
@@ -65,10 +75,12 @@ class FiniteEvolution(Evolution):
         train, inner = three_site_train(coefficients / size, self.basis)
         charges = [np.zeros(1, dtype=int), *inner, np.zeros(1, dtype=int)]
         first, last = max(self.centre - 1, 0), self.centre + 1
-        self.state = State(
-            [self.identity] * self.sites,
-            [unit_bond(charges[0])] * (self.sites + 1),
-            {"amplitude": size, "first": first, "last": last, "discarded": 0.0},
+        self.state = FiniteState(
+            tensors=[self.identity] * self.sites,
+            bonds=[unit_bond(charges[0])] * (self.sites + 1),
+            amplitude=size,
+            first=first,
+            last=last,
         )
         for site in self.window:
             k = site - self.centre + 1
@@ -96,7 +108,7 @@ class FiniteEvolution(Evolution):
 
     def _gate_rule(self, j: int) -> Rule:
         rank = self.basis.size * min(dimension(self.state.bonds[j]), dimension(self.state.bonds[j + 2]))
-        return replace(self.rule(j, 1.0, self.settings.cutoff, self.passes), crowded=rank > self.settings.chi)
+        return replace(self.rule(j, 1.0, self.cutoff, self.passes), can_fill=rank > self.settings.chi)
 
     def apply_layer(self, layer: Layer, run: Mapper) -> None:
         tensors, bonds, window = self.state.tensors, self.state.bonds, self.window
@@ -121,7 +133,7 @@ class FiniteEvolution(Evolution):
         order = sorted(gates, key=lambda j: -dimension(bonds[j]) * dimension(bonds[j + 2]))
         for j, (split, work) in zip(order, run(update, order), strict=True):
             self.state.work.add(work)
-            self.state.numbers["discarded"] += split.discarded
+            self.state.discarded += split.discarded
             self._store(j, split, window)
 
     def _store(self, j: int, split: two_site.Split, window: range) -> None:
@@ -129,11 +141,11 @@ class FiniteEvolution(Evolution):
         if not split.bond:
             raise RunError(f"truncation left nothing of the operator near t = {self.time:.4g}; raise chi")
         pair, bond = [split.left, split.right], split.bond
-        for side, edge in enumerate(("first", "last")):
+        for side in (0, 1):
             if j + side in window:
                 continue
             if (factor := self._multiple_of_identity(pair[side])) is None:
-                self.state.numbers[edge] = j + side
+                self.state.first, self.state.last = min(self.state.first, j), max(self.state.last, j + 1)
             else:
                 pair[1 - side] = {key: block * factor for key, block in pair[1 - side].items()}
                 pair[side], bond = self.identity, {0: np.ones(1)}
@@ -145,9 +157,7 @@ class FiniteEvolution(Evolution):
         if len(tensor) != 1 or block is None or block.size != block.shape[1]:
             return None
         factor = float(block[0, 0, 0].real)
-        return (
-            factor if np.abs(block[0, 1:]).max() <= max(self.settings.cutoff, NOISE) * abs(factor) else None
-        )
+        return factor if np.abs(block[0, 1:]).max() <= max(self.cutoff, NOISE) * abs(factor) else None
 
     def compress(self, automaton: Automaton, run: Mapper) -> None:
         state, window = self.state, self.window
@@ -163,21 +173,27 @@ class FiniteEvolution(Evolution):
         (left, left_work), (right, right_work) = run(side, (True, False))
         state.work.add(left_work)
         state.work.add(right_work)
-        norm = float(np.sqrt(total_weight(right[window[0]]) @ automaton.join[0] ** 2))
+        norm = math.sqrt(max(total_weight(right[window[0]]) @ automaton.join[0] ** 2, 0))
         if norm < VANISHED:
-            state.numbers["amplitude"] = 0.0
+            state.amplitude = 0.0
             return
 
         def cut(j: int) -> tuple[Projectors, Work]:
             work = Work()
-            rule = self.rule(j, norm, self.settings.cutoff * norm, DISSIPATOR_PASSES)
+            rule = self.rule(j, norm, self.cutoff * norm, DISSIPATOR_PASSES)
             resolution = rule.resolution({q: values * norm for q, values in state.bonds[j].items()})
             return projectors(left.pop(j), right.pop(j), automaton, rule, resolution, work), work
 
         maps = {window[0]: end_projectors(automaton, 1 / norm), window[-1] + 1: end_projectors(automaton)}
         for j, (maps[j], work) in zip(window[1:], run(cut, window[1:]), strict=True):
             state.work.add(work)
-            state.numbers["discarded"] += maps[j].discarded / norm**2
+            state.discarded += maps[j].discarded / norm**2
+
+        if not all(maps[j].bond for j in window):
+            # The norm was rounding: Gram matrices hold squares, in which a cancellation leaves 1e-16.
+            state.amplitude = 0.0
+            return
+        for j in window[1:]:
             state.bonds[j] = {q: values / norm for q, values in maps[j].bond.items()}
 
         def rebuild(j: int) -> Work:
@@ -187,7 +203,7 @@ class FiniteEvolution(Evolution):
 
         for work in run(rebuild, window):
             state.work.add(work)
-        state.numbers["amplitude"] *= norm
+        state.amplitude *= norm
 
     def _correlation(self) -> Array:
         # One site more on each side, for the bonds that reach into the window.
@@ -200,10 +216,10 @@ class FiniteEvolution(Evolution):
         )
         correlation = np.zeros(self.sites)
         correlation[sites] = onsite + (np.r_[0, bonds] + np.r_[bonds, 0]) / 2
-        return correlation * self.state.numbers["amplitude"] / self.total
+        return correlation * self.state.amplitude / self.total
 
     def measure(self, run: Mapper) -> dict[str, Array | float]:
-        window, amplitude = self.window, self.state.numbers["amplitude"]
+        window, amplitude = self.window, self.state.amplitude
         tensors = [self.state.tensors[j] for j in window]
         cut = self.centre - window[0]
         values: dict[str, Array | float] = {

@@ -18,11 +18,12 @@ import numpy as np
 
 from daoe.engines.current import Current
 from daoe.engines.density import damped_density, significant, three_site_train
-from daoe.engines.evolution import DISSIPATOR_PASSES, Evolution, State
+from daoe.engines.evolution import DISSIPATOR_PASSES, Evolution
 from daoe.engines.settings import Settings
+from daoe.engines.state import InfiniteState
 from daoe.engines.taper import tapered
 from daoe.errors import InputError
-from daoe.models import chain
+from daoe.models import chain, dynamics
 from daoe.models.model import Model
 from daoe.tensors import two_site
 from daoe.tensors.automaton import Automaton
@@ -45,6 +46,8 @@ class Source(NamedTuple):
 
 
 class InfiniteEvolution(Evolution):
+    state: InfiniteState
+
     def __init__(self, model: Model, settings: Settings) -> None:
         super().__init__(model, settings)
         if reason := damped_density(model, settings):
@@ -55,7 +58,7 @@ class InfiniteEvolution(Evolution):
             rates, duration = [self.current.source(parity, 1.0) for parity in (0, 1)], 1.0
         else:
             rates = self.current.two_site + self.current.three_site
-            duration = min(settings.period, 4 / chain.frequency(model))
+            duration = min(settings.period, 4 / dynamics.frequency(model))
         size = float(np.sqrt(sum(np.linalg.norm(rate) ** 2 / len(rate) for rate in rates)))
         #: About the norm of A on one cell when the source is switched off. The cutoff refers to it.
         self.reference = size * duration or 1.0
@@ -66,11 +69,11 @@ class InfiniteEvolution(Evolution):
 
         neutral = np.zeros(1, dtype=int)
         empty = from_dense(np.zeros((1, self.basis.size, 1)), self.basis, neutral, neutral)
-        self.state = State([empty] * 2, [unit_bond(neutral)] * 2, {"gain": 0.0, "discarded": 0.0})
+        self.state = InfiniteState(tensors=[empty] * 2, bonds=[unit_bond(neutral)] * 2)
         self.sample(map)
 
     @property
-    def sourcing(self) -> bool:
+    def source_is_on(self) -> bool:
         return self.interval < self.settings.samples_per_period
 
     def _source(self, matrix: Array, sites: int) -> Source:
@@ -92,9 +95,9 @@ class InfiniteEvolution(Evolution):
     def _rule(self, bond: int, passes: int) -> Rule:
         starting = [block[0] for tensor in self.state.tensors for (q, _), block in tensor.items() if q == 0]
         norm = float(np.sqrt(sum(np.linalg.norm(row) ** 2 for row in starting)))
-        norm = max(norm, self.reference) if self.sourcing else norm
-        rule = self.rule(bond, norm, self.settings.cutoff * self.reference, passes)
-        return replace(rule, chi=int(self.state.numbers.get("chi", rule.chi)))
+        norm = max(norm, self.reference) if self.source_is_on else norm
+        rule = self.rule(bond, norm, self.cutoff * self.reference, passes)
+        return replace(rule, chi=self.state.chi or rule.chi)
 
     def apply_layer(self, layer: Layer, run: Mapper) -> None:
         state, one, two = self.state, layer.parity, 1 - layer.parity
@@ -118,14 +121,14 @@ class InfiniteEvolution(Evolution):
         two_site.apply_gate(theta, gate, single, state.work)
 
         inside = theta[0, 0][0, :, 0]
-        state.numbers["gain"] += float((source.probe @ inside).real)
-        if self.sourcing:
-            state.numbers["gain"] += source.self_gain
+        state.gain += float((source.probe @ inside).real)
+        if self.source_is_on:
+            state.gain += source.self_gain
             inside += source.stored
 
         split = two_site.split(theta, right, (outer, inner, outer), self.basis, rule, state.work, run, True)
         state.tensors[one], state.bonds[two], state.tensors[two] = split.left, split.bond, split.right
-        state.numbers["discarded"] += split.discarded / self.reference**2
+        state.discarded += split.discarded / self.reference**2
         if layer.between and any(source.stored.any() for source in self.three_site):
             self._apply_three_site_current(layer.between, run)
 
@@ -136,12 +139,12 @@ class InfiniteEvolution(Evolution):
         for j, source in enumerate(self.three_site):
             middle = np.tensordot(dense[j][0, :, 1:], dense[1 - j][1:, :, 1:], axes=1)
             strings = middle @ dense[j][1:, :, 0]
-            state.numbers["gain"] += duration * float(np.sum(source.probe * strings).real)
-        if not self.sourcing:
+            state.gain += duration * float(np.sum(source.probe * strings).real)
+        if not self.source_is_on:
             return
         charges = [bond_charges(bond) for bond in bonds]
         for j, source in enumerate(self.three_site):
-            state.numbers["gain"] += duration**2 * source.self_gain
+            state.gain += duration**2 * source.self_gain
             (head, body, tail), (after_head, before_tail) = three_site_train(
                 duration * source.stored, self.basis
             )
@@ -183,19 +186,17 @@ class InfiniteEvolution(Evolution):
         state.tensors = list(run(project, state.tensors, maps, maps[::-1], [automaton] * 2, tallies))
         state.bonds = [found.bond for found in maps]
         for found, work in zip(maps, tallies, strict=True):
-            state.numbers["discarded"] += found.discarded / self.reference**2
+            state.discarded += found.discarded / self.reference**2
             state.work.add(work)
-        if self.settings.taper and not self.sourcing:
+        if self.settings.taper and not self.source_is_on:
             spectra = [np.concatenate(list(_proper(bond).values())) for bond in state.bonds]
-            state.numbers["chi"], state.numbers["cut"] = tapered(
-                self.settings.chi, state.numbers.get("cut", 0.0), spectra
-            )
+            state.chi, state.cut = tapered(self.settings.chi, state.cut, spectra)
 
     def bond_dimension(self) -> int:
         return super().bond_dimension() - 1
 
     def measure(self, run: Mapper) -> dict[str, Array | float]:
-        gain, self.state.numbers["gain"] = self.state.numbers["gain"], 0.0
+        gain, self.state.gain = self.state.gain, 0.0
         return {"gain": gain}
 
     def observables(self) -> dict[str, Array]:

@@ -1,17 +1,18 @@
 """The settings of a run, and what they mean for a given model."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from daoe.engines.step import default_step
 from daoe.errors import InputError
 from daoe.models import chain
 from daoe.models.checks import conserves_spin
 from daoe.models.model import Model
-from daoe.models.terms import MAX_SITES
-from daoe.schema import Integer, Positive, Real, Schema, Strength, lower_case, plain_number
+from daoe.options import EngineOptions, PhysicsOptions
+from daoe.schema import Schema, lower_case, plain_number
 
 MAX_SAMPLES = 1_000_000
 MAX_STEPS_PER_SAMPLE = 100_000
@@ -21,41 +22,58 @@ BLOCKS_FROM_ROWS = 512
 
 
 def _is_multiple(length: float, unit: float) -> bool:
+    """As far as times that were computed in single precision can tell."""
     count = length / unit
-    return math.isfinite(count) and round(count) >= 1 and math.isclose(count, round(count), rel_tol=1e-9)
+    return math.isfinite(count) and round(count) >= 1 and abs(count - round(count)) <= min(3e-7 * count, 0.01)
 
 
-class Physics(Schema):
-    """What is computed, whatever the method."""
-
-    sites: Annotated[Integer, Field(ge=2, le=MAX_SITES)] | None  #: None for the infinite chain
-    t_max: Positive
-    ell_star: Annotated[Integer, Field(ge=0, le=1000)] | None = None
-    gamma: Strength = 0.0
-    period: Positive = 1.0
-    sample_every: Positive | None = None
-    weights: Annotated[Integer, Field(ge=0, le=1000)] | None = None
+class Physics(Schema, PhysicsOptions):
+    """What is computed, whatever the method. ``sites`` is None for the infinite chain."""
 
     @field_validator("sites", mode="before")
     @classmethod
     def _infinite(cls, sites: Any) -> Any:
-        return None if lower_case(sites) in ("inf", "infinite", math.inf) else sites
+        return None if lower_case(plain_number(sites)) in ("inf", "infinite", math.inf) else sites
+
+    @model_validator(mode="before")
+    @classmethod
+    def _free_period(cls, fields: Any) -> Any:
+        """Without damping the period has no meaning, and gives way to the times that were asked for."""
+        if not isinstance(fields, Mapping):
+            return fields
+        try:
+            gamma, period, t_max, spacing = (
+                float(plain_number(fields.get(name) or default))
+                for name, default in (("gamma", 0), ("period", 1), ("t_max", 1), ("sample_every", 0))
+            )
+            if gamma == 0 and spacing > 0 and not _is_multiple(period, spacing):
+                return {**fields, "period": spacing}
+            if gamma == spacing == 0 and "period" not in fields and t_max > 0 and not _is_multiple(t_max, 1):
+                return {**fields, "period": t_max / math.ceil(t_max)}
+        except (ValueError, TypeError, OverflowError):
+            pass  # the check of each field names what is wrong with it
+        return fields
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.gamma > 0 and self.ell_star is None:
             raise ValueError("gamma > 0 needs ell_star, the longest string that is not damped; 3 is typical")
         if not _is_multiple(self.period, self.spacing):
+            parts = round(min(self.period / self.spacing, MAX_SAMPLES))
             raise ValueError(
-                f"sample_every ({self.spacing:g}) must divide the period ({self.period:g}); "
-                f"try {self.period / 4:g}"
+                f"sample_every ({self.spacing:g}) must divide the period ({self.period:g}), the time between "
+                "dissipators; " + (f"try {self.period / parts:.10g}, or " if parts else "") + "set the period"
             )
         if self.t_max / self.spacing > MAX_SAMPLES:
-            raise ValueError(f"that is more than {MAX_SAMPLES} samples; lower t_max or space them wider")
+            raise ValueError(
+                f"that is more than {MAX_SAMPLES} samples, one every {self.spacing:g}; lower t_max, or raise "
+                "the period and sample_every"
+            )
         if not _is_multiple(self.t_max, self.spacing):
+            longer = f"try {math.ceil(self.t_max / self.spacing) * self.spacing:.10g}, or "
             raise ValueError(
                 f"t_max ({self.t_max:g}) must be a multiple of the spacing of samples ({self.spacing:g}); "
-                f"try {math.ceil(self.t_max / self.spacing) * self.spacing:.10g}"
+                f"{longer * (self.t_max > self.spacing)}set the period, which is that spacing by default"
             )
         if self.sites is None and self.weights is not None:
             raise ValueError("weights are defined on a finite chain only; give a number of sites")
@@ -76,10 +94,12 @@ class Physics(Schema):
     def check(self, model: Model) -> None:
         """Refuse what makes no sense for this model."""
         if model.is_circuit and not _is_multiple(self.spacing, 1):
-            raise InputError("a circuit moves in whole time steps; make period and sample_every integers")
+            raise InputError(
+                "a circuit moves in whole time steps; make t_max, period and sample_every integers"
+            )
         if self.sites is not None:
             if chain.fixed_sites(model):
-                chain.place(model, chain.all_terms(model), self.sites)
+                chain.local_sum(model, chain.all_terms(model), self.sites)
             return
         if sites := chain.fixed_sites(model):
             raise InputError(f"by_site couplings have no infinite chain; use 'run' with sites = {sites}")
@@ -91,17 +111,8 @@ class Physics(Schema):
                 )
 
 
-class Settings(Physics):
+class Settings(Physics, EngineOptions):
     """Everything that fixes the numbers of an MPS run."""
-
-    chi: Annotated[Integer, Field(ge=1, le=65536)] = 64
-    step: Positive | None = None
-    order: Annotated[Literal[2, 4], BeforeValidator(plain_number)] = 4
-    cutoff: Annotated[Real, Field(ge=0, le=0.1)] = 1e-7
-    truncation: Annotated[Literal["sketch", "svd"], BeforeValidator(lower_case)] = "sketch"
-    truncation_weight: Annotated[Real, Field(ge=1, le=2)] = 1.0
-    blocks: bool | None = None
-    taper: bool = False
 
     @model_validator(mode="after")
     def _tapers_what_decays(self) -> Self:
@@ -123,7 +134,7 @@ class Settings(Physics):
             if self.spacing / largest > MAX_STEPS_PER_SAMPLE:
                 raise InputError(
                     f"a step of {largest:.3g} means more than {MAX_STEPS_PER_SAMPLE} steps between samples; "
-                    "raise the step or shorten the period"
+                    "raise the step, or shorten t_max and the period to the time scale of the model"
                 )
             step = self.spacing / math.ceil(self.spacing / largest * (1 - 1e-9))
         return self.model_copy(update={"blocks": blocks, "step": step})

@@ -1,11 +1,12 @@
 """The default Trotter step, from the error that the splitting makes on a few sites of the model itself."""
 
-import functools
-import json
+import itertools
 
 import numpy as np
 
-from daoe.models import chain
+from daoe.models import chain, dynamics
+from daoe.models.definition import remembered
+from daoe.models.local_sum import LocalSum, Matrix, norm
 from daoe.models.model import Model
 from daoe.tensors import splitting
 from daoe.tensors.gates import propagator
@@ -15,40 +16,73 @@ from daoe.tensors.gates import propagator
 HAMILTONIAN_ERROR = 1e-3 / 5.4
 #: No step is longer than this, in units of the inverse fastest frequency: beyond it the error has no order.
 LONGEST_ANGLE = 2.3
+#: The relative change of the mean-square displacement that it may make. D is a difference of two of them.
+DISPLACEMENT_ERROR = 1e-3 / 4
+#: The displacement is compared after 1, 2, 4, ... steps, since an error in a frequency adds up.
+DOUBLINGS = 6
 
 
+@remembered
 def default_step(model: Model, order: int) -> float:
-    return _default_step(model.model_dump_json(exclude_defaults=True), order)
+    """Each error is measured at a trial step, and falls as the step to the power ``order``."""
+    frequency = dynamics.frequency(model)
+    hamiltonian = dynamics.hamiltonian(model, chain.sample_sites(model))
+    density = chain.local_sum(model, chain.density_terms(model), chain.sample_sites(model))
+    sites = _strongest_stretch(hamiltonian)
+    error = _hamiltonian_error([hamiltonian.folded(j) for j in sites[:-1]], order, 1 / frequency)
+    step = min((HAMILTONIAN_ERROR / max(error, 1e-300)) ** (1 / order), LONGEST_ANGLE) / frequency
+    error = _displacement_error(hamiltonian.restricted(sites), density.restricted(sites), order, step)
+    return float(step / max(error / DISPLACEMENT_ERROR, 1) ** (1 / order))
 
 
-@functools.lru_cache(maxsize=64)
-def _default_step(description: str, order: int) -> float:
-    model = Model(**json.loads(description))
-    frequency = chain.frequency(model)
-    error = max(_splitting_error(model, order, 1 / frequency), 1e-300)
-    return min((HAMILTONIAN_ERROR / error) ** (1 / order), LONGEST_ANGLE) / frequency
+def _strongest_stretch(hamiltonian: LocalSum) -> range:
+    """As many neighbouring sites as fit in a small matrix."""
+    size, sizes = len(hamiltonian.onsite[0]), hamiltonian.sizes()
+    ends = 1 if len(sizes) > 3 and sizes[1:-1].any() else 0
+    bonds = min(len(sizes) - 2 * ends, 5 if size == 2 else 3 if size <= 4 else 2)
+    strengths = np.convolve(sizes[ends : len(sizes) - ends], np.ones(bonds), "valid")
+    start = ends + int(np.argmax(strengths >= strengths.max() * (1 - 1e-9)))
+    return range(start, start + bonds + 1)
 
 
-def _splitting_error(model: Model, order: int, step: float) -> float:
-    """‖U_split − U‖ / ‖H·step‖ on the stretch of the chain whose couplings are strongest."""
-    size = model.site_dimension
-    hamiltonian = chain.local_sum(model, model.terms, chain.sample_sites(model))
-    bonds = [hamiltonian.folded(j) for j in range(len(hamiltonian.bonds))]
-    bonds = bonds[1:-1] if len(bonds) > 3 else bonds
-    count = min(len(bonds), 5 if size == 2 else 3 if size <= 4 else 2)
-    strengths = np.convolve([np.linalg.norm(bond) for bond in bonds], np.ones(count), "valid")
-    start = int(np.argmax(strengths >= strengths.max() * (1 - 1e-9)))
-    bonds = bonds[start : start + count]
-    total = np.sum(
-        [
-            np.kron(np.kron(np.eye(size**j), bond), np.eye(size ** (count - 1 - j)))
-            for j, bond in enumerate(bonds)
-        ],
+def _hamiltonian_error(bonds: list[Matrix], order: int, step: float) -> float:
+    """‖U_split − U‖ / ‖H·step‖."""
+    total = _total(bonds)
+    return norm(_split(bonds, order, step) - propagator(total, step)) / (norm(total) * step)
+
+
+def _displacement_error(hamiltonian: LocalSum, density: LocalSum, order: int, step: float) -> float:
+    """The relative error of ‖P(t) − P‖², with P = Σ j q_j.
+
+    Beside a strong field, little of H moves the density, and a small error of H can be a large one of this.
+    """
+    bonds, moments = (
+        [terms.folded(j) for j in range(len(terms.bonds))] for terms in (hamiltonian, density.first_moment())
+    )
+    moment = _total(moments)
+    curves = []
+    for unitary in (propagator(_total(bonds), step), _split(bonds, order, step)):
+        powers = itertools.accumulate([unitary] * DOUBLINGS, lambda power, _: power @ power)
+        curves.append(np.array([norm(moment @ power - power @ moment) ** 2 for power in powers]))
+    exact, split = curves
+    moves = exact.max() > (dynamics.NEGLIGIBLE * norm(moment)) ** 2
+    return float(np.abs(split - exact).max() / exact.max()) if moves else 0.0
+
+
+def _total(bonds: list[Matrix]) -> Matrix:
+    size, last = round(len(bonds[0]) ** 0.5), len(bonds) - 1
+    return np.sum(
+        [np.kron(np.kron(np.eye(size**j), h), np.eye(size ** (last - j))) for j, h in enumerate(bonds)],
         axis=0,
     )
-    split = np.eye(len(total), dtype=complex)
+
+
+def _split(bonds: list[Matrix], order: int, step: float) -> Matrix:
+    """The unitary of one step of the splitting."""
+    size = round(len(bonds[0]) ** 0.5)
+    unitary = np.eye(size ** (len(bonds) + 1), dtype=complex)
     for layer in splitting.layers(order, step, 1):
-        for j in range(layer.parity, count, 2):
+        for j in range(layer.parity, len(bonds), 2):
             gate = propagator(bonds[j], layer.duration)
-            split = (gate @ split.reshape(size**j, len(gate), -1)).reshape(split.shape)
-    return float(np.linalg.norm(split - propagator(total, step)) / (np.linalg.norm(total) * step))
+            unitary = (gate @ unitary.reshape(size**j, len(gate), -1)).reshape(unitary.shape)
+    return unitary

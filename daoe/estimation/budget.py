@@ -19,6 +19,7 @@ SOURCES = {
     "extrapolation": (0.03, "D(γ) has not reached its linear regime; add weaker gamma"),
     "ell_star": (0.03, "the limits for different ℓ* disagree; raise ell_star or add weaker gamma"),
 }
+NAMES = {"time": "the final time", "chi": "χ", "step": "the Trotter step", "extrapolation": "γ → 0"}
 #: The truncation error is taken to fall no faster than χ to minus this power.
 CHI_POWER = 0.5
 #: The last step in χ counts as at least this ratio. A shorter one shows mostly noise.
@@ -134,7 +135,11 @@ def _verdict(
         for source, (share, fix) in SOURCES.items()
         if (error := measured[source]) is not None and error > share * abs(value)
     ]
-    # Why a source was not measured is among the reasons below.
+    reasons += [
+        f"the error from {NAMES[source]} was not measured, and counts as all of D"
+        for source, error in measured.items()
+        if error is None
+    ]
     reasons += [
         f"fewer than {ENOUGH} values of {name} cannot show convergence; give more"
         for name, grid in (("gamma", plan.gamma), ("chi", plan.chi))

@@ -4,10 +4,11 @@ from typing import Any
 
 import xarray as xr
 
+from daoe.analysis.late_time import late_time
 from daoe.engines.settings import Settings
 from daoe.errors import RunError
 from daoe.estimation import budget
-from daoe.estimation.plan import Plan
+from daoe.estimation.plan import EFFORTS, Plan
 from daoe.models.model import Model
 from daoe.runs import cost
 from daoe.runs.single import Progress
@@ -27,15 +28,25 @@ def compute(
     model: Model, plan: Plan, store: Store, workers: int | None, scheduler: Any, progress: Progress | None
 ) -> xr.Dataset:
     if scheduler is None:
-        cost.require_memory(expected_cost(model, plan, 1).memory, "lower chi")
-    stretch, computed, failed = 1, 0, {}
-    if pilot := plan.pilot(model):
+        expected_cost(model, plan, 1).require_memory("lower chi")
+    stretch, computed = 1, 0
+    failed: dict[Settings, str] = {}
+    for longest in plan.pilot_stretches(model):
+        pilot = plan.pilot(model, longest)
         outcome = sweep(
             model, [pilot], store, workers, scheduler, (lambda _: progress(0)) if progress else None
         )
-        computed, failed = outcome.computed, outcome.failed
-        if pilot in outcome.finished:
-            stretch = plan.stretch(outcome.finished[pilot].diffusion.values)
+        computed, failed = computed + outcome.computed, failed | outcome.failed
+        if pilot not in outcome.finished:
+            break
+        curve = outcome.finished[pilot].diffusion.values
+        settled = plan.stretch(curve, longest)
+        # If D(t) keeps growing, no affordable time would be enough.
+        stretch = settled or (
+            max(longest // EFFORTS[plan.effort].stretch, 1) if late_time(curve).growing else longest
+        )
+        if settled:
+            break
     plan = plan.resolved(model, stretch)
     outcome = sweep(model, plan.runs(), store, workers, scheduler, progress)
     failures = [f"the run {_describe(run)} failed: {why}" for run, why in (outcome.failed | failed).items()]

@@ -3,19 +3,20 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import field_validator
 
 from daoe.analysis.late_time import late_time
 from daoe.engines.density import damped_density, longest_string
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
-from daoe.models import chain
+from daoe.models import dynamics
 from daoe.models.checks import conserves_spin
 from daoe.models.model import Model
-from daoe.schema import Integer, Positive, Real, Schema, lower_case
+from daoe.options import EstimateOptions
+from daoe.schema import Schema, plain_number
 from daoe.tensors.basis import Array
 
 
@@ -46,32 +47,24 @@ CUTOFF = 1e-5
 TAPER_FROM = 128
 #: The period is the power of two nearest to this, divided by the fastest local frequency.
 PERIOD_ANGLE = 4.0
+#: Slow hopping lengthens the runs by at most this factor.
+SLOWEST = 256
 
 PAPER_GAMMAS = (0.05, 0.1, 0.2, 0.4)
 PAPER_T_MAX = 20.0
 
-Grid = Field(min_length=1, max_length=32)
 
-
-class Plan(Schema):
+class Plan(Schema, EstimateOptions):
     """A sweep over ℓ*, γ and χ. What is None has not been chosen yet."""
-
-    effort: Annotated[Literal["quick", "standard", "high"], BeforeValidator(lower_case)] = "standard"
-    protocol: Annotated[Literal["default", "paper"], BeforeValidator(lower_case)] = "default"
-    ell_star: Annotated[tuple[Annotated[Integer, Field(ge=0, le=1000)], ...], Grid] | None = None
-    gamma: Annotated[tuple[Positive, ...], Grid] | None = None
-    chi: Annotated[tuple[Annotated[Integer, Field(ge=1)], ...], Grid] | None = None
-    t_max: Positive | None = None
-    period: Positive | None = None
-    step: Positive | None = None
-    truncation_weight: Real | None = None
 
     @field_validator("ell_star", "gamma", "chi", mode="before")
     @classmethod
     def _listed(cls, values: Any) -> Any:
         if isinstance(values, str):
             return values.split(",")
-        return values if values is None or np.iterable(values) else [values]
+        return (
+            None if values is None else list(map(plain_number, values if np.iterable(values) else [values]))
+        )
 
     @field_validator("ell_star", "gamma", "chi")
     @classmethod
@@ -133,27 +126,32 @@ class Plan(Schema):
     def runs(self) -> list[Settings]:
         return [self.run(*point) for point in self.points()] + list(self.step_check() or ())
 
-    def pilot(self, model: Model) -> Settings | None:
-        """A long, cheap run that shows how slowly the model relaxes, unless the time is fixed already."""
-        if self.t_max or self.protocol == "paper":
-            return None
-        longest = self.resolved(model, EFFORTS[self.effort].stretch)
+    def pilot(self, model: Model, stretch: int) -> Settings:
+        """A long, cheap run that shows how slowly the current relaxes."""
+        longest = self.resolved(model, stretch)
         assert longest.ell_star and longest.gamma and longest.chi
         return longest.run(longest.ell_star[-1], longest.gamma[0], min(longest.chi[0], 64))
 
-    def stretch(self, pilot_curve: Array) -> int:
-        """The smallest power of two by which runs must be lengthened for D(t) to settle."""
-        effort = EFFORTS[self.effort]
-        if late_time(pilot_curve).growing:
-            return 1  # no affordable time would be enough
-        stretch = 1
-        while stretch < effort.stretch:
-            late = late_time(pilot_curve[: max(len(pilot_curve) * stretch // effort.stretch, 1)])
-            if late.error <= effort.time_error * abs(late.value):
-                break
-            stretch *= 2
-        return stretch
+    def pilot_stretches(self, model: Model) -> list[int]:
+        """The lengths of the pilots to try in turn. There are none if the time is fixed already.
+
+        The period follows the fastest motion of a bond. Where the density hops more slowly than that, as
+        beside a strong coupling, the current may need that much longer to relax.
+        """
+        if self.t_max or self.protocol == "paper":
+            return []
+        hops = dynamics.hopping_rate(model) * (1 if model.is_circuit else _natural_period(model))
+        slowness = min(2 ** max(math.floor(-math.log2(hops or 1)), 0), SLOWEST)
+        return sorted({EFFORTS[self.effort].stretch * factor for factor in (1, slowness)})
+
+    def stretch(self, pilot_curve: Array, longest: int) -> int | None:
+        """The smallest power of two by which runs must be lengthened for D(t) to settle, if any will do."""
+        for stretch in (2**power for power in range(longest.bit_length())):
+            late = late_time(pilot_curve[: max(len(pilot_curve) * stretch // longest, 1)])
+            if late.error <= EFFORTS[self.effort].time_error * abs(late.value):
+                return stretch
+        return None
 
 
 def _natural_period(model: Model) -> float:
-    return float(2.0 ** round(math.log2(PERIOD_ANGLE / chain.frequency(model))))
+    return float(2.0 ** round(math.log2(PERIOD_ANGLE / dynamics.frequency(model))))

@@ -1,61 +1,34 @@
 """A model laid out on a chain: flat lists of operator products, and their local matrices."""
 
-from __future__ import annotations
-
 import functools
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 
 from daoe.errors import InputError
+from daoe.models.definition import Definition, remembered
+from daoe.models.local_sum import LocalSum, Matrix, Parts
 from daoe.models.terms import Term
 
-if TYPE_CHECKING:
-    from daoe.models.model import Model
-
-Matrix = NDArray[Any]
 #: (coefficient, ((spin operator, index of the spin along the whole chain), ...))
-Placed = tuple[float, tuple[tuple[str, int], ...]]
+Placed = tuple[complex, tuple[tuple[str, int], ...]]
 
 #: A chain this long has a bulk, and in it a two-site cell that starts on the even site BULK.
 SAMPLE_SITES = 12
 BULK = 4
 
 
-@dataclass(frozen=True)
-class LocalSum:
-    """Σ_j onsite[j] + Σ_j bonds[j], where bond j joins the sites j and j + 1. Every part is traceless."""
+_ADJOINT = {"+": "-", "-": "+"}
 
-    onsite: Sequence[Matrix]
-    bonds: Sequence[Matrix]
 
-    def folded(self, bond: int) -> Matrix:
-        """A bond with its share of the two on-site parts, so that the bonds alone add up to the sum."""
-        one = np.eye(len(self.onsite[0]))
-        left = self.onsite[bond] * (1.0 if bond == 0 else 0.5)
-        right = self.onsite[bond + 1] * (1.0 if bond == len(self.bonds) - 1 else 0.5)
-        return self.bonds[bond] + np.kron(left, one) + np.kron(one, right)
+class Repeated(NamedTuple):
+    """Products that start on site 0, and the amplitude of their copy on each site before grouping."""
 
-    def around(self, site: int) -> Matrix:
-        """The density of a site, on that site and its two neighbours: on-site part plus half of each bond."""
-        one = np.eye(len(self.onsite[0]))
-        density = np.kron(np.kron(one, self.onsite[site]), one)
-        if site > 0:
-            density = density + np.kron(self.bonds[site - 1], one) / 2
-        if site < len(self.bonds):
-            density = density + np.kron(one, self.bonds[site]) / 2
-        return density
-
-    def first_moment(self) -> LocalSum:
-        """Every part multiplied by its position."""
-        return LocalSum(
-            [j * part for j, part in enumerate(self.onsite)],
-            [(j + 0.5) * part for j, part in enumerate(self.bonds)],
-        )
+    products: list[Placed]
+    amplitudes: Matrix
 
 
 @functools.cache
@@ -66,80 +39,117 @@ def spin_operator(name: str, spin: float) -> Matrix:
 
 
 @functools.lru_cache(maxsize=1024)
-def _product_matrix(factors: tuple[tuple[str, int], ...], spin: float, spins: int) -> Matrix:
+def product_matrix(factors: tuple[tuple[str, int], ...], spin: float, spins: int) -> Matrix:
     local = [np.eye(round(2 * spin + 1), dtype=complex)] * spins
     for name, index in factors:
         local[index] = local[index] @ spin_operator(name, spin)
     return functools.reduce(np.kron, local)
 
 
-def _copy_at(model: Model, term: Term, origin: int) -> list[Placed]:
-    strength = term.strength(model.parameters) * term.multiplier(origin)
+def _repeated(model: Definition, terms: Iterable[Term], sites: int) -> Iterator[Repeated]:
+    """Each term on an open chain, followed by its conjugate if it ends in ``+ h.c.``."""
+    for term in terms:
+        copies = sites * model.group - term.reach
+        if term.by_site and len(term.by_site) != copies:
+            raise InputError(
+                f"the term {term.operators!r:.60} has {len(term.by_site)} by_site values, but {sites} sites "
+                f"need {copies}; change the values or the number of sites"
+            )
+        amplitudes = term.amplitudes(model.parameters, copies)
+        products = [
+            (coefficient, tuple((f.operator, f.site * model.legs + f.leg) for f in factors))
+            for coefficient, factors in term.products
+        ]
+        yield Repeated(products, amplitudes)
+        if term.adds_conjugate:
+            yield Repeated(list(map(_adjoint, products)), amplitudes.conj())
+
+
+def _adjoint(product: Placed) -> Placed:
+    coefficient, factors = product
+    return coefficient.conjugate(), tuple((_ADJOINT.get(name, name), index) for name, index in factors[::-1])
+
+
+def _moved(product: Placed, spins: int, factor: complex = 1) -> Placed:
+    return factor * product[0], tuple((name, index + spins) for name, index in product[1])
+
+
+def place(model: Definition, terms: Iterable[Term], sites: int) -> list[Placed]:
+    """Every copy of the terms that fits on an open chain."""
     return [
-        (strength * coefficient, tuple((f.operator, (origin + f.site) * model.legs + f.leg) for f in factors))
-        for coefficient, factors in term.products
+        _moved(product, origin * model.legs, amplitude)
+        for products, amplitudes in _repeated(model, terms, sites)
+        for origin, amplitude in enumerate(amplitudes.tolist())
+        for product in products
     ]
 
 
-def place(model: Model, terms: Iterable[Term], sites: int) -> list[Placed]:
-    """Every copy of the terms that fits on an open chain."""
-    placed = []
-    for term in terms:
-        places = sites * model.group - term.reach
-        if term.by_site and len(term.by_site) != places:
-            raise InputError(
-                f"the term {term.operators!r:.60} has {len(term.by_site)} by_site values, but {sites} sites "
-                f"need {places}; change the values or the number of sites"
-            )
-        for origin in range(places):
-            placed += _copy_at(model, term, origin)
-    return placed
-
-
-def sites_of(model: Model, product: Placed) -> tuple[int, int]:
+def sites_of(model: Definition, product: Placed) -> tuple[int, int]:
     """The first and the last site that a product touches."""
     touched = [index // model.spins_per_site for _, index in product[1]]
     return min(touched), max(touched)
 
 
-def local_sum(model: Model, terms: Iterable[Term], sites: int) -> LocalSum:
-    size, spins = model.site_dimension, model.spins_per_site
-    onsite = np.zeros((sites, size, size), dtype=complex)
-    bonds = np.zeros((sites - 1, size**2, size**2), dtype=complex)
-    for coefficient, factors in place(model, terms, sites):
-        first, last = sites_of(model, (coefficient, factors))
-        shifted = tuple((name, index - first * spins) for name, index in factors)
-        matrix = _product_matrix(shifted, model.spin, spins * (last - first + 1))
-        (onsite if first == last else bonds)[first] += coefficient * matrix
-    # An identity part does not move, and in a density it would add a constant to every C_j.
-    for parts in (onsite, bonds):
-        parts -= np.einsum("jaa,bc->jbc", parts, np.eye(parts.shape[1])) / parts.shape[1]
-    return LocalSum(list(onsite), list(bonds))
+def local_sum(model: Definition, terms: Iterable[Term], sites: int) -> LocalSum:
+    """The terms on an open chain, sorted into on-site parts and bonds."""
+    #: number of sites that a part covers -> (its amplitude on each site, its matrix)
+    found: dict[int, list[tuple[Matrix, Matrix]]] = {1: [], 2: []}
+    for products, amplitudes in _repeated(model, terms, sites):
+        for inside in range(model.group):  # where in its group a copy starts
+            copies = amplitudes[inside :: model.group]
+            moved = [_moved(product, inside * model.legs) for product in products]
+            for (first, width), matrix in _matrices_by_support(model, moved).items():
+                if len(copies):
+                    found[width].append(
+                        (np.pad(copies, (first, sites + 1 - width - first - len(copies))), matrix)
+                    )
+
+    def parts(width: int) -> Parts:
+        size = model.site_dimension**width
+        amplitudes = np.array([column for column, _ in found[width]]).reshape(-1, sites + 1 - width).T
+        return Parts(
+            amplitudes, np.array([matrix for _, matrix in found[width]], complex).reshape(-1, size, size)
+        )
+
+    return LocalSum(parts(1), parts(2))
 
 
-def spin_terms(model: Model) -> tuple[Term, ...]:
+def _matrices_by_support(model: Definition, products: Iterable[Placed]) -> dict[tuple[int, int], Matrix]:
+    """(first site, number of sites) -> the sum of the products that lie there."""
+    spins = model.spins_per_site
+    sums: dict[tuple[int, int], list[Matrix]] = defaultdict(list)
+    for product in products:
+        first, last = sites_of(model, product)
+        coefficient, factors = _moved(product, -first * spins)
+        matrix = coefficient * product_matrix(factors, model.spin, spins * (last - first + 1))
+        # An identity part does not move, and in a density it would add a constant to every C_j.
+        sums[first, last - first + 1].append(matrix - np.eye(len(matrix)) * matrix.trace() / len(matrix))
+    return {support: np.sum(matrices, axis=0) for support, matrices in sums.items()}
+
+
+def spin_terms(model: Definition) -> tuple[Term, ...]:
     """The terms of the total Sz."""
     return tuple(Term(f"Sz[0,{leg}]") for leg in range(model.legs))
 
 
-def density_terms(model: Model) -> tuple[Term, ...]:
+def density_terms(model: Definition) -> tuple[Term, ...]:
     if isinstance(model.density, str):
         return model.terms if model.density == "energy" else spin_terms(model)
     return model.density
 
 
-def gate_generator(model: Model, terms: Iterable[Term]) -> Matrix:
+def gate_generator(model: Definition, terms: Iterable[Term]) -> Matrix:
     return np.sum(
         [
-            coefficient * _product_matrix(factors, model.spin, 2 * model.legs)
-            for term in terms
-            for coefficient, factors in _copy_at(model, term, 0)
+            amplitudes[0] * coefficient * product_matrix(factors, model.spin, 2 * model.legs)
+            for products, amplitudes in _repeated(model, terms, 2)
+            for coefficient, factors in products
         ],
         axis=0,
     )
 
 
-def circuit_gate(model: Model) -> Matrix:
+def circuit_gate(model: Definition) -> Matrix:
     """The unitary u of a circuit, on two sites."""
     if model.gate_matrix:
         # The nearest exact unitary, so that rounded entries do not make the sum rule drift.
@@ -147,11 +157,11 @@ def circuit_gate(model: Model) -> Matrix:
     return np.asarray(scipy.linalg.expm(-1j * gate_generator(model, model.gate)))
 
 
-def all_terms(model: Model) -> tuple[Term, ...]:
+def all_terms(model: Definition) -> tuple[Term, ...]:
     return (*model.terms, *model.gate, *density_terms(model))
 
 
-def fixed_sites(model: Model) -> int | None:
+def fixed_sites(model: Definition) -> int | None:
     """The length of the chain, if ``by_site`` couplings fix it."""
     for term in all_terms(model):
         if term.by_site:
@@ -159,15 +169,46 @@ def fixed_sites(model: Model) -> int | None:
     return None
 
 
-def sample_sites(model: Model) -> int:
+def sample_sites(model: Definition) -> int:
     """The length of a chain that shows every local surrounding of the model."""
     longest = max(len(term.pattern or ()) for term in all_terms(model))
     return fixed_sites(model) or SAMPLE_SITES + longest
 
 
-def frequency(model: Model) -> float:
-    """The fastest local frequency of a Hamiltonian: the largest spectral width of one bond."""
-    hamiltonian = local_sum(model, model.terms, sample_sites(model))
-    bonds = range(len(hamiltonian.bonds))
-    # The two end bonds carry a whole on-site term, and do not stand for the bulk.
-    return max(float(np.ptp(np.linalg.eigvalsh(hamiltonian.folded(j)))) for j in bonds[1:-1] or bonds)
+@remembered
+def telling_stretches(model: Definition) -> list[range]:
+    """Stretches of the sample chain such that a local law which holds on them holds everywhere.
+
+    The laws are linear in the amplitudes of H near a site, in those of the density, or in both. On a long
+    chain it is therefore enough to try the ends, and sites whose products of amplitudes span all others.
+    """
+    sites = sample_sites(model)
+    if sites <= 4 * SAMPLE_SITES:
+        return [range(sites)]
+    of_h, of_density = (
+        _surroundings(local_sum(model, terms, sites)) for terms in (model.terms, density_terms(model))
+    )
+    products = (of_h[:, :, None] * of_density[:, None, :]).reshape(len(of_h), -1)
+    inner = sorted(BULK + _spanning_rows(products))
+    return [range(BULK), *(range(j, j + 1) for j in inner), range(sites - BULK, sites)]
+
+
+def _surroundings(terms: LocalSum) -> Matrix:
+    """[site away from the ends, k]: 1, and the independent amplitudes within two sites."""
+    amplitudes = np.hstack([terms.onsite.amplitudes[:-1], terms.bonds.amplitudes])
+    amplitudes = np.hstack([amplitudes.real, amplitudes.imag])
+    nearby = [amplitudes[BULK + shift : len(terms.onsite) - BULK + shift] for shift in range(-2, 3)]
+    columns = np.hstack([np.ones((len(nearby[0]), 1)), *nearby])
+    columns = columns[:, columns.any(axis=0)]
+    columns = columns / np.abs(columns).max(axis=0)
+    return columns[:, _spanning_rows(columns.T)]
+
+
+def _spanning_rows(matrix: Matrix) -> Matrix:
+    triangle, pivots = scipy.linalg.qr(matrix.T, mode="r", pivoting=True)
+    sizes = np.abs(triangle.diagonal())
+    return np.asarray(pivots[: np.count_nonzero(sizes > 1e-12 * sizes[0])])
+
+
+def telling_bonds(model: Definition) -> list[int]:
+    return [j for stretch in telling_stretches(model) for j in stretch if j < sample_sites(model) - 1]

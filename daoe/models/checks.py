@@ -1,20 +1,15 @@
 """What a model must satisfy. Each failure names the term at fault."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from daoe.models import chain
-from daoe.models.chain import LocalSum, Matrix
 from daoe.models.commutators import commutator
+from daoe.models.definition import Definition
+from daoe.models.local_sum import LocalSum, Matrix
 from daoe.models.terms import Term
-
-if TYPE_CHECKING:
-    from daoe.models.model import Model
 
 MAX_SITE_DIMENSION = 9
 MAX_COUPLING = 1e30
@@ -27,13 +22,13 @@ GATE_TOLERANCE = 1e-7
 Defect = Callable[[Sequence[Term]], Iterable[Matrix]]
 
 
-def check_model(model: Model) -> None:
+def check_model(model: Definition) -> None:
     _check_shape(model)
     sites = chain.sample_sites(model)
 
     def antihermitian(terms: Sequence[Term]) -> Iterable[Matrix]:
         parts = chain.local_sum(model, terms, sites)
-        return (m - m.conj().T for m in map(parts.folded, range(sites - 1)))
+        return (m - m.conj().T for m in map(parts.folded, chain.telling_bonds(model)))
 
     def antihermitian_generator(terms: Sequence[Term]) -> Iterable[Matrix]:
         generator = chain.gate_generator(model, terms)
@@ -45,7 +40,7 @@ def check_model(model: Model) -> None:
         ("the gate is not unitary: its generator is not Hermitian", model.gate, antihermitian_generator),
     ):
         if terms and (culprit := _culprit(terms, defect, _largest_coupling(model, terms))):
-            raise ValueError(f"{what} because of {culprit}; add its conjugate")
+            raise ValueError(f"{what} because of {culprit}; make its coupling real, or end it with '+ h.c.'")
 
     density = chain.local_sum(model, chain.density_terms(model), sites)
     if not _size(density):
@@ -60,19 +55,19 @@ def check_model(model: Model) -> None:
         )
 
 
-def conserves_spin(model: Model) -> bool:
+def conserves_spin(model: Definition) -> bool:
     """Whether each gate, and the density on each bond, commutes with the total Sz."""
     sites = chain.sample_sites(model)
     sz = chain.local_sum(model, chain.spin_terms(model), 2).folded(0).diagonal().real
     changes = np.abs(np.subtract.outer(sz, sz)) > 0.5
     sums = [chain.local_sum(model, terms, sites) for terms in (model.terms, chain.density_terms(model))]
-    matrices = [parts.folded(j) for parts in sums for j in range(sites - 1)]
+    matrices = [parts.folded(j) for parts in sums for j in chain.telling_bonds(model)]
     if model.is_circuit:
         matrices.append(chain.circuit_gate(model))
     return all(np.abs(matrix[changes]).max() <= TOLERANCE * np.abs(matrix).max() for matrix in matrices)
 
 
-def _check_shape(model: Model) -> None:
+def _check_shape(model: Definition) -> None:
     if sum(map(bool, (model.terms, model.gate, model.gate_matrix))) != 1:
         raise ValueError("give exactly one of 'terms' (a Hamiltonian), 'gate' and 'gate_matrix' (a circuit)")
     if model.site_dimension > MAX_SITE_DIMENSION:
@@ -103,7 +98,7 @@ def _check_shape(model: Model) -> None:
             raise ValueError(f"{name} has a coupling of size {size:.3g}; choose units that bring it nearer 1")
 
 
-def _check_circuit(model: Model, density: LocalSum) -> None:
+def _check_circuit(model: Definition, density: LocalSum) -> None:
     if model.gate_matrix:
         size = model.site_dimension**2
         if {len(model.gate_matrix), *map(len, model.gate_matrix)} != {size}:
@@ -114,35 +109,37 @@ def _check_circuit(model: Model, density: LocalSum) -> None:
             raise ValueError(
                 f"gate_matrix is not unitary (u†u − 1 reaches {error:.2g}); check it, and give eight digits"
             )
-    if any(np.any(bond) for bond in density.bonds):
+    if density.bonds.norms().any():
         raise ValueError("the density of a circuit must be on single sites; remove its bond terms")
-    if _circuit_defect(chain.circuit_gate(model), density) > GATE_TOLERANCE:
+    if np.abs(_pair_commutators(model, chain.circuit_gate(model), density)).max() > GATE_TOLERANCE * _size(
+        density
+    ):
 
         def defect(terms: Sequence[Term]) -> Iterable[Matrix]:
-            return _pair_commutators(chain.gate_generator(model, terms), density)
+            return _pair_commutators(model, chain.gate_generator(model, terms), density)
 
         culprit = (model.gate and _culprit(model.gate, defect, 0.0)) or "gate_matrix"
         raise ValueError(f"the density is not conserved because of {culprit}; change it or the density")
 
 
-def _pair_commutators(matrix: Matrix, density: LocalSum) -> list[Matrix]:
+def _pair_commutators(model: Definition, matrix: Matrix, density: LocalSum) -> list[Matrix]:
     one = np.eye(len(density.onsite[0]))
-    pairs = [np.kron(density.onsite[j], one) + np.kron(one, q) for j, q in enumerate(density.onsite[1:])]
+    pairs = [
+        np.kron(density.onsite[j], one) + np.kron(one, density.onsite[j + 1])
+        for j in chain.telling_bonds(model)
+    ]
     return [matrix @ pair - pair @ matrix for pair in pairs]
 
 
-def _circuit_defect(gate: Matrix, density: LocalSum) -> float:
-    return float(np.abs(_pair_commutators(gate, density)).max()) / _size(density)
-
-
-def _breaks(model: Model, terms: Sequence[Term], conserved: LocalSum) -> str | None:
+def _breaks(model: Definition, terms: Sequence[Term], conserved: LocalSum) -> str | None:
     """The term that keeps the sum of the terms from commuting with a conserved quantity."""
     sites = len(conserved.onsite)
     # A law of the bulk may fail at the open ends; the sum rule of a finite run shows that.
-    bulk = (0, sites) if chain.fixed_sites(model) else (2, sites - 4)
+    stretches = chain.telling_stretches(model) if chain.fixed_sites(model) else [range(2, sites - 4)]
 
     def defect(some: Sequence[Term]) -> Iterable[Matrix]:
-        return islice(commutator(chain.local_sum(model, some, sites), conserved), *bulk)
+        hamiltonian = chain.local_sum(model, some, sites)
+        return (piece for stretch in stretches for piece in commutator(hamiltonian, conserved, stretch))
 
     return _culprit(terms, defect, _largest_coupling(model, terms) * _size(conserved))
 
@@ -157,7 +154,7 @@ def _culprit(terms: Sequence[Term], defect: Defect, scale: float) -> str | None:
     return None
 
 
-def _largest_coupling(model: Model, terms: Sequence[Term]) -> float:
+def _largest_coupling(model: Definition, terms: Sequence[Term]) -> float:
     return max(
         abs(term.strength(model.parameters))
         * max(abs(coefficient) for coefficient, _ in term.products)
@@ -168,4 +165,4 @@ def _largest_coupling(model: Model, terms: Sequence[Term]) -> float:
 
 
 def _size(parts: LocalSum) -> float:
-    return max(float(np.abs(matrix).max()) for matrix in (*parts.onsite, *parts.bonds))
+    return float(parts.sizes().max())

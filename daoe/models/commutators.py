@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from daoe.models.chain import LocalSum, Matrix
+from daoe.models.local_sum import LocalSum, Matrix
 
 
-def commutator(hamiltonian: LocalSum, other: LocalSum) -> Iterator[Matrix]:
-    """i[H, other] as one three-site matrix for each site j, made of the strings that start on j.
+def commutator(hamiltonian: LocalSum, other: LocalSum, sites: range) -> Iterator[Matrix]:
+    """i[H, other] as one three-site matrix for each of the sites j, made of the strings that start on j.
 
     Strings that start on different sites are orthogonal, so the commutator vanishes only if every entry does.
     """
@@ -16,7 +16,7 @@ def commutator(hamiltonian: LocalSum, other: LocalSum) -> Iterator[Matrix]:
     one = np.eye(size)
     bonds = len(hamiltonian.bonds)
     later = np.zeros((size**2, size**2), dtype=complex)
-    for j in range(bonds + 1):
+    for j in range(max(sites.start - 2, 0), sites.stop):  # a string is handed on by two sites at most
         piece = np.kron(later, one)
         if j < bonds:
             h, q = hamiltonian.folded(j), other.folded(j)
@@ -26,7 +26,8 @@ def commutator(hamiltonian: LocalSum, other: LocalSum) -> Iterator[Matrix]:
             piece += 1j * (product - product.conj().T)
         # What is the identity on site j starts further to the right.
         later = np.einsum("aiaj->ij", piece.reshape(size, size**2, size, size**2)) / size
-        yield piece - np.kron(one, later)
+        if j in sites:
+            yield piece - np.kron(one, later)
 
 
 def _overlapping(first: Matrix, second: Matrix) -> Matrix:

@@ -3,16 +3,18 @@
 import codecs
 import inspect
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from daoe.errors import InputError, suggest
+from daoe.errors import InputError
 from daoe.models.builtin import BUILT_IN
 from daoe.models.model import Model
 from daoe.models.terms import parameter_name
 from daoe.schema import normal_key
+from daoe.text import suggest
 
 FORMAT_VERSION = 1
 MAX_BYTES = 10_000_000
@@ -62,18 +64,24 @@ def _read_table(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"is larger than {MAX_BYTES // 10**6} MB, the limit for a model file")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+    # Bytes of another encoding become U+FFFD, which does no harm as long as it stands in a comment.
+    text = data.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     if "\0" in text:
         raise InputError("holds zero bytes, as UTF-16 without a byte-order mark does; save it as UTF-8")
-    try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " "))
-    except (ValueError, RecursionError) as error:
-        hint = "; use straight quotes" if set(text) & set("“”‘’") else ""
-        raise InputError(f"is not valid TOML: {error}{hint}") from None
+    garbled = [(number, line) for number, line in enumerate(text.split("\n"), 1) if "\ufffd" in line]
+    outside_comments = [number for number, line in garbled if "\ufffd" in line.partition("#")[0]]
+    if not outside_comments:
+        try:
+            table = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            hint = "; use straight quotes" if set(text) & set("“”‘’") else ""
+            if re.search(r"\d(j|i|im)\s*[],\n]", text + "\n"):
+                hint = '; put a complex number in quotes, as in "0.6+0.8j"'
+            raise InputError(f"is not valid TOML: {error}{hint}") from None
+        if "\ufffd" not in repr(table):
+            return table
+    line = (outside_comments or [garbled[0][0] if garbled else 1])[0]
+    raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8")
 
 
 def _from_table(table: dict[str, Any], default_name: str) -> Model:

@@ -1,17 +1,19 @@
 """A term of a Hamiltonian, gate or density, and the small grammar that it is written in."""
 
+import cmath
 import functools
-import math
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import BeforeValidator, Field, field_validator
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, PlainSerializer, PlainValidator, field_validator
 
-from daoe.errors import suggest
-from daoe.schema import Real, Schema, plain_number
+from daoe.options import MAX_SITES
+from daoe.schema import Number, Schema, as_json, read_number
+from daoe.text import suggest
 
-MAX_SITES = 100_000
 MAX_TEXT = 10_000
 
 #: name -> (spin operator, multiple of it). Pauli matrices are twice the spin-1/2 operators.
@@ -26,7 +28,9 @@ OPERATORS = {
     "Z": ("z", 2),
 }
 
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_NUMBER = rf"\([^()]*\)|{_REAL}(?:im|i|j)?"
+_CONJUGATE = re.compile(r"\+\s*h\.?\s*c\.?\s*$", re.IGNORECASE)
 _LEAD = re.compile(rf"\s*([+-])?\s*({_NUMBER})?")
 _FACTOR = re.compile(r"\s*\*?\s*([A-Za-z]+[+-]?)\s*\[\s*(\d{1,6})\s*(?:,\s*(\d{1,6})\s*)?\]\s*")
 _COUPLING = re.compile(rf"([+-])?\s*(?:({_NUMBER})\s*\*\s*)?([^\W\d]\w*)")
@@ -39,7 +43,7 @@ class Factor(NamedTuple):
     pauli: bool  #: it was written as a Pauli matrix; the factor 2 is in the product's coefficient
 
 
-Product = tuple[float, tuple[Factor, ...]]
+Product = tuple[complex, tuple[Factor, ...]]
 
 
 @functools.lru_cache(maxsize=4096)
@@ -51,7 +55,10 @@ def parse(text: str) -> tuple[Product, ...]:
     while position < len(text) or not products:
         lead = _LEAD.match(text, position)
         assert lead is not None  # every part of the pattern is optional
-        coefficient = float((lead[1] or "") + (lead[2] or "1"))
+        try:
+            coefficient = _signed(lead[1], lead[2])
+        except ValueError:
+            coefficient = cmath.nan
         factors = []
         end = lead.end()
         while match := _FACTOR.match(text, end):
@@ -61,7 +68,9 @@ def parse(text: str) -> tuple[Product, ...]:
             coefficient *= multiple
             factors.append(Factor(operator, int(match[2]), int(match[3] or 0), multiple == 2))
             end = match.end()
-        if not factors or (products and not lead[1]) or not math.isfinite(coefficient):
+        if not factors or (products and not lead[1]) or not cmath.isfinite(coefficient):
+            if re.match(r"\W*h\.?\s*c\b", text[position:], re.IGNORECASE):
+                raise ValueError("'+ h.c.' must stand once, with a plus sign, at the end of the term")
             raise ValueError(
                 f"cannot read {text[position:]!r:.40}; write operators as in "
                 "'Sx[0] Sx[1] + 0.5 Sz[0]', with [site] or [site,leg] counted from 0"
@@ -71,24 +80,30 @@ def parse(text: str) -> tuple[Product, ...]:
     return tuple(products)
 
 
-def _read_coupling(value: Any) -> float | str:
-    value = plain_number(value)
-    if isinstance(value, str | int | float):
-        try:
-            number = float(value)
-        except (ValueError, OverflowError):
-            if _COUPLING.fullmatch(str(value).strip()):
-                return str(value).strip()
-        else:
-            if math.isfinite(number):
-                return number
-    raise ValueError(
-        f"must be a finite number, a parameter's name or a multiple such as '-0.5*J', not {value!r:.40} "
-        "(lists go in 'pattern' or 'by_site')"
-    )
+def _signed(sign: str | None, number: str | None) -> complex:
+    return read_number(number or 1) * (-1 if sign == "-" else 1)
 
 
-Numbers = Annotated[tuple[Real, ...], Field(min_length=1, max_length=MAX_SITES)]
+def _read_coupling(value: Any) -> float | complex | str:
+    try:
+        if isinstance(value, str) and (multiple := _COUPLING.fullmatch(value.strip())):
+            _signed(multiple[1], multiple[2])
+            if multiple[3].lower() not in ("inf", "infinity", "nan"):
+                return value.strip()
+        return read_number(value)
+    except ValueError:
+        if isinstance(value, bool):
+            raise
+        raise ValueError(
+            "must be a finite number such as 0.5 or '0.6+0.8j', a parameter's name, or a multiple such as "
+            f"'-0.5*J', not {value!r:.40} (lists go in 'pattern' or 'by_site')"
+        ) from None
+
+
+Coupling = Annotated[
+    float | complex | str, PlainValidator(_read_coupling), PlainSerializer(as_json, when_used="json")
+]
+Numbers = Annotated[tuple[Number, ...], Field(min_length=1, max_length=MAX_SITES)]
 
 
 class Term(Schema):
@@ -97,18 +112,19 @@ class Term(Schema):
     Args:
         operators: A sum of products, such as ``"Sx[0] Sx[1] + Sy[0] Sy[1]"``. Each factor carries
             ``[site]`` or ``[site,leg]``. ``Sx Sy Sz S+ S-`` are spin operators, ``X Y Z`` Pauli matrices.
-        coupling: A number, or a parameter of the model: ``"J"``, ``"-J"``, ``"0.5*J"``.
+            ``+ h.c.`` at the end adds the Hermitian conjugate of the whole term, with all its multipliers.
+        coupling: A real or complex number, or a parameter of the model: ``"J"``, ``"-J"``, ``"0.5*J"``.
         pattern: Multipliers that repeat along the chain, from site 0: ``(1, -1)`` staggers the term.
         by_site: One multiplier for each place that the term takes on a finite chain.
     """
 
     operators: Annotated[str, Field(max_length=MAX_TEXT)]
-    coupling: Annotated[float | str, BeforeValidator(_read_coupling)] = 1.0
+    coupling: Coupling = 1.0
     pattern: Numbers | None = None
     by_site: Numbers | None = None
 
     def __init__(
-        self, operators: str | None = None, coupling: float | str | None = None, **fields: Any
+        self, operators: str | None = None, coupling: complex | str | None = None, **fields: Any
     ) -> None:
         # Leave out what was not given, so that a key in another letter case does not count twice.
         if operators is not None:
@@ -121,31 +137,36 @@ class Term(Schema):
     @classmethod
     def _readable(cls, text: str) -> str:
         text = " ".join(text.split())
-        parse(text)
+        parse(_CONJUGATE.sub("", text))
         return text
 
     @property
     def products(self) -> tuple[Product, ...]:
-        return parse(self.operators)
+        """Without those that ``+ h.c.`` adds."""
+        return parse(_CONJUGATE.sub("", self.operators))
+
+    @property
+    def adds_conjugate(self) -> bool:
+        return bool(_CONJUGATE.search(self.operators))
 
     @property
     def reach(self) -> int:
         """The largest site index in the term."""
         return max(factor.site for _, factors in self.products for factor in factors)
 
-    def strength(self, parameters: Mapping[str, float]) -> float:
+    def strength(self, parameters: Mapping[str, complex]) -> complex:
         """The coupling as a number."""
         if not isinstance(self.coupling, str):
             return self.coupling
         match = _COUPLING.fullmatch(self.coupling)
         assert match is not None  # checked on construction
         name = parameter_name(match[3], parameters)
-        return float((match[1] or "") + (match[2] or "1")) * parameters[name]
+        return _signed(match[1], match[2]) * parameters[name]
 
-    def multiplier(self, site: int) -> float:
-        """What ``pattern`` and ``by_site`` make of the copy that starts on a site."""
-        repeating = self.pattern[site % len(self.pattern)] if self.pattern else 1.0
-        return repeating * (self.by_site[site] if self.by_site else 1.0)
+    def amplitudes(self, parameters: Mapping[str, complex], copies: int) -> NDArray[np.complex128]:
+        """The coupling times ``pattern`` and ``by_site``, for the copies that start on the sites 0, 1, ..."""
+        repeating = np.tile(np.array(self.pattern or [1], complex), -(-copies // len(self.pattern or [1])))
+        return self.strength(parameters) * repeating[:copies] * np.array(self.by_site or 1)
 
 
 def parameter_name(word: str, parameters: Mapping[str, object]) -> str:

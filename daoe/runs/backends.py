@@ -1,99 +1,183 @@
-"""Where the runs of a sweep are computed: on local processes, or on a Dask cluster."""
+"""Where many runs are computed: on local processes, on threads of this process, or on a Dask cluster."""
 
+import abc
 import contextlib
+import functools
+import multiprocessing
+import os
 import queue
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+import signal
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import loky
+import psutil
 
 from daoe.errors import InputError
-
-#: A function and its arguments.
-Task = tuple[Callable[..., Any], tuple[Any, ...]]
-#: Yields (index of the task, its value or its exception), in the order in which they finish.
-Backend = Callable[[Sequence[Task]], Generator[tuple[int, Any], None, None]]
+from daoe.runs import machine
 
 CONNECT_SECONDS = 10
-#: An idle worker leaves after this long, so that a sweep that was killed leaves none behind.
-IDLE_SECONDS = 20
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+#: How often a local worker looks whether the process that started it still lives.
+WATCH_SECONDS = 0.2
+_LIBRARIES = "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM"
+ONE_THREAD = {f"{library}_THREADS": "1" for library in _LIBRARIES}
+
+_task = threading.local()
 
 
-def local(workers: int) -> Backend:
-    """Each worker has a pool of its own, so that one that crashes takes no other run with it.
+def abandoned() -> bool:
+    """Within a task: whether nobody waits for its result any more."""
+    if backend := getattr(_task, "backend", None):
+        return bool(backend.closed)
+    if worker := machine.dask_worker():
+        state = worker.state.tasks.get(worker.get_current_task())
+        return state is None or state.state == "cancelled"
+    return False
+
+
+class Backend(abc.ABC):
+    """Tasks start in the order in which they are submitted, and each is known by a label."""
+
+    def __init__(self) -> None:
+        self._finished: queue.SimpleQueue[tuple[Hashable, Any]] = queue.SimpleQueue()
+
+    def submit(self, label: Hashable, function: Callable[..., Any], *arguments: Any) -> None:
+        self._start(function, arguments).add_done_callback(lambda future: self._finished.put((label, future)))
+
+    def next_finished(self, timeout: float | None = None) -> tuple[Any, Any] | None:
+        """The label of a task, and its value or its exception. None if the time runs out first."""
+        try:
+            label, future = self._finished.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        try:
+            return label, future.result()
+        except Exception as error:
+            return label, error
+
+    @abc.abstractmethod
+    def _start(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        """Returns a future."""
+
+    @abc.abstractmethod
+    def close(self) -> None:
+        """Stop whatever is under way."""
+
+
+class Threads(Backend):
+    """For a process that may have no children, such as a worker of multiprocessing or of Dask."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__()
+        self.closed = False
+        self._threads = ThreadPoolExecutor(workers)
+
+    def _start(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        return self._threads.submit(self._attempt, function, arguments)
+
+    def _attempt(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        _task.backend = self
+        return function(*arguments)
+
+    def close(self) -> None:
+        self.closed = True
+        self._threads.shutdown(wait=False, cancel_futures=True)
+
+
+class Processes(Threads):
+    """Each thread hands its tasks to a process of its own, so that one that crashes takes no other run along.
 
     loky, unlike multiprocessing, does not ask the user's script for a ``__main__`` guard.
     """
 
-    def backend(tasks: Sequence[Task]) -> Generator[tuple[int, Any], None, None]:
-        def new_pool() -> Any:
-            pools.append(loky.ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=_ONE_THREAD))
-            return pools[-1]
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers)
+        self._pools: dict[int, Any] = {}  #: by thread
+        self._starting = threading.Lock()
 
-        def attempt(task: Task) -> Any:
-            pool = idle.get()
-            try:
-                return pool.submit(task[0], *task[1]).result()
-            except loky.BrokenProcessPool:
-                pool = new_pool()
-                return RuntimeError("its process was killed, perhaps for lack of memory")
-            except Exception as error:
-                return error
-            finally:
-                idle.put(pool)
-
-        pools: list[Any] = []
-        idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        for _ in range(workers):
-            idle.put(new_pool())
-        threads = ThreadPoolExecutor(workers)
+    def _attempt(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        thread = threading.get_ident()
+        with self._starting:
+            if self.closed:
+                return None
+            if thread not in self._pools:
+                watch = functools.partial(_serve_only_while_alive, os.getpid())
+                self._pools[thread] = loky.ProcessPoolExecutor(1, initializer=watch, env=ONE_THREAD)
+            future = self._pools[thread].submit(function, *arguments)
         try:
-            futures = {threads.submit(attempt, task): index for index, task in enumerate(tasks)}
-            for future in as_completed(futures):
-                yield futures[future], future.result()
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)
-            for pool in pools:
-                pool.shutdown(kill_workers=True)
+            return future.result()
+        except loky.BrokenProcessPool:
+            with self._starting:
+                self._pools.pop(thread)
+            raise RuntimeError("its process was killed, perhaps for lack of memory") from None
 
-    return backend
+    def close(self) -> None:
+        with self._starting:
+            super().close()
+            pools = list(self._pools.values())
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
 
 
-@contextlib.contextmanager
-def dask(scheduler: Any) -> Iterator[Backend]:
+def _serve_only_while_alive(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and end when it does, however it was killed."""
+
+    def watch() -> None:
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(WATCH_SECONDS)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Dask(Backend):
     """``scheduler`` is an address, or a client, which is then left open."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("a scheduler needs Dask; install daoe with the extra 'cluster'") from None
 
-    def backend(tasks: Sequence[Task]) -> Generator[tuple[int, Any], None, None]:
-        futures = {
-            client.submit(function, *arguments, pure=False, priority=-index): index
-            for index, (function, arguments) in enumerate(tasks)
-        }
+    def __init__(self, scheduler: Any) -> None:
+        super().__init__()
         try:
-            for future in distributed.as_completed(list(futures)):
-                try:
-                    value = future.result()
-                except Exception as error:
-                    value = error
-                yield futures.pop(future), value
-        finally:
-            for future in futures:
-                future.release()
-
-    with contextlib.ExitStack() as stack:
-        client = scheduler
-        if isinstance(scheduler, str):
+            import distributed
+        except ImportError:
+            raise InputError("a scheduler needs Dask; install daoe with the extra 'cluster'") from None
+        self._futures: list[Any] = []
+        self._client, self._own = scheduler, not isinstance(scheduler, distributed.Client)
+        if self._own:
             try:
-                client = stack.enter_context(
-                    distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-                )
-            except (OSError, ValueError):
+                self._client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError, TypeError):
                 raise InputError(
                     f"no Dask scheduler answers at {scheduler!r}; start one, and give it as tcp://HOST:PORT"
                 ) from None
+
+    def _start(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        task = functools.partial(function, *arguments)  # or Dask would search the arguments for its own keys
+        self._futures.append(self._client.submit(task, pure=False, priority=-len(self._futures)))
+        return self._futures[-1]
+
+    def close(self) -> None:
+        for future in self._futures:
+            future.release()
+        if self._own:
+            self._client.close()
+
+
+def is_guest() -> bool:
+    """Whether this process is itself one of many workers, which share the machine between them."""
+    return multiprocessing.current_process().daemon or machine.dask_worker() is not None
+
+
+def default_workers() -> int:
+    return 1 if is_guest() else machine.available_cores()
+
+
+@contextlib.contextmanager
+def opened(workers: int, scheduler: Any = None) -> Iterator[Backend]:
+    local = Threads if is_guest() else Processes
+    with contextlib.closing(local(workers) if scheduler is None else Dask(scheduler)) as backend:
         yield backend

@@ -1,22 +1,20 @@
 """What a run will take, in memory and in time, and the refusal of one that cannot fit."""
 
-import contextlib
 import functools
 import math
 import time
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
-import psutil
 from threadpoolctl import threadpool_limits
 
 from daoe.engines.evolution import CIRCUIT_PASSES, TROTTER_PASSES, schedule
 from daoe.engines.settings import Settings
 from daoe.engines.taper import narrowest
-from daoe.errors import InputError
-from daoe.models import chain
+from daoe.models import chain, dynamics
 from daoe.models.model import Model
+from daoe.runs import machine
+from daoe.text import describe_bytes, describe_seconds
 
 #: The interpreter and its libraries.
 BASE_MEMORY = 150e6
@@ -39,6 +37,10 @@ class Cost:
     @property
     def seconds(self) -> float:
         return self.flops / (product_rate() * self.cores)
+
+    def require_memory(self, fix: str) -> None:
+        """Refuse a run that cannot fit. The interpreter and its libraries are in memory already."""
+        machine.require_memory(self.memory - BASE_MEMORY, fix)
 
     def __str__(self) -> str:
         return f"up to {describe_bytes(self.memory)} of memory and about {describe_seconds(self.seconds)}"
@@ -89,7 +91,9 @@ def _bond_dimensions(model: Model, settings: Settings) -> np.ndarray:
     if settings.sites is None:
         return np.full(2, float(settings.chi))
     # The light cone: strict for a circuit, and with room for the tails for a Hamiltonian.
-    reach = 2 * settings.t_max + 2 if model.is_circuit else 0.6 * chain.frequency(model) * settings.t_max + 8
+    reach = (
+        2 * settings.t_max + 2 if model.is_circuit else 0.6 * dynamics.frequency(model) * settings.t_max + 8
+    )
     sites = math.ceil(min(settings.sites, 2 * reach))
     to_edge = np.minimum(np.arange(sites), np.arange(sites, 0, -1))
     return np.minimum(float(model.site_dimension**2) ** np.minimum(to_edge, 16), settings.chi)
@@ -106,40 +110,3 @@ def product_rate() -> float:
             np.matmul(matrix, other, out=product)
             best = min(best, time.perf_counter() - start)
     return 2 * 512**3 / best
-
-
-def available_memory() -> float:
-    """Bytes that this process can still have, within the limits of a batch job or a container."""
-    limits = [float(psutil.virtual_memory().available)]
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
-            root, name = (
-                ("memory", "memory.limit_in_bytes") if "memory" in controllers else ("", "memory.max")
-            )
-            for group in (Path(path.lstrip("/")), *Path(path.lstrip("/")).parents):
-                with contextlib.suppress(OSError, ValueError):
-                    limits.append(float(Path("/sys/fs/cgroup", root, group, name).read_text()))
-    return min(limits)
-
-
-def require_memory(needed: float, fix: str) -> None:
-    if needed > (available := available_memory()):
-        raise InputError(
-            f"this needs about {describe_bytes(needed)} of memory, but {describe_bytes(available)} "
-            f"is available; {fix}"
-        )
-
-
-def describe_bytes(count: float) -> str:
-    for unit, size in (("TB", 1e12), ("GB", 1e9)):
-        if count >= size:
-            return f"{count / size:.3g} {unit}"
-    return f"{count / 1e6:.0f} MB"
-
-
-def describe_seconds(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.1f} {unit}"
-    return f"{seconds:.0f} s"

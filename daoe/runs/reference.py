@@ -1,21 +1,24 @@
 """One run of the exact reference, which gets the model as plain lists of terms."""
 
+import importlib
 import math
-from typing import Annotated, Literal, Self
+from typing import Self
 
 import numpy as np
 import xarray as xr
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import model_validator
+from threadpoolctl import threadpool_limits
 
-import exact
+from daoe import _exact as exact
 from daoe.analysis import observables, warnings
 from daoe.engines.settings import Physics
 from daoe.errors import InputError
-from daoe.models import chain
+from daoe.models import chain, dynamics
 from daoe.models.model import Model
-from daoe.runs.cost import BASE_MEMORY, Cost, require_memory
+from daoe.options import ExactOptions
+from daoe.runs.cost import BASE_MEMORY, Cost
 from daoe.runs.single import Progress
-from daoe.schema import Integer, lower_case
+from daoe.runs.threads import mapper
 from daoe.storage import results
 
 #: The sparse matrices have 32-bit indices.
@@ -26,11 +29,7 @@ QUSPIN_MEMORY = 2 * BASE_MEMORY
 SPARSE_ENTRY_FLOPS = 150
 
 
-class ExactSettings(Physics):
-    method: Annotated[Literal["dense", "typicality"], BeforeValidator(lower_case)] = "dense"
-    samples: Annotated[Integer, Field(ge=2, le=100_000)] = 8
-    seed: Annotated[Integer, Field(ge=0)] = 0
-
+class ExactSettings(Physics, ExactOptions):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         if self.sites is None:
@@ -61,12 +60,12 @@ def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 21 spins-1/2, or 'run'")
     size, spins = float(model.site_dimension**settings.sites), settings.sites * model.spins_per_site
     if settings.method == "dense":
-        memory = BASE_MEMORY + exact.dense.memory(round(2 * model.spin + 1), spins)
+        memory = BASE_MEMORY + exact.dense.memory(model.spin_states, spins)
         return Cost(memory, (30 + 25 * settings.intervals) * size**3, threads)
     estimates = 24 * settings.samples * (settings.intervals + 1) * settings.sites
     memory = QUSPIN_MEMORY + estimates + exact.typicality.memory(exact_chain(model, settings.sites))
     # Each order of the Chebyshev series passes once over a matrix with about one entry for each spin.
-    angle = settings.sites * settings.spacing * (0.5 if model.is_circuit else chain.frequency(model) / 2)
+    angle = settings.sites * settings.spacing * (0.5 if model.is_circuit else dynamics.frequency(model) / 2)
     products = settings.samples * settings.intervals * (angle + (0 if model.is_circuit else 20))
     return Cost(memory, SPARSE_ENTRY_FLOPS * products * size * spins, threads)
 
@@ -76,10 +75,8 @@ def compute(
 ) -> xr.Dataset:
     assert settings.sites is not None
     dense = settings.method == "dense"
-    require_memory(
-        expected_cost(model, settings, threads).memory,
-        "use fewer sites" + (", or method 'typicality'" if dense else ""),
-    )
+    fix = "use fewer sites" + (", or method 'typicality'" if dense else "")
+    expected_cost(model, settings, threads).require_memory(fix)
     if model.site_dimension**settings.sites > MAX_DIMENSION:
         raise InputError("the exact methods stop at the dimension of 30 spins-1/2; use fewer sites")
     laid_out = exact_chain(model, settings.sites)
@@ -88,14 +85,29 @@ def compute(
     spacing, intervals = settings.spacing, settings.intervals
     if dense:
         ell_star, each = settings.ell_star or 0, settings.samples_per_period
-        samples = exact.dense.evolve(laid_out, spacing, intervals, ell_star, settings.gamma, each, progress)
+        with threadpool_limits(threads):
+            samples = exact.dense.evolve(
+                laid_out, spacing, intervals, ell_star, settings.gamma, each, progress
+            )
         weights = samples.pop("weights")
         if settings.weights is not None:
             samples["weights"] = np.pad(weights, ((0, 0), (0, settings.weights)))[:, : settings.weights + 1]
     else:
-        estimates = exact.typicality.estimate(
-            laid_out, spacing, intervals, settings.samples, settings.seed, threads, progress
-        )
+        _require_quspin()
+        with mapper(threads) as run:
+            estimates = exact.typicality.estimate(
+                laid_out, spacing, intervals, settings.samples, settings.seed, run, progress
+            )
         samples = observables.from_estimates(model, settings, estimates)
     data = observables.dataset(model, settings, samples)
     return results.labelled(data, "exact", model, settings, warnings.of_run(model, settings, data))
+
+
+def _require_quspin() -> None:
+    try:
+        importlib.import_module("quspin.basis")
+    except (ImportError, OSError, ValueError) as error:  # the last two come from a broken binary
+        raise InputError(
+            f"typicality needs QuSpin, which cannot be imported ({str(error).partition(chr(10))[0]}); "
+            "install quspin, or use method 'dense'"
+        ) from None

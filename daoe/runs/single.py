@@ -17,6 +17,7 @@ from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
 from daoe.errors import Interrupted, RunError
 from daoe.models.model import Model
+from daoe.options import PathLike
 from daoe.runs import cost
 from daoe.runs.threads import mapper
 from daoe.storage import atomic, checkpoints, provenance, results
@@ -30,13 +31,11 @@ def compute(
     settings: Settings,
     threads: int = 1,
     progress: Progress | None = None,
-    checkpoint: atomic.PathLike | None = None,
+    checkpoint: PathLike | None = None,
     checkpoint_every: float = 600.0,
 ) -> xr.Dataset:
     path = None if checkpoint is None else atomic.check_writable(checkpoint, overwrite=True)
-    cost.require_memory(
-        cost.estimate(model, settings.resolved(model), threads).memory, "lower chi or the threads"
-    )
+    cost.estimate(model, settings.resolved(model), threads).require_memory("lower chi or the threads")
     notes = []
     if path and path.exists():
         stored = checkpoints.read(path)
@@ -100,4 +99,4 @@ def _caught_signals(enabled: bool) -> Iterator[list[int]]:
         yield caught
     finally:
         for number, handler in before.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)  # None: set outside Python

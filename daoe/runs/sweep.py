@@ -1,6 +1,5 @@
 """Many runs of one model: take what is stored, compute the rest, and store each as it finishes."""
 
-import contextlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,8 +9,7 @@ import xarray as xr
 from daoe.engines.settings import Settings
 from daoe.errors import RunError
 from daoe.models.model import Model
-from daoe.runs import backends, cost, single
-from daoe.runs.threads import available_cores
+from daoe.runs import backends, cost, machine, single
 from daoe.storage import provenance
 from daoe.storage.store import Store, key
 
@@ -27,7 +25,12 @@ class Outcome:
 def _task(model: Model, settings: Settings, numerics_version: str) -> xr.Dataset:
     if numerics_version != provenance.numerics_version():
         raise RunError("the worker has other numerics; install the same daoe everywhere")
-    return single.compute(model, settings)
+
+    def stop_if_abandoned(share: float) -> None:
+        if backends.abandoned():
+            raise RunError("nobody waits for this run")
+
+    return single.compute(model, settings, progress=stop_if_abandoned)
 
 
 def sweep(
@@ -49,21 +52,19 @@ def sweep(
         return outcome
     # Longest first, so that the workers finish together.
     missing = sorted(costs, key=lambda settings: -costs[settings].flops)
-    tasks = [(_task, (model, resolved[settings], provenance.numerics_version())) for settings in missing]
+    workers = workers or backends.default_workers()
+    if scheduler is None:
+        largest = max(costs.values(), key=lambda estimate: estimate.memory)
+        largest.require_memory("lower chi")
+        workers = min(workers, max(int(machine.available_memory() / largest.memory), 1))
 
-    with contextlib.ExitStack() as stack:
-        if scheduler is None:
-            largest = max(estimate.memory for estimate in costs.values())
-            cost.require_memory(largest, "lower chi")
-            fitting = max(int(cost.available_memory() / largest), 1)
-            backend = backends.local(min(workers or available_cores(), fitting, len(tasks)))
-        else:
-            backend = stack.enter_context(backends.dask(scheduler))
+    with backends.opened(workers, scheduler) as backend:
+        for settings in missing:
+            backend.submit(settings, _task, model, resolved[settings], provenance.numerics_version())
         total, done = sum(estimate.flops for estimate in costs.values()), 0.0
         if progress:
             progress(0.0)
-        for index, value in stack.enter_context(contextlib.closing(backend(tasks))):
-            settings = missing[index]
+        for settings, value in filter(None, (backend.next_finished() for _ in missing)):
             if isinstance(value, BaseException):
                 outcome.failed[settings] = str(value) or type(value).__name__
             else:

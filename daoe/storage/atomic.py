@@ -4,6 +4,7 @@ import contextlib
 import errno
 import glob
 import os
+import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -11,8 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from daoe.errors import InputError
-
-PathLike = str | os.PathLike[str]
+from daoe.options import PathLike
 
 
 def check_writable(path: PathLike, overwrite: bool) -> Path:
@@ -43,6 +43,8 @@ def writing(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
     partial = path.with_name(_partial_prefix(path) + uuid.uuid4().hex)
     try:
         with partial.open("xb") as file:
+            with contextlib.suppress(OSError):  # a file that is replaced keeps its permissions
+                shutil.copymode(path, partial)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -50,8 +52,19 @@ def writing(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
             os.replace(partial, path)
         else:
             _claim(partial, path)
+        _flush_folder(path.parent)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _flush_folder(folder: Path) -> None:
+    """Make the new name survive a power cut, where the file system offers that."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _claim(partial: Path, path: Path) -> None:
@@ -68,3 +81,15 @@ def remove_partial_files(path: Path) -> None:
     if len(path.name) < 50:  # a longer name shares its prefix with others
         for partial in path.parent.glob(glob.escape(_partial_prefix(path)) + "*"):
             partial.unlink(missing_ok=True)
+
+
+def is_locked(path: Path) -> bool:
+    """Whether another program holds the lock that HDF5 takes for writing."""
+    with contextlib.suppress(ImportError, OSError), path.open("rb") as file:
+        import fcntl  # not on Windows
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False

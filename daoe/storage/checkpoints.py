@@ -1,6 +1,8 @@
 """Checkpoints: the whole state of an engine, as a NumPy archive with a JSON header."""
 
+import io
 import json
+import struct
 import zipfile
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -8,14 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from daoe.engines.evolution import Evolution, State
+from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
+from daoe.engines.state import FiniteState, InfiniteState, State
 from daoe.errors import InputError
 from daoe.models.model import Model
 from daoe.storage import atomic, provenance
 from daoe.tensors.work import Work
 
 FORMAT, FORMAT_VERSION = "daoe-checkpoint", 1
+#: All other fields of a state are single numbers, and stand together in the header.
+_NOT_NUMBERS = "tensors", "bonds", "records", "clock", "work"
 
 
 @dataclass
@@ -62,7 +67,7 @@ def write(evolution: Evolution, path: Path) -> None:
     state = evolution.state
     header = provenance.header(FORMAT, FORMAT_VERSION, evolution.model, evolution.settings) | {
         "clock": state.clock,
-        "numbers": state.numbers,
+        "numbers": {name: value for name, value in vars(state).items() if name not in _NOT_NUMBERS},
         "work": asdict(state.work),
         "tensors": len(state.tensors),
         "bonds": len(state.bonds),
@@ -80,31 +85,49 @@ def write(evolution: Evolution, path: Path) -> None:
 
 def read(path: Path) -> Checkpoint:
     try:
-        # The archive's checksums find damage, and nothing in it is ever unpickled.
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-            header = json.loads(archive["header"].tobytes())
-            provenance.check_header(header, FORMAT, FORMAT_VERSION, path)
-            state = State(
-                [{} for _ in range(header["tensors"])],
-                [{} for _ in range(header["bonds"])],
-                header["numbers"],
-                clock=header["clock"],
-                work=Work(**header["work"]),
-            )
-            for key in archive.files:
-                match key.split():
-                    case ["tensor", j, q, s]:
-                        state.tensors[int(j)][int(q), int(s)] = archive[key]
-                    case ["bond", j, q]:
-                        state.bonds[int(j)][int(q)] = archive[key]
-                    case ["record", name]:
-                        state.records[name] = list(archive[key])
+        arrays = _checked_arrays(path)
+        header = json.loads(arrays["header"].tobytes())
+        provenance.check_header(header, FORMAT, FORMAT_VERSION, path)
         model, settings = Model(**json.loads(header["model"])), Settings(**json.loads(header["settings"]))
-        return Checkpoint(path, model, settings, header["numerics_version"], state)
-    except InputError:
+        return Checkpoint(path, model, settings, header["numerics_version"], _state(header, arrays, settings))
+    except (InputError, MemoryError):
         raise
-    except (OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError, zipfile.BadZipFile):
+    except PermissionError as error:
+        raise InputError(f"cannot read {str(path)!r} ({error.strerror}); check its permissions") from None
+    except Exception:  # what a damaged archive raises depends on where the damage is
         raise InputError(
             f"{str(path)!r} is not a checkpoint, or it is damaged or cut off; it was left as it is, "
             "so restore a copy or name a new checkpoint"
         ) from None
+
+
+def _checked_arrays(path: Path) -> dict[str, Any]:
+    """``np.load`` would not do: it stops short of a member's end, which is where its checksum is tested."""
+    with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+        # The list of members has no checksum, and damage can end it early. The last record gives its length.
+        file.seek(-12, io.SEEK_END)
+        if struct.unpack("<H", file.read(2))[0] != min(len(set(archive.namelist())), 0xFFFF):
+            raise zipfile.BadZipFile
+        return {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }
+
+
+def _state(header: dict[str, Any], arrays: dict[str, Any], settings: Settings) -> State:
+    state = (InfiniteState if settings.sites is None else FiniteState)(
+        tensors=[{} for _ in range(header["tensors"])],
+        bonds=[{} for _ in range(header["bonds"])],
+        clock=header["clock"],
+        work=Work(**header["work"]),
+        **header["numbers"],
+    )
+    for key, array in arrays.items():
+        match key.split():
+            case ["tensor", j, q, s]:
+                state.tensors[int(j)][int(q), int(s)] = array
+            case ["bond", j, q]:
+                state.bonds[int(j)][int(q)] = array
+            case ["record", name]:
+                state.records[name] = list(array)
+    return state

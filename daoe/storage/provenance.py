@@ -3,7 +3,7 @@
 import ast
 import functools
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +20,28 @@ def source_digest(root: Path, patterns: tuple[str, ...]) -> str:
     """A hash of Python files that ignores their comments, docstrings and layout."""
     digest = hashlib.sha256()
     for path in sorted(path for pattern in patterns for path in root.glob(pattern)):
-        tree = ast.parse(path.read_bytes())
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
-                node.body[0] = ast.Pass()
-        digest.update(ast.unparse(tree).encode())
+        digest.update("".join(_spelled(ast.parse(path.read_bytes()))).encode())
     return digest.hexdigest()[:16]
+
+
+def _spelled(node: object) -> Iterator[str]:
+    """The syntax tree, without what differs between versions of Python: empty fields, and how the text of
+    an f-string is cut into pieces. ``ast.dump`` and ``ast.unparse`` both depend on the version."""
+    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+        return  # a docstring
+    if isinstance(node, ast.JoinedStr):
+        for part in node.values:
+            yield from [str(part.value)] if isinstance(part, ast.Constant) else _spelled(part)
+    elif isinstance(node, ast.AST):
+        yield f"{type(node).__name__}("
+        for name, value in ast.iter_fields(node):
+            if value is not None and value != []:
+                yield f"{name}="
+                for each in value if isinstance(value, list) else [value]:
+                    yield from _spelled(each)
+        yield ")"
+    else:
+        yield f"{node!a},"
 
 
 @functools.cache

@@ -1,18 +1,16 @@
 """Results on disk: NetCDF, and CSV for export."""
 
-import io
 import json
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from xarray.backends import H5NetCDFStore
 
 from daoe.errors import InputError
 from daoe.models.model import Model
 from daoe.schema import Schema
-from daoe.storage import atomic, provenance
+from daoe.storage import atomic, netcdf, provenance
 
 FORMAT, FORMAT_VERSION = "daoe-result", 1
 #: kind -> variables that such a result always has
@@ -37,22 +35,30 @@ def settings_of(data: xr.Dataset) -> dict:
 
 
 def write(data: xr.Dataset, path: Path, overwrite: bool) -> None:
-    # Through memory, because HDF5 does not survive a failed write.
-    buffer = io.BytesIO()
-    # Not to_netcdf: while a Dask client is open, that asks its scheduler for a lock on the buffer, and fails.
-    with H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
-        data.dump_to_store(store)
+    content = netcdf.encode(data)
     with atomic.writing(path, overwrite) as file:
-        file.write(buffer.getvalue())
+        file.write(content)
 
 
 def read(path: Path) -> xr.Dataset:
     if not path.is_file():
         raise InputError(f"there is no file {str(path)!r}; check the path")
     try:
-        data = xr.load_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
-    except (OSError, ValueError, KeyError, RuntimeError):
-        raise InputError(f"{str(path)!r} is not a daoe result, or it is cut off; check the file") from None
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {str(path)!r} ({error.strerror}); check its permissions") from None
+    try:
+        data = netcdf.decode(content)
+    except Exception as error:  # what HDF5 raises depends on where the damage is
+        if atomic.is_locked(path):
+            cause = "is locked by another program that has it open for writing; close it there"
+        elif isinstance(error, netcdf.Damaged):
+            cause = (
+                "is damaged or was edited: its checksum does not match; restore a copy, or compute it again"
+            )
+        else:
+            cause = "is not a daoe result, or it is damaged or cut off; check the file"
+        raise InputError(f"{str(path)!r} {cause}") from None
     provenance.check_header(data.attrs, FORMAT, FORMAT_VERSION, path)
     needed = KINDS.get(data.attrs.get("kind", ""), ("kind",))
     missing = [n for n in needed if n not in data] + [

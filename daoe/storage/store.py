@@ -9,6 +9,7 @@ import xarray as xr
 
 from daoe.errors import InputError
 from daoe.models.model import Model
+from daoe.options import PathLike
 from daoe.schema import Schema
 from daoe.storage import atomic, provenance, results
 
@@ -27,7 +28,7 @@ def key(model: Model, settings: Schema, version: str = "") -> str:
 
 
 class Store:
-    def __init__(self, folder: atomic.PathLike | None = None) -> None:
+    def __init__(self, folder: PathLike | None = None) -> None:
         self.folder = Path(folder or default_folder()).expanduser()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)

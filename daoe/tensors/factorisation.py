@@ -104,7 +104,10 @@ def _diagonalise(image: Array, work: Work) -> tuple[Array, Array]:
     work.factorised(gram)
     if not np.isfinite(gram.trace()):
         raise FloatingPointError("a tensor is not finite")
-    squares, rotation = np.linalg.eigh(gram)
+    try:
+        squares, rotation = np.linalg.eigh(gram)
+    except np.linalg.LinAlgError:
+        squares, rotation = scipy.linalg.eigh(gram, driver="ev")
     return np.sqrt(np.maximum(squares[::-1], 0)), rotation[:, ::-1]
 
 

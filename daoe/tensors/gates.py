@@ -10,8 +10,9 @@ Gate = dict[bool, dict[int, Array]]
 
 
 def propagator(hamiltonian: Array, duration: float) -> Array:
+    """exp(-iHt). What it adds to the identity is precise however small it is."""
     energies, states = np.linalg.eigh(hamiltonian)
-    return (states * np.exp(-1j * energies * duration)) @ states.conj().T
+    return np.eye(len(states)) + (states * np.expm1(-1j * energies * duration)) @ states.conj().T
 
 
 def heisenberg_gate(unitary: Array, basis: Basis, weight: float) -> Gate:

@@ -30,19 +30,20 @@ class Rule:
     svd: bool  #: always use the plain SVD, in double precision
     passes: int  #: of subspace iteration
     seed: tuple[int, ...]
-    crowded: bool = True  #: whether the matrix can have a rank above χ at all
+    fineness: float = 1.0  #: below 1 if gates are weak, so that rounding must be smaller in proportion
+    can_fill: bool = True  #: whether the matrix can have a rank above χ at all
 
     def resolution(self, old: Bond) -> float:
         """The size, relative to the norm, at which this truncation is expected to cut."""
         if self.svd or self.norm == 0:
             return 0.0
         # Charged states come in pairs, so a full bond can be one short.
-        full = self.crowded and dimension(old) >= max(self.chi - 1, 1)
+        full = self.can_fill and dimension(old) >= max(self.chi - 1, 1)
         smallest = min(values[-1] for values in old.values() if len(values)) if full else 0.0
         return max(self.threshold, smallest) / self.norm
 
     def single(self, old: Bond) -> bool:
-        return self.resolution(old) >= SINGLE_RESOLUTION
+        return self.resolution(old) * self.fineness >= SINGLE_RESOLUTION
 
 
 class Sector(NamedTuple):
@@ -69,6 +70,8 @@ def truncate(
 ) -> Kept:
     """Each sector q > 0 also stands for -q, and counts twice."""
     sectors = {q: sector for q, sector in sectors.items() if sector.theta.size}
+    if not sectors:
+        return Kept()
     tallies = {q: Work() for q in sectors}
     sizes = {q: _padded(len(sector.guess)) for q, sector in sectors.items()}
 

@@ -143,3 +143,11 @@ def test_a_nan_stops_the_run_with_its_cause(sites, clock):
         daoe.RunError, match=r"NaN or infinity in (a layer of gates|the dissipator).* near t = 0\."
     ):
         evolution.advance()
+
+
+@pytest.mark.parametrize("gamma", [20, 28, 40, math.inf])
+@pytest.mark.parametrize("sites", [3, 6])
+def test_a_dissipator_that_leaves_nothing(sites, gamma):
+    result = daoe.run("ising", sites=sites, t_max=2, ell_star=0, gamma=gamma)
+    np.testing.assert_allclose(result.correlation[1:], 0, atol=1e-8)
+    assert "damps the density" in result.warnings[0]

@@ -78,6 +78,7 @@ def test_a_failed_check_of_the_step_counts_as_all_of_d():
     found, warnings = estimate(good, finished=slice(-1))
     assert found.budget["step"] == pytest.approx(found.D)
     assert "some runs failed" in warnings
+    assert "the error from the Trotter step was not measured" in warnings
     assert "lower the step" not in warnings
 
 
@@ -98,7 +99,12 @@ def test_a_short_last_step_in_chi_does_not_magnify_noise():
 
 def test_a_slow_model_gets_longer_runs_and_weaker_damping():
     plan, time = Plan(), np.arange(160) + 0.5
-    assert [plan.stretch(1 - np.exp(-time / relaxation)) for relaxation in (3, 8, 20)] == [1, 2, 4]
+    assert [plan.stretch(1 - np.exp(-time / relaxation), 4) for relaxation in (3, 8, 15, 40)] == [
+        1,
+        2,
+        4,
+        None,
+    ]
     fast, slow = (plan.resolved(daoe.models.ising(), stretch) for stretch in (1, 4))
     assert (slow.t_max, slow.gamma[0]) == (4 * fast.t_max, fast.gamma[0] / 4)
 

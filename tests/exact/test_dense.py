@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-import exact
+from daoe import _exact as exact
 
 
 def test_two_spins_exchange_their_magnetisation():

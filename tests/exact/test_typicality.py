@@ -3,9 +3,9 @@ import pytest
 import scipy.linalg
 
 import daoe
-import exact
+from daoe import _exact as exact
+from daoe._exact import chebyshev, sparse
 from daoe.runs.reference import exact_chain
-from exact import chebyshev, sparse
 
 
 @pytest.mark.parametrize("spin", [0.5, 1, 1.5])

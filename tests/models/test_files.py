@@ -46,8 +46,9 @@ def load(data, **parameters):
         .replace("0.5", '"0.5"')
         .replace("-1.0", '"-1"'),
         TEXT.replace("format_version = 1\n", ""),
+        "# à côté\n".encode("cp1252") + TEXT.encode(),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_file_as_people_save_it(saved):
     assert load(saved) == load(TEXT)

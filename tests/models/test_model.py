@@ -4,6 +4,7 @@ import pytest
 import daoe
 from daoe.models import Model, Term, chain
 from daoe.models.checks import conserves_spin
+from daoe.models.local_sum import Parts
 
 HOP = Term("Sx[0] Sx[1] + Sy[0] Sy[1]")
 SWAP = np.eye(4)[[0, 2, 1, 3]]
@@ -106,3 +107,33 @@ def test_spin_conservation_is_found():
     )
     assert not conserves_spin(models.ising())
     assert not conserves_spin(Model(terms=[Term("X[0] X[1]")], density=[Term("X[0]")]))
+
+
+@pytest.mark.parametrize("site", [0, 5, 9876, 19_998])
+def test_one_bad_site_of_a_long_chain_is_found(site):
+    values = np.random.default_rng(0).normal(size=19_999)
+    one = np.eye(1, 19_999, site)[0]
+    with pytest.raises(daoe.InputError, match="not conserved because of term #2"):
+        Model(
+            terms=[Term("X[0] X[1]", by_site=values), Term("Y[0] Y[1]", by_site=values + 1e-3 * one)],
+            density="spin",
+        )
+    with pytest.raises(daoe.InputError, match="not Hermitian"):
+        Model(terms=[Term(HOP.operators, by_site=values + 1e-3j * one)], density="spin")
+
+
+def test_disorder_beyond_the_light_cone_is_never_laid_out(monkeypatch):
+    formed, get = set(), Parts.__getitem__
+    monkeypatch.setattr(Parts, "__getitem__", lambda self, j: formed.add(j) or get(self, j))
+    fields = np.random.default_rng(0).uniform(-1, 1, 20_000)
+    model = Model(terms=[HOP, Term("Sz[0]", by_site=fields)], density="spin")
+    near = Model(terms=[HOP, Term("Sz[0]", by_site=fields[9995:10_004])], density="spin")
+    np.testing.assert_allclose(
+        daoe.run(model, sites=20_000, t_max=1).msd, daoe.exact(near, sites=9, t_max=1).msd, atol=1e-4
+    )
+    assert len(formed) < 200
+
+
+def test_a_name_may_hold_a_joined_emoji():
+    name = "\U0001f469\u200d\U0001f52c chain"
+    assert name in repr(daoe.run(Model(name=name, terms=[HOP], density="spin"), sites=3, t_max=1))

@@ -1,17 +1,21 @@
 """A real scheduler and two workers, started here on the loopback interface."""
 
 import contextlib
+import functools
 import json
+import os
+import signal
 import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 import daoe
-from daoe.runs import backends
+from daoe.runs import backends, machine
 
 distributed = pytest.importorskip("distributed")
 
@@ -25,8 +29,7 @@ def cluster():
         process = subprocess.Popen(
             [*command, "--dashboard-address", "127.0.0.1:0"], stderr=subprocess.DEVNULL
         )
-        stack.callback(process.wait)
-        stack.callback(process.kill)
+        stack.callback(stop, psutil.Process(process.pid))
         return process
 
     with contextlib.ExitStack() as stack:
@@ -37,25 +40,49 @@ def cluster():
             time.sleep(0.1)
             with contextlib.suppress(OSError, ValueError):
                 address = json.loads(Path("scheduler.json").read_text())["address"]
-        workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        client = stack.enter_context(distributed.Client(address))
+        start("worker", address, "--nworkers", "2", "--nthreads", "1", "--memory-limit", "2GB")
+        client = stack.enter_context(distributed.Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=60)
-        yield address, client, workers
+        yield address, client
 
 
-def test_dask_equals_local_even_when_a_worker_is_killed(cluster, cli):
-    address, client, workers = cluster
+def stop(process):
+    family = [process, *process.children(recursive=True)]
+    for member in family:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            member.kill()
+    process.wait()
+
+
+def test_the_manuals_cluster(cluster):
+    """One test, since a cluster takes seconds to start. Its workers run under a nanny."""
+    address, client = cluster
     local = daoe.diffusion("ising", **GRID, store="local")
 
     grid = "--ell-star 3,4 --gamma 0.4,0.2,0.1 --chi 12,16 --t-max 8"
-    assert json.loads(cli(f"diffusion ising {grid} --json --scheduler {address}").out) == local.to_dict()
+    command = [sys.executable, "-m", "daoe", *f"diffusion ising {grid} --json --scheduler {address}".split()]
+    assert json.loads(subprocess.run(command, capture_output=True).stdout) == local.to_dict()
+
+    as_task = client.submit(functools.partial(daoe.diffusion, "ising", **GRID, store=Path("task").resolve()))
+    assert as_task.result().to_dict() == local.to_dict()
+    assert client.submit(machine.available_memory).result() < 2e9
+
+    # A sweep that is stopped frees the workers, or the last one below would wait for hours.
+    with subprocess.Popen([*command, "--t-max", "100000"], stderr=subprocess.DEVNULL) as endless:
+        while not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values()):
+            assert endless.poll() is None
+            time.sleep(0.1)
+        endless.terminate()
+    assert endless.returncode == 143
+
+    victims = list(client.run(os.getpid).values())[:1]
 
     def kill_halfway(share):
-        if 0.4 < share < 0.9:
-            workers[0].kill()
+        if share > 0.4 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
 
     survived = daoe.diffusion("ising", **GRID, store="killed", scheduler=client, progress=kill_halfway)
-    assert workers[0].wait(10) == -9
+    assert not victims
     assert survived.dataset.identical(local.dataset)
     assert client.status == "running"
 

@@ -24,17 +24,16 @@ def in_process(monkeypatch):
     computed, failing = [], []
     compute = single.compute
 
-    def counted(model, settings):
-        computed.append(settings)
+    def counted(model, settings, **options):
         if (settings.gamma, settings.chi) in failing:
-            return daoe.RunError("planted")
-        return compute(model, settings)
-
-    def backend(tasks):
-        yield from enumerate(function(*arguments) for function, arguments in tasks)
+            computed.append(settings)
+            raise daoe.RunError("planted")
+        data = compute(model, settings, **options)
+        computed.append(settings)
+        return data
 
     monkeypatch.setattr(single, "compute", counted)
-    monkeypatch.setattr(backends, "local", lambda workers: backend)
+    monkeypatch.setattr(backends, "is_guest", lambda: True)
     return computed, failing
 
 
@@ -59,14 +58,12 @@ def test_only_what_is_missing_is_computed(in_process, monkeypatch):
 
 def test_an_interrupted_sweep_keeps_its_finished_runs(in_process):
     def interrupt(share):
-        if len(computed) == 4:
+        if len(list(Path("store").iterdir())) == 4:
             raise KeyboardInterrupt
 
-    computed, _ = in_process
     with pytest.raises(KeyboardInterrupt):
         daoe.diffusion("ising", **GRID, progress=interrupt)
-    daoe.diffusion("ising", **GRID)
-    assert len(computed) == len(set(computed)) == 6
+    assert daoe.diffusion("ising", **GRID).dataset.attrs["computed_runs"] == 2
 
 
 def test_a_failed_run_is_reported_and_loses_no_other(in_process):
@@ -94,7 +91,10 @@ def test_multiplying_h_by_four_multiplies_d_by_four(in_process):
 
 def test_a_crashed_process_loses_no_other_task():
     tasks = [(os._exit, (1,)), (divmod, (1, 0)), (abs, (-2,)), (threadpool_info, ())]
-    outcomes = dict(backends.local(1)(tasks))
+    with backends.opened(1) as backend:
+        for index, (function, arguments) in enumerate(tasks):
+            backend.submit(index, function, *arguments)
+        outcomes = dict(backend.next_finished() for _ in tasks)
     assert "killed" in str(outcomes[0])
     assert isinstance(outcomes[1], ZeroDivisionError)
     assert outcomes[2] == 2

@@ -1,6 +1,8 @@
+import contextlib
 import errno
 import multiprocessing
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -157,3 +159,25 @@ def test_a_damaged_checkpoint_is_refused_and_kept(damage):
     with pytest.raises(daoe.InputError, match="damaged or cut off"):
         daoe.run(**RUN, checkpoint=PATH)
     assert PATH.read_bytes() == before
+
+
+def test_any_flipped_bit_is_refused_or_harmless():
+    def content(state):
+        arrays = [array for part in (*state.tensors, *state.bonds) for array in part.values()]
+        return (
+            [(array.dtype, array.shape, array.tobytes()) for array in arrays],
+            repr(state.records),
+            state.clock,
+        )
+
+    daoe.run("ising", sites=5, t_max=1, checkpoint=PATH)
+    sound, right = PATH.read_bytes(), content(checkpoints.read(PATH).state)
+    directory = sound.index(b"PK\x01\x02")
+    headers = [match.start() + 8 for match in re.finditer(b"\x93NUMPY", sound)]
+    random = np.random.default_rng(0)
+    for place in (*headers, *random.integers(0, directory, 100), *range(directory + 32, len(sound), 13)):
+        damaged = bytearray(sound)
+        damaged[place] ^= 1 << random.integers(8)
+        PATH.write_bytes(damaged)
+        with contextlib.suppress(daoe.InputError):
+            assert content(checkpoints.read(PATH).state) == right

@@ -2,12 +2,14 @@ import csv
 import math
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 import xarray as xr
 
 import daoe
 from daoe.models import Model, Term
-from daoe.storage import atomic, provenance
+from daoe.storage import atomic, netcdf, provenance
 
 
 @pytest.fixture(scope="module")
@@ -81,3 +83,50 @@ def test_the_numerics_version_follows_code_and_not_comments():
 
     assert digest('"""One."""\nx = 1') == digest('"""Two."""\n\nx = (1)  # why')
     assert digest("x = 1") != digest("x = 2")
+
+
+def test_any_flipped_bit_is_refused(result):
+    path = Path("result.nc")
+    result.save(path)
+    sound, random = path.read_bytes(), np.random.default_rng(0)
+    for place in random.integers(0, sound.rindex(netcdf.SEAL), 300):
+        damaged = bytearray(sound)
+        damaged[place] ^= 1 << random.integers(8)
+        path.write_bytes(damaged)
+        with pytest.raises(daoe.InputError, match="damaged"):
+            daoe.load(path)
+
+
+def test_a_copy_by_another_program_opens_and_is_still_checked(result):
+    result.save("result.nc")
+    copy = xr.load_dataset("result.nc").assign(mine=1).assign_attrs(note="mine")
+    copy.to_netcdf("copy.nc", engine="h5netcdf")
+    assert daoe.load("copy.nc").msd.equals(result.msd)
+    copy.assign(msd=copy.msd + 1).to_netcdf("changed.nc", engine="h5netcdf")
+    with pytest.raises(daoe.InputError, match="checksum"):
+        daoe.load("changed.nc")
+
+
+def test_a_file_that_is_open_for_writing_is_not_called_damaged(result):
+    result.save("result.nc")
+    with h5py.File("result.nc", "r+"):
+        try:
+            assert daoe.load("result.nc").msd.equals(result.msd)
+        except daoe.InputError as error:
+            assert "locked" in str(error)
+    assert daoe.load("result.nc").msd.equals(result.msd)
+
+
+def test_a_replaced_file_keeps_its_permissions(result):
+    path = Path("result.nc")
+    path.touch(0o600)
+    result.save(path, overwrite=True)
+    assert path.stat().st_mode & 0o777 == 0o600
+
+
+def test_the_digest_is_the_same_on_every_python():
+    """The value was checked with 3.11, 3.12 and 3.13, whose syntax trees differ on all of these lines."""
+    Path("code.py").write_text(
+        "def f(a=None):\n    return f'{a[\"k\"]!r:>{a}} x' 'y' f'{a:{a}}'\nclass C: pass\n"
+    )
+    assert provenance.source_digest(Path(), ("*.py",)) == "df8b4bca44c4663e"

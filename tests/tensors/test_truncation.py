@@ -49,7 +49,7 @@ def test_a_tight_cutoff_keeps_values_that_a_gram_matrix_would_lose():
     np.testing.assert_allclose(kept.values[0], values[values > 5e-12], rtol=1e-3)
 
 
-@pytest.mark.parametrize(("broken", "resolution"), [("cholesky", 1e-7), ("svd", 0)])
+@pytest.mark.parametrize(("broken", "resolution"), [("cholesky", 1e-7), ("eigh", 1e-7), ("svd", 0)])
 def test_a_factorisation_that_fails_has_a_fallback(monkeypatch, broken, resolution):
     def fail(*arguments, **options):
         calls.append(broken)

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import daoe
-from daoe.runs.threads import available_cores
+from daoe.runs.machine import available_cores
 from daoe.storage import provenance
 from daoe.storage.store import Store
 

@@ -3,7 +3,7 @@
 import math
 
 from daoe.engines.density import longest_string
-from daoe.models import Model, Term, chain
+from daoe.models import Model, Term, chain, dynamics
 
 #: Small enough for full matrices, and for an MPS that truncates nothing.
 DENSE_DIMENSION = 256
@@ -11,7 +11,7 @@ DENSE_DIMENSION = 256
 
 def period(model):
     """About the time in which a density moves by one site."""
-    return 1.0 if model.is_circuit else 2.0 ** round(math.log2(3 / chain.frequency(model)))
+    return 1.0 if model.is_circuit else 2.0 ** round(math.log2(3 / dynamics.frequency(model)))
 
 
 def run(model, sites, periods, gamma=0.4):

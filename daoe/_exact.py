@@ -1,0 +1,17 @@
+"""In a checkout, makes the folder ``exact/`` the package ``daoe._exact``.
+
+An installed daoe holds that package itself, which takes precedence over this file. Either way the bare name
+``exact`` is left to the user.
+"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+__path__ = [str(Path(__file__).parents[1] / "exact")]
+__all__ = ["Chain", "Term", "dense", "typicality"]
+
+if TYPE_CHECKING:
+    from exact import Chain, Term, dense, typicality
+else:
+    from daoe._exact import dense, typicality
+    from daoe._exact.chain import Chain, Term

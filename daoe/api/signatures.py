@@ -1,0 +1,47 @@
+"""Gives a function the keyword arguments that ``daoe.options`` declares, in a form that ``help`` shows."""
+
+import functools
+import inspect
+import textwrap
+from collections.abc import Callable, Sequence
+from inspect import Parameter
+from typing import Any, TypeVar, cast
+
+from daoe import options
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def takes(groups: Sequence[type]) -> Callable[[Function], Function]:
+    """The options replace ``**options`` in the signature, and end the ``Args:`` of the docstring."""
+
+    def decorate(function: Function) -> Function:
+        declared = list(options.declared(groups))
+        own = inspect.signature(function)
+        first, *later = (each for each in own.parameters.values() if each.kind != Parameter.VAR_KEYWORD)
+        keywords = [
+            Parameter(each.name, Parameter.KEYWORD_ONLY, default=each.default, annotation=each.kind)
+            for each in declared
+        ]
+        parameters = sorted([first, *keywords, *later], key=lambda each: each.kind)
+        signature = own.replace(parameters=parameters)
+
+        @functools.wraps(function)
+        def checked(*arguments: Any, **given: Any) -> Any:
+            try:
+                signature.bind(*arguments, **given)
+            except TypeError as error:
+                raise TypeError(f"{function.__name__}() {error}") from None
+            return function(*arguments, **given)
+
+        entries = (
+            textwrap.fill(
+                f"{each.name}: {each.help.text}", 100, initial_indent=" " * 4, subsequent_indent=" " * 8
+            )
+            for each in declared
+        )
+        checked.__doc__ = "\n".join([inspect.getdoc(function) or "", *entries])
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        return cast(Function, checked)
+
+    return decorate

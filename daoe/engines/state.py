@@ -1,0 +1,31 @@
+"""All that changes during a run. An evolution that is given its state goes on as if it had never stopped."""
+
+from dataclasses import dataclass, field
+
+from daoe.tensors.basis import Array
+from daoe.tensors.blocks import Bond, Tensor
+from daoe.tensors.work import Work
+
+
+@dataclass(kw_only=True)
+class State:
+    tensors: list[Tensor]
+    bonds: list[Bond]  #: bonds[j] lies left of site j
+    records: dict[str, list[Array | float]] = field(default_factory=dict)  #: observable -> samples
+    clock: int = 0  #: operations done
+    work: Work = field(default_factory=Work)
+    discarded: float = 0.0  #: the weight that all truncations so far have cut
+
+
+@dataclass(kw_only=True)
+class FiniteState(State):
+    amplitude: float  #: the operator is this number times the tensors
+    first: int  #: the first site that the operator has reached
+    last: int  #: the last such site
+
+
+@dataclass(kw_only=True)
+class InfiniteState(State):
+    gain: float = 0.0  #: of ∫<J|A>dt since the last sample
+    chi: int | None = None  #: the bond dimension that tapering allows, once it has begun
+    cut: float = 0.0  #: the largest singular value that was cut from a full bond, as tapering tracks it

@@ -1,0 +1,113 @@
+"""What moves the density, and how fast: the Hamiltonian without idle fields, and its scales."""
+
+import numpy as np
+
+from daoe.models import chain
+from daoe.models.commutators import commutator
+from daoe.models.definition import Definition, remembered
+from daoe.models.local_sum import LocalSum, Matrix, norm
+
+#: Relative. What is smaller than this is rounding, or too weak to matter in any time that can be reached.
+NEGLIGIBLE = 1e-9
+#: On a long chain, the scales are taken from this many of the strongest bonds.
+STRONGEST_BONDS = 16
+
+
+def hamiltonian(model: Definition, sites: int) -> LocalSum:
+    """The Hamiltonian, less any uniform field that commutes with it and with the density of every site.
+
+    Such a field only rotates single spins, so it changes no observable and commutes with the dissipator.
+    Left in, a strong one would force a short Trotter step.
+    """
+    whole = chain.local_sum(model, model.terms, sites)
+    return whole if model.is_circuit else LocalSum(whole.onsite.plus(-_idle_field(model)), whole.bonds)
+
+
+def local_matrices(model: Definition, terms: LocalSum) -> list[Matrix]:
+    """On-site parts and bonds of the sample chain that stand for all others, each with norm 1."""
+    bonds = chain.telling_bonds(model)
+    parts = [*(terms.onsite[j] for j in {*bonds, bonds[-1] + 1}), *(terms.bonds[j] for j in bonds)]
+    floor = 1e-14 * max(map(norm, parts))
+    return list({part.tobytes(): part / norm(part) for part in parts if norm(part) > floor}.values())
+
+
+def commuting_combinations(generators: Matrix, matrices: list[Matrix]) -> Matrix:
+    """[combination, generator]: a real orthonormal basis of the one-site operators whose total commutes
+    with all the matrices, each of which is on one site or on two."""
+    one = np.eye(generators.shape[1])
+    on_pair = np.array([np.kron(each, one) + np.kron(one, each) for each in generators])
+    defects = [np.zeros((len(generators), len(generators)))]
+    for matrix in matrices:
+        total = generators if len(matrix) == len(one) else on_pair
+        defects.append((total @ matrix - matrix @ total).reshape(len(generators), -1).view(float))
+    vectors, sizes, _ = np.linalg.svd(np.hstack(defects), full_matrices=False)
+    return np.asarray(vectors[:, sizes < 1e-11].T)
+
+
+@remembered
+def _idle_field(model: Definition) -> Matrix:
+    sites, spins = chain.sample_sites(model), model.spins_per_site
+    whole, density = (
+        chain.local_sum(model, terms, sites) for terms in (model.terms, chain.density_terms(model))
+    )
+    generators = np.array(
+        [chain.product_matrix(((axis, k),), model.spin, spins) for k in range(spins) for axis in "xyz"]
+    )
+    generators /= np.linalg.norm(generators[0])
+    idle = commuting_combinations(generators, local_matrices(model, whole) + local_matrices(model, density))
+    mean = np.tensordot(whole.onsite.amplitudes.mean(axis=0), whole.onsite.matrices, axes=1)
+    components = np.einsum("gab,ba->g", generators, mean).real
+    field = np.tensordot(components @ idle.T @ idle, generators, axes=1)
+    rest = LocalSum(whole.onsite.plus(-field), whole.bonds)
+    # A Hamiltonian that is nothing but such a field keeps it, and so still has a scale of time.
+    return field if rest.sizes().max() > 1e-13 * whole.sizes().max() else 0 * field
+
+
+def _strongest_bonds(terms: LocalSum) -> list[int]:
+    sizes = terms.sizes()
+    # The two end bonds carry a whole on-site term, and do not stand for the bulk.
+    inner = range(len(sizes))[1:-1] if sizes[1:-1].any() else range(len(sizes))
+    return sorted(inner, key=lambda j: -sizes[j])[:STRONGEST_BONDS]
+
+
+@remembered
+def frequency(model: Definition) -> float:
+    """The fastest local frequency of a Hamiltonian: the largest spectral width of one bond."""
+    terms = hamiltonian(model, chain.sample_sites(model))
+    return max(float(np.ptp(np.linalg.eigvalsh(terms.folded(j)))) for j in _strongest_bonds(terms))
+
+
+@remembered
+def weakest_coupling(model: Definition) -> float:
+    """The smallest matrix element of a Hamiltonian that is not zero, as a root mean square over its bonds."""
+    terms = hamiltonian(model, chain.sample_sites(model))
+    bonds = _strongest_bonds(terms)
+    elements = np.concatenate(
+        [np.linalg.norm([parts[j] for j in bonds], axis=0).ravel() for parts in (terms.onsite, terms.bonds)]
+    )
+    return (
+        float(elements[elements > NEGLIGIBLE * elements.max()].min(initial=elements.max()))
+        / len(bonds) ** 0.5
+    )
+
+
+@remembered
+def hopping_rate(model: Definition) -> float:
+    """‖current‖ / ‖density‖ on the slowest bond near the centre, or 0 if nothing moves there.
+
+    At short times the mean-square displacement is about (rate · t)².
+    """
+    sites = chain.sample_sites(model)
+    centre = (sites - 1) // 2
+    near = range(max(centre - 1, 0), min(centre + 2, sites - 1))
+    density = chain.local_sum(model, chain.density_terms(model), sites)
+    if model.is_circuit:
+        gate, fastest = chain.circuit_gate(model), 1.0
+        on_right = [np.kron(np.eye(model.site_dimension), density.onsite[j + 1]) for j in near]
+        currents = [gate.conj().T @ q @ gate - q for q in on_right]
+    else:
+        currents = list(commutator(hamiltonian(model, sites), density.first_moment(centre), near))
+        fastest = frequency(model)
+    size = max(norm(density.around(j)) for j in near) or 1.0
+    rates = [norm(current) / size for current in currents]
+    return min((rate for rate in rates if rate > NEGLIGIBLE * fastest), default=0.0)

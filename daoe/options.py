@@ -1,0 +1,191 @@
+"""Every option of the calculations, declared once: its type, limits, default and help.
+
+The schemas that check input inherit from these classes. The signatures and docstrings of the Python
+functions, and the flags of the commands, are made from them. This module imports nothing heavy, so that
+``daoe --help`` is quick.
+"""
+
+import inspect
+import math
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, get_args, get_type_hints
+
+from annotated_types import Ge, Gt, Interval, Len, Lt
+
+MAX_SITES = 100_000
+
+PathLike = str | os.PathLike[str]
+Positive = Annotated[float, Gt(0), Lt(math.inf)]
+Length = Annotated[int, Interval(ge=0, le=1000)]
+BondDimension = Annotated[int, Interval(ge=1, le=65536)]
+Count = Annotated[int, Interval(ge=1, le=1024)]
+GRID = Len(1, 32)
+
+
+@dataclass(frozen=True)
+class Help:
+    text: str
+    metavar: str | None = None  #: what stands for the value in ``--help``
+    accepts: Any = None  #: the types that users may give, if more than the type that is kept
+
+
+class PhysicsOptions:
+    """What is computed, whatever the method."""
+
+    sites: Annotated[
+        int | None,
+        Interval(ge=2, le=MAX_SITES),
+        Help("The length of the chain, or inf for the infinite chain.", "N|inf", int | float | str),
+    ]
+    t_max: Annotated[Positive, Help("The final time: a multiple of the spacing of samples.")]
+    ell_star: Annotated[Length | None, Help("ℓ*, the length of the longest string that is not damped.")] = (
+        None
+    )
+    gamma: Annotated[float, Ge(0), Help("γ, the damping for each spin of a string beyond ℓ*: 0 to inf.")] = (
+        0.0
+    )
+    period: Annotated[Positive, Help("Δt, the time between two dissipators.")] = 1.0
+    sample_every: Annotated[
+        Positive | None, Help("The spacing of samples, which must divide the period. Default: the period.")
+    ] = None
+    weights: Annotated[Length | None, Help("Also measure the weights W_0 to W_N.", "N")] = None
+
+
+class EngineOptions:
+    """How a matrix product state computes it."""
+
+    chi: Annotated[BondDimension, Help("χ, the largest bond dimension.")] = 64
+    step: Annotated[
+        Positive | None, Help("The largest Trotter step. Default: one that changes D by at most 0.1%.")
+    ] = None
+    order: Annotated[Literal[2, 4], Help("The order of the Trotter splitting: 2 or 4.")] = 4
+    cutoff: Annotated[
+        float,
+        Interval(ge=0, le=0.1),
+        Help("The smallest singular value kept, relative to the norm. It is lowered for weak gates."),
+    ] = 1e-7
+    truncation: Annotated[
+        Literal["sketch", "svd"], Help("sketch, or svd as a slow check in double precision.")
+    ] = "sketch"
+    truncation_weight: Annotated[
+        float, Interval(ge=1, le=2), Help("Above 1, truncation favours short strings. Try 1.3.")
+    ] = 1.0
+    blocks: Annotated[
+        bool | None,
+        Help("Use the model's symmetries, by block-sparse tensors. Default: where that is faster."),
+    ] = None
+    taper: Annotated[
+        bool, Help("On the infinite chain, let the bond dimension shrink to χ/2 as the operator decays.")
+    ] = False
+
+
+class ExactOptions:
+    """How the exact reference computes it."""
+
+    method: Annotated[
+        Literal["dense", "typicality"],
+        Help("dense (full matrices, to 12 spins) or typicality (random states, to 21 spins; no dissipator)."),
+    ] = "dense"
+    samples: Annotated[int, Interval(ge=2, le=100_000), Help("The number of random states.")] = 8
+    seed: Annotated[int, Ge(0), Help("The seed of the random states.")] = 0
+
+
+class EstimateOptions:
+    """Which runs make a diffusion constant. What is None is chosen from the model."""
+
+    effort: Annotated[
+        Literal["quick", "standard", "high"], Help("quick, standard or high: sets what is not given.")
+    ] = "standard"
+    protocol: Annotated[
+        Literal["default", "paper"], Help("default, or paper for the analysis of arXiv:2004.05177.")
+    ] = "default"
+    ell_star: Annotated[
+        tuple[Length, ...] | None,
+        GRID,
+        Help("Values of ℓ*, such as 2,3,4.", "LIST", int | Sequence[int] | None),
+    ] = None
+    gamma: Annotated[
+        tuple[Positive, ...] | None,
+        GRID,
+        Help("Values of γ, such as 0.2,0.1,0.05.", "LIST", float | Sequence[float] | None),
+    ] = None
+    chi: Annotated[
+        tuple[BondDimension, ...] | None,
+        GRID,
+        Help("Bond dimensions, such as 64,96,128.", "LIST", int | Sequence[int] | None),
+    ] = None
+    t_max: Annotated[
+        Positive | None, Help("The final time, rounded up to whole periods. Default: until D(t) settles.")
+    ] = None
+    period: Annotated[Positive | None, Help("Δt, the time between two dissipators. Default: from H.")] = None
+    step: Annotated[Positive | None, Help("The largest Trotter step. Default: from H.")] = None
+    truncation_weight: Annotated[
+        float | None, Interval(ge=1, le=2), Help("As in a single run. Default: 1.3.")
+    ] = None
+
+
+class ThreadOptions:
+    threads: Annotated[
+        Count | None,
+        Help("The number of threads, which never changes the result. Default: one for each core."),
+    ] = None
+
+
+class CheckpointOptions:
+    checkpoint: Annotated[
+        Path | None,
+        Help("A file to save the run in, and to go on from if it exists.", "FILE", PathLike | None),
+    ] = None
+    checkpoint_every: Annotated[float, Ge(0), Help("Seconds between two checkpoints.")] = 600.0
+
+
+class ClusterOptions:
+    store: Annotated[
+        Path | None,
+        Help(
+            "The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.", "DIR", PathLike | None
+        ),
+    ] = None
+    workers: Annotated[Count | None, Help("The number of local processes. Default: one for each core.")] = (
+        None
+    )
+    scheduler: Annotated[
+        Any, Help("The address of a Dask scheduler to run on instead; in Python, also a client.", "ADDRESS")
+    ] = None
+
+
+RUN = PhysicsOptions, EngineOptions, ThreadOptions, CheckpointOptions
+EXACT = PhysicsOptions, ExactOptions, ThreadOptions
+DIFFUSION = EstimateOptions, ClusterOptions
+
+
+class Declared(NamedTuple):
+    name: str
+    kind: Any  #: the type that users may give
+    default: Any  #: ``inspect.Parameter.empty`` if the option is required
+    help: Help
+
+
+def declared(groups: Sequence[type]) -> Iterator[Declared]:
+    """The options of some of the classes above, in order."""
+    for group in groups:
+        kinds = get_type_hints(group)
+        for name, annotated in get_type_hints(group, include_extras=True).items():
+            described = get_args(annotated)[-1]
+            default = getattr(group, name, inspect.Parameter.empty)
+            yield Declared(name, described.accepts or kinds[name], default, described)
+
+
+def plain_types(annotation: Any) -> set[type]:
+    """The types that a union or a ``Literal`` consists of, without None."""
+    origin = getattr(annotation, "__origin__", None)
+    if origin is Literal:
+        return set(map(type, get_args(annotation)))
+    if hasattr(annotation, "__metadata__"):
+        return plain_types(origin)
+    if isinstance(origin, type) or not get_args(annotation):
+        return {origin or annotation} - {type(None)}
+    return set().union(*map(plain_types, get_args(annotation)))

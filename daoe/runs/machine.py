@@ -1,0 +1,76 @@
+"""The cores and the memory that this process may use. In a batch job or a container, that is not all."""
+
+import contextlib
+import math
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from daoe.errors import InputError
+from daoe.text import describe_bytes
+
+MEMBERSHIP, CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def available_cores() -> int:
+    cores = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    for group in _control_groups("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
+                quota, period = map(int, " ".join((group / name).read_text() for name in names).split())
+                if quota > 0:
+                    cores.append(math.ceil(quota / period))
+    return min(cores)
+
+
+def available_memory() -> float:
+    """Bytes that this process can still have."""
+    free = [float(psutil.virtual_memory().available)]
+    for group in _control_groups("memory"):
+        for limit, usage in (("max", "current"), ("limit_in_bytes", "usage_in_bytes")):
+            with contextlib.suppress(OSError, ValueError):
+                free.append(int((group / f"memory.{limit}").read_text()) - _in_use(group, usage))
+    if (worker := dask_worker()) and worker.memory_manager.memory_limit:
+        free.append(worker.memory_manager.memory_limit - psutil.Process().memory_info().rss)
+    return max(min(free), 0.0)
+
+
+def require_memory(needed: float, fix: str) -> None:
+    if needed > (available := available_memory()):
+        raise InputError(
+            f"this needs about {describe_bytes(needed)} of memory, but {describe_bytes(available)} "
+            f"is available; {fix}"
+        )
+
+
+def dask_worker() -> Any:
+    """The Dask worker whose task this thread is doing, or None."""
+    if distributed := sys.modules.get("distributed"):
+        with contextlib.suppress(ValueError):
+            return distributed.get_worker()
+    return None
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's cgroup and of all above it, in version 1 or 2 of Linux's layout."""
+    with contextlib.suppress(OSError):
+        for line in MEMBERSHIP.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                own = Path(path.lstrip("/"))
+                yield from (CGROUPS / controllers / group for group in (own, *own.parents))
+
+
+def _in_use(group: Path, usage: str) -> int:
+    """Without cached files, which the kernel drops when memory is needed."""
+    used = 0
+    with contextlib.suppress(OSError, ValueError):
+        used = int((group / f"memory.{usage}").read_text())
+        counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+        for name in ("active_file", "inactive_file"):
+            used -= int(counts.get(f"total_{name}", counts.get(name, 0)))
+    return used

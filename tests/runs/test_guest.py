@@ -1,0 +1,139 @@
+"""daoe inside other people's programs, and under their limits."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
+
+import daoe
+from daoe.runs import machine, threads
+
+SCRIPT = """
+import multiprocessing, sys
+import daoe, exact
+
+def point(gz):
+    return daoe.diffusion(daoe.models.ising(gz=gz), ell_star=3, gamma=0.4, chi=8, t_max=2, workers=1)
+
+if __name__ == "__main__":
+    with multiprocessing.Pool(1) as pool:
+        (estimate,) = pool.map(point, [0.71])
+    result = daoe.exact("ising", sites=4, t_max=3, ell_star=1, gamma=0.1)
+    print(estimate, result, result.warnings, estimate.warnings, repr(estimate.D), exact.MINE, sep="\\n")
+"""
+
+
+def test_in_a_pool_beside_an_exact_py_on_a_latin_1_terminal():
+    Path("script.py").write_text(SCRIPT)
+    Path("exact.py").write_text("MINE = 'mine'")
+    run = subprocess.run(
+        [sys.executable, "script.py"], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "latin-1"}
+    )
+    assert run.returncode == 0, run.stderr
+    *text, value, mine = run.stdout.decode("latin-1").splitlines()
+    assert "gamma = 0.1" in "".join(text) and mine == "mine"
+    assert float(value) == daoe.diffusion(daoe.models.ising(gz=0.71), ell_star=3, gamma=0.4, chi=8, t_max=2).D
+
+
+def test_nothing_is_installed_under_the_bare_name_exact():
+    assert subprocess.run([sys.executable, "-I", "-c", "import exact"], capture_output=True).returncode == 1
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_killed_sweep_leaves_no_worker(number):
+    command = "diffusion ising --t-max 5000 --chi 64 --workers 1 --json"
+    sweep = psutil.Popen([sys.executable, "-m", "daoe", *command.split()], stderr=subprocess.DEVNULL)
+    deadline = time.monotonic() + 60
+    while not any(child.num_threads() > 1 and child.cpu_times().user > 1.5 for child in sweep.children()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    children = sweep.children(recursive=True)
+    sweep.send_signal(number)
+    assert sweep.wait(30) in (128 + signal.SIGTERM, -signal.SIGKILL)
+    _, alive = psutil.wait_procs([child for child in children if child.is_running()], timeout=2)
+    assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+
+
+def test_every_thread_limits_blas_for_itself(monkeypatch):
+    limited, limit = set(), ThreadpoolController.limit
+
+    def noted(self, **options):
+        limited.add(threading.get_ident())
+        return limit(self, **options)
+
+    monkeypatch.setattr(ThreadpoolController, "limit", noted)
+    with threads.mapper(2) as run:
+        assert set(run(lambda _: threading.get_ident(), range(20))) <= limited
+
+
+def test_overlapping_runs_give_the_users_blas_threads_back():
+    def counts():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        before, first, second = counts(), threads.mapper(1), threads.mapper(1)
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert counts() == {1}
+        second.__exit__(None, None, None)
+        assert counts() == before
+
+
+def test_the_dense_reference_obeys_threads():
+    seen = set()
+    with threadpool_limits(2):
+        daoe.exact(
+            "ising",
+            sites=3,
+            t_max=1,
+            threads=1,
+            progress=lambda _: seen.update(i["num_threads"] for i in threadpool_info()),
+        )
+    assert seen == {1}
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        (
+            "0::/job/step",
+            {
+                "job/cpu.max": "50000 100000",
+                "job/step/cpu.max": "max 100000",
+                "job/memory.max": "900000000",
+                "job/memory.current": "700000000",
+                "job/memory.stat": "anon 1\ninactive_file 100000000",
+            },
+        ),
+        (
+            "4:cpu,cpuacct:/job\n3:memory:/job",
+            {
+                "cpu,cpuacct/job/cpu.cfs_quota_us": "100000",
+                "cpu,cpuacct/job/cpu.cfs_period_us": "100000",
+                "memory/job/memory.limit_in_bytes": "900000000",
+                "memory/job/memory.usage_in_bytes": "600000000",
+            },
+        ),
+    ],
+    ids=["version 2", "version 1"],
+)
+def test_cgroup_limits(monkeypatch, membership, files):
+    for name, text in (files | {"membership": membership}).items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+    monkeypatch.setattr(machine, "MEMBERSHIP", Path("membership"))
+    monkeypatch.setattr(machine, "CGROUPS", Path())
+    assert (machine.available_cores(), machine.available_memory()) == (1, 3e8)
+
+
+def test_typicality_without_quspin(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "quspin.basis", None)
+    outcome = cli("exact ising --sites 4 --t-max 1 --method typicality")
+    assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+    assert "QuSpin" in outcome.err

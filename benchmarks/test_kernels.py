@@ -46,11 +46,11 @@ def repeat(benchmark, evolution, operation):
 def test_gate(benchmark, saturated, truncation):
     evolution = copy.copy(saturated)
     evolution.settings = saturated.settings.model_copy(update={"truncation": truncation})
-    repeat(benchmark, evolution, lambda trial: trial.apply_layer(trial.layers[1], map))
+    repeat(benchmark, evolution, lambda trial: trial.apply_layer(trial.layers[2]))
 
 
 def test_dissipator(benchmark, saturated):
-    repeat(benchmark, saturated, lambda trial: trial.compress(trial.dissipator, map))
+    repeat(benchmark, saturated, lambda trial: trial.compress(trial.dissipator))
 
 
 def test_chebyshev_series(benchmark):

@@ -39,7 +39,7 @@ FAULTS = {
         "independent_values",
     ),
     "rungs-counted-for-spins": Fault(
-        "daoe/tensors/basis.py",
+        "daoe/tensors/site_basis.py",
         "int(np.count_nonzero(choice))",
         "int(any(choice))",
         "engine_equals_dense and ladder",
@@ -65,9 +65,12 @@ FAULTS = {
     ),
     "halves-joined-without-damping": Fault(
         "daoe/tensors/compression.py",
-        "return matrix * join[:, columns][rows]",
-        "return matrix",
+        "rows *= factors[columns].astype(matrix.real.dtype)",
+        "rows *= 1",
         "engine_equals_dense",
+    ),
+    "weak-term-ignored-by-the-symmetry-search": Fault(
+        "daoe/models/dynamics.py", "floor = 1e-14 *", "floor = 1e-5 *", "blocks_equal and broken"
     ),
     "typicality-runs-too-slowly": Fault(
         "exact/chebyshev.py",

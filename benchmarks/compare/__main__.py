@@ -5,12 +5,13 @@ import sys
 
 from benchmarks.compare import against_itself as itself
 from benchmarks.compare.against_quspin import typicality
+from benchmarks.compare.against_release import release
 from benchmarks.compare.against_tenpy import tenpy_shipped, tenpy_tuned
 
 CASES = {
     case.__name__.replace("_", "-"): case
     for case in (
-        *(tenpy_tuned, tenpy_shipped, typicality),
+        *(tenpy_tuned, tenpy_shipped, typicality, release),
         *(itself.infinite, itself.blocks, itself.threads, itself.flops, itself.scaling, itself.memory),
     )
 }

@@ -8,7 +8,9 @@ import numpy as np
 
 import daoe
 from benchmarks.compare.measure import ISING, peak_memory, report, timed
+from benchmarks.gates.cases import WEAK
 from daoe.runs.cost import product_rate
+from daoe.runs.threads import mapper
 
 
 def _ratio(case: str, slow: dict[str, Any], fast: dict[str, Any], **target: float) -> bool:
@@ -33,6 +35,23 @@ def blocks() -> Iterator[bool]:
 def threads() -> Iterator[bool]:
     one = ISING | {"sites": 21, "chi": 256, "t_max": 5, "threads": 1}
     yield _ratio("two threads against one, L=21, χ=256", one, {"threads": 2}, at_least=1.7)
+    weak = WEAK | {"gamma": 0.01, "t_max": 8}
+    for name, run in (
+        ("Ising, χ=288", {"model": "ising", "chi": 288}),
+        ("ladder, χ=576", {"model": "xx-ladder", "chi": 576, "period": 2, "step": 2}),
+    ):
+        yield _ratio(f"two threads against one, infinite {name}", weak | run, {"threads": 2}, at_least=1.7)
+    matrix = np.ones((1152, 1152), np.float32)
+    seconds = []
+    for count in (1, 2):
+        with mapper(count) as run:
+            seconds.append(timed(lambda: list(run(lambda _: (matrix @ matrix).size, range(100))))[0])
+    yield report(
+        "the machine's own gain on independent matrix products",
+        seconds[0] / seconds[1],
+        "a ceiling for all of these",
+        at_least=1.7,
+    )
 
 
 def flops() -> Iterator[bool]:

@@ -1,10 +1,16 @@
 """The runs that both gates watch: arguments of ``daoe.run``, each about a second."""
 
 DAMPING = {"ell_star": 3, "gamma": 0.4, "threads": 1}
+#: As in a diffusion estimate.
+WEAK = {"sites": "inf", "ell_star": 4, "truncation_weight": 1.3, "cutoff": 1e-5, "threads": 1}
 
 CASES = {
     "finite": DAMPING | {"model": "ising", "sites": 9, "chi": 48, "t_max": 5},
     "finite-circuit": DAMPING | {"model": "floquet", "sites": 9, "chi": 48, "t_max": 12},
     "infinite": DAMPING | {"model": "ising", "sites": "inf", "chi": 64, "t_max": 10},
     "infinite-blocks": DAMPING | {"model": "xx-ladder", "sites": "inf", "chi": 64, "t_max": 6},
+    "weak-ising": WEAK | {"model": "ising", "gamma": 0.0125, "chi": 64, "t_max": 8},
+    "weak-ladder": WEAK
+    | {"model": "xx-ladder", "gamma": 0.003, "chi": 128, "t_max": 8, "period": 2, "step": 2},
+    "weak-xxz": WEAK | {"model": "xxz", "gamma": 0.006, "chi": 64, "t_max": 24, "period": 4},
 }

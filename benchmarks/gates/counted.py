@@ -34,7 +34,9 @@ def measure(case: dict) -> dict[str, float]:
     physics = {name: case[name] for name in ("model", "ell_star", "gamma")}
     if case["sites"] == "inf":
         curves = [curve["diffusion"] for curve in LONG_CHAINS if physics.items() <= curve.items()]
-        expected = curves[-1][: case["t_max"]]
+        # Where no independent curve exists, the same run at twice the χ stands in for one.
+        careful = case | {"chi": 2 * case["chi"]}
+        expected = curves[-1][: case["t_max"]] if curves else daoe.run(**careful).diffusion
     else:
         expected = daoe.exact(**physics, sites=case["sites"], t_max=case["t_max"]).diffusion
         found["sum_rule_error"] = float(result.sum_rule_error.max())

@@ -42,6 +42,17 @@ def stopwatch(tree: Path) -> Iterator[Callable[[dict], float]]:
         yield seconds
 
 
+@contextlib.contextmanager
+def checkout(commit: str) -> Iterator[Path]:
+    """A temporary folder with the code of a commit."""
+    archive = subprocess.run(["git", "archive", commit, "daoe", "exact"], cwd=ROOT, stdout=subprocess.PIPE)
+    if archive.returncode:
+        sys.exit(f"cannot read the commit {commit!r}; name another with BASE=")
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield Path(folder)
+
+
 def slowdown(pairs: list[tuple[float, float]]) -> float:
     """From pairs (new, old) of times."""
     new, old = zip(*pairs, strict=True)
@@ -51,24 +62,20 @@ def slowdown(pairs: list[tuple[float, float]]) -> float:
 def main(base: str | None) -> int:
     changed = subprocess.run(["git", "diff", "--quiet", "HEAD"], cwd=ROOT).returncode
     base = base or ("HEAD" if changed else "HEAD~1")
-    archive = subprocess.run(["git", "archive", base, "daoe", "exact"], cwd=ROOT, stdout=subprocess.PIPE)
-    if archive.returncode:
-        sys.exit(f"cannot read the base {base!r}; name a commit with BASE=")
     failed = False
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        with stopwatch(ROOT) as new, stopwatch(Path(folder)) as old:
-            for name, case in CASES.items():
-                new(case | {"t_max": 1}), old(case | {"t_max": 1})  # imports and caches are not the subject
-                pairs = [
-                    (new(case), old(case)) if k % 2 else (old(case), new(case))[::-1] for k in range(ROUNDS)
-                ]
-                ratio = slowdown(pairs)
-                failed |= ratio > MARGIN
-                print(
-                    f"{name}: {ratio:.2f} times as long as at {base}{', SLOWER' * (ratio > MARGIN)}",
-                    flush=True,
-                )
+    with checkout(base) as folder, stopwatch(ROOT) as new, stopwatch(folder) as old:
+        for name, case in CASES.items():
+            (
+                new(case | {"t_max": 4, "chi": 8}),
+                old(case | {"t_max": 4, "chi": 8}),
+            )  # imports and caches are not the subject
+            pairs = [(new(case), old(case)) if k % 2 else (old(case), new(case))[::-1] for k in range(ROUNDS)]
+            ratio = slowdown(pairs)
+            failed |= ratio > MARGIN
+            print(
+                f"{name}: {ratio:.2f} times as long as at {base}{', SLOWER' * (ratio > MARGIN)}",
+                flush=True,
+            )
     return failed
 
 

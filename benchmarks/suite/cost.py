@@ -16,7 +16,7 @@ class _Run:
     def setup(self, *parameters: object) -> None:
         self.call = getattr(daoe, self.verb)
         self.arguments = self.options(*parameters) | {"threads": 1}
-        self.call(**self.arguments | {"sites": 3, "t_max": 1})  # imports and caches are not the subject
+        self.call(**self.arguments | {"sites": 3, "t_max": 4})  # imports and caches are not the subject
 
     def options(self, *parameters: object) -> dict:
         raise NotImplementedError
@@ -42,6 +42,37 @@ class InfiniteChain(_Run):
 
     def options(self, chi: int, model: str) -> dict:
         return {"model": model, "sites": "inf", "ell_star": 3, "gamma": 0.2, "chi": chi, "t_max": 6}
+
+
+class WeakDamping(_Run):
+    """The runs of a diffusion estimate: dense, with all the ladder's symmetries, and with long strings."""
+
+    params = (("ising", "xx-ladder", "xxz"),)
+    param_names = ("model",)
+
+    def options(self, model: str) -> dict:
+        shared = {"sites": "inf", "ell_star": 4, "truncation_weight": 1.3, "cutoff": 1e-5}
+        return (
+            shared
+            | {
+                "ising": {"model": "ising", "gamma": 0.0125, "chi": 192, "t_max": 8},
+                "xx-ladder": {
+                    "model": "xx-ladder",
+                    "gamma": 0.003,
+                    "chi": 576,
+                    "t_max": 6,
+                    "period": 2,
+                    "step": 2,
+                },
+                "xxz": {
+                    "model": daoe.models.xxz(stagger=0.2),
+                    "gamma": 0.006,
+                    "chi": 96,
+                    "t_max": 64,
+                    "period": 4,
+                },
+            }[model]
+        )
 
 
 class Dissipator(_Run):

@@ -73,7 +73,11 @@ def _run(data: xr.Dataset) -> list[str]:
     last = f"D = {data.diffusion.values[start:end].mean():#.5g} on t in [{time[start]:g}, {time[end]:g}]"
     if settings["gamma"]:
         last += ", at this γ; 'diffusion' takes γ → 0"
-    return [title(data), "", *_table([label for label, _ in shown.values()], rows), "", last]
+    heading = [
+        title(data),
+        *(f"symmetries used: {', '.join(names)}" for names in [settings.get("symmetries")] if names),
+    ]
+    return [*heading, "", *_table([label for label, _ in shown.values()], rows), "", last]
 
 
 def _headline(data: xr.Dataset) -> str:

@@ -4,6 +4,8 @@ With P = Σ j q_j, the current is J = i[H, P]. All quantities here are for the t
 a density scaled so that its susceptibility χ0 = Σ_j <q_j|q_0> is 1.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from daoe.errors import InputError
@@ -12,6 +14,14 @@ from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
+
+
+class Source(NamedTuple):
+    """An operator s that is added to A. Adding it gains <s|A> + <s|s>/2."""
+
+    stored: Matrix  #: its coefficients, as the tensors hold them
+    probe: Matrix  #: what to contract those of A with, for <s|A>
+    self_gain: float
 
 
 def _overlap(a: Matrix, b: Matrix) -> float:

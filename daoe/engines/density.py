@@ -2,17 +2,14 @@
 
 import numpy as np
 
+from daoe.engines import symmetries
 from daoe.engines.settings import Physics
 from daoe.models import chain
 from daoe.models.model import Model
-from daoe.tensors.basis import Array, Basis, site_basis
+from daoe.tensors.basis import Array, Basis
 
 #: A coefficient below this share of the largest is rounding.
 NEGLIGIBLE = 1e-12
-
-
-def model_basis(model: Model, charged: bool = False) -> Basis:
-    return site_basis(model.spin_states, model.spins_per_site, charged)
 
 
 def significant(coefficients: Array, scale: float | None = None) -> Array:
@@ -22,7 +19,7 @@ def significant(coefficients: Array, scale: float | None = None) -> Array:
 
 def longest_string(model: Model) -> int:
     """The largest number of spins in a string of the density. The dissipator spares it if ℓ* reaches this."""
-    basis = model_basis(model)
+    basis = symmetries.basis(model)
     density = chain.local_sum(model, chain.density_terms(model), chain.sample_sites(model))
     used = sum(np.abs(basis.coefficients(density.folded(j), 2)) for j in chain.telling_bonds(model))
     return int(basis.string_lengths(2)[significant(np.asarray(used)) != 0].max())
@@ -50,4 +47,5 @@ def three_site_train(coefficients: Array, basis: Basis) -> tuple[list[Array], li
     first, last = np.flatnonzero(coefficients.any(axis=(1, 2))), np.flatnonzero(coefficients.any(axis=(0, 1)))
     one = np.eye(basis.size)
     tensors = [one[None, :, first], coefficients[first][:, :, last], one[last, :, None]]
-    return tensors, [basis.charges[first], -basis.charges[last]]
+    before_last = [basis.group.subtract(basis.total, s) for s in basis.charges[last].tolist()]
+    return tensors, [basis.charges[first], np.array(before_last, dtype=int)]

@@ -1,11 +1,12 @@
 """What the two engines share: the schedule of layers, dissipators and samples, and a resumable state."""
 
 import abc
+import functools
 import math
 
 import numpy as np
 
-from daoe.engines.density import model_basis
+from daoe.engines import symmetries
 from daoe.engines.settings import Settings
 from daoe.engines.state import State
 from daoe.errors import RunError
@@ -23,6 +24,11 @@ from daoe.tensors.work import Mapper
 TROTTER_PASSES = 1
 CIRCUIT_PASSES = 3
 DISSIPATOR_PASSES = 2
+#: Up to this γ the dissipator moves the kept subspace so little that one pass will do.
+WEAK_DAMPING = 0.05
+#: The longest layer counts as turning by at least this angle, so that however short the step, some layers of
+#: it are truncated in full.
+LONGEST_LAYER = 0.68
 #: A gate that changes the operator by less than 1 / this is weak, and lowers the thresholds in proportion.
 WEAK_GATE = 16
 #: A coupling counts as no weaker than this share of the fastest frequency.
@@ -37,7 +43,7 @@ class Evolution(abc.ABC):
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model = model
         self.settings = settings
-        self.basis = model_basis(model, bool(settings.blocks))
+        self.basis = symmetries.basis(model, settings.symmetries or ())
         self.weight = settings.truncation_weight
         self.layers = schedule(model, settings)
         self.operations = settings.intervals * (len(self.layers) + 1)
@@ -45,6 +51,7 @@ class Evolution(abc.ABC):
         #: The factor on the cutoff. What a gate adds must not be cut before it has had the time to grow.
         self.fineness = min(WEAK_GATE * self.gate_change(), 1.0)
         self.cutoff = settings.cutoff * self.fineness
+        self.dissipator_passes = DISSIPATOR_PASSES if settings.gamma > WEAK_DAMPING else 1
         self.canonical_form = rescaling(self.basis, 1.0)
         # Weighted gates are not orthogonal, so the canonical form needs repair even without damping.
         self.dissipator: Automaton | None = self.canonical_form if self.weight != 1 else None
@@ -75,13 +82,14 @@ class Evolution(abc.ABC):
     def advance(self, run: Mapper = map) -> None:
         """Do one layer of gates, or end an interval: the dissipator if it is due, and then a sample."""
         index = self.state.clock % (len(self.layers) + 1)
+        self.state.work.run = run
         try:
             if index < len(self.layers):
-                self.apply_layer(self.layers[index], run)
+                self.apply_layer(self.layers[index])
             else:
                 if self.dissipator and (self.interval + 1) % self.settings.samples_per_period == 0:
-                    self.compress(self.dissipator, run)
-                self.sample(run)
+                    self.compress(self.dissipator)
+                self.sample()
         except (FloatingPointError, np.linalg.LinAlgError) as error:
             operation = "a layer of gates" if index < len(self.layers) else "the dissipator or a measurement"
             raise RunError(
@@ -90,8 +98,8 @@ class Evolution(abc.ABC):
             ) from error
         self.state.clock += 1
 
-    def sample(self, run: Mapper) -> None:
-        values = self.measure(run) | {
+    def sample(self) -> None:
+        values = self.measure() | {
             "discarded_weight": self.state.discarded,
             "bond_dimension": self.bond_dimension(),
         }
@@ -103,6 +111,18 @@ class Evolution(abc.ABC):
     def rule(self, bond: int, norm: float, threshold: float, passes: int) -> Rule:
         svd = self.settings.truncation == "svd"
         return Rule(self.settings.chi, threshold, norm, svd, passes, (self.state.clock, bond), self.fineness)
+
+    def angle(self, layer: Layer) -> float:
+        """How far a layer turns the operator, which decides how thoroughly it is truncated."""
+        if self.model.is_circuit:
+            return math.inf
+        return abs(layer.duration) * self._turning_rate
+
+    @functools.cached_property
+    def _turning_rate(self) -> float:
+        return max(
+            dynamics.frequency(self.model), LONGEST_LAYER / max(abs(layer.duration) for layer in self.layers)
+        )
 
     def bond_dimension(self) -> int:
         return max(map(dimension, self.state.bonds))
@@ -121,13 +141,13 @@ class Evolution(abc.ABC):
         return {name: np.array(samples) for name, samples in self.state.records.items()}
 
     @abc.abstractmethod
-    def apply_layer(self, layer: Layer, run: Mapper) -> None: ...
+    def apply_layer(self, layer: Layer) -> None: ...
 
     @abc.abstractmethod
-    def compress(self, automaton: Automaton, run: Mapper) -> None: ...
+    def compress(self, automaton: Automaton) -> None: ...
 
     @abc.abstractmethod
-    def measure(self, run: Mapper) -> dict[str, Array | float]: ...
+    def measure(self) -> dict[str, Array | float]: ...
 
 
 def schedule(model: Model, settings: Settings) -> list[Layer]:

@@ -7,6 +7,7 @@
 Only the sites ``first`` to ``last`` are worked on. Those outside hold the identity, exactly.
 """
 
+import functools
 import hashlib
 import math
 from dataclasses import replace
@@ -15,7 +16,7 @@ import numpy as np
 
 from daoe.engines import measurements
 from daoe.engines.density import significant, three_site_train
-from daoe.engines.evolution import DISSIPATOR_PASSES, Evolution
+from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
 from daoe.engines.state import FiniteState
 from daoe.errors import InputError, RunError
@@ -30,7 +31,7 @@ from daoe.tensors.environments import Environment, sweep, total_weight
 from daoe.tensors.gates import Gate, heisenberg_gate, propagator
 from daoe.tensors.splitting import Layer
 from daoe.tensors.truncation import GRAM_RESOLUTION, NOISE, Rule
-from daoe.tensors.work import Mapper, Work
+from daoe.tensors.work import Work
 
 #: A dissipator that leaves less than this share of the operator has left only rounding errors.
 VANISHED = 1e-13
@@ -49,8 +50,9 @@ class FiniteEvolution(Evolution):
         #: bond -> a hash of its Hamiltonian, so that equal bonds share their gates
         self._kinds: dict[int, bytes] = {}
         self._gates: dict[tuple[bytes, float], Gate] = {}
-        neutral = np.zeros(1, dtype=int)
-        self.identity = from_dense(np.eye(self.basis.size, 1)[None], self.basis, neutral, neutral)
+        #: Left and right of the window: the charge of the bonds, and the tensor of the identity.
+        self.ends = np.zeros(1, dtype=int), np.full(1, self.basis.total)
+        self.identities = [from_dense(np.eye(self.basis.size, 1)[None], self.basis, q, q) for q in self.ends]
         self._start()
 
     def gate_change(self) -> float:
@@ -73,11 +75,11 @@ class FiniteEvolution(Evolution):
             )
         self.initial_norm = float(np.linalg.norm(operator)) / len(operator) ** 0.5
         train, inner = three_site_train(coefficients / size, self.basis)
-        charges = [np.zeros(1, dtype=int), *inner, np.zeros(1, dtype=int)]
+        charges = [self.ends[0], *inner, self.ends[1]]
         first, last = max(self.centre - 1, 0), self.centre + 1
         self.state = FiniteState(
-            tensors=[self.identity] * self.sites,
-            bonds=[unit_bond(charges[0])] * (self.sites + 1),
+            tensors=[self.identities[0]] * last + [self.identities[1]] * (self.sites - last),
+            bonds=[unit_bond(self.ends[0])] * last + [unit_bond(self.ends[1])] * (self.sites + 1 - last),
             amplitude=size,
             first=first,
             last=last,
@@ -91,8 +93,8 @@ class FiniteEvolution(Evolution):
         self.total = float(self._correlation().sum())
         if abs(self.total) < 1e-12 * self.initial_norm**2:
             raise InputError("the density of the centre site has no overlap with the total; choose another")
-        self.compress(self.canonical_form, map)
-        self.sample(map)
+        self.compress(self.canonical_form)
+        self.sample()
 
     def _gate(self, bond: int, duration: float) -> Gate:
         if bond not in self._kinds:
@@ -108,102 +110,94 @@ class FiniteEvolution(Evolution):
 
     def _gate_rule(self, j: int) -> Rule:
         rank = self.basis.size * min(dimension(self.state.bonds[j]), dimension(self.state.bonds[j + 2]))
-        return replace(self.rule(j, 1.0, self.cutoff, self.passes), can_fill=rank > self.settings.chi)
+        return replace(
+            self.rule(j, 1.0, self.cutoff, self.passes), can_fill=rank > self.settings.chi, sums_matter=True
+        )
 
-    def apply_layer(self, layer: Layer, run: Mapper) -> None:
-        tensors, bonds, window = self.state.tensors, self.state.bonds, self.window
+    def apply_layer(self, layer: Layer) -> None:
+        """The layer's gates within the window and at its edges. They are independent of each other."""
+        state, window = self.state, self.window
         reached = range(max(window[0] - 1, 0), min(window[-1] + 1, self.sites - 1))
         gates = {j: self._gate(j, layer.duration) for j in reached if j % 2 == layer.parity}
-
         rules = {j: self._gate_rule(j) for j in gates}
         # Once one bond is cut well above the rounding of single precision, no other gains from double.
-        coarse = any(rule.single(bonds[j + 1]) for j, rule in rules.items())
+        coarse = any(rule.single(state.bonds[j + 1]) for j, rule in rules.items())
 
-        def update(j: int) -> tuple[two_site.Split, Work]:
-            work, rule = Work(), rules[j]
-            around = bonds[j], bonds[j + 1], bonds[j + 2]
-            single = coarse and rule.resolution(around[1]) >= GRAM_RESOLUTION
-            theta = two_site.contract(
-                tensors[j], tensors[j + 1], around[0], around[2], self.basis, single, work
-            )
-            two_site.apply_gate(theta, gates[j], single, work)
-            return two_site.split(theta, tensors[j + 1], around, self.basis, rule, work), work
+        def apply_gate(j: int, work: Work) -> tuple[two_site.Pair, float]:
+            old = two_site.Pair(state.tensors[j], state.bonds[j + 1], state.tensors[j + 1])
+            single = coarse and rules[j].resolution(old.bond) >= GRAM_RESOLUTION
+            theta = two_site.Theta(state.bonds[j], state.bonds[j + 2], self.basis, single)
+            theta.fill(old.left, old.right, gates[j], work)
+            return two_site.split(theta, old, rules[j], work, self.angle(layer))
 
         # Largest first, so that the threads finish together.
-        order = sorted(gates, key=lambda j: -dimension(bonds[j]) * dimension(bonds[j + 2]))
-        for j, (split, work) in zip(order, run(update, order), strict=True):
-            self.state.work.add(work)
-            self.state.discarded += split.discarded
-            self._store(j, split, window)
+        order = sorted(gates, key=lambda j: -dimension(state.bonds[j]) * dimension(state.bonds[j + 2]))
+        for j, (pair, discarded) in zip(order, state.work.each(apply_gate, order), strict=True):
+            state.discarded += discarded
+            self._store(j, pair, window)
 
-    def _store(self, j: int, split: two_site.Split, window: range) -> None:
+    def _store(self, j: int, new: two_site.Pair, window: range) -> None:
         """Take the result of the gate on sites j and j + 1, and widen the window if the operator left it."""
-        if not split.bond:
+        if not new.bond:
             raise RunError(f"truncation left nothing of the operator near t = {self.time:.4g}; raise chi")
-        pair, bond = [split.left, split.right], split.bond
+        pair, bond = [new.left, new.right], new.bond
         for side in (0, 1):
             if j + side in window:
                 continue
-            if (factor := self._multiple_of_identity(pair[side])) is None:
+            if (factor := self._multiple_of_identity(pair[side], side)) is None:
                 self.state.first, self.state.last = min(self.state.first, j), max(self.state.last, j + 1)
             else:
                 pair[1 - side] = {key: block * factor for key, block in pair[1 - side].items()}
-                pair[side], bond = self.identity, {0: np.ones(1)}
+                pair[side], bond = self.identities[side], unit_bond(self.ends[side])
         self.state.tensors[j : j + 2] = pair
         self.state.bonds[j + 1] = bond
 
-    def _multiple_of_identity(self, tensor: Tensor) -> float | None:
-        block = tensor.get((0, 0))
-        if len(tensor) != 1 or block is None or block.size != block.shape[1]:
+    def _multiple_of_identity(self, tensor: Tensor, side: int) -> float | None:
+        block = next(iter(tensor.values()))
+        if tensor.keys() != self.identities[side].keys() or block.size != block.shape[1]:
             return None
         factor = float(block[0, 0, 0].real)
-        return factor if np.abs(block[0, 1:]).max() <= max(self.cutoff, NOISE) * abs(factor) else None
+        return (
+            factor if np.abs(block[0, 1:]).max(initial=0) <= max(self.cutoff, NOISE) * abs(factor) else None
+        )
 
-    def compress(self, automaton: Automaton, run: Mapper) -> None:
+    def compress(self, automaton: Automaton) -> None:
+        """Environments, each bond's projectors, and the new tensors: see ``tensors.compression``."""
         state, window = self.state, self.window
-        tensors = state.tensors
-
-        def side(rightwards: bool) -> tuple[dict[int, Environment], Work]:
-            work = Work()
-            # The left environment of the last bond is not needed. The right one of the first holds the norm.
-            sites = window[:-1] if rightwards else window[::-1]
-            found = sweep((tensors[j] for j in sites), automaton, rightwards, work)
-            return {j + rightwards: environment for j, environment in zip(sites, found, strict=True)}, work
-
-        (left, left_work), (right, right_work) = run(side, (True, False))
-        state.work.add(left_work)
-        state.work.add(right_work)
-        norm = math.sqrt(max(total_weight(right[window[0]]) @ automaton.join[0] ** 2, 0))
+        left, right = state.work.each(functools.partial(self._environments, automaton), (True, False))
+        weights = total_weight(right[window[0]], self.basis.group)
+        norm = math.sqrt(max(weights @ automaton.join[0] ** 2, 0))
         if norm < VANISHED:
             state.amplitude = 0.0
             return
 
-        def cut(j: int) -> tuple[Projectors, Work]:
-            work = Work()
-            rule = self.rule(j, norm, self.cutoff * norm, DISSIPATOR_PASSES)
+        def cut(j: int, work: Work) -> Projectors:
+            rule = self.rule(j, norm, self.cutoff * norm, self.dissipator_passes)
             resolution = rule.resolution({q: values * norm for q, values in state.bonds[j].items()})
-            return projectors(left.pop(j), right.pop(j), automaton, rule, resolution, work), work
+            return projectors(left.pop(j), right.pop(j), state.bonds[j], automaton, rule, resolution, work)
 
-        maps = {window[0]: end_projectors(automaton, 1 / norm), window[-1] + 1: end_projectors(automaton)}
-        for j, (maps[j], work) in zip(window[1:], run(cut, window[1:]), strict=True):
-            state.work.add(work)
-            state.discarded += maps[j].discarded / norm**2
-
-        if not all(maps[j].bond for j in window):
+        maps = dict(zip(window[1:], state.work.each(cut, window[1:]), strict=True))
+        if not all(found.bond for found in maps.values()):
             # The norm was rounding: Gram matrices hold squares, in which a cancellation leaves 1e-16.
             state.amplitude = 0.0
             return
-        for j in window[1:]:
-            state.bonds[j] = {q: values / norm for q, values in maps[j].bond.items()}
+        for j, found in maps.items():
+            state.discarded += found.discarded / norm**2
+            state.bonds[j] = {q: values / norm for q, values in found.bond.items()}
+        maps[window[0]] = end_projectors(automaton, 0, 1 / norm)
+        maps[window[-1] + 1] = end_projectors(automaton, self.basis.total)
 
-        def rebuild(j: int) -> Work:
-            work = Work()
-            tensors[j] = project(tensors[j], maps[j], maps[j + 1], automaton, work)
-            return work
+        def rebuild(j: int, work: Work) -> None:
+            state.tensors[j] = project(state.tensors[j], maps[j], maps[j + 1], automaton, False, work)
 
-        for work in run(rebuild, window):
-            state.work.add(work)
+        state.work.each(rebuild, window)
         state.amplitude *= norm
+
+    def _environments(self, automaton: Automaton, rightwards: bool, work: Work) -> dict[int, Environment]:
+        """By bond. The left one of the last bond is not needed. The right one of the first holds the norm."""
+        sites = self.window[:-1] if rightwards else self.window[::-1]
+        found = sweep((self.state.tensors[j] for j in sites), automaton, rightwards, work)
+        return {j + rightwards: environment for j, environment in zip(sites, found, strict=True)}
 
     def _correlation(self) -> Array:
         # One site more on each side, for the bonds that reach into the window.
@@ -218,13 +212,15 @@ class FiniteEvolution(Evolution):
         correlation[sites] = onsite + (np.r_[0, bonds] + np.r_[bonds, 0]) / 2
         return correlation * self.state.amplitude / self.total
 
-    def measure(self, run: Mapper) -> dict[str, Array | float]:
+    def measure(self) -> dict[str, Array | float]:
         window, amplitude = self.window, self.state.amplitude
         tensors = [self.state.tensors[j] for j in window]
         cut = self.centre - window[0]
         values: dict[str, Array | float] = {
             "correlation": self._correlation(),
-            "entropy": measurements.entropy(tensors, cut, self.basis, self.weight, run) if amplitude else 0.0,
+            "entropy": measurements.entropy(tensors, cut, self.basis, self.weight, self.state.work.run)
+            if amplitude
+            else 0.0,
         }
         if self.settings.weights is not None:
             weights = measurements.length_weights(tensors, self.settings.weights, self.basis, self.weight)

@@ -4,45 +4,41 @@
                |         |
     ... -S0- [W0] -S1- [W1] -S0- ...          W[a, σ, b]
 
-Row a = 0 holds the strings that start on the site, and column b = 0 those that end on it. Rows a >= 1 are
-orthonormal, and carry the weights S. The mean of D over an interval is the gain of ∫<J|A>dt, per site.
+Row a = 0 of the sector 0 holds the strings that start on the site. Column b = 0 of the sector with A's own
+charge holds those that end on it. Truncation spares these two states. The other rows are orthonormal, and
+carry the weights S. The mean of D over an interval is the gain of ∫<J|A>dt, per site.
 
 The source J is on for one period only. What is evolved is thus the increase of A from one period to the
 next, which decays, and D is the sum of the gains at the same point of all periods so far.
 """
 
+import functools
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from daoe.engines.current import Current
-from daoe.engines.density import damped_density, significant, three_site_train
-from daoe.engines.evolution import DISSIPATOR_PASSES, Evolution
+from daoe.engines import three_site
+from daoe.engines.current import Current, Source
+from daoe.engines.density import damped_density, significant
+from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
 from daoe.engines.state import InfiniteState
 from daoe.engines.taper import tapered
 from daoe.errors import InputError
 from daoe.models import chain, dynamics
+from daoe.models.local_sum import norm
 from daoe.models.model import Model
-from daoe.tensors import two_site
+from daoe.tensors import compression, two_site
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
-from daoe.tensors.blocks import Bond, bond_charges, from_dense, to_dense, unit_bond
+from daoe.tensors.blocks import Bond, Tensor, from_dense, unit_bond
 from daoe.tensors.compression import Projectors, project, projectors
-from daoe.tensors.environments import Environment, periodic_environments
+from daoe.tensors.environments import Environment
 from daoe.tensors.gates import Gate, heisenberg_gate, propagator
+from daoe.tensors.periodic import periodic_environments
 from daoe.tensors.splitting import Layer
 from daoe.tensors.truncation import Rule
-from daoe.tensors.work import Mapper, Work
-
-
-class Source(NamedTuple):
-    """An operator s that is added to A. Adding it gains <s|A> + <s|s>/2."""
-
-    stored: Array
-    probe: Array
-    self_gain: float
+from daoe.tensors.work import Work
 
 
 class InfiniteEvolution(Evolution):
@@ -59,26 +55,30 @@ class InfiniteEvolution(Evolution):
         else:
             rates = self.current.two_site + self.current.three_site
             duration = min(settings.period, 4 / dynamics.frequency(model))
-        size = float(np.sqrt(sum(np.linalg.norm(rate) ** 2 / len(rate) for rate in rates)))
+        size = float(np.linalg.norm(list(map(norm, rates))))
         #: About the norm of A on one cell when the source is switched off. The cutoff refers to it.
         self.reference = size * duration or 1.0
         self.three_site = []
         for matrix in self.current.three_site:
             stored = significant(self.stored(matrix, 3), scale=size)
             self.three_site.append(self._source(matrix, 3)._replace(stored=stored))
+        self.has_three_site_current = any(source.stored.any() for source in self.three_site)
 
-        neutral = np.zeros(1, dtype=int)
-        empty = from_dense(np.zeros((1, self.basis.size, 1)), self.basis, neutral, neutral)
-        self.state = InfiniteState(tensors=[empty] * 2, bonds=[unit_bond(neutral)] * 2)
-        self.sample(map)
+        #: The sectors whose state 0 is spared.
+        self.protected = sorted({0, self.basis.total})
+        charges = np.array(self.protected)
+        empty = from_dense(
+            np.zeros((len(charges), self.basis.size, len(charges))), self.basis, charges, charges
+        )
+        self.state = InfiniteState(tensors=[empty] * 2, bonds=[unit_bond(charges)] * 2)
+        self.sample()
 
     @property
     def source_is_on(self) -> bool:
         return self.interval < self.settings.samples_per_period
 
     def _source(self, matrix: Array, sites: int) -> Source:
-        self_gain = float(np.linalg.norm(matrix)) ** 2 / len(matrix) / 2
-        return Source(self.stored(matrix, sites), self.probe(matrix, sites), self_gain)
+        return Source(self.stored(matrix, sites), self.probe(matrix, sites), norm(matrix) ** 2 / 2)
 
     def _gate(self, parity: int, duration: float) -> tuple[Gate, Source]:
         if (parity, duration) not in self._gates:
@@ -87,115 +87,117 @@ class InfiniteEvolution(Evolution):
             else:
                 unitary = propagator(self.current.bond_hamiltonian(parity), duration)
             stored, probe, self_gain = self._source(self.current.source(parity, duration), 2)
-            neutral = self.basis.pair_indices[0]
-            source = Source(stored.ravel()[neutral], probe.ravel()[neutral], self_gain)
+            pairs = self.basis.pair_indices[self.basis.total]
+            source = Source(stored.ravel()[pairs], probe.ravel()[pairs], self_gain)
             self._gates[parity, duration] = heisenberg_gate(unitary, self.basis, self.weight), source
         return self._gates[parity, duration]
 
     def _rule(self, bond: int, passes: int) -> Rule:
-        starting = [block[0] for tensor in self.state.tensors for (q, _), block in tensor.items() if q == 0]
-        norm = float(np.sqrt(sum(np.linalg.norm(row) ** 2 for row in starting)))
-        norm = max(norm, self.reference) if self.source_is_on else norm
-        rule = self.rule(bond, norm, self.cutoff * self.reference, passes)
+        starting = [
+            block[0].ravel() for tensor in self.state.tensors for (q, _), block in tensor.items() if q == 0
+        ]
+        size = float(np.linalg.norm(np.concatenate(starting)))
+        size = max(size, self.reference) if self.source_is_on else size
+        rule = self.rule(bond, size, self.cutoff * self.reference, passes)
         return replace(rule, chi=self.state.chi or rule.chi)
 
-    def apply_layer(self, layer: Layer, run: Mapper) -> None:
+    def _truncated(self, bond: Bond) -> Bond:
+        return two_site.unprotected(bond, self.protected)
+
+    def apply_layer(self, layer: Layer) -> None:
+        """A → gate(A) + source, on the bond that starts on the site ``layer.parity``."""
         state, one, two = self.state, layer.parity, 1 - layer.parity
         gate, source = self._gate(one, layer.duration)
-        left, right = state.tensors[one], state.tensors[two]
-        outer, inner = state.bonds[one], state.bonds[two]
+        old = two_site.Pair(state.tensors[one], state.bonds[two], state.tensors[two])
         rule = self._rule(one, self.passes)
-        single = rule.single(_proper(inner))
 
-        # A string that has ended on the left site goes on as the identity; one may also start on the right.
-        ended = {key: block.copy() if key[0] == 0 else block for key, block in right.items()}
-        starting = {s: block[0] for (q, s), block in right.items() if q == 0}
-        for s in starting:
-            ended[0, s][0] = 0
-        ended[0, 0][0, 0, 0] = 1
-        theta = two_site.contract(left, ended, outer, outer, self.basis, single, state.work)
-        for s, row in starting.items():
-            if s >= 0:
-                first = self.basis.pairs[s][0].start
-                theta[0, s][0, first : first + len(row)] += row
-        two_site.apply_gate(theta, gate, single, state.work)
+        theta = two_site.Theta(
+            state.bonds[one], state.bonds[one], self.basis, rule.single(self._truncated(old.bond))
+        )
+        theta.fill(*self._with_identities(old), gate, state.work, functools.partial(self._add_source, source))
+        new, discarded = two_site.split(theta, old, rule, state.work, self.angle(layer), self.protected)
+        state.tensors[one], state.bonds[two], state.tensors[two] = new
+        state.discarded += discarded / self.reference**2
 
-        inside = theta[0, 0][0, :, 0]
-        state.gain += float((source.probe @ inside).real)
+        if layer.between and self.has_three_site_current:
+            self._apply_three_site_current(layer.between)
+
+    def _with_identities(self, pair: two_site.Pair) -> tuple[Tensor, Tensor]:
+        """The two tensors, such that their product holds the strings that touch only one of the sites too.
+
+        State 0 of the middle bond then means that a string has ended, and goes on as the identity. One more
+        state, the last of sector 0, means that it has yet to start.
+        """
+        end, group = self.basis.total, self.basis.group
+        left, right = dict(pair.left), dict(pair.right)
+        for (q, s), block in pair.left.items():
+            if group.add(q, s) == 0:
+                left[q, s] = np.concatenate([block, np.zeros_like(block[:, :, :1])], axis=2)
+        left[0, 0][0, 0, -1] = 1
+        for (q, s), block in pair.right.items():
+            if q == 0:
+                right[q, s] = np.concatenate([block, block[:1]])
+                right[q, s][0] = 0
+        right[end, 0] = right[end, 0].copy() if end else right[end, 0]
+        right[end, 0][0, 0, 0] = 1
+        return left, right
+
+    def _add_source(self, source: Source, first: int, last: int, block: Array) -> None:
+        """The source lies on the gate's two sites, so it meets only the strings that start and end there."""
+        if (first, last) == (0, self.basis.total):
+            inside = block[0, :, 0]
+            self.state.gain += float((source.probe @ inside).real)
+            if self.source_is_on:
+                self.state.gain += source.self_gain
+                inside += source.stored
+
+    def _apply_three_site_current(self, duration: float) -> None:
+        """A → A + duration · J₃. Strings of J on three sites fit in no gate, and come between layers."""
+        state, cell = self.state, three_site.DenseCell(self.state.tensors, self.state.bonds, self.basis)
+        for j, source in enumerate(self.three_site):
+            state.gain += duration * float(np.sum(source.probe * cell.strings_from(j)).real)
         if self.source_is_on:
-            state.gain += source.self_gain
-            inside += source.stored
+            for j, source in enumerate(self.three_site):
+                state.gain += duration**2 * source.self_gain
+                cell.add_strings(j, duration * source.stored)
+            state.tensors, state.bonds = cell.as_blocks()
+            self.compress(self.canonical_form)
 
-        split = two_site.split(theta, right, (outer, inner, outer), self.basis, rule, state.work, run, True)
-        state.tensors[one], state.bonds[two], state.tensors[two] = split.left, split.bond, split.right
-        state.discarded += split.discarded / self.reference**2
-        if layer.between and any(source.stored.any() for source in self.three_site):
-            self._apply_three_site_current(layer.between, run)
-
-    def _apply_three_site_current(self, duration: float, run: Mapper) -> None:
-        """Strings of J on three sites fit in no gate. They are the third part of the splitting."""
-        state, bonds = self.state, self.state.bonds
-        dense = [to_dense(state.tensors[j], self.basis, bonds[j], bonds[1 - j]) for j in (0, 1)]
-        for j, source in enumerate(self.three_site):
-            middle = np.tensordot(dense[j][0, :, 1:], dense[1 - j][1:, :, 1:], axes=1)
-            strings = middle @ dense[j][1:, :, 0]
-            state.gain += duration * float(np.sum(source.probe * strings).real)
-        if not self.source_is_on:
-            return
-        charges = [bond_charges(bond) for bond in bonds]
-        for j, source in enumerate(self.three_site):
-            state.gain += duration**2 * source.self_gain
-            (head, body, tail), (after_head, before_tail) = three_site_train(
-                duration * source.stored, self.basis
-            )
-            old = len(charges[j]), len(charges[1 - j])
-            dense[j] = np.pad(dense[j], ((0, len(before_tail)), (0, 0), (0, len(after_head))))
-            dense[1 - j] = np.pad(dense[1 - j], ((0, len(after_head)), (0, 0), (0, len(before_tail))))
-            dense[j][:1, :, old[1] :] = head
-            dense[1 - j][old[1] :, :, old[0] :] = body
-            dense[j][old[0] :, :, :1] = tail
-            charges[j], charges[1 - j] = np.r_[charges[j], before_tail], np.r_[charges[1 - j], after_head]
-        for j in (0, 1):
-            state.tensors[j] = from_dense(dense[j], self.basis, charges[j], charges[1 - j])
-            added = {
-                q: np.full(len(ones) - len(bonds[j].get(q, ())), self.reference)
-                for q, ones in unit_bond(charges[j]).items()
-            }
-            bonds[j] = {q: np.r_[bonds[j].get(q, ()), values] for q, values in added.items()}
-        self.compress(self.canonical_form, run)
-
-    def compress(self, automaton: Automaton, run: Mapper) -> None:
+    def compress(self, automaton: Automaton) -> None:
+        """Environments, each bond's projectors, and the new tensors: see ``tensors.compression``."""
         state = self.state
-        rules = [self._rule(j, DISSIPATOR_PASSES) for j in (0, 1)]
-        resolutions = [rule.resolution(_proper(bond)) for rule, bond in zip(rules, state.bonds, strict=True)]
-        tallies = [Work(), Work()]
+        rules = [self._rule(j, self.dissipator_passes) for j in (0, 1)]
+        resolutions = [
+            rule.resolution(self._truncated(bond)) for rule, bond in zip(rules, state.bonds, strict=True)
+        ]
+        single = min(resolutions) * self.fineness >= compression.SINGLE_RESOLUTION
 
-        def side(k: int) -> list[Environment]:
+        def side(rightwards: bool, work: Work) -> list[Environment]:
             return periodic_environments(
-                state.tensors, state.bonds, automaton, k == 0, min(resolutions), tallies[k]
+                state.tensors, state.bonds, automaton, rightwards, min(resolutions), single, work
             )
 
-        left, right = run(side, (0, 1))
+        left, right = state.work.each(side, (True, False))
 
-        def cut(j: int) -> Projectors:
+        def cut(j: int, work: Work) -> Projectors:
             return projectors(
-                left[j], right[j], automaton, rules[j], resolutions[j], tallies[j], protected=True
+                left[j], right[j], state.bonds[j], automaton, rules[j], resolutions[j], work, self.protected
             )
 
-        maps = list(run(cut, (0, 1)))
-        state.tensors = list(run(project, state.tensors, maps, maps[::-1], [automaton] * 2, tallies))
+        maps = state.work.each(cut, (0, 1))
+        state.tensors = state.work.each(
+            lambda j, work: project(state.tensors[j], maps[j], maps[1 - j], automaton, single, work), (0, 1)
+        )
         state.bonds = [found.bond for found in maps]
-        for found, work in zip(maps, tallies, strict=True):
-            state.discarded += found.discarded / self.reference**2
-            state.work.add(work)
+        state.discarded += sum(found.discarded for found in maps) / self.reference**2
         if self.settings.taper and not self.source_is_on:
-            spectra = [np.concatenate(list(_proper(bond).values())) for bond in state.bonds]
+            spectra = [np.concatenate(list(self._truncated(bond).values())) for bond in state.bonds]
             state.chi, state.cut = tapered(self.settings.chi, state.cut, spectra)
 
     def bond_dimension(self) -> int:
-        return super().bond_dimension() - 1
+        return super().bond_dimension() - len(self.protected)
 
-    def measure(self, run: Mapper) -> dict[str, Array | float]:
+    def measure(self) -> dict[str, Array | float]:
         gain, self.state.gain = self.state.gain, 0.0
         return {"gain": gain}
 
@@ -207,8 +209,3 @@ class InfiniteEvolution(Evolution):
         # The MSD grows by 2 D dt, and a gain is D dt for each of the cell's two sites.
         found["msd"] = (self.current.initial_msd + np.r_[0, np.cumsum(gains)]) * self.model.group**2
         return found
-
-
-def _proper(bond: Bond) -> Bond:
-    """A bond without its state 0."""
-    return bond | {0: bond[0][1:]}

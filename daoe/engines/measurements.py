@@ -17,26 +17,32 @@ def local_overlaps(
     tensors: Sequence[Tensor], onsite: Sequence[Array], bonds: Sequence[Array], basis: Basis
 ) -> tuple[Array, Array]:
     """The overlap with each on-site probe [σ] and each bond probe [σ, τ]."""
-    sites = len(tensors)
-    if any((0, 0) not in tensor for tensor in tensors):
-        return np.zeros(sites), np.zeros(sites - 1)
-    left, right = [np.ones(1)], [np.ones(1)]
-    for j in range(sites):
-        left.append(left[-1] @ tensors[j][0, 0][:, 0, :])
-        right.append(tensors[-1 - j][0, 0][:, 0, :] @ right[-1])
-    right.reverse()
+    sites, group = len(tensors), basis.group
+    left = _identity_vectors(tensors, 0)
+    right = _identity_vectors(
+        [{key: block.T for key, block in t.items()} for t in tensors[::-1]], basis.total
+    )[::-1]
     on_sites, on_bonds = np.zeros(sites), np.zeros(sites - 1)
     for j, tensor in enumerate(tensors):
         for s, sigma in basis.sectors.items():
-            if (0, s) not in tensor:
+            if (0, s) not in tensor or (before := left[j]) is None:
                 continue
-            opened = np.tensordot(left[j], tensor[0, s], axes=1)
-            if s == 0:
-                on_sites[j] = (onsite[j][sigma] @ opened @ right[j + 1]).real
-            if j + 1 < sites and (s, -s) in tensors[j + 1]:
-                pair = opened @ (tensors[j + 1][s, -s] @ right[j + 2])
-                on_bonds[j] += np.sum(pair * bonds[j][np.ix_(sigma, basis.sectors[-s])]).real
+            opened, t = np.tensordot(before, tensor[0, s], axes=1), group.subtract(basis.total, s)
+            if s == basis.total and (after := right[j + 1]) is not None:
+                on_sites[j] = (onsite[j][sigma] @ opened @ after).real
+            if j + 1 < sites and (s, t) in tensors[j + 1] and (after := right[j + 2]) is not None:
+                pair = opened @ (tensors[j + 1][s, t] @ after)
+                on_bonds[j] += np.sum(pair * bonds[j][np.ix_(sigma, basis.sectors[t])]).real
     return on_sites, on_bonds
+
+
+def _identity_vectors(tensors: Sequence[Tensor], charge: int) -> list[Array | None]:
+    """[bond]: the amplitude of each of its states for the identity on all sites before it. None is zero."""
+    vectors: list[Array | None] = [np.ones(1)]
+    for tensor in tensors:
+        block = tensor.get((charge, 0))
+        vectors.append(None if block is None or vectors[-1] is None else vectors[-1] @ block[:, 0, :])
+    return vectors
 
 
 def _across(tensors: Sequence[Tensor], automaton: Automaton, rightwards: bool) -> Environment:
@@ -52,7 +58,7 @@ def entropy(tensors: Sequence[Tensor], cut: int, basis: Basis, weight: float, ru
     squares = []
     for q in sorted(left.keys() & right.keys()):
         matrix = bond_matrix(square_roots(left[q], work), square_roots(right[q], work), automaton.join, work)
-        squares += [np.linalg.eigvalsh(work.gram(matrix))] * (2 if q else 1)
+        squares += [np.linalg.eigvalsh(work.gram(matrix))] * basis.group.copies(q)
     probabilities = np.concatenate(squares)
     probabilities = probabilities[probabilities > 0] / probabilities[probabilities > 0].sum()
     return float(probabilities @ np.log2(1 / probabilities))
@@ -61,5 +67,5 @@ def entropy(tensors: Sequence[Tensor], cut: int, basis: Basis, weight: float, ru
 def length_weights(tensors: Sequence[Tensor], longest: int, basis: Basis, weight: float) -> Array:
     """[ℓ]: the squared norm on the strings of length ℓ = 0 ... longest."""
     possible = min(longest, len(tensors) * int(basis.lengths.max()))
-    weights = total_weight(_across(tensors, length_counter(basis, possible, weight), True))[:-1]
+    weights = total_weight(_across(tensors, length_counter(basis, possible, weight), True), basis.group)[:-1]
     return np.pad(weights, (0, longest - possible))

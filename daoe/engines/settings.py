@@ -6,10 +6,10 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
+from daoe.engines import symmetries
 from daoe.engines.step import default_step
 from daoe.errors import InputError
 from daoe.models import chain
-from daoe.models.checks import conserves_spin
 from daoe.models.model import Model
 from daoe.options import EngineOptions, PhysicsOptions
 from daoe.schema import Schema, lower_case, plain_number
@@ -17,8 +17,9 @@ from daoe.schema import Schema, lower_case, plain_number
 MAX_SAMPLES = 1_000_000
 MAX_STEPS_PER_SAMPLE = 100_000
 
-#: Blocks repay their bookkeeping from about this number of rows (χ × basis size) of a two-site matrix.
-BLOCKS_FROM_ROWS = 512
+#: The first symmetry repays its bookkeeping from about this number of rows (χ × basis size) of a two-site
+#: matrix. Each further one needs four times as many.
+BLOCKS_FROM_ROWS = 256
 
 
 def _is_multiple(length: float, unit: float) -> bool:
@@ -114,6 +115,9 @@ class Physics(Schema, PhysicsOptions):
 class Settings(Physics, EngineOptions):
     """Everything that fixes the numbers of an MPS run."""
 
+    #: The names of those that the blocks use. This follows from ``blocks``, and is no option of its own.
+    symmetries: tuple[str, ...] | None = None
+
     @model_validator(mode="after")
     def _tapers_what_decays(self) -> Self:
         if self.taper and self.sites is not None:
@@ -121,13 +125,8 @@ class Settings(Physics, EngineOptions):
         return self
 
     def resolved(self, model: Model) -> "Settings":
-        """These settings checked against a model, with the step and the choice of blocks filled in."""
+        """These settings checked against a model, with the step and the symmetries filled in."""
         self.check(model)
-        blocks = self.blocks
-        if blocks is None:
-            blocks = self.chi * model.site_dimension**2 >= BLOCKS_FROM_ROWS and conserves_spin(model)
-        elif blocks and not conserves_spin(model):
-            raise InputError("blocks need a model that conserves Sz; leave the option out")
         step = None
         if not model.is_circuit:
             largest = self.step or default_step(model, self.order)
@@ -137,4 +136,16 @@ class Settings(Physics, EngineOptions):
                     "raise the step, or shorten t_max and the period to the time scale of the model"
                 )
             step = self.spacing / math.ceil(self.spacing / largest * (1 - 1e-9))
-        return self.model_copy(update={"blocks": blocks, "step": step})
+        used = self._useful_symmetries(model) if self.symmetries is None else self.symmetries
+        return self.model_copy(update={"blocks": bool(used), "symmetries": used, "step": step})
+
+    def _useful_symmetries(self, model: Model) -> tuple[str, ...]:
+        if self.blocks is None:
+            rows = self.chi * model.site_dimension**2
+            affordable = math.floor(math.log2(rows / BLOCKS_FROM_ROWS) / 2) + 1
+            return symmetries.find(model).names[:affordable] if affordable > 0 else ()
+        if self.blocks and not symmetries.find(model).names:
+            raise InputError(
+                "blocks need a model that conserves Sz or has another on-site symmetry; leave the option out"
+            )
+        return symmetries.find(model).names if self.blocks else ()

@@ -1,11 +1,12 @@
 """Threads over bonds and sectors, with one BLAS thread each, so that their number never changes a result."""
 
+import collections
 import contextlib
 import ctypes
 import functools
 import platform
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -30,11 +31,37 @@ def mapper(threads: int) -> Iterator[Mapper]:
     with _lock:
         _limits.append(limit())
     try:
-        with ThreadPoolExecutor(threads, initializer=limit) as pool:
-            yield pool.map if threads > 1 else map
+        with ThreadPoolExecutor(max(threads - 1, 1), initializer=limit) as pool:
+            yield functools.partial(_shared_map, pool, threads - 1) if threads > 1 else map
     finally:
         with _lock:
             _limits.pop().restore_original_limits()
+
+
+def _shared_map(
+    pool: ThreadPoolExecutor, helpers: int, function: Callable[..., Any], *arguments: Iterable[Any]
+) -> list[Any]:
+    """Like ``pool.map``, but the caller works too. Its data are in its cache, and it need not be woken."""
+    tasks = collections.deque(enumerate(zip(*arguments, strict=True)))
+    results: list[Any] = [None] * len(tasks)
+
+    def work() -> None:
+        while True:
+            try:
+                index, task = tasks.popleft()
+            except IndexError:
+                return
+            results[index] = function(*task)
+
+    futures = [pool.submit(work) for _ in range(min(helpers, len(tasks) - 1))]
+    try:
+        work()
+    finally:
+        tasks.clear()
+        for future in futures:
+            if not future.cancel():
+                future.result()
+    return results
 
 
 @functools.cache

@@ -18,7 +18,7 @@ from daoe.models.model import Model
 from daoe.storage import atomic, provenance
 from daoe.tensors.work import Work
 
-FORMAT, FORMAT_VERSION = "daoe-checkpoint", 1
+FORMAT, FORMAT_VERSION = "daoe-checkpoint", 2
 #: All other fields of a state are single numbers, and stand together in the header.
 _NOT_NUMBERS = "tensors", "bonds", "records", "clock", "work"
 
@@ -39,6 +39,8 @@ class Checkpoint:
             for name in ("step", "blocks")
             if getattr(settings, name) is None
         }
+        if settings.blocks in (None, self.settings.blocks):
+            chosen["symmetries"] = self.settings.symmetries
         settings = settings.model_copy(update=chosen).resolved(model)
         was = _flat(self.model, self.settings)
         for name, value in _flat(model, settings).items():
@@ -89,6 +91,8 @@ def read(path: Path) -> Checkpoint:
         header = json.loads(arrays["header"].tobytes())
         provenance.check_header(header, FORMAT, FORMAT_VERSION, path)
         model, settings = Model(**json.loads(header["model"])), Settings(**json.loads(header["settings"]))
+        if header["format_version"] == 1:  # its blocks were those of the total Sz
+            settings = settings.model_copy(update={"symmetries": ("Sz",) if settings.blocks else ()})
         return Checkpoint(path, model, settings, header["numerics_version"], _state(header, arrays, settings))
     except (InputError, MemoryError):
         raise

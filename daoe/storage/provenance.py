@@ -64,8 +64,8 @@ def header(file_format: str, version: int, model: Model, settings: Schema) -> di
 def check_header(found: Mapping[Any, Any], file_format: str, version: int, path: Path) -> None:
     if found.get("format") != file_format:
         raise InputError(f"{str(path)!r} is not a {file_format.replace('-', ' ')}; check the path")
-    if found.get("format_version") != version:
+    if found.get("format_version") not in range(1, version + 1):
         raise InputError(
             f"{str(path)!r} has format version {found.get('format_version')}, but this daoe reads "
-            f"version {version}; upgrade daoe"
+            f"up to version {version}; upgrade daoe"
         )

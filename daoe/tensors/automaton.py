@@ -26,6 +26,18 @@ class Automaton:
         return len(self.join)
 
     @functools.cached_property
+    def stages(self) -> list[slice]:
+        """The states, cut into the smallest groups such that no string returns to an earlier group."""
+        lowest = np.minimum.accumulate(self.successor.min(axis=1)[::-1])[::-1]
+        starts = [state for state in range(self.states) if lowest[state] >= state]
+        return [slice(a, b) for a, b in zip(starts, [*starts[1:], self.states], strict=True)]
+
+    def stays_only_on_identity(self, stage: slice) -> bool:
+        """Whether the stage is one state, which the identity keeps at no cost and all else leaves."""
+        (successors, *more), factors = self.successor[stage], self.factor[stage]
+        return not more and factors[0, 0] == 1 and np.flatnonzero(successors == stage.start).tolist() == [0]
+
+    @functools.cached_property
     def runs(self) -> dict[int, list[tuple[slice, Array]]]:
         """charge -> runs of that sector's elements that act alike, each with its matrix [new, old state]."""
         moves = np.zeros((self.basis.size, self.states, self.states))

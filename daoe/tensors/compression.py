@@ -8,19 +8,27 @@ gives the new Schmidt values and two maps for each state r of the right half:
     out[r]  = H_rᵀ V_r†                     (old state, new state)
 
 The new tensor is Σ_r factor[r, σ] into[successor[r, σ]] · B[σ] · out[r]. Every bond is independent.
-All of this is in double precision, because ``into`` divides by S.
+Errors in the environments only change which states are kept: into · out is a projector all the same.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
-from daoe.tensors.blocks import Bond, Tensor, mirrored, mirrored_tensor, number_type
+from daoe.tensors.blocks import Bond, Tensor, number_type, tensor_with_partners, with_partners
 from daoe.tensors.environments import Environment, square_roots
-from daoe.tensors.truncation import Rule, Sector, truncate
+from daoe.tensors.factorisation import Sector
+from daoe.tensors.truncation import Rule, truncate
 from daoe.tensors.work import Work
+
+#: Single precision serves where truncation acts above this share of the norm. It is far above that of the
+#: gates, because environments hold squares.
+SINGLE_RESOLUTION = 1e-4
+#: The square roots may lack what is this share of the smallest singular value that is kept.
+NEGLIGIBLE = 0.01
 
 
 @dataclass
@@ -36,73 +44,85 @@ class Projectors:
 def bond_matrix(left: list[Array], right: list[Array], join: Array, work: Work) -> Array:
     """M, from the square roots of the two environments."""
     matrix = work.product(np.concatenate(left), np.concatenate(right).T)
-    states = np.arange(len(join))
-    rows, columns = (np.repeat(states, [len(root) for root in side]) for side in (left, right))
-    return matrix * join[:, columns][rows]
+    columns = np.repeat(np.arange(len(join)), [len(root) for root in right])
+    for rows, factors in zip(_split_like(matrix, left), join, strict=True):
+        rows *= factors[columns].astype(matrix.real.dtype)
+    return matrix
+
+
+def _split_like(matrix: Array, roots: list[Array]) -> list[Array]:
+    """Views of the rows that belong to each state of the automaton."""
+    return np.split(matrix, np.cumsum([len(root) for root in roots])[:-1])
 
 
 def projectors(
     left: Environment,
     right: Environment,
+    old: Bond,
     automaton: Automaton,
     rule: Rule,
     resolution: float,
     work: Work,
-    protected: bool = False,
+    protected: Collection[int] = (),
 ) -> Projectors:
-    """With ``protected``, state 0 of the bond is the identity on one side, and passes through whole."""
+    """In each ``protected`` sector, state 0 is the identity on one side, and passes through whole."""
+    group = automaton.basis.group
+    negligible = (NEGLIGIBLE * resolution * rule.norm * min(automaton.factor.min(), 1) ** 4) ** 2
     roots, sectors = {}, {}
     for q in sorted(left.keys() & right.keys()):
-        skip = int(protected and q == 0)
+        skip = int(q in protected)
         if left[q].shape[1] > skip:
-            f, h = (square_roots(side[q][:, skip:, skip:], work) for side in (left, right))
-            roots[q] = f, h
-            matrix = bond_matrix(f, h, automaton.join, work)
+            f = square_roots(left[q][:, skip:, skip:], work, negligible)
+            h = square_roots(right[q][:, skip:, skip:], work, negligible / old[q][skip:] ** 2)
+            roots[q], matrix = (f, h), bond_matrix(f, h, automaton.join, work)
             sectors[q] = Sector(matrix, np.ones(len(matrix)), np.concatenate(h).T[: rule.chi])
-    kept = truncate(sectors, rule, resolution, work)
+    kept = truncate(sectors, group, rule, resolution, work, project=False)
 
     result = Projectors(discarded=kept.discarded)
     for q, values in kept.values.items():
-        left_roots, right_roots = roots[q]
-        u = np.split(kept.factors[q].left(len(values), work), np.cumsum([len(r) for r in left_roots])[:-1])
-        v = np.split(kept.right[q], np.cumsum([len(r) for r in right_roots])[:-1], axis=1)
-        into = np.array([work.product(a.conj().T, root) for a, root in zip(u, left_roots, strict=True)])
+        f, h = roots[q]
+        u, v = _split_like((kept.left[q] / values**2).astype(f[0].dtype), f), _split_like(kept.right[q].T, h)
+        into = np.array([work.product(part.conj().T, root) for part, root in zip(u, f, strict=True)])
         result.bond[q] = values
-        result.into[q] = np.tensordot(automaton.join.T, into, axes=1) / values[:, None]
-        result.out[q] = np.array([work.product(r.T, b.conj().T) for r, b in zip(right_roots, v, strict=True)])
-    if protected:
-        _protect(result, automaton, left[0].shape[1] - 1)
-    return Projectors(mirrored(result.bond), mirrored(result.into), mirrored(result.out), result.discarded)
+        result.into[q] = np.tensordot(automaton.join.T.astype(into.real.dtype), into, axes=1)
+        result.out[q] = np.array([work.product(root.T, part.conj()) for root, part in zip(h, v, strict=True)])
+    for q in protected:
+        _protect(result, q, automaton, len(old[q]) - 1)
+    bond, into_maps, out_maps = (
+        with_partners(part, group) for part in (result.bond, result.into, result.out)
+    )
+    return Projectors(bond, into_maps, out_maps, kept.discarded)
 
 
-def end_projectors(automaton: Automaton, scale: float = 1.0) -> Projectors:
+def end_projectors(automaton: Automaton, charge: int, scale: float = 1.0) -> Projectors:
     """For a bond with one state and only the identity beyond it; ``scale`` multiplies what enters there."""
-    into = scale * automaton.join[0].reshape(-1, 1, 1)
-    return Projectors({0: np.ones(1)}, {0: into}, {0: np.eye(automaton.states, 1).reshape(-1, 1, 1)})
+    into, out = scale * automaton.join[0].reshape(-1, 1, 1), np.eye(automaton.states, 1).reshape(-1, 1, 1)
+    return Projectors({charge: np.ones(1)}, {charge: into}, {charge: out})
 
 
-def _protect(result: Projectors, automaton: Automaton, old: int) -> None:
-    end = end_projectors(automaton)
-    result.bond[0] = np.concatenate([[1.0], result.bond.get(0, [])])
+def _protect(result: Projectors, q: int, automaton: Automaton, old: int) -> None:
+    end = end_projectors(automaton, q)
+    result.bond[q] = np.concatenate([[1.0], result.bond.get(q, [])])
     for maps, corner, empty in ((result.into, end.into, (0, old)), (result.out, end.out, (old, 0))):
-        maps[0] = np.pad(maps.get(0, np.zeros((automaton.states, *empty))), ((0, 0), (1, 0), (1, 0)))
-        maps[0][:, :1, :1] = corner[0]
+        maps[q] = np.pad(maps.get(q, np.zeros((automaton.states, *empty))), ((0, 0), (1, 0), (1, 0)))
+        maps[q][:, :1, :1] = corner[q]
 
 
 def project(
-    tensor: Tensor, before: Projectors, after: Projectors, automaton: Automaton, work: Work
+    tensor: Tensor, before: Projectors, after: Projectors, automaton: Automaton, single: bool, work: Work
 ) -> Tensor:
+    group, dtype = automaton.basis.group, number_type(automaton.basis, single)
     result = {}
     for (q, s), block in tensor.items():
-        if (q, s) < (0, 0) or q not in before.into or q + s not in after.out:
+        if not (group.is_computed(q, s) and q in before.into and group.add(q, s) in after.out):
             continue
-        into, out = before.into[q], after.out[q + s]
+        into, out = before.into[q], after.out[group.add(q, s)].astype(dtype, copy=False)
         (states, new, old), last = into.shape, out.shape[2]
-        dtype = number_type(automaton.basis, single=False)
         result[q, s] = np.empty((new, block.shape[1], last), dtype=dtype)
         for run, move in automaton.runs[s]:
             part = np.ascontiguousarray(block[:, run], dtype).reshape(-1, block.shape[2])
             ended = work.product(part, out).reshape(states * old, -1)
-            entering = np.tensordot(move.T, into, axes=1).transpose(1, 0, 2).reshape(new, -1)
-            result[q, s][:, run] = work.product(entering, ended).reshape(new, -1, last)
-    return mirrored_tensor(result)
+            entering = (move.T @ into.reshape(states, -1)).reshape(into.shape).transpose(1, 0, 2)
+            begun = entering.astype(dtype, order="C").reshape(new, -1)
+            result[q, s][:, run] = work.product(begun, ended).reshape(new, -1, last)
+    return tensor_with_partners(result, group)

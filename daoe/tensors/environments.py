@@ -4,140 +4,114 @@ An automaton is deterministic, so half-strings in different states are orthogona
 dimension states × χ is ever formed.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import scipy.linalg
 
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
-from daoe.tensors.blocks import Bond, Tensor, number_type
+from daoe.tensors.blocks import Tensor, number_type
+from daoe.tensors.charges import Charges
 from daoe.tensors.work import Work
 
-#: charge q >= 0 -> [state, a, a'] = <half-string a | half-string a'>
+#: computed charge -> [state, a, a'] = <half-string a | half-string a'>
 Environment = dict[int, Array]
-
-#: The periodic iteration stops at this relative change for each unit of the truncation's resolution.
-TOLERANCE_PER_RESOLUTION = 100
-LOOSEST_TOLERANCE = 1e-2
-MAX_ROUNDS = 200
 
 
 class Transfer:
-    """Carries an environment across one site, rightwards or leftwards."""
+    """Carries an environment across one site: G'[successor] = Σ_σ factor² · B[σ]† G[state] B[σ]."""
 
     def __init__(self, tensor: Tensor, automaton: Automaton, rightwards: bool, single: bool = False) -> None:
-        self.states = automaton.states
-        dtype = number_type(automaton.basis, single)
+        self.states, self.group = automaton.states, automaton.basis.group
+        group, dtype = self.group, number_type(automaton.basis, single)
         real = np.finfo(dtype).dtype
-        #: (old charge, new charge, the states reached, their mixture of old states, block [old, σ, new])
-        self.moves: list[tuple[int, int, slice, Array, Array]] = []
+        #: (old charge, new charge, factor² [new state, old state], block [old, σ, new])
+        self.moves: list[tuple[int, int, Array, Array]] = []
+        #: charge -> [old, new]: the block of the identity
+        self.identities: dict[int, Array] = {}
+        self._between: dict[tuple[int, ...], list[tuple[int, int, slice, Array, Array]]] = {}
         for (q, s), block in sorted(tensor.items()):
-            old, new = (q, q + s) if rightwards else (q + s, q)
-            # In sector 0, the move from -old is the conjugate of that from +old.
-            if new < 0 or (new == 0 and old < 0):
+            old, new = (q, group.add(q, s)) if rightwards else (group.add(q, s), q)
+            if not group.is_computed(new, old):
                 continue
+            # A real sector takes the move from a partner as the conjugate of this one.
+            copies = group.copies(old) if group.copies(new) == 1 else 1
+            is_real = group.copies(old) == group.copies(new) == 1
             for run, move in automaton.runs[s]:
-                reached = np.flatnonzero(move.any(axis=1))
-                if len(reached):
-                    states = slice(reached[0], reached[-1] + 1)
-                    part = block[:, run] if rightwards else block[:, run].transpose(2, 1, 0)
-                    part = np.ascontiguousarray(part, dtype) if old or new else part.real.astype(real, "C")
-                    mixture = move[states] ** 2 * (2 if new == 0 and old else 1)
-                    self.moves.append((old, new, states, mixture.astype(real), part))
+                part = block[:, run] if rightwards else block[:, run].transpose(2, 1, 0)
+                part = np.ascontiguousarray(part.real, real) if is_real else np.ascontiguousarray(part, dtype)
+                self.moves.append((old, new, (copies * move**2).astype(real), part))
+                if s == 0 and run.start == 0:
+                    self.identities[old] = np.ascontiguousarray(part[:, 0])
 
-    def __call__(self, environment: Environment, work: Work) -> Environment:
+    def __call__(
+        self, environment: Environment, work: Work, sources: slice | None = None, targets: slice | None = None
+    ) -> Environment:
+        """``environment`` holds the states ``sources``, and the result the ``targets``: by default all."""
+        sources, targets = (states or slice(0, self.states) for states in (sources, targets))
         result: Environment = {}
-        for old, new, states, mixture, block in self.moves:
-            if abs(old) not in environment:
+        for old, new, reached, mixture, block in self._moves_between(sources, targets):
+            if (gram := environment.get(max(old, self.group.partner(old)))) is None:
                 continue
-            gram = environment[abs(old)] if old >= 0 else environment[-old].conj()
             a, _, b = block.shape
-            mixed = (mixture @ gram.reshape(self.states, -1)).reshape(-1, a)
-            half = work.product(mixed, block.reshape(a, -1)).reshape(len(mixture), -1, b)
-            part = work.product(block.reshape(-1, b).conj().T, half)
-            part = part if new else part.real
+            mixed = (mixture @ gram.reshape(len(gram), -1)).reshape(-1, a)
+            half = work.product(mixed if old in environment else mixed.conj(), block.reshape(a, -1))
+            part = work.product(block.reshape(-1, b).conj().T, half.reshape(len(mixture), -1, b))
+            part = part.real if self.group.copies(new) == 1 else part
             if new not in result:
-                result[new] = np.zeros((self.states, b, b), dtype=part.dtype)
-            result[new][states] += part
+                result[new] = np.zeros((targets.stop - targets.start, b, b), dtype=part.dtype)
+            result[new][reached] += part
         return result
+
+    def _moves_between(self, sources: slice, targets: slice) -> list[tuple[int, int, slice, Array, Array]]:
+        key = sources.start, sources.stop, targets.start, targets.stop
+        if key not in self._between:
+            self._between[key] = []
+            for old, new, squares, block in self.moves:
+                if len(reached := np.flatnonzero(squares[targets, sources].any(axis=1))):
+                    states = slice(reached[0], reached[-1] + 1)
+                    self._between[key].append((old, new, states, squares[targets, sources][states], block))
+        return self._between[key]
 
 
 def sweep(
-    tensors: Iterable[Tensor], automaton: Automaton, rightwards: bool, work: Work
+    tensors: Iterable[Tensor], automaton: Automaton, rightwards: bool, work: Work, single: bool = False
 ) -> Iterator[Environment]:
     """The environment after each tensor, from an end that has only the identity beyond it."""
-    environment = {0: np.eye(automaton.states, 1).reshape(-1, 1, 1)}
+    start = np.eye(automaton.states, 1, dtype=np.float32 if single else np.float64).reshape(-1, 1, 1)
+    environment = {0 if rightwards else automaton.basis.total: start}
     for tensor in tensors:
-        environment = Transfer(tensor, automaton, rightwards)(environment, work)
+        environment = Transfer(tensor, automaton, rightwards, single)(environment, work)
         yield environment
 
 
-def periodic_environments(
-    tensors: Sequence[Tensor],
-    bonds: Sequence[Bond],
-    automaton: Automaton,
-    rightwards: bool,
-    resolution: float,
-    work: Work,
-) -> list[Environment]:
-    """The environments of both bonds of a sum of local terms with a two-site cell, by iteration.
+def total_weight(environment: Environment, group: Charges) -> Array:
+    """[state]: the trace, over all sectors."""
+    return np.sum([np.einsum("caa->c", g).real * group.copies(q) for q, g in environment.items()], axis=0)
 
-    The start is the canonical form's own environment, which has full rank. Each state of the automaton must
-    settle by itself: at weak damping their sum hardly changes while weight still moves between them. A state
-    whose norm is underestimated leaves ``project`` too long, and can then grow from site to site.
+
+def square_roots(grams: Array, work: Work, negligible: Array | float = 0.0) -> list[Array]:
+    """For each state F [rank, a] with F†F = gram, by pivoted Cholesky.
+
+    F may lack a squared norm of ``negligible[a]`` in the bond state a, which lowers its rank.
     """
-    tolerance = min(max(TOLERANCE_PER_RESOLUTION * resolution, 1e-10), LOOSEST_TOLERANCE)
-    environment = {}
-    for q, values in bonds[0].items():
-        if q >= 0:
-            environment[q] = np.zeros((automaton.states, len(values), len(values)))
-            environment[q][-1] = np.diag(values**2 if rightwards else np.ones(len(values)))
-    first, second = (Transfer(t, automaton, rightwards) for t in (tensors if rightwards else tensors[::-1]))
-    previous = np.zeros(0)
-    for _ in range(MAX_ROUNDS):
-        other = _restart(first(_restart(environment), work))
-        environment = _restart(second(other, work))
-        diagonal = np.hstack([np.einsum("caa->ca", environment[q]).real for q in sorted(environment)])
-        if diagonal.shape == previous.shape and np.all(
-            np.abs(diagonal - previous).sum(axis=0) <= tolerance * (diagonal.sum(axis=0) + 1e-14)
-        ):
-            return [environment, other]
-        before, previous = previous.sum(), diagonal
-    if previous.sum() > (1 + LOOSEST_TOLERANCE) * before:
-        raise FloatingPointError("the operator's norm grows from site to site")
-    return [environment, other]
-
-
-def _restart(environment: Environment) -> Environment:
-    """Drop the strings that have ended, and let new ones start from the identity, in state 0 of the bond."""
-    gram = environment[0]
-    gram[:, 0, :] = gram[:, :, 0] = 0
-    gram[0, 0, 0] = 1
-    return environment
-
-
-def total_weight(environment: Environment) -> Array:
-    """[state]: the trace, over both signs of the charge."""
-    return np.sum([np.einsum("caa->c", g).real * (2 if q else 1) for q, g in environment.items()], axis=0)
-
-
-def square_roots(grams: Array, work: Work) -> list[Array]:
-    """For each state F [rank, a] with F†F = gram, by pivoted Cholesky."""
-    diagonal = np.einsum("caa->a", grams).real
+    diagonal = np.einsum("caa->a", grams).real.astype(float)
+    if not np.isfinite(diagonal).all():
+        raise FloatingPointError("a tensor is not finite")
+    if diagonal.max() <= 0:
+        return [gram[:0] for gram in grams]
     # The states of a bond differ by many orders of magnitude, and each is known to its own precision.
     # One that damping has wiped out holds only rounding, which must not be scaled up.
-    scale = np.sqrt(np.maximum(diagonal, 1e-14 * diagonal.max()))
-    if not np.isfinite(scale).all():
-        raise FloatingPointError("a tensor is not finite")
-    if not scale.any():
-        return [gram[:0] for gram in grams]
-    pstrf = scipy.linalg.get_lapack_funcs("pstrf", [grams])
+    rounding = 1e-15 if np.finfo(grams.dtype).bits == 64 else 1e-8
+    scale = np.sqrt(np.maximum(rounding * np.maximum(diagonal, 1e-14 * diagonal.max()), negligible))
+    scaled = grams / np.outer(scale, scale)
+    pstrf = scipy.linalg.get_lapack_funcs("pstrf", [scaled])
     roots = []
-    for gram in grams:
+    for gram in scaled:
         work.factorised(gram)
-        factor, pivots, rank, _ = pstrf(gram / np.outer(scale, scale), tol=1e-15)
+        factor, pivots, rank, _ = pstrf(gram, tol=1.0)
         root = np.empty((rank, len(gram)), dtype=gram.dtype)
         root[:, pivots - 1] = np.triu(factor[:rank])
-        roots.append(root * scale)
+        roots.append((root * scale).astype(grams.dtype, copy=False))
     return roots

@@ -1,6 +1,7 @@
 """The leading singular values and vectors of one matrix M = diag(weights) · θ."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -10,11 +11,25 @@ from daoe.tensors.work import Work
 
 #: Random vectors that measure the weight outside a sketch.
 PROBES = 4
+EPSILON = float(np.finfo(float).eps)
 #: The leading states hold the conserved density. A sum along one of them adds many tiny positive terms to
 #: one large one, which single precision would round away, and always downwards: the sum rule would drift.
 LEADING = 4
+#: Where sums cancel, rounding grows. Single precision serves up to these factors: for the vectors that are
+#: kept, which must be orthonormal, and for those of a sketch, which need be only nearly so.
+EXACT_GROWTH, SKETCH_GROWTH = 100, 1e4
 #: As many doubles as stay in the second-level cache.
 CACHED_NUMBERS = 32768
+
+
+class Sector(NamedTuple):
+    """The matrix M = diag(weights) · theta, and what is known of its leading singular vectors."""
+
+    theta: Array
+    weights: Array
+    guess: Array  #: [k, column]: rows that roughly span the right ones
+    #: [row, k]: columns that, times the weights, span the left ones well. They save one product with theta.
+    left_guess: Array | None = None
 
 
 @dataclass
@@ -25,24 +40,27 @@ class Factors:
     rotation: Array  #: [i, k]: U = span · rotation
     span: Array | None = None  #: [row, i], orthonormal columns; None for the identity
     image: Array | None = None  #: [i, column] = span† M
+    row_norms: Array | None = None  #: of the image
     vectors: Array | None = None  #: [k, column] = V, where it is known already
     probes: tuple[Array, Array] | None = None  #: random Ω [column, p] and M Ω, if values are missing
 
     def right(self, count: int, work: Work) -> Array:
         if self.vectors is not None:
             return self.vectors[:count]
-        assert self.image is not None
-        return work.product((self.rotation[:, :count] / self.values[:count]).conj().T, self.image)
+        assert self.image is not None and self.row_norms is not None
+        mixture = (self.rotation[:, :count] / self.values[:count]).conj().T
+        growth = np.abs(mixture) @ self.row_norms
+        return _combination(mixture, self.image, growth.max(initial=0) < EXACT_GROWTH, work)
 
     def left(self, count: int, work: Work) -> Array:
         rotation = self.rotation[:, :count]
-        return rotation if self.span is None else work.product(self.span, rotation)
+        return rotation if self.span is None else work.product(self.span, rotation.astype(self.span.dtype))
 
 
-def coordinates(theta: Array, vectors: Array, work: Work) -> Array:
-    """θ·V† in the precision of θ, but its ``LEADING`` columns in double precision."""
+def coordinates(theta: Array, vectors: Array, work: Work, sums_matter: bool) -> Array:
+    """θ·V† in the precision of θ, but with ``sums_matter`` its ``LEADING`` columns in double precision."""
     product = work.product(theta, vectors.conj().T)
-    if theta.dtype == np.float32:  # complex sectors are charged, and hold no density
+    if sums_matter and theta.dtype == np.float32:  # complex sectors are charged, and hold no density
         leading = _double(vectors[:LEADING]).T
         height = max(CACHED_NUMBERS // theta.shape[1], 16)
         for start in range(0, len(theta), height):
@@ -70,36 +88,43 @@ def by_svd(theta: Array, weights: Array, work: Work) -> Factors:
 def by_gram(theta: Array, weights: Array, work: Work) -> Factors:
     """All singular values, from the Gram matrix of the rows. Loses those below 1e-8 of the largest."""
     image = weights[:, None] * theta
-    values, rotation = _diagonalise(image, work)
-    return Factors(values, rotation, image=image)
+    return _diagonalise(image, work)
 
 
-def by_sketch(
-    theta: Array, weights: Array, guess: Array, size: int, passes: int, rng: np.random.Generator, work: Work
-) -> Factors:
-    """Subspace iteration from the rows of ``guess``, padded to ``size`` with random rows.
+def random_rows(count: int, theta: Array, rng: np.random.Generator) -> Array:
+    """Rows like those of θ, whose entries have mean 0 and variance 1."""
+    return ((rng.random((count, theta.shape[1]), dtype=np.float32) - 0.5) * 12**0.5).astype(
+        theta.dtype, copy=False
+    )
 
-    The products with θ are in θ's precision. All else is double: orthonormalising magnifies rounding by
-    the condition number, and vectors that are not orthonormal make the Schmidt values run away.
+
+def by_sketch(sector: Sector, size: int, passes: int, rng: np.random.Generator, work: Work) -> Factors:
+    """Subspace iteration from the sector's guess, padded to ``size`` with random vectors.
+
+    Each pass finds an orthonormal ``span`` of columns, and the ``image`` span† M, whose rows start the next.
+    Products are in θ's precision, but Gram matrices are double: they square the condition number.
     """
-    noise = rng.random((size - len(guess) + PROBES, theta.shape[1]), dtype=np.float32) - 0.5
-    noise *= 12**0.5
-    trial = np.concatenate([guess.conj(), noise], dtype=theta.dtype)
-    scale = weights[:, None]
-    sampled = work.product(theta, trial.T) * scale
+    theta, weights, guess, left_guess = sector
+    scale = weights[:, None].astype(theta.real.dtype)
+    noise = random_rows(size - len(guess) + PROBES, theta, rng)
+    if left_guess is None:
+        sampled = work.product(theta, np.concatenate([guess.conj(), noise], dtype=theta.dtype).T)
+    else:
+        sampled = np.concatenate([left_guess, work.product(theta, noise.T)], axis=1, dtype=theta.dtype)
+    sampled *= scale
     probes = noise[-PROBES:].T, sampled[:, size:]
     sampled = sampled[:, :size]
     for remaining in reversed(range(passes)):
-        span = _orthonormal(sampled, work)
-        weighted = np.multiply(span.conj(), scale, out=np.empty(span.shape, theta.dtype))
-        image = _double(work.product(weighted.T, theta))
+        span = orthonormal(sampled, work)
+        image = work.product((span.conj() * scale).T, theta)
         if remaining:
-            sampled = work.product(theta, _orthonormal(image.conj().T, work).astype(theta.dtype)) * scale
-    values, rotation = _diagonalise(image, work)
-    return Factors(values, rotation, span, image, probes=probes)
+            sampled = work.product(theta, orthonormal(image.conj().T, work)) * scale
+    factors = _diagonalise(image, work)
+    factors.span, factors.probes = span, probes
+    return factors
 
 
-def _diagonalise(image: Array, work: Work) -> tuple[Array, Array]:
+def _diagonalise(image: Array, work: Work) -> Factors:
     gram = work.gram(image)
     work.factorised(gram)
     if not np.isfinite(gram.trace()):
@@ -108,18 +133,27 @@ def _diagonalise(image: Array, work: Work) -> tuple[Array, Array]:
         squares, rotation = np.linalg.eigh(gram)
     except np.linalg.LinAlgError:
         squares, rotation = scipy.linalg.eigh(gram, driver="ev")
-    return np.sqrt(np.maximum(squares[::-1], 0)), rotation[:, ::-1]
+    values, norms = np.sqrt(np.maximum(squares[::-1], 0)), np.sqrt(gram.diagonal().real)
+    return Factors(values, rotation[:, ::-1], image=image, row_norms=norms)
 
 
-def _orthonormal(columns: Array, work: Work) -> Array:
+def orthonormal(columns: Array, work: Work, tolerated: float = SKETCH_GROWTH) -> Array:
     """Cholesky QR. A shift of the size of rounding shortens the directions that rounding has lost."""
     gram = work.gram(columns.T).conj()
     work.factorised(gram)
-    np.einsum("ii->i", gram)[:] *= 1 + len(gram) * np.finfo(float).eps
+    gram.flat[:: len(gram) + 1] *= 1 + len(gram) * EPSILON
     try:
         factor = np.linalg.cholesky(gram)
     except np.linalg.LinAlgError:
         work.factorised(columns)
         return np.linalg.qr(columns)[0]
     inverse, _ = scipy.linalg.get_lapack_funcs("trtri", [factor])(factor.T, lower=False, overwrite_c=True)
-    return work.product(columns, inverse.conj())
+    growth = np.sqrt(gram.diagonal().real) @ np.abs(inverse)
+    return _combination(inverse.conj().T, columns.T, growth.max() < tolerated, work).T
+
+
+def _combination(mixture: Array, rows: Array, harmless: bool, work: Work) -> Array:
+    """mixture · rows, in the rows' precision if their rounding stays ``harmless``, and else in double."""
+    if harmless:
+        return work.product(mixture.astype(rows.dtype, copy=False), rows)
+    return work.product(mixture, _double(rows)).astype(rows.dtype, copy=False)

@@ -30,7 +30,7 @@ def heisenberg_gate(unitary: Array, basis: Basis, weight: float) -> Gate:
             block[0, :] = block[:, 0] = 0
             block[0, 0] = 1
         block *= scale[indices] / scale[indices, None]
-        blocks[total] = block if basis.charged else block.real
+        blocks[total] = block.real if basis.group.real else block
     return {
         single: {total: np.ascontiguousarray(b, number_type(basis, single)) for total, b in blocks.items()}
         for single in (False, True)

@@ -1,14 +1,25 @@
 """The one truncation kernel: keep the largest singular values of a matrix that comes in charge sectors."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Bond, dimension
-from daoe.tensors.factorisation import PROBES, Factors, by_gram, by_sketch, by_svd, coordinates
-from daoe.tensors.work import Mapper, Work
+from daoe.tensors.charges import Charges
+from daoe.tensors.factorisation import (
+    EXACT_GROWTH,
+    PROBES,
+    Factors,
+    Sector,
+    by_gram,
+    by_sketch,
+    by_svd,
+    coordinates,
+    orthonormal,
+    random_rows,
+)
+from daoe.tensors.work import Work
 
 #: Singular values below this share of the norm are rounding noise.
 NOISE = 1e-15
@@ -18,6 +29,8 @@ GRAM_RESOLUTION = 1e-7
 SINGLE_RESOLUTION = 1e-5
 #: Up to this size, an SVD is no slower than anything else.
 SMALL = 12
+#: Matrices with fewer entries than this are done sooner than threads could share them.
+SHARED_SIZE = 40_000
 
 
 @dataclass(frozen=True)
@@ -32,98 +45,97 @@ class Rule:
     seed: tuple[int, ...]
     fineness: float = 1.0  #: below 1 if gates are weak, so that rounding must be smaller in proportion
     can_fill: bool = True  #: whether the matrix can have a rank above χ at all
+    sums_matter: bool = False  #: a sum rule is measured, which rounding must not make drift
+
+    def is_full(self, old: Bond) -> bool:
+        # Charged states come in pairs, so a full bond can be one short.
+        return self.can_fill and dimension(old) >= max(self.chi - 1, 1)
 
     def resolution(self, old: Bond) -> float:
         """The size, relative to the norm, at which this truncation is expected to cut."""
         if self.svd or self.norm == 0:
             return 0.0
-        # Charged states come in pairs, so a full bond can be one short.
-        full = self.can_fill and dimension(old) >= max(self.chi - 1, 1)
-        smallest = min(values[-1] for values in old.values() if len(values)) if full else 0.0
-        return max(self.threshold, smallest) / self.norm
+        smallest = min(values.min() for values in old.values() if len(values)) if self.is_full(old) else 0.0
+        return float(max(self.threshold, smallest)) / self.norm
 
     def single(self, old: Bond) -> bool:
         return self.resolution(old) * self.fineness >= SINGLE_RESOLUTION
 
 
-class Sector(NamedTuple):
-    """The matrix diag(weights) · theta, and rows that roughly span its leading right singular vectors."""
-
-    theta: Array
-    weights: Array
-    guess: Array
-
-
 @dataclass
 class Kept:
-    """By charge q >= 0: theta ≈ left · right, where ``right`` has orthonormal rows."""
+    """For each computed charge: theta ≈ left · right, where ``right`` has orthonormal rows."""
 
     values: dict[int, Array] = field(default_factory=dict)
     left: dict[int, Array] = field(default_factory=dict)
     right: dict[int, Array] = field(default_factory=dict)
-    factors: dict[int, Factors] = field(default_factory=dict)
     discarded: float = 0.0  #: the squared norm of what was cut
 
 
 def truncate(
-    sectors: dict[int, Sector], rule: Rule, resolution: float, work: Work, run: Mapper = map
+    sectors: dict[int, Sector],
+    group: Charges,
+    rule: Rule,
+    resolution: float,
+    work: Work,
+    project: bool = True,
 ) -> Kept:
-    """Each sector q > 0 also stands for -q, and counts twice."""
-    sectors = {q: sector for q, sector in sectors.items() if sector.theta.size}
-    if not sectors:
+    """With ``project``, the left factor is θ·V†. Without, it is the cheaper U·S of the weighted matrix."""
+    # Largest first, so that the threads finish together.
+    order = sorted((q for q in sectors if sectors[q].theta.size), key=lambda q: -sectors[q].theta.size)
+    if not order:
         return Kept()
-    tallies = {q: Work() for q in sectors}
-    sizes = {q: _padded(len(sector.guess)) for q, sector in sectors.items()}
+    share = sectors[order[0]].theta.size >= SHARED_SIZE
+    sizes = {q: _padded(len(sectors[q].guess)) for q in order}
 
-    def factorise(q: int) -> Factors:
-        theta, weights, guess = sectors[q]
-        if resolution < GRAM_RESOLUTION * 0.999 or min(theta.shape) <= SMALL:
-            return by_svd(theta, weights, tallies[q])
-        if len(theta) <= 1.25 * sizes[q]:
-            return by_gram(theta, weights, tallies[q])
-        size = min(sizes[q], theta.shape[1])
-        rng = np.random.default_rng((*rule.seed, q))
-        if size < theta.shape[1]:
-            return by_sketch(theta, weights, guess, size, rule.passes, rng, tallies[q])
-        return replace(by_sketch(theta, weights, guess[:0], size, 1, rng, tallies[q]), probes=None)
+    def factorise(q: int, work: Work) -> Factors:
+        return _factorise(sectors[q], sizes[q], rule, resolution, q, work)
+
+    factors: dict[int, Factors] = {}
+    pending = order
+    while pending:
+        factors.update(zip(pending, work.each(factorise, pending, share), strict=True))
+        counts = _select(factors, group, rule, resolution)
+        # A sketch whose values are nearly all kept has missed some: widen it.
+        pending = [q for q in order if factors[q].probes and counts[q] + _margin(counts[q]) // 2 > sizes[q]]
+        sizes |= {q: min(2 * sizes[q], _padded(rule.chi)) for q in pending}
+
+    def cut(q: int, work: Work) -> tuple[Array, Array, float]:
+        theta, found, count = sectors[q].theta, factors[q], counts[q]
+        right = np.ascontiguousarray(found.right(count, work), dtype=theta.dtype)
+        if project:
+            left, weights = coordinates(theta, right, work, rule.sums_matter), sectors[q].weights[:, None]
+        else:
+            left, weights = found.left(count, work) * found.values[:count], np.ones(1)
+        if found.probes is None:
+            return left, right, float(np.sum(found.values[count:] ** 2))
+        # The difference of two norms would drown in rounding; the residual on random vectors does not.
+        probes, images = found.probes
+        residual = images - weights * (left @ (right @ probes))
+        return left, right, float(np.vdot(residual, residual).real) / PROBES
 
     kept = Kept()
-    counts: dict[int, int] = {}
-    pending = list(sectors)
-    while pending:
-        kept.factors.update(zip(pending, run(factorise, pending), strict=True))
-        counts = _select(kept.factors, rule, resolution)
-        # A sketch whose values are nearly all kept has missed some: widen it.
-        pending = [
-            q
-            for q, factors in kept.factors.items()
-            if factors.probes and counts[q] + _margin(counts[q]) // 2 > sizes[q]
-        ]
-        for q in pending:
-            sizes[q] = min(2 * sizes[q], _padded(rule.chi))
-
-    def project(q: int) -> tuple[Array, Array, float]:
-        theta, weights, _ = sectors[q]
-        factors = kept.factors[q]
-        right = np.ascontiguousarray(factors.right(counts[q], tallies[q]), dtype=theta.dtype)
-        left = coordinates(theta, right, tallies[q])
-        if factors.probes is None:
-            return left, right, float(np.sum(factors.values[counts[q] :] ** 2))
-        # The difference of two norms would drown in rounding; the residual on random vectors does not.
-        probes, images = factors.probes
-        residual = images - weights[:, None] * (left @ (right @ probes))
-        return left, right, float(np.linalg.norm(residual) ** 2) / PROBES
-
-    for q, (left, right, discarded) in zip(sectors, run(project, sectors), strict=True):
-        kept.discarded += discarded * (2 if q else 1)
-        work.add(tallies[q])
+    for q, (left, right, discarded) in zip(order, work.each(cut, order, share), strict=True):
+        kept.discarded += discarded * group.copies(q)
         if counts[q]:
-            kept.values[q], kept.left[q], kept.right[q] = (
-                kept.factors[q].values[: counts[q]].copy(),
-                left,
-                right,
-            )
+            kept.values[q], kept.left[q], kept.right[q] = factors[q].values[: counts[q]].copy(), left, right
     return kept
+
+
+def _factorise(sector: Sector, size: int, rule: Rule, resolution: float, charge: int, work: Work) -> Factors:
+    """By the cheapest method that resolves what is kept."""
+    theta, weights = sector.theta, sector.weights
+    if resolution < GRAM_RESOLUTION * 0.999 or min(theta.shape) <= SMALL:
+        return by_svd(theta, weights, work)
+    if len(theta) <= 1.25 * size:
+        return by_gram(theta, weights, work)
+    rng = _generator(rule, charge)
+    if size < theta.shape[1]:
+        return by_sketch(sector, size, rule.passes, rng, work)
+    # As many random vectors as there are columns miss nothing.
+    return replace(
+        by_sketch(Sector(theta, weights, sector.guess[:0]), theta.shape[1], 1, rng, work), probes=None
+    )
 
 
 def _margin(count: int) -> int:
@@ -135,14 +147,48 @@ def _padded(count: int) -> int:
     return count + _margin(count)
 
 
-def _select(factors: dict[int, Factors], rule: Rule, resolution: float) -> dict[int, int]:
+def _select(factors: dict[int, Factors], group: Charges, rule: Rule, resolution: float) -> dict[int, int]:
     """How many values each sector keeps."""
     noise = NOISE if resolution < GRAM_RESOLUTION * 0.999 else GRAM_RESOLUTION / 3
-    floor = max(rule.threshold, noise * max(rule.norm, *(f.values[0] for f in factors.values())))
-    large = {q: f.values[f.values > floor] for q, f in factors.items()}
-    if large.keys() == {0}:
-        return {0: min(len(large[0]), rule.chi)}
-    charges = np.repeat(list(large), [len(values) for values in large.values()])
-    charges = charges[np.argsort(-np.concatenate(list(large.values())), kind="stable")]
-    chosen = charges[np.cumsum(np.where(charges == 0, 1, 2)) <= rule.chi]
-    return {q: int(np.count_nonzero(chosen == q)) for q in factors}
+    spectra = [found.values for found in factors.values()]
+    values = np.concatenate(spectra)
+    sector = np.repeat(np.arange(len(spectra)), list(map(len, spectra)))
+    falling = np.argsort(-values, kind="stable")
+    values, sector = values[falling], sector[falling]
+    states = np.cumsum(np.array(list(map(group.copies, factors)))[sector])
+    chosen = (states <= rule.chi) & (values > max(rule.threshold, noise * max(rule.norm, values[0])))
+    return dict(zip(factors, np.bincount(sector[chosen], minlength=len(spectra)).tolist(), strict=True))
+
+
+def follow(sectors: dict[int, Sector], group: Charges, rule: Rule, work: Work) -> Kept:
+    """In place of ``truncate`` after a slight gate: turn the old states with it, and admit no new ones."""
+
+    def turn(q: int, work: Work) -> tuple[Array, Array, Array, float]:
+        theta, weights, _, left_guess = sectors[q]
+        assert left_guess is not None
+        squares = (weights[:, None] ** 2).astype(theta.real.dtype)
+        image = work.product((left_guess.conj() * squares).astype(theta.dtype, copy=False).T, theta)
+        right = np.ascontiguousarray(orthonormal(image.T, work, EXACT_GROWTH).T)
+        left = coordinates(theta, right, work, rule.sums_matter)
+        values = np.sqrt(squares[:, 0] @ np.abs(left) ** 2, dtype=float)
+        probes = random_rows(PROBES, theta, _generator(rule, q)).T
+        residual = weights[:, None] * (theta @ probes - left @ (right @ probes))
+        falling = np.argsort(-values, kind="stable")
+        return (
+            values[falling],
+            left[:, falling],
+            right[falling],
+            float(np.vdot(residual, residual).real) / PROBES,
+        )
+
+    kept, order = Kept(), [q for q in sectors if len(sectors[q].guess)]
+    share = max(sector.theta.size for sector in sectors.values()) >= SHARED_SIZE
+    for q, (kept.values[q], kept.left[q], kept.right[q], lost) in zip(
+        order, work.each(turn, order, share), strict=True
+    ):
+        kept.discarded += lost * group.copies(q)
+    return kept
+
+
+def _generator(rule: Rule, charge: int) -> np.random.Generator:
+    return np.random.default_rng((*rule.seed, abs(charge), charge < 0))

@@ -8,179 +8,171 @@
 V holds the leading right singular vectors of S·θ, read as a matrix with rows (a, σ') and columns (τ', b).
 """
 
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from daoe.tensors.basis import Array, Basis
-from daoe.tensors.blocks import (
-    Bond,
-    Tensor,
-    fold,
-    fold_matrix,
-    mirrored,
-    mirrored_tensor,
-    number_type,
-    sector_order,
-    unfold,
-)
+from daoe.tensors.blocks import Bond, Tensor, dimension, number_type, tensor_with_partners, with_partners
+from daoe.tensors.factorisation import Sector
+from daoe.tensors.fusion import Fusion
 from daoe.tensors.gates import Gate
-from daoe.tensors.truncation import Kept, Rule, Sector, truncate
-from daoe.tensors.work import Mapper, Work
+from daoe.tensors.truncation import Kept, Rule, follow, truncate
+from daoe.tensors.work import Work
 
-#: (charge of a, charge of b) -> [a, pair (σ, τ), b], only for keys >= (0, 0); the others are conjugates.
-Theta = dict[tuple[int, int], Array]
+#: On a full bond, a gate that turns the operator by less than the first angle needs only half a pass of
+#: subspace iteration, and one below the second needs no new states.
+GENTLE_ANGLE, SLIGHT_ANGLE = 0.45, 0.32
+#: Threads share the blocks of θ from this mean size of their pieces. Below it they only wait for each other.
+SHARED_SIZE = 20_000
 
 
-class Split(NamedTuple):
+class Pair(NamedTuple):
+    """Two neighbouring tensors, and the bond between them."""
+
     left: Tensor
     bond: Bond
     right: Tensor
-    discarded: float
 
 
-def contract(
-    left: Tensor, right: Tensor, before: Bond, after: Bond, basis: Basis, single: bool, work: Work
-) -> Theta:
-    dtype = number_type(basis, single)
-    left, right = ({key: b.astype(dtype, copy=False) for key, b in t.items()} for t in (left, right))
-    theta = {}
-    for first in sorted(before):
-        for last in sorted(after):
-            if (first, last) < (0, 0) or last - first not in basis.pairs:
-                continue
-            a, b = len(before[first]), len(after[last])
-            parts = []
-            for s, pairs in basis.pairs[last - first].items():
-                one, two = left.get((first, s)), right.get((first + s, last - first - s))
-                if one is None or two is None:
-                    parts.append(np.zeros((a, pairs.stop - pairs.start, b), dtype))
-                else:
-                    part = work.product(one.reshape(-1, len(two)), two.reshape(len(two), -1))
-                    parts.append(part.reshape(a, -1, b))
-            theta[first, last] = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-    return theta
+class Theta:
+    """θ = gate · left · right, as one matrix for each computed charge of the middle bond."""
 
+    def __init__(self, before: Bond, after: Bond, basis: Basis, single: bool) -> None:
+        self.before, self.after, self.basis, self.single = before, after, basis, single
+        group = basis.group
+        middle = {group.add(first, s) for first in before for s in basis.sectors}
+        fusions = (Fusion(q, before, after, basis) for q in sorted(middle) if group.is_computed(q))
+        self.fusions = {fusion.q: fusion for fusion in fusions if fusion.width}
+        dtype = number_type(basis, single)
+        self.matrices = {q: np.empty((f.height, f.width), dtype) for q, f in self.fusions.items()}
 
-def apply_gate(theta: Theta, gate: Gate, single: bool, work: Work) -> None:
-    work.gates += 1
-    for (first, last), block in theta.items():
-        theta[first, last] = work.product(gate[single][last - first], block)
+    def fill(
+        self,
+        left: Tensor,
+        right: Tensor,
+        gate: Gate,
+        work: Work,
+        inspect: Callable[[int, int, Array], None] | None = None,
+    ) -> None:
+        """A block at a time, so that it is still in the cache for the gate and for being put in place.
+
+        ``inspect`` gets the charges of a and b and the block [a, pair (σ, τ), b] after the gate, to change.
+        """
+        basis, group, dtype = self.basis, self.basis.group, number_type(self.basis, self.single)
+        left, right = ({key: b.astype(dtype, copy=False) for key, b in t.items()} for t in (left, right))
+
+        def blocks_from(first: int, work: Work) -> None:
+            for last in self.after:
+                total = group.subtract(last, first)
+                if total in basis.pairs and group.is_computed(first, last):
+                    block = work.product(
+                        gate[self.single][total], self._contract(left, right, first, last, work)
+                    )
+                    if inspect:
+                        inspect(first, last, block)
+                    self._place(block, first, total)
+
+        work.gates += 1
+        entries = dimension(self.before) * dimension(self.after) * basis.size**2
+        share = entries >= SHARED_SIZE * len(self.before) * len(self.after) * len(basis.sectors) ** 2
+        work.each(blocks_from, sorted(self.before, key=lambda q: -len(self.before[q])), share)
+
+    def _contract(self, left: Tensor, right: Tensor, first: int, last: int, work: Work) -> Array:
+        """[a, pair (σ, τ), b] = Σ_k left[a, σ, k] right[k, τ, b], for a and b of the given charges."""
+        group, a, b = self.basis.group, len(self.before[first]), len(self.after[last])
+        parts = []
+        for s, pairs in self.basis.pairs[group.subtract(last, first)].items():
+            middle = group.add(first, s)
+            one, two = left.get((first, s)), right.get((middle, group.subtract(last, middle)))
+            if one is None or two is None:
+                parts.append(np.zeros((a, pairs.stop - pairs.start, b), number_type(self.basis, self.single)))
+            else:
+                parts.append(
+                    work.product(one.reshape(-1, len(two)), two.reshape(len(two), -1)).reshape(a, -1, b)
+                )
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def _place(self, block: Array, first: int, total: int) -> None:
+        """Each charge of σ in a block belongs to another matrix, and its conjugate to that one's partner."""
+        group = self.basis.group
+        if len(self.basis.sectors) == 1:  # a dense θ is its own matrix
+            self.matrices[0] = block.reshape(self.matrices[0].shape)
+            return
+        for s, pairs in self.basis.pairs[total].items():
+            q, t = group.add(first, s), group.subtract(total, s)
+            if q in self.fusions:
+                self._put(block[:, pairs], q, first, t)
+            if (
+                not group.real
+                and (first, total) != (group.partner(first), group.partner(total))
+                and group.partner(q) in self.fusions
+            ):
+                self._put(block[:, pairs].conj(), group.partner(q), group.partner(first), group.partner(t))
+
+    def _put(self, part: Array, q: int, first: int, t: int) -> None:
+        (rows, _, sigmas), (columns, _) = self.fusions[q].rows[first], self.fusions[q].columns[t]
+        shape = len(part), sigmas, -1
+        self.matrices[q][rows, columns].reshape(shape)[...] = part.reshape(
+            shape
+        )  # a view: only rows are split
 
 
 def split(
-    theta: Theta,
-    old_right: Tensor,
-    bonds: tuple[Bond, Bond, Bond],
-    basis: Basis,
-    rule: Rule,
-    work: Work,
-    run: Mapper = map,
-    protected: bool = False,
-) -> Split:
-    """Factorise θ into two tensors. ``bonds`` are the bonds before, between and after the two sites.
+    theta: Theta, old: Pair, rule: Rule, work: Work, angle: float, protected: Collection[int] = ()
+) -> tuple[Pair, float]:
+    """Factorise θ into two tensors, starting from the ``old`` ones. Also returns the discarded weight.
 
-    With ``protected``, state 0 of every bond is the identity on one side. Row (0, identity) and column
-    (identity, 0) of θ then pass through whole, as state 0 of the new bond.
+    ``angle`` is the gate's duration times its fastest frequency. In each ``protected`` sector, state 0
+    of every bond is the identity on one side: row (0, identity) and column (identity, 0) of θ pass through
+    whole, as state 0 of the new bond.
     """
-    before, between, after = bonds
-    layouts = {
-        q: layout
-        for q in range(max(before) + max(basis.sectors) + 1)
-        if (layout := _Layout(q, before, after, basis)).rows and layout.columns
-    }
-    sectors = {q: layout.sector(theta, old_right) for q, layout in layouts.items()}
-    if protected:
-        matrix, weights, guess = sectors[0]
-        row, column = matrix[0].copy(), matrix[:, 0].copy()
-        matrix[0] = matrix[:, 0] = row[0] = column[0] = 0
-        sectors[0] = Sector(matrix, weights, guess[1:])
-        between = between | {0: between[0][1:]}
-    kept = truncate(sectors, rule, rule.resolution(between), work, run)
-    if protected:
-        _prepend(kept, row, column)
+    group, truncated = theta.basis.group, unprotected(old.bond, protected)
+    use_left = angle < GENTLE_ANGLE and rule.is_full(truncated)
+    sectors, spared = {}, {}
+    for q, fusion in theta.fusions.items():
+        matrix, states, skip = (
+            fusion.finished(theta.matrices.pop(q)),
+            len(old.bond.get(q, ())),
+            int(q in protected),
+        )
+        guess = fusion.right_matrix(old.right, states)[skip:]
+        left_guess = fusion.left_matrix(old.left, states)[:, skip:] if use_left and states else None
+        if q in protected:
+            spared[q] = _Spared(matrix, fusion.rows[q][0].start, fusion.columns[0][0].start)
+        sectors[q] = Sector(matrix, fusion.weights(theta.before), guess, left_guess)
+    if use_left and angle < SLIGHT_ANGLE and theta.single:
+        kept = follow(sectors, group, rule, work)
+    else:
+        kept = truncate(sectors, group, rule, rule.resolution(truncated), work)
+    for q, cross in spared.items():
+        cross.prepend_to(kept, q)
     left: Tensor = {}
     right: Tensor = {}
     for q in kept.values:
-        layouts[q].scatter(kept.left[q], kept.right[q], left, right)
-    return Split(mirrored_tensor(left), mirrored(kept.values), mirrored_tensor(right), kept.discarded)
+        left |= theta.fusions[q].left_blocks(kept.left[q])
+        right |= theta.fusions[q].right_blocks(kept.right[q])
+    bond = with_partners(kept.values, group)
+    return Pair(tensor_with_partners(left, group), bond, tensor_with_partners(right, group)), kept.discarded
 
 
-def _prepend(kept: Kept, row: Array, column: Array) -> None:
-    kept.values[0] = np.concatenate([[1.0], kept.values.get(0, [])])
-    kept.left[0] = np.column_stack([column, kept.left[0]]) if 0 in kept.left else column[:, None]
-    kept.right[0] = np.vstack([row, kept.right[0]]) if 0 in kept.right else row[None]
-    kept.right[0][1:, 0] = 0
+def unprotected(bond: Bond, protected: Collection[int]) -> Bond:
+    """A bond without state 0 of its protected sectors."""
+    return bond | {q: bond[q][1:] for q in protected}
 
 
-class _Layout:
-    """Where the blocks of θ lie in the matrix of the middle charge q. That of charge 0 is made real."""
+class _Spared:
+    """One row and one column, which are taken out of a matrix before it is truncated."""
 
-    def __init__(self, q: int, before: Bond, after: Bond, basis: Basis) -> None:
-        self.q, self.before, self.after, self.basis = q, before, after, basis
-        self.folded = basis.charged and q == 0
-        #: charge of a -> its rows (a, σ); charge of τ -> its columns (τ, b)
-        self.rows = _slices(
-            {
-                first: len(before[first]) * len(basis.sectors[q - first])
-                for first in sorted(before, key=sector_order)
-                if q - first in basis.sectors
-            }
+    def __init__(self, matrix: Array, row: int, column: int) -> None:
+        self.row, self.column, self.column_index = matrix[row].copy(), matrix[:, column].copy(), column
+        matrix[row] = matrix[:, column] = self.row[column] = self.column[row] = 0
+
+    def prepend_to(self, kept: Kept, q: int) -> None:
+        kept.values[q] = np.concatenate([[1.0], kept.values.get(q, [])])
+        kept.left[q] = (
+            np.column_stack([self.column, kept.left[q]]) if q in kept.left else self.column[:, None]
         )
-        self.columns = _slices(
-            {t: len(tau) * len(after[q + t]) for t, tau in basis.sectors.items() if q + t in after}
-        )
-        self.neutral_rows = self.rows.get(0, slice(0)).stop
-        self.neutral_columns = self.columns.get(0, slice(0)).stop
-
-    def sector(self, theta: Theta, old_right: Tensor) -> Sector:
-        q, basis = self.q, self.basis
-        weights = np.concatenate(
-            [np.repeat(self.before[first], len(basis.sectors[q - first])) for first in self.rows]
-        )
-        if not basis.charged:
-            matrix = theta[0, 0].reshape(len(weights), -1)
-            return Sector(matrix, weights, old_right[0, 0].reshape(-1, matrix.shape[1]))
-
-        width = max(part.stop for part in self.columns.values())
-        matrix = np.empty((len(weights), width), dtype=next(iter(theta.values())).dtype)
-        states = max((len(block) for (charge, _), block in old_right.items() if charge == q), default=0)
-        guess = np.zeros((states, width), dtype=matrix.dtype)
-        for t, columns in self.columns.items():
-            if (q, t) in old_right:
-                guess[:, columns] = old_right[q, t].reshape(states, -1)
-            if self.folded and t < 0:
-                continue  # folding reads only the columns t >= 0
-            for first, rows in self.rows.items():
-                sign = 1 if (first, q + t) >= (0, 0) else -1
-                pairs = basis.pairs[sign * (q + t - first)][sign * (q - first)]
-                block = theta[sign * first, sign * (q + t)][:, pairs]
-                shape = len(block), -1, columns.stop - columns.start
-                target = matrix[rows, columns].reshape(shape)  # a view: it only splits the rows
-                if sign > 0:
-                    target[...] = block.reshape(shape)
-                else:
-                    np.conjugate(block.reshape(shape), out=target)
-        if self.folded:
-            matrix = fold_matrix(matrix, self.neutral_rows, self.neutral_columns)
-            guess = fold(guess, self.neutral_columns)
-        return Sector(matrix, weights, guess)
-
-    def scatter(self, left_matrix: Array, right_matrix: Array, left: Tensor, right: Tensor) -> None:
-        q, states = self.q, len(right_matrix)
-        if self.folded:
-            left_matrix = np.ascontiguousarray(unfold(left_matrix.T, self.neutral_rows).T)
-            right_matrix = unfold(right_matrix, self.neutral_columns)
-        for first, rows in self.rows.items():
-            left[first, q - first] = left_matrix[rows].reshape(len(self.before[first]), -1, states)
-        for t, columns in self.columns.items():
-            block = np.ascontiguousarray(right_matrix[:, columns])
-            right[q, t] = block.reshape(states, -1, len(self.after[q + t]))
-
-
-def _slices(sizes: dict[int, int]) -> dict[int, slice]:
-    slices, start = {}, 0
-    for key, size in sizes.items():
-        slices[key] = slice(start, start + size)
-        start += size
-    return slices
+        kept.right[q] = np.vstack([self.row, kept.right[q]]) if q in kept.right else self.row[None]
+        kept.right[q][1:, self.column_index] = 0

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.engines.infinite import InfiniteEvolution
+from daoe import engines
 from daoe.engines.settings import Settings
 from daoe.models import Model, Term
 from daoe.tensors.blocks import to_dense
-from daoe.tensors.environments import LOOSEST_TOLERANCE
+from daoe.tensors.periodic import LOOSEST_TOLERANCE
 
 
 def test_the_initial_msd_of_overlapping_densities():
@@ -101,7 +101,7 @@ def weakly_damped_ladder(t_max):
         truncation_weight=1.3,
         blocks=True,
     )
-    return InfiniteEvolution(daoe.models.xx_ladder(), settings)
+    return engines.start(daoe.models.xx_ladder(), settings)
 
 
 def test_weak_damping_leaves_rows_that_cannot_grow_along_the_chain():
@@ -125,3 +125,9 @@ def test_an_operator_that_grows_along_the_chain_stops_the_run():
         block[1, 0, 1] = 1.04
     with pytest.raises(daoe.RunError, match="grows from site to site"):
         evolution.advance()
+
+
+def test_the_summary_and_the_result_name_the_symmetries():
+    result = daoe.run("xx-ladder", sites="inf", t_max=1, chi=8, blocks=True)
+    assert result.settings["symmetries"] == ["Sz", "leg exchange", "spin flip"]
+    assert "symmetries used: Sz, leg exchange, spin flip" in repr(result)

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daoe.tensors import factorisation
-from daoe.tensors.truncation import Rule, Sector, truncate
+from daoe.tensors.charges import Charges
+from daoe.tensors.factorisation import Sector
+from daoe.tensors.truncation import Rule, truncate
 from daoe.tensors.work import Work
 
 
@@ -20,7 +22,9 @@ def sector(values, seed, dtype=float, guess=0):
 
 
 def cut(sectors, chi, threshold=1e-7, resolution=1e-7):
-    return truncate(sectors, Rule(chi, threshold, 1.0, False, 1, (0,)), resolution, Work())
+    return truncate(
+        sectors, Charges(real=False), Rule(chi, threshold, 1.0, False, 1, (0,)), resolution, Work()
+    )
 
 
 @given(st.integers(0, 1000), st.integers(5, 40), st.sampled_from([float, complex, np.float32]), st.booleans())

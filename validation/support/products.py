@@ -37,6 +37,7 @@ def weight_by_energies(evolution):
     """[n]: the squared norm, per cell, on products of n bond energies and any number of Sᶻ.
 
     Such strings are read from the left, a factor at a time, and their Gram matrices carry the sum of squares.
+    The evolution may use no symmetry but Sᶻ, since these products carry no other charge of their own.
     """
     state = evolution.state
     tensors = [

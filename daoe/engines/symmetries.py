@@ -1,0 +1,213 @@
+"""Finds the abelian symmetries of a model that act on single sites, and the basis that carries them.
+
+Only rotations of single spins and exchanges of legs count, since only they keep the length of a string.
+"""
+
+import functools
+import itertools
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import scipy.linalg
+
+from daoe.models import chain, dynamics
+from daoe.models.definition import remembered
+from daoe.models.local_sum import Matrix
+from daoe.models.model import Model
+from daoe.tensors.basis import Basis
+from daoe.tensors.site_basis import site_basis
+
+#: A symmetry must hold this precisely in each part of the model, relative to that part.
+TOLERANCE = 1e-11
+
+
+@dataclass
+class Symmetries:
+    """By name. All matrices are in a frame in which each spin's U(1) axis is z."""
+
+    frame: Matrix  #: the unitary on one site that leads from that frame to the model's
+    rotations: dict[str, tuple[int, ...]] = field(default_factory=dict)  #: U(1): the weight of each spin's Sz
+    parities: dict[str, Matrix] = field(default_factory=dict)  #: Z₂
+    flips: dict[str, Matrix] = field(default_factory=dict)  #: at most one Z₂ that reverses every U(1)
+    odd: set[str] = field(default_factory=set)  #: those under which the density changes sign
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The most useful first."""
+        return (*self.rotations, *self.parities, *self.flips)
+
+
+@remembered
+def find(model: Model) -> Symmetries:
+    sites = chain.sample_sites(model)
+    moving = (
+        [chain.circuit_gate(model)]
+        if model.is_circuit
+        else dynamics.local_matrices(model, dynamics.hamiltonian(model, sites))
+    )
+    density = dynamics.local_matrices(model, chain.local_sum(model, chain.density_terms(model), sites))
+    found = _rotations(model, moving + density)
+    moving, density = (
+        [_transformed(part, found.frame.conj().T) for part in parts] for parts in (moving, density)
+    )
+    generators = [
+        np.tensordot(weights, _spin_components(model)[:, 2], axes=1) for weights in found.rotations.values()
+    ]
+
+    flips = []
+    for name, unitary in _involutions(model):
+        if _sign(unitary, moving) != 1 or not (sign := _sign(unitary, density)):
+            continue
+        if sign < 0:
+            found.odd.add(name)
+        if _sign(unitary, generators) == -1:
+            flips.append((name, unitary))
+        elif (
+            _sign(unitary, generators) == 1
+            and _commutes(unitary, found)
+            and _splits_sectors(model, found, unitary)
+        ):
+            found.parities[name] = unitary
+    found.flips = dict([(name, unitary) for name, unitary in flips if _commutes(unitary, found)][:1])
+    return found
+
+
+@remembered
+def basis(model: Model, names: tuple[str, ...] = ()) -> Basis:
+    """The basis that carries the named symmetries, for evolving the model's density."""
+    if not names:
+        return site_basis(model.spin_states, model.spins_per_site)
+    found = find(model)
+    parities = [name for name in found.parities if name in names]
+    flip = next((name for name in found.flips if name in names), None)
+    plain = site_basis(
+        model.spin_states,
+        model.spins_per_site,
+        [weights for name, weights in found.rotations.items() if name in names],
+        [found.parities[name] for name in parities],
+        found.flips[flip] if flip else None,
+    )
+    return replace(
+        plain,
+        elements=found.frame @ plain.elements @ found.frame.conj().T,
+        total=plain.group.pack((), [name in found.odd for name in parities]),
+        phase=1j if flip in found.odd else 1,
+    )
+
+
+def _spin_components(model: Model) -> Matrix:
+    """[spin of the site, axis, row, column]"""
+    spins = model.spins_per_site
+    return np.array(
+        [[chain.product_matrix(((axis, k),), model.spin, spins) for axis in "xyz"] for k in range(spins)]
+    )
+
+
+def _rotations(model: Model, parts: list[Matrix]) -> Symmetries:
+    """An axis for each spin, and the sums of the spins along their axes that are conserved."""
+    components, spins = _spin_components(model), model.spins_per_site
+    conserved = dynamics.commuting_combinations(components.reshape(3 * spins, *components.shape[2:]), parts)
+    axes = np.zeros((spins, 3))
+    for preferred in (1, 0, 2):  # z comes last, and has the last word
+        generic = np.outer(np.exp(np.arange(spins) / 3), np.eye(3)[preferred]).ravel()
+        nearest = (generic @ conserved.T @ conserved).reshape(spins, 3)
+        for k in np.flatnonzero(np.linalg.norm(nearest, axis=1) > 1e-6):
+            axes[k] = (
+                nearest[k] / np.linalg.norm(nearest[k]) * np.sign(nearest[k, np.abs(nearest[k]).argmax()])
+            )
+    axes = np.where(np.abs(axes) > 1e-13, axes, 0)
+    found = Symmetries(functools.reduce(np.kron, [_turn_z_to(axis, model.spin) for axis in axes]))
+
+    # The total comes first, then single spins, then the smallest weights.
+    candidates = sorted(
+        itertools.product((1, 0, -1, 2, -2), repeat=spins), key=lambda w: (set(w) != {1}, np.abs(w).sum())
+    )
+    for weights in candidates:
+        vector = (np.array(weights)[:, None] * axes).ravel()
+        is_conserved = (
+            np.linalg.norm(vector - vector @ conserved.T @ conserved) < 1e-9
+            and axes[np.flatnonzero(weights)].any(axis=1).all()
+        )
+        if is_conserved and np.linalg.matrix_rank([*found.rotations.values(), weights]) > len(
+            found.rotations
+        ):
+            found.rotations[_rotation_name(model, weights, axes)] = weights
+    return found
+
+
+def _turn_z_to(axis: Matrix, spin: float) -> Matrix:
+    polar, azimuth = np.arctan2(np.hypot(*axis[:2]), axis[2]), np.arctan2(axis[1], axis[0])
+    y, z = (chain.spin_operator(name, spin) for name in "yz")
+    return np.asarray(scipy.linalg.expm(-1j * azimuth * z) @ scipy.linalg.expm(-1j * polar * y))
+
+
+def _rotation_name(model: Model, weights: tuple[int, ...], axes: Matrix) -> str:
+    """As a user would write it: Sz, Sz[0,1], Sz[0,0] -Sz[1,0]. Sn is the spin along a tilted axis."""
+    letters = ["xyz"[axis.argmax()] if axis.max() > 1 - 1e-12 else "n" for axis in axes]
+    if set(weights) == {1} and len(set(letters)) == 1:
+        return f"S{letters[0]}"
+    return " ".join(
+        f"{ {1: '', -1: '-'}.get(weight, weight) }S{letters[k]}[{k // model.legs},{k % model.legs}]"
+        for k, weight in enumerate(weights)
+        if weight
+    )
+
+
+def _involutions(model: Model) -> Iterator[tuple[str, Matrix]]:
+    """Half turns of the spins about x, y or z, with or without an exchange of two legs; simplest first."""
+    spins, states = model.spins_per_site, model.spin_states
+    turns = {axis: scipy.linalg.expm(1j * np.pi * chain.spin_operator(axis, model.spin)) for axis in "zxy"}
+    turns = {"1": np.eye(states)} | turns
+    words = sorted(itertools.product(turns, repeat=spins), key=lambda word: len(set(word)))
+    for legs in (None, *itertools.combinations(range(model.legs), 2)):
+        order = np.arange(spins).reshape(model.group, model.legs)
+        if legs:
+            order[:, legs] = order[:, legs[::-1]]
+        exchange = np.eye(states**spins).reshape(*[states] * spins, -1).transpose(*order.ravel(), spins)
+        for word in words:
+            if (legs or set(word) != {"1"}) and all(
+                word[k] == word[other] for k, other in enumerate(order.ravel())
+            ):
+                turned = functools.reduce(np.kron, [turns[axis] for axis in word])
+                yield _involution_name(model, word, legs), turned @ exchange.reshape(turned.shape)
+
+
+def _involution_name(model: Model, word: tuple[str, ...], legs: tuple[int, ...] | None) -> str:
+    usual = {"1": "", "z": "parity", "x": "spin flip", "y": "spin flip about y"}
+    turn = usual[word[0]] if len(set(word)) == 1 else f"half turn {''.join(word)}"
+    exchange = (
+        "" if not legs else "leg exchange" if model.legs == 2 else f"exchange of legs {legs[0]} and {legs[1]}"
+    )
+    return " with ".join(filter(None, (exchange, turn)))
+
+
+def _transformed(part: Matrix, unitary: Matrix) -> Matrix:
+    """A matrix on one site or on two, with the unitary acting on each."""
+    whole = unitary if len(part) == len(unitary) else np.kron(unitary, unitary)
+    return whole @ part @ whole.conj().T
+
+
+def _sign(unitary: Matrix, parts: Collection[Matrix]) -> int:
+    """1 if all parts are even under the unitary, -1 if all are odd, and else 0."""
+    for sign in (1, -1):
+        if all(np.abs(_transformed(part, unitary) - sign * part).max() < TOLERANCE for part in parts):
+            return sign
+    return 0
+
+
+def _commutes(unitary: Matrix, found: Symmetries) -> bool:
+    """With the Z₂ found so far, as maps of operators: a sign drops out."""
+    return all(_sign(unitary, [other]) for other in found.parities.values())
+
+
+def _splits_sectors(model: Model, found: Symmetries, unitary: Matrix) -> bool:
+    """Whether a Z₂ is new: the parity of Sz, say, follows from Sz."""
+    size, rotations, known = (
+        (model.spin_states, model.spins_per_site),
+        list(found.rotations.values()),
+        list(found.parities.values()),
+    )
+    return len(site_basis(*size, rotations, [*known, unitary]).sectors) > len(
+        site_basis(*size, rotations, known).sectors
+    )

@@ -1,0 +1,38 @@
+"""A sector that is its own partner, as a real matrix, when its parts come in complex conjugate pairs."""
+
+import numpy as np
+
+from daoe.tensors.basis import Array
+
+
+def fold(vectors: Array, neutral: int) -> Array:
+    """Rows laid out as (real part, z, conj z) become real rows (real part, √2 Re z, √2 Im z).
+
+    The map is unitary. It turns such a sector into a real matrix.
+    """
+    plus = vectors[:, neutral : (vectors.shape[1] + neutral) // 2] * 2**0.5
+    return np.concatenate([vectors[:, :neutral].real, plus.real, plus.imag], axis=1)
+
+
+def unfold(vectors: Array, neutral: int) -> Array:
+    """The inverse of ``fold``."""
+    middle = (vectors.shape[1] + neutral) // 2
+    plus = (vectors[:, neutral:middle] + 1j * vectors[:, middle:]) * 0.5**0.5
+    return np.concatenate([vectors[:, :neutral], plus, plus.conj()], axis=1)
+
+
+def fold_matrix(matrix: Array, neutral_rows: int, neutral_columns: int) -> Array:
+    """``fold`` on the rows and on the columns."""
+    middle = (len(matrix) + neutral_rows) // 2
+    needed = (matrix.shape[1] + neutral_columns) // 2
+    plus, minus = matrix[neutral_rows:middle, :needed], matrix[middle:, :needed]
+    folded = np.empty(matrix.shape, dtype=matrix.real.dtype)
+    folded[:neutral_rows] = fold(matrix[:neutral_rows], neutral_columns)
+    for rows, part in (
+        (slice(neutral_rows, middle), plus + minus),
+        (slice(middle, None), (minus - plus) * 1j),
+    ):
+        folded[rows, :needed] = part.real
+        folded[rows, :neutral_columns] *= 0.5**0.5
+        folded[rows, needed:] = part[:, neutral_columns:].imag
+    return folded

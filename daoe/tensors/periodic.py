@@ -1,0 +1,151 @@
+"""The environments of a sum of local terms with a two-site cell: the fixed point of going round the cell.
+
+A string never returns to an earlier stage of its automaton, so the stages are solved one after another. All
+but the last keep a string only while it reads the identity, and are cheap.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from daoe.tensors.automaton import Automaton
+from daoe.tensors.basis import Array
+from daoe.tensors.blocks import Bond, Tensor, number_type
+from daoe.tensors.environments import Environment, Transfer
+from daoe.tensors.work import Work
+
+#: The iteration stops at this relative change for each unit of the truncation's resolution.
+TOLERANCE_PER_RESOLUTION = 100
+LOOSEST_TOLERANCE = 1e-2
+MAX_ROUNDS = 200
+GROWS = "the operator's norm grows from site to site"
+
+
+class _Cell:
+    """Both environments of one side, as far as they are solved."""
+
+    def __init__(
+        self,
+        tensors: Sequence[Tensor],
+        bonds: Sequence[Bond],
+        automaton: Automaton,
+        rightwards: bool,
+        single: bool,
+    ) -> None:
+        basis = automaton.basis
+        self.automaton = automaton
+        self.protected, self.entry = {0, basis.total}, 0 if rightwards else basis.total
+        #: transfers[j] leads from bond j to the other one
+        self.transfers = [
+            Transfer(t, automaton, rightwards, single) for t in (tensors if rightwards else tensors[::-1])
+        ]
+        dtype = np.dtype(number_type(basis, single))
+        self.environments: list[Environment] = [
+            {
+                q: np.zeros(
+                    (automaton.states, len(values), len(values)),
+                    dtype if basis.group.copies(q) == 2 else np.finfo(dtype).dtype,
+                )
+                for q, values in sorted(bond.items())
+                if basis.group.is_computed(q)
+            }
+            for bond in bonds
+        ]
+        #: The squared norms of the states of bond 0 that the canonical form promises.
+        self.canonical = {
+            q: bonds[0][q] ** 2 if rightwards else np.ones(len(bonds[0][q])) for q in self.environments[0]
+        }
+
+    def solve(self, stage: slice, tolerance: float, work: Work) -> None:
+        """Each stage must settle by itself: at weak damping their sum hardly changes while weight still moves
+        between them. A state whose norm is underestimated ends up too long, and can grow along the chain."""
+        earlier = slice(0, stage.start)
+        inflows = [
+            transfer(
+                {q: gram[earlier] for q, gram in environment.items() if gram[earlier].any()},
+                work,
+                earlier,
+                stage,
+            )
+            for transfer, environment in zip(self.transfers, self.environments, strict=True)
+        ]
+
+        def half_round(j: int) -> None:
+            held = {q: gram[stage] for q, gram in self.environments[j].items() if gram[stage].any()}
+            staying = self.transfers[j](held, work, stage, stage)
+            for q, gram in self.environments[1 - j].items():
+                gram[stage] = staying.get(q, 0) + inflows[j].get(q, 0)
+            self._restart(1 - j, stage)
+
+        if stage.stop == self.automaton.states:
+            for q, gram in self.environments[0].items():  # whatever the earlier stages lack is here
+                gram[-1] = np.diag(self.canonical[q]) - gram[earlier].sum(axis=0)
+        self._restart(0, stage)
+        if self.automaton.stays_only_on_identity(stage):
+            half_round(0)
+            half_round(1)
+            self._sum_gaps(stage.start, tolerance, work)
+            half_round(0)
+            return
+        after = self._diagonal()
+        for _ in range(MAX_ROUNDS):
+            half_round(0)
+            half_round(1)
+            before, after = after, self._diagonal()
+            if self._settled(before, after, tolerance):
+                return
+        if after.sum() > (1 + LOOSEST_TOLERANCE) * before.sum():
+            raise FloatingPointError(GROWS)
+
+    def _sum_gaps(self, state: int, tolerance: float, work: Work) -> None:
+        """G → Σ_n (M†)ⁿ G Mⁿ, where M is a cell of identities. Squaring M doubles the number of terms."""
+        grams, (first, second) = self.environments[0], (transfer.identities for transfer in self.transfers)
+        powers = {q: work.product(first[q], second[q]) for q in grams if q in first and q in second}
+        for q in self.protected & powers.keys():
+            powers[q][0] = powers[q][:, 0] = 0
+        after = self._diagonal()
+        for _ in range(MAX_ROUNDS.bit_length()):
+            for q, power in powers.items():
+                grams[q][state] += work.product(power.conj().T, work.product(grams[q][state], power))
+            before, after = after, self._diagonal()
+            if self._settled(before, after, tolerance):
+                return
+            powers = {q: work.product(power, power) for q, power in powers.items()}
+        if not after.sum() <= 2.5 * before.sum():  # terms that do not grow at most double the sum
+            raise FloatingPointError(GROWS)
+
+    def _settled(self, before: Array, after: Array, tolerance: float) -> bool:
+        """Damping can shorten a bond state a lot, so the yardstick is its norm as far as it is known."""
+        shortest = np.hstack(list(self.canonical.values())) * max(
+            min(self.automaton.factor.min(), 1) ** 8, 1e-14
+        )
+        return bool(
+            np.all(np.abs(after - before).sum(axis=0) <= tolerance * np.maximum(after.sum(axis=0), shortest))
+        )
+
+    def _restart(self, j: int, stage: slice) -> None:
+        """Drop the strings that have ended, and let new ones start from the identity."""
+        for q in self.protected:
+            gram = self.environments[j][q]
+            gram[stage, 0, :] = gram[stage, :, 0] = 0
+        self.environments[j][self.entry][0, 0, 0] = 1
+
+    def _diagonal(self) -> Array:
+        return np.hstack([gram.diagonal(axis1=1, axis2=2).real for gram in self.environments[0].values()])
+
+
+def periodic_environments(
+    tensors: Sequence[Tensor],
+    bonds: Sequence[Bond],
+    automaton: Automaton,
+    rightwards: bool,
+    resolution: float,
+    single: bool,
+    work: Work,
+) -> list[Environment]:
+    """The left or the right environment of both bonds."""
+    tolerance = min(max(TOLERANCE_PER_RESOLUTION * resolution, 1e-10), LOOSEST_TOLERANCE)
+    cell = _Cell(tensors, bonds, automaton, rightwards, single)
+    for stage in automaton.stages:
+        cell.solve(stage, tolerance, work)
+    return cell.environments

@@ -17,7 +17,7 @@ import loky
 import psutil
 
 from daoe.errors import InputError
-from daoe.runs import machine
+from daoe.runs import machine, threads
 
 CONNECT_SECONDS = 10
 #: How often a local worker looks whether the process that started it still lives.
@@ -72,6 +72,7 @@ class Threads(Backend):
 
     def __init__(self, workers: int) -> None:
         super().__init__()
+        threads.libraries()  # before there is another thread
         self.closed = False
         self._threads = ThreadPoolExecutor(workers)
 

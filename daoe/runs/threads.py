@@ -4,6 +4,7 @@ import collections
 import contextlib
 import ctypes
 import functools
+import importlib
 import platform
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -22,12 +23,18 @@ _lock = threading.Lock()
 _limits: list[Any] = []
 
 
+@functools.cache
+def libraries() -> ThreadpoolController:
+    """Found once, because the search can deadlock with an import on another thread."""
+    importlib.import_module("scipy.linalg")  # it brings a BLAS of its own
+    return ThreadpoolController()
+
+
 @contextlib.contextmanager
 def mapper(threads: int) -> Iterator[Mapper]:
     _keep_freed_memory()
-    libraries = ThreadpoolController()
     # With MKL or OpenMP the limit holds for one thread only, so each thread of the pool sets it for itself.
-    limit = functools.partial(libraries.limit, limits=1)
+    limit = functools.partial(libraries().limit, limits=1)
     with _lock:
         _limits.append(limit())
     try:

@@ -2,11 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare wheel-check test-lowest
+.PHONY: run test setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare wheel-check test-lowest docs
 
 run: .venv/.runtime
 	@mkdir -p results
-	$(BIN)/daoe diffusion ising --effort quick --output results/ising.nc --overwrite
+	$(BIN)/daoe diffusion ising --tolerance 1% --output results/ising.nc --overwrite
 
 test: setup
 	$(BIN)/pytest tests --quiet --numprocesses 2
@@ -33,6 +33,9 @@ lint: setup
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
+docs: setup
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+
 report: setup
 	$(BIN)/pytest validation --report results/validation
 
@@ -41,6 +44,7 @@ validate-full: setup
 
 figures: setup
 	$(BIN)/python -m validation.figures docs/figures
+	$(BIN)/python docs/figures/how_it_works.py
 
 faults: setup
 	$(BIN)/python -m validation.faults

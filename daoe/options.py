@@ -96,8 +96,19 @@ class ExactOptions:
 class EstimateOptions:
     """Which runs make a diffusion constant. What is None is chosen from the model."""
 
+    tolerance: Annotated[
+        float | None,
+        Interval(gt=0, lt=1),
+        Help("The relative error to reach, such as 0.005 or 0.5%. Default: 1%.", "SHARE", float | str | None),
+    ] = None
+    time_limit: Annotated[
+        float | None,
+        Gt(0),
+        Help("When to stop at the latest, such as 600, 10m or 2h. Default: 10m.", "TIME", float | str | None),
+    ] = None
     effort: Annotated[
-        Literal["quick", "standard", "high"], Help("quick, standard or high: sets what is not given.")
+        Literal["quick", "standard", "high"],
+        Help("A preset of both: quick (2%, 2m), standard (1%, 10m) or high (0.25%, 1h)."),
     ] = "standard"
     protocol: Annotated[
         Literal["default", "paper"], Help("default, or paper for the analysis of arXiv:2004.05177.")
@@ -115,7 +126,11 @@ class EstimateOptions:
     chi: Annotated[
         tuple[BondDimension, ...] | None,
         GRID,
-        Help("Bond dimensions, such as 64,96,128.", "LIST", int | Sequence[int] | None),
+        Help(
+            "Bond dimensions, such as 64,96,128, for a fixed grid with no time limit.",
+            "LIST",
+            int | Sequence[int] | None,
+        ),
     ] = None
     t_max: Annotated[
         Positive | None, Help("The final time, rounded up to whole periods. Default: until D(t) settles.")

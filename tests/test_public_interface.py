@@ -12,6 +12,7 @@ PHYSICS = "sites t_max ell_star gamma period sample_every weights threads"
 RUN = f"{PHYSICS} chi step order cutoff truncation truncation_weight blocks taper checkpoint checkpoint_every"
 EXACT = f"{PHYSICS} method samples seed"
 DIFFUSION = "effort protocol ell_star gamma chi t_max period step truncation_weight store workers scheduler"
+DIFFUSION += " tolerance time_limit"
 FILES = "set output plot overwrite json dry_run"
 
 

@@ -1,6 +1,6 @@
 """The late-time value of one curve D(t)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,41 +14,60 @@ GROWTH_EXPONENT = 0.25
 SHORT_RUN, BALLISTIC_EXPONENT = 16, 0.75
 #: The ratio of steps that a logarithm gives; anything that saturates gives less.
 GROWTH_RATIO = 0.75
+#: The slowest tail that hydrodynamics allows is t^(−1/2). A power above the largest is as good as an
+#: exponential.
+TAIL_POWERS = 0.5, 50.0
 
 
 @dataclass(frozen=True)
 class LateTime:
-    value: float
+    value: float  #: with the approach continued as an exponential
     error: float
     growing: bool  #: D(t) rises like a power of t, with no sign of an end
+    last: float = 0.0  #: the mean of the last block, with nothing added
+    last_step: float = 0.0  #: from the block before it
+    with_tail: float = 0.0  #: the value, if a power-law tail is as likely as an exponential one
 
 
 def late_time(curve: Array) -> LateTime:
     """From the means of three blocks that fill the second half of ``curve``, the mean D of each period.
 
-    The steps between the means are continued as a geometric series. A tail like 1/t would leave up to
-    three times what that series adds, so the error is twice the addition.
+    The two steps between the means are continued both as an exponential and as a power law. The first
+    adds the least that a steady approach can, the second the most, and the error spans them.
     """
     if len(curve) < 3:
-        return LateTime(float(curve[-1]), abs(float(curve[-1])), False)
+        last = float(curve[-1])
+        return LateTime(last, abs(last), False, last, last, last)
     size = max(len(curve) // 6, 1)
     size += size % 2 if size > 1 else 0  # an even block averages out the wobble of a brick wall
     means = curve[-3 * size :].reshape(3, size).mean(axis=1)
-    first, second = np.diff(means)
-    if first * second <= 0:
-        return LateTime(float(means[2]), float(max(abs(first), abs(second))), False)
+    times = len(curve) - size * np.array([2.5, 1.5, 0.5])
+    last, (first, second) = float(means[2]), np.diff(means).tolist()
+    if first * second <= 0:  # noise, an oscillation or a turning point
+        return LateTime(last, 2 * (abs(first) + abs(second)), False, last, second, last)
+
     ratio = second / first
-    summed = min(ratio, SLOWEST_RATIO)
-    tail = second * summed / (1 - summed)
-    exponent = np.log(means[2] / means[0]) if means.min() > 0 else 0.0
-    exponent /= np.log((len(curve) - size / 2) / (len(curve) - 5 * size / 2))
+    exponential = second * ratio / (1 - ratio) if ratio < SLOWEST_RATIO else 0.0
+    power_law = second * _power_law_remainder(len(curve), size, ratio)
+    # A step that has nearly vanished may be about to change its sign, so the one before it counts too.
+    error = max(abs(power_law - exponential), abs(second), abs(first) / 2)
+
+    exponent = np.log(means[2] / means[0]) / np.log(times[2] / times[0]) if means.min() > 0 else 0.0
     steepest = BALLISTIC_EXPONENT if len(curve) < SHORT_RUN else GROWTH_EXPONENT
     growing = bool(exponent > steepest and ratio > GROWTH_RATIO)
-    value = means[2] + (tail if ratio < SLOWEST_RATIO else 0)
-    return LateTime(float(value), float(max(2 * abs(tail), abs(second))), growing)
+    return LateTime(last + exponential, error, growing, last, second, last + (exponential + power_law) / 2)
+
+
+def _power_law_remainder(periods: int, size: int, ratio: float) -> float:
+    """What is left of the t^(−p) whose steps have this ratio, in units of its last step."""
+    powers = np.geomspace(*TAIL_POWERS, 60)
+    times = 1 - (np.arange(3 * size)[::-1] + 0.5) / periods
+    means = np.array([(times**-power).reshape(3, size).mean(axis=1) for power in powers])
+    first, second = -np.diff(means).T
+    return float(np.interp(-ratio, -second / first, means[:, 2] / second))
 
 
 def window_mean(curve: Array) -> LateTime:
     """The paper's estimate: the mean over the last quarter, which is t in [15, 20] for a run to t = 20."""
     mean, late = float(curve[-max(len(curve) // 4, 1) :].mean()), late_time(curve)
-    return LateTime(mean, abs(late.value - mean) + late.error, late.growing)
+    return replace(late, value=mean, error=abs(late.value - mean) + late.error)

@@ -35,6 +35,7 @@ class _Stored:
 
     @property
     def model(self) -> Model:
+        """The model that was computed."""
         return results.model_of(self.dataset)
 
     @property
@@ -95,10 +96,12 @@ class Estimate(_Stored):
 
     @property
     def D(self) -> float:
+        """The diffusion constant."""
         return float(self.dataset.D)
 
     @property
     def error(self) -> float:
+        """Its absolute error."""
         return float(self.dataset.error)
 
     @property

@@ -9,19 +9,21 @@ import xarray as xr
 from daoe.storage import results
 from daoe.text import for_terminal, printable
 
-_SOURCES = {
+SOURCE_LABELS = {
     "time": "time",
     "chi": "χ",
     "step": "Trotter step",
     "extrapolation": "γ → 0",
     "ell_star": "spread over ℓ*",
+    "weight": "truncation weight",
+    "cutoff": "cutoff",
 }
 
 
 def title(data: xr.Dataset) -> str:
     model, settings = results.model_of(data), results.settings_of(data)
     if data.attrs["kind"] == "diffusion":
-        return printable(f"{model}: {_headline(data)}")
+        return printable(f"{model}: {headline(data)}")
     parts = [f"L = {settings['sites'] or '∞'}"]
     if settings["gamma"]:
         parts += [
@@ -80,12 +82,27 @@ def _run(data: xr.Dataset) -> list[str]:
     return [*heading, "", *_table([label for label, _ in shown.values()], rows), "", last]
 
 
-def _headline(data: xr.Dataset) -> str:
-    value, error, verdict = float(data.D), float(data.error), data.attrs["verdict"]
-    if verdict == "not-diffusive":
-        return "no diffusion constant, not-diffusive"
+def value(data: xr.Dataset) -> str:
+    """D ± error, with two digits of the error."""
+    error = float(data.error)
     digits = max(1 - math.floor(math.log10(error)), 0) if error > 0 else 4
-    return f"D = {value:.{digits}f} ± {error:.{digits}f}, {verdict}"
+    return f"D = {float(data.D):.{digits}f} ± {error:.{digits}f}"
+
+
+def headline(data: xr.Dataset) -> str:
+    verdict = data.attrs["verdict"]
+    return f"{'no diffusion constant' if verdict == 'not-diffusive' else value(data)}, {verdict}"
+
+
+def _cell(value: float) -> str:
+    return "missing" if np.isnan(value) else f"{value:#.5g}"
+
+
+def _series(data: xr.Dataset) -> list[str]:
+    rows = [
+        [str(chi), *map(_cell, data.series_last.sel(series_chi=chi).values)] for chi in data.series_chi.values
+    ]
+    return _table(["χ", *(f"weight {weight:g}" for weight in data.weight.values)], rows)
 
 
 def _estimate(data: xr.Dataset) -> list[str]:
@@ -96,21 +113,22 @@ def _estimate(data: xr.Dataset) -> list[str]:
         for chi in data.chi.values:
             one = data.sel(ell_star=ell_star, chi=chi)
             values = [*one.late.values[::-1], one.fit.values[0]]
-            rows.append(
-                [str(ell_star), str(chi), *("failed" if np.isnan(v) else f"{v:#.5g}" for v in values)]
-            )
-    lines = [
-        f"{results.model_of(data)}: {plan['protocol']} protocol, {plan['effort']} effort, "
-        f"Δt = {plan['period']:g}, up to t = {plan['t_max']:g}",
-        "",
-        *_table(header, rows),
-        "",
-    ]
+            rows.append([str(ell_star), str(chi), *map(_cell, values)])
+    lines = [f"{results.model_of(data)}: {plan['protocol']} protocol, Δt = {plan['period']:g}", ""]
+    if "series_last" in data:
+        lines += [f"Undamped runs, near t = {plan['series_t_max']:g}:", *_series(data), ""]
+        lines += [
+            f"Cross-check by DAOE, up to t = {plan['t_max']:g}; at γ = 0, this χ gives "
+            f"{float(data.undamped):#.5g}:"
+        ]
+    else:
+        lines += [f"Damped runs, up to t = {plan['t_max']:g}:"]
+    lines += [*_table(header, rows), ""]
     if data.attrs["verdict"] != "not-diffusive":
         budget = zip(data.source.values, data.budget.values, strict=True)
         rows = [
-            [_SOURCES[source], f"{error:.2g}", f"{error / abs(float(data.D)):.2%}"]
+            [SOURCE_LABELS[source], f"{error:.2g}", f"{error / abs(float(data.D)):.2%}"]
             for source, error in budget
         ]
         lines += [*_table(["source", "error", "of D"], rows), ""]
-    return [*lines, _headline(data)]
+    return [*lines, headline(data)]

@@ -1,6 +1,7 @@
 """The calculations, and what each would cost. Each checks all of its input before it starts."""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 from daoe.api.results import Estimate, Result
@@ -14,6 +15,7 @@ from daoe.models.model import Model
 from daoe.options import DIFFUSION, EXACT, RUN, CheckpointOptions, ClusterOptions, PathLike, ThreadOptions
 from daoe.runs import backends, cost, reference, single
 from daoe.runs.single import Progress
+from daoe.runs.sweep import Sweep
 from daoe.schema import Schema
 from daoe.storage.store import Store
 
@@ -77,17 +79,26 @@ def exact_cost(model: Model, **options: Any) -> cost.Cost:
 
 
 @takes(DIFFUSION)
-def diffusion(model: Model | PathLike, *, progress: Progress | None = None, **options: Any) -> Estimate:
-    """The diffusion constant at γ → 0, with an error budget and a verdict, from runs on the infinite chain.
+def diffusion(
+    model: Model | PathLike,
+    *,
+    progress: Progress | None = None,
+    report: Callable[[Estimate], None] | None = None,
+    **options: Any,
+) -> Estimate:
+    """The diffusion constant, with an error budget and a verdict, from runs on the infinite chain.
+
+    It spends each next run on the largest source of error, until the tolerance is met or the time is up.
 
     Args:
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
+        report: Called with the estimate so far, whenever there is a better one.
     """
-    plan, use = Plan.from_options(options), Resources.from_options(options)
-    return Estimate(
-        estimate.compute(_model(model), plan, Store(use.store), use.workers, use.scheduler, progress)
-    )
+    plan, use, model = Plan.from_options(options), Resources.from_options(options), _model(model)
+    with Sweep(Store(use.store), use.worker_count, use.scheduler) as sweep:
+        interim = (lambda data: report(Estimate(data))) if report else None
+        return Estimate(estimate.Estimator(model, plan, sweep, progress, interim).compute())
 
 
 def diffusion_cost(model: Model, **options: Any) -> cost.Cost:

@@ -1,6 +1,7 @@
 """The commands and their options. An option that is left out takes the default of the Python interface."""
 
 import inspect
+import time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -43,10 +44,10 @@ def _daoe(
 @with_flags(DIFFUSION)
 def diffusion(request: Request, **options: Any) -> int:
     """The diffusion constant, with an error budget, a verdict and, except with --json, a figure."""
-    from daoe.api import verbs
-    from daoe.cli.calculation import calculate
+    started = time.monotonic()
+    from daoe.cli.estimating import estimate
 
-    return calculate(verbs.diffusion, verbs.diffusion_cost, request, options, default_figure="diffusion")
+    return estimate(request, options, started)
 
 
 @app.command()

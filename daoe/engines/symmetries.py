@@ -51,7 +51,7 @@ def find(model: Model) -> Symmetries:
     moving, density = (
         [_transformed(part, found.frame.conj().T) for part in parts] for parts in (moving, density)
     )
-    generators = [
+    charges = [
         np.tensordot(weights, _spin_components(model)[:, 2], axes=1) for weights in found.rotations.values()
     ]
 
@@ -61,10 +61,10 @@ def find(model: Model) -> Symmetries:
             continue
         if sign < 0:
             found.odd.add(name)
-        if _sign(unitary, generators) == -1:
+        if _sign(unitary, charges) == -1:
             flips.append((name, unitary))
         elif (
-            _sign(unitary, generators) == 1
+            _sign(unitary, charges) == 1
             and _commutes(unitary, found)
             and _splits_sectors(model, found, unitary)
         ):
@@ -94,6 +94,15 @@ def basis(model: Model, names: tuple[str, ...] = ()) -> Basis:
         total=plain.group.pack((), [name in found.odd for name in parities]),
         phase=1j if flip in found.odd else 1,
     )
+
+
+def generators(model: Model) -> dict[str, Matrix]:
+    """The conserved quantity of each U(1), on one site."""
+    found, along_z = find(model), _spin_components(model)[:, 2]
+    return {
+        name: found.frame @ np.tensordot(weights, along_z, axes=1) @ found.frame.conj().T
+        for name, weights in found.rotations.items()
+    }
 
 
 def _spin_components(model: Model) -> Matrix:

@@ -1,183 +1,219 @@
-"""From the runs of a sweep to D, its error by source, and a verdict. docs/diffusion.md explains each rule."""
+"""From the runs of a plan to D and its error by source. docs/diffusion.md explains each rule."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
 from daoe.analysis.late_time import LateTime, late_time, window_mean
 from daoe.engines.settings import Settings
+from daoe.engines.taper import narrowest
 from daoe.estimation.extrapolation import Limit, extrapolate
-from daoe.estimation.plan import Plan
+from daoe.estimation.plan import CHI_STEP, Plan
 
-#: source -> (the largest share of D that still counts as converged, what to do otherwise)
-SOURCES = {
-    "time": (0.02, "D(t) has not saturated; raise t_max"),
-    "chi": (0.04, "D has not converged in χ; raise chi or the effort"),
-    "step": (0.02, "D depends on the Trotter step; lower the step, or raise chi if truncation is the cause"),
-    "extrapolation": (0.03, "D(γ) has not reached its linear regime; add weaker gamma"),
-    "ell_star": (0.03, "the limits for different ℓ* disagree; raise ell_star or add weaker gamma"),
-}
-NAMES = {"time": "the final time", "chi": "χ", "step": "the Trotter step", "extrapolation": "γ → 0"}
-#: The truncation error is taken to fall no faster than χ to minus this power.
-CHI_POWER = 0.5
-#: The last step in χ counts as at least this ratio. A shorter one shows mostly noise.
-CHI_STEP = 1.5
-#: With fewer values of γ or χ than this, agreement may be chance.
-ENOUGH = 3
+Runs = Mapping[Settings, xr.Dataset]
+
+SOURCES = "time", "chi", "step", "extrapolation", "ell_star", "weight", "cutoff"
+#: The truncation error is taken to fall as χ to minus a power between these.
+CHI_POWERS = 0.5, 1.0
+#: A tail is real if its size changes by less than this share with χ and the weight.
+TAIL_SCATTER = 0.5
 #: protocol -> (degree, points) of the polynomial in γ
 FITS = {"default": (2, 4), "paper": (1, 3)}
 
 
 @dataclass(frozen=True)
-class Series:
-    """The runs at one ℓ* and one χ, by rising γ."""
+class Extrapolation:
+    """The grid's runs at one ℓ* and one χ, by rising γ."""
 
     late: dict[float, LateTime]
     limit: Limit
 
 
-def analyse(plan: Plan, runs: Mapping[Settings, xr.Dataset]) -> tuple[xr.Dataset, list[str]]:
-    """The dataset of an estimate, and its warnings. Runs of the plan may be missing."""
-    assert plan.ell_star and plan.gamma and plan.chi
-    estimator = window_mean if plan.protocol == "paper" else late_time
-    late = {settings: estimator(data.diffusion.values) for settings, data in runs.items()}
-    series: dict[tuple[int, int], Series] = {}
-    for ell_star in plan.ell_star:
-        for chi in plan.chi:
-            found = {g: late[run] for g in plan.gamma if (run := plan.run(ell_star, g, chi)) in late}
-            if found:
-                values = np.array([point.value for point in found.values()])
-                series[ell_star, chi] = Series(
-                    found, extrapolate(np.array(list(found)), values, *FITS[plan.protocol])
-                )
+@dataclass
+class Budget:
+    value: float
+    #: By source. None if its runs are missing.
+    measured: dict[str, float | None]
+    grid: dict[tuple[int, int], Extrapolation]  #: by ℓ* and χ
+    #: What shows transport that is faster than diffusive.
+    signs: list[str] = field(default_factory=list)
+    #: Whether the late change of D(t) stays when χ and the weight change. If not, truncation made it.
+    real_tail: bool = True
 
-    best_ell_star, best_chi = max(series)
-    best = series[best_ell_star, best_chi]
-    by_ell_star = [found for (_, chi), found in series.items() if chi == best_chi]
-    limits = np.array([found.limit.value for found in by_ell_star])
-    value = float(limits.mean()) if plan.protocol == "paper" else best.limit.value
-    step = _relative_step_error(plan, late)
+    @property
+    def errors(self) -> dict[str, float]:
+        """A source that could not be measured counts as the whole of D."""
+        return {
+            source: abs(self.value) if error is None else error for source, error in self.measured.items()
+        }
+
+    @property
+    def error(self) -> float:
+        return float(np.linalg.norm(list(self.errors.values())))
+
+
+def analyse(plan: Plan, runs: Runs) -> Budget | None:
+    """Runs of the plan may be missing. None if there is no value without them."""
+    grid = _extrapolations(plan, runs)
+    budget = _from_series(plan, runs, grid) if plan.series_chi else _from_grid(plan, runs, grid)
+    if budget is None:
+        return None
+    step = _relative_change(
+        [late_time(runs[run].diffusion.values).last for run in plan.step_check() if run in runs]
+    )
+    # At fourth order, halving the step removes 15/16 of its error. A circuit has no step.
+    budget.measured["step"] = 0.0 if plan.step is None else step and abs(budget.value) * step * 16 / 15
+    budget.measured = {source: budget.measured[source] for source in SOURCES if source in budget.measured}
+    if grid:
+        best = grid[max(grid)]
+        if next(iter(best.late.values())).growing and not budget.signs:
+            budget.signs.append(f"D(t) keeps growing up to t = {plan.t_max:g}")
+        if best.limit.diverging:
+            budget.signs.append("D(γ) diverges as γ → 0")
+    return budget
+
+
+def _extrapolations(plan: Plan, runs: Runs) -> dict[tuple[int, int], Extrapolation]:
+    estimator = window_mean if plan.is_paper else late_time
+    late: dict[tuple[int, int], dict[float, LateTime]] = {}
+    for ell_star, gamma, chi in plan.points():
+        if (run := plan.run(ell_star, gamma, chi)) in runs:
+            late.setdefault((ell_star, chi), {})[gamma] = estimator(runs[run].diffusion.values)
+    return {
+        key: Extrapolation(
+            found,
+            extrapolate(
+                np.array(list(found)), np.array([each.value for each in found.values()]), *FITS[plan.protocol]
+            ),
+        )
+        for key, found in late.items()
+    }
+
+
+def _from_series(plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolation]) -> Budget | None:
+    """D is the late value of the widest runs, averaged over the two weights."""
+    found = {
+        chi: [runs[run] for w in plan.weights if (run := plan.series_run(chi, w)) in runs]
+        for chi in plan.series_chi
+    }
+    curves = {chi: np.array([data.diffusion.values for data in pair]) for chi, pair in found.items() if pair}
+    if not curves:
+        return None
+    chis = list(curves)
+    by_chi = [late_time(curves[chi].mean(axis=0)) for chi in chis]
+    by_weight = [late_time(curve) for curve in curves[chis[-1]]]
+    steps = [late.last_step for late in (*by_chi[-2:], *by_weight)]
+    best, real_tail = by_chi[-1], bool(np.ptp(steps) <= TAIL_SCATTER * np.abs(steps).max())
     measured = {
-        "time": _time_error(best),
-        "chi": _chi_error(series, best_chi) if len({chi for _, chi in series}) > 1 else None,
-        "step": None if step is None else abs(value) * step,
+        "time": best.error,
+        "chi": chi_error(chis, [late.last for late in by_chi]),
+        "weight": abs(by_weight[1].last - by_weight[0].last) if len(by_weight) == 2 else None,
+        "cutoff": max(_cutoff_error(data, chis[-1], tapered=True) for data in found[chis[-1]]),
+    }
+    budget = Budget(
+        best.with_tail if real_tail else best.value,
+        measured | _cross_check(plan, runs, grid),
+        grid,
+        real_tail=real_tail,
+    )
+    if best.growing:
+        budget.signs.append(f"D(t) keeps growing up to t = {plan.series_t_max:g}")
+    return budget
+
+
+def _cross_check(
+    plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolation]
+) -> dict[str, float | None]:
+    """How far γ → 0 is from γ = 0 at the grid's small χ, and how far the limits for different ℓ* are apart.
+
+    At that χ, any small change of a run moves it by about as much as the other weight does. That noise is
+    not in the series, so a distance counts only as far as it stands out from it.
+    """
+    if not grid or len(grid[max(grid)].late) < 2 or any(run not in runs for run in plan.cross_check()):
+        return {"extrapolation": None, "ell_star": None}
+    undamped, other = (late_time(runs[run].diffusion.values).value for run in plan.cross_check())
+    limit = grid[max(grid)].limit
+    noise = float(np.hypot(other - undamped, limit.error))
+    distances = {
+        "extrapolation": abs(limit.value - undamped),
+        "ell_star": max(abs(found.limit.value - limit.value) for found in grid.values()),
+    }
+    return {source: size and size**2 / float(np.hypot(size, noise)) for source, size in distances.items()}
+
+
+def _from_grid(plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolation]) -> Budget | None:
+    """D is the limit γ → 0 at the largest ℓ* and χ, or by the paper's protocol its mean over ℓ*."""
+    if not grid:
+        return None
+    ell_star, chi = max(grid)
+    best = grid[ell_star, chi]
+    limits = np.array([found.limit.value for (_, each), found in grid.items() if each == chi])
+    value = float(limits.mean()) if plan.is_paper else best.limit.value
+    # The runs fall short in the same direction, so their errors are extrapolated like their values.
+    time_errors = np.array([late.error for late in best.late.values()])
+    chi_errors = []
+    for length in {length for length, _ in grid}:
+        chis = sorted(each for other, each in grid if other == length and each <= chi)
+        chi_errors.append(chi_error(chis, [grid[length, each].limit.value for each in chis]))
+    measured = {
+        "time": float(max(time_errors[0], abs(best.limit.weights @ time_errors))),
+        "chi": max((error for error in chi_errors if error is not None), default=None),
         "extrapolation": best.limit.error if len(best.late) > 1 else None,
         "ell_star": float(np.abs(limits - value).max()),
     }
-    # A source that could not be measured counts as the whole of D.
-    budget = {source: abs(value) if error is None else error for source, error in measured.items()}
-    verdict, warnings = _verdict(plan, value, measured, by_ell_star, complete=len(runs) == len(plan.runs()))
-    if len(limits) == 1:
-        warnings.append("the spread over ℓ* is not measured; give two or more ell_star")
-    data = _dataset(plan, runs, late, series).assign(
-        D=value, error=float(np.linalg.norm(list(budget.values()))), budget=("source", list(budget.values()))
-    )
-    return data.assign_coords(source=list(budget)).assign_attrs(verdict=verdict), warnings
+    if not plan.is_paper:
+        pair = [late_time(runs[run].diffusion.values).last for run in plan.weight_check() if run in runs]
+        weakest = plan.run(ell_star, min(best.late), chi)
+        measured["weight"] = abs(pair[1] - pair[0]) if len(pair) == 2 else None
+        measured["cutoff"] = _cutoff_error(runs[weakest], chi, weakest.taper)
+    return Budget(value, measured, grid)
 
 
-def _time_error(series: Series) -> float:
-    """The runs fall short in the same direction, so their errors are extrapolated like their values."""
-    errors = np.array([point.error for point in series.late.values()])
-    return float(max(errors[0], abs(series.limit.weights @ errors)))
-
-
-def _relative_step_error(plan: Plan, late: Mapping[Settings, LateTime]) -> float | None:
-    check = plan.step_check()
-    if check is None:  # a circuit has no step
-        return 0.0
-    if any(run not in late for run in check):
+def _relative_change(pair: Sequence[float]) -> float | None:
+    if len(pair) < 2:
         return None
-    whole, half = (late[run].value for run in check)
-    # At fourth order, halving the step removes 15/16 of its error.
-    return abs(half / whole - 1) * 16 / 15 if whole else 0.0
+    return abs(pair[1] / pair[0] - 1) if pair[0] else 0.0
 
 
-def _chi_error(series: Mapping[tuple[int, int], Series], best_chi: int) -> float:
-    """What is left at the largest χ, at any ℓ*: from the limit's range over three χ, or from its last step.
+def chi_error(chis: Sequence[int], values: Sequence[float]) -> float | None:
+    """What is left at the largest χ, from the last two steps of the values.
 
-    The range alone is too small where errors of opposite sign cancel at the smallest of the three.
+    Steady steps are continued with the power of χ that they show. The step before the last counts too, as
+    does the range, because the last one can be small by chance.
     """
-    errors = [0.0]
-    for ell_star in {ell_star for ell_star, _ in series}:
-        chis = sorted(chi for each, chi in series if each == ell_star and chi <= best_chi)[-ENOUGH:]
-        if len(chis) > 1:
-            limits = [series[ell_star, chi].limit.value for chi in chis]
-            errors.append(_remainder(limits, chis[-1] / chis[0]))
-            errors.append(_remainder(limits[-2:], max(chis[-1] / chis[-2], CHI_STEP)))
-    return max(errors)
+    if len(chis) < 2:
+        return None
+    chi, steps = np.array(chis[-3:], float), np.diff(values[-3:])
 
+    def remainder(k: int, power: float) -> float:
+        """Of χ^(−power), if its step k is as seen. A step shorter than the usual one shows mostly noise."""
+        return float(
+            abs(steps[k])
+            * (chi[k + 1] / chi[-1]) ** power
+            / (max(chi[k + 1] / chi[k], CHI_STEP) ** power - 1)
+        )
 
-def _remainder(limits: list[float], ratio: float) -> float:
-    return float(np.ptp(limits) * max(1 / (ratio**CHI_POWER - 1), 1))
-
-
-def _verdict(
-    plan: Plan, value: float, measured: Mapping[str, float | None], by_ell_star: list[Series], complete: bool
-) -> tuple[str, list[str]]:
-    assert plan.gamma and plan.chi
-    signs = []
-    if next(iter(by_ell_star[-1].late.values())).growing:
-        signs.append(f"D(t) keeps growing up to t = {plan.t_max:g}")
-    if by_ell_star[-1].limit.diverging:
-        signs.append("D(γ) diverges as γ → 0")
-    if signs:
-        return "not-diffusive", [
-            f"{' and '.join(signs)}: transport is faster than diffusive on these time scales, "
-            "and the number is not a diffusion constant"
-        ]
-    if value == 0:
-        return "not-diffusive", ["the density has no current, so nothing is transported"]
-
-    reasons = [
-        f"{fix} (this error is {error / abs(value):.1%} of D, above {share:.0%})"
-        for source, (share, fix) in SOURCES.items()
-        if (error := measured[source]) is not None and error > share * abs(value)
-    ]
-    reasons += [
-        f"the error from {NAMES[source]} was not measured, and counts as all of D"
-        for source, error in measured.items()
-        if error is None
-    ]
-    reasons += [
-        f"fewer than {ENOUGH} values of {name} cannot show convergence; give more"
-        for name, grid in (("gamma", plan.gamma), ("chi", plan.chi))
-        if len(grid) < ENOUGH
-    ]
-    if any(found.limit.diverging for found in by_ell_star):
-        reasons.append("D(γ) diverges for a smaller ℓ*; add weaker gamma")
-    if value < 0:
-        reasons.append("D is negative, which no diffusion gives; raise chi and t_max")
-    if not complete:
-        reasons.append("some runs failed; repeat the sweep to compute only those")
-    return ("unconverged" if reasons else "converged"), reasons
-
-
-def _dataset(
-    plan: Plan,
-    runs: Mapping[Settings, xr.Dataset],
-    late: Mapping[Settings, LateTime],
-    series: Mapping[tuple[int, int], Series],
-) -> xr.Dataset:
-    assert plan.ell_star and plan.gamma and plan.chi
-    grid = {"ell_star": list(plan.ell_star), "gamma": list(plan.gamma), "chi": list(plan.chi)}
-    shape = len(plan.ell_star), len(plan.gamma), len(plan.chi)
-    interval = next(iter(runs.values())).interval
-    curves, values = np.full((*shape, len(interval)), np.nan), np.full((2, *shape), np.nan)
-    for index, point in zip(np.ndindex(shape), plan.points(), strict=True):
-        if (run := plan.run(*point)) in runs:
-            curves[index] = runs[run].diffusion.values
-            values[:, *index] = late[run].value, late[run].error
-    fits = np.full((shape[0], shape[2], FITS[plan.protocol][0] + 1), np.nan)
-    for (ell_star, chi), found in series.items():
-        fits[plan.ell_star.index(ell_star), plan.chi.index(chi)] = found.limit.coefficients
-    return xr.Dataset(
-        {
-            "diffusion": ((*grid, "interval"), curves),
-            "late": (tuple(grid), values[0]),
-            "late_error": (tuple(grid), values[1]),
-            "fit": (("ell_star", "chi", "power"), fits),
-        },
-        coords=grid | {"interval": interval, "power": np.arange(fits.shape[2])},
+    slowest, fastest = CHI_POWERS
+    if len(steps) == 1:
+        return remainder(0, slowest)
+    powers = np.linspace(slowest, fastest, 51)
+    model_steps = np.diff(chi ** -powers[:, None])
+    steady = steps[0] * steps[1] > 0
+    power = (
+        float(np.interp(-steps[1] / steps[0], -model_steps[:, 1] / model_steps[:, 0], powers))
+        if steady
+        else fastest
     )
+    whole_range = np.ptp(values[-3:]) * max(1 / ((chi[2] / chi[0]) ** power - 1), 1)
+    return max(remainder(1, power), remainder(0, fastest), float(whole_range))
+
+
+def _cutoff_error(data: xr.Dataset, chi: int, tapered: bool) -> float:
+    """Once the operator has decayed so far that the cutoff limits it, all further change is in doubt."""
+    full = data.bond_dimension.values[1:] >= (narrowest(chi) if tapered else chi) - 1
+    if not full.any():
+        return 0.0
+    curve = data.diffusion.values[np.flatnonzero(full)[-1] :]
+    return float(np.ptp(curve))

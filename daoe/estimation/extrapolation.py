@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.optimize
 
 from daoe.tensors.basis import Array
 
@@ -56,16 +55,7 @@ def _power_law_limit(gammas: Array, values: Array) -> float:
     if weak * strong <= 0:
         return float(values[0])  # a turning point: the other forms measure the doubt
 
-    def mismatch(power: float) -> float:
-        steps = np.diff(gammas**power)
-        return float(steps[0] / steps[1] - weak / strong)
-
-    low, high = POWERS
-    power = (
-        low
-        if mismatch(low) <= 0
-        else high
-        if mismatch(high) >= 0
-        else scipy.optimize.brentq(mismatch, low, high)
-    )
+    powers = np.linspace(*POWERS, 371)
+    steps = np.diff(gammas ** powers[:, None])
+    power = np.interp(-weak / strong, -steps[:, 0] / steps[:, 1], powers)
     return float(values[0] - weak / ((gammas[1] / gammas[0]) ** power - 1))

@@ -1,14 +1,19 @@
-"""Which runs a diffusion estimate needs, chosen from the model's own scales."""
+"""Which runs a diffusion estimate rests on, and where it starts, from the model's own scales.
+
+The *grid* is DAOE proper: damped runs over ℓ*, γ and χ. The *series* is undamped runs at rising χ, each with
+two truncation weights. Truncation damps long strings too, and less so as χ grows, so the series tends to the
+same D as γ → 0 does, at a fraction of the cost. The grid then stays at a small χ, as its cross-check. If the
+user or the paper's protocol pins χ, there is no series, and D is the grid's.
+"""
 
 import itertools
 import math
-from dataclasses import dataclass
-from typing import Any
+import re
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import field_validator
 
-from daoe.analysis.late_time import late_time
 from daoe.engines.density import damped_density, longest_string
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
@@ -17,141 +22,190 @@ from daoe.models.checks import conserves_spin
 from daoe.models.model import Model
 from daoe.options import EstimateOptions
 from daoe.schema import Schema, plain_number
-from daoe.tensors.basis import Array
 
 
-@dataclass(frozen=True)
-class Effort:
-    chi: tuple[int, ...]
-    wide_chi: tuple[int, ...]  #: larger sites need larger bonds, which blocks make affordable
-    periods: int  #: the length of a run, for a model that relaxes on its microscopic time
-    stretch: int  #: how many times longer it may be for a slower one
-    time_error: float  #: the relative error from the final time that is aimed at
-    damping: float = 1.0  #: a factor on all γ
+class Effort(NamedTuple):
+    tolerance: float
+    seconds: float
+    #: For the paper's protocol: its χ, and its χ for larger sites that conserve Sz.
+    paper_chi: tuple[tuple[int, ...], tuple[int, ...]]
 
 
-#: ``high`` moves the grids of ``standard`` on by one value, so that the two share stored runs.
 EFFORTS = {
-    "quick": Effort((48, 64, 96), (96, 128, 192), 32, 2, 0.005),
-    "standard": Effort((128, 192, 288), (256, 384, 576), 40, 4, 0.003),
-    "high": Effort((192, 288, 432), (384, 576, 864), 40, 4, 0.001, damping=0.5),
+    "quick": Effort(0.02, 120, ((48, 64, 96), (96, 128, 192))),
+    "standard": Effort(0.01, 600, ((128, 192, 288), (256, 384, 576))),
+    "high": Effort(0.0025, 3600, ((192, 288, 432), (384, 576, 864))),
 }
-#: For each period, for a model that relaxes on its microscopic time.
-GAMMAS = (0.0125, 0.025, 0.05, 0.1)
+#: The first series. Each later χ is ``CHI_STEP`` times the one before, and the grid starts at the smallest.
+FIRST_CHI, CHI_STEP = (48, 72, 108), 1.5
+#: The length of the first runs, and their γ for each period.
+PERIODS, GAMMAS = 32, (0.0125, 0.025, 0.05, 0.1)
 #: The Trotter error is measured at this multiple of the strongest γ.
 STEP_CHECK_DAMPING = 8
-TRUNCATION_WEIGHT = 1.3
-#: Relative to the first period's increment. docs/diffusion.md gives what it costs.
-CUTOFF = 1e-5
-#: Runs are tapered if no χ of the grid is smaller than this. Half of a smaller one is too few for the tail.
+#: The truncation weight, and how far from it the second one lies.
+TRUNCATION_WEIGHT, WEIGHT_STEP = 1.3, 0.2
+#: Relative to the first period's increment. That of the series is so low that χ alone ends its tails.
+GRID_CUTOFF, SERIES_CUTOFF = 1e-5, 1e-7
+#: A grid is tapered if none of its χ is smaller than this. Half of a smaller one is too few for the tail.
 TAPER_FROM = 128
 #: The period is the power of two nearest to this, divided by the fastest local frequency.
 PERIOD_ANGLE = 4.0
-#: Slow hopping lengthens the runs by at most this factor.
-SLOWEST = 256
 
 PAPER_GAMMAS = (0.05, 0.1, 0.2, 0.4)
 PAPER_T_MAX = 20.0
 
+_SECONDS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
 
 class Plan(Schema, EstimateOptions):
-    """A sweep over ℓ*, γ and χ. What is None has not been chosen yet."""
+    """As asked for, where None is left open, or ``resolved``. ``chi`` and ``t_max`` are those of the grid."""
+
+    series_chi: tuple[int, ...] = ()
+    series_t_max: float | None = None
+
+    @field_validator("tolerance", mode="before")
+    @classmethod
+    def _percent(cls, value: Any) -> Any:
+        if isinstance(value, str) and (match := re.fullmatch(r"\s*([\d.]+(?:e-?\d+)?)\s*(%?)\s*", value)):
+            value = float(match[1]) / (100 if match[2] else 1)
+        if isinstance(value, str) or (value is not None and not 0 < abs(plain_number(value)) < 1):
+            raise ValueError(
+                f"must be a share of D between 0 and 1, such as 0.005 or 0.5%, not {value!r:.40}"
+            )
+        return value
+
+    @field_validator("time_limit", mode="before")
+    @classmethod
+    def _seconds(cls, value: Any) -> Any:
+        if not isinstance(value, str) or value.strip().lower() == "inf":
+            return value.total_seconds() if hasattr(value, "total_seconds") else value
+        part = r"\s*(\d+\.?\d*|\.\d+)\s*(sec|min|[smhd]|$)"
+        if not re.fullmatch(rf"(?:{part})+\s*", value.lower()):
+            raise ValueError(f"must be seconds, or a time such as 90s, 10m or 2h, not {value!r:.40}")
+        return sum(float(number) * _SECONDS[unit] for number, unit in re.findall(part, value.lower()))
 
     @field_validator("ell_star", "gamma", "chi", mode="before")
     @classmethod
     def _listed(cls, values: Any) -> Any:
-        if isinstance(values, str):
-            return values.split(",")
-        return (
-            None if values is None else list(map(plain_number, values if np.iterable(values) else [values]))
-        )
+        if values is None or isinstance(values, str):
+            return values and values.split(",")
+        return list(map(plain_number, values if np.iterable(values) else [values]))
 
     @field_validator("ell_star", "gamma", "chi")
     @classmethod
     def _rising(cls, values: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
         return values and tuple(sorted(set(values)))
 
-    def resolved(self, model: Model, stretch: int = 1) -> "Plan":
-        """Everything chosen, for a model that relaxes ``stretch`` times more slowly than it moves."""
-        effort, paper = EFFORTS[self.effort], self.protocol == "paper"
-        period = self.period or (1.0 if paper or model.is_circuit else _natural_period(model))
+    @property
+    def is_paper(self) -> bool:
+        return self.protocol == "paper"
+
+    @property
+    def aim(self) -> float:
+        """The relative error to work towards."""
+        return self.tolerance or EFFORTS[self.effort].tolerance
+
+    @property
+    def seconds(self) -> float:
+        """The time limit of a plan as asked for.
+
+        A fixed grid has none by default: it is done when it is done.
+        """
+        return self.time_limit or (math.inf if self.chi or self.is_paper else EFFORTS[self.effort].seconds)
+
+    def resolved(self, model: Model, first_chi: tuple[int, ...] = FIRST_CHI) -> Self:
+        """The first runs."""
+        period = self.period or (1.0 if self.is_paper else natural_period(model))
         # A period that the user chose keeps the model's own times and rates γ/Δt.
-        unit = period if paper or model.is_circuit else _natural_period(model)
-        t_max = self.t_max or (PAPER_T_MAX if paper else effort.periods * stretch * unit)
-        periods = math.ceil(min(t_max / period, 1e9) * (1 - 1e-9))
+        unit = period if self.is_paper or model.is_circuit else natural_period(model)
+        t_max = self.t_max or (PAPER_T_MAX if self.is_paper else PERIODS * unit)
+        t_max = math.ceil(min(t_max / period, 1e9) * (1 - 1e-9)) * period
         shortest = max(longest_string(model), 2)
         wide = model.site_dimension > 2 and conserves_spin(model)
-        offsets = (0, 1, 2) if paper else (1, 2)
-        gammas = [gamma * effort.damping * period / unit / stretch for gamma in GAMMAS]
-        plan = Plan(
-            effort=self.effort,
-            protocol=self.protocol,
-            ell_star=self.ell_star or [shortest + offset for offset in offsets],
-            gamma=self.gamma or (PAPER_GAMMAS if paper else gammas),
-            chi=self.chi or (effort.wide_chi if wide else effort.chi),
-            t_max=periods * period,
+        chi = self.chi or (EFFORTS[self.effort].paper_chi[wide] if self.is_paper else None)
+        plan = self.changed(
+            ell_star=self.ell_star
+            or tuple(shortest + more for more in ((0, 1, 2) if self.is_paper else (1, 2))),
+            gamma=self.gamma or (PAPER_GAMMAS if self.is_paper else tuple(g * period / unit for g in GAMMAS)),
+            chi=chi or first_chi[:1],
+            t_max=t_max,
             period=period,
-            step=self.step,
-            truncation_weight=(1.0 if paper else TRUNCATION_WEIGHT)
-            if self.truncation_weight is None
-            else self.truncation_weight,
+            truncation_weight=self.truncation_weight or (1.0 if self.is_paper else TRUNCATION_WEIGHT),
+            series_chi=() if chi else first_chi,
+            series_t_max=None if chi else t_max,
+            time_limit=None,  # it decides where an estimate stops, and is no part of what that rests on
         )
         first = plan.run(*plan.points()[0]).resolved(model)
         if reason := damped_density(model, first):
             raise InputError(reason)
-        if wide and first.step and not (paper or self.step):
+        if wide and first.step and not (self.is_paper or self.step):
             # Here truncation costs far more than the splitting, and half the gates truncate half as often.
             first = first.model_copy(update={"step": 2 * first.step}).resolved(model)
-        return plan.model_copy(update={"step": first.step})
+        return plan.changed(step=first.step)
+
+    def changed(self, **fields: Any) -> Self:
+        return self.model_copy(update=fields)
+
+    def _settings(self, **fields: Any) -> Settings:
+        shared = {name: getattr(self, name) for name in ("t_max", "period", "step", "truncation_weight")}
+        return Settings(sites=None, **shared | fields)
 
     def points(self) -> list[tuple[int, float, int]]:
         assert self.ell_star and self.gamma and self.chi, "the plan must be resolved"
         return list(itertools.product(self.ell_star, self.gamma, self.chi))
 
     def run(self, ell_star: int, gamma: float, chi: int) -> Settings:
-        shared = {name: getattr(self, name) for name in ("t_max", "period", "step", "truncation_weight")}
-        taper = self.protocol != "paper" and min(chi, *self.chi or (chi,)) >= TAPER_FROM
-        return Settings(
-            sites=None, ell_star=ell_star, gamma=gamma, chi=chi, cutoff=CUTOFF, taper=taper, **shared
+        """A run of the grid."""
+        taper = not self.is_paper and min(chi, *self.chi or (chi,)) >= TAPER_FROM
+        return self._settings(ell_star=ell_star, gamma=gamma, chi=chi, cutoff=GRID_CUTOFF, taper=taper)
+
+    @property
+    def weights(self) -> tuple[float, float]:
+        assert self.truncation_weight
+        other = self.truncation_weight + (WEIGHT_STEP if self.truncation_weight < 1.6 else -WEIGHT_STEP)
+        return self.truncation_weight, round(other, 10)
+
+    def series_run(self, chi: int, weight: float) -> Settings:
+        return self._settings(
+            chi=chi, truncation_weight=weight, t_max=self.series_t_max, cutoff=SERIES_CUTOFF, taper=True
         )
 
-    def step_check(self) -> tuple[Settings, Settings] | None:
+    def step_check(self) -> tuple[Settings, ...]:
         """A run and its twin at half the step, damped so strongly that truncation does not blur them."""
         assert self.ell_star and self.gamma and self.chi
         if self.step is None:
-            return None
-        run = self.run(self.ell_star[-1], STEP_CHECK_DAMPING * self.gamma[-1], self.chi[-2:][0])
+            return ()
+        # Beside a series, they stay as they are when the grid moves to weaker γ.
+        strongest = GAMMAS[-1] if self.series_chi else self.gamma[-1]
+        run = self.run(self.ell_star[-1], STEP_CHECK_DAMPING * strongest, self.chi[-2:][0])
+        if self.series_chi:
+            run = run.model_copy(update={"t_max": min(run.t_max, PERIODS // 2 * run.period)})
         return run, run.model_copy(update={"step": self.step / 2})
 
+    def weight_check(self) -> tuple[Settings, ...]:
+        """Without a series: the grid's best run, and its twin with the other weight."""
+        assert self.ell_star and self.gamma and self.chi
+        if self.series_chi or self.is_paper:
+            return ()
+        run = self.run(self.ell_star[-1], self.gamma[0], self.chi[-1])
+        return run, run.model_copy(update={"truncation_weight": self.weights[1]})
+
+    def cross_check(self) -> tuple[Settings, ...]:
+        """Beside a series: the grid's runs as they are at γ = 0, with both weights."""
+        assert self.ell_star and self.gamma and self.chi
+        run = self.run(self.ell_star[-1], self.gamma[0], self.chi[-1])
+        changes = ({"gamma": 0.0, "ell_star": None, "truncation_weight": weight} for weight in self.weights)
+        return tuple(run.model_copy(update=each) for each in changes) if self.series_chi else ()
+
     def runs(self) -> list[Settings]:
-        return [self.run(*point) for point in self.points()] + list(self.step_check() or ())
-
-    def pilot(self, model: Model, stretch: int) -> Settings:
-        """A long, cheap run that shows how slowly the current relaxes."""
-        longest = self.resolved(model, stretch)
-        assert longest.ell_star and longest.gamma and longest.chi
-        return longest.run(longest.ell_star[-1], longest.gamma[0], min(longest.chi[0], 64))
-
-    def pilot_stretches(self, model: Model) -> list[int]:
-        """The lengths of the pilots to try in turn. There are none if the time is fixed already.
-
-        The period follows the fastest motion of a bond. Where the density hops more slowly than that, as
-        beside a strong coupling, the current may need that much longer to relax.
-        """
-        if self.t_max or self.protocol == "paper":
-            return []
-        hops = dynamics.hopping_rate(model) * (1 if model.is_circuit else _natural_period(model))
-        slowness = min(2 ** max(math.floor(-math.log2(hops or 1)), 0), SLOWEST)
-        return sorted({EFFORTS[self.effort].stretch * factor for factor in (1, slowness)})
-
-    def stretch(self, pilot_curve: Array, longest: int) -> int | None:
-        """The smallest power of two by which runs must be lengthened for D(t) to settle, if any will do."""
-        for stretch in (2**power for power in range(longest.bit_length())):
-            late = late_time(pilot_curve[: max(len(pilot_curve) * stretch // longest, 1)])
-            if late.error <= EFFORTS[self.effort].time_error * abs(late.value):
-                return stretch
-        return None
+        series = [self.series_run(chi, weight) for chi in self.series_chi for weight in self.weights]
+        grid = [self.run(*point) for point in self.points()]
+        return list(
+            dict.fromkeys([*series, *grid, *self.step_check(), *self.weight_check(), *self.cross_check()])
+        )
 
 
-def _natural_period(model: Model) -> float:
+def natural_period(model: Model) -> float:
+    if model.is_circuit:
+        return 1.0
     return float(2.0 ** round(math.log2(PERIOD_ANGLE / dynamics.frequency(model))))

@@ -22,7 +22,7 @@ class Model(Definition):
         parameters: Named numbers that couplings refer to.
         terms: The Hamiltonian.
         gate: The generator h of a brick-wall circuit's gate u = exp(-ih), on sites 0 and 1.
-        gate_matrix: The gate u itself, in the basis |m0, m1> with each m falling from +spin.
+        gate_matrix: The gate u itself, in the basis ``|m0, m1>`` with each m falling from +spin.
         density: ``"energy"``, ``"spin"`` (Sz), or terms. A bond term counts half to each of its sites.
     """
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from daoe.engines import symmetries
 from daoe.engines.evolution import CIRCUIT_PASSES, TROTTER_PASSES, schedule
 from daoe.engines.settings import Settings
 from daoe.engines.taper import narrowest
@@ -18,10 +19,11 @@ from daoe.text import describe_bytes, describe_seconds
 
 #: The interpreter and its libraries.
 BASE_MEMORY = 150e6
-#: Blocks against dense tensors, as measured on the ladder.
-BLOCK_MEMORY, BLOCK_FLOPS = 0.45, 0.16
-#: Bookkeeping for each gate, in the flops that take as long.
-OVERHEAD_FLOPS = {False: 1e7, True: 1e8}
+#: What each symmetry leaves of the flops and of the memory, as measured on the ladder and the XXZ chain.
+U1_SHARE, Z2_SHARE, FLIP_SHARE = (0.17, 0.45), (0.28, 0.5), (0.5, 1.0)
+#: Bookkeeping for each gate, in the flops that take as long: once, and for each triple of the basis's
+#: sectors.
+OVERHEAD_FLOPS = 3e7, 2e6
 #: The periods for which a tapered run of the Ising chain or the ladder is at its full χ.
 WIDE_PERIODS = 12
 
@@ -48,7 +50,7 @@ class Cost:
 
 def estimate(model: Model, settings: Settings, threads: int) -> Cost:
     wide = _untapered(model, settings, threads)
-    if not (settings.taper and settings.gamma):
+    if not (settings.taper and (settings.gamma or settings.truncation_weight > 1)):
         return wide
     narrow = _untapered(model, settings.model_copy(update={"chi": narrowest(settings.chi)}), threads)
     share = min(WIDE_PERIODS * settings.period / settings.t_max, 1)
@@ -63,28 +65,39 @@ def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
     states = 1 + min(settings.ell_star or 0, len(bonds) * 8 * model.spins_per_site) * (settings.gamma > 0)
     busy = min(threads, len(bonds) // 2)
 
+    flop_share, memory_share = _block_shares(model, settings)
     tensors = d * bonds @ left + (2 * states + 1) * bonds @ bonds
     scratch = max(4 * d**2 * np.max(left * right), 5 * (states * bonds.max()) ** 2)
     scratch = max(scratch, 4 * d * (settings.weights or 0) * bonds.max() ** 2 / 2)
     kinds = len(bonds) if chain.fixed_sites(model) else 4
     gates = d**4 * (1.5 * kinds * len({layer.duration for layer in layers}) / 2 + 8)
-    numbers = (tensors + busy * scratch + gates) * (BLOCK_MEMORY if settings.blocks else 1)
+    numbers = (tensors + busy * scratch + gates) * memory_share
     samples = 3 * (settings.intervals + 1) * ((settings.sites or 0) + 20)
     terms = 4 * (settings.sites or 0) * d**2
 
     passes = CIRCUIT_PASSES if model.is_circuit else TROTTER_PASSES
-    layer = (left * right) @ ((2 + 2.5 * passes) * d**2 * bonds + d**4) + (15 * d * passes + 70) * np.sum(
-        bonds**3
+    # Single precision serves the infinite chain throughout, and a finite one in part.
+    layer = (left * right) @ ((1 + 2.2 * passes) * d**2 * bonds + d**4) + 10 * d * passes * np.sum(bonds**3)
+    dissipator = (15 * states * d + 3 * states**2 + 25 * d) * np.sum(bonds**3)
+    flops = (
+        (layer * len(layers) / 2 + dissipator / settings.samples_per_period)
+        * flop_share
+        * (1.6 if settings.sites else 1)
     )
-    environments = 3 if settings.sites else 8
-    dissipator = (5 * environments * states * d + 14 * states**2 + 120) * np.sum(bonds**3)
-    each = len(layers) / 2 + 4 / settings.samples_per_period
-    flops = (layer * len(layers) / 2 + dissipator / settings.samples_per_period) * (
-        BLOCK_FLOPS if settings.blocks else 1
-    ) + each * len(bonds) * OVERHEAD_FLOPS[bool(settings.blocks)]
+    sectors = len(symmetries.basis(model, settings.symmetries or ()).sectors)
+    operations = len(layers) / 2 + (1 + states) / settings.samples_per_period
+    flops += operations * len(bonds) * (OVERHEAD_FLOPS[0] + OVERHEAD_FLOPS[1] * sectors**3)
     # On a finite chain the window of full bonds opens gradually.
     flops *= settings.intervals * (0.7 if settings.sites else 1)
-    return Cost(BASE_MEMORY + 8 * (numbers + samples + terms), flops, 1 + 0.8 * (busy - 1))
+    return Cost(BASE_MEMORY + 8 * (numbers + samples + terms), flops, 1 + 0.6 * (busy - 1))
+
+
+def _block_shares(model: Model, settings: Settings) -> np.ndarray:
+    shares = np.ones(2)
+    for name in settings.symmetries or ():
+        found = symmetries.find(model)
+        shares *= U1_SHARE if name in found.rotations else Z2_SHARE if name in found.parities else FLIP_SHARE
+    return shares
 
 
 def _bond_dimensions(model: Model, settings: Settings) -> np.ndarray:

@@ -5,7 +5,7 @@ import json
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -68,10 +68,15 @@ def compute(
             if progress:
                 progress(evolution.state.clock / evolution.operations)
 
+    return dataset(evolution, notes)
+
+
+def dataset(evolution: Evolution, notes: Sequence[str] = ()) -> xr.Dataset:
+    model = evolution.model
     data = observables.dataset(model, evolution.settings, evolution.observables())
     data.attrs["work"] = json.dumps(asdict(evolution.state.work))
-    notes = warnings.of_run(model, evolution.settings, data) + notes
-    return results.labelled(data, "run", model, evolution.settings, notes)
+    found = [*warnings.of_run(model, evolution.settings, data), *notes]
+    return results.labelled(data, "run", model, evolution.settings, found)
 
 
 def _save(evolution: Evolution, path: Path) -> str | None:

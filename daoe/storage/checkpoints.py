@@ -6,7 +6,7 @@ import struct
 import zipfile
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -66,6 +66,12 @@ def _flat(model: Model, settings: Settings) -> dict[str, Any]:
 
 
 def write(evolution: Evolution, path: Path) -> None:
+    with atomic.writing(path, overwrite=True) as file:
+        encode(evolution, file)
+    atomic.remove_partial_files(path)
+
+
+def encode(evolution: Evolution, file: BinaryIO) -> None:
     state = evolution.state
     header = provenance.header(FORMAT, FORMAT_VERSION, evolution.model, evolution.settings) | {
         "clock": state.clock,
@@ -80,14 +86,20 @@ def write(evolution: Evolution, path: Path) -> None:
     for j, bond in enumerate(state.bonds):
         arrays |= {f"bond {j} {q}": values for q, values in bond.items()}
     arrays |= {f"record {name}": np.array(samples) for name, samples in state.records.items()}
-    with atomic.writing(path, overwrite=True) as file:
-        np.savez(file, **arrays)
-    atomic.remove_partial_files(path)
+    np.savez(file, **arrays)
 
 
 def read(path: Path) -> Checkpoint:
     try:
-        arrays = _checked_arrays(path)
+        with path.open("rb") as file:
+            return decode(file, path)
+    except OSError as error:
+        raise InputError(f"cannot read {str(path)!r} ({error.strerror}); check its permissions") from None
+
+
+def decode(file: BinaryIO, path: Path) -> Checkpoint:
+    try:
+        arrays = _checked_arrays(file)
         header = json.loads(arrays["header"].tobytes())
         provenance.check_header(header, FORMAT, FORMAT_VERSION, path)
         model, settings = Model(**json.loads(header["model"])), Settings(**json.loads(header["settings"]))
@@ -96,8 +108,6 @@ def read(path: Path) -> Checkpoint:
         return Checkpoint(path, model, settings, header["numerics_version"], _state(header, arrays, settings))
     except (InputError, MemoryError):
         raise
-    except PermissionError as error:
-        raise InputError(f"cannot read {str(path)!r} ({error.strerror}); check its permissions") from None
     except Exception:  # what a damaged archive raises depends on where the damage is
         raise InputError(
             f"{str(path)!r} is not a checkpoint, or it is damaged or cut off; it was left as it is, "
@@ -105,9 +115,9 @@ def read(path: Path) -> Checkpoint:
         ) from None
 
 
-def _checked_arrays(path: Path) -> dict[str, Any]:
+def _checked_arrays(file: BinaryIO) -> dict[str, Any]:
     """``np.load`` would not do: it stops short of a member's end, which is where its checksum is tested."""
-    with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+    with zipfile.ZipFile(file) as archive:
         # The list of members has no checksum, and damage can end it early. The last record gives its length.
         file.seek(-12, io.SEEK_END)
         if struct.unpack("<H", file.read(2))[0] != min(len(set(archive.namelist())), 0xFFFF):

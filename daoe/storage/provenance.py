@@ -3,7 +3,7 @@
 import ast
 import functools
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,28 +20,27 @@ def source_digest(root: Path, patterns: tuple[str, ...]) -> str:
     """A hash of Python files that ignores their comments, docstrings and layout."""
     digest = hashlib.sha256()
     for path in sorted(path for pattern in patterns for path in root.glob(pattern)):
-        digest.update("".join(_spelled(ast.parse(path.read_bytes()))).encode())
+        digest.update("".join(_spell(ast.parse(path.read_bytes()), [])).encode())
     return digest.hexdigest()[:16]
 
 
-def _spelled(node: object) -> Iterator[str]:
-    """The syntax tree, without what differs between versions of Python: empty fields, and how the text of
-    an f-string is cut into pieces. ``ast.dump`` and ``ast.unparse`` both depend on the version."""
-    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-        return  # a docstring
-    if isinstance(node, ast.JoinedStr):
+def _spell(node: object, words: list[str]) -> list[str]:
+    """Append the syntax tree, without what differs between versions of Python: empty fields, and how the text
+    of an f-string is cut into pieces. ``ast.dump`` and ``ast.unparse`` both depend on the version."""
+    if not isinstance(node, ast.AST):
+        words.append(f"{node!a},")
+    elif isinstance(node, ast.JoinedStr):
         for part in node.values:
-            yield from [str(part.value)] if isinstance(part, ast.Constant) else _spelled(part)
-    elif isinstance(node, ast.AST):
-        yield f"{type(node).__name__}("
-        for name, value in ast.iter_fields(node):
-            if value is not None and value != []:
-                yield f"{name}="
+            words.append(str(part.value)) if isinstance(part, ast.Constant) else _spell(part, words)
+    elif not (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)):  # a docstring
+        words.append(f"{type(node).__name__}(")
+        for name in node._fields:
+            if (value := getattr(node, name, None)) is not None and value != []:
+                words.append(f"{name}=")
                 for each in value if isinstance(value, list) else [value]:
-                    yield from _spelled(each)
-        yield ")"
-    else:
-        yield f"{node!a},"
+                    _spell(each, words)
+        words.append(")")
+    return words
 
 
 @functools.cache

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from daoe.errors import InputError
@@ -77,6 +78,14 @@ def write_csv(data: xr.Dataset, path: Path, overwrite: bool) -> None:
     """One row for each sample of a run, or for each run of a sweep."""
     if data.attrs["kind"] == "diffusion":
         table = data[["late", "late_error"]].to_dataframe().dropna().reset_index()
+        if "series_last" in data:
+            series = (
+                data.series_last.to_dataframe("late")
+                .dropna()
+                .reset_index()
+                .rename(columns={"series_chi": "chi"})
+            )
+            table = pd.concat([table, series.assign(gamma=0.0)]).astype({"ell_star": "Int64"})
         table = table.assign(D=float(data.D), error=float(data.error), verdict=data.attrs["verdict"])
     else:
         columns = {"time": data.time.values}

@@ -1,4 +1,4 @@
-"""Finished runs, each in a file named after its inputs. Any number of processes can share a store."""
+"""Runs, each in a file named after its inputs. Any number of processes can share a store."""
 
 import hashlib
 import json
@@ -13,18 +13,18 @@ from daoe.options import PathLike
 from daoe.schema import Schema
 from daoe.storage import atomic, provenance, results
 
+#: The folder, within a store, of the states from which its runs can be continued.
+CHECKPOINTS = "checkpoints"
+
 
 def default_folder() -> Path:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return Path(os.environ.get("DAOE_STORE") or cache / "daoe" / "runs")
 
 
-def key(model: Model, settings: Schema, version: str = "") -> str:
-    """``version`` is that of any code beyond the engines' on which the run depends."""
+def key(model: Model, settings: Schema) -> str:
     inputs = [model.model_dump_json(exclude={"name"}), settings.model_dump_json()]
-    return hashlib.sha256(json.dumps([provenance.numerics_version(), version, *inputs]).encode()).hexdigest()[
-        :32
-    ]
+    return hashlib.sha256(json.dumps([provenance.numerics_version(), *inputs]).encode()).hexdigest()[:32]
 
 
 class Store:
@@ -47,3 +47,14 @@ class Store:
 
     def put(self, name: str, data: xr.Dataset) -> None:
         results.write(data, self._path(name), overwrite=True)
+
+    def get_checkpoint(self, name: str) -> bytes | None:
+        try:
+            return (self.folder / CHECKPOINTS / name).read_bytes()
+        except OSError:
+            return None
+
+    def put_checkpoint(self, name: str, content: bytes) -> None:
+        (self.folder / CHECKPOINTS).mkdir(exist_ok=True)
+        with atomic.writing(self.folder / CHECKPOINTS / name, overwrite=True) as file:
+            file.write(content)

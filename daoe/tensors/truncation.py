@@ -140,7 +140,7 @@ def _factorise(sector: Sector, size: int, rule: Rule, resolution: float, charge:
 
 def _margin(count: int) -> int:
     """The random rows of a sketch. Twice as many would lower the discarded weight by about 1%."""
-    return max(count // 8, 8)
+    return max(count // 10, 8)
 
 
 def _padded(count: int) -> int:

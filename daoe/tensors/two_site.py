@@ -23,7 +23,7 @@ from daoe.tensors.work import Work
 
 #: On a full bond, a gate that turns the operator by less than the first angle needs only half a pass of
 #: subspace iteration, and one below the second needs no new states.
-GENTLE_ANGLE, SLIGHT_ANGLE = 0.45, 0.32
+GENTLE_ANGLE, SLIGHT_ANGLE = 0.45, 0.41
 #: Threads share the blocks of θ from this mean size of their pieces. Below it they only wait for each other.
 SHARED_SIZE = 20_000
 

@@ -115,15 +115,3 @@ def test_mirroring_the_chain_mirrors_the_profile(values):
 def test_a_sweep_ignores_an_idle_field():
     plain, strong = (Plan().resolved(spin_chain(field=field)) for field in (0, 500))
     assert plain == strong
-
-
-def test_slow_hopping_allows_longer_runs_at_the_same_period():
-    assert [Plan().resolved(daoe.models.load(name)).period for name in ("ising", "xx-ladder", "xxz")] == [
-        1,
-        2,
-        4,
-    ]
-    assert Plan().pilot_stretches(ising()) == [4]
-    fast, slow = (xxz(delta, 0.5) for delta in (1.5, 100))
-    ends = [Plan().pilot(model, Plan().pilot_stretches(model)[-1]).t_max for model in (fast, slow)]
-    assert ends[1] >= ends[0] / 4

@@ -1,35 +1,64 @@
-"""The verdict, on made-up curves whose limit is known."""
+"""The error, the verdict and the choice of runs, on made-up curves whose limit is known."""
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import daoe
-from daoe.estimation.budget import analyse
+from daoe.estimation import budget, refinement
+from daoe.estimation.estimate import Estimator
 from daoe.estimation.plan import Plan
 from daoe.models import Model, Term
 
+GRID = {"chi": (48, 64, 96), "t_max": 32}
 
-def estimate(curve, finished=slice(None), **options):
-    plan = Plan(effort="quick", **options).resolved(daoe.models.ising())
-    time = np.arange(plan.t_max) + 0.5
-    runs = {
-        run: xr.Dataset({"diffusion": ("interval", curve(time, run) + 0 * time)}, {"interval": time})
-        for run in plan.runs()[finished]
-    }
-    data, warnings = analyse(plan, runs)
-    return daoe.Estimate(data), " ".join(warnings)
+
+class MadeUp:
+    """Stands in for a sweep. Its time is up after some plans."""
+
+    workers, computed, unstored = 2, 0, None
+
+    def __init__(self, curve, plans, missing):
+        self.curve, self.plans, self.missing, self.finished, self.failed = curve, plans, missing, {}, {}
+
+    def require_memory(self, model, runs):
+        pass
+
+    def compute(self, model, runs, deadline):
+        self.plans -= 1
+        for run in runs if self.plans >= 0 else ():
+            time = (np.arange(run.intervals) + 0.5) * run.period
+            bonds = np.full(run.intervals + 1, run.chi)
+            data = {
+                "diffusion": ("interval", self.curve(time, run) + 0 * time),
+                "bond_dimension": ("time", bonds),
+            }
+            if self.missing(run):
+                self.failed[run] = "planted"
+            else:
+                self.finished[run] = xr.Dataset(data)
+            yield 0.5
+
+
+def estimate(curve, plans=12, missing=lambda run: False, **options):
+    found = Estimator(
+        daoe.models.ising(), Plan(**options), MadeUp(curve, plans, missing), None, None
+    ).compute()
+    return daoe.Estimate(found), " ".join(daoe.Estimate(found).warnings)
 
 
 def good(time, run):
-    return (2 - run.gamma / run.ell_star) * (1 - np.exp(-time / 3))
+    return (2 - run.gamma / (run.ell_star or 1)) * (1 - np.exp(-time / 3))
 
 
-def test_a_converged_sweep():
-    found, warnings = estimate(good)
+@pytest.mark.parametrize("options", [{}, GRID])
+def test_a_converged_estimate(options):
+    found, warnings = estimate(good, **options)
     assert (found.verdict, warnings) == ("converged", "")
-    assert pytest.approx(2, abs=1e-9) == found.D
+    assert pytest.approx(2, abs=1e-3) == found.D
     assert found.error < 0.01
+    assert list(found.budget)[:5] == ["time", "chi", "step", "extrapolation", "ell_star"]
+    assert found.late.dims == ("ell_star", "gamma", "chi") and np.isfinite(found.late).all()
 
 
 @pytest.mark.parametrize(
@@ -40,10 +69,11 @@ def test_a_converged_sweep():
         (lambda t, run: 2 - 2 * run.step**4, "step", "lower the step"),
         (lambda t, run: 2 - 2 * min(run.gamma, 0.1) ** 0.5, "extrapolation", "weaker gamma"),
         (lambda t, run: 2 + 0.2 * (4 - run.ell_star), "ell_star", "raise ell_star"),
+        (lambda t, run: 2 + (run.truncation_weight - 1.4), "weight", "raise chi"),
     ],
 )
-def test_each_source_is_found_and_covers_the_truth(curve, source, advice):
-    found, warnings = estimate(curve)
+def test_on_a_fixed_grid_each_source_is_found_and_covers_the_truth(curve, source, advice):
+    found, warnings = estimate(curve, **GRID)
     assert found.verdict == "unconverged"
     assert max(found.budget, key=found.budget.get) == source
     assert advice in warnings
@@ -51,40 +81,86 @@ def test_each_source_is_found_and_covers_the_truth(curve, source, advice):
 
 
 @pytest.mark.parametrize(
+    ("curve", "changed"),
+    [
+        (lambda t, run: 2 - np.exp(-t / 20), {"series_t_max"}),
+        (lambda t, run: 2 + 2 / t, {"series_t_max"}),
+        (lambda t, run: 2 + 0.2 / t**0.5, {"series_t_max"}),
+        (lambda t, run: 2 - 8 / run.chi, {"series_chi"}),
+        (lambda t, run: 2 - 0.3 / run.chi**0.5, {"series_chi"}),
+        (lambda t, run: 2 + 30 * (run.truncation_weight - 1.2) / run.chi, {"series_chi"}),
+        (lambda t, run: 2 - 2 * run.step**4, {"step"}),
+        # A false tail: it shrinks with χ, so longer runs would not help.
+        (lambda t, run: 2 - t * (48 / run.chi) ** 3 / 100, {"series_chi"}),
+    ],
+    ids=["slow", "1/t", "1/√t", "1/χ", "1/√χ", "weight", "step", "false tail"],
+)
+def test_runs_go_to_the_largest_source_until_the_tolerance_is_met(curve, changed):
+    found, _ = estimate(curve, tolerance="0.5%")
+    first = Plan().resolved(daoe.models.ising()).model_dump(mode="json")
+    assert {name for name in first if first[name] != found.settings[name]} == changed | {"tolerance"}
+    assert found.verdict == "converged"
+    assert abs(found.D - 2) <= found.error * 1.001 <= 0.005 * found.D
+
+
+def test_when_the_time_is_up():
+    found, warnings = estimate(lambda t, run: 2 - 8 / run.chi, plans=2, tolerance=0.005)
+    assert (found.verdict, found.settings["series_chi"]) == ("unconverged", [72, 108, 162])
+    assert "0.5% would take about" in warnings
+    assert abs(found.D - 2) <= found.error * 1.001
+    assert estimate(lambda t, run: 2 - 8 / run.chi, plans=2)[0].verdict == "converged"  # by the limits
+
+
+def test_a_disagreement_with_daoe_is_an_error():
+    found, _ = estimate(lambda t, run: 2 + 0.2 * (run.gamma > 0), t_max=32)
+    assert found.verdict == "unconverged"
+    assert found.budget["extrapolation"] == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("options", [{}, GRID])
+@pytest.mark.parametrize(
     ("curve", "reason"),
     [
         (lambda t, run: t, "keeps growing"),
-        (lambda t, run: 1 / run.gamma, "diverges"),
+        (lambda t, run: 1 / (run.gamma or 1e-3), "diverges"),
         (lambda t, run: 0, "no current"),
     ],
 )
-def test_not_diffusive(curve, reason):
-    found, warnings = estimate(curve)
+def test_not_diffusive(curve, reason, options):
+    found, warnings = estimate(curve, **options)
     assert found.verdict == "not-diffusive"
     assert reason in warnings
 
 
-@pytest.mark.parametrize(
-    "options",
-    [{"chi": (64, 128)}, {"gamma": (0.1, 0.2)}, {"chi": 64, "gamma": 0.1}, {"finished": slice(1, None)}],
-)
+def test_a_slow_relaxation_is_not_taken_for_growth():
+    def slow(t, run):
+        rate = 1 / 40 + run.gamma / 4
+        return (1 - np.exp(-t * rate)) / (20 * rate)
+
+    assert estimate(slow, plans=1)[0].verdict == "unconverged"
+    found, _ = estimate(slow)
+    assert found.verdict == "converged"
+    assert abs(found.D - 2) <= found.error
+
+
+@pytest.mark.parametrize("options", [{"chi": (64, 128)}, {"gamma": (0.1, 0.2)}, {"chi": 64, "gamma": 0.1}])
 def test_too_little_evidence_is_never_converged(options):
     found, _ = estimate(good, **options)
     assert found.verdict == "unconverged"
     assert np.isfinite([found.D, found.error]).all()
 
 
-def test_a_failed_check_of_the_step_counts_as_all_of_d():
-    found, warnings = estimate(good, finished=slice(-1))
-    assert found.budget["step"] == pytest.approx(found.D)
-    assert "some runs failed" in warnings
-    assert "the error from the Trotter step was not measured" in warnings
+@pytest.mark.parametrize("options", [{}, GRID])
+def test_a_failed_check_of_the_step_counts_as_all_of_d(options):
+    found, warnings = estimate(good, missing=lambda run: run.step < 0.5, **options)
+    assert (found.verdict, found.budget["step"]) == ("unconverged", pytest.approx(found.D))
+    assert "some runs failed" in warnings and "the error from the Trotter step was not measured" in warnings
     assert "lower the step" not in warnings
 
 
 def test_close_values_of_chi_do_not_shrink_the_error():
     found, _ = estimate(lambda t, run: 2 - 1.5 / run.chi**0.5, chi=(62, 63, 64))
-    assert found.error == pytest.approx(2 - found.D)
+    assert found.error == pytest.approx(2 - found.D, rel=1e-3)
 
 
 def test_errors_that_cancel_at_small_chi_do_not_hide_a_drift():
@@ -92,32 +168,25 @@ def test_errors_that_cancel_at_small_chi_do_not_hide_a_drift():
     assert found.error == pytest.approx(found.D - 2)
 
 
+def test_two_values_of_chi_that_agree_prove_little():
+    assert budget.chi_error([48, 72, 108], [1.9, 2, 2]) > 0.1
+
+
 def test_a_short_last_step_in_chi_does_not_magnify_noise():
     found, _ = estimate(lambda t, run: 2 + 0.001 * (run.chi == 97), chi=(64, 96, 97))
     assert found.error < 0.005
 
 
-def test_a_slow_model_gets_longer_runs_and_weaker_damping():
-    plan, time = Plan(), np.arange(160) + 0.5
-    assert [plan.stretch(1 - np.exp(-time / relaxation), 4) for relaxation in (3, 8, 15, 40)] == [
-        1,
-        2,
-        4,
-        None,
-    ]
-    fast, slow = (plan.resolved(daoe.models.ising(), stretch) for stretch in (1, 4))
-    assert (slow.t_max, slow.gamma[0]) == (4 * fast.t_max, fast.gamma[0] / 4)
-
-
-def test_high_effort_reuses_half_of_the_standard_runs():
-    standard, high = (Plan(effort=e).resolved(daoe.models.xx_ladder(), 4) for e in ("standard", "high"))
-    shared = {standard.run(*p) for p in standard.points()} & {high.run(*p) for p in high.points()}
-    assert len(shared) == len(standard.points()) / 2
+def test_what_follows_once_the_cutoff_limits_the_bond_is_in_doubt():
+    data = xr.Dataset(
+        {"diffusion": ("interval", [1, 2, 1.9, 1.8, 1.8]), "bond_dimension": ("time", [1, 8, 8, 5, 2, 1])}
+    )
+    assert budget._cutoff_error(data, 8, tapered=False) == pytest.approx(0.2)
 
 
 @pytest.mark.parametrize(
     ("options", "tapered"),
-    [({}, True), ({"effort": "quick"}, False), ({"chi": (64, 256)}, False), ({"protocol": "paper"}, False)],
+    [({"chi": (128, 256)}, True), ({"chi": (64, 256)}, False), ({"protocol": "paper"}, False)],
 )
 def test_a_grid_is_tapered_whole_or_not_at_all(options, tapered):
     assert {run.taper for run in Plan(**options).resolved(daoe.models.ising()).runs()} == {tapered}
@@ -140,3 +209,23 @@ def test_the_plan_follows_the_scale_of_the_model():
         4 * four.step,
         four.gamma,
     )
+
+
+def test_slow_hopping_allows_longer_runs_at_the_same_period():
+    periods = [Plan().resolved(daoe.models.load(name)).period for name in ("ising", "xx-ladder", "xxz")]
+    assert periods == [1, 2, 4]
+    fast, slow = (refinement._longest(daoe.models.xxz(delta, 0.5)) for delta in (10, 1000))
+    assert slow == pytest.approx(fast, rel=0.5)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"tolerance": "0.5%", "time_limit": "10m"}, (0.005, 600)),
+        ({"tolerance": "2e-3", "time_limit": "1h30m"}, (0.002, 5400)),
+        ({"time_limit": "45"}, (0.01, 45)),
+        ({"effort": "quick", "chi": 8}, (0.02, np.inf)),
+    ],
+)
+def test_tolerances_and_times_as_people_write_them(options, expected):
+    assert (Plan(**options).aim, Plan(**options).seconds) == expected

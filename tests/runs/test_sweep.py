@@ -1,6 +1,10 @@
+import collections
+import json
 import os
+import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -8,81 +12,103 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import daoe
+from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
 from daoe.models import Model, Term
-from daoe.runs import backends, single
-from daoe.runs.sweep import sweep
-from daoe.storage import provenance
+from daoe.runs import backends, sweep
+from daoe.storage import checkpoints, provenance
 from daoe.storage.store import Store
 
-GRID = {"ell_star": 3, "gamma": (0.4, 0.2), "chi": (8, 12), "t_max": 6}
+GRID = {"ell_star": 3, "gamma": (0.4, 0.2), "chi": (8, 12), "t_max": 4}
 
 
 @pytest.fixture
 def in_process(monkeypatch):
-    """Runs that are computed here, where they can be counted and made to fail."""
-    computed, failing = [], []
-    compute = single.compute
+    """Runs that are computed here, where their operations can be counted and made to fail."""
+    operations, failing, advance = collections.Counter(), [], Evolution.advance
 
-    def counted(model, settings, **options):
-        if (settings.gamma, settings.chi) in failing:
-            computed.append(settings)
+    def counted(evolution, run):
+        if (evolution.settings.gamma, evolution.settings.chi) in failing:
             raise daoe.RunError("planted")
-        data = compute(model, settings, **options)
-        computed.append(settings)
-        return data
+        operations[evolution.settings] += 1
+        advance(evolution, run)
 
-    monkeypatch.setattr(single, "compute", counted)
+    monkeypatch.setattr(Evolution, "advance", counted)
     monkeypatch.setattr(backends, "is_guest", lambda: True)
-    return computed, failing
+    return operations, failing
+
+
+def stored():
+    return sorted(Path("store").glob("*.nc"))
 
 
 def test_only_what_is_missing_is_computed(in_process, monkeypatch):
-    computed, _ = in_process
-
     def new_runs(**changes):
-        computed.clear()
-        daoe.diffusion("ising", **GRID | changes)
-        return len(computed)
+        return daoe.diffusion("ising", **GRID | changes).dataset.attrs["computed_runs"]
 
-    assert new_runs() == 4 + 2  # the grid, and the two runs that measure the Trotter error
+    assert new_runs() == 4 + 3  # the grid, and the runs that measure the step and the weight
     assert new_runs() == 0
-    assert new_runs(gamma=(0.4, 0.2, 0.1)) == 2
-    for path in Path("store").iterdir():
+    assert new_runs(gamma=(0.4, 0.3, 0.2)) == 2
+    for path in stored():
         if daoe.load(path).settings["gamma"] == 0.4:
-            path.write_bytes(path.read_bytes()[:100])
+            content = bytearray(path.read_bytes())
+            content[len(content) // 2] ^= 1
+            path.write_bytes(content)
+    for path in Path("store/checkpoints").iterdir():
+        path.write_bytes(path.read_bytes()[:100])
     assert new_runs() == 2
     monkeypatch.setattr(provenance, "numerics_version", lambda: "changed")
-    assert new_runs() == 6
+    assert new_runs() == 7
+
+
+def test_slices_and_longer_runs_continue_and_change_nothing(in_process, monkeypatch):
+    operations, _ = in_process
+    whole = daoe.diffusion("ising", **GRID, store="whole")
+    needed = operations.total()
+    monkeypatch.setattr(sweep, "SLICE_SECONDS", 0.02)
+    daoe.diffusion("ising", **GRID | {"t_max": 2})
+    assert daoe.diffusion("ising", **GRID).dataset.identical(whole.dataset)
+    assert operations.total() == 2 * needed
 
 
 def test_an_interrupted_sweep_keeps_its_finished_runs(in_process):
     def interrupt(share):
-        if len(list(Path("store").iterdir())) == 4:
+        if len(stored()) == 4:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         daoe.diffusion("ising", **GRID, progress=interrupt)
-    assert daoe.diffusion("ising", **GRID).dataset.attrs["computed_runs"] == 2
+    assert daoe.diffusion("ising", **GRID).dataset.attrs["computed_runs"] == 3
 
 
 def test_a_failed_run_is_reported_and_loses_no_other(in_process):
-    computed, failing = in_process
-    failing.append((0.2, 12))
+    _, failing = in_process
+    failing.append((0.4, 12))
     estimate = daoe.diffusion("ising", **GRID)
     assert estimate.verdict == "unconverged"
-    assert "the run at ℓ* = 3, γ = 0.2, χ = 12 failed: planted" in estimate.warnings
-    assert "failed" in repr(estimate)
+    assert "the run at ℓ* = 3, γ = 0.4, χ = 12 failed: planted" in estimate.warnings
+    assert "missing" in repr(estimate)
     failing.clear()
-    daoe.diffusion("ising", **GRID)
-    assert len(computed) == 7
+    assert daoe.diffusion("ising", **GRID).dataset.attrs["computed_runs"] == 1
+
+
+def test_a_deadline_stops_a_run_and_keeps_its_progress(in_process):
+    endless = Settings(sites=None, chi=8, t_max=100_000)
+    with sweep.Sweep(Store(), 1) as runs:
+        list(runs.compute(daoe.models.ising(), [endless], time.monotonic() + 1.5))
+    assert not runs.finished and not runs.failed
+    assert checkpoints.read(next(Path("store/checkpoints").iterdir())).state.clock > 0
 
 
 def test_multiplying_h_by_four_multiplies_d_by_four(in_process):
     terms = "Z[0] Z[1]", "1.4 X[0]", "0.9 Z[0]"
     one, four = (
         daoe.diffusion(
-            Model(terms=[Term(t, scale) for t in terms], density="energy"), effort="quick", chi=12, ell_star=3
+            Model(terms=[Term(t, scale) for t in terms], density="energy"),
+            chi=8,
+            ell_star=3,
+            gamma=0.2,
+            t_max=4 / scale,
         )
         for scale in (1, 4)
     )
@@ -102,11 +128,24 @@ def test_a_crashed_process_loses_no_other_task():
 
 
 def test_two_sweeps_share_a_store():
-    runs = [Settings(sites=None, ell_star=3, gamma=0.4, chi=chi, t_max=2) for chi in (6, 8, 10)]
     with ThreadPoolExecutor(2) as pool:
-        first, second = pool.map(lambda _: sweep(daoe.models.ising(), runs, Store(), workers=1), range(2))
-    assert all(first.finished[run].identical(second.finished[run]) for run in runs)
-    assert sorted(daoe.load(path).settings["chi"] for path in Path("store").iterdir()) == [6, 8, 10]
+        first, second = pool.map(lambda _: daoe.diffusion("ising", **GRID, workers=1), range(2))
+    assert first.dataset.equals(second.dataset)
+    assert len([daoe.load(path) for path in stored()]) == 7
+
+
+def test_ctrl_c_prints_and_saves_the_estimate_so_far():
+    command = "diffusion ising --tolerance 0.01% --t-max 4 --json -o estimate.nc"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        [sys.executable, "-m", "daoe", *command.split()], **pipes, start_new_session=True
+    ) as process:
+        assert any(line.startswith("so far: D = ") for line in process.stderr)
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        printed, messages = process.communicate(timeout=60)
+    assert (process.returncode, json.loads(printed)["verdict"]) == (130, "unconverged")
+    assert daoe.load("estimate.nc").to_dict() == json.loads(printed)
+    assert "Traceback" not in messages
 
 
 def test_a_script_needs_no_main_guard():

@@ -54,7 +54,7 @@ def test_files_that_are_no_results(result):
     result.save("good.nc")
     Path("cut.nc").write_bytes(Path("good.nc").read_bytes()[:2000])
     xr.Dataset({"a": 1}).to_netcdf("other.nc", engine="h5netcdf")
-    result.dataset.assign_attrs(format_version=2).to_netcdf("newer.nc", engine="h5netcdf")
+    result.dataset.assign_attrs(format_version=9).to_netcdf("newer.nc", engine="h5netcdf")
     result.dataset.drop_vars("msd").to_netcdf("part.nc", engine="h5netcdf")
     messages = {
         "cut": "cut off",

@@ -64,7 +64,7 @@ def msd(data):
 
 def estimate(data):
     figure = daoe.plot(daoe.Estimate(data))
-    for axes in figure.axes:
+    for axes in figure.axes[:3]:
         label = f"published: {float(data.published):g}" if axes is figure.axes[0] else None
         axes.axhline(float(data.published), color="k", linestyle=":", label=label)
         axes.legend()

@@ -1,0 +1,40 @@
+"""Figures of results. They use no global state of Matplotlib, and need no screen."""
+
+import io
+import warnings
+from pathlib import Path
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from daoe.errors import InputError
+from daoe.options import PathLike
+from daoe.plots import estimate, run
+from daoe.storage import atomic
+
+FORMATS = (".png", ".pdf", ".svg")
+
+
+def check_path(path: PathLike, overwrite: bool) -> Path:
+    if Path(path).suffix.lower() not in FORMATS:
+        raise InputError(f"cannot draw into {str(path)!r}; end its name with one of {', '.join(FORMATS)}")
+    return atomic.check_writable(path, overwrite)
+
+
+def save(figure: Figure, path: PathLike, overwrite: bool) -> None:
+    buffer = io.BytesIO()
+    target = check_path(path, overwrite)
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing"
+        )  # a sign in the model's name that the font lacks
+        figure.savefig(buffer, format=Path(path).suffix[1:].lower(), dpi=130)
+    with atomic.writing(target, overwrite) as file:
+        file.write(buffer.getvalue())
+
+
+def draw(data: xr.Dataset, title: str) -> Figure:
+    figure = estimate.draw(data) if data.attrs["kind"] == "diffusion" else run.draw(data)
+    # The title holds text from the user's files, which must not be read as mathematics or TeX.
+    figure.suptitle(title, parse_math=False, usetex=False, fontsize=11)
+    return figure

@@ -1,0 +1,92 @@
+"""The figure of a diffusion estimate: how D settles in time, in χ and in γ, and the error budget."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from daoe.estimation.budget import FITS
+from daoe.storage import results
+
+MARKERS = "osD^v"
+LABELS = {"chi": r"$\chi$", "extrapolation": r"$\gamma \to 0$", "ell_star": r"$\ell_*$"}
+
+
+def draw(data: xr.Dataset) -> Figure:
+    figure = Figure(figsize=(10, 7), layout="constrained")
+    in_time, in_gamma, in_chi, by_source = figure.subplots(2, 2).flat
+    if "series_last" in data:
+        _series(data, in_time, in_chi)
+    else:
+        _grid(data, in_time, in_chi)
+    _extrapolation(data, in_gamma)
+    in_time.set(xlabel="time $t$", ylabel="$D(t)$")
+    in_chi.set(xlabel=r"bond dimension $\chi$", ylabel="$D$")
+
+    value, error = float(data.D), float(data.error)
+    for axes in (in_time, in_gamma, in_chi):
+        if data.attrs["verdict"] != "not-diffusive":
+            label = "$D$ ± error" if axes is in_time else None
+            axes.axhspan(value - error, value + error, color="0.9", zorder=0, label=label)
+        axes.legend(frameon=False)
+    by_source.barh(
+        [LABELS.get(source, source) for source in data.source.values], 100 * data.budget / abs(value or 1)
+    )
+    by_source.invert_yaxis()
+    by_source.set(xlabel="error (% of $D$)", title="sources, which add in quadrature")
+    return figure
+
+
+def _colours(count: int) -> np.ndarray:
+    return colormaps["viridis"](np.linspace(0, 0.85, count))
+
+
+def _series(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
+    for chi, colour in zip(data.series_chi.values, _colours(len(data.series_chi))[::-1], strict=True):
+        first, second = data.series_diffusion.sel(series_chi=chi).values
+        in_time.plot(data.series_interval, first, color=colour, label=rf"$\chi$ = {chi}")
+        in_time.plot(data.series_interval, second, ":", color=colour)
+    in_time.set_title(
+        rf"$\gamma$ = 0; weight {float(data.weight[0]):g}, and dotted {float(data.weight[1]):g}"
+    )
+    # The early rise would hide the differences that make the error.
+    late = data.series_diffusion[:, :, len(data.series_interval) // 4 :]
+    low, high = (
+        min(float(late.min()), float(data.D - data.error)),
+        max(float(late.max()), float(data.D + data.error)),
+    )
+    if high > low:
+        in_time.set_ylim(low - (high - low) / 2, high + (high - low) / 4)
+    for weight, style in zip(data.weight.values, ("o-", "s:"), strict=True):
+        in_chi.plot(data.series_chi, data.series_last.sel(weight=weight), style, label=f"weight {weight:g}")
+    in_chi.set(title="at the final time, without the tail", xticks=data.series_chi.values)
+
+
+def _grid(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
+    for gamma, colour in zip(data.gamma.values, _colours(len(data.gamma)), strict=True):
+        curve = data.diffusion.isel(chi=-1, ell_star=-1).sel(gamma=gamma)
+        in_time.plot(data.interval, curve, color=colour, label=rf"$\gamma$ = {gamma:g}")
+    in_time.set_title(rf"$\ell_*$ = {int(data.ell_star[-1])}, $\chi$ = {int(data.chi[-1])}")
+    for index, ell_star in enumerate(data.ell_star.values):
+        in_chi.plot(data.chi, data.fit.sel(ell_star=ell_star, power=0), **_style(index, ell_star))
+    in_chi.set(title=r"$\gamma \to 0$", xticks=data.chi.values)
+
+
+def _extrapolation(data: xr.Dataset, axes: Axes) -> None:
+    """The paper's Fig. 3."""
+    fitted = np.linspace(0, data.gamma.values[: FITS[results.settings_of(data)["protocol"]][1]][-1])
+    for index, ell_star in enumerate(data.ell_star.values):
+        one = data.isel(chi=-1).sel(ell_star=ell_star)
+        axes.errorbar(data.gamma, one.late, one.late_error, linestyle="", **_style(index, ell_star))
+        axes.plot(fitted, np.polynomial.polynomial.polyval(fitted, one.fit.values), "--", color=f"C{index}")
+    title = rf"$\chi$ = {int(data.chi[-1])}"
+    if "undamped" in data:
+        axes.plot(0, data.undamped, "k*", markersize=10, clip_on=False, label=r"$\gamma$ = 0")
+        title = f"cross-check at {title}"
+    axes.set(xlabel=r"$\gamma$", ylabel="late-time $D$", title=title, xlim=(0, None))
+    axes.locator_params("x", nbins=5)
+
+
+def _style(index: int, ell_star: int) -> dict:
+    return {"color": f"C{index}", "marker": MARKERS[index % len(MARKERS)], "label": rf"$\ell_*$ = {ell_star}"}

@@ -1,0 +1,53 @@
+"""The figure of one run."""
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+
+def draw(data: xr.Dataset) -> Figure:
+    curves = [name for name in ("msd", "diffusion", "entropy", "sum_rule_error", "weights") if name in data]
+    if "discarded_weight" in data and len(curves) < 5:
+        curves.append("discarded_weight")
+    panels = len(curves) + ("correlation" in data)
+    rows = 1 if panels <= 3 else 2
+    columns = -(-panels // rows)
+    figure = Figure(figsize=(4 * columns, 3.2 * rows + 0.3), layout="constrained")
+    for index, name in enumerate(curves, start=1):
+        _curve(figure.add_subplot(rows, columns, index), data, name)
+    if "correlation" in data:
+        axes = figure.add_subplot(rows, columns, panels)
+        last = len(data.time) - 1
+        for index in sorted({max(last // 4, 1), max(last // 2, 1), last}):
+            axes.plot(data.site, data.correlation[index], ".-", label=f"t = {float(data.time[index]):g}")
+        axes.set(xlabel="site $j$", ylabel="$C_j(t)$")
+        axes.legend(frameon=False)
+    return figure
+
+
+_LABELS = {
+    "msd": "$d^2(t)$",
+    "diffusion": "$D(t)$",
+    "entropy": "operator entanglement (bits)",
+    "sum_rule_error": r"$|1 - \sum_j C_j|$",
+    "weights": r"$W_\ell(t)$",
+    "discarded_weight": "discarded weight",
+}
+
+
+def _curve(axes: Axes, data: xr.Dataset, name: str) -> None:
+    values = data[name]
+    time = data[values.dims[0]]
+    if name == "weights":
+        for length in data.length.values[1:9]:
+            axes.plot(time[1:], values[1:, length], label=rf"$\ell$ = {length}")
+        if len(data.length) > 1:
+            axes.legend(frameon=False, ncols=2, fontsize=8)
+    elif f"{name}_error" in data:
+        axes.errorbar(time, values, data[f"{name}_error"], fmt=".-")
+    else:
+        axes.plot(time, values, ".-")
+    if name in ("weights", "sum_rule_error") and (values[1:] > 0).any():
+        axes.set_yscale("log")
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], 1e-8 * float(values.max())))
+    axes.set(xlabel="time $t$", ylabel=_LABELS[name])

@@ -1,0 +1,55 @@
+import pytest
+
+from daoe.estimation.conserved import is_integrable, mixing_partner
+from daoe.models import Model, Term, floquet, ising, xx_ladder, xxz
+
+HEISENBERG = Term("Sx[0] Sx[1] + Sy[0] Sy[1] + Sz[0] Sz[1]")
+
+
+def legs(second, *more, density="spin"):
+    hopping = Term("S+[0,0] S-[1,0] + h.c."), Term("S+[0,1] S-[1,1] + h.c.", second)
+    return Model(legs=2, terms=[*hopping, Term("Sz[0,0] Sz[0,1]", 2), *more], density=density)
+
+
+@pytest.mark.parametrize(
+    ("model", "integrable"),
+    [
+        (xxz(), True),
+        (xxz(0, 0.7), True),  # free fermions
+        (ising(gz=0), True),
+        (Model(terms=[Term("Sx[0] Sx[1] + 0.5 Sy[0] Sy[1] + 1.3 Sz[0] Sz[1]", 1e6)], density="energy"), True),
+        (Model(terms=[HEISENBERG], group=2, density="spin"), True),
+        (legs(1), True),  # the Hubbard chain
+        (floquet(g=0), True),  # the Trotterised XXZ chain
+        (ising(), False),
+        (xxz(1.5, 1e-3), False),
+        (xx_ladder(), False),
+        (legs(0.5), False),
+        (Model(terms=[HEISENBERG], spin=1, density="spin"), False),
+        (floquet(spin=1), False),
+    ],
+    ids=range(13),
+)
+def test_integrable_models_are_recognised(model, integrable):
+    assert is_integrable(model) == integrable
+
+
+@pytest.mark.parametrize(
+    ("model", "partner"),
+    [
+        (
+            Model(terms=[*xxz(1, 0.5).terms[:1], Term("Sz[0] Sz[1]"), Term("Sz[0]", 0.7)], density="energy"),
+            "Sz",
+        ),
+        (legs(0.5), "Sz[0,0]"),
+        (legs(1, density=[Term("Sz[0,0]")]), "Sz"),
+        (Model(terms=[HEISENBERG, Term("Sz[0]", 500)], density="spin"), None),
+        (legs(1), None),
+        (xxz(1, 0.5), None),
+        (xxz(1, 0.5, "energy"), None),
+        (ising(), None),
+    ],
+    ids=range(8),
+)
+def test_densities_that_mix(model, partner):
+    assert mixing_partner(model) == partner

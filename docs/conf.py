@@ -36,7 +36,7 @@ def _expand(app, name, source):
     text = re.sub(r"<!-- help: (\w+) -->", _help, source[0])
     text = re.sub(
         r"<!-- autoclass: (\S+) -->",
-        r"```{eval-rst}\n.. autoclass:: \1\n   :members:\n   :inherited-members: BaseModel, BaseException\n```",
+        r"```{eval-rst}\n.. autoclass:: \1\n   :members:\n   :inherited-members: BaseModel\n```",
         text,
     )
     text = re.sub(r"<!-- (auto\w+): (\S+) -->", r"```{eval-rst}\n.. \1:: \2\n```", text)

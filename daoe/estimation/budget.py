@@ -108,7 +108,7 @@ def _from_series(plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolati
     best, real_tail = by_chi[-1], bool(np.ptp(steps) <= TAIL_SCATTER * np.abs(steps).max())
     measured = {
         "time": best.error,
-        "chi": chi_error(chis, [late.last for late in by_chi]),
+        "chi": chi_error(chis, [late.last for late in by_chi]) if len(chis) == len(found) else None,
         "weight": abs(by_weight[1].last - by_weight[0].last) if len(by_weight) == 2 else None,
         "cutoff": max(_cutoff_error(data, chis[-1], tapered=True) for data in found[chis[-1]]),
     }

@@ -37,11 +37,11 @@ EFFORTS = {
     "high": Effort(0.0025, 3600, ((192, 288, 432), (384, 576, 864))),
 }
 #: The first series. Each later χ is ``CHI_STEP`` times the one before, and the grid starts at the smallest.
-FIRST_CHI, CHI_STEP = (48, 72, 108), 1.5
+FIRST_CHI, CHI_STEP = (44, 66, 99), 1.5
 #: The length of the first runs, and their γ for each period.
 PERIODS, GAMMAS = 32, (0.0125, 0.025, 0.05, 0.1)
-#: The Trotter error is measured at this multiple of the strongest γ.
-STEP_CHECK_DAMPING = 8
+#: The Trotter error is measured at this multiple of the strongest γ, which leaves D(t) flat after these periods.
+STEP_CHECK_DAMPING, STEP_CHECK_PERIODS = 8, 12
 #: The truncation weight, and how far from it the second one lies.
 TRUNCATION_WEIGHT, WEIGHT_STEP = 1.3, 0.2
 #: Relative to the first period's increment. That of the series is so low that χ alone ends its tails.
@@ -179,7 +179,8 @@ class Plan(Schema, EstimateOptions):
         strongest = GAMMAS[-1] if self.series_chi else self.gamma[-1]
         run = self.run(self.ell_star[-1], STEP_CHECK_DAMPING * strongest, self.chi[-2:][0])
         if self.series_chi:
-            run = run.model_copy(update={"t_max": min(run.t_max, PERIODS // 2 * run.period)})
+            chi = min(self.series_chi[0], FIRST_CHI[-1])  # in case that it is truncation after all
+            run = run.model_copy(update={"t_max": min(run.t_max, STEP_CHECK_PERIODS * run.period), "chi": chi})
         return run, run.model_copy(update={"step": self.step / 2})
 
     def weight_check(self) -> tuple[Settings, ...]:

@@ -105,7 +105,7 @@ def test_runs_go_to_the_largest_source_until_the_tolerance_is_met(curve, changed
 
 def test_when_the_time_is_up():
     found, warnings = estimate(lambda t, run: 2 - 8 / run.chi, plans=2, tolerance=0.005)
-    assert (found.verdict, found.settings["series_chi"]) == ("unconverged", [72, 108, 162])
+    assert (found.verdict, found.settings["series_chi"]) == ("unconverged", [66, 99, 148])
     assert "0.5% would take about" in warnings
     assert abs(found.D - 2) <= found.error * 1.001
     assert estimate(lambda t, run: 2 - 8 / run.chi, plans=2)[0].verdict == "converged"  # by the limits

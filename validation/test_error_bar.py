@@ -1,24 +1,14 @@
 """The error bar and the verdict of a diffusion estimate can be trusted."""
 
+import numpy as np
 import pytest
 
 import daoe
+from daoe.analysis.late_time import late_time
+from validation.calibration import MODELS
 
-ADVICE = "read the budget of both estimates, and compare the source that was too small with docs/diffusion.md"
+ADVICE = "read the estimate's budget, and compare the source that was too small with docs/diffusion.md"
 
-#: The rules of the error budget were chosen without these.
-CALIBRATION = {
-    "ising-1.2-0.7": daoe.models.ising(1.2, 0.7),
-    "ising-0.9045-0.809": daoe.models.ising(0.9045, 0.809),
-    "ising-1.05-0.5": daoe.models.ising(1.05, 0.5),
-    "ising-1.6-1.4": daoe.models.ising(1.6, 1.4),
-    "ising-1.2-1.5": daoe.models.ising(1.2, 1.5),
-    "xxz-1-0.5-energy": daoe.models.xxz(1.0, 0.5, "energy"),
-    "xx-ladder-1.5": daoe.models.xx_ladder(1.5),
-    "floquet-1": daoe.models.floquet(spin=1),
-    "ising-0.8-0.55": daoe.models.ising(0.8, 0.55),
-    "ising-1.3-1": daoe.models.ising(1.3, 1.0),
-}
 BALLISTIC = {
     "xx": daoe.models.xxz(delta=0),
     "xxz-0.5": daoe.models.xxz(delta=0.5),
@@ -26,31 +16,42 @@ BALLISTIC = {
 }
 
 
-@pytest.mark.parametrize("name", CALIBRATION)
-def test_the_interval_covers_a_higher_effort(lab, claim, name):
-    """The interval of a cheaper estimate covers the value of a dearer one."""
-    if not lab.full and name != "ising-1.2-1.5":
-        pytest.skip("in the full tier")
-    model = CALIBRATION[name]
-    cheap = lab.diffusion(model, effort="quick", **lab.size({"chi": (16, 24, 32), "ell_star": 3}, {}))
-    # The value of an estimate comes from its largest ℓ* and χ alone, so the other runs are left out.
-    corner = {"ell_star": cheap.settings["ell_star"][-1], "chi": 2 * cheap.settings["chi"][-1]}
-    dear = lab.diffusion(model, effort=lab.size("quick", "standard"), **corner)
-    claim.equal(
-        f"D at χ = {corner['chi']}",
-        dear.D,
-        cheap.D,
-        cheap.error,
-        f"the quick estimate ({cheap.verdict}); its error",
-    )
-    claim.figure = daoe.plot(cheap)
+def check_run(estimate):
+    """Twice the χ and twice the time of the estimate's widest run."""
+    shared = {name: estimate.settings[name] for name in ("period", "step", "truncation_weight")}
+    size = {
+        "chi": 2 * int(estimate.series_chi[-1]),
+        "t_max": 2 * len(estimate.series_interval) * shared["period"],
+    }
+    return {"model": estimate.model, "sites": "inf", "taper": True} | shared | size
+
+
+def distance(estimate, check):
+    """In units of the error. The check is taken at its final time, so that it shares no rule for the tail."""
+    return abs(late_time(check.diffusion.values).last - estimate.D) / estimate.error
+
+
+def test_the_interval_covers_a_larger_run(lab, claim):
+    """D ± error covers a run at twice the χ and twice the time, and is not much wider than it must be."""
+    models = MODELS if lab.full else {"ising-a": MODELS["ising-a"]}
+    options = lab.size({"tolerance": "50%", "t_max": 16}, {"tolerance": "2%"})
+    estimates = [lab.diffusion(model, **options) for model in models.values()]
+    distances = np.array(list(map(distance, estimates, lab.runs(*map(check_run, estimates)))))
+    claim.below("models that are not covered", np.sum(distances > 1), lab.size(1, 2), "at most one of twelve")
+    if lab.full:
+        claim.above("median distance, in errors", np.median(distances), 1 / 6, "or the bars would be padded")
+        converged = sum(estimate.verdict == "converged" for estimate in estimates)
+        claim.above("models that reach 2% in ten minutes", converged, 8, "three quarters of them")
+    axes = claim.axes("distance / error", "")
+    axes.barh(list(models), distances)
 
 
 @pytest.mark.parametrize("name", BALLISTIC)
 def test_ballistic_models_are_never_converged(lab, claim, name):
-    """A ballistic model is called not diffusive."""
-    grid = lab.size({"chi": 24, "ell_star": 3, "effort": "quick"}, {"effort": "quick"})
-    estimate = lab.diffusion(BALLISTIC[name], **grid)
+    """A ballistic model is called integrable, and not diffusive."""
+    estimate = lab.diffusion(
+        BALLISTIC[name], **lab.size({"t_max": 16 * (1 if "ising" in name else 4), "ell_star": 3}, {})
+    )
     origin = "integrable, with a current that overlaps a conserved charge"
     claim.equal(
         f"the verdict ({estimate.verdict}) is not-diffusive",
@@ -58,5 +59,8 @@ def test_ballistic_models_are_never_converged(lab, claim, name):
         1,
         0,
         origin,
+    )
+    claim.equal(
+        "a warning says integrable", any("integrable" in text for text in estimate.warnings), 1, 0, origin
     )
     claim.figure = daoe.plot(estimate)

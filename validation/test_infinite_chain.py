@@ -98,20 +98,20 @@ PUBLISHED = {
     "ising-best": Published(
         *(1.446, 0.015, "arXiv:2310.06886, about 1%"),
         options={"model": "ising"},
-        quick={"ell_star": 4, "chi": (32, 48, 64)},
-        full={"effort": "high"},
+        quick={"ell_star": 4, "chi": (24, 36, 54), "t_max": 24},
+        full={"tolerance": "0.25%"},
     ),
     "ising-paper": Published(
         *(1.40, 0.014, "the paper, about 1%"),
         options={"model": "ising", "protocol": "paper"},
         quick={"ell_star": 3, "chi": (32, 48, 64)},
-        full={"effort": "standard"},
+        full={},
     ),
     "ladder-best": Published(
         *(0.95, 0.03, "arXiv:1406.2799, and the paper's 0.96 to 0.98"),
         options={"model": "xx-ladder"},
         quick={"ell_star": 3, "chi": (32, 64, 96), "gamma": (0.05, 0.1, 0.2), "t_max": 24},
-        full={"effort": "high"},
+        full={"tolerance": "1.5%", "time_limit": "13m"},
     ),
     "ladder-paper": Published(
         *(0.97, 0.01, "the paper's 0.96 to 0.98"),
@@ -139,7 +139,7 @@ def test_published_diffusion_constants(lab, claim, request, name):
         pytest.skip("in the full tier")
     if name == "ladder-best" and grid is not case.quick:
         request.applymarker(LADDER_FINDING)
-    estimate = lab.diffusion(**{"effort": "quick"} | case.options | grid)
+    estimate = lab.diffusion(**case.options | grid)
     origin = f"{case.source}; in quadrature with our error of {estimate.error:.2g}"
     claim.equal("D", estimate.D, case.value, math.hypot(estimate.error, case.uncertainty), origin)
     claim.below("our relative error", estimate.error / estimate.D, 0.25, "so that a factor of 2 would show")

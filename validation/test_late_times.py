@@ -20,10 +20,14 @@ QUICK = {
     "ising": {"gamma": 0.0125, "chi": (32, 48, 64), "t_max": 32},
     "xx-ladder": {"gamma": 0.00625, "chi": (64, 96), "t_max": 48},
 }
+FULL = {
+    "ising": {"gamma": (0.00625, 0.0125, 0.025, 0.05), "chi": (192, 288, 432), "t_max": 40},
+    "xx-ladder": {"gamma": (0.0015625, 0.003125, 0.00625, 0.0125), "chi": (384, 576, 864), "t_max": 320},
+}
 
 
 def _estimate(lab, name):
-    return lab.diffusion(name, **lab.size(QUICK[name] | {"ell_star": 4}, {"effort": "high"}))
+    return lab.diffusion(name, **lab.size(QUICK[name], FULL[name]) | {"ell_star": 4})
 
 
 def _limits(estimate):

@@ -28,7 +28,7 @@ def test_blocks_equal_dense_tensors(lab, claim, name):
         infinite | {"blocks": False, "chi": chi // 2},
         *(infinite | {"blocks": choice, "chi": chi} for choice in (True, False)),
     )
-    used = tuple(blocks.settings["symmetries"])
+    used = tuple(blocks.symmetries)
     claim.equal(
         f"the symmetries used, {used}, are {known}", used == known, 1, 0, "the definition of the model"
     )

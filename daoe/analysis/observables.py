@@ -9,17 +9,17 @@ from daoe.engines.settings import Physics
 from daoe.models.model import Model
 from daoe.tensors.basis import Array
 
-#: name -> (dimensions, description)
+#: name -> (dimensions, description). xarray prints these on any terminal, so they are ASCII.
 VARIABLES = {
     "correlation": (("time", "site"), "C_j(t)"),
     "correlation_error": (("time", "site"), "standard error of C_j(t)"),
-    "msd": (("time",), "mean-square displacement d²(t)"),
-    "msd_error": (("time",), "standard error of d²(t)"),
+    "msd": (("time",), "mean-square displacement"),
+    "msd_error": (("time",), "standard error of the MSD"),
     "diffusion": (("interval",), "mean of D(t) between two samples"),
     "diffusion_error": (("interval",), "standard error of D(t)"),
-    "sum_rule_error": (("time",), "|1 − Σ C_j|"),
+    "sum_rule_error": (("time",), "|1 - sum of C_j|"),
     "entropy": (("time",), "operator entanglement in bits"),
-    "weights": (("time", "length"), "W_ℓ(t)"),
+    "weights": (("time", "length"), "weight on strings of each length"),
     "discarded_weight": (("time",), "discarded weight, summed over all truncations so far"),
     "bond_dimension": (("time",), "largest bond dimension"),
 }

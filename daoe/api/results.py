@@ -19,6 +19,9 @@ from daoe.text import for_terminal
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: Stored among the settings, though they follow from the others.
+_DERIVED = "symmetries", "series_chi", "series_t_max"
+
 
 def check_output(path: PathLike, overwrite: bool) -> Path:
     if Path(path).suffix.lower() in (".json", ".toml", ".png", ".pdf", ".svg"):
@@ -40,8 +43,18 @@ class _Stored:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """As they were used, with the defaults filled in."""
-        return results.settings_of(self.dataset)
+        """As they were used, with the defaults filled in.
+
+        Each is an argument of the function that made this.
+        """
+        return {
+            name: value for name, value in results.settings_of(self.dataset).items() if name not in _DERIVED
+        }
+
+    @property
+    def symmetries(self) -> list[str]:
+        """The names of those that the tensors used; for an estimate, in its widest run."""
+        return results.symmetries_of(self.dataset)
 
     @property
     def warnings(self) -> list[str]:

@@ -44,6 +44,11 @@ def warning_lines(data: xr.Dataset) -> list[str]:
     return [printable(f"warning: {text}") for text in json.loads(data.attrs["warnings"])]
 
 
+def _symmetries(data: xr.Dataset) -> list[str]:
+    names = results.symmetries_of(data)
+    return [f"symmetries used: {', '.join(names)}"] if names else []
+
+
 def _table(header: list[str], rows: list[list[str]]) -> list[str]:
     header, *rows = ([for_terminal(cell) for cell in row] for row in (header, *rows))
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
@@ -75,11 +80,14 @@ def _run(data: xr.Dataset) -> list[str]:
     last = f"D = {data.diffusion.values[start:end].mean():#.5g} on t in [{time[start]:g}, {time[end]:g}]"
     if settings["gamma"]:
         last += ", at this γ; 'diffusion' takes γ → 0"
-    heading = [
+    return [
         title(data),
-        *(f"symmetries used: {', '.join(names)}" for names in [settings.get("symmetries")] if names),
+        *_symmetries(data),
+        "",
+        *_table([label for label, _ in shown.values()], rows),
+        "",
+        last,
     ]
-    return [*heading, "", *_table([label for label, _ in shown.values()], rows), "", last]
 
 
 def value(data: xr.Dataset) -> str:
@@ -114,7 +122,8 @@ def _estimate(data: xr.Dataset) -> list[str]:
             one = data.sel(ell_star=ell_star, chi=chi)
             values = [*one.late.values[::-1], one.fit.values[0]]
             rows.append([str(ell_star), str(chi), *map(_cell, values)])
-    lines = [f"{results.model_of(data)}: {plan['protocol']} protocol, Δt = {plan['period']:g}", ""]
+    lines = [f"{results.model_of(data)}: {plan['protocol']} protocol, Δt = {plan['period']:g}"]
+    lines += [*_symmetries(data), ""]
     if "series_last" in data:
         lines += [f"Undamped runs, near t = {plan['series_t_max']:g}:", *_series(data), ""]
         lines += [

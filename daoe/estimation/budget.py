@@ -17,6 +17,8 @@ Runs = Mapping[Settings, xr.Dataset]
 SOURCES = "time", "chi", "step", "extrapolation", "ell_star", "weight", "cutoff"
 #: The truncation error is taken to fall as χ to minus a power between these.
 CHI_POWERS = 0.5, 1.0
+#: Below this χ, values can rest on a plateau that is far from the limit. Their steps count double.
+ERRATIC_BELOW = 64
 #: A tail is real if its size changes by less than this share with χ and the weight.
 TAIL_SCATTER = 0.5
 #: protocol -> (degree, points) of the polynomial in γ
@@ -106,9 +108,10 @@ def _from_series(plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolati
     by_weight = [late_time(curve) for curve in curves[chis[-1]]]
     steps = [late.last_step for late in (*by_chi[-2:], *by_weight)]
     best, real_tail = by_chi[-1], bool(np.ptp(steps) <= TAIL_SCATTER * np.abs(steps).max())
+    truncation = chi_error(chis, [late.last for late in by_chi]) if len(chis) == len(found) else None
     measured = {
         "time": best.error,
-        "chi": chi_error(chis, [late.last for late in by_chi]) if len(chis) == len(found) else None,
+        "chi": truncation and truncation * (2 if chis[0] < ERRATIC_BELOW else 1),
         "weight": abs(by_weight[1].last - by_weight[0].last) if len(by_weight) == 2 else None,
         "cutoff": max(_cutoff_error(data, chis[-1], tapered=True) for data in found[chis[-1]]),
     }

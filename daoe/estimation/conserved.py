@@ -109,17 +109,20 @@ def mixing_partner(model: Model) -> str | None:
     } | {"the energy": hamiltonian}
 
     def with_current(terms: LocalSum) -> tuple[Matrix, Matrix]:
-        return _cell_vector(terms), np.ravel(list(commutator(hamiltonian, terms.first_moment(BULK), CELL)))
+        """Of the quantity scaled to norm 1."""
+        vector, current = (
+            _cell_vector(terms),
+            np.ravel(list(commutator(hamiltonian, terms.first_moment(BULK), CELL))),
+        )
+        return vector / np.linalg.norm(vector), current / np.linalg.norm(vector)
 
     density, current = with_current(chain.local_sum(model, chain.density_terms(model), SAMPLE_SITES))
     for name, (other, its_current) in ((name, with_current(terms)) for name, terms in others.items()):
-        part = np.vdot(density, other).real / np.vdot(density, density).real
-        if np.linalg.norm(other - part * density) < 1e-9 * np.linalg.norm(other):
+        part = np.vdot(density, other).real
+        if np.linalg.norm(other - part * density) < 1e-9:
             continue  # it is the density itself
         is_whole = "[" not in name  # the charge of one leg is always a part of the total, mixed or not
-        if (is_whole and _cosine(density, other) > MIXING) or _cosine(
-            current, its_current - part * current
-        ) > MIXING:
+        if (is_whole and abs(part) > MIXING) or _cosine(current, its_current - part * current) > MIXING:
             return name
     return None
 

@@ -83,22 +83,19 @@ class Estimator:
 
     def _run(self, plan: Plan, deadline: float, expected: float | None) -> None:
         """``expected`` is the time that this and all further plans should take. The first plan has none."""
-        begun = time.monotonic()
+        is_first, known = expected is None, 0
+        end = time.monotonic() + (
+            expected or expected_cost(self.model, self.asked, self.sweep.workers).seconds
+        )
         for done in self.sweep.compute(self.model, plan.runs(), deadline):
-            if expected is None and (found := budget.analyse(plan, self.sweep.finished)) and self.report:
-                self._report(plan, found)
+            if is_first and len(self.sweep.finished) > known:  # until then, every run improves the estimate
+                known = len(self.sweep.finished)
+                self._report(plan, budget.analyse(plan, self.sweep.finished))
             now = time.monotonic()
-            if self.asked.chi or self.asked.is_paper:
-                share = done
-            else:
-                end = max(
-                    begun + (expected or expected_cost(self.model, self.asked, self.sweep.workers).seconds),
-                    now + 2,
-                )
-                share = (now - self.started) / (min(end, deadline) - self.started)
-            self._share = min(max(self._share, share), 1.0)
+            by_clock = (now - self.started) / (min(max(end, now + START_SECONDS), deadline) - self.started)
+            self._share = min(max(self._share, by_clock), 1.0)
             if self.progress:
-                self.progress(self._share)
+                self.progress(self._share if plan.series_chi else done)
 
     def _is_complete(self, plan: Plan) -> bool:
         return all(run in self.sweep.finished for run in plan.runs())
@@ -128,8 +125,8 @@ class Estimator:
             f"repeat the command to go on"
         )
 
-    def _report(self, plan: Plan, found: budget.Budget) -> None:
-        if self.report:
+    def _report(self, plan: Plan, found: budget.Budget | None) -> None:
+        if self.report and found:
             self.report(self._result(plan, found, "stopped early; repeat the command to go on", interim=True))
 
     def _result(
@@ -155,7 +152,10 @@ class Estimator:
         data = dataset.dataset(plan, self.sweep.finished, found).assign_attrs(
             verdict=name, computed_runs=self.sweep.computed
         )
-        return results.labelled(data, "diffusion", self.model, plan, warnings)
+        widest = max(plan.runs(), key=lambda run: run.chi).resolved(self.model)
+        return results.labelled(
+            data, "diffusion", self.model, plan.changed(symmetries=widest.symmetries), warnings
+        )
 
 
 def expected_cost(model: Model, asked: Plan, workers: int) -> cost.Cost:

@@ -40,7 +40,8 @@ EFFORTS = {
 FIRST_CHI, CHI_STEP = (44, 66, 99), 1.5
 #: The length of the first runs, and their γ for each period.
 PERIODS, GAMMAS = 32, (0.0125, 0.025, 0.05, 0.1)
-#: The Trotter error is measured at this multiple of the strongest γ, which leaves D(t) flat after these periods.
+#: The Trotter error is measured at this multiple of the strongest γ, which leaves D(t) flat after these
+#: periods.
 STEP_CHECK_DAMPING, STEP_CHECK_PERIODS = 8, 12
 #: The truncation weight, and how far from it the second one lies.
 TRUNCATION_WEIGHT, WEIGHT_STEP = 1.3, 0.2
@@ -62,6 +63,7 @@ class Plan(Schema, EstimateOptions):
 
     series_chi: tuple[int, ...] = ()
     series_t_max: float | None = None
+    symmetries: tuple[str, ...] = ()  #: those of the widest run, for the record
 
     @field_validator("tolerance", mode="before")
     @classmethod
@@ -180,7 +182,9 @@ class Plan(Schema, EstimateOptions):
         run = self.run(self.ell_star[-1], STEP_CHECK_DAMPING * strongest, self.chi[-2:][0])
         if self.series_chi:
             chi = min(self.series_chi[0], FIRST_CHI[-1])  # in case that it is truncation after all
-            run = run.model_copy(update={"t_max": min(run.t_max, STEP_CHECK_PERIODS * run.period), "chi": chi})
+            run = run.model_copy(
+                update={"t_max": min(run.t_max, STEP_CHECK_PERIODS * run.period), "chi": chi}
+            )
         return run, run.model_copy(update={"step": self.step / 2})
 
     def weight_check(self) -> tuple[Settings, ...]:

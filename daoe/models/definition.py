@@ -104,12 +104,12 @@ def remembered(function: Callable[..., T]) -> Callable[..., T]:
     """Cache a function of a model and of further, hashable arguments. A model itself is not hashable."""
 
     @functools.lru_cache(maxsize=64)
-    def values_for(description: str) -> dict[tuple[Any, ...], T]:
+    def values_for(fields: tuple[Any, ...]) -> dict[tuple[Any, ...], T]:
         return {}
 
     @functools.wraps(function)
     def cached(model: Definition, *arguments: Any) -> T:
-        values = values_for(model.model_dump_json())
+        values = values_for((*dict(model, parameters=tuple(model.parameters.items())).values(),))
         if arguments not in values:
             values[arguments] = function(model, *arguments)
         return values[arguments]

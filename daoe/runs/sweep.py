@@ -104,8 +104,8 @@ class Sweep:
         )
         fitting = max(int(machine.available_memory() / max(each.memory for each in costs.values())), 1)
         places = min(self.workers, fitting) if self.scheduler is None else len(costs)
-        # Longest first, so that the workers finish together.
-        waiting = sorted(costs, key=lambda run: -costs[run].flops)
+        # The first run gives an early result. Then the longest, so that the workers finish together.
+        waiting = sorted(costs, key=lambda run: (run != runs[0], -costs[run].flops))
         shares, running = dict.fromkeys(costs, 0.0), set[Settings]()
         latest: dict[Settings, bytes | None] = {}
 

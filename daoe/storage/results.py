@@ -35,6 +35,12 @@ def settings_of(data: xr.Dataset) -> dict:
     return settings | ({"gamma": np.inf} if settings.get("gamma") == "Infinity" else {})
 
 
+def symmetries_of(data: xr.Dataset) -> list[str]:
+    settings = settings_of(data)
+    # Before files named them, blocks were those of Sz.
+    return list(settings.get("symmetries", ["Sz"] if settings.get("blocks") else []))
+
+
 def write(data: xr.Dataset, path: Path, overwrite: bool) -> None:
     content = netcdf.encode(data)
     with atomic.writing(path, overwrite) as file:

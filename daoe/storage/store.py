@@ -13,9 +13,6 @@ from daoe.options import PathLike
 from daoe.schema import Schema
 from daoe.storage import atomic, provenance, results
 
-#: The folder, within a store, of the states from which its runs can be continued.
-CHECKPOINTS = "checkpoints"
-
 
 def default_folder() -> Path:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
@@ -50,11 +47,10 @@ class Store:
 
     def get_checkpoint(self, name: str) -> bytes | None:
         try:
-            return (self.folder / CHECKPOINTS / name).read_bytes()
+            return (self.folder / f"{name}.checkpoint").read_bytes()
         except OSError:
             return None
 
     def put_checkpoint(self, name: str, content: bytes) -> None:
-        (self.folder / CHECKPOINTS).mkdir(exist_ok=True)
-        with atomic.writing(self.folder / CHECKPOINTS / name, overwrite=True) as file:
+        with atomic.writing(self.folder / f"{name}.checkpoint", overwrite=True) as file:
             file.write(content)

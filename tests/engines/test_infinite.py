@@ -129,5 +129,6 @@ def test_an_operator_that_grows_along_the_chain_stops_the_run():
 
 def test_the_summary_and_the_result_name_the_symmetries():
     result = daoe.run("xx-ladder", sites="inf", t_max=1, chi=8, blocks=True)
-    assert result.settings["symmetries"] == ["Sz", "leg exchange", "spin flip"]
+    assert result.symmetries == ["Sz", "leg exchange", "spin flip"]
     assert "symmetries used: Sz, leg exchange, spin flip" in repr(result)
+    assert daoe.run(result.model, **result.settings).msd.equals(result.msd)

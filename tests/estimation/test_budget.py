@@ -9,6 +9,7 @@ from daoe.estimation import budget, refinement
 from daoe.estimation.estimate import Estimator
 from daoe.estimation.plan import Plan
 from daoe.models import Model, Term
+from daoe.storage import results
 
 GRID = {"chi": (48, 64, 96), "t_max": 32}
 
@@ -98,14 +99,16 @@ def test_on_a_fixed_grid_each_source_is_found_and_covers_the_truth(curve, source
 def test_runs_go_to_the_largest_source_until_the_tolerance_is_met(curve, changed):
     found, _ = estimate(curve, tolerance="0.5%")
     first = Plan().resolved(daoe.models.ising()).model_dump(mode="json")
-    assert {name for name in first if first[name] != found.settings[name]} == changed | {"tolerance"}
+    assert {name for name in first if first[name] != results.settings_of(found.dataset)[name]} == changed | {
+        "tolerance"
+    }
     assert found.verdict == "converged"
     assert abs(found.D - 2) <= found.error * 1.001 <= 0.005 * found.D
 
 
 def test_when_the_time_is_up():
     found, warnings = estimate(lambda t, run: 2 - 8 / run.chi, plans=2, tolerance=0.005)
-    assert (found.verdict, found.settings["series_chi"]) == ("unconverged", [66, 99, 148])
+    assert (found.verdict, found.series_chi.values.tolist()) == ("unconverged", [66, 99, 148])
     assert "0.5% would take about" in warnings
     assert abs(found.D - 2) <= found.error * 1.001
     assert estimate(lambda t, run: 2 - 8 / run.chi, plans=2)[0].verdict == "converged"  # by the limits

@@ -26,7 +26,8 @@ if __name__ == "__main__":
     with multiprocessing.Pool(1) as pool:
         (estimate,) = pool.map(point, [0.71])
     result = daoe.exact("ising", sites=4, t_max=3, ell_star=1, gamma=0.1)
-    print(estimate, result, result.warnings, estimate.warnings, repr(estimate.D), exact.MINE, sep="\\n")
+    print(estimate, result, result.sum_rule_error, result.warnings, estimate.warnings)
+    print(repr(estimate.D), exact.MINE, sep="\\n")
 """
 
 

@@ -54,7 +54,7 @@ def test_only_what_is_missing_is_computed(in_process, monkeypatch):
             content = bytearray(path.read_bytes())
             content[len(content) // 2] ^= 1
             path.write_bytes(content)
-    for path in Path("store/checkpoints").iterdir():
+    for path in Path("store").glob("*.checkpoint"):
         path.write_bytes(path.read_bytes()[:100])
     assert new_runs() == 2
     monkeypatch.setattr(provenance, "numerics_version", lambda: "changed")
@@ -97,7 +97,7 @@ def test_a_deadline_stops_a_run_and_keeps_its_progress(in_process):
     with sweep.Sweep(Store(), 1) as runs:
         list(runs.compute(daoe.models.ising(), [endless], time.monotonic() + 1.5))
     assert not runs.finished and not runs.failed
-    assert checkpoints.read(next(Path("store/checkpoints").iterdir())).state.clock > 0
+    assert checkpoints.read(next(Path("store").glob("*.checkpoint"))).state.clock > 0
 
 
 def test_multiplying_h_by_four_multiplies_d_by_four(in_process):

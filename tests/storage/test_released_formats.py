@@ -40,6 +40,16 @@ def test_checkpoints_go_on(name, model, options):
     np.testing.assert_allclose(resumed.msd, daoe.run(model, **run).msd, atol=1e-5)
 
 
+def test_a_checkpoint_of_format_2_goes_on():
+    """It has a U(1), a Z₂ and a spin flip, and was stopped inside its second period."""
+    shutil.copy(FIXTURES.with_name("format-2") / "ladder.checkpoint", "checkpoint")
+    run = {"sites": 3, "ell_star": 2, "gamma": 0.3, "t_max": 3, "step": 0.25, "blocks": True}
+    shares = []
+    resumed = daoe.run("xx-ladder", **run, checkpoint="checkpoint", progress=shares.append)
+    assert shares[0] > 1 / 3
+    np.testing.assert_allclose(resumed.msd, daoe.run("xx-ladder", **run | {"blocks": False}).msd, atol=1e-5)
+
+
 def test_the_model_file_means_what_it_meant():
     stored = daoe.load(FIXTURES / "run.nc")
     assert daoe.models.load(FIXTURES / "model.toml") == stored.model

@@ -11,21 +11,25 @@ from daoe.version import __version__
 
 if TYPE_CHECKING:
     from daoe import models
-    from daoe.api.results import Estimate, Result, load, plot
-    from daoe.api.verbs import diffusion, exact, run
+    from daoe.api.results import Check, Estimate, Result, Spectrum, load, plot
+    from daoe.api.verbs import check, diffusion, exact, run, spectrum
 
 __all__ = [
+    "Check",
     "Estimate",
     "InputError",
     "Result",
     "RunError",
+    "Spectrum",
     "__version__",
+    "check",
     "diffusion",
     "exact",
     "load",
     "models",
     "plot",
     "run",
+    "spectrum",
 ]
 
 
@@ -34,7 +38,7 @@ def __getattr__(name: str) -> Any:
     if name == "models":
         return importlib.import_module("daoe.models")
     if name in __all__:
-        module = "verbs" if name in ("run", "exact", "diffusion") else "results"
+        module = "verbs" if name in ("run", "exact", "diffusion", "check", "spectrum") else "results"
         return getattr(importlib.import_module(f"daoe.api.{module}"), name)
     raise AttributeError(f"module 'daoe' has no attribute {name!r}")
 

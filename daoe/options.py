@@ -32,7 +32,17 @@ class Help:
     accepts: Any = None  #: the types that users may give, if more than the type that is kept
 
 
-class PhysicsOptions:
+class DampingOptions:
+    ell_star: Annotated[Length | None, Help("ℓ*, the length of the longest string that is not damped.")] = (
+        None
+    )
+    gamma: Annotated[float, Ge(0), Help("γ, the damping for each spin of a string beyond ℓ*: 0 to inf.")] = (
+        0.0
+    )
+    period: Annotated[Positive, Help("Δt, the time between two dissipators.")] = 1.0
+
+
+class PhysicsOptions(DampingOptions):
     """What is computed, whatever the method."""
 
     sites: Annotated[
@@ -41,13 +51,6 @@ class PhysicsOptions:
         Help("The length of the chain, or inf for the infinite chain.", "N|inf", int | float | str),
     ]
     t_max: Annotated[Positive, Help("The final time: a multiple of the spacing of samples.")]
-    ell_star: Annotated[Length | None, Help("ℓ*, the length of the longest string that is not damped.")] = (
-        None
-    )
-    gamma: Annotated[float, Ge(0), Help("γ, the damping for each spin of a string beyond ℓ*: 0 to inf.")] = (
-        0.0
-    )
-    period: Annotated[Positive, Help("Δt, the time between two dissipators.")] = 1.0
     sample_every: Annotated[
         Positive | None, Help("The spacing of samples, which must divide the period. Default: the period.")
     ] = None
@@ -89,8 +92,36 @@ class ExactOptions:
         Literal["dense", "typicality"],
         Help("dense (full matrices, to 12 spins) or typicality (random states, to 21 spins; no dissipator)."),
     ] = "dense"
-    samples: Annotated[int, Interval(ge=2, le=100_000), Help("The number of random states.")] = 8
+    samples: Annotated[
+        int, Interval(ge=1, le=100_000), Help("The number of random states. One will do on a ring.")
+    ] = 8
     seed: Annotated[int, Ge(0), Help("The seed of the random states.")] = 0
+    ring: Annotated[
+        bool, Help("Close the chain into a ring, and get D(t) from the autocorrelation of its current.")
+    ] = False
+
+
+class CheckOptions(DampingOptions):
+    """What somebody else's curve should be, and how to read it."""
+
+    sites: Annotated[
+        int | None,
+        Interval(ge=2, le=MAX_SITES),
+        Help("The length of the chain. Default: infinite.", "N|inf", int | float | str | None),
+    ] = None
+    chi: Annotated[BondDimension, Help("The largest bond dimension of daoe's own runs.")] = 96
+    tolerance: Annotated[
+        float, Interval(gt=0, lt=1), Help("The relative error that the curve may have.", "SHARE", float | str)
+    ] = 0.005
+    quantity: Annotated[
+        Literal["msd", "diffusion", "correlation"] | None,
+        Help(
+            "What the file holds: msd, diffusion or correlation. Default: as its header or its shape shows."
+        ),
+    ] = None
+    column: Annotated[int | None, Ge(2), Help("The column that holds the MSD or D(t), counted from 1.")] = (
+        None
+    )
 
 
 class EstimateOptions:
@@ -174,6 +205,7 @@ class ClusterOptions:
 
 RUN = PhysicsOptions, EngineOptions, ThreadOptions, CheckpointOptions
 EXACT = PhysicsOptions, ExactOptions, ThreadOptions
+CHECK = CheckOptions, ThreadOptions
 DIFFUSION = EstimateOptions, ClusterOptions
 
 
@@ -188,7 +220,9 @@ def declared(groups: Sequence[type]) -> Iterator[Declared]:
     """The options of some of the classes above, in order."""
     for group in groups:
         kinds = get_type_hints(group)
-        for name, annotated in get_type_hints(group, include_extras=True).items():
+        hints = get_type_hints(group, include_extras=True)
+        for name in sorted(hints, key=lambda name: hasattr(group, name)):  # required ones first
+            annotated = hints[name]
             described = get_args(annotated)[-1]
             default = getattr(group, name, inspect.Parameter.empty)
             yield Declared(name, described.accepts or kinds[name], default, described)

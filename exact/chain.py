@@ -40,7 +40,7 @@ class Chain:
     def centre(self) -> int:
         return (self.sites - 1) // 2
 
-    def _on_spin(self, term: Term, spin: int) -> Array:
+    def on_spin(self, term: Term, spin: int) -> Array:
         """The product of a term's factors on one spin."""
         single = _spin_operators(self.spin)
         return functools.reduce(
@@ -53,7 +53,7 @@ class Chain:
         total = scipy.sparse.csr_array((size, size), dtype=complex)
         for term in terms:
             touched = [spins.index(spin) for spin in support([term])]
-            local = [self._on_spin(term, spin) for spin in spins[min(touched) : max(touched) + 1]]
+            local = [self.on_spin(term, spin) for spin in spins[min(touched) : max(touched) + 1]]
             before = scipy.sparse.eye_array(self.states ** min(touched))
             after = scipy.sparse.eye_array(self.states ** (len(spins) - 1 - max(touched)))
             product = scipy.sparse.kron(before, functools.reduce(np.kron, local, np.eye(1) * term[0]), "coo")
@@ -63,13 +63,13 @@ class Chain:
     def mean(self, terms: Iterable[Term]) -> complex:
         """Tr[sum of the terms] / dimension."""
         return sum(
-            term[0] * math.prod(self._on_spin(term, spin).trace() / self.states for spin in support([term]))
+            term[0] * math.prod(self.on_spin(term, spin).trace() / self.states for spin in support([term]))
             for term in terms
         )
 
-    def initial_correlation(self) -> Array:
-        """[site]: the connected <q_j q_centre>, not normalised."""
-        centre = self.densities[self.centre]
+    def initial_correlation(self, site: int | None = None) -> Array:
+        """[j]: the connected <q_j q_site>, not normalised. The site is by default the centre."""
+        centre = self.densities[self.centre if site is None else site]
         values = np.zeros(self.sites)
         for j, density in enumerate(self.densities):
             if set(support(density)) & set(support(centre)):

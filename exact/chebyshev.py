@@ -31,6 +31,13 @@ def spectral_bounds(chain: Chain) -> tuple[float, float]:
     return sum(spectrum[0] for spectrum in spectra), sum(spectrum[-1] for spectrum in spectra)
 
 
+def series(angle: float, tolerance: float) -> Array:
+    """c_k in exp(i·angle·x) = Σ_k c_k · i^k T_k(x), as far as they exceed the tolerance."""
+    orders = np.arange(int(angle + 15 * angle ** (1 / 3)) + 30)
+    bessel = scipy.special.jv(orders, angle)
+    return (np.where(orders, 2, 1) * bessel)[: np.flatnonzero(np.abs(bessel) > tolerance)[-1] + 1]
+
+
 class Propagator:
     """Applies exp(+iH·duration) to complex columns."""
 
@@ -52,10 +59,8 @@ class Propagator:
             shift = scipy.sparse.eye_array(rows.stop - start, size, k=start, format="csr") * middle
             self.bands.append((rows, (hamiltonian[rows] - shift) * (2 / radius)))
         angle = radius * duration
-        orders = np.arange(int(angle + 15 * angle ** (1 / 3)) + 30)
-        bessel = scipy.special.jv(orders, angle)
-        coefficients = np.where(orders, 2, 1) * 1j ** (orders % 4) * bessel * np.exp(1j * middle * duration)
-        self.coefficients = coefficients[: np.flatnonzero(np.abs(bessel) > TOLERANCE)[-1] + 1]
+        real = series(angle, TOLERANCE)
+        self.coefficients = real * 1j ** (np.arange(len(real)) % 4) * np.exp(1j * middle * duration)
 
     def __call__(self, vectors: Array) -> Array:
         result = self.coefficients[0] * vectors

@@ -14,7 +14,7 @@ LAYERS = [
     {"storage"},
     {"runs"},
     {"estimation"},
-    {"plots"},
+    {"checking", "plots"},
     {"api"},
     {"cli"},
 ]

@@ -17,7 +17,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
 SMALL_GRID = {"chi": (6, 8), "ell_star": 3, "gamma": (0.2, 0.4), "t_max": 8}
 #: Of two flags with one name, the last counts.
-SMALL_FLAGS = {"run": "--chi 6", "diffusion": "--chi 6,8 --ell-star 3 --gamma 0.2,0.4 --t-max 8 --workers 1"}
+SMALL_FLAGS = {
+    "run": "--chi 6",
+    "check": "--chi 6",
+    "diffusion": "--chi 6,8 --ell-star 3 --gamma 0.2,0.4 --t-max 8 --workers 1",
+}
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from daoe.cli.commands import app
 
 PHYSICS = "sites t_max ell_star gamma period sample_every weights threads"
 RUN = f"{PHYSICS} chi step order cutoff truncation truncation_weight blocks taper checkpoint checkpoint_every"
-EXACT = f"{PHYSICS} method samples seed"
+EXACT = f"{PHYSICS} method samples seed ring"
 DIFFUSION = "effort protocol ell_star gamma chi t_max period step truncation_weight store workers scheduler"
 DIFFUSION += " tolerance time_limit"
 FILES = "set output plot overwrite json dry_run"
@@ -27,11 +27,12 @@ def test_arguments_and_options(verb, names):
     ("owner", "names"),
     [
         (daoe, "run exact diffusion load plot models Result Estimate InputError RunError __version__"),
+        (daoe, "check spectrum Check Spectrum"),
         (daoe.models, "Model Term load ising xx_ladder floquet xxz"),
         (daoe.Result, "model settings warnings save to_dict max_chi"),
         (daoe.Estimate, "model settings warnings save to_dict D error budget verdict"),
     ],
-    ids=["daoe", "models", "Result", "Estimate"],
+    ids=["daoe", "more of daoe", "models", "Result", "Estimate"],
 )
 def test_names(owner, names):
     assert [name for name in names.split() if not hasattr(owner, name)] == []

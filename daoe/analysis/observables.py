@@ -17,6 +17,8 @@ VARIABLES = {
     "msd_error": (("time",), "standard error of the MSD"),
     "diffusion": (("interval",), "mean of D(t) between two samples"),
     "diffusion_error": (("interval",), "standard error of D(t)"),
+    "current_correlation": (("time",), "autocorrelation of the current, over the susceptibility"),
+    "current_correlation_error": (("time",), "standard error of the current's autocorrelation"),
     "sum_rule_error": (("time",), "|1 - sum of C_j|"),
     "entropy": (("time",), "operator entanglement in bits"),
     "weights": (("time", "length"), "weight on strings of each length"),
@@ -44,8 +46,8 @@ def from_estimates(model: Model, physics: Physics, estimates: Array) -> dict[str
 def dataset(model: Model, physics: Physics, samples: Mapping[str, Array]) -> xr.Dataset:
     time = np.arange(physics.intervals + 1) * physics.spacing
     values = {name: found[: len(time)] for name, found in samples.items()}
-    if physics.sites is not None:
-        x, correlation = positions(model, physics.sites), values["correlation"]
+    if (correlation := values.get("correlation")) is not None:
+        x = positions(model, correlation.shape[1])
         values["msd"] = correlation @ x**2 - (correlation @ x) ** 2
         values["sum_rule_error"] = np.abs(1 - correlation.sum(axis=1))
     values["diffusion"] = np.diff(values["msd"]) / (2 * physics.spacing)

@@ -134,14 +134,54 @@ class Estimate(_Stored):
         return {name: getattr(self, name) for name in ("D", "error", "budget", "verdict", "warnings")}
 
 
-def load(path: PathLike) -> Result | Estimate:
-    """Read a NetCDF file that daoe wrote."""
+class Spectrum(_Stored):
+    """D(ω) = Tσ(ω)/χ₀, as ``spectrum`` over ``frequency``. ``trusted`` is 1 where it can be relied on."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+        found = {name: self.dataset[name].values.tolist() for name in ("frequency", "spectrum")}
+        return found | {
+            "trusted": self.dataset.trusted.values.astype(bool).tolist(),
+            "warnings": self.warnings,
+        }
+
+
+class Check(_Stored):
+    """A curve from a file, ``theirs``, against daoe's: ``ours`` ± ``ours_error``, over ``time``."""
+
+    @property
+    def agrees(self) -> bool | None:
+        """None if daoe's own error is too large to tell, for most of the times."""
+        return self.to_dict()["agrees"]
+
+    @property
+    def departs_at(self) -> float | None:
+        """The first time at which the two curves differ by more than their errors."""
+        return self.to_dict()["departs_at"]
+
+    @property
+    def hints(self) -> list[str]:
+        """The slips that would explain the difference."""
+        return self.to_dict()["hints"]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+        outcome = json.loads(self.dataset.attrs["verdict"])
+        found = {name: outcome[name] for name in ("agrees", "departs_at")}
+        return found | {"hints": list(map(for_terminal, outcome["hints"])), "warnings": self.warnings}
+
+
+_TYPES = {"run": Result, "exact": Result, "diffusion": Estimate, "spectrum": Spectrum, "check": Check}
+
+
+def load(path: PathLike) -> Any:
+    """Read a NetCDF file that daoe wrote, as the type that it was saved from."""
     data = results.read(Path(path).expanduser())
-    return Estimate(data) if data.attrs["kind"] == "diffusion" else Result(data)
+    return _TYPES[data.attrs["kind"]](data)
 
 
 def plot(
-    result: Result | Estimate | PathLike,
+    result: Result | Estimate | Spectrum | Check | PathLike,
     output: PathLike | None = None,
     *,
     overwrite: bool = False,

@@ -18,12 +18,12 @@ def takes(groups: Sequence[type]) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         declared = list(options.declared(groups))
         own = inspect.signature(function)
-        first, *later = (each for each in own.parameters.values() if each.kind != Parameter.VAR_KEYWORD)
+        named = [each for each in own.parameters.values() if each.kind != Parameter.VAR_KEYWORD]
         keywords = [
             Parameter(each.name, Parameter.KEYWORD_ONLY, default=each.default, annotation=each.kind)
             for each in declared
         ]
-        parameters = sorted([first, *keywords, *later], key=lambda each: each.kind)
+        parameters = sorted([*keywords, *named], key=lambda each: each.kind)
         signature = own.replace(parameters=parameters)
 
         @functools.wraps(function)

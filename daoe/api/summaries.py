@@ -24,7 +24,7 @@ def title(data: xr.Dataset) -> str:
     model, settings = results.model_of(data), results.settings_of(data)
     if data.attrs["kind"] == "diffusion":
         return printable(f"{model}: {headline(data)}")
-    parts = [f"L = {settings['sites'] or '∞'}"]
+    parts = [f"{'ring of' if settings.get('ring') else 'L ='} {settings['sites'] or '∞'}"]
     if settings["gamma"]:
         parts += [
             f"ℓ* = {settings['ell_star']}",
@@ -36,7 +36,9 @@ def title(data: xr.Dataset) -> str:
 
 
 def summary(data: xr.Dataset) -> str:
-    lines = _estimate(data) if data.attrs["kind"] == "diffusion" else _run(data)
+    lines = {"diffusion": _estimate, "spectrum": _spectrum, "check": _check}.get(data.attrs["kind"], _run)(
+        data
+    )
     return "\n".join(map(printable, lines))
 
 
@@ -61,6 +63,7 @@ def _run(data: xr.Dataset) -> list[str]:
         "msd": ("MSD", ".5g"),
         "msd_error": ("±", ".1e"),
         "diffusion": ("D(t)", "#.5g"),
+        "current_correlation": ("<J(t)J>", ".4g"),
         "entropy": ("entropy", ".3f"),
         "sum_rule_error": ("|1−ΣC|", ".1e"),
         "discarded_weight": ("discarded", ".1e"),
@@ -141,3 +144,43 @@ def _estimate(data: xr.Dataset) -> list[str]:
         ]
         lines += [*_table(["source", "error", "of D"], rows), ""]
     return [*lines, headline(data)]
+
+
+def _some_rows(count: int, wanted: int) -> list[int]:
+    return sorted(set(np.linspace(0, count - 1, wanted).round().astype(int).tolist()))
+
+
+def _spectrum(data: xr.Dataset) -> list[str]:
+    rows = [
+        [f"{float(row.frequency):.4g}", f"{float(row.spectrum):#.4g}", "yes" if row.trusted else "no"]
+        for row in (data.isel(frequency=k) for k in _some_rows(len(data.frequency), 21))
+    ]
+    trusted = data.frequency.values[data.trusted.values > 0]
+    last = (
+        f"trusted from ω = {trusted[0]:.3g} to {trusted[-1]:.3g}"
+        if len(trusted)
+        else "no frequency can be trusted"
+    )
+    return [title(data), "", *_table(["ω", "D(ω)", "trusted"], rows), "", last]
+
+
+def _check(data: xr.Dataset) -> list[str]:
+    outcome = json.loads(data.attrs["verdict"])
+    columns = data.time.values, data.theirs.values, data.ours.values, data.ours_error.values
+    styles = "g", "#.5g", "#.5g", ".1e"
+    rows = [
+        list(map(format, (column[k] for column in columns), styles)) for k in _some_rows(len(data.time), 11)
+    ]
+    name = "MSD" if outcome["quantity"] == "msd" else "D(t)"
+    if outcome["departs_at"] is not None:
+        last = f"the curves part at t = {outcome['departs_at']:g}"
+    else:
+        last = "the curves agree" if outcome["agrees"] else "daoe's own error is too large to tell"
+    return [
+        title(data),
+        "",
+        *_table(["t", f"{name} in the file", "daoe", "±"], rows),
+        "",
+        last,
+        *(f"hint: {hint}" for hint in outcome["hints"]),
+    ]

@@ -1,22 +1,36 @@
 """The calculations, and what each would cost. Each checks all of its input before it starts."""
 
+import json
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from daoe.api.results import Estimate, Result
+from daoe.analysis import spectrum as spectra
+from daoe.api.results import Check, Estimate, Result, Spectrum, load
 from daoe.api.signatures import takes
+from daoe.checking.comparison import CheckSettings, Comparison
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
 from daoe.estimation import estimate
 from daoe.estimation.plan import Plan
 from daoe.models import files
 from daoe.models.model import Model
-from daoe.options import DIFFUSION, EXACT, RUN, CheckpointOptions, ClusterOptions, PathLike, ThreadOptions
-from daoe.runs import backends, cost, reference, single
+from daoe.options import (
+    CHECK,
+    DIFFUSION,
+    EXACT,
+    RUN,
+    CheckpointOptions,
+    ClusterOptions,
+    PathLike,
+    ThreadOptions,
+)
+from daoe.runs import backends, cost, reference, ring, single
 from daoe.runs.single import Progress
 from daoe.runs.sweep import Sweep
 from daoe.schema import Schema
+from daoe.storage import results
 from daoe.storage.store import Store
 
 
@@ -65,17 +79,23 @@ def run_cost(model: Model, **options: Any) -> cost.Cost:
 def exact(model: Model | PathLike, *, progress: Progress | None = None, **options: Any) -> Result:
     """The same observables as ``run`` on a short chain, with no Trotter step and no truncation.
 
+    On a ring, they are those of the infinite chain and the current's autocorrelation.
+
     Args:
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
     """
     settings, use = reference.ExactSettings.from_options(options), Resources.from_options(options)
-    return Result(reference.compute(_model(model), settings, use.thread_count, progress))
+    return Result(
+        (ring if settings.ring else reference).compute(_model(model), settings, use.thread_count, progress)
+    )
 
 
 def exact_cost(model: Model, **options: Any) -> cost.Cost:
     settings = reference.ExactSettings.from_options(options)
-    return reference.expected_cost(model, settings, Resources.from_options(options).thread_count)
+    return (ring if settings.ring else reference).expected_cost(
+        model, settings, Resources.from_options(options).thread_count
+    )
 
 
 @takes(DIFFUSION)
@@ -105,3 +125,45 @@ def diffusion_cost(model: Model, **options: Any) -> cost.Cost:
     return estimate.expected_cost(
         model, Plan.from_options(options), Resources.from_options(options).worker_count
     )
+
+
+@takes(CHECK)
+def check(
+    file: PathLike, model: Model | PathLike, *, progress: Progress | None = None, **options: Any
+) -> Check:
+    """Compare a curve from another program with daoe's own, and name the slip if they part.
+
+    Args:
+        file: A table with a column of times, and the MSD, D(t), or C_j(t) by site.
+        model: A model, the name of a built-in one, or a TOML file.
+        progress: Called with the share of the work that is done.
+    """
+    return Check(_comparison(file, _model(model), options).compute(progress))
+
+
+def check_cost(file: PathLike, model: Model, **options: Any) -> cost.Cost:
+    costs = _comparison(file, model, options).costs()
+    return cost.Cost(max(each.memory for each in costs), sum(each.flops for each in costs), costs[0].cores)
+
+
+def _comparison(file: PathLike, model: Model, options: dict[str, Any]) -> Comparison:
+    settings, use = CheckSettings.from_options(options), Resources.from_options(options)
+    return Comparison(Path(file).expanduser(), model, settings, use.thread_count)
+
+
+def spectrum(result: Result | PathLike) -> Spectrum:
+    """D(ω) = Tσ(ω)/χ₀, from a run of the infinite chain or of a ring.
+
+    Args:
+        result: Such a run, or the file that it was saved in.
+    """
+    run = load(result) if isinstance(result, str | os.PathLike) else result
+    if not isinstance(run, Result) or "correlation" in run.dataset or len(run.time) < 5:
+        raise InputError(
+            "a spectrum needs at least 5 samples of one run without ends; use 'run' with sites = "
+            "inf, or 'exact' with ring"
+        )
+    period = run.settings["period"] if run.settings["gamma"] else None
+    data, warnings = spectra.spectrum(run.dataset, run.model.is_circuit, period)
+    kept = {name: value for name, value in run.dataset.attrs.items() if name in results.DESCRIPTION}
+    return Spectrum(data.assign_attrs(kept, kind="spectrum", warnings=json.dumps(warnings + run.warnings)))

@@ -18,7 +18,7 @@ from daoe.runs import machine
 from daoe.runs.cost import Cost
 from daoe.text import describe_bytes
 
-NOT_CONVERGED = 3
+DOUBTFUL = 3
 
 
 def calculate(
@@ -27,21 +27,29 @@ def calculate(
     request: Request,
     options: dict[str, Any],
     default_figure: str | None = None,
+    source: Path | None = None,
 ) -> int:
-    """``default_figure`` ends the name of a figure that is drawn without being asked for."""
+    """``default_figure`` ends the name of a figure that is drawn without being asked for.
+
+    ``source`` is a file that is read, and must not be written over.
+    """
     model = models.load(request.model, **_parameters(request.assignments or []))
     output, plot, overwrite, as_json = request.output, request.plot, request.overwrite, request.as_json
     if default_figure and plot is None and not as_json:
         stem = "".join(letter if letter.isalnum() else "-" for letter in model.name[:40]).strip("-")
         plot = figure_beside(output or Path(f"{stem or 'model'}-{default_figure}"), overwrite)
-    _check_paths(output, plot, options.get("checkpoint"), overwrite)
+    check_paths(output, plot, source or options.get("checkpoint"), overwrite)
     if request.dry_run:
         _print_cost(expected_cost(model, **options), as_json)
         return 0
 
     with progress.shown() as report:
         result = compute(model, progress=report, **options)
+    return present(result, output, plot, overwrite, as_json)
 
+
+def present(result: Any, output: Path | None, plot: Path | None, overwrite: bool, as_json: bool) -> int:
+    """Save, print and draw a result. Returns the exit status."""
     try:
         if output:  # first, so that a closed pipe cannot lose the result
             _save(result, output, overwrite)
@@ -56,7 +64,9 @@ def calculate(
             raise RunError(f"the figure could not be written: {error}") from None
     for path in filter(None, (output, plot)):
         print(f"wrote {path}", file=sys.stderr)
-    return NOT_CONVERGED if isinstance(result, results.Estimate) and result.verdict != "converged" else 0
+    unconverged = isinstance(result, results.Estimate) and result.verdict != "converged"
+    departs = isinstance(result, results.Check) and result.agrees is False
+    return DOUBTFUL if unconverged or departs else 0
 
 
 def figure_beside(path: Path, overwrite: bool) -> Path:
@@ -76,18 +86,18 @@ def _parameters(assignments: list[str]) -> dict[str, str]:
     return parameters
 
 
-def _check_paths(
-    output: Path | None, plot: Path | None, checkpoint: PathLike | None, overwrite: bool
-) -> None:
+def check_paths(output: Path | None, plot: Path | None, other: PathLike | None, overwrite: bool) -> None:
     if output:
         results.check_output(output, overwrite)
     if plot:
         from daoe import plots  # Matplotlib is slow to import
 
         plots.check_path(plot, overwrite)
-    named = [Path(path).resolve() for path in (output, plot, checkpoint) if path]
+    named = [Path(path).resolve() for path in (output, plot, other) if path]
     if len(set(named)) < len(named):
-        raise InputError("the output, the figure and the checkpoint need different files; rename one")
+        raise InputError(
+            "the output, the figure, and the input or checkpoint need different files; rename one"
+        )
 
 
 def _save(result: results.Result | results.Estimate, output: Path, overwrite: bool) -> None:

@@ -1,5 +1,6 @@
 """The commands and their options. An option that is left out takes the default of the Python interface."""
 
+import functools
 import inspect
 import time
 from pathlib import Path
@@ -9,8 +10,8 @@ import typer
 from typer import Argument, Option
 
 import daoe
-from daoe.cli.flags import Overwrite, Request, with_flags
-from daoe.options import DIFFUSION, EXACT, RUN
+from daoe.cli.flags import Json, Output, Overwrite, Plot, Request, with_flags
+from daoe.options import CHECK, DIFFUSION, EXACT, RUN
 
 app = typer.Typer(
     add_completion=False,
@@ -63,11 +64,39 @@ def run(request: Request, **options: Any) -> int:
 @app.command()
 @with_flags(EXACT)
 def exact(request: Request, **options: Any) -> int:
-    """The exact reference on a short chain."""
+    """The exact reference on a short chain or a ring."""
     from daoe.api import verbs
     from daoe.cli.calculation import calculate
 
     return calculate(verbs.exact, verbs.exact_cost, request, options)
+
+
+@app.command()
+@with_flags(CHECK)
+def check(
+    request: Request,
+    file: Annotated[Path, Argument(metavar="FILE", help="A table of times and the MSD, D(t) or C_j(t).")],
+    **options: Any,
+) -> int:
+    """Compare another program's curve with daoe's own, and except with --json draw both."""
+    from daoe.api import verbs
+    from daoe.cli.calculation import calculate
+
+    compute, cost = functools.partial(verbs.check, file), functools.partial(verbs.check_cost, file)
+    return calculate(compute, cost, request, options, default_figure="check", source=file)
+
+
+@app.command()
+def spectrum(
+    file: File, output: Output = None, plot: Plot = None, overwrite: Overwrite = False, as_json: Json = False
+) -> int:
+    """D(ω) from a stored run of the infinite chain or a ring, and except with --json a figure."""
+    from daoe.cli.calculation import check_paths, figure_beside, present
+
+    if plot is None and not as_json:
+        plot = figure_beside(output or file.with_stem(f"{file.stem}-spectrum"), overwrite)
+    check_paths(output, plot, file, overwrite)
+    return present(daoe.spectrum(file), output, plot, overwrite, as_json)
 
 
 @app.command()

@@ -12,6 +12,9 @@ from typer import Argument, Option
 
 from daoe import options
 
+Output = Annotated[Path | None, Option("-o", "--output", help="Save as NetCDF (.nc), or export (.csv).")]
+Plot = Annotated[Path | None, Option(help="Draw the result into a .png, .pdf or .svg file.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of the summary.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
 
 
@@ -26,12 +29,10 @@ class Request:
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="Set a parameter of the model; repeatable."),
     ] = None
-    output: Annotated[
-        Path | None, Option("-o", "--output", help="Save as NetCDF (.nc), or export (.csv).")
-    ] = None
-    plot: Annotated[Path | None, Option(help="Draw the result into a .png, .pdf or .svg file.")] = None
+    output: Output = None
+    plot: Plot = None
     overwrite: Overwrite = False
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object instead of the summary.")] = False
+    as_json: Json = False
     dry_run: Annotated[bool, Option("--dry-run", help="Print the expected memory and time, and stop.")] = (
         False
     )
@@ -47,9 +48,11 @@ def with_flags(groups: Sequence[type]) -> Callable[[Callable[..., int]], Callabl
             return command(request, **{name: value for name, value in given.items() if value is not None})
 
         model, *shared = inspect.signature(Request).parameters.values()
+        # Arguments that the command itself declares come before the model.
+        _, *own, _ = inspect.signature(command).parameters.values()
         parameters = [
             each.replace(kind=Parameter.KEYWORD_ONLY)
-            for each in (model, *map(_flag, options.declared(groups)), *shared)
+            for each in (*own, model, *map(_flag, options.declared(groups)), *shared)
         ]
         called.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         called.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -94,7 +94,7 @@ class Evolution(abc.ABC):
             operation = "a layer of gates" if index < len(self.layers) else "the dissipator or a measurement"
             raise RunError(
                 f"NaN or infinity in {operation} near t = {self.time:.4g} ({error}); "
-                "try truncation 'svd' and a truncation_weight of 1"
+                "try a truncation_weight of 1, a larger gamma or chi, or truncation 'svd'"
             ) from error
         self.state.clock += 1
 

@@ -28,13 +28,15 @@ def _is_multiple(length: float, unit: float) -> bool:
     return math.isfinite(count) and round(count) >= 1 and abs(count - round(count)) <= min(3e-7 * count, 0.01)
 
 
+def read_sites(sites: Any) -> Any:
+    """None stands for the infinite chain."""
+    return None if lower_case(plain_number(sites)) in ("inf", "infinite", math.inf) else sites
+
+
 class Physics(Schema, PhysicsOptions):
     """What is computed, whatever the method. ``sites`` is None for the infinite chain."""
 
-    @field_validator("sites", mode="before")
-    @classmethod
-    def _infinite(cls, sites: Any) -> Any:
-        return None if lower_case(plain_number(sites)) in ("inf", "infinite", math.inf) else sites
+    _sites = field_validator("sites", mode="before")(read_sites)
 
     @model_validator(mode="before")
     @classmethod

@@ -11,6 +11,7 @@ from daoe.engines.settings import Settings
 from daoe.engines.taper import narrowest
 from daoe.estimation.extrapolation import Limit, extrapolate
 from daoe.estimation.plan import CHI_STEP, Plan
+from daoe.tensors.basis import Array
 
 Runs = Mapping[Settings, xr.Dataset]
 
@@ -117,7 +118,7 @@ def _from_series(plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolati
     }
     budget = Budget(
         best.with_tail if real_tail else best.value,
-        measured | _cross_check(plan, runs, grid),
+        measured | _cross_check(plan, runs, grid, curves[chis[-1]].mean(axis=0)),
         grid,
         real_tail=real_tail,
     )
@@ -127,23 +128,23 @@ def _from_series(plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolati
 
 
 def _cross_check(
-    plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolation]
+    plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolation], widest: Array
 ) -> dict[str, float | None]:
     """How far γ → 0 is from γ = 0 at the grid's small χ, and how far the limits for different ℓ* are apart.
 
-    At that χ, any small change of a run moves it by about as much as the other weight does. That noise is
-    not in the series, so a distance counts only as far as it stands out from it.
+    All are taken at the grid's final time. At that χ a run is known to be off by some amount, which the
+    ``widest`` curve does not share. A distance counts only as far as it stands out from that.
     """
     if not grid or len(grid[max(grid)].late) < 2 or any(run not in runs for run in plan.cross_check()):
         return {"extrapolation": None, "ell_star": None}
-    undamped, other = (late_time(runs[run].diffusion.values).value for run in plan.cross_check())
-    limit = grid[max(grid)].limit
-    noise = float(np.hypot(other - undamped, limit.error))
-    distances = {
-        "extrapolation": abs(limit.value - undamped),
-        "ell_star": max(abs(found.limit.value - limit.value) for found in grid.values()),
-    }
-    return {source: size and size**2 / float(np.hypot(size, noise)) for source, size in distances.items()}
+    curves = [runs[run].diffusion.values for run in plan.cross_check()]
+    undamped, *others = (late_time(curve).last for curve in (*curves, widest[: len(curves[0])]))
+    limits = [
+        found.limit.weights @ [late.last for late in found.late.values()] for _, found in sorted(grid.items())
+    ]
+    noise = 2 * max(abs(other - undamped) for other in others)
+    distances = {"extrapolation": abs(limits[-1] - undamped), "ell_star": np.abs(limits - limits[-1]).max()}
+    return {source: float(size and size**3 / (size**2 + noise**2)) for source, size in distances.items()}
 
 
 def _from_grid(plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolation]) -> Budget | None:
@@ -180,7 +181,7 @@ def _relative_change(pair: Sequence[float]) -> float | None:
     return abs(pair[1] / pair[0] - 1) if pair[0] else 0.0
 
 
-def chi_error(chis: Sequence[int], values: Sequence[float]) -> float | None:
+def chi_error(chis: Sequence[float], values: Sequence[float]) -> float | None:
     """What is left at the largest χ, from the last two steps of the values.
 
     Steady steps are continued with the power of χ that they show. The step before the last counts too, as

@@ -74,6 +74,10 @@ class Estimator:
             except InputError:
                 return self._result(plan, found, "the next runs would not fit in memory")
             self._run(following, deadline, self._seconds_to_aim(plan, found))
+            if self._failures(following) and (
+                other := refinement.instead(self.model, self.asked, plan, following)
+            ):
+                self._run(following := other, deadline, self._seconds_to_aim(plan, found))
             if not self._is_complete(following):
                 return self._result(plan, found, self._why_stopped(plan, found, following))
             plan, found = following, budget.analyse(following, self.sweep.finished) or found

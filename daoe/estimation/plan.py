@@ -58,6 +58,15 @@ PAPER_T_MAX = 20.0
 _SECONDS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
+def read_share(value: Any) -> Any:
+    """A number between 0 and 1, or a percentage."""
+    if isinstance(value, str) and (match := re.fullmatch(r"\s*([\d.]+(?:e-?\d+)?)\s*(%?)\s*", value)):
+        value = float(match[1]) / (100 if match[2] else 1)
+    if isinstance(value, str) or (value is not None and not 0 < abs(plain_number(value)) < 1):
+        raise ValueError(f"must be a share between 0 and 1, such as 0.005 or 0.5%, not {value!r:.40}")
+    return value
+
+
 class Plan(Schema, EstimateOptions):
     """As asked for, where None is left open, or ``resolved``. ``chi`` and ``t_max`` are those of the grid."""
 
@@ -65,16 +74,7 @@ class Plan(Schema, EstimateOptions):
     series_t_max: float | None = None
     symmetries: tuple[str, ...] = ()  #: those of the widest run, for the record
 
-    @field_validator("tolerance", mode="before")
-    @classmethod
-    def _percent(cls, value: Any) -> Any:
-        if isinstance(value, str) and (match := re.fullmatch(r"\s*([\d.]+(?:e-?\d+)?)\s*(%?)\s*", value)):
-            value = float(match[1]) / (100 if match[2] else 1)
-        if isinstance(value, str) or (value is not None and not 0 < abs(plain_number(value)) < 1):
-            raise ValueError(
-                f"must be a share of D between 0 and 1, such as 0.005 or 0.5%, not {value!r:.40}"
-            )
-        return value
+    _tolerance = field_validator("tolerance", mode="before")(read_share)
 
     @field_validator("time_limit", mode="before")
     @classmethod

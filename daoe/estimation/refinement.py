@@ -16,7 +16,7 @@ WORTHWHILE = 1 / 3
 #: Runs whose D(t) keeps growing, and those of a fixed grid, are lengthened by at most this factor, times how
 #: much longer than a period the density takes to hop.
 PATIENCE = 8
-LARGEST_CHI, MOST_PERIODS = 65536, 500_000
+LARGEST_CHI, MOST_PERIODS, WEAKEST_GAMMA = 65536, 500_000, 1e-5
 #: For forecasts: what one refinement leaves of the sources that it acts on.
 TYPICAL_GAIN = {
     "chi": {"chi": 0.55, "weight": 0.55, "cutoff": 0.55},
@@ -31,13 +31,21 @@ def refined(model: Model, asked: Plan, plan: Plan, budget: Budget) -> Plan | Non
     """The next plan, or None if the aim is met or nothing that was left open would help."""
     assert plan.t_max
     if budget.signs:  # a slow relaxation looks the same at first
-        return _along("grid", model, asked, plan) if plan.t_max < _longest(model) else None
+        return _along("patience", model, asked, plan) if plan.t_max < _longest(model) else None
     if budget.error <= asked.aim * abs(budget.value):
         return None
     # A tail that truncation has made is mended by χ, and only grows with time.
     return _for_largest(
         budget.errors, _AXIS | ({} if budget.real_tail else {"time": "chi"}), model, asked, plan
     )[1]
+
+
+def instead(model: Model, asked: Plan, plan: Plan, failed: Plan) -> Plan | None:
+    """What to try if the runs of the next plan have failed.
+
+    Undamped runs stay stable for longer as χ grows.
+    """
+    return _along("chi", model, asked, plan) if failed.series_t_max != plan.series_t_max else None
 
 
 def forecast(model: Model, asked: Plan, plan: Plan, shares: Mapping[str, float]) -> Iterator[Plan]:
@@ -81,12 +89,18 @@ def _along(axis: str, model: Model, asked: Plan, plan: Plan) -> Plan | None:
         pinned = asked.t_max or plan.series_t_max > MOST_PERIODS * plan.period
         return None if pinned else plan.changed(series_t_max=2 * plan.series_t_max)
 
-    # The grid. Its damping must stay weak over the time that it covers.
+    weaker = asked.gamma or tuple(gamma / 2 for gamma in plan.gamma)
+    if axis == "grid" and plan.series_chi:
+        chi = min(round(CHI_STEP * plan.chi[0]), plan.series_chi[0])
+        following = plan.changed(gamma=weaker, chi=(chi,))
+        return following if following != plan and weaker[0] > WEAKEST_GAMMA else None
+
+    # A longer grid. Its damping must stay weak over the time that it covers.
     if asked.t_max or (not plan.series_chi and plan.t_max >= _longest(model)):
         return None
     return plan.changed(
         t_max=2 * plan.t_max,
-        gamma=asked.gamma or tuple(gamma / 2 for gamma in plan.gamma),
+        gamma=weaker,
         series_t_max=plan.series_t_max and max(plan.series_t_max, 2 * plan.t_max),
     )
 

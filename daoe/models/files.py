@@ -55,19 +55,25 @@ def _renamed(parameters: Mapping[str, Any], known: Mapping[str, object]) -> dict
         raise InputError(str(error)) from None
 
 
-def _read_table(path: Path) -> dict[str, Any]:
+def read_text(path: Path, limit: int) -> str:
+    """The text of a file that a person saved. Bytes of a legacy code page become U+FFFD."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror})") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"is larger than {MAX_BYTES // 10**6} MB, the limit for a model file")
+        raise InputError(f"cannot be read ({error.strerror}); check the path") from None
+    if len(data) > limit:
+        raise InputError(f"is larger than {limit // 10**6} MB, the limit for such a file")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    # Bytes of another encoding become U+FFFD, which does no harm as long as it stands in a comment.
     text = data.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     if "\0" in text:
-        raise InputError("holds zero bytes, as UTF-16 without a byte-order mark does; save it as UTF-8")
+        raise InputError("holds zero bytes, as UTF-16 without a byte-order mark does; save it as UTF-8 text")
+    return text
+
+
+def _read_table(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_BYTES)
+    # Another code page does no harm as long as it shows only in comments.
     garbled = [(number, line) for number, line in enumerate(text.split("\n"), 1) if "\ufffd" in line]
     outside_comments = [number for number, line in garbled if "\ufffd" in line.partition("#")[0]]
     if not outside_comments:

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 from daoe.errors import InputError
 from daoe.options import PathLike
-from daoe.plots import estimate, run
+from daoe.plots import curves, estimate, run
 from daoe.storage import atomic
 
 FORMATS = (".png", ".pdf", ".svg")
+DRAWINGS = {"diffusion": estimate.draw, "spectrum": curves.spectrum, "check": curves.check}
 
 
 def check_path(path: PathLike, overwrite: bool) -> Path:
@@ -34,7 +35,7 @@ def save(figure: Figure, path: PathLike, overwrite: bool) -> None:
 
 
 def draw(data: xr.Dataset, title: str) -> Figure:
-    figure = estimate.draw(data) if data.attrs["kind"] == "diffusion" else run.draw(data)
+    figure = DRAWINGS.get(data.attrs["kind"], run.draw)(data)
     # The title holds text from the user's files, which must not be read as mathematics or TeX.
     figure.suptitle(title, parse_math=False, usetex=False, fontsize=11)
     return figure

@@ -6,7 +6,11 @@ from matplotlib.figure import Figure
 
 
 def draw(data: xr.Dataset) -> Figure:
-    curves = [name for name in ("msd", "diffusion", "entropy", "sum_rule_error", "weights") if name in data]
+    curves = [
+        name
+        for name in ("msd", "diffusion", "current_correlation", "entropy", "sum_rule_error", "weights")
+        if name in data
+    ]
     if "discarded_weight" in data and len(curves) < 5:
         curves.append("discarded_weight")
     panels = len(curves) + ("correlation" in data)
@@ -28,6 +32,7 @@ def draw(data: xr.Dataset) -> Figure:
 _LABELS = {
     "msd": "$d^2(t)$",
     "diffusion": "$D(t)$",
+    "current_correlation": r"$\langle J(t) J \rangle / N \chi_0$",
     "entropy": "operator entanglement (bits)",
     "sum_rule_error": r"$|1 - \sum_j C_j|$",
     "weights": r"$W_\ell(t)$",

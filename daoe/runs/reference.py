@@ -34,6 +34,12 @@ class ExactSettings(Physics, ExactOptions):
     def _possible(self) -> Self:
         if self.sites is None:
             raise ValueError("the exact methods need a finite chain; give a number of sites")
+        if self.ring and (self.gamma or self.weights is not None):
+            raise ValueError("a ring has no dissipator and no weights; leave out gamma and weights, or ring")
+        if self.ring and self.sites < 3:
+            raise ValueError("a ring needs at least 3 sites; give more")
+        if self.samples < 2 and not self.ring:
+            raise ValueError("samples: standard errors on an open chain need at least 2")
         if self.method == "typicality" and (self.gamma or self.weights is not None):
             raise ValueError(
                 "typicality evolves states, so it has no gamma and no weights; use method 'dense'"

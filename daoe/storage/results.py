@@ -14,8 +14,16 @@ from daoe.schema import Schema
 from daoe.storage import atomic, netcdf, provenance
 
 FORMAT, FORMAT_VERSION = "daoe-result", 1
+#: The attributes that a result made from another one takes over.
+DESCRIPTION = "format", "format_version", "package_version", "numerics_version", "model", "settings"
 #: kind -> variables that such a result always has
-KINDS = {"run": ("msd", "diffusion"), "exact": ("msd", "diffusion"), "diffusion": ("D", "error", "budget")}
+KINDS = {
+    "run": ("msd", "diffusion"),
+    "exact": ("msd", "diffusion"),
+    "diffusion": ("D", "error", "budget"),
+    "spectrum": ("spectrum", "trusted"),
+    "check": ("theirs", "ours", "ours_error"),
+}
 
 
 def labelled(
@@ -81,7 +89,7 @@ def read(path: Path) -> xr.Dataset:
 
 
 def write_csv(data: xr.Dataset, path: Path, overwrite: bool) -> None:
-    """One row for each sample of a run, or for each run of a sweep."""
+    """One row for each sample of a run, for each run of an estimate, or for each frequency."""
     if data.attrs["kind"] == "diffusion":
         table = data[["late", "late_error"]].to_dataframe().dropna().reset_index()
         if "series_last" in data:
@@ -93,6 +101,8 @@ def write_csv(data: xr.Dataset, path: Path, overwrite: bool) -> None:
             )
             table = pd.concat([table, series.assign(gamma=0.0)]).astype({"ell_star": "Int64"})
         table = table.assign(D=float(data.D), error=float(data.error), verdict=data.attrs["verdict"])
+    elif data.attrs["kind"] not in ("run", "exact"):
+        table = data.to_dataframe().reset_index()
     else:
         columns = {"time": data.time.values}
         for name, variable in data.data_vars.items():

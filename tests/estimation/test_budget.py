@@ -232,3 +232,10 @@ def test_slow_hopping_allows_longer_runs_at_the_same_period():
 )
 def test_tolerances_and_times_as_people_write_them(options, expected):
     assert (Plan(**options).aim, Plan(**options).seconds) == expected
+
+
+def test_if_a_longer_run_turns_unstable_a_wider_one_is_tried():
+    found, warnings = estimate(
+        lambda t, run: 2 + 2 / t, missing=lambda run: run.t_max > 32 and run.chi < 60, tolerance=0.02
+    )
+    assert (found.verdict, warnings, int(found.series_chi[0])) == ("converged", "", 66)

@@ -1,0 +1,71 @@
+"""The spectrum D(ω) = ∫cos(ωt) dD(t) = Tσ(ω)/χ₀ of one run, and the frequencies at which it holds."""
+
+import numpy as np
+import scipy.fft
+import xarray as xr
+
+from daoe.analysis.late_time import late_time
+from daoe.tensors.basis import Array
+
+#: The correlation fades out over this last share of the run. Cut off sharply, it would ring at all
+#: frequencies.
+FADING = 0.2
+#: Frequencies for each sample.
+OVERSAMPLING = 4
+#: The relative error up to which a frequency is trusted.
+TRUSTED_ERROR = 0.02
+
+
+def spectrum(
+    data: xr.Dataset, is_circuit: bool, damping_period: float | None
+) -> tuple[xr.Dataset, list[str]]:
+    """Also returns the warnings. ``damping_period`` is Δt if the run has a dissipator."""
+    spacing, curve = float(data.time[1]), data.diffusion.values
+    # The steps of the mean D(t) are the correlation, averaged over a triangle around each sample.
+    steps = np.diff(curve, prepend=-curve[0])
+    left = 1 - np.arange(len(steps)) / len(steps)
+    window = np.sin(np.pi / 2 * np.minimum(left / FADING, 1)) ** 2
+    count = OVERSAMPLING * len(steps) + 1
+    frequency = np.linspace(0, np.pi / spacing, count)
+    values = scipy.fft.dct(steps * window, type=1, n=count) / 2
+    # That triangle multiplies the spectrum by this. A circuit has it only where steps were not sampled.
+    triangle = (
+        np.sinc(frequency * spacing / (2 * np.pi)) / np.sinc(frequency * is_circuit / (2 * np.pi))
+    ) ** 2
+    values /= triangle
+
+    duration = float(data.attrs.get("valid_until", data.time[-1]))
+    lowest, warnings = 0.0, []
+    late = late_time(curve)
+    if duration < float(data.time[-1]) or late.error > TRUSTED_ERROR * abs(late.value):
+        lowest = 2 * np.pi / duration if duration else np.inf
+        warnings.append(
+            f"D(t) has not settled by t = {duration:.3g}, so frequencies below {lowest:.3g}, and any "
+            f"finer structure, are not resolved; use a longer run or a larger ring"
+        )
+    highest = frequency[-1] if is_circuit and spacing == 1 else _below_aliasing(frequency, values)
+    if highest < frequency[-1]:
+        warnings.append(
+            f"above the frequency {highest:.3g}, the samples are too far apart; lower sample_every"
+        )
+    if damping_period and spacing < damping_period:
+        highest = min(highest, 1.5 * np.pi / damping_period)
+        warnings.append(
+            f"the dissipator adds a line of its own at the frequency {2 * np.pi / damping_period:.3g}"
+        )
+    trusted = (frequency >= lowest) & (frequency <= highest)
+    return xr.Dataset(
+        {"spectrum": ("frequency", values), "trusted": ("frequency", trusted.astype(np.int8))},
+        {"frequency": frequency},
+    ), warnings
+
+
+def _below_aliasing(frequency: Array, values: Array) -> float:
+    """What lies beyond the last frequency is mirrored back.
+
+    It is taken to be no larger than the last values.
+    """
+    edge = np.abs(values[-len(values) // 10 :]).max()
+    mirrored = edge * (frequency / (2 * frequency[-1] - frequency)) ** 2
+    spoilt = mirrored > TRUSTED_ERROR * np.maximum(np.abs(values), 0.1 * np.abs(values).max())
+    return float(frequency[np.argmax(spoilt) - 1] if spoilt.any() else frequency[-1])

@@ -1,0 +1,223 @@
+"""Compares a curve from a file with daoe's own, and looks for the cause if they part."""
+
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import field_validator
+
+from daoe.checking import curves, own_curve, slips
+from daoe.engines.settings import Settings, read_sites
+from daoe.errors import InputError
+from daoe.estimation.budget import chi_error
+from daoe.estimation.plan import CHI_STEP, TRUNCATION_WEIGHT, read_share
+from daoe.models import chain
+from daoe.models.model import Model
+from daoe.options import CheckOptions
+from daoe.runs import cost, single
+from daoe.schema import Schema
+from daoe.storage import results
+from daoe.tensors.basis import Array
+
+#: daoe cannot tell once its own error exceeds this many tolerances.
+UNDECIDED = 4
+#: An explanation must leave less than this share of the difference.
+EXPLAINED = 0.25
+#: Slips are sought up to this many times the time of departure, and over at least this many periods.
+SLIP_WINDOW = 2, 4
+
+
+class CheckSettings(Schema, CheckOptions):
+    _sites = field_validator("sites", mode="before")(read_sites)
+    _tolerance = field_validator("tolerance", mode="before")(read_share)
+
+
+class Comparison:
+    def __init__(self, path: Path, model: Model, asked: CheckSettings, threads: int) -> None:
+        self.model, self.asked, self.threads = model, asked, threads
+        self.curve = curves.read(path, asked.quantity, asked.column, model.group)
+        time = self.curve.time
+        # D may be a mean over the interval after its time.
+        end = time[-1] + (0 if self.curve.quantity == "msd" else time[-1] - time[-2])
+        self.physics: dict[str, Any] = {
+            name: getattr(asked, name) for name in ("sites", "ell_star", "gamma", "period")
+        }
+        self.physics |= {"truncation_weight": TRUNCATION_WEIGHT, "chi": asked.chi}
+        widest = own_curve.settings_for(model, time, end, **self.physics).resolved(model)
+        chis = [max(round(asked.chi / CHI_STEP**k), 1) for k in (2, 1, 0)]
+        self.runs = [
+            widest.model_copy(update={"chi": chi, "blocks": None, "symmetries": None}) for chi in chis
+        ]
+        if widest.step:
+            self.runs.append(self.runs[0].model_copy(update={"step": widest.step / 2}))
+
+    def costs(self) -> list[cost.Cost]:
+        return [cost.estimate(self.model, run.resolved(self.model), self.threads) for run in self.runs]
+
+    def compute(self, progress: single.Progress | None) -> xr.Dataset:
+        shares = np.cumsum([0, *(each.flops for each in self.costs())])
+        shares /= shares[-1]
+        data = []
+        for k, run in enumerate(self.runs):
+            report = (
+                (lambda done, k=k: progress(shares[k] + done * (shares[k + 1] - shares[k])))
+                if progress
+                else None
+            )
+            data.append(single.compute(self.model, run, self.threads, report))
+        time, theirs = self.curve.time, self.curve.values
+        reading, warnings = self._reading(data[2])
+        ours, error = self._with_error(data, reading)
+        scale = self._scale(ours)
+
+        departed = np.abs(theirs - ours) > error + self.asked.tolerance * scale
+        undecided = np.maximum.accumulate(error > UNDECIDED * self.asked.tolerance * scale)
+        departs_at = float(time[departed.argmax()]) if departed.any() else None
+        if undecided.any() and not departed[: undecided.argmax()].any():
+            warnings.append(
+                f"from t = {time[undecided.argmax()]:g} on, daoe's own error is above "
+                f"{100 * UNDECIDED * self.asked.tolerance:g}%, too large to tell; raise chi"
+            )
+        warnings += [text for text in json.loads(data[2].attrs["warnings"]) if "truncation" not in text]
+        hints = [] if departs_at is None else list(self._hints(data[2], reading, ours, departs_at))
+        agrees = False if departs_at is not None else None if undecided.mean() >= 0.5 else True
+        found = xr.Dataset(
+            {"theirs": ("time", theirs), "ours": ("time", ours), "ours_error": ("time", error)},
+            {"time": time},
+        )
+        outcome = {"agrees": agrees, "departs_at": departs_at, "hints": hints, "quantity": reading[0]}
+        return results.labelled(
+            found.assign_attrs(verdict=json.dumps(outcome)), "check", self.model, self.asked, warnings
+        )
+
+    def _at(
+        self, data: xr.Dataset, reading: tuple[str, str], run: Settings | None = None, lower_degree: int = 0
+    ) -> Array:
+        return own_curve.values_at(
+            data, run or self.runs[0], self.curve.time, reading, self.model.is_circuit, lower_degree
+        )
+
+    def _scale(self, ours: Array) -> Array:
+        """What a relative error refers to.
+
+        A curve that starts at 0 or crosses it has no meaningful one there.
+        """
+        return np.maximum(np.abs(ours), 0.05 * np.abs(ours[: max(len(ours) // 4, 3)]).max())
+
+    def _reading(self, data: xr.Dataset) -> tuple[tuple[str, str], list[str]]:
+        """What the file's values mean: the reading that they follow best, up to a factor or offset."""
+        misfits = {}
+        for reading in own_curve.readings(self.curve.quantity):
+            ours, theirs = self._at(data, reading), self.curve.values
+            guesses = (
+                ours,
+                2 * ours,
+                ours / 2,
+                *([ours + theirs[0] - ours[0]] if reading[0] == "msd" and theirs[0] > 3 * ours[1] else []),
+            )
+            misfits[reading] = min(
+                float(np.mean(np.abs(theirs - guess) / self._scale(guess))) for guess in guesses
+            )
+        best = min(misfits, key=misfits.__getitem__)
+        if self.curve.quantity:
+            return best, []
+        if misfits[best] > min(misfit for reading, misfit in misfits.items() if reading[0] != best[0]) / 2:
+            raise InputError(
+                "the file has no header, and its curve could be the MSD or D(t); say which with "
+                "--quantity msd or --quantity diffusion"
+            )
+        name = "the MSD" if best[0] == "msd" else "D(t)"
+        return best, [
+            f"the file does not name its curve, which was read as {name} by its shape; --quantity "
+            f"overrides that"
+        ]
+
+    def _with_error(self, data: list[xr.Dataset], reading: tuple[str, str]) -> tuple[Array, Array]:
+        """The errors from χ, the step and the splines."""
+        narrow, middle, wide, *finer = (self._at(each, reading) for each in data)
+        chis = [self.asked.chi / CHI_STEP**k for k in (2, 1, 0)]
+        truncation = np.array([chi_error(chis, values) for values in zip(narrow, middle, wide, strict=True)])
+        step = np.abs(finer[0] - narrow) if finer else 0
+        spline = np.abs(self._at(data[2], reading, lower_degree=1) - wide)
+        # Curves that cross agree by chance, so an error never shrinks again.
+        return wide, np.maximum.accumulate(np.hypot(truncation, step)) + spline
+
+    def _hints(
+        self, data: xr.Dataset, reading: tuple[str, str], ours: Array, departs_at: float
+    ) -> Iterator[str]:
+        time, theirs = self.curve.time, self.curve.values
+        end = max(
+            SLIP_WINDOW[0] * departs_at, SLIP_WINDOW[1] * self.runs[0].period, time[min(2, len(time) - 1)]
+        )
+        early = time <= end
+
+        def misfit(guess: Array) -> float:
+            return float(np.mean((np.abs(theirs - guess) / self._scale(theirs))[early]))
+
+        if self.curve.sums is not None and abs(drift := self.curve.sums[-1] - 1) > self.asked.tolerance:
+            cause = (
+                "the operator was renormalised after a dissipator or a truncation"
+                if drift > 0
+                else "truncation or damping has lost some of the density"
+            )
+            yield f"the sum of the profile changes by {drift:+.1%}, and should stay as it is: {cause}"
+        explained = {hint: misfit(guess) for hint, guess in self._guesses(data, reading, ours, end)}
+        best = min(explained.values())
+        if best < EXPLAINED * misfit(ours):  # two slips can give one curve
+            yield from (hint for hint, left in explained.items() if left <= 1.1 * best + 1e-4)
+        elif self.asked.sites is None and (
+            self.model.is_circuit
+            or any(t.pattern and t.strength(self.model.parameters) for t in chain.all_terms(self.model))
+        ):
+            yield "the infinite chain averages over two sites; for a curve from one centre, give --sites"
+        elif self.asked.sites is None and theirs[-1] < ours[-1] and departs_at > time[1]:
+            yield "the curve falls short, as if χ were too small or the chain too short; try --sites"
+
+    def _guesses(
+        self, data: xr.Dataset, reading: tuple[str, str], ours: Array, end: float
+    ) -> Iterator[tuple[str, Array]]:
+        """Each slip, with the curve that it would give up to the time ``end``."""
+        time, theirs = self.curve.time, self.curve.values
+        for factor, word in ((2, "large"), (0.5, "small")):
+            yield (
+                f"the curve is too {word} by a factor of 2: D(t) is half the slope of the MSD",
+                factor * ours,
+            )
+        if reading[0] == "msd":
+            offset = theirs[0] - ours[0]
+            yield (
+                f"the MSD is off by the constant {offset:.4g}: the profile is uncentred, or MSD(0) "
+                f"was left out; measure x from the site where the density starts",
+                ours + offset,
+            )
+        else:
+            yield (
+                "the curve is MSD / 2t, which approaches D far more slowly than half the slope does",
+                self._at(data, ("msd", "")) / (2 * np.maximum(time, 1e-9 * time[-1])),
+            )
+        fields = self.physics | {"chi": self.runs[1].chi}
+        end = min(end, time[-1]) + float(np.diff(time).max()) * (reading[0] != "msd")
+        for hint, model, changes in slips.other_runs(self.model, self.runs[0]):
+            try:
+                run = own_curve.settings_for(model, time, end, **fields | changes)
+                yield hint, self._at(single.compute(model, run, self.threads), reading, run)
+            except InputError:
+                continue  # an ℓ* that damps the density has no infinite chain
+        if self.asked.gamma:
+            # Only a finite chain has the norm of the operator.
+            sites = (
+                self.asked.sites
+                or 2 * math.ceil(2 * math.sqrt(float(data.msd.sel(time=end, method="nearest"))) + 4) + 1
+            )
+            run = own_curve.settings_for(self.model, time, end, **fields | {"sites": sites, "weights": 40})
+            finite = single.compute(self.model, run, self.threads)
+            for divisor, name in (
+                (finite.weights.sum("length") ** 0.5, "its norm"),
+                (finite.correlation.sum("site"), "the sum of its profile"),
+            ):
+                hint = f"the operator was renormalised by {name}; divide C_j only once, by its sum at t = 0"
+                yield hint, self._at(finite.assign(msd=finite.msd / divisor), reading, run)

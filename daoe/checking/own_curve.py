@@ -1,0 +1,103 @@
+"""daoe's own curve at somebody else's times, with its error."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.interpolate
+import xarray as xr
+
+from daoe.engines.settings import Settings
+from daoe.errors import InputError
+from daoe.models import dynamics
+from daoe.models.model import Model
+from daoe.tensors.basis import Array
+
+#: Samples are at most this far apart, in units of the inverse fastest frequency.
+SAMPLING_ANGLE = 1.0
+#: How a value of D may belong to its time: the share of the intervals before and after it that it averages.
+DERIVATIVES = {
+    "at each time": (1e-3, 1e-3),
+    "over the interval around each time": (0.5, 0.5),
+    "over the interval before each time": (1, 0),
+    "over the interval after each time": (0, 1),
+    "between the two neighbouring times": (1, 1),
+}
+
+
+def settings_for(model: Model, time: Array, end: float, **fields: object) -> Settings:
+    """A run that reaches ``end``, and samples densely enough.
+
+    If the given times lie on a grid, it uses that.
+    """
+    period = float(str(fields.get("period") or 1))
+    if model.is_circuit:
+        if np.abs(2 * time - np.round(2 * time)).max() > 1e-6:
+            raise InputError(
+                "a circuit moves in whole time steps, but the file has other times; check its first column"
+            )
+        spacing = 1.0
+    else:
+        longest = SAMPLING_ANGLE / dynamics.frequency(model)
+        if not fields.get("gamma"):  # the period is then free
+            period = 2.0 ** round(math.log2(4 * longest))
+        fewest = math.ceil(period / longest)
+        on_grid = (
+            n
+            for n in range(fewest, 2 * fewest + 1)
+            if np.abs(time * n / period - np.round(time * n / period)).max() < 1e-6
+        )
+        spacing = period / next(on_grid, max(fewest, 6 if fields.get("gamma") else 1))
+    t_max = max(math.ceil(end / period - 1e-9), 1 if fields.get("gamma") else 2) * period
+    return Settings(**fields | {"period": period, "sample_every": spacing, "t_max": t_max})
+
+
+def msd_at(
+    data: xr.Dataset, settings: Settings, time: Array, is_circuit: bool, lower_degree: int = 0
+) -> Array:
+    """By splines. The dissipator leaves a kink in the MSD, so each period then has a spline of its own."""
+    samples, msd = data.time.values, data.msd.values
+    if is_circuit:
+        return np.interp(time, samples, msd)
+    each = settings.samples_per_period if settings.gamma else len(samples) - 1
+    piece = np.minimum(time // samples[each], (len(samples) - 1) // each - 1).astype(int)
+    values = np.empty(len(time))
+    for index in np.unique(piece):
+        x, y = (array[index * each : (index + 1) * each + 1] for array in (samples, msd))
+        if index == 0:  # the MSD is even in time
+            x, y = np.r_[-x[:0:-1], x], np.r_[y[:0:-1], y]
+        degree = max(min(len(x) - 1, 7) - lower_degree, 1)
+        values[piece == index] = scipy.interpolate.make_interp_spline(x / x[-1], y, k=degree)(
+            time[piece == index] / x[-1]
+        )
+    return values
+
+
+def readings(quantity: str | None) -> Iterator[tuple[str, str]]:
+    """(quantity, how D belongs to its time): all that a file's values may mean."""
+    if quantity != "diffusion":
+        yield "msd", ""
+    if quantity != "msd":
+        yield from (("diffusion", how) for how in DERIVATIVES)
+
+
+def ends(time: Array, how: str) -> tuple[Array, Array]:
+    """The interval over which each value of D is taken."""
+    gaps, (back, forth) = np.diff(time), DERIVATIVES[how]
+    early = np.maximum(time - back * np.r_[gaps[0], gaps], 0)
+    return early, np.maximum(time + forth * np.r_[gaps, gaps[-1]], early + 1e-3 * gaps[0])
+
+
+def values_at(
+    data: xr.Dataset,
+    settings: Settings,
+    time: Array,
+    reading: tuple[str, str],
+    is_circuit: bool,
+    lower_degree: int = 0,
+) -> Array:
+    if reading[0] == "msd":
+        return msd_at(data, settings, time, is_circuit, lower_degree)
+    early, late = ends(time, reading[1])
+    before, after = (msd_at(data, settings, each, is_circuit, lower_degree) for each in (early, late))
+    return (after - before) / (2 * (late - early))

@@ -1,0 +1,55 @@
+"""The usual slips in a script of one's own, each as the run that the script would have done instead."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from daoe.engines.settings import Settings
+from daoe.errors import InputError
+from daoe.models import chain
+from daoe.models.model import Model
+from daoe.models.terms import Term
+
+_LETTERS = {"x": "Sx", "y": "Sy", "z": "Sz", "+": "S+", "-": "S-"}
+
+
+def other_runs(model: Model, settings: Settings) -> Iterator[tuple[str, Model, dict[str, Any]]]:
+    """(hint, model, changed settings)"""
+    if model.spin == 0.5 and not model.gate_matrix:
+        is_pauli = any(
+            f.pauli for term in chain.all_terms(model) for _, factors in term.products for f in factors
+        )
+        theirs, ours = (
+            ("spin operators", "Pauli matrices") if is_pauli else ("Pauli matrices", "spin operators")
+        )
+        with contextlib.suppress(InputError):  # the density would not be conserved, so that was not the slip
+            yield f"the curve is that of {theirs}, but the model is written in {ours}", _swapped(model), {}
+    if settings.gamma and settings.ell_star is not None:
+        for ell_star in (settings.ell_star + 1, settings.ell_star - 1):
+            hint = f"ℓ* is off by one: the curve is that of ell_star = {ell_star}"
+            if ell_star >= 0:
+                yield hint, model, {"ell_star": ell_star}
+        for gamma in {settings.gamma * settings.period, settings.gamma / settings.period} - {settings.gamma}:
+            yield (
+                f"γ is mixed up with the rate γ/Δt: the curve is that of gamma = {gamma:.4g} in each period",
+                model,
+                {"gamma": gamma},
+            )
+
+
+def _swapped(model: Model) -> Model:
+    """With Pauli matrices for spin operators, and the other way round. S+ and S- are the same in both."""
+
+    def swap(term: Term) -> Term:
+        products = []
+        for coefficient, factors in term.products:
+            for factor in factors:
+                coefficient *= 1 if factor.operator in "+-" else 0.5 if factor.pauli else 2
+            operators = " ".join(f"{_LETTERS[f.operator]}[{f.site},{f.leg}]" for f in factors)
+            products.append(f"({coefficient.real!r}{coefficient.imag:+}j) {operators}")
+        return Term(**dict(term, operators=" + ".join(products + ["h.c."] * term.adds_conjugate)))
+
+    density = model.density if isinstance(model.density, str) else list(map(swap, model.density))
+    return Model(
+        **dict(model, terms=list(map(swap, model.terms)), gate=list(map(swap, model.gate)), density=density)
+    )

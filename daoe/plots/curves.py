@@ -1,0 +1,35 @@
+"""The figures of a spectrum and of a check."""
+
+import json
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+
+def spectrum(data: xr.Dataset) -> Figure:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(data.frequency, data.spectrum, ":", color="0.5", label="not trusted")
+    axes.plot(data.frequency, data.spectrum.where(data.trusted > 0), label="trusted")
+    axes.set(xlabel=r"frequency $\omega$", ylabel=r"$D(\omega) = T \sigma(\omega) / \chi_0$", xlim=(0, None))
+    axes.legend(frameon=False)
+    return figure
+
+
+def check(data: xr.Dataset) -> Figure:
+    outcome, tolerance = json.loads(data.attrs["verdict"]), json.loads(data.attrs["settings"])["tolerance"]
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    both, difference = figure.subplots(1, 2)
+    both.plot(data.time, data.ours, label="daoe")
+    both.plot(data.time, data.theirs, ".", label="the file")
+    both.set(xlabel="time $t$", ylabel="MSD" if outcome["quantity"] == "msd" else "$D(t)$")
+    allowed = data.ours_error + tolerance * abs(data.ours)
+    difference.fill_between(data.time, -allowed, allowed, color="0.9", label="with the tolerance")
+    difference.fill_between(data.time, -data.ours_error, data.ours_error, color="0.7", label="daoe's error")
+    difference.plot(data.time, data.theirs - data.ours, ".", color="C1")
+    difference.set(xlabel="time $t$", ylabel="the file − daoe")
+    for axes in (both, difference):
+        if outcome["departs_at"] is not None:
+            axes.axvline(outcome["departs_at"], color="C3", linestyle="--")
+        axes.legend(frameon=False)
+    return figure

@@ -1,0 +1,124 @@
+"""One run of the exact reference on a ring, which stands for the infinite chain until its size shows."""
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from daoe import _exact as exact
+from daoe.analysis import observables
+from daoe.errors import InputError
+from daoe.models import dynamics
+from daoe.models.model import Model
+from daoe.runs.cost import BASE_MEMORY, Cost
+from daoe.runs.reference import ExactSettings, exact_chain
+from daoe.runs.single import Progress
+from daoe.runs.threads import mapper
+from daoe.storage import results
+from daoe.tensors.basis import Array
+
+#: The size of a ring shows once it has moved D(t) by this share of its largest value.
+SIZE_EFFECT = 0.002
+#: A Chebyshev term takes as long as this many dense flops, for each spin and basis state.
+TERM_FLOPS = 100
+
+
+def _ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
+    assert settings.sites is not None
+    settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
+    if settings.sites * np.log2(model.site_dimension) > 200:
+        raise InputError("this needs more than 1e+60 bytes of memory; use at most 26 spins-1/2, or 'run'")
+    ring = exact.ring.Ring(exact_chain(model, exact.ring.SAMPLE_SITES), settings.sites)
+    if settings.sites % 2 and ring.has_two_site_cell():
+        raise InputError(
+            f"the model repeats every two sites, so its ring must be even; use {settings.sites + 1} sites"
+        )
+    return ring
+
+
+def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
+    ring, dense = _ring(model, settings), settings.method == "dense"
+    size, memory = float(ring.dimension), BASE_MEMORY + exact.green_kubo.memory(float(ring.dimension), dense)
+    if dense:
+        return Cost(memory, (30 + 16 * settings.t_max * model.is_circuit) * size**3, threads)
+    terms = 10 if model.is_circuit else dynamics.frequency(model) * (0.45 * ring.sites + 9)
+    flops = TERM_FLOPS * settings.samples * settings.t_max * terms * size * ring.sites * model.spins_per_site
+    return Cost(memory, flops, 1 + 0.6 * (min(threads, 2) - 1))
+
+
+def compute(
+    model: Model, settings: ExactSettings, threads: int = 1, progress: Progress | None = None
+) -> xr.Dataset:
+    fix = "use fewer sites" + (", or method 'typicality'" if settings.method == "dense" else "")
+    expected_cost(model, settings, threads).require_memory(fix)
+    ring = _ring(model, settings)
+    if ring.initial_moments()[0] <= 0:
+        raise InputError("the density adds up to zero over the chain, so nothing is transported")
+    data = observables.dataset(model, settings, _samples(model, settings, ring, threads, progress))
+    limit = _size_shows(model, settings, ring, data, threads)
+    warnings = []
+    if limit < settings.t_max:
+        warnings = [
+            f"the size of the ring shows from about t = {limit:.3g}, and D(t) is then no longer that "
+            f"of the infinite chain; use more sites"
+        ]
+    return results.labelled(
+        data.assign_attrs(valid_until=min(limit, settings.t_max)), "exact", model, settings, warnings
+    )
+
+
+def _samples(
+    model: Model,
+    settings: ExactSettings,
+    ring: exact.ring.Ring,
+    threads: int,
+    progress: Progress | None = None,
+) -> dict[str, Array]:
+    spacing, intervals, count = settings.spacing, settings.intervals, settings.samples
+    if settings.method == "dense":
+        with threadpool_limits(threads):
+            estimates = [exact.green_kubo.dense(ring, spacing, intervals)]
+    else:
+        estimates = []
+        with mapper(threads) as run:
+            for sample in range(count):
+                report = (lambda share, done=sample: progress((done + share) / count)) if progress else None
+                estimates.append(
+                    exact.green_kubo.typical(ring, spacing, intervals, (settings.seed, sample), run, report)
+                )
+    correlation, gained = np.array(estimates).swapaxes(0, 1) * model.group**2
+    found = {
+        "current_correlation": correlation.mean(axis=0),
+        "msd": gained.mean(axis=0) + ring.initial_moments()[1] * model.group**2,
+    }
+    if settings.method == "dense":
+        return found
+    if count > 1:
+        scatter = {
+            "current_correlation": correlation,
+            "msd": gained,
+            "diffusion": np.diff(gained) / (2 * spacing),
+        }
+        return found | {
+            f"{name}_error": each.std(axis=0, ddof=1) / count**0.5 for name, each in scatter.items()
+        }
+    # One state's error in <A|B> is about ‖A‖ ‖B‖ / √dimension. Here B is J, and A is J(t) or its integral.
+    noise = abs(correlation[0, 0]) / ring.dimension
+    diffusion = np.sqrt(noise * np.maximum.accumulate(np.abs(gained[0]))[1:])
+    return found | {
+        "current_correlation_error": np.full(intervals + 1, np.sqrt(noise * abs(correlation[0, 0]))),
+        "diffusion_error": diffusion,
+        "msd_error": np.r_[0, np.cumsum(2 * spacing * diffusion)],
+    }
+
+
+def _size_shows(
+    model: Model, settings: ExactSettings, ring: exact.ring.Ring, data: xr.Dataset, threads: int
+) -> float:
+    """A ring with two sites less parts from this one at some time. This one lasts longer in proportion."""
+    if ring.sites - 2 < 3:
+        return 0.0
+    smaller = _samples(model, settings, exact.ring.Ring(ring.sample, ring.sites - 2), threads)
+    curve = data.diffusion.values
+    allowed = SIZE_EFFECT * np.abs(curve).max() + 3 * smaller.get("diffusion_error", 0)
+    parted = np.flatnonzero(np.abs(np.diff(smaller["msd"]) / (2 * settings.spacing) - curve) > allowed)
+    return float(data.time[parted[0]]) * ring.sites / (ring.sites - 2) if len(parted) else np.inf

@@ -1,0 +1,114 @@
+"""Sums of small matrices on a ring, applied to states without ever forming the whole matrix."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .chain import Array
+
+#: (first site, a matrix on that site and the next ones, round the ring)
+Local = tuple[int, Array]
+Mapper = Callable[..., Iterable[Any]]
+
+#: Neighbouring terms are merged into matrices of up to this dimension, so that a state is read less often.
+MERGED_DIMENSION = 64
+#: As many numbers as stay in the second-level cache.
+CHUNK = 2**16
+
+
+class Operator:
+    """States are real arrays [real or imaginary part, state, basis state], for real products."""
+
+    def __init__(self, terms: Sequence[Local], site_dimension: int, sites: int, merged: bool = True) -> None:
+        self.size, self.sites = site_dimension, sites
+        widths = [round(np.log(len(matrix)) / np.log(self.size)) for _, matrix in terms]
+        width = min(max([merged * int(np.log(MERGED_DIMENSION + 0.5) / np.log(self.size)), *widths]), sites)
+        #: first site -> a matrix on ``width`` sites from there
+        self.windows: dict[int, Array] = defaultdict(int)  # type: ignore[arg-type]
+        #: the terms that wrap round, by how many sites they have at the end of the ring and at its start
+        self.wrapped: dict[tuple[int, int], Array] = defaultdict(int)  # type: ignore[arg-type]
+        start = 0
+        for (first, matrix), own in sorted(zip(terms, widths, strict=True), key=lambda term: term[0][0]):
+            if first + own > sites:
+                self.wrapped[sites - first, first + own - sites] += matrix
+                continue
+            if first + own > start + width:
+                start = min(first, sites - width)
+            self.windows[start] += self._padded(matrix, first - start, start + width - first - own)
+        self.width = width
+
+    def _padded(self, matrix: Array, before: int, after: int) -> Array:
+        return np.kron(np.kron(np.eye(self.size**before), matrix), np.eye(self.size**after))
+
+    def bounds(self) -> tuple[float, float]:
+        """Of the spectrum of a Hermitian sum: the sums of the extreme eigenvalues of its parts."""
+        spectra = [np.linalg.eigvalsh(matrix) for matrix in (*self.windows.values(), *self.wrapped.values())]
+        return sum(each[0] for each in spectra), sum(each[-1] for each in spectra)
+
+    def add_to(self, target: Array, source: Array, factor: complex = 1, run: Mapper = map) -> None:
+        """target += factor · operator · source."""
+        for start, matrix in self.windows.items():
+            after = self.size ** (self.sites - start - self.width)
+            _add_product(target, source, factor * matrix, after, run)
+        for (at_end, at_start), matrix in self.wrapped.items():
+            # One block for each change of the first sites. It acts on the last ones, padded to a useful size.
+            last, first = self.size**at_end, self.size**at_start
+            blocks = matrix.reshape(last, first, last, first)
+            spare = min(max(int(np.log(16.5 / last) / np.log(self.size)), 0), self.sites - at_end - at_start)
+            targets, sources = (array.reshape(*array.shape[:2], first, -1) for array in (target, source))
+            for new, old in np.argwhere(np.abs(blocks).max(axis=(0, 2)) > 1e-14 * np.abs(matrix).max()):
+                block = factor * self._padded(blocks[:, new, :, old], spare, 0)
+                _add_product(targets[:, :, new], sources[:, :, old], block, 1, run)
+
+    def times(self, source: Array, run: Mapper = map) -> Array:
+        target = np.zeros_like(source)
+        self.add_to(target, source, 1, run)
+        return target
+
+
+def _add_product(target: Array, source: Array, matrix: Array, after: int, run: Mapper) -> None:
+    """target += matrix · source, on the index that has ``after`` basis states behind it."""
+    floor = 1e-14 * np.abs(matrix).max()
+    parts = [(0, 0, matrix.real), (1, 1, matrix.real), (0, 1, -matrix.imag), (1, 0, matrix.imag)]
+    real = [(new, old, part.astype(source.dtype)) for new, old, part in parts if np.abs(part).max() > floor]
+    targets, sources = (array.reshape(*array.shape[:2], -1, len(matrix), after) for array in (target, source))
+
+    def add(chunk: tuple[slice, ...]) -> None:
+        for new, old, part in real:
+            into, out_of = targets[new][chunk], sources[old][chunk]
+            if after == 1:
+                into[..., 0] += out_of[..., 0] @ part.T
+            else:
+                into += part @ out_of
+
+    chunks = list(_chunks(sources.shape[1:]))
+    list(run(lambda half: list(map(add, half)), (chunks[: len(chunks) // 2], chunks[len(chunks) // 2 :])))
+
+
+def _chunks(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
+    """Pieces of [state, before, index, after] that fit in the cache and hold the whole index."""
+    states, before, size, after = shape
+    columns = min(after, max(CHUNK // size, 1))
+    rows = min(before, max(CHUNK // (size * columns), 1))
+    together = max(CHUNK // (size * columns * rows), 1)
+    for state in range(0, states, together):
+        for row in range(0, before, rows):
+            for column in range(0, after, columns):
+                yield (
+                    slice(state, state + together),
+                    slice(row, row + rows),
+                    slice(None),
+                    slice(column, column + columns),
+                )
+
+
+def add_multiple(target: Array, source: Array, factor: float, run: Mapper) -> None:
+    """target += factor · source, without a copy of the whole."""
+
+    def add(into: Array, out_of: Array) -> None:
+        for start in range(0, len(into), CHUNK):
+            into[start : start + CHUNK] += factor * out_of[start : start + CHUNK]
+
+    list(run(add, target.reshape(2, -1), source.reshape(2, -1)))

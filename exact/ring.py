@@ -1,0 +1,127 @@
+"""A model closed into a ring, with its total current. Both are derived from the bulk of an open chain."""
+
+import functools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .chain import Array, Chain, Term, support
+from .local import Local, Mapper, Operator
+
+#: The open chain has this many sites, and its cell starts on the even site BULK.
+SAMPLE_SITES, BULK = 10, 4
+
+
+@dataclass(frozen=True)
+class Ring:
+    sample: Chain  #: of SAMPLE_SITES sites, with a cell of two sites or one
+    sites: int
+
+    @property
+    def site_dimension(self) -> int:
+        return self.sample.states**self.sample.spins_per_site
+
+    @property
+    def dimension(self) -> int:
+        return self.site_dimension**self.sites
+
+    def has_two_site_cell(self) -> bool:
+        if self.sample.gate is not None:
+            return True
+        pairs = (
+            self._cell(self.sample.hamiltonian, 2),
+            self._cell([t for q in self.sample.densities for t in q], 2),
+        )
+        return any(np.abs(even - odd).max() > 1e-12 * np.abs(even + odd).max() for even, odd in pairs)
+
+    def initial_moments(self) -> tuple[float, float]:
+        """The susceptibility χ₀ = Σ_j <q_j q_0>, and Σ_j j² <q_j q_0> / χ₀. Both are means over the cell."""
+        profiles = [self.sample.initial_correlation(centre) for centre in (BULK, BULK + 1)]
+        squares = [(np.arange(SAMPLE_SITES) - centre) ** 2 for centre in (BULK, BULK + 1)]
+        return float(np.sum(profiles)) / 2, float(np.vdot(profiles, squares) / np.sum(profiles))
+
+    def hamiltonian(self) -> Operator:
+        return self._operator(self._tiled(self._cell(self.sample.hamiltonian, 2)))
+
+    def bond_width(self) -> float:
+        """The largest spectral width of the terms that start on one site."""
+        return max(
+            float(np.ptp(np.linalg.eigvalsh(matrix))) for matrix in self._cell(self.sample.hamiltonian, 2)
+        )
+
+    def current(self) -> Operator:
+        """J = i[H, Σ j q_j].
+
+        As the total of q is conserved, the coefficient of a string does not grow with j.
+        """
+        products: list[Term] = []
+        for j, density in enumerate(self.sample.densities):
+            for (a, left), (b, right) in ((h, q) for h in self.sample.hamiltonian for q in density):
+                if {spin for _, spin in left} & {spin for _, spin in right}:
+                    coefficient = 1j * a * b * (j - BULK)
+                    products += [(coefficient, (*left, *right)), (-coefficient, (*right, *left))]
+        cell = self._cell(products, 3)
+        # Most currents lie on two sites, and are then cheaper to apply.
+        size = self.site_dimension
+        short = [matrix[::size, ::size] for matrix in cell]
+        largest = max(np.abs(matrix).max() for matrix in cell)
+        if all(
+            np.abs(np.kron(s, np.eye(size)) - m).max() <= 1e-12 * largest
+            for s, m in zip(short, cell, strict=True)
+        ):
+            cell = short
+        return self._operator(self._tiled(cell))
+
+    def layer(self, states: Array, parity: int, run: Mapper = map, inverse: bool = False) -> Array:
+        """A circuit's gates on the bonds that start on even or odd sites."""
+        assert self.sample.gate is not None
+        gate = self.sample.gate.conj().T if inverse else self.sample.gate
+        for first in range(parity, self.sites, 2):
+            states = Operator([(first, gate)], self.site_dimension, self.sites, merged=False).times(
+                states, run
+            )
+        return states
+
+    def circuit_current(self, states: Array, run: Mapper = map) -> Array:
+        """(U†PU − P) times the states, with P = Σ j q_j: what one step of the circuit moves to the right."""
+        assert self.sample.gate is not None
+        gate, moved = self.sample.gate, []
+        for parity in (0, 1):
+            right = self._matrix(self.sample.densities[BULK + parity + 1], BULK + parity, 2)
+            change = gate.conj().T @ right @ gate - right
+            moved.append(self._operator([(first, change) for first in range(parity, self.sites, 2)]))
+        result = self.layer(moved[1].times(self.layer(states, 0, run), run), 0, run, inverse=True)
+        moved[0].add_to(result, states, 1, run)
+        return result
+
+    def _operator(self, terms: list[Local]) -> Operator:
+        return Operator(terms, self.site_dimension, self.sites)
+
+    def _tiled(self, cell: list[Array]) -> list[Local]:
+        return [(first, cell[first % 2]) for first in range(self.sites)]
+
+    def _cell(self, terms: Iterable[Term], width: int) -> list[Array]:
+        """For both sites of the cell, the strings whose first factor lies there."""
+        terms = list(terms)
+        return [
+            self._matrix(self._traced(terms, site, site), site, width)
+            - self._matrix(self._traced(terms, site, site + 1), site, width)
+            for site in (BULK, BULK + 1)
+        ]
+
+    def _traced(self, terms: list[Term], site: int, kept_from: int) -> Iterator[Term]:
+        """The terms that touch a site, averaged over all sites before ``kept_from``."""
+        spins = self.sample.spins_per_site
+        for coefficient, factors in terms:
+            if support([(1, factors)])[0] // spins <= site <= support([(1, factors)])[-1] // spins:
+                before = [factor for factor in factors if factor[1] < kept_from * spins]
+                if mean := self.sample.mean([(coefficient, before)]):
+                    yield mean, [factor for factor in factors if factor[1] >= kept_from * spins]
+
+    def _matrix(self, terms: Iterable[Term], first: int, width: int) -> Array:
+        spins = range(first * self.sample.spins_per_site, (first + width) * self.sample.spins_per_site)
+        total = np.zeros((self.site_dimension**width,) * 2, complex)
+        for term in terms:
+            total += term[0] * functools.reduce(np.kron, [self.sample.on_spin(term, spin) for spin in spins])
+        return total

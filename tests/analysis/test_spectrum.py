@@ -1,0 +1,46 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import daoe
+from daoe.analysis.spectrum import spectrum
+
+
+def damped_oscillation(spacing, t_max):
+    """C(t) = cos(3t) / cosh(t), whose spectrum is known."""
+    fine = np.linspace(0, t_max, round(t_max / spacing) * 200 + 1)
+    once = np.r_[0, np.cumsum(np.convolve(np.cos(3 * fine) / np.cosh(fine), [0.5, 0.5], "valid"))] * fine[1]
+    means = np.convolve(once, [0.5, 0.5], "valid").reshape(-1, 200).mean(axis=1)
+    data, warnings = spectrum(
+        xr.Dataset({"diffusion": ("interval", means)}, {"time": fine[::200]}), False, None
+    )
+    right = np.pi / 4 * sum(1 / np.cosh(np.pi / 2 * (data.frequency + shift)) for shift in (3, -3))
+    return data, abs(data.spectrum - right), " ".join(warnings)
+
+
+def test_a_known_spectrum():
+    data, error, warnings = damped_oscillation(0.25, 20)
+    assert (warnings, data.trusted.all(), error.max() < 1e-4) == ("", True, True)
+
+
+@pytest.mark.parametrize(
+    ("spacing", "t_max", "advice"), [(1, 20, "lower sample_every"), (0.25, 3, "longer run")]
+)
+def test_what_a_run_cannot_resolve_is_not_trusted(spacing, t_max, advice):
+    data, _, warnings = damped_oscillation(spacing, t_max)
+    assert advice in warnings
+    assert not data.trusted.sel(frequency=2.5 if spacing == 1 else 1, method="nearest")
+
+
+def test_the_command(cli):
+    cli("exact ising --sites 6 --ring --t-max 4 --sample-every 0.25 -o ring.nc --plot ring.png")
+    assert json.loads(cli("spectrum ring.nc --json -o spectrum.nc").out) == daoe.load("spectrum.nc").to_dict()
+    assert "D(ω)" in cli("spectrum ring.nc -o table.csv").out
+    assert Path("table.png").exists() and Path("table.csv").read_text().startswith(
+        "frequency,spectrum,trusted"
+    )
+    cli("exact ising --sites 4 --t-max 8 -o open.nc")
+    assert "without ends" in cli("spectrum open.nc").err

@@ -11,8 +11,8 @@ from daoe.version import __version__
 
 if TYPE_CHECKING:
     from daoe import models
-    from daoe.api.results import Check, Estimate, Result, Spectrum, load, plot
-    from daoe.api.verbs import check, diffusion, exact, run, spectrum
+    from daoe.api.results import Check, Estimate, Result, Scan, Spectrum, load, plot
+    from daoe.api.verbs import check, diffusion, exact, run, scan, spectrum
 
 __all__ = [
     "Check",
@@ -20,6 +20,7 @@ __all__ = [
     "InputError",
     "Result",
     "RunError",
+    "Scan",
     "Spectrum",
     "__version__",
     "check",
@@ -29,6 +30,7 @@ __all__ = [
     "models",
     "plot",
     "run",
+    "scan",
     "spectrum",
 ]
 
@@ -38,7 +40,7 @@ def __getattr__(name: str) -> Any:
     if name == "models":
         return importlib.import_module("daoe.models")
     if name in __all__:
-        module = "verbs" if name in ("run", "exact", "diffusion", "check", "spectrum") else "results"
+        module = "verbs" if name in ("run", "exact", "diffusion", "check", "scan", "spectrum") else "results"
         return getattr(importlib.import_module(f"daoe.api.{module}"), name)
     raise AttributeError(f"module 'daoe' has no attribute {name!r}")
 

@@ -8,7 +8,7 @@ functions, and the flags of the commands, are made from them. This module import
 import inspect
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, get_args, get_type_hints
@@ -32,7 +32,22 @@ class Help:
     accepts: Any = None  #: the types that users may give, if more than the type that is kept
 
 
-class DampingOptions:
+class EnsembleOptions:
+    filling: Annotated[
+        float,
+        Interval(ge=0.001, le=0.999),
+        Help("The share of spins up, or of occupied modes, for a model that conserves it."),
+    ] = 0.5
+    dissipator: Annotated[
+        Literal["spin", "majorana"] | None,
+        Help(
+            "What the length of a string counts: spin, or majorana. Default: majorana for fermions "
+            "at half filling."
+        ),
+    ] = None
+
+
+class DampingOptions(EnsembleOptions):
     ell_star: Annotated[Length | None, Help("ℓ*, the length of the longest string that is not damped.")] = (
         None
     )
@@ -124,7 +139,7 @@ class CheckOptions(DampingOptions):
     )
 
 
-class EstimateOptions:
+class EstimateOptions(EnsembleOptions):
     """Which runs make a diffusion constant. What is None is chosen from the model."""
 
     tolerance: Annotated[
@@ -173,6 +188,17 @@ class EstimateOptions:
     ] = None
 
 
+class ScanOptions:
+    vary: Annotated[
+        Any,
+        Help(
+            "A parameter of the model, or filling, and its values: gz=0.5,0.7,0.9.",
+            "NAME=LIST",
+            str | Mapping[str, Sequence[float]],
+        ),
+    ]
+
+
 class ThreadOptions:
     threads: Annotated[
         Count | None,
@@ -207,6 +233,7 @@ RUN = PhysicsOptions, EngineOptions, ThreadOptions, CheckpointOptions
 EXACT = PhysicsOptions, ExactOptions, ThreadOptions
 CHECK = CheckOptions, ThreadOptions
 DIFFUSION = EstimateOptions, ClusterOptions
+SCAN = ScanOptions, *DIFFUSION
 
 
 class Declared(NamedTuple):
@@ -221,7 +248,8 @@ def declared(groups: Sequence[type]) -> Iterator[Declared]:
     for group in groups:
         kinds = get_type_hints(group)
         hints = get_type_hints(group, include_extras=True)
-        for name in sorted(hints, key=lambda name: hasattr(group, name)):  # required ones first
+        # The required ones come first, and the rarely used last.
+        for name in sorted(hints, key=lambda name: (hasattr(group, name), hasattr(EnsembleOptions, name))):
             annotated = hints[name]
             described = get_args(annotated)[-1]
             default = getattr(group, name, inspect.Parameter.empty)

@@ -27,6 +27,8 @@ class Chain:
     densities: Sequence[Sequence[Term]]  #: one for each site; an identity part is ignored
     hamiltonian: Sequence[Term] = ()
     gate: Array | None = None  #: for a circuit: on states, the bonds (0, 1), (2, 3), ... act first
+    #: Of each spin's states in the ensemble ρ, by default all equal. All terms must then conserve Sz.
+    populations: Sequence[float] | None = None
 
     @property
     def states(self) -> int:
@@ -60,10 +62,16 @@ class Chain:
             total += scipy.sparse.kron(product, after, "csr")
         return total
 
+    def ensemble(self, spins: int) -> Array:
+        """The diagonal of ρ on some spins."""
+        single = np.array(self.populations or [1 / self.states] * self.states)
+        return functools.reduce(np.kron, [single] * spins)
+
     def mean(self, terms: Iterable[Term]) -> complex:
-        """Tr[sum of the terms] / dimension."""
+        """Tr[ρ · sum of the terms]."""
+        rho = self.ensemble(1)
         return sum(
-            term[0] * math.prod(self.on_spin(term, spin).trace() / self.states for spin in support([term]))
+            term[0] * math.prod(self.on_spin(term, spin).diagonal() @ rho for spin in support([term]))
             for term in terms
         )
 

@@ -21,24 +21,28 @@ def evolve(
     gamma: float = 0.0,
     samples_per_period: int = 1,
     progress: Progress | None = None,
+    majorana: bool = False,
 ) -> dict[str, Array]:
     """Evolve the centre's density, with a dissipator just before every ``samples_per_period``-th sample.
 
-    Returns ``correlation`` [time, site], ``entropy`` [time] and ``weights`` [time, length 0 ... spins].
+    With ``majorana``, the length of a string counts Majorana operators. Returns ``correlation`` [time, site],
+    ``entropy`` [time] and ``weights`` [time, length].
     """
     everything = range(chain.spins)
     size = chain.states**chain.spins
-    densities = [chain.matrix(terms, everything).tocoo() for terms in chain.densities]
-    operator = densities[chain.centre].toarray()
-    operator[np.diag_indices(size)] -= operator.trace() / size
+    matrices = [chain.matrix(terms, everything).tocoo() for terms in chain.densities]
+    operator = matrices[chain.centre].toarray()
+    rho = chain.ensemble(chain.spins)
+    operator[np.diag_indices(size)] -= operator.diagonal() @ rho
+    # What is evolved is ρ^¼ O ρ^¼, for which Tr[ρ^½ A† ρ^½ B] is the plain inner product.
+    operator *= np.outer(rho, rho) ** 0.25
+    densities = [(q.row, q.col, q.data * (rho[q.row] * rho[q.col]) ** 0.25) for q in matrices]
     norm = np.linalg.norm(operator)
     unitary = _propagator(chain, spacing)
 
-    lengths = np.zeros(1, dtype=np.uint8)
-    for _ in everything:
-        lengths = np.add.outer(lengths, np.arange(chain.states**2) > 0).ravel()
+    lengths = _majorana_lengths(chain.spins) if majorana else _spin_lengths(chain)
     damping = np.array(
-        [1.0 if n <= ell_star else np.exp(-gamma * (n - ell_star)) for n in range(chain.spins + 1)]
+        [1.0 if n <= ell_star else np.exp(-gamma * (n - ell_star)) for n in range(lengths.max() + 1)]
     )
 
     samples: dict[str, list[Array | float]] = {"correlation": [], "entropy": [], "weights": []}
@@ -49,7 +53,9 @@ def evolve(
         if gamma and interval and interval % samples_per_period == 0:
             strings *= damping[lengths]
             operator = _from_strings(strings, chain)
-        samples["correlation"].append(np.array([(q.data @ operator[q.col, q.row]).real for q in densities]))
+        samples["correlation"].append(
+            np.array([(q @ operator[column, row]).real for row, column, q in densities])
+        )
         samples["weights"].append(np.bincount(lengths, np.abs(strings / norm) ** 2))
         halves = strings.reshape(chain.states ** (2 * chain.centre * chain.spins_per_site), -1)
         samples["entropy"].append(_entropy(halves) if np.linalg.norm(halves) > 1e-13 * norm else 0.0)
@@ -58,6 +64,25 @@ def evolve(
     result = {name: np.array(values) for name, values in samples.items()}
     result["correlation"] /= result["correlation"][0].sum()
     return result
+
+
+def _spin_lengths(chain: Chain) -> Array:
+    lengths = np.zeros(1, dtype=np.uint8)
+    for _ in range(chain.spins):
+        lengths = np.add.outer(lengths, np.arange(chain.states**2) > 0).ravel()
+    return lengths
+
+
+def _majorana_lengths(spins: int) -> Array:
+    """Each spin has the Majorana operators Z…ZX and Z…ZY. Its elements are 1, two that flip it, and Z."""
+    strings = np.arange(4**spins)
+    lengths, later_flips = np.zeros((2, len(strings)), np.uint8)
+    for place in range(spins):  # from the last spin: every later operator leaves a Z on this one
+        element = strings >> 2 * place & 3
+        flips = (element == 1) | (element == 2)
+        lengths += np.where(flips, 1, 2 * ((element == 3) ^ (later_flips % 2))).astype(np.uint8)
+        later_flips += flips
+    return lengths
 
 
 def _propagator(chain: Chain, duration: float) -> Array:
@@ -73,7 +98,7 @@ def _propagator(chain: Chain, duration: float) -> Array:
 
 def _reflect(entries: Array, chain: Chain) -> Array:
     """On each spin, swap the first matrix unit with the normalised identity. This is its own inverse."""
-    normal = np.eye(chain.states).ravel() / np.sqrt(chain.states)
+    normal = np.diag(np.sqrt(chain.ensemble(1))).ravel()
     normal[0] -= 1
     mirror = np.eye(len(normal)) - 2 * np.outer(normal, normal) / (normal @ normal)
     for _ in range(chain.spins):

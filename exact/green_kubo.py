@@ -33,10 +33,11 @@ def dense(ring: Ring, spacing: float, intervals: int) -> tuple[Array, Array]:
     """By full diagonalisation."""
     scale = ring.dimension * ring.sites * ring.initial_moments()[0]
     basis = np.array([np.eye(ring.dimension), np.zeros((ring.dimension,) * 2)])
+    dressing = np.outer(ring.ensemble(), ring.ensemble()) ** 0.25
     if ring.sample.gate is not None:
         unitary, current = (
             _complex(ring.layer(ring.layer(basis, 0), 1)).T,
-            _complex(ring.circuit_current(basis)).T,
+            _complex(ring.circuit_current(basis)).T * dressing,
         )
         evolved, values = current, []
         for _ in range(round(spacing) * intervals + 1):
@@ -45,7 +46,9 @@ def dense(ring: Ring, spacing: float, intervals: int) -> tuple[Array, Array]:
         return _sum_twice(np.array(values), round(spacing))
     hamiltonian = _complex(ring.hamiltonian().times(basis)).T
     energies, states = np.linalg.eigh(hamiltonian if hamiltonian.imag.any() else hamiltonian.real)
-    weights = np.abs(states.conj().T @ _complex(ring.current().times(basis)).T @ states) ** 2 / scale
+    weights = (
+        np.abs(states.conj().T @ (_complex(ring.current().times(basis)).T * dressing) @ states) ** 2 / scale
+    )
     gaps, times = np.subtract.outer(energies, energies), spacing * np.arange(intervals + 1)
     correlation = [np.vdot(weights, np.cos(gaps * time)) for time in times]
     return np.array(correlation), np.array(
@@ -64,7 +67,7 @@ def typical(
     """One unbiased estimate, <ψ(t)| J |(Jψ)(t)>, from a state ψ of random phases."""
     dtype = np.float32 if ring.dimension >= SINGLE_FROM else np.float64
     phases = 2 * np.pi * np.random.default_rng(seed).random((1, ring.dimension), dtype)
-    state = np.array([np.cos(phases), np.sin(phases)])
+    state = np.array([np.cos(phases), np.sin(phases)]) * np.sqrt(ring.ensemble(), dtype=dtype)
     current: Callable[[Array, Mapper], Array]
     if ring.sample.gate is not None:
         current, between = ring.circuit_current, round(spacing)

@@ -1,5 +1,6 @@
 """Sums of small matrices on a ring, applied to states without ever forming the whole matrix."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -21,8 +22,15 @@ CHUNK = 2**16
 class Operator:
     """States are real arrays [real or imaginary part, state, basis state], for real products."""
 
-    def __init__(self, terms: Sequence[Local], site_dimension: int, sites: int, merged: bool = True) -> None:
-        self.size, self.sites = site_dimension, sites
+    def __init__(
+        self,
+        terms: Sequence[Local],
+        site_dimension: int,
+        sites: int,
+        merged: bool = True,
+        fermions: bool = False,
+    ) -> None:
+        self.size, self.sites, self.fermions = site_dimension, sites, fermions
         widths = [round(np.log(len(matrix)) / np.log(self.size)) for _, matrix in terms]
         width = min(max([merged * int(np.log(MERGED_DIMENSION + 0.5) / np.log(self.size)), *widths]), sites)
         #: first site -> a matrix on ``width`` sites from there
@@ -60,12 +68,22 @@ class Operator:
             targets, sources = (array.reshape(*array.shape[:2], first, -1) for array in (target, source))
             for new, old in np.argwhere(np.abs(blocks).max(axis=(0, 2)) > 1e-14 * np.abs(matrix).max()):
                 block = factor * self._padded(blocks[:, new, :, old], spare, 0)
-                _add_product(targets[:, :, new], sources[:, :, old], block, 1, run)
+                crossing = self.fermions and int(new ^ old).bit_count() % 2
+                signs = _seam_signs(source.shape[-1]).reshape(first, -1)[old] if crossing else None
+                part = sources[:, :, old] if signs is None else sources[:, :, old] * signs
+                _add_product(targets[:, :, new], part, block, 1, run)
 
     def times(self, source: Array, run: Mapper = map) -> Array:
         target = np.zeros_like(source)
         self.add_to(target, source, 1, run)
         return target
+
+
+@functools.lru_cache(maxsize=2)
+def _seam_signs(dimension: int) -> Array:
+    """[basis state]: (−1)^(N − 1), for a fermion that passes the N − 1 others. Bits 0 are occupied."""
+    occupied = np.bitwise_count(np.arange(dimension)[::-1])
+    return np.where(occupied % 2, 1, -1).astype(np.int8)
 
 
 def _add_product(target: Array, source: Array, matrix: Array, after: int, run: Mapper) -> None:

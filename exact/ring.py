@@ -17,6 +17,7 @@ SAMPLE_SITES, BULK = 10, 4
 class Ring:
     sample: Chain  #: of SAMPLE_SITES sites, with a cell of two sites or one
     sites: int
+    fermions: bool = False  #: a fermion that crosses the seam then passes all others
 
     @property
     def site_dimension(self) -> int:
@@ -25,6 +26,10 @@ class Ring:
     @property
     def dimension(self) -> int:
         return self.site_dimension**self.sites
+
+    def ensemble(self) -> Array:
+        """The diagonal of ρ, times the dimension."""
+        return self.sample.ensemble(self.sites * self.sample.spins_per_site) * self.dimension
 
     def has_two_site_cell(self) -> bool:
         if self.sample.gate is not None:
@@ -78,9 +83,7 @@ class Ring:
         assert self.sample.gate is not None
         gate = self.sample.gate.conj().T if inverse else self.sample.gate
         for first in range(parity, self.sites, 2):
-            states = Operator([(first, gate)], self.site_dimension, self.sites, merged=False).times(
-                states, run
-            )
+            states = self._operator([(first, gate)], merged=False).times(states, run)
         return states
 
     def circuit_current(self, states: Array, run: Mapper = map) -> Array:
@@ -95,8 +98,8 @@ class Ring:
         moved[0].add_to(result, states, 1, run)
         return result
 
-    def _operator(self, terms: list[Local]) -> Operator:
-        return Operator(terms, self.site_dimension, self.sites)
+    def _operator(self, terms: list[Local], merged: bool = True) -> Operator:
+        return Operator(terms, self.site_dimension, self.sites, merged, self.fermions)
 
     def _tiled(self, cell: list[Array]) -> list[Local]:
         return [(first, cell[first % 2]) for first in range(self.sites)]

@@ -53,10 +53,16 @@ def estimate(
         if chain.gate is None:
             backwards = Propagator(sparse.operator(chain.hamiltonian, basis), bounds, spacing, run)
         densities = [sparse.operator(terms, basis) for terms in chain.densities]
+        # QuSpin numbers its states from all down, and this chain from all up.
+        amplitudes = (
+            np.sqrt(dimension * chain.ensemble(chain.spins)[dimension - 1 - basis.states])
+            if chain.populations
+            else 1
+        )
         for first in range(0, samples, BATCH):
             batch = range(first, min(first + BATCH, samples))
             phases = (np.random.default_rng((seed, sample, sector)).random(basis.Ns) for sample in batch)
-            states = np.column_stack([np.exp(2j * np.pi * phase) for phase in phases])
+            states = np.column_stack([amplitudes * np.exp(2j * np.pi * phase) for phase in phases])
             states = np.hstack([states, densities[chain.centre] @ states - means[chain.centre] * states])
             for interval in range(intervals + 1):
                 if interval and chain.gate is None:

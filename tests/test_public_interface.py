@@ -8,15 +8,18 @@ import typer
 import daoe
 from daoe.cli.commands import app
 
-PHYSICS = "sites t_max ell_star gamma period sample_every weights threads"
+PHYSICS = "sites t_max ell_star gamma period sample_every weights threads filling dissipator"
 RUN = f"{PHYSICS} chi step order cutoff truncation truncation_weight blocks taper checkpoint checkpoint_every"
 EXACT = f"{PHYSICS} method samples seed ring"
 DIFFUSION = "effort protocol ell_star gamma chi t_max period step truncation_weight store workers scheduler"
-DIFFUSION += " tolerance time_limit"
+DIFFUSION += " tolerance time_limit filling dissipator"
 FILES = "set output plot overwrite json dry_run"
 
 
-@pytest.mark.parametrize(("verb", "names"), [("run", RUN), ("exact", EXACT), ("diffusion", DIFFUSION)])
+@pytest.mark.parametrize(
+    ("verb", "names"),
+    [("run", RUN), ("exact", EXACT), ("diffusion", DIFFUSION), ("scan", f"{DIFFUSION} vary")],
+)
 def test_arguments_and_options(verb, names):
     assert {"model", "progress", *names.split()} <= inspect.signature(getattr(daoe, verb)).parameters.keys()
     flags = {flag for option in typer.main.get_command(app).commands[verb].params for flag in option.opts}
@@ -27,8 +30,8 @@ def test_arguments_and_options(verb, names):
     ("owner", "names"),
     [
         (daoe, "run exact diffusion load plot models Result Estimate InputError RunError __version__"),
-        (daoe, "check spectrum Check Spectrum"),
-        (daoe.models, "Model Term load ising xx_ladder floquet xxz"),
+        (daoe, "check scan spectrum Check Scan Spectrum"),
+        (daoe.models, "Model Term load ising xx_ladder floquet xxz hubbard"),
         (daoe.Result, "model settings warnings save to_dict max_chi"),
         (daoe.Estimate, "model settings warnings save to_dict D error budget verdict"),
     ],

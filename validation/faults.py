@@ -25,8 +25,8 @@ class Fault(NamedTuple):
 FAULTS = {
     "ell-star-off-by-one": Fault(
         "daoe/tensors/automaton.py",
-        "    counts = np.arange(ell_star + 1)\n",
-        "    ell_star += 1\n    counts = np.arange(ell_star + 1)\n",
+        "    damping = np.exp(-gamma)",
+        "    ell_star += 1\n    damping = np.exp(-gamma)",
         "engine_equals_dense",
     ),
     "renormalised-after-the-dissipator": Fault(
@@ -40,8 +40,8 @@ FAULTS = {
     ),
     "rungs-counted-for-spins": Fault(
         "daoe/tensors/site_basis.py",
-        "int(np.count_nonzero(choice))",
-        "int(any(choice))",
+        "return kinds.count(FLIP)",
+        "return int(FLIP in kinds)",
         "engine_equals_dense and ladder",
     ),
     "wrong-splitting-coefficient": Fault(

@@ -75,6 +75,52 @@ class WeakDamping(_Run):
         )
 
 
+class Ensembles(_Run):
+    """One chain as spins, at another filling, and with the Majorana dissipator.
+
+    Each automaton has 6 states.
+    """
+
+    params = (("spins", "filling", "majorana"),)
+    param_names = ("kind",)
+
+    def options(self, kind: str) -> dict:
+        run = {
+            "model": daoe.models.xxz(1, 0.5),
+            "sites": "inf",
+            "ell_star": 5,
+            "gamma": 0.05,
+            "chi": 192,
+            "t_max": 24,
+            "period": 2,
+        }
+        return (
+            run
+            | {
+                "spins": {},
+                "filling": {"filling": 0.2},
+                "majorana": {"dissipator": "majorana", "ell_star": 4},
+            }[kind]
+        )
+
+
+class Ring(_Run):
+    verb = "exact"
+    params = (("ising", "xx-ladder"),)
+    param_names = ("model",)
+
+    def options(self, model: str) -> dict:
+        sites = 18 if model == "ising" else 9
+        return {
+            "model": model,
+            "sites": sites,
+            "ring": True,
+            "method": "typicality",
+            "samples": 1,
+            "t_max": 2,
+        }
+
+
 class Dissipator(_Run):
     """A circuit has only two layers for each dissipator, which thus takes most of the time."""
 

@@ -6,7 +6,7 @@ import xarray as xr
 from daoe.engines.density import damped_density
 from daoe.engines.settings import Physics, Settings
 from daoe.engines.step import default_step
-from daoe.models import dynamics
+from daoe.models import dynamics, ensemble
 from daoe.models.model import Model
 
 #: An open end takes up to (L/2)·C_edge from D, relatively: the flux that diffusion would have carried on.
@@ -22,7 +22,7 @@ TROTTER_GROWTH = 10
 
 
 def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
-    found = []
+    found = ensemble_notes(model, physics)
     if damped := damped_density(model, physics):
         found.append(damped)
     if physics.sites is not None:
@@ -52,6 +52,15 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
                 f"the Trotter step {physics.step:.3g} is long for these couplings; use {default:.2g}"
             )
     return found
+
+
+def ensemble_notes(model: Model, physics: Physics) -> list[str]:
+    if model.has_fermions and physics.filling != ensemble.HALF:
+        return [
+            "away from half filling, fermions get the spin dissipator, which also damps their "
+            "Jordan–Wigner strings"
+        ]
+    return []
 
 
 def _edge(data: xr.Dataset, sites: int) -> list[str]:

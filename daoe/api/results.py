@@ -134,6 +134,23 @@ class Estimate(_Stored):
         return {name: getattr(self, name) for name in ("D", "error", "budget", "verdict", "warnings")}
 
 
+class Scan(_Stored):
+    """``D``, ``error``, ``verdict`` and ``budget`` at each ``value`` of one parameter."""
+
+    @property
+    def parameter(self) -> str:
+        """The name of what was varied."""
+        return str(self.dataset.attrs["parameter"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints. A point without a result has None for its numbers."""
+        columns = {name: self.dataset[name].values.tolist() for name in ("value", "D", "error", "verdict")}
+        found = {
+            name: [each if each == each else None for each in column] for name, column in columns.items()
+        }
+        return {"parameter": self.parameter} | found | {"warnings": self.warnings}
+
+
 class Spectrum(_Stored):
     """D(ω) = Tσ(ω)/χ₀, as ``spectrum`` over ``frequency``. ``trusted`` is 1 where it can be relied on."""
 
@@ -171,7 +188,14 @@ class Check(_Stored):
         return found | {"hints": list(map(for_terminal, outcome["hints"])), "warnings": self.warnings}
 
 
-_TYPES = {"run": Result, "exact": Result, "diffusion": Estimate, "spectrum": Spectrum, "check": Check}
+_TYPES = {
+    "run": Result,
+    "exact": Result,
+    "diffusion": Estimate,
+    "scan": Scan,
+    "spectrum": Spectrum,
+    "check": Check,
+}
 
 
 def load(path: PathLike) -> Any:
@@ -181,7 +205,7 @@ def load(path: PathLike) -> Any:
 
 
 def plot(
-    result: Result | Estimate | Spectrum | Check | PathLike,
+    result: Result | Estimate | Scan | Spectrum | Check | PathLike,
     output: PathLike | None = None,
     *,
     overwrite: bool = False,

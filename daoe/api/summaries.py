@@ -22,8 +22,13 @@ SOURCE_LABELS = {
 
 def title(data: xr.Dataset) -> str:
     model, settings = results.model_of(data), results.settings_of(data)
-    if data.attrs["kind"] == "diffusion":
-        return printable(f"{model}: {headline(data)}")
+    scanned = data.attrs.get("parameter")
+    model = model.model_copy(
+        update={"parameters": {k: v for k, v in model.parameters.items() if k != scanned}}
+    )
+    subject = f"{model}{_ensemble(settings, scanned)}"
+    if data.attrs["kind"] in ("diffusion", "scan"):
+        return printable(f"{subject}: {f'D against {scanned}' if scanned else headline(data)}")
     parts = [f"{'ring of' if settings.get('ring') else 'L ='} {settings['sites'] or '∞'}"]
     if settings["gamma"]:
         parts += [
@@ -32,13 +37,20 @@ def title(data: xr.Dataset) -> str:
             f"Δt = {settings['period']:g}",
         ]
     parts.append(f"χ = {settings['chi']}" if "chi" in settings else f"exact ({settings['method']})")
-    return printable(f"{model}: {', '.join(parts)}")
+    return printable(f"{subject}: {', '.join(parts)}")
+
+
+def _ensemble(settings: dict, scanned: str | None = None) -> str:
+    filling = (
+        f" at filling {settings['filling']:g}" if settings["filling"] != 0.5 and scanned != "filling" else ""
+    )
+    return filling + (", Majorana dissipator" if settings["dissipator"] == "majorana" else "")
 
 
 def summary(data: xr.Dataset) -> str:
-    lines = {"diffusion": _estimate, "spectrum": _spectrum, "check": _check}.get(data.attrs["kind"], _run)(
-        data
-    )
+    lines = {"diffusion": _estimate, "scan": _scan, "spectrum": _spectrum, "check": _check}.get(
+        data.attrs["kind"], _run
+    )(data)
     return "\n".join(map(printable, lines))
 
 
@@ -125,7 +137,9 @@ def _estimate(data: xr.Dataset) -> list[str]:
             one = data.sel(ell_star=ell_star, chi=chi)
             values = [*one.late.values[::-1], one.fit.values[0]]
             rows.append([str(ell_star), str(chi), *map(_cell, values)])
-    lines = [f"{results.model_of(data)}: {plan['protocol']} protocol, Δt = {plan['period']:g}"]
+    lines = [
+        f"{results.model_of(data)}{_ensemble(plan)}: {plan['protocol']} protocol, Δt = {plan['period']:g}"
+    ]
     lines += [*_symmetries(data), ""]
     if "series_last" in data:
         lines += [f"Undamped runs, near t = {plan['series_t_max']:g}:", *_series(data), ""]
@@ -144,6 +158,16 @@ def _estimate(data: xr.Dataset) -> list[str]:
         ]
         lines += [*_table(["source", "error", "of D"], rows), ""]
     return [*lines, headline(data)]
+
+
+def _scan(data: xr.Dataset) -> list[str]:
+    rows = [
+        [f"{value:g}", _cell(mean), f"{error:.2g}", str(verdict)]
+        for value, mean, error, verdict in zip(
+            *(data[name].values for name in ("value", "D", "error", "verdict")), strict=True
+        )
+    ]
+    return [title(data), "", *_table([data.attrs["parameter"], "D", "±", "verdict"], rows)]
 
 
 def _some_rows(count: int, wanted: int) -> list[int]:

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from daoe.analysis import spectrum as spectra
-from daoe.api.results import Check, Estimate, Result, Spectrum, load
+from daoe.api.results import Check, Estimate, Result, Scan, Spectrum, load
 from daoe.api.signatures import takes
 from daoe.checking.comparison import CheckSettings, Comparison
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
 from daoe.estimation import estimate
+from daoe.estimation import scan as scans
 from daoe.estimation.plan import Plan
 from daoe.models import files
 from daoe.models.model import Model
@@ -21,6 +22,7 @@ from daoe.options import (
     DIFFUSION,
     EXACT,
     RUN,
+    SCAN,
     CheckpointOptions,
     ClusterOptions,
     PathLike,
@@ -86,8 +88,11 @@ def exact(model: Model | PathLike, *, progress: Progress | None = None, **option
         progress: Called with the share of the work that is done.
     """
     settings, use = reference.ExactSettings.from_options(options), Resources.from_options(options)
+    model = _model(model)
     return Result(
-        (ring if settings.ring else reference).compute(_model(model), settings, use.thread_count, progress)
+        (ring if settings.ring else reference).compute(
+            model, settings.with_dissipator(model), use.thread_count, progress
+        )
     )
 
 
@@ -127,6 +132,35 @@ def diffusion_cost(model: Model, **options: Any) -> cost.Cost:
     )
 
 
+@takes(SCAN)
+def scan(
+    model: Model | PathLike,
+    *,
+    progress: Progress | None = None,
+    report: Callable[[Scan], None] | None = None,
+    **options: Any,
+) -> Scan:
+    """``diffusion`` at each value of one parameter. The tolerance and the time limit apply to each.
+
+    Args:
+        model: A model, the name of a built-in one, or a TOML file.
+        progress: Called with the share of the work that is done.
+        report: Called with the scan so far, after each value.
+    """
+    plan, use, model = Plan.from_options(options), Resources.from_options(options), _model(model)
+    with Sweep(Store(use.store), use.worker_count, use.scheduler) as sweep:
+        interim = (lambda data: report(Scan(data))) if report else None
+        return Scan(scans.compute(model, plan, options["vary"], sweep, progress, interim))
+
+
+def scan_cost(model: Model, **options: Any) -> cost.Cost:
+    workers, (_, points) = (
+        Resources.from_options(options).worker_count,
+        scans.points(model, Plan.from_options(options), options["vary"]),
+    )
+    return cost.in_turn([estimate.expected_cost(point.model, point.plan, workers) for point in points])
+
+
 @takes(CHECK)
 def check(
     file: PathLike, model: Model | PathLike, *, progress: Progress | None = None, **options: Any
@@ -142,8 +176,7 @@ def check(
 
 
 def check_cost(file: PathLike, model: Model, **options: Any) -> cost.Cost:
-    costs = _comparison(file, model, options).costs()
-    return cost.Cost(max(each.memory for each in costs), sum(each.flops for each in costs), costs[0].cores)
+    return cost.in_turn(_comparison(file, model, options).costs())
 
 
 def _comparison(file: PathLike, model: Model, options: dict[str, Any]) -> Comparison:

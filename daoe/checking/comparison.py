@@ -44,7 +44,8 @@ class Comparison:
         # D may be a mean over the interval after its time.
         end = time[-1] + (0 if self.curve.quantity == "msd" else time[-1] - time[-2])
         self.physics: dict[str, Any] = {
-            name: getattr(asked, name) for name in ("sites", "ell_star", "gamma", "period")
+            name: getattr(asked, name)
+            for name in ("sites", "ell_star", "gamma", "period", "filling", "dissipator")
         }
         self.physics |= {"truncation_weight": TRUNCATION_WEIGHT, "chi": asked.chi}
         widest = own_curve.settings_for(model, time, end, **self.physics).resolved(model)

@@ -15,7 +15,7 @@ _LETTERS = {"x": "Sx", "y": "Sy", "z": "Sz", "+": "S+", "-": "S-"}
 
 def other_runs(model: Model, settings: Settings) -> Iterator[tuple[str, Model, dict[str, Any]]]:
     """(hint, model, changed settings)"""
-    if model.spin == 0.5 and not model.gate_matrix:
+    if model.spin == 0.5 and not (model.gate_matrix or model.has_fermions):
         is_pauli = any(
             f.pauli for term in chain.all_terms(model) for _, factors in term.products for f in factors
         )

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from daoe import models
 from daoe.api import results, summaries
 from daoe.cli import progress
@@ -37,7 +39,7 @@ def calculate(
     output, plot, overwrite, as_json = request.output, request.plot, request.overwrite, request.as_json
     if default_figure and plot is None and not as_json:
         stem = "".join(letter if letter.isalnum() else "-" for letter in model.name[:40]).strip("-")
-        plot = figure_beside(output or Path(f"{stem or 'model'}-{default_figure}"), overwrite)
+        plot = file_beside(output or Path(f"{stem or 'model'}-{default_figure}"), overwrite)
     check_paths(output, plot, source or options.get("checkpoint"), overwrite)
     if request.dry_run:
         _print_cost(expected_cost(model, **options), as_json)
@@ -64,15 +66,17 @@ def present(result: Any, output: Path | None, plot: Path | None, overwrite: bool
             raise RunError(f"the figure could not be written: {error}") from None
     for path in filter(None, (output, plot)):
         print(f"wrote {path}", file=sys.stderr)
-    unconverged = isinstance(result, results.Estimate) and result.verdict != "converged"
+    unconverged = isinstance(result, results.Estimate | results.Scan) and np.any(
+        result.verdict != "converged"
+    )
     departs = isinstance(result, results.Check) and result.agrees is False
     return DOUBTFUL if unconverged or departs else 0
 
 
-def figure_beside(path: Path, overwrite: bool) -> Path:
-    """The name of a PNG file beside a path, which is a new one unless overwriting was asked for."""
+def file_beside(path: Path, overwrite: bool, ending: str = ".png") -> Path:
+    """The name of a file beside a path, which is a new one unless overwriting was asked for."""
     suffixes = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-    names = (path.parent / f"{path.stem}{suffix}.png" for suffix in suffixes)
+    names = (path.parent / f"{path.stem}{suffix}{ending}" for suffix in suffixes)
     return next(name for name in names if overwrite or not name.exists())
 
 

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 import daoe
 from daoe.cli.flags import Json, Output, Overwrite, Plot, Request, with_flags
-from daoe.options import CHECK, DIFFUSION, EXACT, RUN
+from daoe.options import CHECK, DIFFUSION, EXACT, RUN, SCAN
 
 app = typer.Typer(
     add_completion=False,
@@ -49,6 +49,15 @@ def diffusion(request: Request, **options: Any) -> int:
     from daoe.cli.estimating import estimate
 
     return estimate(request, options, started)
+
+
+@app.command()
+@with_flags(SCAN)
+def scan(request: Request, **options: Any) -> int:
+    """D at each value of a parameter. Except with --json, it writes a dataset, a table and a figure."""
+    from daoe.cli.estimating import scan
+
+    return scan(request, options)
 
 
 @app.command()
@@ -91,10 +100,10 @@ def spectrum(
     file: File, output: Output = None, plot: Plot = None, overwrite: Overwrite = False, as_json: Json = False
 ) -> int:
     """D(ω) from a stored run of the infinite chain or a ring, and except with --json a figure."""
-    from daoe.cli.calculation import check_paths, figure_beside, present
+    from daoe.cli.calculation import check_paths, file_beside, present
 
     if plot is None and not as_json:
-        plot = figure_beside(output or file.with_stem(f"{file.stem}-spectrum"), overwrite)
+        plot = file_beside(output or file.with_stem(f"{file.stem}-spectrum"), overwrite)
     check_paths(output, plot, file, overwrite)
     return present(daoe.spectrum(file), output, plot, overwrite, as_json)
 
@@ -106,10 +115,10 @@ def plot(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a stored result."""
-    from daoe.cli.calculation import figure_beside
+    from daoe.cli.calculation import file_beside
 
     result = daoe.load(file)
-    output = output or figure_beside(file, overwrite)
+    output = output or file_beside(file, overwrite)
     daoe.plot(result, output, overwrite=overwrite)
     print(f"wrote {output}")
 

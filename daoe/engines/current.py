@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daoe.engines import symmetries
 from daoe.errors import InputError
-from daoe.models import chain, dynamics
+from daoe.models import chain, dynamics, ensemble
 from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
+from daoe.tensors.basis import Basis
 
 
 class Source(NamedTuple):
@@ -24,48 +26,53 @@ class Source(NamedTuple):
     self_gain: float
 
 
-def _overlap(a: Matrix, b: Matrix) -> float:
-    return float(np.vdot(a, b).real) / len(a)
-
-
 class Current:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, filling: float) -> None:
         size = model.site_dimension
         self._one = np.eye(size)
-        self._model = model
+        self._model, self._rho = model, ensemble.of_sites(model, filling)
         self._hamiltonian = dynamics.hamiltonian(model, SAMPLE_SITES)
         self._density = chain.local_sum(model, chain.density_terms(model), SAMPLE_SITES)
 
-        overlaps = np.mean([self._overlaps(BULK), self._overlaps(BULK + 1)], axis=0)
+        basis = symmetries.basis(model, (), filling)
+        overlaps = np.mean([self._overlaps(basis, BULK), self._overlaps(basis, BULK + 1)], axis=0)
         susceptibility = overlaps[0] + 2 * overlaps[1:].sum()
         if susceptibility <= 1e-12 * overlaps[0]:
             raise InputError("the density adds up to zero over the chain, so nothing is transported")
         self.initial_msd = float(2 * overlaps @ np.arange(3) ** 2 / susceptibility)
         self._scale = susceptibility**-0.5
 
-        starting = list(
-            commutator(self._hamiltonian, self._density.first_moment(BULK), range(BULK, BULK + 2))
-        )
-        #: By the parity of their first site: the strings of J on at most two sites, and those on three.
-        self.two_site = [
-            np.einsum("iaja->ij", piece.reshape(size**2, size, size**2, size)) * self._scale / size
-            for piece in starting
+        moment = self._density.first_moment(BULK)
+        pieces = [
+            self._scale * piece for piece in commutator(self._hamiltonian, moment, range(BULK, BULK + 2))
         ]
+        # Averaging over a site leaves the strings that are the identity there.
+        left = [self._without_last(piece) for piece in pieces]
+        rest = [piece - np.kron(short, self._one) for piece, short in zip(pieces, left, strict=True)]
+        right = [self._without_first(piece) for piece in rest]
+        #: By the parity of their first site: the strings of J on at most two sites, and those on three.
+        self.two_site = [left[0] + right[1], left[1] + right[0]]
         self.three_site = [
-            piece * self._scale - np.kron(short, self._one)
-            for piece, short in zip(starting, self.two_site, strict=True)
+            piece - np.kron(self._one, short) for piece, short in zip(rest, right, strict=True)
         ]
 
-    def _overlaps(self, site: int) -> list[float]:
+    def _without_first(self, piece: Matrix) -> Matrix:
+        return np.asarray(
+            np.einsum("a,aiaj->ij", self._rho, piece.reshape([len(self._rho), len(self._rho) ** 2] * 2))
+        )
+
+    def _without_last(self, piece: Matrix) -> Matrix:
+        return np.asarray(
+            np.einsum("a,iaja->ij", self._rho, piece.reshape([len(self._rho) ** 2, len(self._rho)] * 2))
+        )
+
+    def _overlaps(self, basis: Basis, site: int) -> list[float]:
         """<q_site | q_(site + distance)> at the distances 0, 1 and 2; beyond them it vanishes."""
-        size = len(self._one)
-        overlaps = []
-        for distance in range(3):
-            apart, shared = size**distance, size ** (3 - distance)
-            first = self._density.around(site).reshape(apart, shared, apart, shared)
-            second = self._density.around(site + distance).reshape(shared, apart, shared, apart)
-            overlaps.append(_overlap(np.einsum("aiaj->ij", first), np.einsum("iaja->ij", second)) / apart**2)
-        return overlaps
+        own, beside, further = (basis.coefficients(self._density.around(site + k), 3) for k in range(3))
+        return [
+            float(np.sum(product))
+            for product in (own * own, own[0] * beside[:, :, 0], own[0, 0] * further[:, 0, 0])
+        ]
 
     def bond_hamiltonian(self, parity: int) -> Matrix:
         return self._hamiltonian.folded(BULK + parity)

@@ -17,12 +17,12 @@ def significant(coefficients: Array, scale: float | None = None) -> Array:
     return np.where(sizes > NEGLIGIBLE * (scale or sizes.max()), coefficients, 0)
 
 
-def longest_string(model: Model) -> int:
-    """The largest number of spins in a string of the density. The dissipator spares it if ℓ* reaches this."""
-    basis = symmetries.basis(model)
+def longest_string(model: Model, physics: Physics) -> int:
+    """The length of the longest string in the density. The dissipator spares it if ℓ* reaches this."""
+    basis = symmetries.basis(model, (), physics.filling, physics.counts_majoranas(model))
     density = chain.local_sum(model, chain.density_terms(model), chain.sample_sites(model))
     used = sum(np.abs(basis.coefficients(density.folded(j), 2)) for j in chain.telling_bonds(model))
-    return int(basis.string_lengths(2)[significant(np.asarray(used)) != 0].max())
+    return int(basis.damped_lengths()[significant(np.asarray(used)) != 0].max())
 
 
 def damped_density(model: Model, physics: Physics) -> str | None:
@@ -30,7 +30,7 @@ def damped_density(model: Model, physics: Physics) -> str | None:
     if (
         physics.gamma == 0
         or physics.ell_star is None
-        or physics.ell_star >= (longest := longest_string(model))
+        or physics.ell_star >= (longest := longest_string(model, physics))
     ):
         return None
     return (

@@ -43,7 +43,9 @@ class Evolution(abc.ABC):
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model = model
         self.settings = settings
-        self.basis = symmetries.basis(model, settings.symmetries or ())
+        self.basis = symmetries.basis(
+            model, settings.symmetries or (), settings.filling, settings.counts_majoranas(model)
+        )
         self.weight = settings.truncation_weight
         self.layers = schedule(model, settings)
         self.operations = settings.intervals * (len(self.layers) + 1)
@@ -55,8 +57,8 @@ class Evolution(abc.ABC):
         self.canonical_form = rescaling(self.basis, 1.0)
         # Weighted gates are not orthogonal, so the canonical form needs repair even without damping.
         self.dissipator: Automaton | None = self.canonical_form if self.weight != 1 else None
-        spins = (settings.sites or math.inf) * model.spins_per_site
-        if settings.gamma > 0 and settings.ell_star is not None and settings.ell_star < spins:
+        longest = (settings.sites or math.inf) * int(self.basis.growth.max())
+        if settings.gamma > 0 and settings.ell_star is not None and settings.ell_star < longest:
             self.dissipator = length_dissipator(self.basis, settings.ell_star, settings.gamma)
 
     def gate_change(self) -> float:
@@ -136,6 +138,10 @@ class Evolution(abc.ABC):
         return self.basis.coefficients(operator, sites).conj() * self.weight ** self.basis.string_lengths(
             sites
         )
+
+    def size(self, operator: Array, sites: int) -> float:
+        """The norm of a matrix, less its mean."""
+        return float(np.linalg.norm(self.basis.coefficients(operator, sites)))
 
     def observables(self) -> dict[str, Array]:
         return {name: np.array(samples) for name, samples in self.state.records.items()}

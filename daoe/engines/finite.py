@@ -73,7 +73,7 @@ class FiniteEvolution(Evolution):
             raise InputError(
                 f"the density is zero on the centre site {self.centre}; change the number of sites"
             )
-        self.initial_norm = float(np.linalg.norm(operator)) / len(operator) ** 0.5
+        self.initial_norm = self.size(operator, 3)
         train, inner = three_site_train(coefficients / size, self.basis)
         charges = [self.ends[0], *inner, self.ends[1]]
         first, last = max(self.centre - 1, 0), self.centre + 1

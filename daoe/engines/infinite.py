@@ -13,6 +13,7 @@ next, which decays, and D is the sum of the gains at the same point of all perio
 """
 
 import functools
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +27,6 @@ from daoe.engines.state import InfiniteState
 from daoe.engines.taper import tapered
 from daoe.errors import InputError
 from daoe.models import chain, dynamics
-from daoe.models.local_sum import norm
 from daoe.models.model import Model
 from daoe.tensors import compression, two_site
 from daoe.tensors.automaton import Automaton
@@ -48,14 +48,14 @@ class InfiniteEvolution(Evolution):
         super().__init__(model, settings)
         if reason := damped_density(model, settings):
             raise InputError(f"the infinite chain needs a conserved density, but {reason}")
-        self.current = Current(model)
+        self.current = Current(model, settings.filling)
         self._gates: dict[tuple[int, float], tuple[Gate, Source]] = {}
         if model.is_circuit:
             rates, duration = [self.current.source(parity, 1.0) for parity in (0, 1)], 1.0
         else:
             rates = self.current.two_site + self.current.three_site
             duration = min(settings.period, 4 / dynamics.frequency(model))
-        size = float(np.linalg.norm(list(map(norm, rates))))
+        size = math.hypot(*(self.size(rate, sites) for rate, sites in zip(rates, (2, 2, 3, 3), strict=False)))
         #: About the norm of A on one cell when the source is switched off. The cutoff refers to it.
         self.reference = size * duration or 1.0
         self.three_site = []
@@ -78,7 +78,9 @@ class InfiniteEvolution(Evolution):
         return self.interval < self.settings.samples_per_period
 
     def _source(self, matrix: Array, sites: int) -> Source:
-        return Source(self.stored(matrix, sites), self.probe(matrix, sites), norm(matrix) ** 2 / 2)
+        return Source(
+            self.stored(matrix, sites), self.probe(matrix, sites), self.size(matrix, sites) ** 2 / 2
+        )
 
     def _gate(self, parity: int, duration: float) -> tuple[Gate, Source]:
         if (parity, duration) not in self._gates:

@@ -66,6 +66,8 @@ def entropy(tensors: Sequence[Tensor], cut: int, basis: Basis, weight: float, ru
 
 def length_weights(tensors: Sequence[Tensor], longest: int, basis: Basis, weight: float) -> Array:
     """[ℓ]: the squared norm on the strings of length ℓ = 0 ... longest."""
-    possible = min(longest, len(tensors) * int(basis.lengths.max()))
-    weights = total_weight(_across(tensors, length_counter(basis, possible, weight), True), basis.group)[:-1]
+    possible = min(longest, len(tensors) * int(basis.growth.max()))
+    weights = total_weight(_across(tensors, length_counter(basis, possible, weight), True), basis.group)[
+        : possible + 1
+    ]
     return np.pad(weights, (0, longest - possible))

@@ -9,7 +9,8 @@ from pydantic import field_validator, model_validator
 from daoe.engines import symmetries
 from daoe.engines.step import default_step
 from daoe.errors import InputError
-from daoe.models import chain
+from daoe.models import chain, ensemble
+from daoe.models.checks import conserves_spin
 from daoe.models.model import Model
 from daoe.options import EngineOptions, PhysicsOptions
 from daoe.schema import Schema, lower_case, plain_number
@@ -78,6 +79,10 @@ class Physics(Schema, PhysicsOptions):
                 f"t_max ({self.t_max:g}) must be a multiple of the spacing of samples ({self.spacing:g}); "
                 f"{longer * (self.t_max > self.spacing)}set the period, which is that spacing by default"
             )
+        if self.dissipator == "majorana" and self.filling != ensemble.HALF:
+            raise ValueError(
+                "the majorana dissipator is defined at half filling only; leave out one of the two"
+            )
         if self.sites is None and self.weights is not None:
             raise ValueError("weights are defined on a finite chain only; give a number of sites")
         return self
@@ -94,8 +99,22 @@ class Physics(Schema, PhysicsOptions):
     def samples_per_period(self) -> int:
         return round(self.period / self.spacing)
 
+    def counts_majoranas(self, model: Model) -> bool:
+        default = model.has_fermions and self.filling == ensemble.HALF
+        return self.dissipator == "majorana" if self.dissipator else default
+
+    def with_dissipator(self, model: Model) -> Self:
+        return self.model_copy(update={"dissipator": "majorana" if self.counts_majoranas(model) else "spin"})
+
     def check(self, model: Model) -> None:
         """Refuse what makes no sense for this model."""
+        if self.filling != ensemble.HALF and not conserves_spin(model):
+            raise InputError(
+                "a filling needs a model and a density that conserve Sz, or the number of fermions; "
+                "leave it out"
+            )
+        if self.dissipator == "majorana" and model.spin != 0.5:
+            raise InputError("the majorana dissipator needs spins 1/2 or fermions; use dissipator 'spin'")
         if model.is_circuit and not _is_multiple(self.spacing, 1):
             raise InputError(
                 "a circuit moves in whole time steps; make t_max, period and sample_every integers"
@@ -127,7 +146,7 @@ class Settings(Physics, EngineOptions):
         return self
 
     def resolved(self, model: Model) -> "Settings":
-        """These settings checked against a model, with the step and the symmetries filled in."""
+        """Checked against a model, with the step, the dissipator and the symmetries filled in."""
         self.check(model)
         step = None
         if not model.is_circuit:
@@ -139,15 +158,20 @@ class Settings(Physics, EngineOptions):
                 )
             step = self.spacing / math.ceil(self.spacing / largest * (1 - 1e-9))
         used = self._useful_symmetries(model) if self.symmetries is None else self.symmetries
-        return self.model_copy(update={"blocks": bool(used), "symmetries": used, "step": step})
+        return self.with_dissipator(model).model_copy(
+            update={"blocks": bool(used), "symmetries": used, "step": step}
+        )
 
     def _useful_symmetries(self, model: Model) -> tuple[str, ...]:
         if self.blocks is None:
             rows = self.chi * model.site_dimension**2
             affordable = math.floor(math.log2(rows / BLOCKS_FROM_ROWS) / 2) + 1
-            return symmetries.find(model).names[:affordable] if affordable > 0 else ()
-        if self.blocks and not symmetries.find(model).names:
+            return self._symmetries(model)[:affordable] if affordable > 0 else ()
+        if self.blocks and not self._symmetries(model):
             raise InputError(
                 "blocks need a model that conserves Sz or has another on-site symmetry; leave the option out"
             )
-        return symmetries.find(model).names if self.blocks else ()
+        return self._symmetries(model) if self.blocks else ()
+
+    def _symmetries(self, model: Model) -> tuple[str, ...]:
+        return symmetries.usable(model, self.filling, self.counts_majoranas(model))

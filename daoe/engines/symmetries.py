@@ -11,12 +11,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import scipy.linalg
 
-from daoe.models import chain, dynamics
+from daoe.models import chain, dynamics, ensemble
 from daoe.models.definition import remembered
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
 from daoe.tensors.basis import Basis
-from daoe.tensors.site_basis import site_basis
+from daoe.tensors.site_basis import Spin, site_basis
 
 #: A symmetry must hold this precisely in each part of the model, relative to that part.
 TOLERANCE = 1e-11
@@ -73,16 +73,31 @@ def find(model: Model) -> Symmetries:
     return found
 
 
+def usable(model: Model, filling: float, majorana: bool) -> tuple[str, ...]:
+    """Those that the ensemble and the dissipator share.
+
+    A flip changes the filling. An exchange of legs or a tilted axis changes the count of Majorana operators.
+    """
+    found = find(model)
+    if (majorana or filling != ensemble.HALF) and not np.allclose(found.frame, np.eye(len(found.frame))):
+        return ()
+    names = [name for name in found.names if filling == ensemble.HALF or name not in found.flips]
+    return tuple(name for name in names if not (majorana and "exchange" in name))
+
+
 @remembered
-def basis(model: Model, names: tuple[str, ...] = ()) -> Basis:
+def basis(
+    model: Model, names: tuple[str, ...] = (), filling: float = ensemble.HALF, majorana: bool = False
+) -> Basis:
     """The basis that carries the named symmetries, for evolving the model's density."""
+    spin = Spin(ensemble.populations(model.spin_states, filling), majorana)
     if not names:
-        return site_basis(model.spin_states, model.spins_per_site)
+        return site_basis(spin, model.spins_per_site)
     found = find(model)
     parities = [name for name in found.parities if name in names]
     flip = next((name for name in found.flips if name in names), None)
     plain = site_basis(
-        model.spin_states,
+        spin,
         model.spins_per_site,
         [weights for name, weights in found.rotations.items() if name in names],
         [found.parities[name] for name in parities],
@@ -213,7 +228,7 @@ def _commutes(unitary: Matrix, found: Symmetries) -> bool:
 def _splits_sectors(model: Model, found: Symmetries, unitary: Matrix) -> bool:
     """Whether a Z₂ is new: the parity of Sz, say, follows from Sz."""
     size, rotations, known = (
-        (model.spin_states, model.spins_per_site),
+        (Spin(ensemble.populations(model.spin_states, ensemble.HALF)), model.spins_per_site),
         list(found.rotations.values()),
         list(found.parities.values()),
     )

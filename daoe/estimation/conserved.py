@@ -5,7 +5,7 @@ import scipy.linalg
 import scipy.sparse
 
 from daoe.engines import symmetries
-from daoe.models import chain, dynamics
+from daoe.models import chain, dynamics, ensemble
 from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
 from daoe.models.local_sum import LocalSum, Matrix
@@ -94,7 +94,7 @@ def _nullity(gram: scipy.sparse.csr_array, floor: float) -> int:
     return nullity
 
 
-def mixing_partner(model: Model) -> str | None:
+def mixing_partner(model: Model, filling: float = ensemble.HALF) -> str | None:
     """The name of a conserved quantity that the density mixes with, among the energy and the U(1) charges.
 
     They mix if one is in part the other, or if their currents overlap once that part is taken out.
@@ -102,6 +102,7 @@ def mixing_partner(model: Model) -> str | None:
     if model.is_circuit:
         return None
     hamiltonian = dynamics.hamiltonian(model, SAMPLE_SITES)
+    basis = symmetries.basis(model, (), filling)
     nothing = chain.local_sum(model, (), SAMPLE_SITES)
     others = {
         name: LocalSum(nothing.onsite.plus(generator), nothing.bonds)
@@ -110,9 +111,12 @@ def mixing_partner(model: Model) -> str | None:
 
     def with_current(terms: LocalSum) -> tuple[Matrix, Matrix]:
         """Of the quantity scaled to norm 1."""
-        vector, current = (
-            _cell_vector(terms),
-            np.ravel(list(commutator(hamiltonian, terms.first_moment(BULK), CELL))),
+        vector = _by_first_site([basis.coefficients(terms.folded(j), 2) for j in CELL])
+        current = _by_first_site(
+            [
+                basis.coefficients(piece, 3)
+                for piece in commutator(hamiltonian, terms.first_moment(BULK), CELL)
+            ]
         )
         return vector / np.linalg.norm(vector), current / np.linalg.norm(vector)
 
@@ -127,20 +131,17 @@ def mixing_partner(model: Model) -> str | None:
     return None
 
 
-def _cell_vector(terms: LocalSum) -> Matrix:
-    """The strings that start in one cell. The dot product of two of these is that of their sums."""
-    size = len(terms.onsite[0])
-    one = np.eye(size)
+def _by_first_site(cell: list[Matrix]) -> Matrix:
+    """The coefficients of a sum with a two-site cell, with each string once.
 
-    def on_second_site(bond: int) -> Matrix:
-        return np.asarray(np.einsum("aiaj->ij", terms.folded(bond).reshape((size,) * 4)) / size)
-
-    return np.ravel(
-        [
-            terms.folded(j) - np.kron(one, on_second_site(j)) + np.kron(on_second_site(j - 1), one)
-            for j in CELL
-        ]
-    )
+    Such vectors have its inner product.
+    """
+    for _ in range(cell[0].ndim - 1):
+        later = [part[0].copy() for part in cell]
+        for part, from_before in zip(cell, later[::-1], strict=True):
+            part[0] = 0
+            part[..., 0] += from_before
+    return np.ravel(cell)
 
 
 def _cosine(a: Matrix, b: Matrix) -> float:

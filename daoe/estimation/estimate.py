@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 
 import xarray as xr
 
+from daoe.analysis.warnings import ensemble_notes
 from daoe.errors import InputError, RunError
 from daoe.estimation import budget, conserved, dataset, refinement, verdict
 from daoe.estimation.plan import Plan
@@ -45,8 +46,8 @@ class Estimator:
         self.integrable = conserved.is_integrable(model)
         if self.integrable:
             self.plan = asked.resolved(model, INTEGRABLE_CHI)
-        self.notes: list[str] = []
-        if partner := conserved.mixing_partner(model):
+        self.notes = ensemble_notes(model, self.plan.runs()[0])
+        if partner := conserved.mixing_partner(model, asked.filling):
             self.notes.append(
                 f"the density mixes with {partner}, which is conserved too: D is then the "
                 f"conductivity over the "

@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import field_validator
 
 from daoe.engines.density import damped_density, longest_string
-from daoe.engines.settings import Settings
+from daoe.engines.settings import Physics, Settings
 from daoe.errors import InputError
 from daoe.models import dynamics
 from daoe.models.checks import conserves_spin
@@ -122,7 +122,9 @@ class Plan(Schema, EstimateOptions):
         unit = period if self.is_paper or model.is_circuit else natural_period(model)
         t_max = self.t_max or (PAPER_T_MAX if self.is_paper else PERIODS * unit)
         t_max = math.ceil(min(t_max / period, 1e9) * (1 - 1e-9)) * period
-        shortest = max(longest_string(model), 2)
+        physics = Physics(sites=None, t_max=1, filling=self.filling, dissipator=self.dissipator)
+        physics.check(model)
+        shortest = max(longest_string(model, physics), 2)
         wide = model.site_dimension > 2 and conserves_spin(model)
         chi = self.chi or (EFFORTS[self.effort].paper_chi[wide] if self.is_paper else None)
         plan = self.changed(
@@ -131,6 +133,7 @@ class Plan(Schema, EstimateOptions):
             gamma=self.gamma or (PAPER_GAMMAS if self.is_paper else tuple(g * period / unit for g in GAMMAS)),
             chi=chi or first_chi[:1],
             t_max=t_max,
+            dissipator=physics.with_dissipator(model).dissipator,
             period=period,
             truncation_weight=self.truncation_weight or (1.0 if self.is_paper else TRUNCATION_WEIGHT),
             series_chi=() if chi else first_chi,
@@ -149,7 +152,10 @@ class Plan(Schema, EstimateOptions):
         return self.model_copy(update=fields)
 
     def _settings(self, **fields: Any) -> Settings:
-        shared = {name: getattr(self, name) for name in ("t_max", "period", "step", "truncation_weight")}
+        shared = {
+            name: getattr(self, name)
+            for name in ("t_max", "period", "step", "truncation_weight", "filling", "dissipator")
+        }
         return Settings(sites=None, **shared | fields)
 
     def points(self) -> list[tuple[int, float, int]]:

@@ -1,4 +1,4 @@
-"""The models of the paper, and the XXZ chain."""
+"""The models of the paper, the XXZ chain and the Hubbard chain."""
 
 from collections.abc import Callable
 from math import sqrt
@@ -50,15 +50,34 @@ def floquet(
 
 def xxz(delta: float = 1.5, stagger: float = 0.0, transport: str = "spin") -> Model:
     """Spin or energy transport in Σ SxSx + SySy + delta SzSz + stagger (-1)^j Sz, in spin operators."""
-    density = lower_case(transport)
-    if density not in ("spin", "energy"):
-        raise InputError(f"transport: must be 'spin' or 'energy', not {transport!r}")
     return Model(
         name="xxz",
         parameters={"delta": delta, "stagger": stagger},
         terms=(Term(_HOPPING), Term("Sz[0] Sz[1]", "delta"), Term("Sz[0]", "stagger", pattern=(1, -1))),
-        density=density,
+        density=_density(transport, "spin", "energy"),
     )
+
+
+def hubbard(U: float = 4.0, V: float = 1.0, transport: str = "charge") -> Model:
+    """Charge, spin or energy transport in the Hubbard chain with hopping 1, on-site U and neighbouring V."""
+    return Model(
+        name="hubbard",
+        legs=2,
+        parameters={"U": U, "V": V},
+        terms=(
+            Term("Cd[0,0] C[1,0] + Cd[0,1] C[1,1] + h.c.", -1),
+            # Sz is n − 1/2.
+            Term("Sz[0,0] Sz[0,1]", "U"),
+            Term("Sz[0,0] Sz[1,0] + Sz[0,0] Sz[1,1] + Sz[0,1] Sz[1,0] + Sz[0,1] Sz[1,1]", "V"),
+        ),
+        density=_density(transport, "charge", "spin", "energy"),
+    )
+
+
+def _density(transport: str, *choices: str) -> str:
+    if (density := lower_case(transport)) not in choices:
+        raise InputError(f"transport: must be {' or '.join(map(repr, choices))}, not {transport!r}")
+    return str(density)
 
 
 BUILT_IN: dict[str, Callable[..., Model]] = {
@@ -66,4 +85,5 @@ BUILT_IN: dict[str, Callable[..., Model]] = {
     "xx-ladder": xx_ladder,
     "floquet": floquet,
     "xxz": xxz,
+    "hubbard": hubbard,
 }

@@ -11,9 +11,9 @@ import scipy.linalg
 from daoe.errors import InputError
 from daoe.models.definition import Definition, remembered
 from daoe.models.local_sum import LocalSum, Matrix, Parts
-from daoe.models.terms import Term
+from daoe.models.terms import LADDER, OCCUPATION, Term
 
-#: (coefficient, ((spin operator, index of the spin along the whole chain), ...))
+#: (coefficient, ((operator, index of the spin along the whole chain), ...))
 Placed = tuple[complex, tuple[tuple[str, int], ...]]
 
 #: A chain this long has a bulk, and in it a two-site cell that starts on the even site BULK.
@@ -21,7 +21,7 @@ SAMPLE_SITES = 12
 BULK = 4
 
 
-_ADJOINT = {"+": "-", "-": "+"}
+_ADJOINT = {"+": "-", "-": "+", "c": "d", "d": "c"}
 
 
 class Repeated(NamedTuple):
@@ -42,7 +42,12 @@ def spin_operator(name: str, spin: float) -> Matrix:
 def product_matrix(factors: tuple[tuple[str, int], ...], spin: float, spins: int) -> Matrix:
     local = [np.eye(round(2 * spin + 1), dtype=complex)] * spins
     for name, index in factors:
-        local[index] = local[index] @ spin_operator(name, spin)
+        if name in LADDER:
+            # Jordan–Wigner: a mode is a spin, with up as occupied, and the sign (−1)^n of all modes before
+            # it.
+            local[:index] = [matrix @ np.diag([-1, 1]) for matrix in local[:index]]
+        for each in {"c": "-", "d": "+", OCCUPATION: "+-"}.get(name, name):
+            local[index] = local[index] @ spin_operator(each, spin)
     return functools.reduce(np.kron, local)
 
 
@@ -128,12 +133,14 @@ def _matrices_by_support(model: Definition, products: Iterable[Placed]) -> dict[
 
 
 def spin_terms(model: Definition) -> tuple[Term, ...]:
-    """The terms of the total Sz."""
+    """The terms of the total Sz, which for fermions is their number."""
     return tuple(Term(f"Sz[0,{leg}]") for leg in range(model.legs))
 
 
 def density_terms(model: Definition) -> tuple[Term, ...]:
     if isinstance(model.density, str):
+        if model.density == "spin" and model.has_fermions:  # the legs are the two directions of spin
+            return (Term("0.5 N[0,0] - 0.5 N[0,1]"),)
         return model.terms if model.density == "energy" else spin_terms(model)
     return model.density
 

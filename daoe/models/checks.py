@@ -79,6 +79,12 @@ def _check_shape(model: Definition) -> None:
         raise ValueError("a circuit conserves no energy; use density = 'spin' or give your own")
     if model.is_circuit and model.group != 1:
         raise ValueError("a circuit cannot be grouped; use legs for more than one spin on a site")
+    if model.spin != 0.5 and (model.has_fermions or model.density == "charge"):
+        raise ValueError("a fermion mode has two states; leave spin out, and use one leg for each species")
+    if model.has_fermions and model.density == "spin" and model.legs != 2:
+        raise ValueError(
+            "the spin of fermions needs two legs, for up and down; use density = 'charge', or terms"
+        )
     if not chain.density_terms(model):
         raise ValueError("the density has no terms; give some, or 'energy' or 'spin'")
     if any(term.pattern or term.by_site for term in model.gate):

@@ -16,7 +16,7 @@ MAX_TERMS = 1000
 
 Terms = Annotated[tuple[Term, ...], Field(max_length=MAX_TERMS)]
 Density = Annotated[
-    Annotated[Literal["energy", "spin"], Tag("<value>")] | Annotated[Terms, Tag("terms")],
+    Annotated[Literal["energy", "spin", "charge"], Tag("<value>")] | Annotated[Terms, Tag("terms")],
     Discriminator(lambda value: "<value>" if isinstance(value, str) else "terms"),
     BeforeValidator(lambda value: "spin" if str(lower_case(value)) == "sz" else lower_case(value)),
 ]
@@ -72,6 +72,11 @@ class Definition(Schema):
     @property
     def is_circuit(self) -> bool:
         return not self.terms
+
+    @property
+    def has_fermions(self) -> bool:
+        own_density = () if isinstance(self.density, str) else self.density
+        return any(term.has_fermions for term in (*self.terms, *self.gate, *own_density))
 
     @property
     def spins_per_site(self) -> int:

@@ -43,8 +43,10 @@ def load(source: str | os.PathLike[str], /, **parameters: Any) -> Model:
         model = _from_table(_read_table(path), default_name=path.stem[:80])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if not parameters:
-        return model
+    return with_parameters(model, parameters) if parameters else model
+
+
+def with_parameters(model: Model, parameters: Mapping[str, Any]) -> Model:
     return Model(**dict(model, parameters=model.parameters | _renamed(parameters, model.parameters)))
 
 

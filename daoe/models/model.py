@@ -16,14 +16,15 @@ class Model(Definition):
     Args:
         name: Shown in summaries and plots.
         spin: 0.5, 1, 1.5, ...
-        legs: Spins on each site.
+        legs: Spins, or fermion modes, on each site.
         group: Neighbouring sites that are merged into one, so that terms can reach ``group`` sites ahead.
             ``sites`` and ``correlation`` then count groups; the MSD and D keep the original spacing.
         parameters: Named numbers that couplings refer to.
         terms: The Hamiltonian.
         gate: The generator h of a brick-wall circuit's gate u = exp(-ih), on sites 0 and 1.
         gate_matrix: The gate u itself, in the basis ``|m0, m1>`` with each m falling from +spin.
-        density: ``"energy"``, ``"spin"`` (Sz), or terms. A bond term counts half to each of its sites.
+        density: ``"energy"``, ``"spin"`` (Sz), ``"charge"`` (the number of fermions), or terms.
+            A bond term counts half to each of its sites.
     """
 
     @model_validator(mode="after")

@@ -16,7 +16,7 @@ from daoe.text import suggest
 
 MAX_TEXT = 10_000
 
-#: name -> (spin operator, multiple of it). Pauli matrices are twice the spin-1/2 operators.
+#: name -> (operator, multiple of it). Pauli matrices are twice the spin-1/2 operators.
 OPERATORS = {
     "Sx": ("x", 1),
     "Sy": ("y", 1),
@@ -26,7 +26,12 @@ OPERATORS = {
     "X": ("x", 2),
     "Y": ("y", 2),
     "Z": ("z", 2),
+    "C": ("c", 1),
+    "Cd": ("d", 1),
+    "N": ("n", 1),
 }
+#: The operators of a fermion mode: those that anticommute, and its occupation.
+LADDER, OCCUPATION = ("c", "d"), "n"
 
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = rf"\([^()]*\)|{_REAL}(?:im|i|j)?"
@@ -37,7 +42,7 @@ _COUPLING = re.compile(rf"([+-])?\s*(?:({_NUMBER})\s*\*\s*)?([^\W\d]\w*)")
 
 
 class Factor(NamedTuple):
-    operator: str  #: x, y, z, + or -: always a spin operator
+    operator: str  #: the spin operators x, y, z, + and -; or of fermions, c, its adjoint d, and n
     site: int
     leg: int
     pauli: bool  #: it was written as a Pauli matrix; the factor 2 is in the product's coefficient
@@ -74,6 +79,11 @@ def parse(text: str) -> tuple[Product, ...]:
             raise ValueError(
                 f"cannot read {text[position:]!r:.40}; write operators as in "
                 "'Sx[0] Sx[1] + 0.5 Sz[0]', with [site] or [site,leg] counted from 0"
+            )
+        if sum(factor.operator in LADDER for factor in factors) % 2:
+            raise ValueError(
+                f"{text[position:end].strip()!r:.40} has an odd number of fermion operators; give C "
+                f"and Cd in pairs"
             )
         products.append((coefficient, tuple(factors)))
         position = end
@@ -112,6 +122,7 @@ class Term(Schema):
     Args:
         operators: A sum of products, such as ``"Sx[0] Sx[1] + Sy[0] Sy[1]"``. Each factor carries
             ``[site]`` or ``[site,leg]``. ``Sx Sy Sz S+ S-`` are spin operators, ``X Y Z`` Pauli matrices.
+            ``C Cd N`` annihilate, create and count a fermion.
             ``+ h.c.`` at the end adds the Hermitian conjugate of the whole term, with all its multipliers.
         coupling: A real or complex number, or a parameter of the model: ``"J"``, ``"-J"``, ``"0.5*J"``.
         pattern: Multipliers that repeat along the chain, from site 0: ``(1, -1)`` staggers the term.
@@ -148,6 +159,12 @@ class Term(Schema):
     @property
     def adds_conjugate(self) -> bool:
         return bool(_CONJUGATE.search(self.operators))
+
+    @property
+    def has_fermions(self) -> bool:
+        return any(
+            factor.operator in (*LADDER, OCCUPATION) for _, factors in self.products for factor in factors
+        )
 
     @property
     def reach(self) -> int:

@@ -13,7 +13,12 @@ from daoe.plots import curves, estimate, run
 from daoe.storage import atomic
 
 FORMATS = (".png", ".pdf", ".svg")
-DRAWINGS = {"diffusion": estimate.draw, "spectrum": curves.spectrum, "check": curves.check}
+DRAWINGS = {
+    "diffusion": estimate.draw,
+    "spectrum": curves.spectrum,
+    "check": curves.check,
+    "scan": curves.scan,
+}
 
 
 def check_path(path: PathLike, overwrite: bool) -> Path:

@@ -1,4 +1,4 @@
-"""The figures of a spectrum and of a check."""
+"""The figures of a spectrum, a check and a scan."""
 
 import json
 
@@ -31,5 +31,25 @@ def check(data: xr.Dataset) -> Figure:
     for axes in (both, difference):
         if outcome["departs_at"] is not None:
             axes.axvline(outcome["departs_at"], color="C3", linestyle="--")
+        axes.legend(frameon=False)
+    return figure
+
+
+def scan(data: xr.Dataset) -> Figure:
+    figure = Figure(figsize=(7, 4.2), layout="constrained")
+    axes = figure.subplots()
+    styles: dict[str, dict] = {
+        "converged": {"fmt": "o"},
+        "unconverged": {"fmt": "s", "markerfacecolor": "none", "color": "C1"},
+        "not-diffusive": {"fmt": "x", "color": "C3"},
+    }
+    for verdict, style in styles.items():
+        points = data.isel(value=(data.verdict == verdict).values & data.D.notnull().values)
+        if len(points.value):
+            errors = None if verdict == "not-diffusive" else points.error
+            axes.errorbar(points.value, points.D, errors, capsize=3, label=verdict, **style)
+    axes.set_xlabel(data.attrs["parameter"], parse_math=False)
+    axes.set_ylabel("$D$")
+    if axes.containers:
         axes.legend(frameon=False)
     return figure

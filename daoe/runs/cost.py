@@ -3,6 +3,7 @@
 import functools
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,6 +47,10 @@ class Cost:
 
     def __str__(self) -> str:
         return f"up to {describe_bytes(self.memory)} of memory and about {describe_seconds(self.seconds)}"
+
+
+def in_turn(costs: Sequence[Cost]) -> Cost:
+    return Cost(max(each.memory for each in costs), sum(each.flops / each.cores for each in costs), 1)
 
 
 def estimate(model: Model, settings: Settings, threads: int) -> Cost:

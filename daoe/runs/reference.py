@@ -13,7 +13,7 @@ from daoe import _exact as exact
 from daoe.analysis import observables, warnings
 from daoe.engines.settings import Physics
 from daoe.errors import InputError
-from daoe.models import chain, dynamics
+from daoe.models import chain, dynamics, ensemble
 from daoe.models.model import Model
 from daoe.options import ExactOptions
 from daoe.runs.cost import BASE_MEMORY, Cost
@@ -47,16 +47,16 @@ class ExactSettings(Physics, ExactOptions):
         return self
 
 
-def exact_chain(model: Model, sites: int) -> exact.Chain:
+def exact_chain(model: Model, sites: int, filling: float = ensemble.HALF) -> exact.Chain:
     densities: list[list[exact.Term]] = [[] for _ in range(sites)]
     for coefficient, factors in chain.place(model, chain.density_terms(model), sites):
         touched = set(chain.sites_of(model, (coefficient, factors)))
         for site in touched:
-            densities[site].append((coefficient / len(touched), factors))
+            densities[site].append(exact.fermions.as_spins((coefficient / len(touched), factors)))
+    hamiltonian = list(map(exact.fermions.as_spins, chain.place(model, model.terms, sites)))
     gate = chain.circuit_gate(model) if model.is_circuit else None
-    return exact.Chain(
-        model.spin, sites, model.spins_per_site, densities, chain.place(model, model.terms, sites), gate
-    )
+    populations = None if filling == ensemble.HALF else ensemble.populations(model.spin_states, filling)
+    return exact.Chain(model.spin, sites, model.spins_per_site, densities, hamiltonian, gate, populations)
 
 
 def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
@@ -85,7 +85,7 @@ def compute(
     expected_cost(model, settings, threads).require_memory(fix)
     if model.site_dimension**settings.sites > MAX_DIMENSION:
         raise InputError("the exact methods stop at the dimension of 30 spins-1/2; use fewer sites")
-    laid_out = exact_chain(model, settings.sites)
+    laid_out = exact_chain(model, settings.sites, settings.filling)
     if not laid_out.initial_correlation().sum():
         raise InputError("the density is zero on the centre site; change the number of sites")
     spacing, intervals = settings.spacing, settings.intervals
@@ -93,7 +93,14 @@ def compute(
         ell_star, each = settings.ell_star or 0, settings.samples_per_period
         with threadpool_limits(threads):
             samples = exact.dense.evolve(
-                laid_out, spacing, intervals, ell_star, settings.gamma, each, progress
+                laid_out,
+                spacing,
+                intervals,
+                ell_star,
+                settings.gamma,
+                each,
+                progress,
+                settings.counts_majoranas(model),
             )
         weights = samples.pop("weights")
         if settings.weights is not None:

@@ -1,5 +1,7 @@
 """One run of the exact reference on a ring, which stands for the infinite chain until its size shows."""
 
+import dataclasses
+
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
@@ -27,7 +29,9 @@ def _ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
     if settings.sites * np.log2(model.site_dimension) > 200:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 26 spins-1/2, or 'run'")
-    ring = exact.ring.Ring(exact_chain(model, exact.ring.SAMPLE_SITES), settings.sites)
+    ring = exact.ring.Ring(
+        exact_chain(model, exact.ring.SAMPLE_SITES, settings.filling), settings.sites, model.has_fermions
+    )
     if settings.sites % 2 and ring.has_two_site_cell():
         raise InputError(
             f"the model repeats every two sites, so its ring must be even; use {settings.sites + 1} sites"
@@ -101,8 +105,11 @@ def _samples(
         return found | {
             f"{name}_error": each.std(axis=0, ddof=1) / count**0.5 for name, each in scatter.items()
         }
-    # One state's error in <A|B> is about ‖A‖ ‖B‖ / √dimension. Here B is J, and A is J(t) or its integral.
-    noise = abs(correlation[0, 0]) / ring.dimension
+    # One state's error in <A|B> is about ‖A‖ ‖B‖ / √dimension. At a filling, the
+    # dimension is 1 / Tr ρ². Here B is J, and A is J(t) or its integral.
+    noise = abs(correlation[0, 0]) * np.sum(ring.sample.ensemble(1) ** 2) ** (
+        ring.sites * model.spins_per_site
+    )
     diffusion = np.sqrt(noise * np.maximum.accumulate(np.abs(gained[0]))[1:])
     return found | {
         "current_correlation_error": np.full(intervals + 1, np.sqrt(noise * abs(correlation[0, 0]))),
@@ -117,7 +124,7 @@ def _size_shows(
     """A ring with two sites less parts from this one at some time. This one lasts longer in proportion."""
     if ring.sites - 2 < 3:
         return 0.0
-    smaller = _samples(model, settings, exact.ring.Ring(ring.sample, ring.sites - 2), threads)
+    smaller = _samples(model, settings, dataclasses.replace(ring, sites=ring.sites - 2), threads)
     curve = data.diffusion.values
     allowed = SIZE_EFFECT * np.abs(curve).max() + 3 * smaller.get("diffusion_error", 0)
     parted = np.flatnonzero(np.abs(np.diff(smaller["msd"]) / (2 * settings.spacing) - curve) > allowed)

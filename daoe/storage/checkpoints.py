@@ -105,6 +105,7 @@ def decode(file: BinaryIO, path: Path) -> Checkpoint:
         model, settings = Model(**json.loads(header["model"])), Settings(**json.loads(header["settings"]))
         if header["format_version"] == 1:  # its blocks were those of the total Sz
             settings = settings.model_copy(update={"symmetries": ("Sz",) if settings.blocks else ()})
+        settings = settings.with_dissipator(model)
         return Checkpoint(path, model, settings, header["numerics_version"], _state(header, arrays, settings))
     except (InputError, MemoryError):
         raise

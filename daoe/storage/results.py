@@ -21,6 +21,7 @@ KINDS = {
     "run": ("msd", "diffusion"),
     "exact": ("msd", "diffusion"),
     "diffusion": ("D", "error", "budget"),
+    "scan": ("D", "error", "verdict"),
     "spectrum": ("spectrum", "trusted"),
     "check": ("theirs", "ours", "ours_error"),
 }
@@ -40,6 +41,8 @@ def model_of(data: xr.Dataset) -> Model:
 
 def settings_of(data: xr.Dataset) -> dict:
     settings = json.loads(data.attrs["settings"])
+    # A file that does not say is from before there was a choice.
+    settings = {"filling": 0.5, "dissipator": "spin"} | settings
     return settings | ({"gamma": np.inf} if settings.get("gamma") == "Infinity" else {})
 
 
@@ -101,6 +104,12 @@ def write_csv(data: xr.Dataset, path: Path, overwrite: bool) -> None:
             )
             table = pd.concat([table, series.assign(gamma=0.0)]).astype({"ell_star": "Int64"})
         table = table.assign(D=float(data.D), error=float(data.error), verdict=data.attrs["verdict"])
+    elif data.attrs["kind"] == "scan":
+        table = (
+            data[["D", "error", "verdict"]]
+            .to_dataframe()
+            .reset_index(names=data.attrs["parameter"] + "_" * (data.attrs["parameter"] in data))
+        )
     elif data.attrs["kind"] not in ("run", "exact"):
         table = data.to_dataframe().reset_index()
     else:

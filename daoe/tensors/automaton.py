@@ -1,6 +1,7 @@
 """Damping rules, as small automata that read a string one basis element at a time."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +18,13 @@ class Automaton:
     """
 
     basis: Basis
-    successor: Array  #: [state, σ]
+    successor: Array  #: [state, σ], when reading leftwards
     factor: Array  #: [state, σ]
     join: Array  #: [left state, right state]
+    mirror: "Automaton | None" = None  #: the one that reads rightwards, if it differs
+
+    def reading(self, rightwards: bool) -> "Automaton":
+        return self.mirror if rightwards and self.mirror else self
 
     @property
     def states(self) -> int:
@@ -51,30 +56,51 @@ class Automaton:
         return runs
 
 
+def _counting(
+    basis: Basis, top: int, factor: Callable[[Array], Array], join: Callable[[Array], Array]
+) -> Automaton:
+    """The state is the length, up to ``top``. Beyond it, only what decides the further growth is kept.
+
+    ``factor`` gets [state, σ], the length that the state forgets, and ``join`` the sum of two states.
+    """
+    parities = basis.growth.shape[1]
+    counts = np.arange(top + parities)
+
+    def reading(growth: Array, mirror: Automaton | None = None) -> Automaton:
+        reached = counts[:, None] + growth[counts % parities]
+        forgotten = np.maximum(reached - top, 0) // parities * parities
+        return Automaton(
+            basis, reached - forgotten, factor(forgotten), join(counts[:, None] + counts), mirror
+        )
+
+    leftwards, rightwards = basis.growth
+    return reading(leftwards, None if np.array_equal(leftwards, rightwards) else reading(rightwards))
+
+
 def length_dissipator(basis: Basis, ell_star: int, gamma: float) -> Automaton:
-    """exp(-γ max(length - ℓ*, 0)). The state counts spins, and stops counting at ℓ*."""
-    counts = np.arange(ell_star + 1)
-    reached = counts[:, None] + basis.lengths
+    """exp(-γ max(length - ℓ*, 0))."""
     damping = np.exp(-gamma)  # a power of this is right at γ = inf too, where γ·0 is not
-    return Automaton(
+    return _counting(
         basis,
-        successor=np.minimum(reached, ell_star),
-        factor=damping ** np.maximum(reached - ell_star, 0),
-        join=damping ** np.maximum(counts[:, None] + counts - ell_star, 0),
+        ell_star,
+        lambda excess: damping**excess,
+        lambda both: damping ** np.maximum(both - ell_star, 0),
     )
 
 
 def length_counter(basis: Basis, longest: int, weight: float) -> Automaton:
-    """weight^length. The state is the length; the last, ``longest + 1``, takes all that are longer."""
-    counts = np.arange(longest + 2)
-    return Automaton(
+    """Undoes the truncation weight.
+
+    The state is the length; those above ``longest`` take all that are longer.
+    """
+    return _counting(
         basis,
-        successor=np.minimum(counts[:, None] + basis.lengths, longest + 1),
-        factor=np.tile(weight**basis.lengths, (len(counts), 1)),
-        join=np.ones((len(counts), len(counts))),
+        longest + 1,
+        lambda excess: np.ones(excess.shape) * weight**basis.lengths,
+        lambda both: np.ones(both.shape),
     )
 
 
 def rescaling(basis: Basis, weight: float) -> Automaton:
-    """weight^length with a single state. At weight 1 it leaves the operator as it is."""
-    return length_counter(basis, -1, weight)
+    """Undoes the truncation weight, with a single state. At weight 1 it leaves the operator as it is."""
+    return Automaton(basis, np.zeros((1, basis.size), int), weight ** basis.lengths[None], np.ones((1, 1)))

@@ -1,4 +1,9 @@
-"""Orthonormal bases for the operators on one site, under <A|B> = Tr[A†B] / dimension."""
+"""Orthonormal bases for the operators on one site, under <A|B> = Tr[ρ^½ A† ρ^½ B].
+
+An operator A is held as ρ^¼ A ρ^¼, times the root of the dimension. The inner product is then the plain
+Tr[A†B] / dimension, and gates, which commute with ρ, act as before. At half filling ρ is a multiple of the
+identity, and nothing changes.
+"""
 
 import functools
 import itertools
@@ -22,9 +27,16 @@ class Basis:
     """
 
     elements: Array  #: [σ, row, column]
-    lengths: Array  #: [σ]: the number of spins on which the element is not the identity
+    #: [σ]: the length that weighted truncation sees: the number of spins on which the element is not the
+    #: identity, or if Majorana operators are counted, on which it is X or Y.
+    lengths: Array
     charges: Array  #: [σ]
     group: Charges
+    #: [whether the string is read rightwards, the parity of its length so far, σ]: what the element adds to
+    #: the length that the dissipator sees. If that counts spins, the parity does not matter and has one
+    #: value.
+    growth: Array
+    dressing: Array  #: the diagonal of (dimension · ρ)^¼
     total: int = 0  #: the charge of the operator that is evolved: not 0 if it is odd under a Z₂
     phase: complex = 1  #: that operator's coefficients are divided by this: i if that makes them real
 
@@ -63,13 +75,20 @@ class Basis:
         }
 
     def coefficients(self, operator: Array, sites: int) -> Array:
-        """Expand a Hermitian matrix on some sites. Returns [σ1, ..., σn]."""
+        """Expand a Hermitian matrix on some sites, less its mean. Returns [σ1, ..., σn]."""
         dimension = self.elements.shape[1]
-        tensor = operator.reshape((dimension,) * (2 * sites))
+        dressing = functools.reduce(np.kron, [self.dressing] * sites)
+        tensor = (operator * np.outer(dressing, dressing)).reshape((dimension,) * (2 * sites))
         for left in range(sites, 0, -1):
             tensor = np.tensordot(tensor, self.elements.conj() / dimension, axes=([0, left], [1, 2]))
+        tensor.flat[0] = 0
         return (tensor / self.phase).real if self.group.real else tensor
 
     def string_lengths(self, sites: int) -> Array:
         """[σ1, ..., σn]: the length of each string."""
         return functools.reduce(np.add.outer, [self.lengths] * sites)
+
+    def damped_lengths(self) -> Array:
+        """[σ, τ]: the length of each two-site string as the dissipator sees it."""
+        first = self.growth[1, 0]
+        return first[:, None] + self.growth[1, first % self.growth.shape[1]]

@@ -38,7 +38,7 @@ class Transfer:
             # A real sector takes the move from a partner as the conjugate of this one.
             copies = group.copies(old) if group.copies(new) == 1 else 1
             is_real = group.copies(old) == group.copies(new) == 1
-            for run, move in automaton.runs[s]:
+            for run, move in automaton.reading(rightwards).runs[s]:
                 part = block[:, run] if rightwards else block[:, run].transpose(2, 1, 0)
                 part = np.ascontiguousarray(part.real, real) if is_real else np.ascontiguousarray(part, dtype)
                 self.moves.append((old, new, (copies * move**2).astype(real), part))

@@ -33,7 +33,7 @@ class _Cell:
         single: bool,
     ) -> None:
         basis = automaton.basis
-        self.automaton = automaton
+        self.automaton = automaton.reading(rightwards)
         self.protected, self.entry = {0, basis.total}, 0 if rightwards else basis.total
         #: transfers[j] leads from bond j to the other one
         self.transfers = [
@@ -146,6 +146,6 @@ def periodic_environments(
     """The left or the right environment of both bonds."""
     tolerance = min(max(TOLERANCE_PER_RESOLUTION * resolution, 1e-10), LOOSEST_TOLERANCE)
     cell = _Cell(tensors, bonds, automaton, rightwards, single)
-    for stage in automaton.stages:
+    for stage in cell.automaton.stages:
         cell.solve(stage, tolerance, work)
     return cell.environments

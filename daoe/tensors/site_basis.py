@@ -4,24 +4,33 @@ import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.charges import Charges
 
-#: (U(1) charges, whether it is odd under each Z₂, length) -> orthonormal matrices
-Classes = dict[tuple[tuple[int, ...], tuple[bool, ...], int], list[Array]]
+#: What an element is on one spin, as far as lengths care. If they count spins, all but the identity is a
+#: FLIP.
+IDENTITY, FLIP, Z = 0, 1, 2
+#: (U(1) charges, whether it is odd under each Z₂, its kind on each spin) -> orthonormal matrices
+Classes = dict[tuple[tuple[int, ...], tuple[bool, ...], tuple[int, ...]], list[Array]]
+
+
+class Spin(NamedTuple):
+    populations: tuple[float, ...]  #: of its states in the ensemble
+    majorana: bool = False  #: whether the length of a string counts Majorana operators, and not spins
 
 
 def site_basis(
-    states: int,
+    spin: Spin,
     spins: int,
     rotations: Sequence[Sequence[int]] = (),
     parities: Sequence[Array] = (),
     flip: Array | None = None,
 ) -> Basis:
-    """The basis of a site that holds ``spins`` spins of ``states`` states each.
+    """The basis of a site that holds some equal spins.
 
     Args:
         rotations: For each U(1), the integers w with which Σ_k w[k] Sz_k is conserved.
@@ -31,30 +40,57 @@ def site_basis(
     Checkpoints rely on the order of the elements.
     """
     group = Charges(len(parities), real=not rotations or flip is not None)
-    classes = _products(states, spins, rotations)
+    classes = _products(spin, spins, rotations)
     for unitary in parities:
         classes = _split_by_parity(classes, unitary)
     if rotations and flip is not None:
         classes = {key: _made_real(matrices, flip) for key, matrices in classes.items()}
 
     entries = [
-        (matrix, length, group.pack(integers, odd))
-        for (integers, odd, length), matrices in classes.items()
+        (matrix, kinds, group.pack(integers, odd))
+        for (integers, odd, kinds), matrices in classes.items()
         for matrix in matrices
     ]
     entries = [entry for entry in entries if group.is_computed(entry[2])]
-    entries += [(m.conj().T, length, group.partner(s)) for m, length, s in entries if group.partner(s) != s]
-    entries.sort(key=lambda entry: (group.order(entry[2]), entry[1]))
-    elements, lengths, charges = zip(*entries, strict=True)
-    return Basis(np.array(elements, dtype=complex), np.array(lengths), np.array(charges), group)
+    entries += [(m.conj().T, kinds, group.partner(s)) for m, kinds, s in entries if group.partner(s) != s]
+    entries.sort(
+        key=lambda entry: (group.order(entry[2]), [_growth(entry[1], odd, spin.majorana) for odd in (0, 1)])
+    )
+    elements, all_kinds, charges = zip(*entries, strict=True)
+    parities_of_count = (0, 1) if spin.majorana else (0,)
+    growth = [
+        [[_growth(kinds[::way], odd, spin.majorana) for kinds in all_kinds] for odd in parities_of_count]
+        for way in (-1, 1)
+    ]
+    dressing = functools.reduce(
+        np.kron, [(len(spin.populations) * np.array(spin.populations)) ** 0.25] * spins
+    )
+    lengths = np.count_nonzero(np.array(all_kinds) == FLIP, axis=1)
+    return Basis(
+        np.array(elements, dtype=complex), lengths, np.array(charges), group, np.array(growth), dressing
+    )
 
 
-def _single_spin(states: int) -> list[tuple[Array, int]]:
-    """(element, its change of Sz): the identity, the traceless diagonal matrices, and the matrix units."""
-    elements = [(np.eye(states), 0)]
+def _growth(kinds: Sequence[int], odd: int, majorana: bool = True) -> int:
+    """By how much an element lengthens a string, whose count so far is odd or even.
+
+    Between two flips a Jordan–Wigner string is open, and there it is the identity that costs two operators.
+    """
+    if not majorana:
+        return kinds.count(FLIP)
+    count = odd
+    for kind in kinds:
+        count += 1 if kind == FLIP else 2 * ((kind == Z) != count % 2)
+    return count - odd
+
+
+def _single_spin(populations: Sequence[float]) -> list[tuple[Array, int]]:
+    """(element, its change of Sz): the identity, the diagonal matrices of mean 0, and the matrix units."""
+    states, roots = len(populations), np.sqrt(populations)
+    elements = [(np.diag(roots * np.sqrt(states)), 0)]
     for k in range(1, states):
-        diagonal = np.r_[np.ones(k), -k, np.zeros(states - k - 1)]
-        elements.append((np.diag(diagonal * np.sqrt(states / (k * (k + 1)))), 0))
+        diagonal = np.r_[roots[:k], -sum(populations[:k]) / roots[k], np.zeros(states - k - 1)]
+        elements.append((np.diag(diagonal * np.sqrt(states) / np.linalg.norm(diagonal)), 0))
     for row, column in itertools.permutations(range(states), 2):
         unit = np.zeros((states, states))
         unit[row, column] = np.sqrt(states)
@@ -62,14 +98,18 @@ def _single_spin(states: int) -> list[tuple[Array, int]]:
     return elements
 
 
-def _products(states: int, spins: int, rotations: Sequence[Sequence[int]]) -> Classes:
+def _products(spin: Spin, spins: int, rotations: Sequence[Sequence[int]]) -> Classes:
     """All products of single-spin elements. Those without a U(1) charge are made Hermitian."""
-    single = _single_spin(states)
+    single = _single_spin(spin.populations)
     classes: Classes = defaultdict(list)
     for choice in itertools.product(range(len(single)), repeat=spins):
         matrix = functools.reduce(np.kron, [single[k][0] for k in choice])
         integers = tuple(int(np.dot(weights, [single[k][1] for k in choice])) for weights in rotations)
-        members = classes[integers, (), int(np.count_nonzero(choice))]
+        if spin.majorana:
+            kinds = tuple(FLIP if single[k][1] else Z if k else IDENTITY for k in choice)
+        else:  # only their number matters
+            kinds = tuple(sorted(FLIP if k else IDENTITY for k in choice))
+        members = classes[integers, (), kinds]
         if any(integers) or np.array_equal(matrix, matrix.T):
             members.append(matrix)
         elif np.triu(matrix).any():  # this element and its adjoint give two Hermitian ones
@@ -79,10 +119,10 @@ def _products(states: int, spins: int, rotations: Sequence[Sequence[int]]) -> Cl
 
 def _split_by_parity(classes: Classes, unitary: Array) -> Classes:
     split: Classes = {}
-    for (integers, odd, length), matrices in classes.items():
+    for (integers, odd, kinds), matrices in classes.items():
         for sign in (1, -1):
             if part := _orthonormal([m + sign * unitary @ m @ unitary.conj().T for m in matrices]):
-                split[integers, (*odd, sign < 0), length] = part
+                split[integers, (*odd, sign < 0), kinds] = part
     return split
 
 

@@ -53,3 +53,7 @@ def test_integrable_models_are_recognised(model, integrable):
 )
 def test_densities_that_mix(model, partner):
     assert mixing_partner(model) == partner
+
+
+def test_away_from_half_filling_the_spin_overlaps_the_energy():
+    assert mixing_partner(xxz(1, 0.5), filling=0.2) == "the energy"

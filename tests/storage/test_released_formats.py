@@ -21,6 +21,7 @@ def test_results_open_whole(name):
         assert result[key].equals(variable)
     assert result.model.name in repr(result)
     assert daoe.plot(result).axes
+    assert (result.settings["filling"], result.settings["dissipator"]) == (0.5, "spin")
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import math
 
 from daoe.engines.density import longest_string
+from daoe.engines.settings import Physics
 from daoe.models import Model, Term, chain, dynamics
 
 #: Small enough for full matrices, and for an MPS that truncates nothing.
@@ -19,7 +20,7 @@ def run(model, sites, periods, gamma=0.4):
     return {
         "model": _cut(model, sites),
         "sites": sites,
-        "ell_star": max(longest_string(model), 2),
+        "ell_star": max(longest_string(model, Physics(sites=None, t_max=1)), 2),
         "gamma": gamma,
         "period": period(model),
         "t_max": periods * period(model),

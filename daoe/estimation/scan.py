@@ -1,0 +1,107 @@
+"""Estimates at several values of one parameter, as one dataset."""
+
+import json
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from daoe.errors import InputError, RunError
+from daoe.estimation import budget
+from daoe.estimation.estimate import Estimator
+from daoe.estimation.plan import Plan
+from daoe.models import files
+from daoe.models.model import Model
+from daoe.models.terms import parameter_name
+from daoe.runs.single import Progress
+from daoe.runs.sweep import Sweep
+from daoe.schema import read_number
+from daoe.storage import results
+
+MOST_POINTS = 1000
+
+
+class Point(NamedTuple):
+    value: float
+    model: Model
+    plan: Plan
+
+
+def points(model: Model, asked: Plan, vary: Any) -> tuple[str, list[Point]]:
+    """The name of what is varied, and each point. All are checked before any is computed."""
+    if isinstance(vary, str) and "=" in vary:
+        word, _, listed = vary.partition("=")
+        vary = {word: listed.split(",")}
+    if not (isinstance(vary, Mapping) and len(vary) == 1 and np.ndim(next(iter(vary.values()))) == 1):
+        raise InputError(f"vary: give one name and its values, as in gz=0.5,0.7,0.9, not {vary!r:.60}")
+    ((word, listed),) = vary.items()
+    try:
+        name = parameter_name(str(word).strip(), {"filling": None} | model.parameters)
+        values = list(dict.fromkeys(map(read_number, listed)))
+    except ValueError as error:
+        raise InputError(f"vary: {error}") from None
+    if not 0 < len(values) <= MOST_POINTS or any(value.imag for value in values):
+        raise InputError(f"vary: give 1 to {MOST_POINTS} real values")
+
+    found = []
+    for value in (value.real for value in values):
+        try:
+            if name in model.parameters:
+                found.append(Point(value, files.with_parameters(model, {name: value}), asked))
+            else:
+                found.append(Point(value, model, Plan(**dict(asked, filling=value))))
+            found[-1].plan.resolved(found[-1].model)
+        except InputError as error:
+            raise InputError(f"at {name} = {value:g}: {error}") from None
+    return name, found
+
+
+def compute(
+    model: Model,
+    asked: Plan,
+    vary: Any,
+    sweep: Sweep,
+    progress: Progress | None,
+    report: Callable[[xr.Dataset], None] | None,
+) -> xr.Dataset:
+    """One point after another, each on all workers. ``report`` gets the scan so far after each."""
+    name, todo = points(model, asked, vary)
+    outcomes: list[xr.Dataset | str] = []
+    for point in todo:
+        sweep.forget()
+        shown = (lambda share: progress((len(outcomes) + share) / len(todo))) if progress else None
+        try:
+            outcomes.append(Estimator(point.model, point.plan, sweep, shown, None).compute())
+        except (RunError, InputError) as error:
+            outcomes.append(f"failed: {error}")
+        data = _dataset(model, asked, name, todo, outcomes)
+        if report:
+            report(data)
+    return data
+
+
+def _dataset(
+    model: Model, asked: Plan, name: str, todo: list[Point], outcomes: list[xr.Dataset | str]
+) -> xr.Dataset:
+    """A point that failed, or has not been reached, is NaN and unconverged."""
+    numbers, sources = np.full((2, len(todo)), np.nan), np.full((len(todo), len(budget.SOURCES)), np.nan)
+    verdicts, warnings = ["unconverged"] * len(todo), []
+    for k, point in enumerate(todo):
+        outcome = outcomes[k] if k < len(outcomes) else "not computed; repeat the command to go on"
+        if isinstance(outcome, xr.Dataset):
+            numbers[:, k], verdicts[k] = (outcome.D, outcome.error), outcome.attrs["verdict"]
+            sources[k] = outcome.budget.reindex(source=list(budget.SOURCES))
+        texts = [outcome] if isinstance(outcome, str) else json.loads(outcome.attrs["warnings"])
+        warnings += [f"at {name} = {point.value:g}: {text}" for text in texts]
+    data = xr.Dataset(
+        {
+            "D": ("value", numbers[0]),
+            "error": ("value", numbers[1]),
+            "verdict": ("value", verdicts),
+            "budget": (("value", "source"), sources),
+        },
+        {"value": [point.value for point in todo], "source": list(budget.SOURCES)},
+        {"parameter": name},
+    )
+    return results.labelled(data, "scan", model, asked, warnings)

@@ -8,19 +8,23 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import daoe
+from validation.support import sizes
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
-SMALL_GRID = {"chi": (6, 8), "ell_star": 3, "gamma": (0.2, 0.4), "t_max": 8}
+SMALL_GRID = {"chi": 6, "ell_star": 3, "gamma": 0.2, "t_max": 4}
 #: Of two flags with one name, the last counts.
+SMALL_ESTIMATE = "--chi 6 --ell-star 3 --gamma 0.2 --t-max 4 --workers 1"
 SMALL_FLAGS = {
+    "scan": SMALL_ESTIMATE,
     "run": "--chi 6",
     "check": "--chi 6",
-    "diffusion": "--chi 6,8 --ell-star 3 --gamma 0.2,0.4 --t-max 8 --workers 1",
+    "diffusion": SMALL_ESTIMATE,
 }
 
 
@@ -78,7 +82,13 @@ def test_the_notebook(cheap):
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_an_example_passes_its_validation(path):
+def test_an_example_equals_full_matrices(path):
+    run = sizes.small_run(daoe.models.load(path), periods=1)
+    np.testing.assert_allclose(daoe.run(**run, chi=256).msd, daoe.exact(**run).msd, rtol=1e-3, atol=1e-12)
+
+
+def test_the_validation_of_a_users_model():
+    path = ROOT / "examples" / "spinless_fermions.toml"
     command = [
         sys.executable,
         "-m",

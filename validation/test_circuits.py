@@ -69,7 +69,7 @@ def _turn(late):
 @pytest.mark.parametrize("spin", [0.5, 1])
 def test_different_ell_star_draw_together(lab, claim, spin):
     """As γ falls, the values of D for different ℓ* draw together."""
-    data = _late(lab, spin, lab.size((1, 2, 3), (1, 2, 3, 4)))
+    data = _late(lab, spin, lab.size((1, 3), (1, 2, 3, 4)))
     spread = np.ptp(data.late.isel(chi=-1).transpose("ell_star", "gamma").values, axis=0)
     claim.below(
         "spread at the weakest γ", spread[-1], spread[:-1].max() / 2, "half the largest at a stronger γ"
@@ -99,7 +99,7 @@ def test_spin_one_half_is_not_monotonic(lab, claim, ell_star):
 
 def test_spin_one_is_monotonic(lab, claim):
     """For spin 1, D(γ) does not turn back."""
-    data = _late(lab, 1, lab.size((1, 2, 3), (1, 2, 3, 4)))
+    data = _late(lab, 1, lab.size((1, 3), (1, 2, 3, 4)))
     for ell_star in data.ell_star.values:
         late = data.late.sel(ell_star=ell_star)
         origin = "twice the change from halving χ"

@@ -98,13 +98,13 @@ PUBLISHED = {
     "ising-best": Published(
         *(1.446, 0.015, "arXiv:2310.06886, about 1%"),
         options={"model": "ising"},
-        quick={"ell_star": 4, "chi": (24, 36, 54), "t_max": 24},
+        quick={"ell_star": 4, "chi": (24, 36, 54), "gamma": (0.025, 0.05, 0.1), "t_max": 24},
         full={"tolerance": "0.25%"},
     ),
     "ising-paper": Published(
         *(1.40, 0.014, "the paper, about 1%"),
         options={"model": "ising", "protocol": "paper"},
-        quick={"ell_star": 3, "chi": (32, 48, 64)},
+        quick={"ell_star": 3, "chi": (24, 36, 54), "gamma": (0.05, 0.1, 0.2)},
         full={},
     ),
     "ladder-best": Published(

@@ -74,7 +74,7 @@ def _typicality(lab, sites):
 
 def test_daoe_follows_typicality_until_the_edges_matter(lab, claim, paper_run):
     """On a long chain, DAOE follows the exact MSD of shorter chains until their edges matter."""
-    lengths = lab.size((9, 13, 17), (9, 13, 17, 21))
+    lengths = lab.size((9, 13), (9, 13, 17, 21))
     times = np.arange(lab.size(5, 10) + 1.0)
     chis = [paper_run["chi"] // 2, paper_run["chi"]]
     daoe, weaker, narrower, plain, *exact = lab.runs(

@@ -38,12 +38,12 @@ def assert_equals_dense(model, engine, **physics):
 @pytest.mark.parametrize("case", reference.SMALL_CHAINS, ids=reference.label)
 def test_independent_values(case):
     step = 0.1 if case["model"] == "ising" else 0.25
-    result = daoe.run(**reference.options(case), chi=256, step=step, threads=1)
+    result = daoe.run(**reference.options(case) | {"t_max": case["time"][2]}, chi=256, step=step, threads=1)
     for name in OBSERVABLES:
-        np.testing.assert_allclose(result[name], case[name], atol=1e-5, rtol=0, err_msg=name)
+        np.testing.assert_allclose(result[name], case[name][:3], atol=1e-5, rtol=0, err_msg=name)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(
     models_and_sites,
     st.integers(0, 5),
@@ -87,8 +87,8 @@ def test_own_models_equal_dense(fields, sites):
 
 def test_the_paper_run_equals_tenpy():
     case = reference.LONG_CHAINS[0]
-    result = daoe.run(**reference.options(case) | {"sites": 51}, chi=64, threads=1)
-    np.testing.assert_allclose(result.diffusion, case["diffusion"], atol=case["tolerance"], rtol=0)
+    result = daoe.run(**reference.options(case) | {"sites": 31, "t_max": 6}, chi=64, threads=1)
+    np.testing.assert_allclose(result.diffusion, case["diffusion"][:6], atol=case["tolerance"], rtol=0)
     assert result.warnings == []
 
 

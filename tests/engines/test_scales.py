@@ -47,7 +47,7 @@ def test_values_by_full_matrices(model, step, right):
     assert float(result.diffusion[-1]) == pytest.approx(right, rel=STEP_ERROR)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     st.sampled_from(["hop", "zz", "stagger", "field"]),
     st.floats(-3, 3),

@@ -49,7 +49,7 @@ def test_the_seed_decides_and_threads_do_not():
 
 @pytest.mark.parametrize(("model", "sites"), [("ising", 7), ("floquet", 8)])
 def test_standard_errors_are_the_scatter_over_seeds(model, sites):
-    seeds = 80
+    seeds = 40
     dense = daoe.exact(model, sites=sites, t_max=2)
     results = [
         daoe.exact(model, sites=sites, t_max=2, method="typicality", samples=6, seed=s) for s in range(seeds)

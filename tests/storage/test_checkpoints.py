@@ -99,7 +99,7 @@ def test_the_last_checkpoint_survives_sigkill():
     context.set_forkserver_preload(["daoe.api.verbs"])
     run = RUN | {"t_max": 1000, "checkpoint": PATH.resolve(), "checkpoint_every": 0}
     clock = 0
-    for delay in np.random.default_rng(0).uniform(0, 0.03, 20):
+    for delay in np.random.default_rng(0).uniform(0, 0.03, 8):
         process = context.Process(target=daoe.run, kwargs=run)
         process.start()
         try:

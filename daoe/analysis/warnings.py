@@ -14,9 +14,12 @@ EDGE_LOSS = 0.005
 SUM_RULE_DRIFT = 0.005
 #: Rounding leaves about 1e-14 in the MSD of a finite chain, which is 0.1% of this.
 SMALLEST_MSD = 1e-11
-#: A rule of thumb from the Ising chain and the ladder: D on the infinite chain is off by about 1% when the
-#: discarded weight, times truncation_weight to this power, reaches this size.
-DISCARDED_POWER, DISCARDED_WEIGHT = 14, 0.25
+#: A rule of thumb for the infinite chain, from the Ising chain, the ladder and three XXZ chains. The
+#: discarded weight, times truncation_weight to this power, is about that of the unweighted operator.
+DISCARDED_POWER = 14
+#: What that costs D, relatively: all of it, and what is discarded after this many times the time of its peak.
+EARLY_COST, LATE_COST, LATE_FROM = 0.04, 1.0, 4
+TRUNCATION_ERROR = 0.01
 #: The default step costs up to 0.1% of D. This is the factor of ten more at which a chosen one is doubtful.
 TROTTER_GROWTH = 10
 
@@ -38,13 +41,13 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
                 f"the sum rule drifts: |1 − Σ C_j| reaches {drift.max():.2g} at "
                 f"t = {data.time.values[drift.argmax()]:g}; {fix}"
             )
-    elif isinstance(physics, Settings):
-        discarded = float(data.discarded_weight[-1])
-        if discarded * physics.truncation_weight**DISCARDED_POWER > DISCARDED_WEIGHT:
-            found.append(
-                f"truncation discarded a weight of {discarded:.2g}, which can move D by a percent or more; "
-                "raise chi and compare"
-            )
+    elif (
+        isinstance(physics, Settings) and truncation_error(data, physics.truncation_weight) > TRUNCATION_ERROR
+    ):
+        found.append(
+            f"truncation discarded a weight of {float(data.discarded_weight[-1]):.2g}, which can move D by "
+            f"{truncation_error(data, physics.truncation_weight):.0%} or more; raise chi and compare"
+        )
     if isinstance(physics, Settings) and physics.step:
         default = default_step(model, physics.order)
         if (physics.step / default) ** physics.order > TROTTER_GROWTH:
@@ -52,6 +55,17 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
                 f"the Trotter step {physics.step:.3g} is long for these couplings; use {default:.2g}"
             )
     return found
+
+
+def truncation_error(data: xr.Dataset, weight: float) -> float:
+    """The relative error of the late D(t), roughly.
+
+    Most weight is discarded in an early peak, from long strings that would hardly have returned. If losses go
+    on long after it, they are from a part of the current that is slow to decay, and that carries much of D.
+    """
+    losses = np.diff(data.discarded_weight.values) * weight**DISCARDED_POWER
+    late = data.interval.values > LATE_FROM * data.interval.values[losses.argmax()]
+    return float(EARLY_COST * losses.sum() + LATE_COST * losses[late].sum())
 
 
 def ensemble_notes(model: Model, physics: Physics) -> list[str]:

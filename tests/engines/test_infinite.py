@@ -3,9 +3,11 @@ import math
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import daoe
 from daoe import engines
+from daoe.analysis.warnings import truncation_error
 from daoe.engines.settings import Settings
 from daoe.models import Model, Term
 from daoe.tensors.blocks import to_dense
@@ -132,3 +134,16 @@ def test_the_summary_and_the_result_name_the_symmetries():
     assert result.symmetries == ["Sz", "leg exchange", "spin flip"]
     assert "symmetries used: Sz, leg exchange, spin flip" in repr(result)
     assert daoe.run(result.model, **result.settings).msd.equals(result.msd)
+
+
+def test_late_losses_of_a_slow_current_are_warned_of():
+    """Both discard the same in all: in one peak like the Ising chain, or steadily like XXZ."""
+    time = np.arange(33.0)
+    peak = 0.006 * (1 - np.exp(-((time / 5) ** 3)))
+
+    def error(discarded):
+        return truncation_error(
+            xr.Dataset({"discarded_weight": ("time", discarded)}, {"interval": time[1:] - 0.5}), 1.3
+        )
+
+    assert error(peak) < 0.01 < 0.03 < error(0.5 * peak + 0.003 * time / 32)

@@ -3,15 +3,16 @@
 Both functions return C and MSD − MSD(0), at the times 0, spacing, 2·spacing, ...
 """
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.interpolate
 
 from .chain import Array, Progress
 from .chebyshev import series
-from .local import Mapper, Operator, add_multiple
+from .local import Mapper, add_multiple
 from .ring import Ring
 
 #: From this dimension on, states are in single precision. Its rounding stays far below their noise.
@@ -21,7 +22,8 @@ TOLERANCE = {np.float32: 1e-6, np.float64: 1e-10}
 #: C is sampled at most this far apart, in units of the inverse spectral width of one bond.
 SAMPLING_ANGLE = 1.2
 #: At the peak: arrays of two states each for typicality, and complex matrices for the dense method.
-STATE_PAIRS, MATRICES = 5, 6
+STATE_PAIRS, MATRICES = 9, 6
+TIMES_PER_SERIES = 4
 
 
 def memory(dimension: float, dense: bool) -> float:
@@ -71,16 +73,12 @@ def typical(
     current: Callable[[Array, Mapper], Array]
     if ring.sample.gate is not None:
         current, between = ring.circuit_current, round(spacing)
-
-        def advance(states: Array) -> Array:
-            return ring.layer(ring.layer(states, 0, run), 1, run)
+        history = functools.partial(_circuit_history, ring)
     else:
-        current, hamiltonian = ring.current().times, ring.hamiltonian()
-        between = math.ceil(spacing * ring.bond_width() / SAMPLING_ANGLE)
-        between = max(between, math.ceil(4 / intervals))  # enough samples for the spline
-
-        def advance(states: Array) -> Array:
-            return _evolve(states, hamiltonian, spacing / between, run)
+        current = ring.current().times
+        # At least four samples, for the spline.
+        between = math.ceil(max(spacing * ring.bond_width() / SAMPLING_ANGLE, 4 / intervals))
+        history = functools.partial(_hamiltonian_history, ring, spacing / between)
 
     # Scaled to about 1, so that the user's units cannot overflow single precision.
     moved = current(state.astype(np.float64), run)
@@ -88,9 +86,8 @@ def typical(
     states: Array = np.concatenate([state, moved / size], axis=1, dtype=dtype)
     del phases, state, moved
     values = []
-    for step in range(between * intervals + 1):
-        states = advance(states) if step else states
-        values.append(np.einsum("ai,ai->", states[:, 1], current(states[:, :1], run)[:, 0], dtype=float))
+    for step, now in enumerate(history(states, between * intervals, run)):
+        values.append(np.einsum("ai,ai->", now[:, 1], current(now[:, :1], run)[:, 0], dtype=float))
         if progress:
             progress(step / (between * intervals))
     correlation = np.array(values) * size / (ring.dimension * ring.sites * ring.initial_moments()[0])
@@ -103,19 +100,35 @@ def _complex(states: Array) -> Array:
     return np.asarray(states[0] + 1j * states[1])
 
 
-def _evolve(states: Array, hamiltonian: Operator, duration: float, run: Mapper) -> Array:
-    """exp(−iHt) times the states, which are overwritten.
+def _circuit_history(ring: Ring, states: Array, steps: int, run: Mapper) -> Iterator[Array]:
+    yield states
+    for _ in range(steps):
+        yield (states := ring.layer(ring.layer(states, 0, run), 1, run))
 
-    With φ_k = (−i)^k T_k(H/r) ψ, φ_(k+1) = φ_(k−1) − 2i (H/r) φ_k.
+
+def _hamiltonian_history(ring: Ring, step: float, states: Array, steps: int, run: Mapper) -> Iterator[Array]:
+    """exp(−iHt) times the states, up to a phase, at t = 0, step, 2·step, ... The states are overwritten.
+
+    The terms φ_k = (−i)^k T_k(H/r) ψ of the Chebyshev series obey φ_(k+1) = φ_(k−1) − 2i (H/r) φ_k. One such
+    series serves several times, since a long one has fewer terms for each unit of time.
     """
-    radius = max(map(abs, hamiltonian.bounds()))
-    coefficients = series(radius * duration, TOLERANCE[states.dtype.type]).astype(states.dtype)
-    result, older, newer = coefficients[0] * states, np.zeros_like(states), states
-    for order, coefficient in enumerate(coefficients[1:], start=1):
-        hamiltonian.add_to(older, newer, (-1j if order == 1 else -2j) / radius, run)
-        older, newer = newer, older
-        add_multiple(result, newer, coefficient, run)
-    return np.asarray(result)
+    hamiltonian = ring.hamiltonian()
+    radius = hamiltonian.centre()
+    yield states
+    for done in range(0, steps, TIMES_PER_SERIES):
+        times = step * np.arange(1, min(TIMES_PER_SERIES, steps - done) + 1)
+        coefficients = [series(radius * time, TOLERANCE[states.dtype.type]).tolist() for time in times]
+        results = [each[0] * states for each in coefficients]
+        older, newer = np.zeros_like(states), states
+        for order in range(1, max(map(len, coefficients))):
+            hamiltonian.add_to(older, newer, (-1j if order == 1 else -2j) / radius, run)
+            older, newer = newer, older
+            for result, each in zip(results, coefficients, strict=True):
+                if order < len(each):
+                    add_multiple(result, newer, each[order], run)
+        del older, newer
+        while results:
+            yield (states := results.pop(0))
 
 
 def _sum_twice(correlation: Array, between: int) -> tuple[Array, Array]:

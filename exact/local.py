@@ -37,23 +37,32 @@ class Operator:
         self.windows: dict[int, Array] = defaultdict(int)  # type: ignore[arg-type]
         #: the terms that wrap round, by how many sites they have at the end of the ring and at its start
         self.wrapped: dict[tuple[int, int], Array] = defaultdict(int)  # type: ignore[arg-type]
-        start = 0
-        for (first, matrix), own in sorted(zip(terms, widths, strict=True), key=lambda term: term[0][0]):
+        # From the end, because a matrix is slow to apply if just a few basis states lie behind its index.
+        start = sites - width
+        for (first, matrix), own in sorted(
+            zip(terms, widths, strict=True), key=lambda term: -term[0][0] - term[1]
+        ):
             if first + own > sites:
                 self.wrapped[sites - first, first + own - sites] += matrix
                 continue
-            if first + own > start + width:
-                start = min(first, sites - width)
+            if first < start:
+                start = max(first + own - width, 0)
             self.windows[start] += self._padded(matrix, first - start, start + width - first - own)
         self.width = width
 
     def _padded(self, matrix: Array, before: int, after: int) -> Array:
         return np.kron(np.kron(np.eye(self.size**before), matrix), np.eye(self.size**after))
 
-    def bounds(self) -> tuple[float, float]:
-        """Of the spectrum of a Hermitian sum: the sums of the extreme eigenvalues of its parts."""
+    def centre(self) -> float:
+        """Shift a Hermitian sum so that its spectrum lies about 0.
+
+        Returns a bound on its radius, from its parts.
+        """
         spectra = [np.linalg.eigvalsh(matrix) for matrix in (*self.windows.values(), *self.wrapped.values())]
-        return sum(each[0] for each in spectra), sum(each[-1] for each in spectra)
+        lowest, highest = (sum(each[end] for each in spectra) for end in (0, -1))
+        window = next(iter(self.windows.values()))
+        window -= np.eye(len(window)) * (highest + lowest) / 2
+        return float(highest - lowest) / 2
 
     def add_to(self, target: Array, source: Array, factor: complex = 1, run: Mapper = map) -> None:
         """target += factor · operator · source."""

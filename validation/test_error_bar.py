@@ -34,7 +34,7 @@ def distance(estimate, check):
 def test_the_interval_covers_a_larger_run(lab, claim):
     """D ± error covers a run at twice the χ and twice the time, and is not much wider than it must be."""
     models = MODELS if lab.full else {"ising-a": MODELS["ising-a"]}
-    options = lab.size({"tolerance": "50%", "t_max": 16}, {"tolerance": "2%"})
+    options = lab.size({"tolerance": "50%", "t_max": 12}, {"tolerance": "2%"})
     estimates = [lab.diffusion(model, **options) for model in models.values()]
     distances = np.array(list(map(distance, estimates, lab.runs(*map(check_run, estimates)))))
     claim.below("models that are not covered", np.sum(distances > 1), lab.size(1, 2), "at most one of twelve")

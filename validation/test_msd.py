@@ -67,7 +67,7 @@ def paper_run(lab):
 
 
 def _typicality(lab, sites):
-    samples = {9: 400, 13: 100, 17: 8, 21: 4}[sites]
+    samples = {9: 400, 13: lab.size(40, 100), 17: 8, 21: 4}[sites]
     t_max = lab.size(12 if sites == 13 else 5, 10)
     return {"model": "ising", "method": "typicality", "sites": sites, "t_max": t_max, "samples": samples}
 

@@ -18,7 +18,7 @@ def runs(lab):
         "period": 2,
         "t_max": 50,
     }
-    chis = lab.size((57, 85, 128), (128, 192, 288))
+    chis = lab.size((85, 128, 192), (128, 192, 288))
     return dict(
         zip(chis, lab.runs(*(run | {"chi": chi, "truncation_weight": 1.3} for chi in chis)), strict=True)
     )

@@ -28,14 +28,14 @@ def default_step(model: Model, order: int) -> float:
     frequency = dynamics.frequency(model)
     hamiltonian = dynamics.hamiltonian(model, chain.sample_sites(model))
     density = chain.local_sum(model, chain.density_terms(model), chain.sample_sites(model))
-    sites = _strongest_stretch(hamiltonian)
+    sites = _strongest_segment(hamiltonian)
     error = _hamiltonian_error([hamiltonian.folded(j) for j in sites[:-1]], order, 1 / frequency)
     step = min((HAMILTONIAN_ERROR / max(error, 1e-300)) ** (1 / order), LONGEST_ANGLE) / frequency
     error = _displacement_error(hamiltonian.restricted(sites), density.restricted(sites), order, step)
     return float(step / max(error / DISPLACEMENT_ERROR, 1) ** (1 / order))
 
 
-def _strongest_stretch(hamiltonian: LocalSum) -> range:
+def _strongest_segment(hamiltonian: LocalSum) -> range:
     """As many neighbouring sites as fit in a small matrix."""
     size, sizes = len(hamiltonian.onsite[0]), hamiltonian.sizes()
     ends = 1 if len(sizes) > 3 and sizes[1:-1].any() else 0

@@ -141,11 +141,11 @@ class Estimator:
         assert plan.ell_star
         # Signs that a longer run was about to test prove nothing yet.
         untested = bool(stop and found.signs and not self.integrable)
-        doubts = [INTEGRABLE] * self.integrable + [f"{sign}, so far" for sign in found.signs if untested]
+        objections = [INTEGRABLE] * self.integrable + [f"{sign}, so far" for sign in found.signs if untested]
         binding = stop and (interim or not self._is_complete(plan))
         judged = budget.Budget(found.value, found.measured, found.grid) if untested else found
         name, warnings = verdict.verdict(
-            self.asked, plan, judged, doubts + ([stop] if stop and binding else [])
+            self.asked, plan, judged, objections + ([stop] if stop and binding else [])
         )
         warnings += ([stop] if stop and not binding else []) + self.notes
         if len(plan.ell_star) == 1:

@@ -27,19 +27,22 @@ SOURCES = {
 ENOUGH = 3
 
 
-def verdict(asked: Plan, plan: Plan, budget: Budget, doubts: list[str]) -> tuple[str, list[str]]:
-    """The verdict and its reasons. ``doubts`` are further reasons, any of which rules out ``converged``."""
+def verdict(asked: Plan, plan: Plan, budget: Budget, objections: list[str]) -> tuple[str, list[str]]:
+    """The verdict and its reasons.
+
+    ``objections`` are further reasons, any of which rules out ``converged``.
+    """
     assert plan.gamma and plan.chi
     if budget.signs:
         return "not-diffusive", [
             f"{' and '.join(budget.signs)}: transport is faster than diffusive on these time scales, "
             "and the number is not a diffusion constant",
-            *doubts,
+            *objections,
         ]
     if budget.value == 0:
-        return "not-diffusive", ["the density has no current, so nothing is transported", *doubts]
+        return "not-diffusive", ["the density has no current, so nothing is transported", *objections]
 
-    reasons = [*doubts, *_too_large(asked, budget)]
+    reasons = [*objections, *_too_large(asked, budget)]
     reasons += [
         f"the error from {SOURCES[source].name} was not measured, and counts as all of D"
         for source, error in budget.measured.items()

@@ -183,8 +183,8 @@ def sample_sites(model: Definition) -> int:
 
 
 @remembered
-def telling_stretches(model: Definition) -> list[range]:
-    """Stretches of the sample chain such that a local law which holds on them holds everywhere.
+def representative_segments(model: Definition) -> list[range]:
+    """Segments of the sample chain such that a local law which holds on them holds everywhere.
 
     The laws are linear in the amplitudes of H near a site, in those of the density, or in both. On a long
     chain it is therefore enough to try the ends, and sites whose products of amplitudes span all others.
@@ -217,5 +217,5 @@ def _spanning_rows(matrix: Matrix) -> Matrix:
     return np.asarray(pivots[: np.count_nonzero(sizes > 1e-12 * sizes[0])])
 
 
-def telling_bonds(model: Definition) -> list[int]:
-    return [j for stretch in telling_stretches(model) for j in stretch if j < sample_sites(model) - 1]
+def representative_bonds(model: Definition) -> list[int]:
+    return [j for segment in representative_segments(model) for j in segment if j < sample_sites(model) - 1]

@@ -28,7 +28,7 @@ def check_model(model: Definition) -> None:
 
     def antihermitian(terms: Sequence[Term]) -> Iterable[Matrix]:
         parts = chain.local_sum(model, terms, sites)
-        return (m - m.conj().T for m in map(parts.folded, chain.telling_bonds(model)))
+        return (m - m.conj().T for m in map(parts.folded, chain.representative_bonds(model)))
 
     def antihermitian_generator(terms: Sequence[Term]) -> Iterable[Matrix]:
         generator = chain.gate_generator(model, terms)
@@ -61,7 +61,7 @@ def conserves_spin(model: Definition) -> bool:
     sz = chain.local_sum(model, chain.spin_terms(model), 2).folded(0).diagonal().real
     changes = np.abs(np.subtract.outer(sz, sz)) > 0.5
     sums = [chain.local_sum(model, terms, sites) for terms in (model.terms, chain.density_terms(model))]
-    matrices = [parts.folded(j) for parts in sums for j in chain.telling_bonds(model)]
+    matrices = [parts.folded(j) for parts in sums for j in chain.representative_bonds(model)]
     if model.is_circuit:
         matrices.append(chain.circuit_gate(model))
     return all(np.abs(matrix[changes]).max() <= TOLERANCE * np.abs(matrix).max() for matrix in matrices)
@@ -132,7 +132,7 @@ def _pair_commutators(model: Definition, matrix: Matrix, density: LocalSum) -> l
     one = np.eye(len(density.onsite[0]))
     pairs = [
         np.kron(density.onsite[j], one) + np.kron(one, density.onsite[j + 1])
-        for j in chain.telling_bonds(model)
+        for j in chain.representative_bonds(model)
     ]
     return [matrix @ pair - pair @ matrix for pair in pairs]
 
@@ -141,11 +141,11 @@ def _breaks(model: Definition, terms: Sequence[Term], conserved: LocalSum) -> st
     """The term that keeps the sum of the terms from commuting with a conserved quantity."""
     sites = len(conserved.onsite)
     # A law of the bulk may fail at the open ends; the sum rule of a finite run shows that.
-    stretches = chain.telling_stretches(model) if chain.fixed_sites(model) else [range(2, sites - 4)]
+    segments = chain.representative_segments(model) if chain.fixed_sites(model) else [range(2, sites - 4)]
 
     def defect(some: Sequence[Term]) -> Iterable[Matrix]:
         hamiltonian = chain.local_sum(model, some, sites)
-        return (piece for stretch in stretches for piece in commutator(hamiltonian, conserved, stretch))
+        return (piece for segment in segments for piece in commutator(hamiltonian, conserved, segment))
 
     return _culprit(terms, defect, _largest_coupling(model, terms) * _size(conserved))
 

@@ -25,7 +25,7 @@ def hamiltonian(model: Definition, sites: int) -> LocalSum:
 
 def local_matrices(model: Definition, terms: LocalSum) -> list[Matrix]:
     """On-site parts and bonds of the sample chain that stand for all others, each with norm 1."""
-    bonds = chain.telling_bonds(model)
+    bonds = chain.representative_bonds(model)
     parts = [*(terms.onsite[j] for j in {*bonds, bonds[-1] + 1}), *(terms.bonds[j] for j in bonds)]
     floor = 1e-14 * max(map(norm, parts))
     return list({part.tobytes(): part / norm(part) for part in parts if norm(part) > floor}.values())

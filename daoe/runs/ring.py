@@ -21,7 +21,7 @@ from daoe.tensors.basis import Array
 #: The size of a ring shows once it has moved D(t) by this share of its largest value.
 SIZE_EFFECT = 0.002
 #: A Chebyshev term takes as long as this many dense flops, for each spin and basis state.
-TERM_FLOPS = 100
+TERM_FLOPS = 120
 
 
 def _ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
@@ -44,7 +44,7 @@ def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
     size, memory = float(ring.dimension), BASE_MEMORY + exact.green_kubo.memory(float(ring.dimension), dense)
     if dense:
         return Cost(memory, (30 + 16 * settings.t_max * model.is_circuit) * size**3, threads)
-    terms = 10 if model.is_circuit else dynamics.frequency(model) * (0.45 * ring.sites + 9)
+    terms = 10 if model.is_circuit else dynamics.frequency(model) * (0.45 * ring.sites + 3)
     flops = TERM_FLOPS * settings.samples * settings.t_max * terms * size * ring.sites * model.spins_per_site
     return Cost(memory, flops, 1 + 0.6 * (min(threads, 2) - 1))
 

@@ -44,13 +44,13 @@ class Factors:
     vectors: Array | None = None  #: [k, column] = V, where it is known already
     probes: tuple[Array, Array] | None = None  #: random Ω [column, p] and M Ω, if values are missing
 
-    def right(self, count: int, work: Work) -> Array:
+    def right(self, count: int, work: Work, tolerated: float) -> Array:
         if self.vectors is not None:
             return self.vectors[:count]
         assert self.image is not None and self.row_norms is not None
         mixture = (self.rotation[:, :count] / self.values[:count]).conj().T
         growth = np.abs(mixture) @ self.row_norms
-        return _combination(mixture, self.image, growth.max(initial=0) < EXACT_GROWTH, work)
+        return _combination(mixture, self.image, growth.max(initial=0) < tolerated, work)
 
     def left(self, count: int, work: Work) -> Array:
         rotation = self.rotation[:, :count]

@@ -47,6 +47,11 @@ class Rule:
     can_fill: bool = True  #: whether the matrix can have a rank above χ at all
     sums_matter: bool = False  #: a sum rule is measured, which rounding must not make drift
 
+    @property
+    def tolerated_growth(self) -> float:
+        """Of rounding in the vectors that are kept. At 0 they are always formed in double precision."""
+        return 0.0 if self.sums_matter else EXACT_GROWTH
+
     def is_full(self, old: Bond) -> bool:
         # Charged states come in pairs, so a full bond can be one short.
         return self.can_fill and dimension(old) >= max(self.chi - 1, 1)
@@ -102,7 +107,7 @@ def truncate(
 
     def cut(q: int, work: Work) -> tuple[Array, Array, float]:
         theta, found, count = sectors[q].theta, factors[q], counts[q]
-        right = np.ascontiguousarray(found.right(count, work), dtype=theta.dtype)
+        right = np.ascontiguousarray(found.right(count, work, rule.tolerated_growth), dtype=theta.dtype)
         if project:
             left, weights = coordinates(theta, right, work, rule.sums_matter), sectors[q].weights[:, None]
         else:
@@ -168,7 +173,7 @@ def follow(sectors: dict[int, Sector], group: Charges, rule: Rule, work: Work) -
         assert left_guess is not None
         squares = (weights[:, None] ** 2).astype(theta.real.dtype)
         image = work.product((left_guess.conj() * squares).astype(theta.dtype, copy=False).T, theta)
-        right = np.ascontiguousarray(orthonormal(image.T, work, EXACT_GROWTH).T)
+        right = np.ascontiguousarray(orthonormal(image.T, work, rule.tolerated_growth).T)
         left = coordinates(theta, right, work, rule.sums_matter)
         values = np.sqrt(squares[:, 0] @ np.abs(left) ** 2, dtype=float)
         probes = random_rows(PROBES, theta, _generator(rule, q)).T

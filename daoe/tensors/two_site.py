@@ -24,6 +24,8 @@ from daoe.tensors.work import Work
 #: On a full bond, a gate that turns the operator by less than the first angle needs only half a pass of
 #: subspace iteration, and one below the second needs no new states.
 GENTLE_ANGLE, SLIGHT_ANGLE = 0.45, 0.41
+#: Below this χ those shortcuts save nothing, and a full bond may well be exact, as for free particles.
+SHORTCUTS_FROM = 32
 #: Threads share the blocks of θ from this mean size of their pieces. Below it they only wait for each other.
 SHARED_SIZE = 20_000
 
@@ -129,7 +131,7 @@ def split(
     whole, as state 0 of the new bond.
     """
     group, truncated = theta.basis.group, unprotected(old.bond, protected)
-    use_left = angle < GENTLE_ANGLE and rule.is_full(truncated)
+    use_left = angle < GENTLE_ANGLE and rule.is_full(truncated) and rule.chi >= SHORTCUTS_FROM
     sectors, spared = {}, {}
     for q, fusion in theta.fusions.items():
         matrix, states, skip = (

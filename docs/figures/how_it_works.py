@@ -12,7 +12,7 @@ plain, damped, limit = figure.subplots(1, 3)
 
 for axes, gamma, title in (
     (plain, 0, "a. Strings grow"),
-    (damped, 0.4, r"b. With $\ell_*$ = 3 and $\gamma$ = 0.4, long ones fade"),
+    (damped, 0.4, r"b. The dissipator, $\ell_*$ = 3, $\gamma$ = 0.4"),
 ):
     weights = daoe.exact("ising", sites=10, t_max=6, ell_star=3, gamma=gamma, weights=10).weights[:, 1:]
     for time, shade in ((0, 0.75), (2, 0.45), (6, 0.0)):

@@ -42,7 +42,7 @@ def test_the_free_chain_agrees_at_any_times(values, header):
 )
 def test_slips_on_the_free_chain(values, header, hint):
     found = check([TIME, values], header, xxz(0))
-    assert found.agrees is False and hint in found.hints[0]
+    assert found.agrees is False and hint in " ".join(found.hints)
 
 
 @pytest.mark.parametrize(

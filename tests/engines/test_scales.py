@@ -57,7 +57,7 @@ def test_values_by_full_matrices(model, step, right):
 )
 def test_any_units_and_one_odd_coupling_equal_dense(name, strength, units, density, step):
     model = spin_chain(10**units, density=density, **{name: 10**strength})
-    period = 10**-units * (1 if name == "field" else min(1, 30 * 10**-strength))
+    period = 10**-units * (1 if name == "field" else min(1, 5 * 10**-strength))
     step = step and step * 10**-units * min(1, 10**-strength)
     if name == "field" and step:
         step = 0.1 * period

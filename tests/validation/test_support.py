@@ -73,7 +73,7 @@ def test_a_summary_keeps_its_numbers_and_gaps_and_refuses_a_later_format():
 @pytest.mark.parametrize("path", sorted(faults.ROOT.glob("docs/figures/*.json")), ids=lambda path: path.stem)
 def test_a_figure_of_the_manual_is_drawn_from_a_summary_of_the_full_tier(path):
     assert json.loads(path.read_text(encoding="utf-8"))["tier"] == "full"
-    assert all(axes.lines and axes.get_xlabel() for axes in drawings.draw(summaries.read(path)).axes)
+    assert all(axes.has_data() and axes.get_xlabel() for axes in drawings.draw(summaries.read(path)).axes)
 
 
 @pytest.mark.parametrize("name", faults.FAULTS)

@@ -11,7 +11,7 @@ from benchmarks.compare.against_tenpy import tenpy_shipped, tenpy_tuned
 CASES = {
     case.__name__.replace("_", "-"): case
     for case in (
-        *(tenpy_tuned, tenpy_shipped, typicality, release),
+        *(tenpy_tuned, tenpy_shipped, typicality, release, itself.ensembles),
         *(itself.infinite, itself.blocks, itself.threads, itself.flops, itself.scaling, itself.memory),
     )
 }

@@ -84,3 +84,28 @@ def memory() -> Iterator[bool]:
     yield report("peak MB at L=31, χ=256", full / 1e6, detail, at_most=300 + 4 * mps / 1e6)
     detail = f"{(full - base) / 1e6:.0f} MB against {(half - base) / 1e6:.0f} MB above the libraries"
     yield report("memory at χ=256 over χ=128", (full - base) / (half - base), detail, at_most=4)
+
+
+def ensembles() -> Iterator[bool]:
+    spins = WEAK | {
+        "model": daoe.models.xxz(1, 0.5),
+        "ell_star": 5,
+        "gamma": 0.05,
+        "chi": 192,
+        "t_max": 24,
+        "period": 2,
+    }
+    base = timed(daoe.run, **spins)[0], peak_memory(_statement(spins))
+    for name, changes in (
+        ("filling 0.2", {"filling": 0.2}),
+        ("Majorana dissipator", {"dissipator": "majorana", "ell_star": 4}),
+    ):
+        seconds, memory = timed(daoe.run, **spins | changes)[0], peak_memory(_statement(spins | changes))
+        yield report(f"{name}: time over that of spins", seconds / base[0], f"{seconds:.1f} s", at_most=1.5)
+        yield report(
+            f"{name}: memory over that of spins", memory / base[1], f"{memory / 1e6:.0f} MB", at_most=1.5
+        )
+
+
+def _statement(run: dict[str, Any]) -> str:
+    return f"daoe.run(**{run | {'model': None, 't_max': 8}} | {{'model': daoe.models.xxz(1, 0.5)}})"

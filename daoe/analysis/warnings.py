@@ -14,7 +14,7 @@ EDGE_LOSS = 0.005
 SUM_RULE_DRIFT = 0.005
 #: Rounding leaves about 1e-14 in the MSD of a finite chain, which is 0.1% of this.
 SMALLEST_MSD = 1e-11
-#: A rule of thumb for the infinite chain, from the Ising chain, the ladder and three XXZ chains. The
+#: A rule of thumb for the infinite chain, from Ising chains, ladders and XXZ chains. The
 #: discarded weight, times truncation_weight to this power, is about that of the unweighted operator.
 DISCARDED_POWER = 14
 #: What that costs D, relatively: all of it, and what is discarded after this many times the time of its peak.
@@ -65,7 +65,10 @@ def truncation_error(data: xr.Dataset, weight: float) -> float:
     """
     losses = np.diff(data.discarded_weight.values) * weight**DISCARDED_POWER
     late = data.interval.values > LATE_FROM * data.interval.values[losses.argmax()]
-    return float(EARLY_COST * losses.sum() + LATE_COST * losses[late].sum())
+    # The error goes with the size of the current's correlation, most of which may cancel in D.
+    curve = np.abs(data.diffusion.values)
+    cancellation = curve.max() / curve[-max(len(curve) // 4, 1) :].mean() if curve[-1] else 1.0
+    return float((EARLY_COST * losses.sum() + LATE_COST * losses[late].sum()) * cancellation)
 
 
 def ensemble_notes(model: Model, physics: Physics) -> list[str]:

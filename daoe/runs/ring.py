@@ -121,11 +121,12 @@ def _samples(
 def _size_shows(
     model: Model, settings: ExactSettings, ring: exact.ring.Ring, data: xr.Dataset, threads: int
 ) -> float:
-    """A ring with two sites less parts from this one at some time. This one lasts longer in proportion."""
+    """A ring with two sites less parts from this one at some time. Noise hides the onset, so this one is
+    taken to last only as long as a ring between the two."""
     if ring.sites - 2 < 3:
         return 0.0
     smaller = _samples(model, settings, dataclasses.replace(ring, sites=ring.sites - 2), threads)
     curve = data.diffusion.values
-    allowed = SIZE_EFFECT * np.abs(curve).max() + 3 * smaller.get("diffusion_error", 0)
+    allowed = SIZE_EFFECT * np.abs(curve).max() + 2 * smaller.get("diffusion_error", 0)
     parted = np.flatnonzero(np.abs(np.diff(smaller["msd"]) / (2 * settings.spacing) - curve) > allowed)
-    return float(data.time[parted[0]]) * ring.sites / (ring.sites - 2) if len(parted) else np.inf
+    return float(data.time[parted[0]]) * (ring.sites - 1) / (ring.sites - 2) if len(parted) else np.inf

@@ -169,7 +169,7 @@ class Comparison:
         explained = {hint: misfit(guess) for hint, guess in self._guesses(data, reading, ours, end)}
         best = min(explained.values())
         if best < EXPLAINED * misfit(ours):  # two slips can give one curve
-            yield from (hint for hint, left in explained.items() if left <= 1.1 * best + self.asked.tolerance)
+            yield from (hint for hint, left in explained.items() if left <= 1.1 * best + 0.02 * misfit(ours))
         elif self.asked.sites is None and (
             self.model.is_circuit
             or any(t.pattern and t.strength(self.model.parameters) for t in chain.all_terms(self.model))

@@ -2,6 +2,8 @@
 
 import csv
 import re
+import unicodedata
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,32 +22,61 @@ _MISSING = {"", "nan", "na", "n/a", "missing", "null", "none", "-"}
 class Table(NamedTuple):
     headers: list[list[str]]  #: the lines above that could name its columns, the nearest first
     values: Array  #: [row, column]; NaN where a cell is empty
-    lines: list[int]  #: where each row stands in the file
 
 
 def read(path: Path) -> Table:
-    text = read_text(path, MAX_BYTES).replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", read_text(path, MAX_BYTES)).replace("\u2212", "-")
     text = re.sub(r"(?<=\d) ([+-]) (?=[\d.eE+-]+im\b)", r"\1", text)  # Julia's complex numbers
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"\x1a')]
-    delimiter = _delimiter([line for _, line in lines if re.match(r"""[\s"'(\[]*[+-]?[.,]?\d""", line)])
-    names: list[list[str]] = []
-    rows: dict[int, list[complex]] = {}
-    strays = []
-    for number, line in lines:
-        is_comment = line.lstrip(' \t"').startswith(("#", "%", "//", "!"))
-        cells = _cells(line.lstrip("#%/! ") if is_comment else line.partition("#")[0], delimiter)
-        numbers = [_number(cell) for cell in cells]
-        if not is_comment and None not in numbers:
-            rows[number] = [each for each in numbers if each is not None]
-        elif not rows:
-            names += [cells, _cells(line.lstrip("#%/! "), None if delimiter else ",")]
-        elif not is_comment and any(each is not None and each == each for each in numbers[:1]):
-            strays.append((number, cells[numbers.index(None)]))
-    if strays:
+    lines = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"\x1a')}
+    body = {
+        n: line.partition("#")[0]
+        for n, line in lines.items()
+        if not line.lstrip(' \t"').startswith(("#", "%", "//", "!"))
+    }
+    delimiter = _delimiter([line for line in body.values() if re.search(r"\d", line)])
+    cells = {number: _cells(line, delimiter) for number, line in body.items()}
+    numbers = _without_labels({number: list(map(_number, row)) for number, row in cells.items()})
+    rows = {
+        number: [x for x in row if x is not None]
+        for number, row in numbers.items()
+        if None not in row and _count(row)
+    }
+    if not rows:
         raise InputError(
-            f"line {strays[0][0]} has {strays[0][1]!r:.30} in place of a number; correct or remove it"
+            "holds no rows of numbers; give a text file with a time column and at least one more"
         )
-    return _table(rows, names)
+
+    # Words are a title or a note, unless they stand in a row of the table.
+    start, width = min(rows), len(rows[min(rows)])
+    start = max(
+        (n for n, row in numbers.items() if n < start and len(row) == width and not _count(row)),
+        default=start,
+    )
+    for number, row in numbers.items():
+        if number > start and number not in rows and len(row) == width and _count(row):
+            raise InputError(
+                f"line {number} has {cells[number][row.index(None)]!r:.30} in place of a number; "
+                f"correct or remove it"
+            )
+    above = [line.lstrip("#%/! ") for number, line in lines.items() if number < min(rows)]
+    return _table(
+        rows, [_cells(line, each) for line in above for each in (None if delimiter else ",", delimiter)]
+    )
+
+
+def _count(row: list[complex | None]) -> int:
+    return sum(number is not None and number == number for number in row)
+
+
+def _without_labels(rows: dict[int, list[complex | None]]) -> dict[int, list[complex | None]]:
+    """A column that holds words in most rows is taken as empty."""
+    data = [row for row in rows.values() if _count(row) >= 2]
+    words = Counter(k for row in data for k, number in enumerate(row) if number is None)
+    labels = {k for k, count in words.items() if count > len(data) / 2}
+    return {
+        line: [np.nan if k in labels and _count(row) else x for k, x in enumerate(row)]
+        for line, row in rows.items()
+    }
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -79,10 +110,6 @@ def _number(cell: str) -> complex | None:
 
 
 def _table(rows: dict[int, list[complex]], headers: list[list[str]]) -> Table:
-    if not rows:
-        raise InputError(
-            "holds no rows of numbers; give a text file with a time column and at least one more"
-        )
     widths = [len(row) for row in rows.values()]
     width = max(set(widths), key=widths.count)
     for number, row in rows.items():
@@ -100,4 +127,4 @@ def _table(rows: dict[int, list[complex]], headers: list[list[str]]) -> Table:
         cells for cells in headers if len(cells) == width or (len(cells) > width and not any(cells[width:]))
     ]
     names = [[name for name, keep in zip(cells, used, strict=False) if keep] for cells in fitting]
-    return Table(names[::-1], values.real[:, used], list(rows))
+    return Table(names[::-1], values.real[:, used])

@@ -30,10 +30,11 @@ def read(content, **options):
         "0.0im\t1.125 + 0.0im\n",
         " (0+0j)  (0+0j)\n (0.5+0j)  (0.125+0j)\n (1+0j)  (0.5+0j)\n (1.5+0j)  (1.125+0j)\n",
         ",msd,D,time\n0,0,,0\n1,0.125,0.1,0.5\n2,0.5,0.3,1\n3,1.125,0.6,1.5\n",
+        "my run\nchi,64,\nt,msd,note\n0,0,a\n0.5,0.125,b c\n1,0.5,\n1.5,1.125,d\nthe end\n",
         "0 0.5 1 1.5\n0 0.125 0.5 1.125\n",
         "t,msd\n1.5,1.125\n1,0.5\nt,msd\n1,0.5\n0.5,0.125\n0,0\n",
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_file_as_people_save_it(content):
     curve = read(content)
@@ -58,11 +59,12 @@ def test_a_profile_by_columns_or_by_rows(long):
         (TEXT.replace("0.125", "0.12S"), "line 3 has '0.12S'"),
         (TEXT.replace("0.125", "0.1+0.2j"), "complex"),
         (TEXT.replace("1,0.5", "0.5,0.5"), "two values at t = 0.5"),
+        (TEXT.replace("0,0", "about 0,0"), "line 2 has 'about 0'"),
         ("just words\n", "no rows of numbers"),
         ("1\n2\n3\n", "one column"),
         ("t,msd\n0,0\n", "at least two rows"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_file_names_the_cause(content, message):
     with pytest.raises(daoe.InputError, match=f"curve.txt: .*({message})"):

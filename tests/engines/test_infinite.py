@@ -143,7 +143,11 @@ def test_late_losses_of_a_slow_current_are_warned_of():
 
     def error(discarded):
         return truncation_error(
-            xr.Dataset({"discarded_weight": ("time", discarded), "diffusion": ("interval", np.ones(32))}, {"interval": time[1:] - 0.5}), 1.3
+            xr.Dataset(
+                {"discarded_weight": ("time", discarded), "diffusion": ("interval", np.ones(32))},
+                {"interval": time[1:] - 0.5},
+            ),
+            1.3,
         )
 
     assert error(peak) < 0.01 < 0.03 < error(0.5 * peak + 0.003 * time / 32)

@@ -17,6 +17,7 @@ BUILT_IN = {
     "floquet-1": ("floquet", {"spin": 1}),
     "xxz-spin": ("xxz", {"stagger": 0.5}),
     "xxz-energy": ("xxz", {"stagger": 0.5, "transport": "energy"}),
+    "hubbard": ("hubbard", {}),
 }
 CLAIMS = pytest.StashKey[dict]()
 

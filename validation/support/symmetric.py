@@ -51,4 +51,5 @@ MODELS = {
         ("leg exchange",),
     ),
     "broken-by-1e-6": (_ladder(Term(RUNG, 0.5), Term("Sz[0,0]", 1e-6, pattern=(1, -1))), ("Sz",)),
+    "broken-by-a-lone-weak-field": (daoe.models.xxz(1.2, 1e-6), ("Sz",)),
 }

@@ -51,6 +51,8 @@ def late_time(curve: Array) -> LateTime:
     power_law = second * _power_law_remainder(len(curve), size, ratio)
     # A step that has nearly vanished may be about to change its sign, so the one before it counts too.
     error = max(abs(power_law - exponential), abs(second), abs(first) / 2)
+    if len(curve) < SHORT_RUN:  # blocks this short cannot tell a pause from the end of the rise
+        error = max(error, abs(first + second))
 
     exponent = np.log(means[2] / means[0]) / np.log(times[2] / times[0]) if means.min() > 0 else 0.0
     steepest = BALLISTIC_EXPONENT if len(curve) < SHORT_RUN else GROWTH_EXPONENT

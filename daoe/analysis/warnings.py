@@ -41,13 +41,8 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
                 f"the sum rule drifts: |1 − Σ C_j| reaches {drift.max():.2g} at "
                 f"t = {data.time.values[drift.argmax()]:g}; {fix}"
             )
-    elif (
-        isinstance(physics, Settings) and truncation_error(data, physics.truncation_weight) > TRUNCATION_ERROR
-    ):
-        found.append(
-            f"truncation discarded a weight of {float(data.discarded_weight[-1]):.2g}, which can move D by "
-            f"{truncation_error(data, physics.truncation_weight):.0%} or more; raise chi and compare"
-        )
+    elif isinstance(physics, Settings):
+        found += _truncation(data, physics.truncation_weight)
     if isinstance(physics, Settings) and physics.step:
         default = default_step(model, physics.order)
         if (physics.step / default) ** physics.order > TROTTER_GROWTH:
@@ -55,6 +50,15 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
                 f"the Trotter step {physics.step:.3g} is long for these couplings; use {default:.2g}"
             )
     return found
+
+
+def _truncation(data: xr.Dataset, weight: float) -> list[str]:
+    if (error := truncation_error(data, weight)) <= TRUNCATION_ERROR:
+        return []
+    return [
+        f"truncation discarded a weight of {float(data.discarded_weight[-1]):.2g}, which can move D by "
+        f"{error:.0%} or more; raise chi and compare"
+    ]
 
 
 def truncation_error(data: xr.Dataset, weight: float) -> float:

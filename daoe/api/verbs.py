@@ -127,9 +127,12 @@ def diffusion(
 
 
 def diffusion_cost(model: Model, **options: Any) -> cost.Cost:
-    return estimate.expected_cost(
-        model, Plan.from_options(options), Resources.from_options(options).worker_count
-    )
+    return _estimate_cost(model, Plan.from_options(options), Resources.from_options(options))
+
+
+def _estimate_cost(model: Model, plan: Plan, use: Resources) -> cost.Cost:
+    sweep = Sweep(Store(use.store, read_only=True), use.worker_count)
+    return estimate.Estimator(model, plan, sweep, None, None).expected_cost()
 
 
 @takes(SCAN)
@@ -154,11 +157,9 @@ def scan(
 
 
 def scan_cost(model: Model, **options: Any) -> cost.Cost:
-    workers, (_, points) = (
-        Resources.from_options(options).worker_count,
-        scans.points(model, Plan.from_options(options), options["vary"]),
-    )
-    return cost.in_turn([estimate.expected_cost(point.model, point.plan, workers) for point in points])
+    _, points = scans.points(model, Plan.from_options(options), options["vary"])
+    use = Resources.from_options(options)
+    return cost.in_turn([_estimate_cost(point.model, point.plan, use) for point in points])
 
 
 @takes(CHECK)

@@ -53,6 +53,11 @@ class Budget:
         }
 
     @property
+    def shares(self) -> dict[str, float]:
+        """The errors, relative to D."""
+        return {source: error / abs(self.value or 1) for source, error in self.errors.items()}
+
+    @property
     def error(self) -> float:
         return float(np.linalg.norm(list(self.errors.values())))
 

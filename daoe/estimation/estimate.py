@@ -2,18 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 
 import xarray as xr
 
 from daoe.analysis.warnings import ensemble_notes
+from daoe.engines.settings import Settings
 from daoe.errors import InputError, RunError
-from daoe.estimation import budget, conserved, dataset, refinement, verdict
+from daoe.estimation import budget, conserved, dataset, forecast, refinement, verdict
 from daoe.estimation.plan import Plan
 from daoe.models.model import Model
 from daoe.runs import cost
 from daoe.runs.single import Progress
-from daoe.runs.sweep import Sweep
+from daoe.runs.sweep import Sweep, Unstable
 from daoe.storage import results
 from daoe.text import describe_seconds
 
@@ -23,10 +24,6 @@ INTEGRABLE = (
     "the model is integrable: it has a further conserved charge on three sites. Damping and truncation both "
     "break that, so D does not converge; add a term that breaks integrability"
 )
-#: The relative errors that the first plan usually leaves, for a forecast made before any run.
-TYPICAL_SHARES = {"chi": 0.04, "weight": 0.01, "time": 0.012}
-#: Starting the workers.
-START_SECONDS = 2
 
 
 class Estimator:
@@ -56,9 +53,8 @@ class Estimator:
         self._share = 0.0
 
     def compute(self) -> xr.Dataset:
-        plan, deadline = self.plan, self.started + self.asked.seconds
-        self.sweep.require_memory(self.model, plan.runs())
-        self._run(plan, deadline, expected=None)
+        self.sweep.require_memory(self.model, self.plan.runs())
+        plan = self._attempt(self.plan, None)
         if (found := budget.analyse(plan, self.sweep.finished)) is None:
             failures = self._failures(plan)
             raise RunError(
@@ -66,19 +62,17 @@ class Estimator:
                 if failures
                 else "no run finished in time; raise the time limit"
             )
-        while self._is_complete(plan) and not self.integrable:
-            if (following := refinement.refined(self.model, self.asked, plan, found)) is None:
-                break
+        while following := self._following(plan, found):
             self._report(plan, found)
             try:
                 self.sweep.require_memory(self.model, following.runs())
             except InputError:
                 return self._result(plan, found, "the next runs would not fit in memory")
-            self._run(following, deadline, self._seconds_to_aim(plan, found))
-            if self._failures(following) and (
+            following = self._attempt(following, found)
+            if self._unstable(following) and (
                 other := refinement.instead(self.model, self.asked, plan, following)
             ):
-                self._run(following := other, deadline, self._seconds_to_aim(plan, found))
+                following = self._attempt(other, found)
             if not self._is_complete(following):
                 return self._result(plan, found, self._why_stopped(plan, found, following))
             plan, found = following, budget.analyse(following, self.sweep.finished) or found
@@ -86,18 +80,52 @@ class Estimator:
             plan, found, None if self._is_complete(plan) else self._why_stopped(plan, found, plan)
         )
 
-    def _run(self, plan: Plan, deadline: float, expected: float | None) -> None:
-        """``expected`` is the time that this and all further plans should take. The first plan has none."""
-        is_first, known = expected is None, 0
-        end = time.monotonic() + (
-            expected or expected_cost(self.model, self.asked, self.sweep.workers).seconds
+    def expected_cost(self) -> cost.Cost:
+        """Follows the stored runs as far as they go, and forecasts the rest."""
+        plan, found = self.plan, None
+        while self.sweep.recall(self.model, plan.runs()):
+            found = budget.analyse(plan, self.sweep.finished)
+            if not (found and (following := self._following(plan, found))):
+                return forecast.remaining_cost(self.model, [], self.sweep)
+            plan = following
+        return self._remaining_cost(plan, found, self.asked.seconds)
+
+    def _following(self, plan: Plan, found: budget.Budget) -> Plan | None:
+        if self.integrable or not self._is_complete(plan):
+            return None
+        return refinement.refined(self.model, self.asked, plan, found)
+
+    def _later_plans(self, plan: Plan, before: budget.Budget | None) -> Iterator[Plan]:
+        """Those that are likely to follow ``plan``, which was made to mend the errors ``before``."""
+        if plan.series_chi and not self.integrable:
+            yield from forecast.later_plans(self.model, self.asked, plan, before)
+
+    def _remaining_cost(self, plan: Plan, before: budget.Budget | None, limit: float = math.inf) -> cost.Cost:
+        return forecast.remaining_cost(
+            self.model, [plan, *self._later_plans(plan, before)], self.sweep, limit
         )
-        for done in self.sweep.compute(self.model, plan.runs(), deadline):
+
+    def _attempt(self, plan: Plan, before: budget.Budget | None) -> Plan:
+        """Run a plan, or one close to it whose runs stay stable. Returns the one that was tried last."""
+        self._run(plan, before)
+        for _ in range(refinement.SHIFTS):
+            if other := refinement.around(plan, self._unstable(plan)):
+                self._run(plan := other, before)
+        return plan
+
+    def _run(self, plan: Plan, before: budget.Budget | None) -> None:
+        """``before`` is the budget of the last plan. The first has none."""
+        is_first, known, deadline = before is None, 0, self.started + self.asked.seconds
+        end = time.monotonic() + (self._remaining_cost(plan, before).seconds if self.progress else 0)
+        ahead = (run for later in self._later_plans(plan, before) for run in later.runs())
+        for done in self.sweep.compute(self.model, plan.runs(), deadline, ahead):
             if is_first and len(self.sweep.finished) > known:  # until then, every run improves the estimate
                 known = len(self.sweep.finished)
                 self._report(plan, budget.analyse(plan, self.sweep.finished))
             now = time.monotonic()
-            by_clock = (now - self.started) / (min(max(end, now + START_SECONDS), deadline) - self.started)
+            by_clock = (now - self.started) / (
+                min(max(end, now + forecast.START_SECONDS), deadline) - self.started
+            )
             self._share = min(max(self._share, by_clock), 1.0)
             if self.progress:
                 self.progress(self._share if plan.series_chi else done)
@@ -105,26 +133,26 @@ class Estimator:
     def _is_complete(self, plan: Plan) -> bool:
         return all(run in self.sweep.finished for run in plan.runs())
 
+    def _unstable(self, plan: Plan) -> list[Settings]:
+        return [run for run in plan.runs() if isinstance(self.sweep.failed.get(run), Unstable)]
+
     def _failures(self, plan: Plan) -> list[str]:
         return [
             f"the run at {f'ℓ* = {run.ell_star}, ' * (run.gamma > 0)}γ = {run.gamma:g}, χ = {run.chi} "
-            f"failed: {why}"
+            f"failed: {str(why) or type(why).__name__}"
             for run in plan.runs()
             if (why := self.sweep.failed.get(run))
         ]
 
-    def _seconds_to_aim(self, plan: Plan, found: budget.Budget) -> float:
-        shares = {source: error / abs(found.value or 1) for source, error in found.errors.items()}
-        later = refinement.forecast(self.model, self.asked, plan, shares)
-        return _cost(self.model, later, self.sweep.workers, done=plan).seconds
-
     def _why_stopped(self, plan: Plan, found: budget.Budget, unfinished: Plan) -> str:
         self.notes += self._failures(unfinished)
+        if self._unstable(unfinished):
+            return "some runs turned unstable; give a shorter t_max, or another truncation_weight"
         if self._failures(unfinished):
             return "some runs failed; repeat the command to compute only those"
         if plan is unfinished or found.signs:
             return "the time limit was reached; repeat the command to go on"
-        more = describe_seconds(max(self._seconds_to_aim(plan, found), 1))
+        more = describe_seconds(self._remaining_cost(unfinished, found).seconds)
         return (
             f"the time limit was reached; {100 * self.asked.aim:g}% would take about {more} more, so "
             f"repeat the command to go on"
@@ -161,29 +189,3 @@ class Estimator:
         return results.labelled(
             data, "diffusion", self.model, plan.changed(symmetries=widest.symmetries), warnings
         )
-
-
-def expected_cost(model: Model, asked: Plan, workers: int) -> cost.Cost:
-    """With nothing stored, and for a model that converges as most do."""
-    first = asked.resolved(model)
-    later = refinement.forecast(model, asked, first, TYPICAL_SHARES) if first.series_chi else ()
-    return _cost(model, [first, *later], workers, limit=asked.seconds)
-
-
-def _cost(
-    model: Model, plans: Iterable[Plan], workers: int, done: Plan | None = None, limit: float = math.inf
-) -> cost.Cost:
-    """Of running the plans in turn, for at most ``limit`` seconds. A run that gets longer is continued."""
-    spent: dict[object, float] = {}
-    seconds, memory = float(START_SECONDS), 0.0
-    for plan in (*filter(None, [done]), *plans):
-        costs = {
-            run.model_copy(update={"t_max": 1}): cost.estimate(model, run.resolved(model), 1)
-            for run in plan.runs()
-        }
-        new = [each.seconds - spent.get(run, 0) for run, each in costs.items()]
-        spent |= {run: each.seconds for run, each in costs.items()}
-        if plan is not done and seconds < limit:
-            seconds += max(sum(new) / workers, *new)
-            memory = max(memory, sum(sorted(each.memory for each in costs.values())[-workers:]))
-    return cost.Cost(memory, min(seconds, limit) * cost.product_rate(), 1)

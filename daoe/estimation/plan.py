@@ -208,11 +208,15 @@ class Plan(Schema, EstimateOptions):
         changes = ({"gamma": 0.0, "ell_star": None, "truncation_weight": weight} for weight in self.weights)
         return tuple(run.model_copy(update=each) for each in changes) if self.series_chi else ()
 
+    def series(self) -> list[Settings]:
+        return [self.series_run(chi, weight) for chi in self.series_chi for weight in self.weights]
+
     def runs(self) -> list[Settings]:
-        series = [self.series_run(chi, weight) for chi in self.series_chi for weight in self.weights]
         grid = [self.run(*point) for point in self.points()]
         return list(
-            dict.fromkeys([*series, *grid, *self.step_check(), *self.weight_check(), *self.cross_check()])
+            dict.fromkeys(
+                [*self.series(), *grid, *self.step_check(), *self.weight_check(), *self.cross_check()]
+            )
         )
 
 

@@ -4,8 +4,9 @@ That follows from the runs so far alone, so it is the same on a fast and a slow 
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 
+from daoe.engines.settings import Settings
 from daoe.estimation.budget import Budget
 from daoe.estimation.plan import CHI_STEP, PERIODS, Plan, natural_period
 from daoe.models import dynamics
@@ -17,14 +18,15 @@ WORTHWHILE = 1 / 3
 #: much longer than a period the density takes to hop.
 PATIENCE = 8
 LARGEST_CHI, MOST_PERIODS, WEAKEST_GAMMA = 65536, 500_000, 1e-5
-#: For forecasts: what one refinement leaves of the sources that it acts on.
-TYPICAL_GAIN = {
-    "chi": {"chi": 0.55, "weight": 0.55, "cutoff": 0.55},
-    "time": {"time": 0.35},
-    "step": {"step": 0.2},
-    "grid": {"extrapolation": 0.4, "ell_star": 0.4},
+#: The χ of an unstable run is raised by this factor, so many times at most. It stays well below the next χ.
+SHIFT, SHIFTS = 1.08, 2
+#: What is refined for each source of error.
+AXES = {
+    "time": "time",
+    "step": "step",
+    **dict.fromkeys(("chi", "weight", "cutoff"), "chi"),
+    **dict.fromkeys(("extrapolation", "ell_star"), "grid"),
 }
-_AXIS = {source: axis for axis, sources in TYPICAL_GAIN.items() for source in sources}
 
 
 def refined(model: Model, asked: Plan, plan: Plan, budget: Budget) -> Plan | None:
@@ -35,36 +37,39 @@ def refined(model: Model, asked: Plan, plan: Plan, budget: Budget) -> Plan | Non
     if budget.error <= asked.aim * abs(budget.value):
         return None
     # A tail that truncation has made is mended by χ, and only grows with time.
-    return _for_largest(
-        budget.errors, _AXIS | ({} if budget.real_tail else {"time": "chi"}), model, asked, plan
+    return for_largest(
+        budget.errors, AXES | ({} if budget.real_tail else {"time": "chi"}), model, asked, plan
     )[1]
 
 
+def around(plan: Plan, unstable: Sequence[Settings]) -> Plan | None:
+    """The plan with a slightly larger χ wherever a run has turned unstable, since that is erratic in χ.
+
+    None if the user has pinned χ.
+    """
+    assert plan.chi
+    series = set(plan.series())
+
+    def shifted(chis: tuple[int, ...], in_series: bool) -> tuple[int, ...]:
+        failed = {run.chi for run in unstable if (run in series) == in_series}
+        return tuple(round(SHIFT * chi) if chi in failed else chi for chi in chis)
+
+    other = plan.changed(series_chi=shifted(plan.series_chi, True), chi=shifted(plan.chi, False))
+    return other if plan.series_chi and other != plan else None
+
+
 def instead(model: Model, asked: Plan, plan: Plan, failed: Plan) -> Plan | None:
-    """What to try if the runs of the next plan have failed.
+    """What to try if there is no way around the unstable runs of the next plan.
 
     Undamped runs stay stable for longer as χ grows.
     """
     return _along("chi", model, asked, plan) if failed.series_t_max != plan.series_t_max else None
 
 
-def forecast(model: Model, asked: Plan, plan: Plan, shares: Mapping[str, float]) -> Iterator[Plan]:
-    """The plans that would follow if each refinement gained as much as usual.
-
-    ``shares`` are relative errors.
-    """
-    shares = dict(shares)
-    while math.hypot(*shares.values()) > asked.aim:
-        axis, following = _for_largest(shares, _AXIS, model, asked, plan)
-        if following is None:
-            return
-        shares = {source: share * TYPICAL_GAIN[axis].get(source, 1) for source, share in shares.items()}
-        yield (plan := following)
-
-
-def _for_largest(
+def for_largest(
     errors: Mapping[str, float], axes: Mapping[str, str], model: Model, asked: Plan, plan: Plan
 ) -> tuple[str, Plan | None]:
+    """The axis of the largest error that can be refined, and the plan one step along it."""
     for source in sorted(errors, key=lambda source: -errors[source]):
         if errors[source] > WORTHWHILE * math.hypot(*errors.values()) and (
             following := _along(axes[source], model, asked, plan)

@@ -22,6 +22,8 @@ from daoe.runs import machine, threads
 CONNECT_SECONDS = 10
 #: How often a local worker looks whether the process that started it still lives.
 WATCH_SECONDS = 0.2
+#: The threads that one run of the infinite chain can keep busy.
+USEFUL_THREADS = 2
 _LIBRARIES = "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM"
 ONE_THREAD = {f"{library}_THREADS": "1" for library in _LIBRARIES}
 
@@ -59,6 +61,10 @@ class Backend(abc.ABC):
             return label, error
 
     @abc.abstractmethod
+    def places(self) -> int:
+        """How many tasks it takes to keep all cores busy."""
+
+    @abc.abstractmethod
     def _start(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         """Returns a future."""
 
@@ -73,8 +79,11 @@ class Threads(Backend):
     def __init__(self, workers: int) -> None:
         super().__init__()
         threads.libraries()  # before there is another thread
-        self.closed = False
+        self.closed, self.workers = False, workers
         self._threads = ThreadPoolExecutor(workers)
+
+    def places(self) -> int:
+        return self.workers // USEFUL_THREADS
 
     def _start(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         return self._threads.submit(self._attempt, function, arguments)
@@ -155,6 +164,9 @@ class Dask(Backend):
                 raise InputError(
                     f"no Dask scheduler answers at {scheduler!r}; start one, and give it as tcp://HOST:PORT"
                 ) from None
+
+    def places(self) -> int:
+        return int(sum(self._client.nthreads().values()))
 
     def _start(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         task = functools.partial(function, *arguments)  # or Dask would search the arguments for its own keys

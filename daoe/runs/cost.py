@@ -22,9 +22,8 @@ from daoe.text import describe_bytes, describe_seconds
 BASE_MEMORY = 150e6
 #: What each symmetry leaves of the flops and of the memory, as measured on the ladder and the XXZ chain.
 U1_SHARE, Z2_SHARE, FLIP_SHARE = (0.17, 0.45), (0.28, 0.5), (0.5, 1.0)
-#: Bookkeeping for each gate, in the flops that take as long: once, and for each triple of the basis's
-#: sectors.
-OVERHEAD_FLOPS = 3e7, 2e6
+#: Bookkeeping for each gate, in the flops that take as long: once, and for each sector of the basis.
+OVERHEAD_FLOPS = 1.5e7, 3e7
 #: The periods for which a tapered run of the Ising chain or the ladder is at its full χ.
 WIDE_PERIODS = 12
 
@@ -62,6 +61,16 @@ def estimate(model: Model, settings: Settings, threads: int) -> Cost:
     return replace(wide, flops=share * wide.flops + (1 - share) * narrow.flops)
 
 
+def from_time(model: Model, settings: Settings, start: float) -> Cost:
+    """Of going on from the time ``start``, on one core."""
+    whole = estimate(model, settings, 1)
+    if not start:
+        return whole
+    return replace(
+        whole, flops=whole.flops - estimate(model, settings.model_copy(update={"t_max": start}), 1).flops
+    )
+
+
 def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
     d = model.site_dimension**2
     bonds = _bond_dimensions(model, settings)
@@ -91,7 +100,7 @@ def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
     )
     sectors = len(symmetries.basis(model, settings.symmetries or ()).sectors)
     operations = len(layers) / 2 + (1 + states) / settings.samples_per_period
-    flops += operations * len(bonds) * (OVERHEAD_FLOPS[0] + OVERHEAD_FLOPS[1] * sectors**3)
+    flops += operations * len(bonds) * (OVERHEAD_FLOPS[0] + OVERHEAD_FLOPS[1] * sectors)
     # On a finite chain the window of full bonds opens gradually.
     flops *= settings.intervals * (0.7 if settings.sites else 1)
     return Cost(BASE_MEMORY + 8 * (numbers + samples + terms), flops, 1 + 0.6 * (busy - 1))

@@ -5,10 +5,12 @@ stopping loses little, a longer run continues a shorter one, and workers need no
 """
 
 import contextlib
+import functools
 import io
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -16,6 +18,7 @@ import xarray as xr
 
 from daoe import engines
 from daoe.engines.settings import Settings
+from daoe.engines.state import State
 from daoe.errors import InputError, RunError
 from daoe.models.model import Model
 from daoe.runs import backends, cost, machine, single
@@ -24,8 +27,14 @@ from daoe.storage import checkpoints, provenance
 from daoe.storage.store import Store, key
 
 SLICE_SECONDS = 30.0
+#: A run that nobody has asked for yet gives its worker back sooner.
+SPARE_SLICE_SECONDS = 4.0
 #: Slices end this long before a deadline, so that their checkpoints still arrive.
 RETURN_SECONDS = 0.5
+
+
+class Unstable(RunError):
+    """The numbers of a run have diverged. Unlike a crash, that happens again if the run is repeated."""
 
 
 class Slice(NamedTuple):
@@ -43,18 +52,43 @@ def advance(
     end = time.monotonic() + seconds
     cost.estimate(model, settings, 1).require_memory("lower chi, or give the workers more")
     evolution = engines.start(model, settings)
-    if checkpoint:
-        with contextlib.suppress(InputError):  # damaged: the run starts again
-            evolution.state = checkpoints.decode(io.BytesIO(checkpoint), Path("stored run")).state
+    evolution.state = _state(checkpoint) or evolution.state
     with mapper(threads) as run:
         while not (evolution.done or backends.abandoned()):
-            evolution.advance(run)
+            try:
+                evolution.advance(run)
+            except RunError as error:
+                raise Unstable(*error.args) from None
             if time.monotonic() > end:
                 break
     buffer = io.BytesIO()
     checkpoints.encode(evolution, buffer)
     share = min(evolution.state.clock / evolution.operations, 1)
     return Slice(buffer.getvalue(), share, single.dataset(evolution) if evolution.done else None)
+
+
+def _state(checkpoint: bytes | None) -> State | None:
+    """None if it is missing or damaged: either way the run starts again."""
+    try:
+        return checkpoints.decode(io.BytesIO(checkpoint), Path("stored run")).state if checkpoint else None
+    except InputError:
+        return None
+
+
+def _trajectory(model: Model, settings: Settings) -> str:
+    """The name of a run's checkpoint, which is the same for runs that differ only in their length."""
+    return key(model, settings.model_copy(update={"t_max": settings.period}))
+
+
+@dataclass(eq=False)
+class Job:
+    """A run that is not finished."""
+
+    run: Settings  #: as it was asked for
+    settings: Settings  #: resolved
+    cost: cost.Cost
+    trajectory: str
+    share: float = 0.0
 
 
 class Sweep:
@@ -67,102 +101,147 @@ class Sweep:
         self.store, self.workers, self.scheduler = store, workers, scheduler
         self._backend: backends.Backend | None = None
         self._stack = contextlib.ExitStack()
+        self._running: dict[str, Job] = {}  #: by trajectory
         self.forget()
 
     def forget(self) -> None:
         """Before another model."""
+        if self._running:
+            self._stop_workers()
         self.finished: dict[Settings, xr.Dataset] = {}
-        self.failed: dict[Settings, str] = {}
+        self.failed: dict[Settings, BaseException] = {}
         self.computed = 0  #: runs that were not in the store
         self.unstored: str | None = None  #: why something could not be stored
+        self._unstored_checkpoints: dict[str, bytes] = {}
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._stop_workers()
+
+    def _stop_workers(self) -> None:
         self._stack.close()
-        self._backend = None
+        self._backend, self._running = None, {}
 
     def require_memory(self, model: Model, runs: Sequence[Settings]) -> None:
         if self.scheduler is None:
             costs = (cost.estimate(model, run.resolved(model), 1) for run in runs)
             max(costs, key=lambda each: each.memory).require_memory("lower chi")
 
-    def compute(self, model: Model, runs: Sequence[Settings], deadline: float = math.inf) -> Iterator[float]:
-        """Yields the share of the work that is done, after each slice and about once a second."""
-        resolved = {run: run.resolved(model) for run in runs if run not in self.finished}
-        for run, settings in resolved.items():
-            if (data := self.store.get(key(model, settings))) is not None:
-                self.finished[run] = data
-        costs = {
-            run: cost.estimate(model, full, 1) for run, full in resolved.items() if run not in self.finished
-        }
-        if not costs or time.monotonic() >= deadline:
+    def compute(
+        self,
+        model: Model,
+        runs: Sequence[Settings],
+        deadline: float = math.inf,
+        ahead: Iterable[Settings] = (),
+    ) -> Iterator[float]:
+        """Yields the share of the work that is done, after each slice and about once a second.
+
+        Workers that ``runs`` leave idle start on ``ahead``: the runs that are likely to be asked for next.
+        Nothing waits for those.
+        """
+        needed = self._jobs(model, runs)
+        if not needed or time.monotonic() >= deadline:
             return
+        for job in needed:
+            self.failed.pop(job.run, None)
+        # The first run gives an early result. Then the longest, so that the workers finish together.
+        needed.sort(key=lambda job: (job.run != runs[0], -job.cost.flops))
         backend = self._backend = self._backend or self._stack.enter_context(
             backends.opened(self.workers, self.scheduler)
         )
-        fitting = max(int(machine.available_memory() / max(each.memory for each in costs.values())), 1)
-        places = min(self.workers, fitting) if self.scheduler is None else len(costs)
-        # The first run gives an early result. Then the longest, so that the workers finish together.
-        waiting = sorted(costs, key=lambda run: (run != runs[0], -costs[run].flops))
-        shares, running = dict.fromkeys(costs, 0.0), set[Settings]()
-        latest: dict[Settings, bytes | None] = {}
+        memory = machine.available_memory() if self.scheduler is None else math.inf
+        early = functools.cache(lambda: self._jobs(model, (run for run in ahead if run not in runs)))
 
-        while (waiting or running) and (left := deadline - time.monotonic()) > 0:
-            while waiting and len(running) < places and left > RETURN_SECONDS:
-                run = waiting.pop(0)
-                checkpoint = latest.pop(run, None) or self.store.get_checkpoint(
-                    _lasting_key(model, resolved[run])
-                )
-                # Cores that have no run of their own help with the others.
-                threads = (
-                    max(self.workers // (len(running) + len(waiting) + 1), 1) if self.scheduler is None else 1
-                )
-                seconds = min(SLICE_SECONDS, left - RETURN_SECONDS)
-                backend.submit(
-                    run,
-                    advance,
-                    model,
-                    resolved[run],
-                    checkpoint,
-                    seconds,
-                    threads,
-                    provenance.numerics_version(),
-                )
-                running.add(run)
-            yield sum(shares[run] * each.flops for run, each in costs.items()) / sum(
-                each.flops for each in costs.values()
-            )
+        while (wanted := self._open(needed)) and (left := deadline - time.monotonic()) > 0:
+            room = backend.places() - len(wanted)
+            spare = self._open(needed + early())[len(wanted) :][:room] if room > 0 else []
+            if left > RETURN_SECONDS:
+                self._start(model, wanted, spare, memory, left - RETURN_SECONDS)
+            yield sum(job.share * job.cost.flops for job in needed) / sum(job.cost.flops for job in needed)
             if arrived := backend.next_finished(min(left, 1.0)):
-                run, value = arrived
-                running.remove(run)
-                shares[run] = 1.0 if isinstance(value, BaseException) else value.share
-                if self._take(model, run, resolved[run], value):
-                    latest[run] = value.checkpoint
-                    waiting.insert(0, run)
-        if running:  # the deadline has passed
-            self.__exit__()
-        elif not waiting:
+                trajectory, value = arrived
+                self._take(model, self._running.pop(trajectory), value)
+        if wanted:  # the deadline has passed
+            self._stop_workers()
+        else:
             yield 1.0
 
-    def _take(self, model: Model, run: Settings, settings: Settings, value: Slice | BaseException) -> bool:
-        """Store what a worker has sent. Returns whether the run needs another slice."""
+    def recall(self, model: Model, runs: Sequence[Settings]) -> bool:
+        """Take what the store has of the runs. Returns whether that is all of them."""
+        return not self._jobs(model, runs)
+
+    def time_reached(self, model: Model, run: Settings) -> float:
+        """By the checkpoint that the run would go on from."""
+        state = _state(self._checkpoint(_trajectory(model, run.resolved(model))))
+        return (len(state.records["bond_dimension"]) - 1) * run.spacing if state else 0.0
+
+    def _checkpoint(self, trajectory: str) -> bytes | None:
+        return self._unstored_checkpoints.get(trajectory) or self.store.get_checkpoint(trajectory)
+
+    def _jobs(self, model: Model, runs: Iterable[Settings]) -> list[Job]:
+        """Those of the runs that are neither finished nor in the store."""
+        under_way, jobs = {job.run: job for job in self._running.values()}, []
+        for run in dict.fromkeys(run for run in runs if run not in self.finished):
+            settings = run.resolved(model)
+            if (data := self.store.get(key(model, settings))) is not None:
+                self.finished[run] = data
+                continue
+            trajectory = _trajectory(model, settings)
+            jobs.append(
+                under_way.get(run) or Job(run, settings, cost.estimate(model, settings, 1), trajectory)
+            )
+        return jobs
+
+    def _open(self, jobs: Sequence[Job]) -> list[Job]:
+        """Those that can go on. Of the runs on one trajectory, that is the first."""
+        first: dict[str, Job] = {}
+        for job in jobs:
+            if job.run not in self.finished and job.run not in self.failed:
+                first.setdefault(job.trajectory, job)
+        return list(first.values())
+
+    def _start(
+        self, model: Model, wanted: list[Job], spare: list[Job], memory: float, seconds: float
+    ) -> None:
+        """Give the jobs their next slices, in order, as far as the workers and the ``memory`` go."""
+        assert self._backend
+        is_local = self.scheduler is None
+        # Cores that have no run of their own help with the others.
+        threads = max(self.workers // len(wanted + spare), 1) if is_local else 1
+        for job in wanted + spare:
+            if job.trajectory in self._running:
+                continue
+            taken = sum(each.cost.memory for each in self._running.values())
+            is_full = taken + job.cost.memory > memory or (is_local and len(self._running) >= self.workers)
+            if self._running and is_full:
+                return
+            self._running[job.trajectory] = job
+            self._backend.submit(
+                job.trajectory,
+                advance,
+                model,
+                job.settings,
+                self._checkpoint(job.trajectory),
+                min(SPARE_SLICE_SECONDS if job in spare else SLICE_SECONDS, seconds),
+                threads,
+                provenance.numerics_version(),
+            )
+
+    def _take(self, model: Model, job: Job, value: Slice | BaseException) -> None:
+        """Store what a worker has sent."""
         if isinstance(value, BaseException):
-            self.failed[run] = str(value) or type(value).__name__
-            return False
+            job.share, self.failed[job.run] = 1.0, value
+            return
+        job.share = value.share
+        self._unstored_checkpoints.pop(job.trajectory, None)
         if value.data is not None:
-            self.finished[run] = value.data
+            self.finished[job.run] = value.data
             self.computed += 1
         try:
             if value.data is not None:
-                self.store.put(key(model, settings), value.data)
-            self.store.put_checkpoint(_lasting_key(model, settings), value.checkpoint)
+                self.store.put(key(model, job.settings), value.data)
+            self.store.put_checkpoint(job.trajectory, value.checkpoint)
         except OSError as error:
-            self.unstored = error.strerror
-        return value.data is None
-
-
-def _lasting_key(model: Model, settings: Settings) -> str:
-    """The same for runs that differ only in their length."""
-    return key(model, settings.model_copy(update={"t_max": settings.period}))
+            self.unstored, self._unstored_checkpoints[job.trajectory] = error.strerror, value.checkpoint

@@ -25,8 +25,10 @@ def key(model: Model, settings: Schema) -> str:
 
 
 class Store:
-    def __init__(self, folder: PathLike | None = None) -> None:
+    def __init__(self, folder: PathLike | None = None, read_only: bool = False) -> None:
         self.folder = Path(folder or default_folder()).expanduser()
+        if read_only:
+            return
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             atomic.check_writable(self._path("probe"), overwrite=True)

@@ -9,9 +9,11 @@ from daoe.estimation import budget, refinement
 from daoe.estimation.estimate import Estimator
 from daoe.estimation.plan import Plan
 from daoe.models import Model, Term
+from daoe.runs.sweep import Unstable
 from daoe.storage import results
 
 GRID = {"chi": (48, 64, 96), "t_max": 32}
+UNSTABLE = Unstable("planted")
 
 
 class MadeUp:
@@ -25,7 +27,10 @@ class MadeUp:
     def require_memory(self, model, runs):
         pass
 
-    def compute(self, model, runs, deadline):
+    def time_reached(self, model, run):
+        return 0
+
+    def compute(self, model, runs, deadline, ahead):
         self.plans -= 1
         for run in runs if self.plans >= 0 else ():
             time = (np.arange(run.intervals) + 0.5) * run.period
@@ -34,8 +39,8 @@ class MadeUp:
                 "diffusion": ("interval", self.curve(time, run) + 0 * time),
                 "bond_dimension": ("time", bonds),
             }
-            if self.missing(run):
-                self.failed[run] = "planted"
+            if failure := self.missing(run):
+                self.failed[run] = failure if isinstance(failure, Exception) else RuntimeError("planted")
             else:
                 self.finished[run] = xr.Dataset(data)
             yield 0.5
@@ -236,6 +241,36 @@ def test_tolerances_and_times_as_people_write_them(options, expected):
 
 def test_if_a_longer_run_turns_unstable_a_wider_one_is_tried():
     found, warnings = estimate(
-        lambda t, run: 2 + 2 / t, missing=lambda run: run.t_max > 32 and run.chi < 60, tolerance=0.02
+        lambda t, run: 2 + 2 / t,
+        missing=lambda run: run.t_max > 32 and run.chi < 60 and UNSTABLE,
+        plans=20,
+        tolerance=0.02,
     )
     assert (found.verdict, warnings, int(found.series_chi[0])) == ("converged", "", 66)
+
+
+@pytest.mark.parametrize(
+    ("unstable", "series", "grid"),
+    [
+        (lambda run: (run.chi, run.truncation_weight) == (148, 1.5), [99, 160, 240], 44),
+        (lambda run: run.chi == 44 and run.taper, [99, 148, 222], 44),
+        (lambda run: run.chi == 44 and not (run.taper or run.gamma), [99, 148, 222], 48),
+    ],
+    ids=["a wider run", "a run of the first series", "the cross-check"],
+)
+def test_an_unstable_run_is_replaced_by_one_of_a_similar_chi(unstable, series, grid):
+    found, warnings = estimate(
+        lambda t, run: 2 - 8 / run.chi, missing=lambda run: unstable(run) and UNSTABLE, tolerance="3%"
+    )
+    assert (found.verdict, warnings) == ("converged", "")
+    assert (found.series_chi.values.tolist(), int(found.chi[0])) == (series, grid)
+    assert abs(found.D - 2) <= found.error * 1.001
+
+
+@pytest.mark.parametrize(
+    ("failure", "advice"), [(UNSTABLE, "another truncation_weight"), (True, "repeat the")]
+)
+def test_only_a_crash_is_worth_repeating(failure, advice):
+    found, warnings = estimate(lambda t, run: 2 - 8 / run.chi, missing=lambda run: run.chi > 99 and failure)
+    assert (found.verdict, int(found.series_chi[-1])) == ("unconverged", 99)
+    assert advice in warnings and ("repeat the" in warnings) == (failure is True)

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_info
 import daoe
 from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
+from daoe.estimation import forecast, refinement
 from daoe.models import Model, Term
 from daoe.runs import backends, sweep
 from daoe.storage import checkpoints, provenance
@@ -100,6 +101,28 @@ def test_a_deadline_stops_a_run_and_keeps_its_progress(in_process):
     assert checkpoints.read(next(Path("store").glob("*.checkpoint"))).state.clock > 0
 
 
+def test_idle_workers_start_on_the_next_runs_and_nothing_waits_for_them(in_process):
+    operations, _ = in_process
+    model, short = daoe.models.ising(), Settings(sites=None, chi=8, t_max=20)
+    wider, endless = (short.model_copy(update=change) for change in ({"chi": 9}, {"t_max": 100_000}))
+    with sweep.Sweep(Store(), 4) as runs:
+        list(runs.compute(model, [short], ahead=[endless, wider]))
+        assert {(each.chi, each.t_max) for each in operations} == {(8, 20), (9, 20)}
+        list(runs.compute(model, [wider], ahead=[endless]))
+        assert set(runs.finished) == {short, wider}
+    assert operations[wider.resolved(model)] == operations[short.resolved(model)]  # none was done twice
+
+
+def test_the_number_of_workers_changes_no_estimate(in_process, monkeypatch):
+    options = {"tolerance": 1e-9, "t_max": 2, "step": 0.5, "ell_star": 3, "gamma": (0.1, 0.2)}
+    monkeypatch.setattr(refinement, "WORTHWHILE", 0)
+    monkeypatch.setattr(refinement, "LARGEST_CHI", 150)
+    alone = daoe.diffusion("ising", **options, workers=1, store="alone")
+    many = daoe.diffusion("ising", **options, workers=8)
+    assert many.dataset.equals(alone.dataset)
+    assert many.series_chi[-1] == 148
+
+
 def test_multiplying_h_by_four_multiplies_d_by_four(in_process):
     terms = "Z[0] Z[1]", "1.4 X[0]", "0.9 Z[0]"
     one, four = (
@@ -154,3 +177,13 @@ def test_a_script_needs_no_main_guard():
         subprocess.run([sys.executable, "script.py"], capture_output=True, text=True).stdout
         == "unconverged\n"
     )
+
+
+def test_a_dry_run_counts_only_what_the_store_lacks(in_process, cli):
+    def seconds(t_max):
+        command = f"diffusion ising --ell-star 3 --gamma 0.2,0.4 --chi 8,12 --t-max {t_max} --workers 1"
+        return json.loads(cli(f"{command} --dry-run --json").out)["seconds"] - forecast.START_SECONDS
+
+    short, long = seconds(4), seconds(8)
+    daoe.diffusion("ising", **GRID)
+    assert (seconds(4), seconds(8)) == pytest.approx((0, long - short))

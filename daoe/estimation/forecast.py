@@ -1,0 +1,73 @@
+"""The plans that are likely to follow, and what they cost. No result depends on this.
+
+The typical errors and gains are those of the models that the error bar is calibrated on.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+from daoe.engines.settings import Settings
+from daoe.estimation.budget import Budget
+from daoe.estimation.plan import Plan
+from daoe.estimation.refinement import AXES, for_largest
+from daoe.models.model import Model
+from daoe.runs import cost
+from daoe.runs.sweep import Sweep
+
+#: The relative errors that the first plan usually leaves.
+FIRST_SHARES = {"chi": 0.09, "weight": 0.006, "time": 0.005}
+#: What one refinement leaves of the sources that it acts on.
+GAINS = {"chi": 0.35, "time": 0.35, "step": 0.2, "grid": 0.4}
+#: Both for the time, if there is a tail t^(−1/2).
+TAIL_SHARE, TAIL_GAIN = 0.05, 2**-0.5
+#: Starting the workers.
+START_SECONDS = 2
+
+
+def expects_tail(model: Model) -> bool:
+    """A density that is conserved beside the energy has their product in its current, which decays slowly."""
+    return not model.is_circuit and model.density != "energy"
+
+
+def later_plans(model: Model, asked: Plan, plan: Plan, before: Budget | None) -> Iterator[Plan]:
+    """Those that would follow ``plan``, if each refinement gained as much as usual.
+
+    ``before`` has the errors that this plan was made to mend. The first plan has none.
+    """
+    gains = GAINS | ({"time": TAIL_GAIN} if expects_tail(model) else {})
+
+    def gained(shares: Mapping[str, float], axis: str) -> dict[str, float]:
+        return {
+            source: share * (gains[axis] if AXES[source] == axis else 1) for source, share in shares.items()
+        }
+
+    if before is None:
+        shares = FIRST_SHARES | ({"time": TAIL_SHARE} if expects_tail(model) else {})
+    else:
+        shares = gained(before.shares, AXES[max(before.shares, key=before.shares.__getitem__)])
+    while math.hypot(*shares.values()) > asked.aim:
+        axis, following = for_largest(shares, AXES, model, asked, plan)
+        if following is None:
+            return
+        shares = gained(shares, axis)
+        yield (plan := following)
+
+
+def remaining_cost(model: Model, plans: Iterable[Plan], sweep: Sweep, limit: float = math.inf) -> cost.Cost:
+    """Of running the plans in turn, for at most ``limit`` seconds. What the sweep has done costs nothing."""
+    reached: dict[Settings, float] = {}  # the time, by run whatever its length
+    seconds, memory = float(START_SECONDS), cost.BASE_MEMORY
+    for plan in plans:
+        new = []
+        for run in (run for run in plan.runs() if run not in sweep.finished):
+            trajectory = run.model_copy(update={"t_max": run.period})
+            start = reached.get(trajectory) or sweep.time_reached(model, run)
+            reached[trajectory] = max(start, run.t_max)
+            if start < run.t_max:
+                new.append(cost.from_time(model, run.resolved(model), start))
+        times = [each.seconds for each in new]
+        seconds += max([sum(times) / sweep.workers, *times])
+        memory = max(memory, sum(sorted(each.memory for each in new)[-sweep.workers :]))
+        if seconds >= limit:
+            break
+    return cost.Cost(memory, min(seconds, limit) * cost.product_rate(), 1)

@@ -24,9 +24,9 @@ class LateTime:
     value: float  #: with the approach continued as an exponential
     error: float
     growing: bool  #: D(t) rises like a power of t, with no sign of an end
-    last: float = 0.0  #: the mean of the last block, with nothing added
-    last_step: float = 0.0  #: from the block before it
-    with_tail: float = 0.0  #: the value, if a power-law tail is as likely as an exponential one
+    last: float  #: the mean of the last block, with nothing added
+    last_step: float  #: from the block before it
+    with_tail: float  #: the value, if a power-law tail is as likely as an exponential one
 
 
 def late_time(curve: Array) -> LateTime:

@@ -110,7 +110,8 @@ def _from_series(plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolati
     if not curves:
         return None
     chis = list(curves)
-    by_chi = [late_time(curves[chi].mean(axis=0)) for chi in chis]
+    means = [pair.mean(axis=0) for pair in curves.values()]
+    by_chi = list(map(late_time, means))
     by_weight = [late_time(curve) for curve in curves[chis[-1]]]
     steps = [late.last_step for late in (*by_chi[-2:], *by_weight)]
     best, real_tail = by_chi[-1], bool(np.ptp(steps) <= TAIL_SCATTER * np.abs(steps).max())
@@ -123,7 +124,7 @@ def _from_series(plan: Plan, runs: Runs, grid: dict[tuple[int, int], Extrapolati
     }
     budget = Budget(
         best.with_tail if real_tail else best.value,
-        measured | _cross_check(plan, runs, grid, curves[chis[-1]].mean(axis=0)),
+        measured | _cross_check(plan, runs, grid, means[-1]),
         grid,
         real_tail=real_tail,
     )

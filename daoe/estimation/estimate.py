@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import xarray as xr
 
@@ -46,9 +47,8 @@ class Estimator:
         self.notes = ensemble_notes(model, self.plan.runs()[0])
         if partner := conserved.mixing_partner(model, asked.filling):
             self.notes.append(
-                f"the density mixes with {partner}, which is conserved too: D is then the "
-                f"conductivity over the "
-                "susceptibility, and not an eigenvalue of the diffusion matrix"
+                f"the density mixes with {partner}, which is conserved too: D is then the conductivity over "
+                "the susceptibility, and not an eigenvalue of the diffusion matrix"
             )
         self._share = 0.0
 
@@ -171,7 +171,7 @@ class Estimator:
         untested = bool(stop and found.signs and not self.integrable)
         objections = [INTEGRABLE] * self.integrable + [f"{sign}, so far" for sign in found.signs if untested]
         binding = stop and (interim or not self._is_complete(plan))
-        judged = budget.Budget(found.value, found.measured, found.grid) if untested else found
+        judged = replace(found, signs=[]) if untested else found
         name, warnings = verdict.verdict(
             self.asked, plan, judged, objections + ([stop] if stop and binding else [])
         )

@@ -3,6 +3,7 @@
 import abc
 import contextlib
 import functools
+import itertools
 import multiprocessing
 import os
 import queue
@@ -156,6 +157,7 @@ class Dask(Backend):
         except ImportError:
             raise InputError("a scheduler needs Dask; install daoe with the extra 'cluster'") from None
         self._futures: list[Any] = []
+        self._count = itertools.count()
         self._client, self._own = scheduler, not isinstance(scheduler, distributed.Client)
         if self._own:
             try:
@@ -170,7 +172,9 @@ class Dask(Backend):
 
     def _start(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         task = functools.partial(function, *arguments)  # or Dask would search the arguments for its own keys
-        self._futures.append(self._client.submit(task, pure=False, priority=-len(self._futures)))
+        # A worker holds a task's checkpoint for as long as anything refers to its future.
+        self._futures = [future for future in self._futures if not future.done()]
+        self._futures.append(self._client.submit(task, pure=False, priority=-next(self._count)))
         return self._futures[-1]
 
     def close(self) -> None:

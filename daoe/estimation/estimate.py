@@ -116,7 +116,9 @@ class Estimator:
     def _run(self, plan: Plan, before: budget.Budget | None) -> None:
         """``before`` is the budget of the last plan. The first has none."""
         is_first, known, deadline = before is None, 0, self.started + self.asked.seconds
-        end = time.monotonic() + (self._remaining_cost(plan, before).seconds if self.progress else 0)
+        # A forecast reads checkpoints, so it is made only where the progress bar needs one.
+        is_timed = self.progress and plan.series_chi and not self.sweep.recall(self.model, plan.runs())
+        end = time.monotonic() + (self._remaining_cost(plan, before).seconds if is_timed else 0)
         ahead = (run for later in self._later_plans(plan, before) for run in later.runs())
         for done in self.sweep.compute(self.model, plan.runs(), deadline, ahead):
             if is_first and len(self.sweep.finished) > known:  # until then, every run improves the estimate

@@ -63,9 +63,7 @@ def verdict(asked: Plan, plan: Plan, budget: Budget, objections: list[str]) -> t
 
 
 def _too_large(asked: Plan, budget: Budget) -> list[str]:
-    shares = {
-        source: error / abs(budget.value) for source, error in budget.measured.items() if error is not None
-    }
+    shares = {source: share for source, share in budget.shares.items() if budget.measured[source] is not None}
     if not (asked.tolerance or asked.time_limit):
         return [
             f"{_advice(asked, source)} (this error is {share:.1%} of D, above {SOURCES[source].limit:.0%})"

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare wheel-check test-lowest docs
+.PHONY: run test setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare wheel-check test-lowest docs stubs
 
 run: .venv/.runtime
 	@mkdir -p results
@@ -35,6 +35,9 @@ lint: setup
 
 docs: setup
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+
+stubs: setup
+	$(BIN)/python -m daoe.api.stubs
 
 report: setup
 	$(BIN)/pytest validation --report results/validation

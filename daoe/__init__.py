@@ -12,7 +12,7 @@ from daoe.version import __version__
 if TYPE_CHECKING:
     from daoe import models
     from daoe.api.results import Check, Estimate, Result, Scan, Spectrum, load, plot
-    from daoe.api.verbs import check, diffusion, exact, run, scan, spectrum
+    from daoe.api.typed import check, diffusion, exact, run, scan, spectrum
 
 __all__ = [
     "Check",

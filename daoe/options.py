@@ -8,7 +8,7 @@ functions, and the flags of the commands, are made from them. This module import
 import inspect
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, get_args, get_type_hints
@@ -67,7 +67,8 @@ class PhysicsOptions(DampingOptions):
     ]
     t_max: Annotated[Positive, Help("The final time: a multiple of the spacing of samples.")]
     sample_every: Annotated[
-        Positive | None, Help("The spacing of samples, which must divide the period. Default: the period.")
+        Positive | None,
+        Help("The spacing of samples. With damping it must divide the period, which is its default."),
     ] = None
     weights: Annotated[Length | None, Help("Also measure the weights W_0 to W_N.", "N")] = None
 
@@ -103,9 +104,13 @@ class EngineOptions:
 class ExactOptions:
     """How the exact reference computes it."""
 
+    sites: Annotated[int | None, Help("The length of the chain or the ring.", "N", int | float | str)]
     method: Annotated[
         Literal["dense", "typicality"],
-        Help("dense (full matrices, to 12 spins) or typicality (random states, to 21 spins; no dissipator)."),
+        Help(
+            "dense (full matrices, to 12 spins) or typicality (random states, to 24 spins, or 26 on a "
+            "ring; no dissipator)."
+        ),
     ] = "dense"
     samples: Annotated[
         int, Interval(ge=1, le=100_000), Help("The number of random states. One will do on a ring.")
@@ -134,9 +139,13 @@ class CheckOptions(DampingOptions):
             "What the file holds: msd, diffusion or correlation. Default: as its header or its shape shows."
         ),
     ] = None
-    column: Annotated[int | None, Ge(2), Help("The column that holds the MSD or D(t), counted from 1.")] = (
-        None
-    )
+    column: Annotated[
+        int | str | None,
+        Help("The column of the MSD or D(t): its name, or its number counted from 1.", "NAME|N"),
+    ] = None
+    time_column: Annotated[
+        int | str | None, Help("The column of the times. Default: the one so named, or the first.", "NAME|N")
+    ] = None
 
 
 class EstimateOptions(EnsembleOptions):
@@ -150,7 +159,12 @@ class EstimateOptions(EnsembleOptions):
     time_limit: Annotated[
         float | None,
         Gt(0),
-        Help("When to stop at the latest, such as 600, 10m or 2h. Default: 10m.", "TIME", float | str | None),
+        Help(
+            "When to stop at the latest, such as 600, 10m or 01:30:00. Default: 10m, but none with "
+            "chi or the paper's protocol.",
+            "TIME",
+            float | str | None,
+        ),
     ] = None
     effort: Annotated[
         Literal["quick", "standard", "high"],
@@ -221,6 +235,15 @@ class ClusterOptions:
             "The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.", "DIR", PathLike | None
         ),
     ] = None
+    store_size: Annotated[
+        float | None,
+        Gt(0),
+        Help(
+            "How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.",
+            "SIZE",
+            float | str | None,
+        ),
+    ] = None
     workers: Annotated[Count | None, Help("The number of local processes. Default: one for each core.")] = (
         None
     )
@@ -243,8 +266,9 @@ class Declared(NamedTuple):
     help: Help
 
 
-def declared(groups: Sequence[type]) -> Iterator[Declared]:
-    """The options of some of the classes above, in order."""
+def declared(groups: Sequence[type]) -> list[Declared]:
+    """The options of some of the classes above, in order. A later class may describe one anew."""
+    found = {}
     for group in groups:
         kinds = get_type_hints(group)
         hints = get_type_hints(group, include_extras=True)
@@ -253,7 +277,8 @@ def declared(groups: Sequence[type]) -> Iterator[Declared]:
             annotated = hints[name]
             described = get_args(annotated)[-1]
             default = getattr(group, name, inspect.Parameter.empty)
-            yield Declared(name, described.accepts or kinds[name], default, described)
+            found[name] = Declared(name, described.accepts or kinds[name], default, described)
+    return list(found.values())
 
 
 def plain_types(annotation: Any) -> set[type]:

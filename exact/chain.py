@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,11 +24,18 @@ class Chain:
     spin: float
     sites: int
     spins_per_site: int
-    densities: Sequence[Sequence[Term]]  #: one for each site; an identity part is ignored
+    densities: Sequence[
+        Sequence[Term]
+    ]  #: ``group`` for each site, one unit apart; an identity part is ignored
     hamiltonian: Sequence[Term] = ()
     gate: Array | None = None  #: for a circuit: on states, the bonds (0, 1), (2, 3), ... act first
     #: Of each spin's states in the ensemble ρ, by default all equal. All terms must then conserve Sz.
     populations: Sequence[float] | None = None
+    modes: Sequence[bool] = ()  #: for each spin of a site, whether it stands for a fermion
+
+    @property
+    def group(self) -> int:
+        return len(self.densities) // self.sites
 
     @property
     def states(self) -> int:
@@ -41,6 +48,11 @@ class Chain:
     @property
     def centre(self) -> int:
         return (self.sites - 1) // 2
+
+    @property
+    def origin(self) -> int:
+        """The index of the density that is evolved. It lies in the centre site."""
+        return (len(self.densities) - 1) // 2
 
     def on_spin(self, term: Term, spin: int) -> Array:
         """The product of a term's factors on one spin."""
@@ -76,14 +88,19 @@ class Chain:
         )
 
     def initial_correlation(self, site: int | None = None) -> Array:
-        """[j]: the connected <q_j q_site>, not normalised. The site is by default the centre."""
-        centre = self.densities[self.centre if site is None else site]
-        values = np.zeros(self.sites)
+        """[j]: the connected <q_j q_site>, not normalised. The site is by default the origin."""
+        centre = self.densities[self.origin if site is None else site]
+        values = np.zeros(len(self.densities))
         for j, density in enumerate(self.densities):
             if set(support(density)) & set(support(centre)):
                 products = [(a * b, (*left, *right)) for a, left in density for b, right in centre]
                 values[j] = (self.mean(products) - self.mean(density) * self.mean(centre)).real
         return values
+
+    def with_gate(self, generator: Iterable[Term]) -> "Chain":
+        """The circuit of the gate exp(−ih), where h is a sum of terms on the first two sites."""
+        energies, states = np.linalg.eigh(self.matrix(generator, range(2 * self.spins_per_site)).toarray())
+        return replace(self, gate=(states * np.exp(-1j * energies)) @ states.conj().T)
 
     def circuit_step(self, vectors: Array, inverse: bool = False) -> Array:
         """One time step of a circuit, or its inverse, on the columns of ``vectors``."""

@@ -31,7 +31,7 @@ def evolve(
     everything = range(chain.spins)
     size = chain.states**chain.spins
     matrices = [chain.matrix(terms, everything).tocoo() for terms in chain.densities]
-    operator = matrices[chain.centre].toarray()
+    operator = matrices[chain.origin].toarray()
     rho = chain.ensemble(chain.spins)
     operator[np.diag_indices(size)] -= operator.diagonal() @ rho
     # What is evolved is ρ^¼ O ρ^¼, for which Tr[ρ^½ A† ρ^½ B] is the plain inner product.
@@ -40,7 +40,7 @@ def evolve(
     norm = np.linalg.norm(operator)
     unitary = _propagator(chain, spacing)
 
-    lengths = _majorana_lengths(chain.spins) if majorana else _spin_lengths(chain)
+    lengths = _majorana_lengths(chain) if majorana else _spin_lengths(chain)
     damping = np.array(
         [1.0 if n <= ell_star else np.exp(-gamma * (n - ell_star)) for n in range(lengths.max() + 1)]
     )
@@ -73,12 +73,18 @@ def _spin_lengths(chain: Chain) -> Array:
     return lengths
 
 
-def _majorana_lengths(spins: int) -> Array:
-    """Each spin has the Majorana operators Z…ZX and Z…ZY. Its elements are 1, two that flip it, and Z."""
-    strings = np.arange(4**spins)
+def _majorana_lengths(chain: Chain) -> Array:
+    """Each mode has the Majorana operators Z…ZX and Z…ZY. Its elements are 1, two that flip it, and Z.
+
+    Beside modes, the operator of a true spin counts as two. Without any, all spins are taken for modes.
+    """
+    strings = np.arange(4**chain.spins)
     lengths, later_flips = np.zeros((2, len(strings)), np.uint8)
-    for place in range(spins):  # from the last spin: every later operator leaves a Z on this one
+    for place in range(chain.spins):  # from the last spin: every later operator leaves a Z on this one
         element = strings >> 2 * place & 3
+        if any(chain.modes) and not chain.modes[-1 - place % chain.spins_per_site]:
+            lengths += 2 * (element != 0).astype(np.uint8)
+            continue
         flips = (element == 1) | (element == 2)
         lengths += np.where(flips, 1, 2 * ((element == 3) ^ (later_flips % 2))).astype(np.uint8)
         later_flips += flips

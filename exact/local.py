@@ -28,9 +28,9 @@ class Operator:
         site_dimension: int,
         sites: int,
         merged: bool = True,
-        fermions: bool = False,
+        mode_bits: int = 0,
     ) -> None:
-        self.size, self.sites, self.fermions = site_dimension, sites, fermions
+        self.size, self.sites, self.mode_bits = site_dimension, sites, mode_bits
         widths = [round(np.log(len(matrix)) / np.log(self.size)) for _, matrix in terms]
         width = min(max([merged * int(np.log(MERGED_DIMENSION + 0.5) / np.log(self.size)), *widths]), sites)
         #: first site -> a matrix on ``width`` sites from there
@@ -77,9 +77,9 @@ class Operator:
             targets, sources = (array.reshape(*array.shape[:2], first, -1) for array in (target, source))
             for new, old in np.argwhere(np.abs(blocks).max(axis=(0, 2)) > 1e-14 * np.abs(matrix).max()):
                 block = factor * self._padded(blocks[:, new, :, old], spare, 0)
-                crossing = self.fermions and int(new ^ old).bit_count() % 2
-                signs = _seam_signs(source.shape[-1]).reshape(first, -1)[old] if crossing else None
-                part = sources[:, :, old] if signs is None else sources[:, :, old] * signs
+                part = sources[:, :, old]
+                if (int(new ^ old) & self.mode_bits).bit_count() % 2:
+                    part = part * _seam_signs(source.shape[-1], self.mode_bits).reshape(first, -1)[old]
                 _add_product(targets[:, :, new], part, block, 1, run)
 
     def times(self, source: Array, run: Mapper = map) -> Array:
@@ -89,9 +89,9 @@ class Operator:
 
 
 @functools.lru_cache(maxsize=2)
-def _seam_signs(dimension: int) -> Array:
+def _seam_signs(dimension: int, mode_bits: int) -> Array:
     """[basis state]: (−1)^(N − 1), for a fermion that passes the N − 1 others. Bits 0 are occupied."""
-    occupied = np.bitwise_count(np.arange(dimension)[::-1])
+    occupied = np.bitwise_count(np.arange(dimension)[::-1] & mode_bits)
     return np.where(occupied % 2, 1, -1).astype(np.int8)
 
 

@@ -17,7 +17,6 @@ SAMPLE_SITES, BULK = 10, 4
 class Ring:
     sample: Chain  #: of SAMPLE_SITES sites, with a cell of two sites or one
     sites: int
-    fermions: bool = False  #: a fermion that crosses the seam then passes all others
 
     @property
     def site_dimension(self) -> int:
@@ -41,9 +40,11 @@ class Ring:
         return any(np.abs(even - odd).max() > 1e-12 * np.abs(even + odd).max() for even, odd in pairs)
 
     def initial_moments(self) -> tuple[float, float]:
-        """The susceptibility χ₀ = Σ_j <q_j q_0>, and Σ_j j² <q_j q_0> / χ₀. Both are means over the cell."""
-        profiles = [self.sample.initial_correlation(centre) for centre in (BULK, BULK + 1)]
-        squares = [(np.arange(SAMPLE_SITES) - centre) ** 2 for centre in (BULK, BULK + 1)]
+        """The susceptibility χ₀ = Σ_x <q_x q_0> of a site, and the mean over the cell of Σ_x x² <q_x q_0>."""
+        group = self.sample.group
+        origins = range(BULK * group, (BULK + 2) * group)
+        profiles = [self.sample.initial_correlation(origin) for origin in origins]
+        squares = [(np.arange(SAMPLE_SITES * group) - origin) ** 2 for origin in origins]
         return float(np.sum(profiles)) / 2, float(np.vdot(profiles, squares) / np.sum(profiles))
 
     def hamiltonian(self) -> Operator:
@@ -64,7 +65,7 @@ class Ring:
         for j, density in enumerate(self.sample.densities):
             for (a, left), (b, right) in ((h, q) for h in self.sample.hamiltonian for q in density):
                 if {spin for _, spin in left} & {spin for _, spin in right}:
-                    coefficient = 1j * a * b * (j - BULK)
+                    coefficient = 1j * a * b * (j - BULK * self.sample.group)
                     products += [(coefficient, (*left, *right)), (-coefficient, (*right, *left))]
         cell = self._cell(products, 3)
         # Most currents lie on two sites, and are then cheaper to apply.
@@ -99,7 +100,25 @@ class Ring:
         return result
 
     def _operator(self, terms: list[Local], merged: bool = True) -> Operator:
-        return Operator(terms, self.site_dimension, self.sites, merged, self.fermions)
+        return Operator(terms, self.site_dimension, self.sites, merged, self._mode_bits)
+
+    @functools.cached_property
+    def _mode_bits(self) -> int:
+        """The bits of a basis state that are fermions: one that crosses the seam passes all others.
+
+        Spin operators on a mode can break the parity of their number. The ring is then one of spins.
+        """
+        modes = self.sample.modes
+        if not any(modes):
+            return 0
+
+        def bits(sites: int) -> int:
+            return sum(is_mode << place for place, is_mode in enumerate([*modes][::-1] * sites))
+
+        parity = np.bitwise_count(np.arange(self.site_dimension**2) & bits(2)) % 2
+        parts = self._cell(self.sample.hamiltonian, 2) if self.sample.gate is None else [self.sample.gate]
+        odd = max(np.abs(part[parity[:, None] != parity]).max() for part in parts)
+        return bits(self.sites) if odd <= 1e-12 * np.abs(parts).max() else 0
 
     def _tiled(self, cell: list[Array]) -> list[Local]:
         return [(first, cell[first % 2]) for first in range(self.sites)]

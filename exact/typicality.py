@@ -47,7 +47,7 @@ def estimate(
     dimension = chain.states**chain.spins
     means = [chain.mean(terms).real for terms in chain.densities]
     bounds = spectral_bounds(chain) if chain.gate is None else (0.0, 0.0)
-    estimates = np.zeros((samples, intervals + 1, chain.sites))
+    estimates = np.zeros((samples, intervals + 1, len(chain.densities)))
     done = 0.0
     for sector, basis in enumerate(sparse.bases(chain)):
         if chain.gate is None:
@@ -63,7 +63,7 @@ def estimate(
             batch = range(first, min(first + BATCH, samples))
             phases = (np.random.default_rng((seed, sample, sector)).random(basis.Ns) for sample in batch)
             states = np.column_stack([amplitudes * np.exp(2j * np.pi * phase) for phase in phases])
-            states = np.hstack([states, densities[chain.centre] @ states - means[chain.centre] * states])
+            states = np.hstack([states, densities[chain.origin] @ states - means[chain.origin] * states])
             for interval in range(intervals + 1):
                 if interval and chain.gate is None:
                     states = backwards(states)

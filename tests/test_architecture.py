@@ -8,6 +8,7 @@ LAYERS = [
     {"text", "version", "options", "_exact"},
     {"errors"},
     {"schema"},
+    {"quantities"},
     {"models", "tensors"},
     {"engines"},
     {"analysis"},

@@ -6,13 +6,14 @@ import pytest
 import typer
 
 import daoe
+from daoe.api import stubs
 from daoe.cli.commands import app
 
 PHYSICS = "sites t_max ell_star gamma period sample_every weights threads filling dissipator"
 RUN = f"{PHYSICS} chi step order cutoff truncation truncation_weight blocks taper checkpoint checkpoint_every"
 EXACT = f"{PHYSICS} method samples seed ring"
 DIFFUSION = "effort protocol ell_star gamma chi t_max period step truncation_weight store workers scheduler"
-DIFFUSION += " tolerance time_limit filling dissipator"
+DIFFUSION += " tolerance time_limit filling dissipator store_size"
 FILES = "set output plot overwrite json dry_run"
 
 
@@ -39,3 +40,8 @@ def test_arguments_and_options(verb, names):
 )
 def test_names(owner, names):
     assert [name for name in names.split() if not hasattr(owner, name)] == []
+
+
+def test_editors_see_every_option():
+    assert stubs.PATH.read_text(encoding="utf-8") == stubs.text(), "run `make stubs`"
+    assert "    truncation_weight: float = 1.0,\n" in stubs.text()

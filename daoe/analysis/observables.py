@@ -27,19 +27,24 @@ VARIABLES = {
 }
 
 
-def positions(model: Model, sites: int) -> Array:
+def positions(sites: int) -> Array:
     """Measured from the centre: from site 0, an error in the sum rule would be multiplied by j²."""
-    return (np.arange(sites) - (sites - 1) // 2) * float(model.group)
+    return np.arange(sites) - float((sites - 1) // 2)
+
+
+def by_group(model: Model, profiles: Array) -> Array:
+    """[..., site] summed over the sites of each group."""
+    return profiles.reshape(*profiles.shape[:-1], -1, model.group).sum(axis=-1)
 
 
 def from_estimates(model: Model, physics: Physics, estimates: Array) -> dict[str, Array]:
     """The mean and the standard errors of independent estimates [sample, time, site] of C_j(t)."""
-    x = positions(model, estimates.shape[2])
+    x = positions(estimates.shape[2])
     mean = estimates.mean(axis=0)
     # The MSD of each sample, linearised about the mean profile.
     msd = estimates @ x**2 - 2 * (mean @ x) * (estimates @ x)
     slopes = np.diff(msd) / (2 * physics.spacing)
-    errors = {"correlation_error": estimates, "msd_error": msd, "diffusion_error": slopes}
+    errors = {"correlation_error": by_group(model, estimates), "msd_error": msd, "diffusion_error": slopes}
     return {"correlation": mean} | {k: v.std(axis=0, ddof=1) / len(v) ** 0.5 for k, v in errors.items()}
 
 
@@ -47,8 +52,9 @@ def dataset(model: Model, physics: Physics, samples: Mapping[str, Array]) -> xr.
     time = np.arange(physics.intervals + 1) * physics.spacing
     values = {name: found[: len(time)] for name, found in samples.items()}
     if (correlation := values.get("correlation")) is not None:
-        x = positions(model, correlation.shape[1])
+        x = positions(correlation.shape[1])
         values["msd"] = correlation @ x**2 - (correlation @ x) ** 2
+        values["correlation"] = by_group(model, correlation)
         values["sum_rule_error"] = np.abs(1 - correlation.sum(axis=1))
     values["diffusion"] = np.diff(values["msd"]) / (2 * physics.spacing)
     result = xr.Dataset(

@@ -14,6 +14,10 @@ FADING = 0.2
 OVERSAMPLING = 4
 #: The relative error up to which a frequency is trusted.
 TRUSTED_ERROR = 0.02
+#: Where the spectrum is below this share of its largest value, errors are relative to that share.
+FLOOR = 0.1
+#: The error from the final time is how far the spectrum moves if the run is cut to these shares of it.
+CUTS = np.linspace(0.6, 1, 17)
 
 
 def spectrum(
@@ -23,18 +27,30 @@ def spectrum(
     spacing, curve = float(data.time[1]), data.diffusion.values
     # The steps of the mean D(t) are the correlation, averaged over a triangle around each sample.
     steps = np.diff(curve, prepend=-curve[0])
-    left = 1 - np.arange(len(steps)) / len(steps)
-    window = np.sin(np.pi / 2 * np.minimum(left / FADING, 1)) ** 2
     count = OVERSAMPLING * len(steps) + 1
     frequency = np.linspace(0, np.pi / spacing, count)
-    values = scipy.fft.dct(steps * window, type=1, n=count) / 2
     # That triangle multiplies the spectrum by this. A circuit has it only where steps were not sampled.
     triangle = (
         np.sinc(frequency * spacing / (2 * np.pi)) / np.sinc(frequency * is_circuit / (2 * np.pi))
     ) ** 2
-    values /= triangle
 
-    duration = float(data.attrs.get("valid_until", data.time[-1]))
+    def transform(end: float) -> Array:
+        """∫exp(−iωt) dD(t), faded out towards the time ``end``."""
+        left = np.maximum(1 - np.arange(len(steps)) * spacing / max(end, spacing), 0)
+        faded = steps * np.sin(np.pi / 2 * np.minimum(left / FADING, 1)) ** 2
+        faded[0] /= 2
+        return scipy.fft.rfft(faded, 2 * (count - 1)) / triangle
+
+    whole = transform(float(data.time[-1]))
+    values = whole.real
+    duration = min(float(data.attrs.get("valid_until", np.inf)), float(data.time[-1]))
+    # With its imaginary part, since the real part of what leaks from a Drude peak passes through 0.
+    error = np.max([np.abs(transform(cut * duration) - whole) for cut in CUTS], axis=0)
+    # The floor comes from what is itself resolved. A Drude peak would make it as large as one likes.
+    floor = FLOOR * np.abs(values[error < FLOOR * np.abs(values)]).max(initial=0)
+    allowed = TRUSTED_ERROR * np.maximum(np.abs(values), floor)
+    is_resolved = (error <= allowed) & (values >= -allowed)
+
     lowest, warnings = 0.0, []
     late = late_time(curve)
     if duration < float(data.time[-1]) or late.error > TRUSTED_ERROR * abs(late.value):
@@ -43,7 +59,12 @@ def spectrum(
             f"D(t) has not settled by t = {duration:.3g}, so frequencies below {lowest:.3g}, and any "
             f"finer structure, are not resolved; use a longer run or a larger ring"
         )
-    highest = frequency[-1] if is_circuit and spacing == 1 else _below_aliasing(frequency, values)
+    if not is_resolved[frequency >= lowest].all():
+        warnings.append(
+            f"the correlation has not decayed by t = {duration:.3g}, and its cut-off shows at "
+            f"{np.mean(~is_resolved):.0%} of the frequencies; use a longer run or a larger ring"
+        )
+    highest = frequency[-1] if is_circuit and spacing == 1 else _below_aliasing(frequency, values, allowed)
     if highest < frequency[-1]:
         warnings.append(
             f"above the frequency {highest:.3g}, the samples are too far apart; lower sample_every"
@@ -53,19 +74,19 @@ def spectrum(
         warnings.append(
             f"the dissipator adds a line of its own at the frequency {2 * np.pi / damping_period:.3g}"
         )
-    trusted = (frequency >= lowest) & (frequency <= highest)
+    trusted = (frequency >= lowest) & (frequency <= highest) & is_resolved
     return xr.Dataset(
         {"spectrum": ("frequency", values), "trusted": ("frequency", trusted.astype(np.int8))},
         {"frequency": frequency},
     ), warnings
 
 
-def _below_aliasing(frequency: Array, values: Array) -> float:
+def _below_aliasing(frequency: Array, values: Array, allowed: Array) -> float:
     """What lies beyond the last frequency is mirrored back.
 
     It is taken to be no larger than the last values.
     """
     edge = np.abs(values[-len(values) // 10 :]).max()
     mirrored = edge * (frequency / (2 * frequency[-1] - frequency)) ** 2
-    spoilt = mirrored > TRUSTED_ERROR * np.maximum(np.abs(values), 0.1 * np.abs(values).max())
-    return float(frequency[np.argmax(spoilt) - 1] if spoilt.any() else frequency[-1])
+    spoilt = mirrored > allowed
+    return float(frequency[max(int(np.argmax(spoilt)) - 1, 0)] if spoilt.any() else frequency[-1])

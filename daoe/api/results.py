@@ -11,6 +11,7 @@ import xarray as xr
 
 from daoe.api import summaries
 from daoe.errors import InputError
+from daoe.estimation.plan import REFINED
 from daoe.models.model import Model
 from daoe.options import PathLike
 from daoe.storage import atomic, results
@@ -47,9 +48,10 @@ class _Stored:
 
         Each is an argument of the function that made this.
         """
-        return {
-            name: value for name, value in results.settings_of(self.dataset).items() if name not in _DERIVED
-        }
+        settings = results.settings_of(self.dataset)
+        if self.dataset.attrs.get("parameter") not in self.model.parameters:
+            settings.pop(self.dataset.attrs.get("parameter"), None)  # what a scan varied
+        return {name: value for name, value in settings.items() if name not in _DERIVED}
 
     @property
     def symmetries(self) -> list[str]:
@@ -106,6 +108,15 @@ class Result(_Stored):
 
 class Estimate(_Stored):
     """A diffusion constant ``D`` ± ``error``. Look at ``verdict`` before you use it."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that give this estimate again. What was left to be refined is None."""
+        settings = super().settings
+        if "series_chi" not in self.dataset.coords:
+            return settings
+        pinned = json.loads(self.dataset.attrs.get("pinned", "[]"))
+        return settings | {name: None for name in REFINED if name not in pinned}
 
     @property
     def D(self) -> float:
@@ -185,7 +196,8 @@ class Check(_Stored):
         """What ``--json`` prints."""
         outcome = json.loads(self.dataset.attrs["verdict"])
         found = {name: outcome[name] for name in ("agrees", "departs_at")}
-        return found | {"hints": list(map(for_terminal, outcome["hints"])), "warnings": self.warnings}
+        found["hints"] = list(map(for_terminal, outcome["hints"]))
+        return found | {"columns": outcome.get("columns"), "warnings": self.warnings}
 
 
 _TYPES = {

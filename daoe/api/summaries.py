@@ -179,10 +179,13 @@ def _spectrum(data: xr.Dataset) -> list[str]:
         [f"{float(row.frequency):.4g}", f"{float(row.spectrum):#.4g}", "yes" if row.trusted else "no"]
         for row in (data.isel(frequency=k) for k in _some_rows(len(data.frequency), 21))
     ]
-    trusted = data.frequency.values[data.trusted.values > 0]
+    edges = np.flatnonzero(np.diff(data.trusted.values, prepend=0, append=0)).reshape(-1, 2)
+    ranges = [
+        f"{data.frequency.values[start]:.3g} to {data.frequency.values[end - 1]:.3g}" for start, end in edges
+    ]
     last = (
-        f"trusted from ω = {trusted[0]:.3g} to {trusted[-1]:.3g}"
-        if len(trusted)
+        f"trusted from ω = {', '.join(ranges[:5])}{', …' * (len(ranges) > 5)}"
+        if ranges
         else "no frequency can be trusted"
     )
     return [title(data), "", *_table(["ω", "D(ω)", "trusted"], rows), "", last]
@@ -200,8 +203,10 @@ def _check(data: xr.Dataset) -> list[str]:
         last = f"the curves part at t = {outcome['departs_at']:g}"
     else:
         last = "the curves agree" if outcome["agrees"] else "daoe's own error is too large to tell"
+    used = outcome.get("columns")
     return [
         title(data),
+        *([f"t from {used['time']}; {name} from {used['values']}"] if used else []),
         "",
         *_table(["t", f"{name} in the file", "daoe", "±"], rows),
         "",

@@ -1,10 +1,13 @@
 """The calculations, and what each would cost. Each checks all of its input before it starts."""
 
 import json
+import math
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from pydantic import field_validator
 
 from daoe.analysis import spectrum as spectra
 from daoe.api.results import Check, Estimate, Result, Scan, Spectrum, load
@@ -28,6 +31,7 @@ from daoe.options import (
     PathLike,
     ThreadOptions,
 )
+from daoe.quantities import read_bytes
 from daoe.runs import backends, cost, reference, ring, single
 from daoe.runs.single import Progress
 from daoe.runs.sweep import Sweep
@@ -38,6 +42,11 @@ from daoe.storage.store import Store
 
 class Resources(Schema, ThreadOptions, CheckpointOptions, ClusterOptions):
     """Options that change no number."""
+
+    _store_size = field_validator("store_size", mode="before")(read_bytes)
+
+    def sweep(self) -> Sweep:
+        return Sweep(Store(self.store, self.store_size), self.worker_count, self.scheduler)
 
     @property
     def thread_count(self) -> int:
@@ -65,11 +74,16 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
         progress: Called with the share of the work that is done.
     """
     settings, use = Settings.from_options(options), Resources.from_options(options)
-    return Result(
-        single.compute(
-            _model(model), settings, use.thread_count, progress, use.checkpoint, use.checkpoint_every
-        )
+    data = single.compute(
+        _model(model), settings, use.thread_count, progress, use.checkpoint, use.checkpoint_every
     )
+    if not math.isclose(float(options.get("period") or settings.period), settings.period, rel_tol=1e-6):
+        note = (
+            f"sample_every does not divide the period, so the period is {settings.period:g}; with a "
+            "truncation weight that can change the result a little"
+        )
+        data.attrs["warnings"] = json.dumps([*json.loads(data.attrs["warnings"]), note])
+    return Result(data)
 
 
 def run_cost(model: Model, **options: Any) -> cost.Cost:
@@ -121,7 +135,7 @@ def diffusion(
         report: Called with the estimate so far, whenever there is a better one.
     """
     plan, use, model = Plan.from_options(options), Resources.from_options(options), _model(model)
-    with Sweep(Store(use.store), use.worker_count, use.scheduler) as sweep:
+    with use.sweep() as sweep:
         interim = (lambda data: report(Estimate(data))) if report else None
         return Estimate(estimate.Estimator(model, plan, sweep, progress, interim).compute())
 
@@ -151,7 +165,7 @@ def scan(
         report: Called with the scan so far, after each value.
     """
     plan, use, model = Plan.from_options(options), Resources.from_options(options), _model(model)
-    with Sweep(Store(use.store), use.worker_count, use.scheduler) as sweep:
+    with use.sweep() as sweep:
         interim = (lambda data: report(Scan(data))) if report else None
         return Scan(scans.compute(model, plan, options["vary"], sweep, progress, interim))
 

@@ -10,14 +10,15 @@ import numpy as np
 import xarray as xr
 from pydantic import field_validator
 
-from daoe.checking import curves, own_curve, slips
+from daoe.checking import curves, files, own_curve, slips
 from daoe.engines.settings import Settings, read_sites
 from daoe.errors import InputError
 from daoe.estimation.budget import chi_error
-from daoe.estimation.plan import CHI_STEP, TRUNCATION_WEIGHT, read_share
+from daoe.estimation.plan import CHI_STEP, TRUNCATION_WEIGHT
 from daoe.models import chain
 from daoe.models.model import Model
 from daoe.options import CheckOptions
+from daoe.quantities import read_share
 from daoe.runs import cost, single
 from daoe.schema import Schema
 from daoe.storage import results
@@ -38,15 +39,15 @@ class CheckSettings(Schema, CheckOptions):
 
 class Comparison:
     def __init__(self, path: Path, model: Model, asked: CheckSettings, threads: int) -> None:
+        self.path, self.curve = path, curves.read(path, asked.quantity, asked.column, asked.time_column)
+        given = {name: getattr(asked, name) for name in asked.model_fields_set}
+        asked = CheckSettings(**(self.curve.physics or {}) | given)
         self.model, self.asked, self.threads = model, asked, threads
-        self.curve = curves.read(path, asked.quantity, asked.column, model.group)
+        self.doubts = [*self.curve.doubts, *self._doubts_of_groups()]
         time = self.curve.time
         # D may be a mean over the interval after its time.
         end = time[-1] + (0 if self.curve.quantity == "msd" else time[-1] - time[-2])
-        self.physics: dict[str, Any] = {
-            name: getattr(asked, name)
-            for name in ("sites", "ell_star", "gamma", "period", "filling", "dissipator")
-        }
+        self.physics: dict[str, Any] = {name: getattr(asked, name) for name in files.PHYSICS}
         self.physics |= {"truncation_weight": TRUNCATION_WEIGHT, "chi": asked.chi}
         widest = own_curve.settings_for(model, time, end, **self.physics).resolved(model)
         chis = [max(round(asked.chi / CHI_STEP**k), 1) for k in (2, 1, 0)]
@@ -55,6 +56,16 @@ class Comparison:
         ]
         if widest.step:
             self.runs.append(self.runs[0].model_copy(update={"step": widest.step / 2}))
+
+    def _doubts_of_groups(self) -> list[str]:
+        if self.curve.profile is None or self.model.group == 1:
+            return []
+        advice = f"give one column for each of the {self.model.group} sites of a group, or the MSD"
+        if self.curve.profile.shape[1] == self.asked.sites:
+            raise InputError(f"{self.path}: its profile has one column for each group; {advice}")
+        if self.asked.sites or self.asked.quantity:
+            return []
+        return [f"its profile may be by groups; {advice}, or confirm it with --quantity correlation"]
 
     def costs(self) -> list[cost.Cost]:
         return [cost.estimate(self.model, run.resolved(self.model), self.threads) for run in self.runs]
@@ -76,6 +87,11 @@ class Comparison:
         scale = self._scale(ours)
 
         departed = np.abs(theirs - ours) > error + self.asked.tolerance * scale
+        if departed.any() and self.doubts:
+            raise InputError(
+                f"{self.path}: as it was read, the curve differs from daoe's, but {self.doubts[0]}"
+            )
+        warnings += self.curve.notes
         undecided = np.maximum.accumulate(error > UNDECIDED * self.asked.tolerance * scale)
         departs_at = float(time[departed.argmax()]) if departed.any() else None
         if undecided.any() and not departed[: undecided.argmax()].any():
@@ -90,7 +106,13 @@ class Comparison:
             {"theirs": ("time", theirs), "ours": ("time", ours), "ours_error": ("time", error)},
             {"time": time},
         )
-        outcome = {"agrees": agrees, "departs_at": departs_at, "hints": hints, "quantity": reading[0]}
+        outcome: dict[str, Any] = {
+            "agrees": agrees,
+            "departs_at": departs_at,
+            "hints": hints,
+            "quantity": reading[0],
+        }
+        outcome["columns"] = self.curve.columns
         return results.labelled(
             found.assign_attrs(verdict=json.dumps(outcome)), "check", self.model, self.asked, warnings
         )
@@ -128,8 +150,8 @@ class Comparison:
             return best, []
         if misfits[best] > min(misfit for reading, misfit in misfits.items() if reading[0] != best[0]) / 2:
             raise InputError(
-                "the file has no header, and its curve could be the MSD or D(t); say which with "
-                "--quantity msd or --quantity diffusion"
+                f"{self.path}: {self.curve.columns['values']} could be the MSD or D(t), against the time in "
+                f"{self.curve.columns['time']}; say which with --quantity msd or --quantity diffusion"
             )
         name = "the MSD" if best[0] == "msd" else "D(t)"
         return best, [
@@ -159,7 +181,8 @@ class Comparison:
         def misfit(guess: Array) -> float:
             return float(np.mean((np.abs(theirs - guess) / self._scale(theirs))[early]))
 
-        if self.curve.sums is not None and abs(drift := self.curve.sums[-1] - 1) > self.asked.tolerance:
+        drift = 0 if self.curve.profile is None else self.curve.profile[-1].sum() - 1
+        if abs(drift) > self.asked.tolerance:
             cause = (
                 "the operator was renormalised after a dissipator or a truncation"
                 if drift > 0

@@ -1,23 +1,25 @@
-"""Finds the curve in a table: its times, and the MSD, D(t) or the profile C_j(t)."""
+"""Finds the curve in a table: its times, and the MSD, D(t) or the profile C_j(t).
+
+Where the table leaves a choice open, that is either asked at once, or noted as a doubt. Agreement with daoe's
+own curve settles a doubt. A curve that is in doubt is never said to be wrong.
+"""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from daoe.checking import files, profiles
+from daoe.checking.table import Table, plain_name, role
 from daoe.errors import InputError
-from daoe.storage import tables
 from daoe.tensors.basis import Array
 
-#: role -> what its column may be called, in lower case, without units, spaces and punctuation
-NAMES = {
-    "time": r"t|times?|tau|jt|tj|zeit|temps",
-    "msd": r"msdt?|d2t?|(sigma|σ|x|r)2t?|var(iance)?|meansquared?displacement",
-    "diffusion": r"dt?|diff(usion)?(constant|coefficient)?t?",
-    "site": r"j|x|i|sites?|position",
-    "correlation": r"(c|cj|corr|correlation|site|j|x)?\d*t?",
-}
+#: Names of a count. They are also what a column of times may have been left with.
+COUNTERS = r"(time)?steps?|index|idx|id|rows?|iter(ation)?s?|n|i|k|no|unnamed0|"
+#: Names that are often those of something else: a time step, a fit's R², the variance of the energy.
+AMBIGUOUS = r"d_?[tT]|DT|(?i:var(iance)?|[xr]\^?2|sigma\^?2)"
 
 
 @dataclass(frozen=True)
@@ -25,98 +27,163 @@ class Curve:
     time: Array
     values: Array
     quantity: str | None  #: "msd" or "diffusion"; None if the file does not say
-    sums: Array | None = None  #: of a profile at each time, relative to the first
+    columns: dict[str, str]  #: where the "time" and the "values" were found
+    doubts: tuple[str, ...] = ()  #: each with the option that settles it
+    notes: tuple[str, ...] = ()  #: what was left out
+    profile: Array | None = None  #: [time, site], divided by its first sum
+    physics: dict[str, Any] | None = None  #: as far as the file says
 
 
-def read(path: Path, quantity: str | None, column: int | None, spacing: float) -> Curve:
-    """``spacing`` is the distance between two sites of a profile."""
+def read(
+    path: Path,
+    quantity: str | None = None,
+    column: int | str | None = None,
+    time_column: int | str | None = None,
+) -> Curve:
     try:
-        return _curve(tables.read(path), quantity, column, spacing)
+        table = _upright(files.read(path))
+        at = _time_column(table) if time_column is None else table.find(time_column)
+        curve, used = _curve(table, at, quantity, column)
+        doubts = _doubts_of_time(table, at, used) if time_column is None else ()
+        return _tidied(
+            replace(curve, doubts=(*doubts, *curve.doubts), notes=table.notes, physics=table.physics)
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _role(name: str) -> str | None:
-    word = re.sub(r"\s[(\[].*|[\W_]", "", name.lower().replace("²", "2").replace("\ufffd", "2"))
-    return next((role for role, pattern in NAMES.items() if word and re.fullmatch(pattern, word)), None)
-
-
-def _curve(table: tables.Table, quantity: str | None, column: int | None, spacing: float) -> Curve:
-    values = table.values
-    labelled = ([_role(name) for name in names] for names in table.headers)
-    roles = next((roles for roles in labelled if "time" in roles or {"msd", "diffusion"} & set(roles)), None)
-    if roles is None and len(values) == 2 < values.shape[1]:
-        values = values.T  # two arrays that were saved as rows
-    if values.shape[1] < 2:
+def _upright(table: Table) -> Table:
+    if len(table.values) == 2 < len(table.filled) and not any(map(role, table.names or [])):
+        table = Table(table.values[:, table.filled].T, None, table.notes)  # two arrays, saved as rows
+    if len(table.filled) < 2:
         raise InputError("has one column; add one of times before it")
-    roles = roles or [None] * values.shape[1]
-    at = roles.index("time") if "time" in roles else 0
-    time, others = values[:, at], [k for k in range(values.shape[1]) if k != at]
+    return table
 
-    if column:
-        if column - 1 not in others:
-            raise InputError(f"has no column {column} beside its times; it has {values.shape[1]} columns")
-        role = roles[column - 1]
-        return _checked(
-            time, values[:, column - 1], quantity or (role if role in ("msd", "diffusion") else None)
-        )
-    for role in [quantity] if quantity else ["msd", "diffusion"]:
-        if role != "correlation" and (found := [k for k in others if roles[k] == role]):
-            if len(found) > 1:
-                raise InputError(f"has {len(found)} columns of {role}; choose one with --column")
-            return _checked(time, values[:, found[0]], role)
+
+def _with_role(table: Table, wanted: str) -> list[int]:
+    return [k for k in table.filled if role(table.name(k)) == wanted]
+
+
+def _time_column(table: Table) -> int:
+    return (_with_role(table, "time") or table.filled)[0]
+
+
+def _rises_evenly(values: Array) -> bool:
+    steps = np.diff(values.real[~np.isnan(values)])
+    return bool(len(steps) and steps.min() > 0 and np.ptp(steps) < 0.01 * steps.min())
+
+
+def _doubts_of_time(table: Table, at: int, used: list[int]) -> tuple[str, ...]:
+    """``used`` are the columns of the curve."""
+    doubt = (f"{table.label(at)} may not be the time; say which is with --time-column, of {table.listing()}",)
+    if named := _with_role(table, "time"):
+        return doubt if len(named) > 1 else ()
+    time = table.values[:, at].real
+    unnamed = [k for k in table.filled if k != at and role(table.name(k)) not in ("msd", "diffusion")]
+    rivals = [k for k in unnamed if _rises_evenly(table.values[:, k])]
+    is_count = bool(np.all(time == np.round(time)))
+    if is_count and table.names and re.fullmatch(COUNTERS, plain_name(table.name(at))):
+        if set(rivals) - set(used):
+            raise InputError(doubt[0])
+        return doubt
+    if len(used) > 2 and not _rises_evenly(time):
+        if np.ptp(time) <= np.ptp(table.values[:, used[0]].real):  # as the last site does beside the next
+            raise InputError("seems to be a profile without times; add a column of times before it")
+        return doubt
+    if is_count and set(table.filled) - {at, *used}:
+        is_rising = [np.all(np.diff(table.values[:, k].real) > 0) for k in set(unnamed) - set(used)]
+        return doubt if any(is_rising) else ()
+    if _rises_evenly(time):
+        return doubt if is_count and len(used) > 2 and rivals else ()
+    return doubt if rivals or np.any(np.diff(time) < 0) else ()
+
+
+def _curve(table: Table, at: int, quantity: str | None, column: int | str | None) -> tuple[Curve, list[int]]:
+    """Also returns the columns of its values."""
+    time, others = table.real(at), [k for k in table.filled if k != at]
+
+    def from_column(k: int, kind: str | None, doubts: tuple[str, ...] = ()) -> tuple[Curve, list[int]]:
+        return Curve(
+            time, table.real(k), kind, {"time": table.label(at), "values": table.label(k)}, doubts
+        ), [k]
+
+    if column is not None:
+        if quantity == "correlation":
+            raise InputError("--column names one column, and a profile has many; leave out one of the two")
+        k = _given_column(table, at, column)
+        named = role(table.name(k))
+        return from_column(k, quantity or (named if named in ("msd", "diffusion") else None))
+
+    sites = profiles.numbered_columns(table, time, others)
+    for kind in {None: ["msd", "diffusion"], "correlation": []}.get(quantity, [str(quantity)]):
+        found = [k for k in _with_role(table, kind) if k in others and k not in sites]
+        found = [k for k in found if not (plain_name(table.name(k)) == "dt" and _is_constant(table, k))]
+        if len(found) > 1:
+            raise InputError(f"has {len(found)} columns of {kind}; choose one with --column")
+        if found:
+            return from_column(found[0], kind, _doubts_of_name(table, found[0]) if len(others) > 1 else ())
     if len(others) == 1 and quantity != "correlation":
-        return _checked(time, values[:, others[0]], quantity)
+        return from_column(others[0], quantity)
+
     if len(others) == 2 and len(set(time)) <= len(time) / 3:
-        return _from_profile(*_by_site(time, *values[:, others].T), spacing)
-    named = [k for k in others if roles[k] == "correlation"]
-    profile = values[:, named if len(named) > 2 else others]
-    if quantity == "correlation" or (not quantity and (len(named) > 2 or _is_profile(time, profile))):
-        return _from_profile(time, profile, spacing)
-    raise InputError(
-        f"has {len(others)} columns beside its times, and no header that names them; choose one with "
-        f"--column, or give --quantity correlation if they are C_j by site"
-    )
+        used = sorted(others, key=lambda k: role(table.name(k)) != "site")
+        time, profile = profiles.by_site(time, table.real(used[0]), table.real(used[1]))
+        where = f"{table.label(used[1])}, by the site in {table.label(used[0])}"
+    else:
+        used = sites or [k for k in others if k in _with_role(table, "correlation")]
+        is_named = len(used) > 2
+        used = used if is_named else others
+        profile, where = table.real(used), f"{table.label(used[0])} to {table.label(used[-1])}"
+        if quantity != "correlation" and (quantity or not (is_named or profiles.is_peaked(time, profile))):
+            raise InputError(
+                f"has {len(others)} columns beside its times, and no header that names the curve; choose one "
+                f"with --column, of {table.listing()}, or give --quantity correlation if they are C_j by site"
+            )
+    doubts: tuple[str, ...] = ()
+    if quantity != "correlation" and not profiles.spreads(time, profile):
+        doubts = (f"{where} may not be a profile; choose a --column, or give --quantity correlation",)
+    profile, msd = profiles.with_msd(time, profile)
+    columns = {"time": table.label(at), "values": f"the profile in {where}"}
+    return Curve(time, msd, "msd", columns, doubts, profile=profile), used
 
 
-def _is_profile(time: Array, profile: Array) -> bool:
-    """At the earliest time, a profile has its peak inside, and next to nothing at its ends."""
-    first = np.abs(profile[np.nanargmin(time)])
-    return len(first) >= 5 and max(first[0], first[-1]) < 0.1 * first.max()
+def _given_column(table: Table, at: int, column: int | str) -> int:
+    number = int(column) if str(column).isdecimal() else 0
+    if number - 1 in {at, *range(table.values.shape[1])} - (set(table.filled) - {at}):
+        # Counted in the file, it holds the times or words. So it was counted among the columns of numbers.
+        column = table.filled[number - 1] + 1 if number <= len(table.filled) else column
+    if (k := table.find(column)) == at:
+        raise InputError(f"{table.label(k)} is taken for the time; choose another, or give --time-column")
+    return k
 
 
-def _by_site(time: Array, site: Array, value: Array) -> tuple[Array, Array]:
-    """From rows (t, j, C_j)."""
-    (times, rows), (sites, columns) = (np.unique(each, return_inverse=True) for each in (time, site))
-    if len(times) * len(sites) != len(time) or len(set(zip(rows, columns, strict=True))) != len(time):
-        raise InputError("repeats its times, but not once for each site; give one row for each time and site")
-    profile = np.empty((len(times), len(sites)))
-    profile[rows, columns] = value
-    return times, profile
+def _is_constant(table: Table, k: int) -> bool:
+    return bool(np.nanmin(table.values[1:, k].real, initial=np.inf) == np.nanmax(table.values[:, k].real))
 
 
-def _from_profile(time: Array, profile: Array, spacing: float) -> Curve:
-    """The MSD as daoe defines it: about the first peak, and divided once by the first sum."""
-    first = profile[np.nanargmin(time)]
-    if not np.isfinite(profile).all() or not first.sum():
-        raise InputError("has a profile with gaps, or one that adds up to 0; give every C_j at every time")
-    profile, x = profile / first.sum(), (np.arange(len(first)) - np.abs(first).argmax()) * spacing
-    return _checked(time, profile @ x**2 - (profile @ x) ** 2, "msd", profile.sum(axis=1))
+def _doubts_of_name(table: Table, k: int) -> tuple[str, ...]:
+    values = table.values[:, k].real
+    is_count = np.all(values == np.round(values))  # D is a common name for the bond dimension
+    if is_count or _is_constant(table, k) or re.fullmatch(AMBIGUOUS, table.name(k)):
+        return (f"{table.label(k)} may not be the curve; say which is with --column, of {table.listing()}",)
+    return ()
 
 
-def _checked(time: Array, values: Array, quantity: str | None, sums: Array | None = None) -> Curve:
+def _tidied(curve: Curve) -> Curve:
+    """In the order of its times, and without gaps."""
+    time, values, notes = curve.time, curve.values, list(curve.notes)
     rows = np.flatnonzero(~np.isnan(time) & ~np.isnan(values))
+    if len(rows) < len(time):
+        notes.append(f"rows without a time or a value were left out: {len(time) - len(rows)}")
     rows = rows[np.argsort(time[rows], kind="stable")]
-    rows = rows[
-        np.r_[True, (np.diff(time[rows]) != 0) | (np.diff(values[rows]) != 0)][: len(rows)]
-    ]  # rows written twice
+    is_new = np.r_[True, (np.diff(time[rows]) != 0) | (np.diff(values[rows]) != 0)][: len(rows)]
+    if not is_new.all():
+        notes.append(f"rows that repeat another were left out: {np.sum(~is_new)}")
+    rows = rows[is_new]
+    where = f"the times were sought in {curve.columns['time']}, and --time-column names another"
     if len(rows) < 2 or not np.isfinite([time[rows], values[rows]]).all() or time[rows[0]] < 0:
-        raise InputError(
-            "needs at least two rows of finite numbers, at times from 0 on; check its first column"
-        )
+        raise InputError(f"needs at least two rows of finite numbers, at times from 0 on; {where}")
     if len(twice := np.flatnonzero(np.diff(time[rows]) == 0)):
-        raise InputError(
-            f"has two values at t = {time[rows[twice[0]]]:g}; give one curve, with the times in the "
-            f"first column"
-        )
-    return Curve(time[rows], values[rows], quantity, None if sums is None else sums[rows])
+        raise InputError(f"has two values at t = {time[rows[twice[0]]]:g}; give one curve ({where})")
+    profile = None if curve.profile is None else curve.profile[rows]
+    return replace(curve, time=time[rows], values=values[rows], notes=tuple(notes), profile=profile)

@@ -8,17 +8,15 @@ from daoe.engines.settings import Settings
 from daoe.errors import InputError
 from daoe.models import chain
 from daoe.models.model import Model
-from daoe.models.terms import Term
+from daoe.models.terms import LADDER, OCCUPATION, Term
 
 _LETTERS = {"x": "Sx", "y": "Sy", "z": "Sz", "+": "S+", "-": "S-"}
 
 
 def other_runs(model: Model, settings: Settings) -> Iterator[tuple[str, Model, dict[str, Any]]]:
     """(hint, model, changed settings)"""
-    if model.spin == 0.5 and not (model.gate_matrix or model.has_fermions):
-        is_pauli = any(
-            f.pauli for term in chain.all_terms(model) for _, factors in term.products for f in factors
-        )
+    if model.spin == 0.5 and not (model.gate_matrix or model.legs_with((*LADDER, OCCUPATION))):
+        is_pauli = any(factor.pauli for term in chain.all_terms(model) for factor in term.factors)
         theirs, ours = (
             ("spin operators", "Pauli matrices") if is_pauli else ("Pauli matrices", "spin operators")
         )

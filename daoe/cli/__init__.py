@@ -6,16 +6,10 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-import typer
-
-from daoe.cli.commands import app
 from daoe.errors import InputError, Interrupted, RunError
 from daoe.text import SPELL, printable
 
-FAILED, BAD_INPUT = 1, 2
-
-# Typer does not export the class of its usage errors.
-_UsageError = typer.BadParameter.__mro__[1]
+FAILED, BAD_INPUT, STOPPED = 1, 2, 128
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -23,8 +17,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors=SPELL)  # for logs that are not UTF-8
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    signals: list[int] = []
     try:
-        with _orderly_termination():
+        with _orderly_termination(signals):
+            from daoe.cli.commands import app  # here, since Ctrl-C may come while it loads
+
             status = app(arguments, prog_name="daoe", standalone_mode=False)
     except InputError as error:
         status = _fail(error, BAD_INPUT)
@@ -33,28 +30,32 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except MemoryError:
         status = _fail("out of memory; lower chi, the threads or the number of sites", FAILED)
     except Interrupted as stop:
-        status = _fail(stop, 128 + stop.signal_number)
-    except typer.Abort:
-        status = 130
+        status = _fail(stop, STOPPED + stop.signal_number)
+    except KeyboardInterrupt:
+        status = STOPPED + signal.SIGINT
     except Exception as error:
-        if not isinstance(error, _UsageError):
+        if signals:  # a library that is stopped while it loads raises an error of its own
+            status = STOPPED + signals[0]
+        elif hasattr(error, "format_message"):  # Typer does not export the class of its usage errors
+            status = _fail(f"{error.format_message()} (see --help)", BAD_INPUT)
+        else:
             raise
-        status = _fail(f"{error.format_message()} (see --help)", BAD_INPUT)  # type: ignore[attr-defined]
     sys.exit(status or 0)
 
 
 @contextlib.contextmanager
-def _orderly_termination() -> Iterator[None]:
-    """Turn SIGTERM into an exception, so that workers are stopped and no file is left half written."""
+def _orderly_termination(signals: list[int]) -> Iterator[None]:
+    """Turn SIGTERM into an exception too, so that workers are stopped and no file is left half written."""
 
     def stop(number: int, frame: object) -> None:
-        raise Interrupted("stopped by SIGTERM", number)
+        signals.append(number)
+        raise KeyboardInterrupt if number == signal.SIGINT else Interrupted("stopped by SIGTERM", number)
 
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            stack.callback(
-                signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, stop) or signal.SIG_DFL
-            )
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) != signal.SIG_IGN:
+                    stack.callback(signal.signal, number, signal.signal(number, stop) or signal.SIG_DFL)
         yield
 
 

@@ -1,9 +1,7 @@
 """What the computing commands do: check every path, compute, print, and save."""
 
-import itertools
 import json
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,10 +12,12 @@ from daoe import models
 from daoe.api import results, summaries
 from daoe.cli import progress
 from daoe.cli.flags import Request
-from daoe.errors import InputError, RunError
-from daoe.options import PathLike
+from daoe.cli.outputs import Outputs
+from daoe.errors import InputError
+from daoe.models.model import Model
 from daoe.runs import machine
 from daoe.runs.cost import Cost
+from daoe.storage.receipts import Receipts
 from daoe.text import describe_bytes
 
 DOUBTFUL = 3
@@ -28,43 +28,46 @@ def calculate(
     expected_cost: Callable[..., Cost],
     request: Request,
     options: dict[str, Any],
-    default_figure: str | None = None,
+    *,
+    label: str = "",
+    endings: tuple[str, ...] = (),
     source: Path | None = None,
+    receipts: Callable[[Model], Receipts] | None = None,
 ) -> int:
-    """``default_figure`` ends the name of a figure that is drawn without being asked for.
+    """Files with these ``endings`` are written without being asked for, named after the model and ``label``.
 
     ``source`` is a file that is read, and must not be written over.
     """
-    model = models.load(request.model, **_parameters(request.assignments or []))
-    output, plot, overwrite, as_json = request.output, request.plot, request.overwrite, request.as_json
-    if default_figure and plot is None and not as_json:
-        stem = "".join(letter if letter.isalnum() else "-" for letter in model.name[:40]).strip("-")
-        plot = file_beside(output or Path(f"{stem or 'model'}-{default_figure}"), overwrite)
-    check_paths(output, plot, source or options.get("checkpoint"), overwrite)
+    model = models.load(request.model, **parameters(request))
+    name = "".join(letter if letter.isalnum() else "-" for letter in model.name[:40]).strip("-")
+    stem = Path(request.model).stem if ".nc" in endings else name
+    outputs = Outputs(
+        request.output,
+        request.plot,
+        request.overwrite,
+        () if request.as_json else endings,
+        Path(f"{stem or 'model'}-{label}"),
+        receipts(model) if receipts else None,
+    )
+    outputs.check(source or options.get("checkpoint"))
     if request.dry_run:
-        _print_cost(expected_cost(model, **options), as_json)
+        _print_cost(expected_cost(model, **options), request.as_json)
         return 0
 
     with progress.shown() as report:
         result = compute(model, progress=report, **options)
-    return present(result, output, plot, overwrite, as_json)
+    return present(result, outputs, request.as_json)
 
 
-def present(result: Any, output: Path | None, plot: Path | None, overwrite: bool, as_json: bool) -> int:
+def present(result: Any, outputs: Outputs, as_json: bool) -> int:
     """Save, print and draw a result. Returns the exit status."""
     try:
-        if output:  # first, so that a closed pipe cannot lose the result
-            _save(result, output, overwrite)
+        written = outputs.save(result)  # first, so that a closed pipe cannot lose the result
     finally:
         print(json.dumps(result.to_dict()) if as_json else summaries.summary(result.dataset), flush=True)
         for line in summaries.warning_lines(result.dataset):
             print(line, file=sys.stderr)
-    if plot:
-        try:
-            results.plot(result, plot, overwrite=overwrite)
-        except (OSError, InputError) as error:
-            raise RunError(f"the figure could not be written: {error}") from None
-    for path in filter(None, (output, plot)):
+    for path in (*written, *outputs.draw(result)):
         print(f"wrote {path}", file=sys.stderr)
     unconverged = isinstance(result, results.Estimate | results.Scan) and np.any(
         result.verdict != "converged"
@@ -73,46 +76,14 @@ def present(result: Any, output: Path | None, plot: Path | None, overwrite: bool
     return DOUBTFUL if unconverged or departs else 0
 
 
-def file_beside(path: Path, overwrite: bool, ending: str = ".png") -> Path:
-    """The name of a file beside a path, which is a new one unless overwriting was asked for."""
-    suffixes = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-    names = (path.parent / f"{path.stem}{suffix}{ending}" for suffix in suffixes)
-    return next(name for name in names if overwrite or not name.exists())
-
-
-def _parameters(assignments: list[str]) -> dict[str, str]:
-    parameters = {}
-    for assignment in assignments:
+def parameters(request: Request) -> dict[str, str]:
+    found = {}
+    for assignment in request.assignments or []:
         name, equals, value = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, not {assignment!r}")
-        parameters[name] = value
-    return parameters
-
-
-def check_paths(output: Path | None, plot: Path | None, other: PathLike | None, overwrite: bool) -> None:
-    if output:
-        results.check_output(output, overwrite)
-    if plot:
-        from daoe import plots  # Matplotlib is slow to import
-
-        plots.check_path(plot, overwrite)
-    named = [Path(path).resolve() for path in (output, plot, other) if path]
-    if len(set(named)) < len(named):
-        raise InputError(
-            "the output, the figure, and the input or checkpoint need different files; rename one"
-        )
-
-
-def _save(result: results.Result | results.Estimate, output: Path, overwrite: bool) -> None:
-    try:
-        result.save(output, overwrite=overwrite)
-    except (OSError, InputError) as error:
-        rescue = Path(tempfile.mkdtemp(prefix="daoe-"), "result.nc")
-        result.save(rescue)
-        raise RunError(
-            f"could not save to {str(output)!r} ({error}); the result is in {str(rescue)!r}"
-        ) from None
+        found[name] = value
+    return found
 
 
 def _print_cost(expected: Cost, as_json: bool) -> None:

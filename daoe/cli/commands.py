@@ -92,7 +92,7 @@ def check(
     from daoe.cli.calculation import calculate
 
     compute, cost = functools.partial(verbs.check, file), functools.partial(verbs.check_cost, file)
-    return calculate(compute, cost, request, options, default_figure="check", source=file)
+    return calculate(compute, cost, request, options, label="check", endings=(".png",), source=file)
 
 
 @app.command()
@@ -100,12 +100,14 @@ def spectrum(
     file: File, output: Output = None, plot: Plot = None, overwrite: Overwrite = False, as_json: Json = False
 ) -> int:
     """D(ω) from a stored run of the infinite chain or a ring, and except with --json a figure."""
-    from daoe.cli.calculation import check_paths, file_beside, present
+    from daoe.cli.calculation import present
+    from daoe.cli.outputs import Outputs
 
-    if plot is None and not as_json:
-        plot = file_beside(output or file.with_stem(f"{file.stem}-spectrum"), overwrite)
-    check_paths(output, plot, file, overwrite)
-    return present(daoe.spectrum(file), output, plot, overwrite, as_json)
+    outputs = Outputs(
+        output, plot, overwrite, () if as_json else (".png",), file.with_name(f"{file.stem}-spectrum")
+    )
+    outputs.check(file)
+    return present(daoe.spectrum(file), outputs, as_json)
 
 
 @app.command()
@@ -115,12 +117,11 @@ def plot(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a stored result."""
-    from daoe.cli.calculation import file_beside
+    from daoe.cli.outputs import Outputs
 
-    result = daoe.load(file)
-    output = output or file_beside(file, overwrite)
-    daoe.plot(result, output, overwrite=overwrite)
-    print(f"wrote {output}")
+    result, outputs = daoe.load(file), Outputs(None, output, overwrite, (".png",), file.with_suffix(""))
+    outputs.check(file)
+    print(f"wrote {outputs.draw(result)[0]}")
 
 
 @app.command()

@@ -5,17 +5,19 @@ import signal
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from daoe.api import summaries, verbs
 from daoe.api.results import Estimate, Scan
-from daoe.cli.calculation import calculate, file_beside
+from daoe.cli.calculation import calculate, parameters
 from daoe.cli.flags import Request
-from daoe.errors import Interrupted
+from daoe.errors import InputError, Interrupted
 from daoe.estimation.plan import Plan
 from daoe.models.model import Model
+from daoe.schema import normal_key
+from daoe.storage import store
+from daoe.storage.receipts import Receipts
 
 #: Printing, saving and drawing take about this long, which counts towards a time limit.
 FINISHING_SECONDS = 0.7
@@ -45,8 +47,22 @@ class _Stoppable:
             self._shown = text
             print(f"so far: {text}", file=sys.stderr, flush=True)
 
-    def status(self, otherwise: int) -> int:
-        return 128 + self.signal if self.signal else otherwise
+    def calculate(
+        self,
+        cost: Callable[..., Any],
+        request: Request,
+        options: dict[str, Any],
+        label: str,
+        endings: tuple[str, ...],
+    ) -> int:
+        def receipts(model: Model) -> Receipts:
+            """A command counts as the same with more time, or with other workers."""
+            plan = Plan.from_options(options).model_dump_json(exclude={"time_limit"})
+            folder = Path(options.get("store") or store.default_folder()).expanduser()
+            return Receipts(folder, store.digest(model.model_dump_json(), plan, options.get("vary")))
+
+        status = calculate(self, cost, request, options, label=label, endings=endings, receipts=receipts)
+        return 128 + self.signal if self.signal else status
 
 
 def estimate(request: Request, options: dict[str, Any], started: float) -> int:
@@ -60,34 +76,26 @@ def estimate(request: Request, options: dict[str, Any], started: float) -> int:
     compute = _Stoppable(
         diffusion, lambda found: summaries.value(found.dataset) if found.error < abs(found.D) else None
     )
-    return compute.status(
-        calculate(compute, verbs.diffusion_cost, request, options, default_figure="diffusion")
-    )
+    return compute.calculate(verbs.diffusion_cost, request, options, "diffusion", (".png",))
 
 
 def scan(request: Request, options: dict[str, Any]) -> int:
-    def last_point(found: Scan) -> str | None:
-        done = found.dataset.dropna("value", subset=["D"])
-        return (
-            f"at {found.parameter} = {float(done.value[-1]):g}, {summaries.value(done.isel(value=-1))}"
-            if len(done.value)
-            else None
-        )
+    shown: set[float] = set()
 
-    if not (request.output or request.as_json):
-        request = replace(
-            request, output=file_beside(Path(f"{Path(request.model).stem}-scan"), request.overwrite, ".nc")
+    def new_point(found: Scan) -> str | None:
+        for value in set(found.dataset.dropna("value", subset=["D"]).value.values.tolist()) - shown:
+            shown.add(value)
+            return f"at {found.parameter} = {value:g}, {summaries.value(found.dataset.sel(value=value))}"
+        return None
+
+    vary, *more = options["vary"]
+    if more:
+        raise InputError(
+            "a scan varies one parameter, but --vary is given more than once; do one scan for each"
         )
-    compute = _Stoppable(verbs.scan, last_point)
-    status = calculate(compute, verbs.scan_cost, request, options, default_figure="scan")
-    if (
-        compute.latest is not None
-        and request.output
-        and request.output.suffix.lower() != ".csv"
-        and not request.as_json
-    ):
-        compute.latest.save(
-            table := file_beside(request.output, request.overwrite, ".csv"), overwrite=request.overwrite
-        )
-        print(f"wrote {table}", file=sys.stderr)
-    return compute.status(status)
+    if (name := normal_key(vary.partition("=")[0])) in map(normal_key, parameters(request)):
+        raise InputError(f"{name} is both set and varied; leave out one of the two")
+    compute = _Stoppable(verbs.scan, new_point)
+    return compute.calculate(
+        verbs.scan_cost, request, options | {"vary": vary}, "scan", (".nc", ".csv", ".png")
+    )

@@ -64,7 +64,11 @@ def with_flags(groups: Sequence[type]) -> Callable[[Callable[..., int]], Callabl
 def _flag(option: options.Declared) -> Parameter:
     """A flag that is left out is None, so that the default is that of the Python function."""
     types = options.plain_types(option.kind)
-    kind = types.pop() if types in ({int}, {float}, {bool}) else str  # the schemas read all else from text
+    kind: Any = (
+        types.pop() if types in ({int}, {float}, {bool}) else str
+    )  # the schemas read all else from text
+    if option.name == "vary":  # so that a second one is seen, and does not replace the first
+        kind = list[str]
     required = option.default is Parameter.empty
     text = option.help.text
     if not required and option.default not in (None, ()) and kind is not bool:

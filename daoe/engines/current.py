@@ -1,16 +1,16 @@
 """The current of the infinite chain, derived from the model.
 
-With P = Σ j q_j, the current is J = i[H, P]. All quantities here are for the two sites of the cell, and for
+With P = Σ x q_x, the current is J = i[H, P]. All quantities here are for the two sites of the cell, and for
 a density scaled so that its susceptibility χ0 = Σ_j <q_j|q_0> is 1.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from daoe.engines import symmetries
 from daoe.errors import InputError
-from daoe.models import chain, dynamics, ensemble
+from daoe.models import chain, density, dynamics, ensemble
 from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
 from daoe.models.local_sum import Matrix
@@ -32,14 +32,13 @@ class Current:
         self._one = np.eye(size)
         self._model, self._rho = model, ensemble.of_sites(model, filling)
         self._hamiltonian = dynamics.hamiltonian(model, SAMPLE_SITES)
-        self._density = chain.local_sum(model, chain.density_terms(model), SAMPLE_SITES)
+        self._density = density.by_site(model, SAMPLE_SITES)
 
-        basis = symmetries.basis(model, (), filling)
-        overlaps = np.mean([self._overlaps(basis, BULK), self._overlaps(basis, BULK + 1)], axis=0)
+        overlaps = self._overlaps(symmetries.basis(model, (), filling))
         susceptibility = overlaps[0] + 2 * overlaps[1:].sum()
         if susceptibility <= 1e-12 * overlaps[0]:
             raise InputError("the density adds up to zero over the chain, so nothing is transported")
-        self.initial_msd = float(2 * overlaps @ np.arange(3) ** 2 / susceptibility)
+        self.initial_msd = float(2 * overlaps @ np.arange(len(overlaps)) ** 2 / susceptibility)
         self._scale = susceptibility**-0.5
 
         moment = self._density.first_moment(BULK)
@@ -52,6 +51,12 @@ class Current:
         right = [self._without_first(piece) for piece in rest]
         #: By the parity of their first site: the strings of J on at most two sites, and those on three.
         self.two_site = [left[0] + right[1], left[1] + right[0]]
+        # What lies on one site goes half to each of its bonds, as in the Hamiltonian.
+        halves = [self._without_last(piece) / 2 for piece in self.two_site]
+        for parity in (0, 1):
+            self.two_site[parity] += np.kron(self._one, halves[1 - parity]) - np.kron(
+                halves[parity], self._one
+            )
         self.three_site = [
             piece - np.kron(self._one, short) for piece, short in zip(rest, right, strict=True)
         ]
@@ -62,17 +67,20 @@ class Current:
         )
 
     def _without_last(self, piece: Matrix) -> Matrix:
-        return np.asarray(
-            np.einsum("a,iaja->ij", self._rho, piece.reshape([len(self._rho) ** 2, len(self._rho)] * 2))
-        )
+        shape = [len(piece) // len(self._rho), len(self._rho)] * 2
+        return np.asarray(np.einsum("a,iaja->ij", self._rho, piece.reshape(shape)))
 
-    def _overlaps(self, basis: Basis, site: int) -> list[float]:
-        """<q_site | q_(site + distance)> at the distances 0, 1 and 2; beyond them it vanishes."""
-        own, beside, further = (basis.coefficients(self._density.around(site + k), 3) for k in range(3))
-        return [
-            float(np.sum(product))
-            for product in (own * own, own[0] * beside[:, :, 0], own[0, 0] * further[:, 0, 0])
-        ]
+    def _overlaps(self, basis: Basis) -> Matrix:
+        """[distance]: <q_x | q_(x + distance)>, summed over a group and averaged over the cell."""
+        group = self._model.group
+        strings = [basis.coefficients(self._density.around(BULK * group + x), 3) for x in range(4 * group)]
+        overlaps = np.zeros(3 * group)
+        for x in range(2 * group):
+            for y in range(x, (x // group + 3) * group):
+                # Both must be the identity outside the groups that they share.
+                outside: tuple[Any, ...] = (0,) * (y // group - x // group)
+                overlaps[y - x] += np.sum(strings[x][outside] * strings[y][(..., *outside)]) / 2
+        return overlaps
 
     def bond_hamiltonian(self, parity: int) -> Matrix:
         return self._hamiltonian.folded(BULK + parity)
@@ -81,7 +89,7 @@ class Current:
         """What one gate adds to A = P(t) - P: the current of its bond, integrated along the gate."""
         if self._model.is_circuit:
             gate = chain.circuit_gate(self._model)
-            right = np.kron(self._one, self._density.onsite[BULK + parity + 1]) * self._scale
+            right = np.kron(self._one, self._density.starting[0].onsite[BULK + parity + 1]) * self._scale
             return gate.conj().T @ right @ gate - right
         energies, states = np.linalg.eigh(self.bond_hamiltonian(parity))
         angles = np.subtract.outer(energies, energies) * duration

@@ -20,7 +20,8 @@ from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
 from daoe.engines.state import FiniteState
 from daoe.errors import InputError, RunError
-from daoe.models import chain, dynamics
+from daoe.models import chain, density, dynamics
+from daoe.models.local_sum import Parts
 from daoe.models.model import Model
 from daoe.tensors import two_site
 from daoe.tensors.automaton import Automaton
@@ -45,7 +46,7 @@ class FiniteEvolution(Evolution):
         assert settings.sites is not None
         self.sites = settings.sites
         self.centre = (self.sites - 1) // 2
-        self.density = chain.local_sum(model, chain.density_terms(model), self.sites)
+        self.density = density.by_site(model, self.sites)
         self.hamiltonian = dynamics.hamiltonian(model, self.sites)
         #: bond -> a hash of its Hamiltonian, so that equal bonds share their gates
         self._kinds: dict[int, bytes] = {}
@@ -66,7 +67,7 @@ class FiniteEvolution(Evolution):
         return range(self.state.first, self.state.last + 1)
 
     def _start(self) -> None:
-        operator = self.density.around(self.centre)
+        operator = self.density.around((len(self.density.positions) - 1) // 2)
         coefficients = significant(self.stored(operator, 3))
         size = float(np.linalg.norm(coefficients))
         if size == 0:
@@ -200,17 +201,21 @@ class FiniteEvolution(Evolution):
         return {j + rightwards: environment for j, environment in zip(sites, found, strict=True)}
 
     def _correlation(self) -> Array:
+        """[x]: for each site that the user wrote."""
         # One site more on each side, for the bonds that reach into the window.
         sites = range(max(self.window[0] - 1, 0), min(self.window[-1] + 2, self.sites))
-        onsite, bonds = measurements.local_overlaps(
-            [self.state.tensors[j] for j in sites],
-            [self.probe(self.density.onsite[j], 1) for j in sites],
-            [self.probe(self.density.bonds[j], 2) for j in sites[:-1]],
-            self.basis,
-        )
-        correlation = np.zeros(self.sites)
-        correlation[sites] = onsite + (np.r_[0, bonds] + np.r_[bonds, 0]) / 2
-        return correlation * self.state.amplitude / self.total
+        onsite, bonds = measurements.short_strings([self.state.tensors[j] for j in sites], self.basis)
+
+        def overlaps(parts: Parts, strings: Array) -> Array:
+            probes = (self.probe(parts[j], strings.ndim - 1) for j in sites[: len(strings)])
+            return np.array([np.sum(probe * each).real for probe, each in zip(probes, strings, strict=True)])
+
+        halves = np.zeros((self.sites, self.model.group))
+        for k, (starting, ending) in enumerate(zip(self.density.starting, self.density.ending, strict=True)):
+            halves[sites, k] = overlaps(starting.onsite, onsite) + overlaps(ending.onsite, onsite)
+            halves[sites[:-1], k] += overlaps(starting.bonds, bonds)
+            halves[sites[1:], k] += overlaps(ending.bonds, bonds)
+        return halves.ravel() / 2 * self.state.amplitude / self.total
 
     def measure(self) -> dict[str, Array | float]:
         window, amplitude = self.window, self.state.amplitude

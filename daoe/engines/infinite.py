@@ -209,5 +209,5 @@ class InfiniteEvolution(Evolution):
         for phase in range(each):
             gains[phase::each] = np.cumsum(gains[phase::each])
         # The MSD grows by 2 D dt, and a gain is D dt for each of the cell's two sites.
-        found["msd"] = (self.current.initial_msd + np.r_[0, np.cumsum(gains)]) * self.model.group**2
+        found["msd"] = self.current.initial_msd + np.r_[0, np.cumsum(gains)]
         return found

@@ -13,26 +13,24 @@ from daoe.tensors.environments import Environment, square_roots, sweep, total_we
 from daoe.tensors.work import Mapper, Work
 
 
-def local_overlaps(
-    tensors: Sequence[Tensor], onsite: Sequence[Array], bonds: Sequence[Array], basis: Basis
-) -> tuple[Array, Array]:
-    """The overlap with each on-site probe [σ] and each bond probe [σ, τ]."""
+def short_strings(tensors: Sequence[Tensor], basis: Basis) -> tuple[Array, Array]:
+    """The coefficients of the strings on one site [site, σ], and on one bond [bond, σ, τ]."""
     sites, group = len(tensors), basis.group
     left = _identity_vectors(tensors, 0)
     right = _identity_vectors(
         [{key: block.T for key, block in t.items()} for t in tensors[::-1]], basis.total
     )[::-1]
-    on_sites, on_bonds = np.zeros(sites), np.zeros(sites - 1)
+    on_sites = np.zeros((sites, basis.size), complex)
+    on_bonds = np.zeros((sites - 1, basis.size, basis.size), complex)
     for j, tensor in enumerate(tensors):
         for s, sigma in basis.sectors.items():
             if (0, s) not in tensor or (before := left[j]) is None:
                 continue
             opened, t = np.tensordot(before, tensor[0, s], axes=1), group.subtract(basis.total, s)
             if s == basis.total and (after := right[j + 1]) is not None:
-                on_sites[j] = (onsite[j][sigma] @ opened @ after).real
+                on_sites[j, sigma] = opened @ after
             if j + 1 < sites and (s, t) in tensors[j + 1] and (after := right[j + 2]) is not None:
-                pair = opened @ (tensors[j + 1][s, t] @ after)
-                on_bonds[j] += np.sum(pair * bonds[j][np.ix_(sigma, basis.sectors[t])]).real
+                on_bonds[j][np.ix_(sigma, basis.sectors[t])] = opened @ (tensors[j + 1][s, t] @ after)
     return on_sites, on_bonds
 
 

@@ -10,7 +10,7 @@ from daoe.engines import symmetries
 from daoe.engines.step import default_step
 from daoe.errors import InputError
 from daoe.models import chain, ensemble
-from daoe.models.checks import conserves_spin
+from daoe.models.checks import conserves_parity, conserves_spin
 from daoe.models.model import Model
 from daoe.options import EngineOptions, PhysicsOptions
 from daoe.schema import Schema, lower_case, plain_number
@@ -100,8 +100,10 @@ class Physics(Schema, PhysicsOptions):
         return round(self.period / self.spacing)
 
     def counts_majoranas(self, model: Model) -> bool:
-        default = model.has_fermions and self.filling == ensemble.HALF
-        return self.dissipator == "majorana" if self.dissipator else default
+        if self.dissipator:
+            return self.dissipator == "majorana"
+        is_defined = model.has_fermions and conserves_parity(model, model.fermion_legs)
+        return is_defined and self.filling == ensemble.HALF
 
     def with_dissipator(self, model: Model) -> Self:
         return self.model_copy(update={"dissipator": "majorana" if self.counts_majoranas(model) else "spin"})
@@ -110,11 +112,16 @@ class Physics(Schema, PhysicsOptions):
         """Refuse what makes no sense for this model."""
         if self.filling != ensemble.HALF and not conserves_spin(model):
             raise InputError(
-                "a filling needs a model and a density that conserve Sz, or the number of fermions; "
-                "leave it out"
+                "a filling needs a model and a density that conserve Sz, summed over all legs, with a "
+                "fermion counted as a spin up; leave it out"
             )
         if self.dissipator == "majorana" and model.spin != 0.5:
             raise InputError("the majorana dissipator needs spins 1/2 or fermions; use dissipator 'spin'")
+        if self.dissipator == "majorana" and not conserves_parity(model, symmetries.majorana_legs(model)):
+            raise InputError(
+                "the majorana dissipator needs a model and a density of even parity, since a lone X or Y is "
+                "an endless string of Majorana operators; use dissipator 'spin'"
+            )
         if model.is_circuit and not _is_multiple(self.spacing, 1):
             raise InputError(
                 "a circuit moves in whole time steps; make t_max, period and sample_every integers"

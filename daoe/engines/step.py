@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from daoe.models import chain, dynamics
+from daoe.models import chain, density, dynamics
 from daoe.models.definition import remembered
 from daoe.models.local_sum import LocalSum, Matrix, norm
 from daoe.models.model import Model
@@ -27,11 +27,11 @@ def default_step(model: Model, order: int) -> float:
     """Each error is measured at a trial step, and falls as the step to the power ``order``."""
     frequency = dynamics.frequency(model)
     hamiltonian = dynamics.hamiltonian(model, chain.sample_sites(model))
-    density = chain.local_sum(model, chain.density_terms(model), chain.sample_sites(model))
     sites = _strongest_segment(hamiltonian)
     error = _hamiltonian_error([hamiltonian.folded(j) for j in sites[:-1]], order, 1 / frequency)
     step = min((HAMILTONIAN_ERROR / max(error, 1e-300)) ** (1 / order), LONGEST_ANGLE) / frequency
-    error = _displacement_error(hamiltonian.restricted(sites), density.restricted(sites), order, step)
+    moment = density.by_site(model, chain.sample_sites(model)).first_moment(sites.start)
+    error = _displacement_error(hamiltonian.restricted(sites), moment.restricted(sites), order, step)
     return float(step / max(error / DISPLACEMENT_ERROR, 1) ** (1 / order))
 
 
@@ -51,13 +51,13 @@ def _hamiltonian_error(bonds: list[Matrix], order: int, step: float) -> float:
     return norm(_split(bonds, order, step) - propagator(total, step)) / (norm(total) * step)
 
 
-def _displacement_error(hamiltonian: LocalSum, density: LocalSum, order: int, step: float) -> float:
+def _displacement_error(hamiltonian: LocalSum, first_moment: LocalSum, order: int, step: float) -> float:
     """The relative error of ‖P(t) − P‖², with P = Σ j q_j.
 
     Beside a strong field, little of H moves the density, and a small error of H can be a large one of this.
     """
     bonds, moments = (
-        [terms.folded(j) for j in range(len(terms.bonds))] for terms in (hamiltonian, density.first_moment())
+        [terms.folded(j) for j in range(len(terms.bonds))] for terms in (hamiltonian, first_moment)
     )
     moment = _total(moments)
     curves = []

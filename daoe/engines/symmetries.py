@@ -13,7 +13,8 @@ import scipy.linalg
 
 from daoe.models import chain, dynamics, ensemble
 from daoe.models.definition import remembered
-from daoe.models.local_sum import Matrix
+from daoe.models.density import Density
+from daoe.models.local_sum import LocalSum, Matrix
 from daoe.models.model import Model
 from daoe.tensors.basis import Basis
 from daoe.tensors.site_basis import Spin, site_basis
@@ -46,7 +47,7 @@ def find(model: Model) -> Symmetries:
         if model.is_circuit
         else dynamics.local_matrices(model, dynamics.hamiltonian(model, sites))
     )
-    density = dynamics.local_matrices(model, chain.local_sum(model, chain.density_terms(model), sites))
+    density = dynamics.density_matrices(model)
     found = _rotations(model, moving + density)
     moving, density = (
         [_transformed(part, found.frame.conj().T) for part in parts] for parts in (moving, density)
@@ -73,6 +74,11 @@ def find(model: Model) -> Symmetries:
     return found
 
 
+def majorana_legs(model: Model) -> frozenset[int]:
+    """Those whose operators count as Majorana operators. A chain of spins alone is taken for fermions."""
+    return model.fermion_legs or frozenset(range(model.legs))
+
+
 def usable(model: Model, filling: float, majorana: bool) -> tuple[str, ...]:
     """Those that the ensemble and the dissipator share.
 
@@ -90,7 +96,10 @@ def basis(
     model: Model, names: tuple[str, ...] = (), filling: float = ensemble.HALF, majorana: bool = False
 ) -> Basis:
     """The basis that carries the named symmetries, for evolving the model's density."""
-    spin = Spin(ensemble.populations(model.spin_states, filling), majorana)
+    spin = Spin(
+        ensemble.populations(model.spin_states, filling),
+        model.on_legs(majorana_legs(model)) if majorana else (),
+    )
     if not names:
         return site_basis(spin, model.spins_per_site)
     found = find(model)
@@ -111,13 +120,14 @@ def basis(
     )
 
 
-def generators(model: Model) -> dict[str, Matrix]:
-    """The conserved quantity of each U(1), on one site."""
-    found, along_z = find(model), _spin_components(model)[:, 2]
-    return {
-        name: found.frame @ np.tensordot(weights, along_z, axes=1) @ found.frame.conj().T
-        for name, weights in found.rotations.items()
-    }
+def charge_density(model: Model, name: str, sites: int) -> Density:
+    """The conserved quantity of a U(1), on an open chain."""
+    found = find(model)
+    spins = np.array(found.rotations[name])[:, None, None] * _spin_components(model)[:, 2]
+    on_sites = spins.reshape(model.group, model.legs, *spins.shape[1:]).sum(axis=1)
+    nothing = chain.local_sum(model, (), sites)
+    sums = [LocalSum(nothing.onsite.plus(_transformed(q, found.frame)), nothing.bonds) for q in on_sites]
+    return Density(sums, sums)
 
 
 def _spin_components(model: Model) -> Matrix:

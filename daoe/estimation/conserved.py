@@ -5,10 +5,10 @@ import scipy.linalg
 import scipy.sparse
 
 from daoe.engines import symmetries
-from daoe.models import chain, dynamics, ensemble
+from daoe.models import chain, density, dynamics, ensemble
 from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
-from daoe.models.local_sum import LocalSum, Matrix
+from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
 from daoe.tensors.gates import heisenberg_gate
 
@@ -103,27 +103,28 @@ def mixing_partner(model: Model, filling: float = ensemble.HALF) -> str | None:
         return None
     hamiltonian = dynamics.hamiltonian(model, SAMPLE_SITES)
     basis = symmetries.basis(model, (), filling)
-    nothing = chain.local_sum(model, (), SAMPLE_SITES)
     others = {
-        name: LocalSum(nothing.onsite.plus(generator), nothing.bonds)
-        for name, generator in symmetries.generators(model).items()
-    } | {"the energy": hamiltonian}
+        name: symmetries.charge_density(model, name, SAMPLE_SITES)
+        for name in symmetries.find(model).rotations
+    }
+    others["the energy"] = dynamics.energy_density(model, SAMPLE_SITES)
 
-    def with_current(terms: LocalSum) -> tuple[Matrix, Matrix]:
+    def with_current(by_site: density.Density) -> tuple[Matrix, Matrix]:
         """Of the quantity scaled to norm 1."""
+        terms = by_site.weighted(np.ones(len(by_site.positions)))
         vector = _by_first_site([basis.coefficients(terms.folded(j), 2) for j in CELL])
         current = _by_first_site(
             [
                 basis.coefficients(piece, 3)
-                for piece in commutator(hamiltonian, terms.first_moment(BULK), CELL)
+                for piece in commutator(hamiltonian, by_site.first_moment(BULK), CELL)
             ]
         )
         return vector / np.linalg.norm(vector), current / np.linalg.norm(vector)
 
-    density, current = with_current(chain.local_sum(model, chain.density_terms(model), SAMPLE_SITES))
+    own, current = with_current(density.by_site(model, SAMPLE_SITES))
     for name, (other, its_current) in ((name, with_current(terms)) for name, terms in others.items()):
-        part = np.vdot(density, other).real
-        if np.linalg.norm(other - part * density) < 1e-9:
+        part = np.vdot(own, other).real
+        if np.linalg.norm(other - part * own) < 1e-9:
             continue  # it is the density itself
         is_whole = "[" not in name  # the charge of one leg is always a part of the total, mixed or not
         if (is_whole and abs(part) > MIXING) or _cosine(current, its_current - part * current) > MIXING:

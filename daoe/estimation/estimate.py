@@ -1,21 +1,21 @@
 """A diffusion estimate: run a plan, weigh the errors, refine the plan, and again."""
 
+import json
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 
 import xarray as xr
 
 from daoe.analysis.warnings import ensemble_notes
-from daoe.engines.settings import Settings
 from daoe.errors import InputError, RunError
 from daoe.estimation import budget, conserved, dataset, forecast, refinement, verdict
 from daoe.estimation.plan import Plan
 from daoe.models.model import Model
 from daoe.runs import cost
 from daoe.runs.single import Progress
-from daoe.runs.sweep import Sweep, Unstable
+from daoe.runs.sweep import Batch, Client, Outcomes, Sweep
 from daoe.storage import results
 from daoe.text import describe_seconds
 
@@ -50,32 +50,37 @@ class Estimator:
                 f"the density mixes with {partner}, which is conserved too: D is then the conductivity over "
                 "the susceptibility, and not an eigenvalue of the diffusion matrix"
             )
+        self.outcomes = Outcomes()
         self._share = 0.0
 
     def compute(self) -> xr.Dataset:
-        self.sweep.require_memory(self.model, self.plan.runs())
-        plan = self._attempt(self.plan, None)
-        if (found := budget.analyse(plan, self.sweep.finished)) is None:
-            failures = self._failures(plan)
-            raise RunError(
-                f"no run finished; {failures[0]}"
-                if failures
-                else "no run finished in time; raise the time limit"
-            )
+        found = []
+
+        def client() -> Client:
+            found.append((yield from self.rounds()))
+
+        self.sweep.serve([client()])
+        return found[0]
+
+    def rounds(self) -> Generator[Batch, None, xr.Dataset]:
+        """The runs of one plan after another, for a sweep to compute. Returns the estimate."""
+        plan = self.plan
+        self.sweep.require_memory(self.model, plan.runs())
+        yield self._batch(plan, None)
+        if (found := budget.analyse(plan, self.outcomes.finished)) is None:
+            if failures := self._failures(plan):
+                raise RunError(f"no run finished; {failures[0]}")
+            raise RunError("no run finished in time; repeat the command to go on, or raise the time limit")
         while following := self._following(plan, found):
             self._report(plan, found)
             try:
                 self.sweep.require_memory(self.model, following.runs())
             except InputError:
                 return self._result(plan, found, "the next runs would not fit in memory")
-            following = self._attempt(following, found)
-            if self._unstable(following) and (
-                other := refinement.instead(self.model, self.asked, plan, following)
-            ):
-                following = self._attempt(other, found)
+            yield self._batch(following, found)
             if not self._is_complete(following):
                 return self._result(plan, found, self._why_stopped(plan, found, following))
-            plan, found = following, budget.analyse(following, self.sweep.finished) or found
+            plan, found = following, budget.analyse(following, self.outcomes.finished) or found
         return self._result(
             plan, found, None if self._is_complete(plan) else self._why_stopped(plan, found, plan)
         )
@@ -83,8 +88,8 @@ class Estimator:
     def expected_cost(self) -> cost.Cost:
         """Follows the stored runs as far as they go, and forecasts the rest."""
         plan, found = self.plan, None
-        while self.sweep.recall(self.model, plan.runs()):
-            found = budget.analyse(plan, self.sweep.finished)
+        while self.sweep.recall(self.model, plan.runs(), self.outcomes):
+            found = budget.analyse(plan, self.outcomes.finished)
             if not (found and (following := self._following(plan, found))):
                 return forecast.remaining_cost(self.model, [], self.sweep)
             plan = following
@@ -101,55 +106,46 @@ class Estimator:
             yield from forecast.later_plans(self.model, self.asked, plan, before)
 
     def _remaining_cost(self, plan: Plan, before: budget.Budget | None, limit: float = math.inf) -> cost.Cost:
-        return forecast.remaining_cost(
-            self.model, [plan, *self._later_plans(plan, before)], self.sweep, limit
-        )
+        plans = [plan, *self._later_plans(plan, before)]
+        runs = [[run for run in each.runs() if run not in self.outcomes.finished] for each in plans]
+        return forecast.remaining_cost(self.model, runs, self.sweep, limit)
 
-    def _attempt(self, plan: Plan, before: budget.Budget | None) -> Plan:
-        """Run a plan, or one close to it whose runs stay stable. Returns the one that was tried last."""
-        self._run(plan, before)
-        for _ in range(refinement.SHIFTS):
-            if other := refinement.around(plan, self._unstable(plan)):
-                self._run(plan := other, before)
-        return plan
-
-    def _run(self, plan: Plan, before: budget.Budget | None) -> None:
+    def _batch(self, plan: Plan, before: budget.Budget | None) -> Batch:
         """``before`` is the budget of the last plan. The first has none."""
-        is_first, known, deadline = before is None, 0, self.started + self.asked.seconds
+        known, deadline = 0, self.started + self.asked.seconds
         # A forecast reads checkpoints, so it is made only where the progress bar needs one.
-        is_timed = self.progress and plan.series_chi and not self.sweep.recall(self.model, plan.runs())
+        is_stored = self.sweep.recall(self.model, plan.runs(), self.outcomes)
+        is_timed = self.progress and plan.series_chi and not is_stored
         end = time.monotonic() + (self._remaining_cost(plan, before).seconds if is_timed else 0)
-        ahead = (run for later in self._later_plans(plan, before) for run in later.runs())
-        for done in self.sweep.compute(self.model, plan.runs(), deadline, ahead):
-            if is_first and len(self.sweep.finished) > known:  # until then, every run improves the estimate
-                known = len(self.sweep.finished)
-                self._report(plan, budget.analyse(plan, self.sweep.finished))
+
+        def watch(done: float) -> None:
+            nonlocal known
+            if before is None and len(self.outcomes.finished) > known:  # every run improves a first estimate
+                known = len(self.outcomes.finished)
+                self._report(plan, budget.analyse(plan, self.outcomes.finished))
             now = time.monotonic()
-            by_clock = (now - self.started) / (
-                min(max(end, now + forecast.START_SECONDS), deadline) - self.started
-            )
-            self._share = min(max(self._share, by_clock), 1.0)
+            expected_end = min(max(end, now + forecast.START_SECONDS), deadline)
+            self._share = min(max(self._share, (now - self.started) / (expected_end - self.started)), 1.0)
             if self.progress:
                 self.progress(self._share if plan.series_chi else done)
 
-    def _is_complete(self, plan: Plan) -> bool:
-        return all(run in self.sweep.finished for run in plan.runs())
+        return Batch(self.model, plan.runs(), self.outcomes, deadline, watch)
 
-    def _unstable(self, plan: Plan) -> list[Settings]:
-        return [run for run in plan.runs() if isinstance(self.sweep.failed.get(run), Unstable)]
+    def _is_complete(self, plan: Plan) -> bool:
+        return all(run in self.outcomes.finished for run in plan.runs())
 
     def _failures(self, plan: Plan) -> list[str]:
         return [
             f"the run at {f'ℓ* = {run.ell_star}, ' * (run.gamma > 0)}γ = {run.gamma:g}, χ = {run.chi} "
             f"failed: {str(why) or type(why).__name__}"
             for run in plan.runs()
-            if (why := self.sweep.failed.get(run))
+            if (why := self.outcomes.failed.get(run))
         ]
 
     def _why_stopped(self, plan: Plan, found: budget.Budget, unfinished: Plan) -> str:
         self.notes += self._failures(unfinished)
-        if self._unstable(unfinished):
-            return "some runs turned unstable; give a shorter t_max, or another truncation_weight"
+        if any(isinstance(error, RunError) for error in self.outcomes.failed.values()):
+            return "some runs failed, and would do so again"
         if self._failures(unfinished):
             return "some runs failed; repeat the command to compute only those"
         if plan is unfinished or found.signs:
@@ -180,12 +176,12 @@ class Estimator:
         warnings += ([stop] if stop and not binding else []) + self.notes
         if len(plan.ell_star) == 1:
             warnings.append("the spread over ℓ* is not measured; give two or more ell_star")
-        if self.sweep.unstored:
+        if self.outcomes.unstored:
             warnings.append(
-                f"some runs could not be stored ({self.sweep.unstored}), and would be computed again"
+                f"some runs could not be stored ({self.outcomes.unstored}), and would be computed again"
             )
-        data = dataset.dataset(plan, self.sweep.finished, found).assign_attrs(
-            verdict=name, computed_runs=self.sweep.computed
+        data = dataset.dataset(plan, self.outcomes.finished, found).assign_attrs(
+            verdict=name, computed_runs=self.outcomes.computed, pinned=json.dumps(self.asked.pinned)
         )
         widest = max(plan.runs(), key=lambda run: run.chi).resolved(self.model)
         return results.labelled(

@@ -53,13 +53,15 @@ def later_plans(model: Model, asked: Plan, plan: Plan, before: Budget | None) ->
         yield (plan := following)
 
 
-def remaining_cost(model: Model, plans: Iterable[Plan], sweep: Sweep, limit: float = math.inf) -> cost.Cost:
-    """Of running the plans in turn, for at most ``limit`` seconds. What the sweep has done costs nothing."""
+def remaining_cost(
+    model: Model, rounds: Iterable[list[Settings]], sweep: Sweep, limit: float = math.inf
+) -> cost.Cost:
+    """Of the rounds of runs in turn, for at most ``limit`` seconds. What checkpoints hold costs nothing."""
     reached: dict[Settings, float] = {}  # the time, by run whatever its length
     seconds, memory = float(START_SECONDS), cost.BASE_MEMORY
-    for plan in plans:
+    for runs in rounds:
         new = []
-        for run in (run for run in plan.runs() if run not in sweep.finished):
+        for run in runs:
             trajectory = run.model_copy(update={"t_max": run.period})
             start = reached.get(trajectory) or sweep.time_reached(model, run)
             reached[trajectory] = max(start, run.t_max)

@@ -8,7 +8,6 @@ user or the paper's protocol pins χ, there is no series, and D is the grid's.
 
 import itertools
 import math
-import re
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -21,6 +20,7 @@ from daoe.models import dynamics
 from daoe.models.checks import conserves_spin
 from daoe.models.model import Model
 from daoe.options import EstimateOptions
+from daoe.quantities import read_seconds, read_share
 from daoe.schema import Schema, plain_number
 
 
@@ -52,19 +52,11 @@ TAPER_FROM = 128
 #: The period is the power of two nearest to this, divided by the fastest local frequency.
 PERIOD_ANGLE = 4.0
 
+#: The options that an adaptive estimate changes as it goes, unless they are given.
+REFINED = "chi", "gamma", "t_max", "step"
+
 PAPER_GAMMAS = (0.05, 0.1, 0.2, 0.4)
 PAPER_T_MAX = 20.0
-
-_SECONDS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-
-
-def read_share(value: Any) -> Any:
-    """A number between 0 and 1, or a percentage."""
-    if isinstance(value, str) and (match := re.fullmatch(r"\s*([\d.]+(?:e-?\d+)?)\s*(%?)\s*", value)):
-        value = float(match[1]) / (100 if match[2] else 1)
-    if isinstance(value, str) or (value is not None and not 0 < abs(plain_number(value)) < 1):
-        raise ValueError(f"must be a share between 0 and 1, such as 0.005 or 0.5%, not {value!r:.40}")
-    return value
 
 
 class Plan(Schema, EstimateOptions):
@@ -76,15 +68,7 @@ class Plan(Schema, EstimateOptions):
 
     _tolerance = field_validator("tolerance", mode="before")(read_share)
 
-    @field_validator("time_limit", mode="before")
-    @classmethod
-    def _seconds(cls, value: Any) -> Any:
-        if not isinstance(value, str) or value.strip().lower() == "inf":
-            return value.total_seconds() if hasattr(value, "total_seconds") else value
-        part = r"\s*(\d+\.?\d*|\.\d+)\s*(sec|min|[smhd]|$)"
-        if not re.fullmatch(rf"(?:{part})+\s*", value.lower()):
-            raise ValueError(f"must be seconds, or a time such as 90s, 10m or 2h, not {value!r:.40}")
-        return sum(float(number) * _SECONDS[unit] for number, unit in re.findall(part, value.lower()))
+    _time_limit = field_validator("time_limit", mode="before")(read_seconds)
 
     @field_validator("ell_star", "gamma", "chi", mode="before")
     @classmethod
@@ -114,6 +98,11 @@ class Plan(Schema, EstimateOptions):
         A fixed grid has none by default: it is done when it is done.
         """
         return self.time_limit or (math.inf if self.chi or self.is_paper else EFFORTS[self.effort].seconds)
+
+    @property
+    def pinned(self) -> list[str]:
+        """Of a plan as asked for: the axes that would else be refined."""
+        return [name for name in REFINED if getattr(self, name) is not None]
 
     def resolved(self, model: Model, first_chi: tuple[int, ...] = FIRST_CHI) -> Self:
         """The first runs."""

@@ -4,9 +4,8 @@ That follows from the runs so far alone, so it is the same on a fast and a slow 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
-from daoe.engines.settings import Settings
 from daoe.estimation.budget import Budget
 from daoe.estimation.plan import CHI_STEP, PERIODS, Plan, natural_period
 from daoe.models import dynamics
@@ -18,8 +17,6 @@ WORTHWHILE = 1 / 3
 #: much longer than a period the density takes to hop.
 PATIENCE = 8
 LARGEST_CHI, MOST_PERIODS, WEAKEST_GAMMA = 65536, 500_000, 1e-5
-#: The χ of an unstable run is raised by this factor, so many times at most. It stays well below the next χ.
-SHIFT, SHIFTS = 1.08, 2
 #: What is refined for each source of error.
 AXES = {
     "time": "time",
@@ -40,30 +37,6 @@ def refined(model: Model, asked: Plan, plan: Plan, budget: Budget) -> Plan | Non
     return for_largest(
         budget.errors, AXES | ({} if budget.real_tail else {"time": "chi"}), model, asked, plan
     )[1]
-
-
-def around(plan: Plan, unstable: Sequence[Settings]) -> Plan | None:
-    """The plan with a slightly larger χ wherever a run has turned unstable, since that is erratic in χ.
-
-    None if the user has pinned χ.
-    """
-    assert plan.chi
-    series = set(plan.series())
-
-    def shifted(chis: tuple[int, ...], in_series: bool) -> tuple[int, ...]:
-        failed = {run.chi for run in unstable if (run in series) == in_series}
-        return tuple(round(SHIFT * chi) if chi in failed else chi for chi in chis)
-
-    other = plan.changed(series_chi=shifted(plan.series_chi, True), chi=shifted(plan.chi, False))
-    return other if plan.series_chi and other != plan else None
-
-
-def instead(model: Model, asked: Plan, plan: Plan, failed: Plan) -> Plan | None:
-    """What to try if there is no way around the unstable runs of the next plan.
-
-    Undamped runs stay stable for longer as χ grows.
-    """
-    return _along("chi", model, asked, plan) if failed.series_t_max != plan.series_t_max else None
 
 
 def for_largest(

@@ -15,7 +15,7 @@ from daoe.models import files
 from daoe.models.model import Model
 from daoe.models.terms import parameter_name
 from daoe.runs.single import Progress
-from daoe.runs.sweep import Sweep
+from daoe.runs.sweep import Client, Sweep
 from daoe.schema import read_number
 from daoe.storage import results
 
@@ -37,12 +37,15 @@ def points(model: Model, asked: Plan, vary: Any) -> tuple[str, list[Point]]:
         raise InputError(f"vary: give one name and its values, as in gz=0.5,0.7,0.9, not {vary!r:.60}")
     ((word, listed),) = vary.items()
     try:
-        name = parameter_name(str(word).strip(), {"filling": None} | model.parameters)
+        name = parameter_name(str(word).strip(), results.variables_of(model))
         values = list(dict.fromkeys(map(read_number, listed)))
     except ValueError as error:
         raise InputError(f"vary: {error}") from None
     if not 0 < len(values) <= MOST_POINTS or any(value.imag for value in values):
         raise InputError(f"vary: give 1 to {MOST_POINTS} real values")
+
+    if name not in model.parameters and name in asked.model_fields_set:
+        raise InputError(f"{name} is both given and varied; leave out one of the two")
 
     found = []
     for value in (value.real for value in values):
@@ -65,20 +68,28 @@ def compute(
     progress: Progress | None,
     report: Callable[[xr.Dataset], None] | None,
 ) -> xr.Dataset:
-    """One point after another, each on all workers. ``report`` gets the scan so far after each."""
+    """``report`` gets the scan so far after each point."""
     name, todo = points(model, asked, vary)
-    outcomes: list[xr.Dataset | str] = []
-    for point in todo:
-        sweep.forget()
-        shown = (lambda share: progress((len(outcomes) + share) / len(todo))) if progress else None
+    outcomes: list[xr.Dataset | str] = ["not computed; repeat the command to go on"] * len(todo)
+    shares = [0.0] * len(todo)
+
+    def client(k: int) -> Client:
+        def shown(share: float) -> None:
+            shares[k] = share
+            if progress:
+                progress(sum(shares) / len(todo))
+
         try:
-            outcomes.append(Estimator(point.model, point.plan, sweep, shown, None).compute())
+            estimator = Estimator(todo[k].model, todo[k].plan, sweep, shown if progress else None, None)
+            outcomes[k] = yield from estimator.rounds()
         except (RunError, InputError) as error:
-            outcomes.append(f"failed: {error}")
-        data = _dataset(model, asked, name, todo, outcomes)
+            outcomes[k] = f"failed: {error}"
+        shown(1.0)
         if report:
-            report(data)
-    return data
+            report(_dataset(model, asked, name, todo, outcomes))
+
+    sweep.serve(map(client, range(len(todo))))
+    return _dataset(model, asked, name, todo, outcomes)
 
 
 def _dataset(
@@ -87,8 +98,7 @@ def _dataset(
     """A point that failed, or has not been reached, is NaN and unconverged."""
     numbers, sources = np.full((2, len(todo)), np.nan), np.full((len(todo), len(budget.SOURCES)), np.nan)
     verdicts, warnings = ["unconverged"] * len(todo), []
-    for k, point in enumerate(todo):
-        outcome = outcomes[k] if k < len(outcomes) else "not computed; repeat the command to go on"
+    for k, (point, outcome) in enumerate(zip(todo, outcomes, strict=True)):
         if isinstance(outcome, xr.Dataset):
             numbers[:, k], verdicts[k] = (outcome.D, outcome.error), outcome.attrs["verdict"]
             sources[k] = outcome.budget.reindex(source=list(budget.SOURCES))

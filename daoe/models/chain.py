@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,13 +39,16 @@ def spin_operator(name: str, spin: float) -> Matrix:
 
 
 @functools.lru_cache(maxsize=1024)
-def product_matrix(factors: tuple[tuple[str, int], ...], spin: float, spins: int) -> Matrix:
+def product_matrix(
+    factors: tuple[tuple[str, int], ...], spin: float, spins: int, fermionic: tuple[bool, ...] = ()
+) -> Matrix:
+    """``fermionic`` says which of the spins stand for fermion modes."""
     local = [np.eye(round(2 * spin + 1), dtype=complex)] * spins
     for name, index in factors:
         if name in LADDER:
-            # Jordan–Wigner: a mode is a spin, with up as occupied, and the sign (−1)^n of all modes before
-            # it.
-            local[:index] = [matrix @ np.diag([-1, 1]) for matrix in local[:index]]
+            # Jordan–Wigner: a mode is a spin with up as occupied, times the sign (−1)^n of each earlier mode.
+            for earlier in np.flatnonzero(fermionic[:index]):
+                local[earlier] = local[earlier] @ np.diag([-1, 1])
         for each in {"c": "-", "d": "+", OCCUPATION: "+-"}.get(name, name):
             local[index] = local[index] @ spin_operator(each, spin)
     return functools.reduce(np.kron, local)
@@ -89,20 +92,27 @@ def place(model: Definition, terms: Iterable[Term], sites: int) -> list[Placed]:
     ]
 
 
-def sites_of(model: Definition, product: Placed) -> tuple[int, int]:
-    """The first and the last site that a product touches."""
-    touched = [index // model.spins_per_site for _, index in product[1]]
+def ends_of(model: Definition, product: Placed) -> tuple[int, int]:
+    """The first and the last site that a product touches, as the user counts sites: before grouping."""
+    touched = [index // model.legs for _, index in product[1]]
     return min(touched), max(touched)
 
 
-def local_sum(model: Definition, terms: Iterable[Term], sites: int) -> LocalSum:
-    """The terms on an open chain, sorted into on-site parts and bonds."""
+def local_sum(
+    model: Definition, terms: Iterable[Term], sites: int, select: Callable[[int, int], bool] | None = None
+) -> LocalSum:
+    """The terms on an open chain, sorted into on-site parts and bonds.
+
+    ``select`` picks products by where in their groups their first and their last site lie.
+    """
     #: number of sites that a part covers -> (its amplitude on each site, its matrix)
     found: dict[int, list[tuple[Matrix, Matrix]]] = {1: [], 2: []}
     for products, amplitudes in _repeated(model, terms, sites):
         for inside in range(model.group):  # where in its group a copy starts
             copies = amplitudes[inside :: model.group]
             moved = [_moved(product, inside * model.legs) for product in products]
+            if select:
+                moved = [p for p in moved if select(*(end % model.group for end in ends_of(model, p)))]
             for (first, width), matrix in _matrices_by_support(model, moved).items():
                 if len(copies):
                     found[width].append(
@@ -121,34 +131,41 @@ def local_sum(model: Definition, terms: Iterable[Term], sites: int) -> LocalSum:
 
 def _matrices_by_support(model: Definition, products: Iterable[Placed]) -> dict[tuple[int, int], Matrix]:
     """(first site, number of sites) -> the sum of the products that lie there."""
-    spins = model.spins_per_site
+    spins, fermionic = model.spins_per_site, model.on_legs(model.fermion_legs) * 2
     sums: dict[tuple[int, int], list[Matrix]] = defaultdict(list)
     for product in products:
-        first, last = sites_of(model, product)
+        first, last = (end // model.group for end in ends_of(model, product))
         coefficient, factors = _moved(product, -first * spins)
-        matrix = coefficient * product_matrix(factors, model.spin, spins * (last - first + 1))
+        matrix = coefficient * product_matrix(factors, model.spin, spins * (last - first + 1), fermionic)
         # An identity part does not move, and in a density it would add a constant to every C_j.
         sums[first, last - first + 1].append(matrix - np.eye(len(matrix)) * matrix.trace() / len(matrix))
     return {support: np.sum(matrices, axis=0) for support, matrices in sums.items()}
 
 
-def spin_terms(model: Definition) -> tuple[Term, ...]:
-    """The terms of the total Sz, which for fermions is their number."""
-    return tuple(Term(f"Sz[0,{leg}]") for leg in range(model.legs))
+def spin_terms(legs: Iterable[int]) -> tuple[Term, ...]:
+    """The terms of the total Sz of some legs, which for fermions is their number."""
+    return tuple(Term(f"Sz[0,{leg}]") for leg in legs)
 
 
 def density_terms(model: Definition) -> tuple[Term, ...]:
-    if isinstance(model.density, str):
-        if model.density == "spin" and model.has_fermions:  # the legs are the two directions of spin
-            return (Term("0.5 N[0,0] - 0.5 N[0,1]"),)
-        return model.terms if model.density == "energy" else spin_terms(model)
-    return model.density
+    if not isinstance(model.density, str):
+        return model.density
+    if model.density == "energy":
+        return model.terms
+    particles = model.particle_legs
+    if model.density == "charge" or not model.has_fermions:
+        return spin_terms(particles)
+    moments = spin_terms(leg for leg in range(model.legs) if leg not in particles)
+    if len(particles) != 2:  # spinless
+        return moments
+    return (Term(f"0.5 N[0,{particles[0]}] - 0.5 N[0,{particles[1]}]"), *moments)
 
 
 def gate_generator(model: Definition, terms: Iterable[Term]) -> Matrix:
+    fermionic = model.on_legs(model.fermion_legs) * 2
     return np.sum(
         [
-            amplitudes[0] * coefficient * product_matrix(factors, model.spin, 2 * model.legs)
+            amplitudes[0] * coefficient * product_matrix(factors, model.spin, 2 * model.legs, fermionic)
             for products, amplitudes in _repeated(model, terms, 2)
             for coefficient, factors in products
         ],

@@ -7,9 +7,9 @@ import numpy as np
 
 from daoe.models import chain
 from daoe.models.commutators import commutator
-from daoe.models.definition import Definition
+from daoe.models.definition import Definition, remembered
 from daoe.models.local_sum import LocalSum, Matrix
-from daoe.models.terms import Term
+from daoe.models.terms import LADDER, OCCUPATION, Term
 
 MAX_SITE_DIMENSION = 9
 MAX_COUPLING = 1e30
@@ -57,9 +57,23 @@ def check_model(model: Definition) -> None:
 
 def conserves_spin(model: Definition) -> bool:
     """Whether each gate, and the density on each bond, commutes with the total Sz."""
+    return _never(model, _changes_of_sz(model, range(model.legs)) != 0)
+
+
+@remembered
+def conserves_parity(model: Definition, legs: frozenset[int]) -> bool:
+    """Whether each gate, and the density on each bond, flips an even number of the spins on these legs."""
+    return _never(model, _changes_of_sz(model, sorted(legs)) % 2 == 1)
+
+
+def _changes_of_sz(model: Definition, legs: Iterable[int]) -> Matrix:
+    """[new, old state of two sites]"""
+    sz = chain.local_sum(model, chain.spin_terms(legs), 2).folded(0).diagonal().real
+    return np.rint(np.subtract.outer(sz, sz))
+
+
+def _never(model: Definition, changes: Matrix) -> bool:
     sites = chain.sample_sites(model)
-    sz = chain.local_sum(model, chain.spin_terms(model), 2).folded(0).diagonal().real
-    changes = np.abs(np.subtract.outer(sz, sz)) > 0.5
     sums = [chain.local_sum(model, terms, sites) for terms in (model.terms, chain.density_terms(model))]
     matrices = [parts.folded(j) for parts in sums for j in chain.representative_bonds(model)]
     if model.is_circuit:
@@ -79,9 +93,11 @@ def _check_shape(model: Definition) -> None:
         raise ValueError("a circuit conserves no energy; use density = 'spin' or give your own")
     if model.is_circuit and model.group != 1:
         raise ValueError("a circuit cannot be grouped; use legs for more than one spin on a site")
-    if model.spin != 0.5 and (model.has_fermions or model.density == "charge"):
-        raise ValueError("a fermion mode has two states; leave spin out, and use one leg for each species")
-    if model.has_fermions and model.density == "spin" and model.legs != 2:
+    if model.spin != 0.5 and (model.legs_with((*LADDER, OCCUPATION)) or model.density == "charge"):
+        raise ValueError(
+            "C, Cd, N and the charge need two states on each leg; leave spin out, or write the model with Sz"
+        )
+    if model.density == "spin" and not chain.density_terms(model):
         raise ValueError(
             "the spin of fermions needs two legs, for up and down; use density = 'charge', or terms"
         )
@@ -91,10 +107,9 @@ def _check_shape(model: Definition) -> None:
         raise ValueError("every gate of a circuit is the same; remove 'pattern' and 'by_site' from it")
     for term in chain.all_terms(model):
         name = f"the term {term.operators!r:.60}"
-        factors = [factor for _, product in term.products for factor in product]
-        if model.spin != 0.5 and any(factor.pauli for factor in factors):
+        if model.spin != 0.5 and any(factor.pauli for factor in term.factors):
             raise ValueError(f"{name} has Pauli matrices, but the spin is {model.spin:g}; use Sx, Sy, Sz")
-        if (leg := max(factor.leg for factor in factors)) >= model.legs:
+        if (leg := max(factor.leg for factor in term.factors)) >= model.legs:
             raise ValueError(f"{name} uses leg {leg}, but legs count from 0; fix it or set legs = {leg + 1}")
         if term.reach > model.group:
             fix = "a gate acts on sites 0 and 1" if model.is_circuit else f"set group = {term.reach}"

@@ -1,14 +1,14 @@
 """What a user writes down for a model. ``Model`` adds the checks that it is physical."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from fractions import Fraction
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
-from daoe.models.terms import Term
+from daoe.models.terms import LADDER, OCCUPATION, Term
 from daoe.schema import Number, Schema, lower_case, plain_number, read_number
 from daoe.text import for_terminal, is_control
 
@@ -73,10 +73,31 @@ class Definition(Schema):
     def is_circuit(self) -> bool:
         return not self.terms
 
+    def legs_with(self, operators: Collection[str]) -> frozenset[int]:
+        """The legs on which one of these operators acts anywhere."""
+        own_density = () if isinstance(self.density, str) else self.density
+        factors = (factor for term in (*self.terms, *self.gate, *own_density) for factor in term.factors)
+        return frozenset(factor.leg for factor in factors if factor.operator in operators)
+
+    @property
+    def fermion_legs(self) -> frozenset[int]:
+        """All other legs are spins, which commute with everything on other sites and legs."""
+        return self.legs_with(LADDER)
+
     @property
     def has_fermions(self) -> bool:
-        own_density = () if isinstance(self.density, str) else self.density
-        return any(term.has_fermions for term in (*self.terms, *self.gate, *own_density))
+        return bool(self.fermion_legs)
+
+    @property
+    def particle_legs(self) -> list[int]:
+        """Those that carry charge: the fermions, and beside them any species that is only counted."""
+        if not self.has_fermions:
+            return list(range(self.legs))
+        return sorted(self.fermion_legs | (self.legs_with([OCCUPATION]) - self.legs_with("xyz+-")))
+
+    def on_legs(self, legs: Collection[int]) -> tuple[bool, ...]:
+        """For each spin of a site, whether it lies on one of these legs."""
+        return tuple(leg in legs for leg in range(self.legs)) * self.group
 
     @property
     def spins_per_site(self) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daoe.models import chain
+from daoe.models import chain, density
 from daoe.models.commutators import commutator
 from daoe.models.definition import Definition, remembered
 from daoe.models.local_sum import LocalSum, Matrix, norm
@@ -20,7 +20,23 @@ def hamiltonian(model: Definition, sites: int) -> LocalSum:
     Left in, a strong one would force a short Trotter step.
     """
     whole = chain.local_sum(model, model.terms, sites)
-    return whole if model.is_circuit else LocalSum(whole.onsite.plus(-_idle_field(model)), whole.bonds)
+    if model.is_circuit:
+        return whole
+    return LocalSum(whole.onsite.plus(-_idle_fields(model).sum(axis=0)), whole.bonds)
+
+
+def energy_density(model: Definition, sites: int) -> density.Density:
+    """That of ``hamiltonian``."""
+    whole = density.by_site(model, sites, model.terms)
+    fields = _idle_fields(model).reshape(model.group, model.legs, *[model.site_dimension] * 2).sum(axis=1)
+
+    def without_fields(sums: list[LocalSum]) -> list[LocalSum]:
+        return [
+            LocalSum(terms.onsite.plus(-field), terms.bonds)
+            for terms, field in zip(sums, fields, strict=True)
+        ]
+
+    return density.Density(without_fields(whole.starting), without_fields(whole.ending))
 
 
 def local_matrices(model: Definition, terms: LocalSum) -> list[Matrix]:
@@ -29,6 +45,13 @@ def local_matrices(model: Definition, terms: LocalSum) -> list[Matrix]:
     parts = [*(terms.onsite[j] for j in {*bonds, bonds[-1] + 1}), *(terms.bonds[j] for j in bonds)]
     floor = 1e-14 * max(map(norm, parts))
     return list({part.tobytes(): part / norm(part) for part in parts if norm(part) > floor}.values())
+
+
+def density_matrices(model: Definition) -> list[Matrix]:
+    """The same for the density, with the sites of a group taken one by one."""
+    parts = density.by_site(model, chain.sample_sites(model))
+    sums = parts.starting + parts.ending if model.group > 1 else parts.starting
+    return [matrix for terms in sums for matrix in local_matrices(model, terms)]
 
 
 def commuting_combinations(generators: Matrix, matrices: list[Matrix]) -> Matrix:
@@ -45,22 +68,22 @@ def commuting_combinations(generators: Matrix, matrices: list[Matrix]) -> Matrix
 
 
 @remembered
-def _idle_field(model: Definition) -> Matrix:
+def _idle_fields(model: Definition) -> Matrix:
+    """[spin of a site, row, column]"""
     sites, spins = chain.sample_sites(model), model.spins_per_site
-    whole, density = (
-        chain.local_sum(model, terms, sites) for terms in (model.terms, chain.density_terms(model))
-    )
+    whole = chain.local_sum(model, model.terms, sites)
     generators = np.array(
         [chain.product_matrix(((axis, k),), model.spin, spins) for k in range(spins) for axis in "xyz"]
     )
     generators /= np.linalg.norm(generators[0])
-    idle = commuting_combinations(generators, local_matrices(model, whole) + local_matrices(model, density))
+    idle = commuting_combinations(generators, local_matrices(model, whole) + density_matrices(model))
     mean = np.tensordot(whole.onsite.amplitudes.mean(axis=0), whole.onsite.matrices, axes=1)
     components = np.einsum("gab,ba->g", generators, mean).real
-    field = np.tensordot(components @ idle.T @ idle, generators, axes=1)
-    rest = LocalSum(whole.onsite.plus(-field), whole.bonds)
+    along_axes = (components @ idle.T @ idle)[:, None, None] * generators
+    fields = along_axes.reshape(spins, 3, *generators.shape[1:]).sum(axis=1)
+    rest = LocalSum(whole.onsite.plus(-fields.sum(axis=0)), whole.bonds)
     # A Hamiltonian that is nothing but such a field keeps it, and so still has a scale of time.
-    return field if rest.sizes().max() > 1e-13 * whole.sizes().max() else 0 * field
+    return fields if rest.sizes().max() > 1e-13 * whole.sizes().max() else 0 * fields
 
 
 def _strongest_bonds(terms: LocalSum) -> list[int]:
@@ -100,14 +123,14 @@ def hopping_rate(model: Definition) -> float:
     sites = chain.sample_sites(model)
     centre = (sites - 1) // 2
     near = range(max(centre - 1, 0), min(centre + 2, sites - 1))
-    density = chain.local_sum(model, chain.density_terms(model), sites)
+    by_site = density.by_site(model, sites)
     if model.is_circuit:
         gate, fastest = chain.circuit_gate(model), 1.0
-        on_right = [np.kron(np.eye(model.site_dimension), density.onsite[j + 1]) for j in near]
+        on_right = [np.kron(np.eye(model.site_dimension), by_site.starting[0].onsite[j + 1]) for j in near]
         currents = [gate.conj().T @ q @ gate - q for q in on_right]
     else:
-        currents = list(commutator(hamiltonian(model, sites), density.first_moment(centre), near))
+        currents = list(commutator(hamiltonian(model, sites), by_site.first_moment(centre), near))
         fastest = frequency(model)
-    size = max(norm(density.around(j)) for j in near) or 1.0
-    rates = [norm(current) / size for current in currents]
+    size = max(norm(by_site.around(x)) for x in by_site.positions if x // model.group in near) or 1.0
+    rates = [norm(current) / size / model.group**0.5 for current in currents]
     return min((rate for rate in rates if rate > NEGLIGIBLE * fastest), default=0.0)

@@ -57,8 +57,7 @@ def _renamed(parameters: Mapping[str, Any], known: Mapping[str, object]) -> dict
         raise InputError(str(error)) from None
 
 
-def read_text(path: Path, limit: int) -> str:
-    """The text of a file that a person saved. Bytes of a legacy code page become U+FFFD."""
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -66,15 +65,20 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
     if len(data) > limit:
         raise InputError(f"is larger than {limit // 10**6} MB, the limit for such a file")
+    return data
+
+
+def decode_text(data: bytes) -> str:
+    """The text of a file that a person saved. Bytes of a legacy code page become U+FFFD."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     text = data.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     if "\0" in text:
-        raise InputError("holds zero bytes, as UTF-16 without a byte-order mark does; save it as UTF-8 text")
+        raise InputError("is not text, or it is UTF-16 without a byte-order mark; save it as UTF-8 text")
     return text
 
 
 def _read_table(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_BYTES)
+    text = decode_text(read_bytes(path, MAX_BYTES))
     # Another code page does no harm as long as it shows only in comments.
     garbled = [(number, line) for number, line in enumerate(text.split("\n"), 1) if "\ufffd" in line]
     outside_comments = [number for number, line in garbled if "\ufffd" in line.partition("#")[0]]

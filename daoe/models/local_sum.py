@@ -1,5 +1,6 @@
 """A sum of operators on the sites and bonds of an open chain."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -24,6 +25,11 @@ class Parts:
 
     def __getitem__(self, j: int) -> Matrix:
         return np.tensordot(self.amplitudes[j], self.matrices, axes=1)
+
+    @classmethod
+    def total(cls, summands: Sequence[Self]) -> Self:
+        amplitudes = np.hstack([each.amplitudes for each in summands])
+        return cls(amplitudes, np.concatenate([each.matrices for each in summands]))
 
     def times(self, factors: Matrix) -> Self:
         return type(self)(self.amplitudes * factors[:, None], self.matrices)
@@ -52,21 +58,6 @@ class LocalSum:
         left = self.onsite[bond] * (1.0 if bond == 0 else 0.5)
         right = self.onsite[bond + 1] * (1.0 if bond == len(self.bonds) - 1 else 0.5)
         return self.bonds[bond] + np.kron(left, one) + np.kron(one, right)
-
-    def around(self, site: int) -> Matrix:
-        """The density of a site, on that site and its two neighbours: on-site part plus half of each bond."""
-        one = np.eye(len(self.onsite[0]))
-        density = np.kron(np.kron(one, self.onsite[site]), one)
-        if site > 0:
-            density = density + np.kron(self.bonds[site - 1], one) / 2
-        if site < len(self.bonds):
-            density = density + np.kron(one, self.bonds[site]) / 2
-        return density
-
-    def first_moment(self, origin: int = 0) -> Self:
-        """Every part multiplied by its position."""
-        positions = np.arange(len(self.onsite)) - origin
-        return type(self)(self.onsite.times(positions), self.bonds.times(positions[:-1] + 0.5))
 
     def restricted(self, sites: range) -> Self:
         """The parts that lie within some neighbouring sites, as an open chain of their own."""

@@ -18,7 +18,7 @@ class Model(Definition):
         spin: 0.5, 1, 1.5, ...
         legs: Spins, or fermion modes, on each site.
         group: Neighbouring sites that are merged into one, so that terms can reach ``group`` sites ahead.
-            ``sites`` and ``correlation`` then count groups; the MSD and D keep the original spacing.
+            ``sites`` then counts groups, and ``correlation`` is summed over each. No observable changes.
         parameters: Named numbers that couplings refer to.
         terms: The Hamiltonian.
         gate: The generator h of a brick-wall circuit's gate u = exp(-ih), on sites 0 and 1.

@@ -30,7 +30,7 @@ OPERATORS = {
     "Cd": ("d", 1),
     "N": ("n", 1),
 }
-#: The operators of a fermion mode: those that anticommute, and its occupation.
+#: The operators that make a leg fermionic, and the occupation, which on a spin is the projector on up.
 LADDER, OCCUPATION = ("c", "d"), "n"
 
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
@@ -122,7 +122,7 @@ class Term(Schema):
     Args:
         operators: A sum of products, such as ``"Sx[0] Sx[1] + Sy[0] Sy[1]"``. Each factor carries
             ``[site]`` or ``[site,leg]``. ``Sx Sy Sz S+ S-`` are spin operators, ``X Y Z`` Pauli matrices.
-            ``C Cd N`` annihilate, create and count a fermion.
+            ``C Cd`` annihilate and create a fermion. ``N`` counts it, or on a spin 1/2 is Sz + 1/2.
             ``+ h.c.`` at the end adds the Hermitian conjugate of the whole term, with all its multipliers.
         coupling: A real or complex number, or a parameter of the model: ``"J"``, ``"-J"``, ``"0.5*J"``.
         pattern: Multipliers that repeat along the chain, from site 0: ``(1, -1)`` staggers the term.
@@ -161,15 +161,14 @@ class Term(Schema):
         return bool(_CONJUGATE.search(self.operators))
 
     @property
-    def has_fermions(self) -> bool:
-        return any(
-            factor.operator in (*LADDER, OCCUPATION) for _, factors in self.products for factor in factors
-        )
+    def factors(self) -> list[Factor]:
+        """Those of all its products."""
+        return [factor for _, factors in self.products for factor in factors]
 
     @property
     def reach(self) -> int:
         """The largest site index in the term."""
-        return max(factor.site for _, factors in self.products for factor in factors)
+        return max(factor.site for factor in self.factors)
 
     def strength(self, parameters: Mapping[str, complex]) -> complex:
         """The coupling as a number."""

@@ -1,34 +1,37 @@
-"""Where many runs are computed: on local processes, on threads of this process, or on a Dask cluster."""
+"""Where many runs are computed: on processes or threads of this machine. ``cluster`` adds Dask."""
 
 import abc
 import contextlib
 import functools
-import itertools
 import multiprocessing
 import os
 import queue
 import signal
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import loky
 import psutil
+from loky.backend import resource_tracker
 
-from daoe.errors import InputError
 from daoe.runs import machine, threads
 
-CONNECT_SECONDS = 10
 #: How often a local worker looks whether the process that started it still lives.
 WATCH_SECONDS = 0.2
-#: The threads that one run of the infinite chain can keep busy.
-USEFUL_THREADS = 2
 _LIBRARIES = "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM"
-ONE_THREAD = {f"{library}_THREADS": "1" for library in _LIBRARIES}
+#: One BLAS thread. And a worker grows with χ, which loky would take for a leak, and replace it.
+WORKER_ENVIRONMENT = {f"{library}_THREADS": "1" for library in _LIBRARIES} | {
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"
+}
 
 _task = threading.local()
+
+
+class Lost(RuntimeError):
+    """A task's worker has gone. The task itself may be sound."""
 
 
 def abandoned() -> bool:
@@ -42,36 +45,38 @@ def abandoned() -> bool:
 
 
 class Backend(abc.ABC):
-    """Tasks start in the order in which they are submitted, and each is known by a label."""
+    """Nothing here blocks but ``next_finished``, so a time limit holds whatever happens to the workers."""
+
+    #: Whether the workers are this machine's. Others get their tasks at once, and queue them themselves.
+    is_local = True
+    places: int  #: how many tasks can run at a time
+    broken: str | None = None  #: why no task will finish any more
 
     def __init__(self) -> None:
+        self.closed = False
         self._finished: queue.SimpleQueue[tuple[Hashable, Any]] = queue.SimpleQueue()
 
-    def submit(self, label: Hashable, function: Callable[..., Any], *arguments: Any) -> None:
-        self._start(function, arguments).add_done_callback(lambda future: self._finished.put((label, future)))
+    @abc.abstractmethod
+    def submit(self, label: Hashable, function: Callable[[Any], Any], data: Any, priority: float = 0) -> None:
+        """Start ``function(data)``. The data may be large."""
 
     def next_finished(self, timeout: float | None = None) -> tuple[Any, Any] | None:
         """The label of a task, and its value or its exception. None if the time runs out first."""
         try:
-            label, future = self._finished.get(timeout=timeout)
+            return self._finished.get(timeout=timeout)
         except queue.Empty:
             return None
-        try:
-            return label, future.result()
-        except Exception as error:
-            return label, error
 
-    @abc.abstractmethod
-    def places(self) -> int:
-        """How many tasks it takes to keep all cores busy."""
-
-    @abc.abstractmethod
-    def _start(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        """Returns a future."""
-
-    @abc.abstractmethod
     def close(self) -> None:
         """Stop whatever is under way."""
+        self.closed = True
+
+    def _deliver(self, label: Hashable, attempt: Callable[..., Any], *arguments: Any) -> None:
+        """On a thread of its own, which may wait for as long as it takes."""
+        try:
+            self._finished.put((label, attempt(*arguments)))
+        except Exception as error:
+            self._finished.put((label, error))
 
 
 class Threads(Backend):
@@ -80,21 +85,18 @@ class Threads(Backend):
     def __init__(self, workers: int) -> None:
         super().__init__()
         threads.libraries()  # before there is another thread
-        self.closed, self.workers = False, workers
+        self.places = workers
         self._threads = ThreadPoolExecutor(workers)
 
-    def places(self) -> int:
-        return self.workers // USEFUL_THREADS
+    def submit(self, label: Hashable, function: Callable[[Any], Any], data: Any, priority: float = 0) -> None:
+        self._threads.submit(self._deliver, label, self._attempt, function, data)
 
-    def _start(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        return self._threads.submit(self._attempt, function, arguments)
-
-    def _attempt(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    def _attempt(self, function: Callable[[Any], Any], data: Any) -> Any:
         _task.backend = self
-        return function(*arguments)
+        return function(data)
 
     def close(self) -> None:
-        self.closed = True
+        super().close()
         self._threads.shutdown(wait=False, cancel_futures=True)
 
 
@@ -109,21 +111,20 @@ class Processes(Threads):
         self._pools: dict[int, Any] = {}  #: by thread
         self._starting = threading.Lock()
 
-    def _attempt(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    def _attempt(self, function: Callable[[Any], Any], data: Any) -> Any:
         thread = threading.get_ident()
-        with self._starting:
-            if self.closed:
-                return None
-            if thread not in self._pools:
-                watch = functools.partial(_serve_only_while_alive, os.getpid())
-                self._pools[thread] = loky.ProcessPoolExecutor(1, initializer=watch, env=ONE_THREAD)
-            future = self._pools[thread].submit(function, *arguments)
         try:
+            with self._starting:
+                if self.closed:
+                    return None
+                if thread not in self._pools:
+                    self._pools[thread] = _new_pool()
+                future = self._pools[thread].submit(function, data)
             return future.result()
-        except loky.BrokenProcessPool:
+        except loky.BrokenProcessPool:  # from submit, if it was killed while idle
             with self._starting:
                 self._pools.pop(thread)
-            raise RuntimeError("its process was killed, perhaps for lack of memory") from None
+            raise Lost("its process was killed, perhaps for lack of memory") from None
 
     def close(self) -> None:
         with self._starting:
@@ -131,6 +132,16 @@ class Processes(Threads):
             pools = list(self._pools.values())
         for pool in pools:
             pool.shutdown(kill_workers=True)
+
+
+def _new_pool() -> Any:
+    watch = functools.partial(_serve_only_while_alive, os.getpid())
+    pool = loky.ProcessPoolExecutor(1, initializer=watch, env=WORKER_ENVIRONMENT)
+    if hasattr(signal, "pthread_sigmask"):
+        # The worker inherits this thread's mask, so Ctrl-C cannot reach it while it starts.
+        resource_tracker.ensure_running()  # first, since it lifts the mask
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    return pool
 
 
 def _serve_only_while_alive(parent: int) -> None:
@@ -147,54 +158,12 @@ def _serve_only_while_alive(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-class Dask(Backend):
-    """``scheduler`` is an address, or a client, which is then left open."""
-
-    def __init__(self, scheduler: Any) -> None:
-        super().__init__()
-        try:
-            import distributed
-        except ImportError:
-            raise InputError("a scheduler needs Dask; install daoe with the extra 'cluster'") from None
-        self._futures: list[Any] = []
-        self._count = itertools.count()
-        self._client, self._own = scheduler, not isinstance(scheduler, distributed.Client)
-        if self._own:
-            try:
-                self._client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-            except (OSError, ValueError, TypeError):
-                raise InputError(
-                    f"no Dask scheduler answers at {scheduler!r}; start one, and give it as tcp://HOST:PORT"
-                ) from None
-
-    def places(self) -> int:
-        return int(sum(self._client.nthreads().values()))
-
-    def _start(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        task = functools.partial(function, *arguments)  # or Dask would search the arguments for its own keys
-        # A worker holds a task's checkpoint for as long as anything refers to its future.
-        self._futures = [future for future in self._futures if not future.done()]
-        self._futures.append(self._client.submit(task, pure=False, priority=-next(self._count)))
-        return self._futures[-1]
-
-    def close(self) -> None:
-        for future in self._futures:
-            future.release()
-        if self._own:
-            self._client.close()
-
-
-def is_guest() -> bool:
-    """Whether this process is itself one of many workers, which share the machine between them."""
-    return multiprocessing.current_process().daemon or machine.dask_worker() is not None
-
-
 def default_workers() -> int:
-    return 1 if is_guest() else machine.available_cores()
+    """One, if this process is itself one of many workers, which share the machine between them."""
+    is_guest = multiprocessing.parent_process() is not None or machine.dask_worker() is not None
+    return 1 if is_guest else machine.available_cores()
 
 
-@contextlib.contextmanager
-def opened(workers: int, scheduler: Any = None) -> Iterator[Backend]:
-    local = Threads if is_guest() else Processes
-    with contextlib.closing(local(workers) if scheduler is None else Dask(scheduler)) as backend:
-        yield backend
+def local(workers: int) -> Backend:
+    is_childless = multiprocessing.current_process().daemon or machine.dask_worker() is not None
+    return Threads(workers) if is_childless else Processes(workers)

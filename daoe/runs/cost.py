@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from daoe.engines import symmetries
 from daoe.engines.evolution import CIRCUIT_PASSES, TROTTER_PASSES, schedule
@@ -16,6 +15,7 @@ from daoe.engines.taper import narrowest
 from daoe.models import chain, dynamics
 from daoe.models.model import Model
 from daoe.runs import machine
+from daoe.runs.threads import libraries
 from daoe.text import describe_bytes, describe_seconds
 
 #: The interpreter and its libraries.
@@ -131,7 +131,7 @@ def product_rate() -> float:
     """Flops per second of a double-precision matrix product on one core."""
     matrix, other, product = np.ones((3, 512, 512))
     best = math.inf
-    with threadpool_limits(1, "blas"):
+    with libraries().limit(limits=1):
         for _ in range(6):
             start = time.perf_counter()
             np.matmul(matrix, other, out=product)

@@ -39,8 +39,9 @@ def available_memory() -> float:
     return max(min(free), 0.0)
 
 
-def require_memory(needed: float, fix: str) -> None:
-    if needed > (available := available_memory()):
+def require_memory(needed: float, fix: str, available: float | None = None) -> None:
+    available = available_memory() if available is None else available
+    if needed > available:
         raise InputError(
             f"this needs about {describe_bytes(needed)} of memory, but {describe_bytes(available)} "
             f"is available; {fix}"

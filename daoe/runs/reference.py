@@ -1,5 +1,6 @@
 """One run of the exact reference, which gets the model as plain lists of terms."""
 
+import functools
 import importlib
 import math
 from typing import Self
@@ -7,7 +8,6 @@ from typing import Self
 import numpy as np
 import xarray as xr
 from pydantic import model_validator
-from threadpoolctl import threadpool_limits
 
 from daoe import _exact as exact
 from daoe.analysis import observables, warnings
@@ -18,7 +18,7 @@ from daoe.models.model import Model
 from daoe.options import ExactOptions
 from daoe.runs.cost import BASE_MEMORY, Cost
 from daoe.runs.single import Progress
-from daoe.runs.threads import mapper
+from daoe.runs.threads import libraries, mapper
 from daoe.storage import results
 
 #: The sparse matrices have 32-bit indices.
@@ -48,15 +48,29 @@ class ExactSettings(Physics, ExactOptions):
 
 
 def exact_chain(model: Model, sites: int, filling: float = ensemble.HALF) -> exact.Chain:
-    densities: list[list[exact.Term]] = [[] for _ in range(sites)]
-    for coefficient, factors in chain.place(model, chain.density_terms(model), sites):
-        touched = set(chain.sites_of(model, (coefficient, factors)))
-        for site in touched:
-            densities[site].append(exact.fermions.as_spins((coefficient / len(touched), factors)))
-    hamiltonian = list(map(exact.fermions.as_spins, chain.place(model, model.terms, sites)))
-    gate = chain.circuit_gate(model) if model.is_circuit else None
-    populations = None if filling == ensemble.HALF else ensemble.populations(model.spin_states, filling)
-    return exact.Chain(model.spin, sites, model.spins_per_site, densities, hamiltonian, gate, populations)
+    """Which legs are fermions, and all their signs, are left to the reference."""
+    hamiltonian, generator, density = (
+        chain.place(model, terms, length)
+        for terms, length in ((model.terms, sites), (model.gate, 2), (chain.density_terms(model), sites))
+    )
+    legs = exact.fermions.modes([*hamiltonian, *generator, *density], model.legs)
+    as_spins = functools.partial(exact.fermions.as_spins, legs=model.legs, fermion_legs=legs)
+    densities: list[list[exact.Term]] = [[] for _ in range(sites * model.group)]
+    for coefficient, factors in density:
+        ends = set(chain.ends_of(model, (coefficient, factors)))
+        for site in ends:
+            densities[site].append(as_spins((coefficient / len(ends), factors)))
+    laid_out = exact.Chain(
+        model.spin,
+        sites,
+        model.spins_per_site,
+        densities,
+        hamiltonian=list(map(as_spins, hamiltonian)),
+        gate=chain.circuit_gate(model) if model.gate_matrix else None,
+        populations=None if filling == ensemble.HALF else ensemble.populations(model.spin_states, filling),
+        modes=model.on_legs(legs),
+    )
+    return laid_out.with_gate(map(as_spins, generator)) if generator else laid_out
 
 
 def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
@@ -91,7 +105,7 @@ def compute(
     spacing, intervals = settings.spacing, settings.intervals
     if dense:
         ell_star, each = settings.ell_star or 0, settings.samples_per_period
-        with threadpool_limits(threads):
+        with libraries().limit(limits=threads):
             samples = exact.dense.evolve(
                 laid_out,
                 spacing,

@@ -4,7 +4,6 @@ import dataclasses
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from daoe import _exact as exact
 from daoe.analysis import observables
@@ -14,7 +13,7 @@ from daoe.models.model import Model
 from daoe.runs.cost import BASE_MEMORY, Cost
 from daoe.runs.reference import ExactSettings, exact_chain
 from daoe.runs.single import Progress
-from daoe.runs.threads import mapper
+from daoe.runs.threads import libraries, mapper
 from daoe.storage import results
 from daoe.tensors.basis import Array
 
@@ -29,9 +28,7 @@ def _ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
     if settings.sites * np.log2(model.site_dimension) > 200:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 26 spins-1/2, or 'run'")
-    ring = exact.ring.Ring(
-        exact_chain(model, exact.ring.SAMPLE_SITES, settings.filling), settings.sites, model.has_fermions
-    )
+    ring = exact.ring.Ring(exact_chain(model, exact.ring.SAMPLE_SITES, settings.filling), settings.sites)
     if settings.sites % 2 and ring.has_two_site_cell():
         raise InputError(
             f"the model repeats every two sites, so its ring must be even; use {settings.sites + 1} sites"
@@ -79,7 +76,7 @@ def _samples(
 ) -> dict[str, Array]:
     spacing, intervals, count = settings.spacing, settings.intervals, settings.samples
     if settings.method == "dense":
-        with threadpool_limits(threads):
+        with libraries().limit(limits=threads):
             estimates = [exact.green_kubo.dense(ring, spacing, intervals)]
     else:
         estimates = []
@@ -89,10 +86,10 @@ def _samples(
                 estimates.append(
                     exact.green_kubo.typical(ring, spacing, intervals, (settings.seed, sample), run, report)
                 )
-    correlation, gained = np.array(estimates).swapaxes(0, 1) * model.group**2
+    correlation, gained = np.array(estimates).swapaxes(0, 1)
     found = {
         "current_correlation": correlation.mean(axis=0),
-        "msd": gained.mean(axis=0) + ring.initial_moments()[1] * model.group**2,
+        "msd": gained.mean(axis=0) + ring.initial_moments()[1],
     }
     if settings.method == "dense":
         return found

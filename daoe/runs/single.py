@@ -36,39 +36,53 @@ def compute(
 ) -> xr.Dataset:
     path = None if checkpoint is None else atomic.check_writable(checkpoint, overwrite=True)
     cost.estimate(model, settings.resolved(model), threads).require_memory("lower chi or the threads")
-    notes = []
-    if path and path.exists():
-        stored = checkpoints.read(path)
-        evolution = engines.start(model, stored.continued(model, settings))
-        evolution.state = stored.state
-        if stored.numerics_version != provenance.numerics_version():
-            notes.append(
-                "resumed from a checkpoint of other numerics, so it may differ slightly from a fresh run"
-            )
-    else:
-        evolution = engines.start(model, settings)
+    evolution, notes = (
+        _resumed(model, settings, path) if path and path.exists() else (engines.start(model, settings), [])
+    )
 
-    saved = time.monotonic()
-    with mapper(threads) as run, _caught_signals(enabled=path is not None) as caught:
+    def should_stop() -> bool:
+        if progress:
+            progress(evolution.state.clock / evolution.operations)
+        return path is not None and (bool(caught) or time.monotonic() - saved >= checkpoint_every)
+
+    with _caught_signals(enabled=path is not None) as caught:
+        while not evolution.done:
+            saved = time.monotonic()
+            advance(evolution, threads, should_stop)
+            failure = _save(evolution, path) if path else None
+            if caught and not evolution.done:
+                stopped = f"stopped at t = {evolution.time:.4g}"
+                if failure:
+                    raise RunError(f"{stopped}, and {failure}")
+                raise Interrupted(f"{stopped}; repeat the run to go on from {str(path)!r}", caught[0])
+            if failure and failure not in notes:
+                notes.append(failure)
+    return dataset(evolution, notes)
+
+
+def advance(evolution: Evolution, threads: int, should_stop: Callable[[], bool]) -> None:
+    """Do operations until the run is done, or ``should_stop`` says so after one."""
+    with mapper(threads) as run:
         while not evolution.done:
             evolution.advance(run)
-            if path and (caught or evolution.done or time.monotonic() - saved >= checkpoint_every):
-                stopping = bool(caught) and not evolution.done
-                failure = _save(evolution, path)
-                if stopping and failure:
-                    raise RunError(f"stopped at t = {evolution.time:.4g}, and {failure}")
-                if stopping:
-                    message = (
-                        f"stopped at t = {evolution.time:.4g}; repeat the run to go on from {str(path)!r}"
-                    )
-                    raise Interrupted(message, caught[0])
-                if failure and failure not in notes:
-                    notes.append(failure)
-                saved = time.monotonic()
-            if progress:
-                progress(evolution.state.clock / evolution.operations)
+            if should_stop():
+                return
 
-    return dataset(evolution, notes)
+
+def _resumed(model: Model, settings: Settings, path: Path) -> tuple[Evolution, list[str]]:
+    """Also returns what the result should say of it."""
+    stored = checkpoints.read(path)
+    evolution = engines.start(model, stored.continued(model, settings))
+    if stored.fault:
+        return evolution, [
+            f"started again from t = 0, since the daoe that wrote the checkpoint {stored.fault}"
+        ]
+    evolution.state = stored.state
+    if stored.numerics_version == provenance.numerics_version():
+        return evolution, []
+    return evolution, [
+        "resumed from a checkpoint of other numerics, so it may differ slightly from a fresh run"
+    ]
 
 
 def dataset(evolution: Evolution, notes: Sequence[str] = ()) -> xr.Dataset:

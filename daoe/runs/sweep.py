@@ -1,247 +1,231 @@
-"""Many runs: take what is stored, compute the rest, and store each as it goes.
+"""Many runs: take what is stored, compute the rest in slices, and store each as it goes.
 
-A run is computed in slices of time. After each, its checkpoint comes back and goes into the store, so that
-stopping loses little, a longer run continues a shorter one, and workers need no shared files.
+After each slice its checkpoint comes back and goes into the store. So stopping loses little, a longer run
+continues a shorter one, and workers need no shared files.
 """
 
-import contextlib
 import functools
 import io
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import xarray as xr
 
-from daoe import engines
 from daoe.engines.settings import Settings
-from daoe.engines.state import State
-from daoe.errors import InputError, RunError
 from daoe.models.model import Model
-from daoe.runs import backends, cost, machine, single
-from daoe.runs.threads import mapper
+from daoe.runs import backends, cluster, cost, machine, slices
 from daoe.storage import checkpoints, provenance
-from daoe.storage.store import Store, key
+from daoe.storage.store import Store, key, trajectory
 
-SLICE_SECONDS = 30.0
-#: A run that nobody has asked for yet gives its worker back sooner.
-SPARE_SLICE_SECONDS = 4.0
-#: Slices end this long before a deadline, so that their checkpoints still arrive.
-RETURN_SECONDS = 0.5
-
-
-class Unstable(RunError):
-    """The numbers of a run have diverged. Unlike a crash, that happens again if the run is repeated."""
-
-
-class Slice(NamedTuple):
-    checkpoint: bytes
-    share: float  #: of the run that is done
-    data: xr.Dataset | None  #: once it is finished
+#: Slices end this long before a deadline, and are awaited this long after it, for their checkpoints.
+RETURN_SECONDS, GRACE_SECONDS = 0.3, 1.0
+#: A run fails if its worker is lost this many times in a row: it is then likely to be the cause.
+MOST_LOSSES = 3
+#: The workers that one estimate can keep busy: its widest runs come in pairs.
+WORKERS_PER_CLIENT = 2
+#: The threads that one run of the infinite chain can keep busy.
+USEFUL_THREADS = 2
 
 
-def advance(
-    model: Model, settings: Settings, checkpoint: bytes | None, seconds: float, threads: int, numerics: str
-) -> Slice:
-    """What a worker does."""
-    if numerics != provenance.numerics_version():
-        raise RunError("the worker has other numerics; install the same daoe everywhere")
-    end = time.monotonic() + seconds
-    cost.estimate(model, settings, 1).require_memory("lower chi, or give the workers more")
-    evolution = engines.start(model, settings)
-    evolution.state = _state(checkpoint) or evolution.state
-    with mapper(threads) as run:
-        while not (evolution.done or backends.abandoned()):
-            try:
-                evolution.advance(run)
-            except RunError as error:
-                raise Unstable(*error.args) from None
-            if time.monotonic() > end:
-                break
-    buffer = io.BytesIO()
-    checkpoints.encode(evolution, buffer)
-    share = min(evolution.state.clock / evolution.operations, 1)
-    return Slice(buffer.getvalue(), share, single.dataset(evolution) if evolution.done else None)
+@dataclass
+class Outcomes:
+    """What has become of the runs of one model."""
+
+    finished: dict[Settings, xr.Dataset] = field(default_factory=dict)
+    failed: dict[Settings, BaseException] = field(default_factory=dict)
+    computed: int = 0  #: runs that were not in the store
+    unstored: str | None = None  #: why something could not be stored
 
 
-def _state(checkpoint: bytes | None) -> State | None:
-    """None if it is missing or damaged: either way the run starts again."""
-    try:
-        return checkpoints.decode(io.BytesIO(checkpoint), Path("stored run")).state if checkpoint else None
-    except InputError:
-        return None
+@dataclass(eq=False)
+class Batch:
+    """Runs that are wanted together. The sweep enters each in ``outcomes``."""
+
+    model: Model
+    runs: Sequence[Settings]
+    outcomes: Outcomes
+    deadline: float = math.inf  #: by ``time.monotonic``
+    #: Called with the share of the work that is done, after each slice and about once a second.
+    watch: Callable[[float], None] = lambda share: None
 
 
-def _trajectory(model: Model, settings: Settings) -> str:
-    """The name of a run's checkpoint, which is the same for runs that differ only in their length."""
-    return key(model, settings.model_copy(update={"t_max": settings.period}))
+#: Asks for one batch after another, and is resumed when each is over.
+Client = Iterator[Batch]
 
 
 @dataclass(eq=False)
 class Job:
-    """A run that is not finished."""
+    """A run that was not in the store."""
 
+    batch: Batch
     run: Settings  #: as it was asked for
     settings: Settings  #: resolved
     cost: cost.Cost
     trajectory: str
     share: float = 0.0
+    is_over: bool = False
+    losses: int = 0
+    checkpoint: bytes | None = None  #: its latest, in case that the store cannot hold it
+
+    @property
+    def priority(self) -> float:
+        """The first run gives an early result. Then the longest, so that the workers finish together."""
+        return 1e30 if self.run == self.batch.runs[0] else self.cost.flops
 
 
 class Sweep:
-    """Runs of one model at a time.
-
-    Workers start when they are first needed, and stop with the ``with`` block.
-    """
+    """Workers start when they are first needed, and stop with the ``with`` block."""
 
     def __init__(self, store: Store, workers: int, scheduler: Any = None) -> None:
         self.store, self.workers, self.scheduler = store, workers, scheduler
-        self._backend: backends.Backend | None = None
-        self._stack = contextlib.ExitStack()
+        #: Bytes for all runs together. It is measured once, since later it lacks what the runs hold.
+        self.memory = machine.available_memory() if scheduler is None else math.inf
+        self.backend: backends.Backend | None = None
         self._running: dict[str, Job] = {}  #: by trajectory
-        self.forget()
-
-    def forget(self) -> None:
-        """Before another model."""
-        if self._running:
-            self._stop_workers()
-        self.finished: dict[Settings, xr.Dataset] = {}
-        self.failed: dict[Settings, BaseException] = {}
-        self.computed = 0  #: runs that were not in the store
-        self.unstored: str | None = None  #: why something could not be stored
-        self._unstored_checkpoints: dict[str, bytes] = {}
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._stop_workers()
-
-    def _stop_workers(self) -> None:
-        self._stack.close()
-        self._backend, self._running = None, {}
+        if self.backend:
+            self.backend.close()
 
     def require_memory(self, model: Model, runs: Sequence[Settings]) -> None:
-        if self.scheduler is None:
-            costs = (cost.estimate(model, run.resolved(model), 1) for run in runs)
-            max(costs, key=lambda each: each.memory).require_memory("lower chi")
+        largest = max(cost.estimate(model, run.resolved(model), 1).memory for run in runs)
+        machine.require_memory(largest - cost.BASE_MEMORY, "lower chi", self.memory)
 
-    def compute(
-        self,
-        model: Model,
-        runs: Sequence[Settings],
-        deadline: float = math.inf,
-        ahead: Iterable[Settings] = (),
-    ) -> Iterator[float]:
-        """Yields the share of the work that is done, after each slice and about once a second.
-
-        Workers that ``runs`` leave idle start on ``ahead``: the runs that are likely to be asked for next.
-        Nothing waits for those.
-        """
-        needed = self._jobs(model, runs)
-        if not needed or time.monotonic() >= deadline:
-            return
-        for job in needed:
-            self.failed.pop(job.run, None)
-        # The first run gives an early result. Then the longest, so that the workers finish together.
-        needed.sort(key=lambda job: (job.run != runs[0], -job.cost.flops))
-        backend = self._backend = self._backend or self._stack.enter_context(
-            backends.opened(self.workers, self.scheduler)
-        )
-        memory = machine.available_memory() if self.scheduler is None else math.inf
-        early = functools.cache(lambda: self._jobs(model, (run for run in ahead if run not in runs)))
-
-        while (wanted := self._open(needed)) and (left := deadline - time.monotonic()) > 0:
-            room = backend.places() - len(wanted)
-            spare = self._open(needed + early())[len(wanted) :][:room] if room > 0 else []
-            if left > RETURN_SECONDS:
-                self._start(model, wanted, spare, memory, left - RETURN_SECONDS)
-            yield sum(job.share * job.cost.flops for job in needed) / sum(job.cost.flops for job in needed)
-            if arrived := backend.next_finished(min(left, 1.0)):
-                trajectory, value = arrived
-                self._take(model, self._running.pop(trajectory), value)
-        if wanted:  # the deadline has passed
-            self._stop_workers()
-        else:
-            yield 1.0
-
-    def recall(self, model: Model, runs: Sequence[Settings]) -> bool:
+    def recall(self, model: Model, runs: Sequence[Settings], outcomes: Outcomes) -> bool:
         """Take what the store has of the runs. Returns whether that is all of them."""
-        return not self._jobs(model, runs)
+        for run in runs:
+            if run in outcomes.finished:
+                continue
+            if (data := self.store.get(key(model, run.resolved(model)))) is not None:
+                outcomes.finished[run] = data
+        return all(run in outcomes.finished for run in runs)
 
     def time_reached(self, model: Model, run: Settings) -> float:
         """By the checkpoint that the run would go on from."""
-        state = _state(self._checkpoint(_trajectory(model, run.resolved(model))))
-        return (len(state.records["bond_dimension"]) - 1) * run.spacing if state else 0.0
+        if content := self.store.get_checkpoint(trajectory(model, run.resolved(model))):
+            state = checkpoints.decode(io.BytesIO(content), Path("stored run")).state
+            return (len(state.records["bond_dimension"]) - 1) * run.spacing
+        return 0.0
 
-    def _checkpoint(self, trajectory: str) -> bytes | None:
-        return self._unstored_checkpoints.get(trajectory) or self.store.get_checkpoint(trajectory)
+    def serve(self, clients: Iterable[Client]) -> None:
+        """Until all have ended. They are taken in order, and side by side as far as there are workers."""
+        waiting = deque(clients)
+        active: dict[Client, list[Job]] = {}
+        while waiting or active:
+            for client in [client for client, jobs in active.items() if self._is_over(jobs)]:
+                active[client] = self._next_jobs(client)
+                if not active[client]:
+                    del active[client]
+            while waiting and self._has_room(active):
+                client = waiting.popleft()
+                if jobs := self._next_jobs(client):
+                    active[client] = jobs
+                    self._open_backend()
+            if active:
+                self._work(list(active.values()))
 
-    def _jobs(self, model: Model, runs: Iterable[Settings]) -> list[Job]:
-        """Those of the runs that are neither finished nor in the store."""
-        under_way, jobs = {job.run: job for job in self._running.values()}, []
-        for run in dict.fromkeys(run for run in runs if run not in self.finished):
-            settings = run.resolved(model)
-            if (data := self.store.get(key(model, settings))) is not None:
-                self.finished[run] = data
+    def _next_jobs(self, client: Client) -> list[Job]:
+        """Those of its next batch that has any."""
+        for batch in client:
+            model, outcomes = batch.model, batch.outcomes
+            if self.recall(model, batch.runs, outcomes) or time.monotonic() >= batch.deadline:
                 continue
-            trajectory = _trajectory(model, settings)
-            jobs.append(
-                under_way.get(run) or Job(run, settings, cost.estimate(model, settings, 1), trajectory)
-            )
-        return jobs
+            missing = {run: run.resolved(model) for run in batch.runs if run not in outcomes.finished}
+            return [
+                Job(batch, run, settings, cost.estimate(model, settings, 1), trajectory(model, settings))
+                for run, settings in missing.items()
+            ]
+        return []
 
-    def _open(self, jobs: Sequence[Job]) -> list[Job]:
-        """Those that can go on. Of the runs on one trajectory, that is the first."""
-        first: dict[str, Job] = {}
-        for job in jobs:
-            if job.run not in self.finished and job.run not in self.failed:
-                first.setdefault(job.trajectory, job)
-        return list(first.values())
+    def _open_backend(self) -> None:
+        if self.backend is None:
+            is_local = self.scheduler is None
+            self.backend = backends.local(self.workers) if is_local else cluster.Dask(self.scheduler)
 
-    def _start(
-        self, model: Model, wanted: list[Job], spare: list[Job], memory: float, seconds: float
-    ) -> None:
-        """Give the jobs their next slices, in order, as far as the workers and the ``memory`` go."""
-        assert self._backend
-        is_local = self.scheduler is None
+    def _is_over(self, jobs: list[Job]) -> bool:
+        late = time.monotonic() - jobs[0].batch.deadline
+        is_awaited = any(job in self._running.values() for job in jobs)
+        return all(job.is_over for job in jobs) or late > (GRACE_SECONDS if is_awaited else -RETURN_SECONDS)
+
+    def _has_room(self, active: dict[Client, list[Job]]) -> bool:
+        """For one more client. Its time limit starts with it, so it should not have to wait for workers."""
+        if not (active and self.backend):
+            return True
+        jobs = [job for jobs in active.values() for job in jobs if not job.is_over]
+        has_workers = max(len(jobs), WORKERS_PER_CLIENT * len(active)) < self.backend.places
+        memories = [job.cost.memory for job in jobs]
+        return has_workers and sum(memories) + WORKERS_PER_CLIENT * max(memories) < self.memory
+
+    def _work(self, batches: list[list[Job]]) -> None:
+        """Start what can start, and wait for one slice."""
+        assert self.backend
+        unfinished = [job for jobs in batches for job in jobs if not job.is_over]
+        if self.backend.broken:
+            for job in unfinished:
+                self._fail(job, backends.Lost(self.backend.broken))
+            return
+        self._start(sorted(unfinished, key=lambda job: -job.priority))
+        for jobs in batches:
+            done = sum(job.share * job.cost.flops for job in jobs)
+            jobs[0].batch.watch(done / sum(job.cost.flops for job in jobs))
+        left = min(jobs[0].batch.deadline for jobs in batches) - time.monotonic()
+        if arrived := self.backend.next_finished(min(max(left, 0.05), 1.0)):
+            name, value = arrived
+            self._take(self._running.pop(name), value)
+
+    def _start(self, jobs: list[Job]) -> None:
+        """Give the jobs their next slices, in order, as far as the workers and the memory go."""
+        assert self.backend
         # Cores that have no run of their own help with the others.
-        threads = max(self.workers // len(wanted + spare), 1) if is_local else 1
-        for job in wanted + spare:
-            if job.trajectory in self._running:
+        threads = min(max(self.workers // len(jobs), 1), USEFUL_THREADS) if self.backend.is_local else 1
+        for job in jobs:
+            left = job.batch.deadline - RETURN_SECONDS - time.monotonic()
+            if job.trajectory in self._running or left <= 0:
                 continue
-            taken = sum(each.cost.memory for each in self._running.values())
-            is_full = taken + job.cost.memory > memory or (is_local and len(self._running) >= self.workers)
-            if self._running and is_full:
+            memory = job.cost.memory + sum(each.cost.memory for each in self._running.values())
+            is_full = self.backend.is_local and len(self._running) >= self.backend.places
+            if self._running and (is_full or memory > self.memory):
                 return
             self._running[job.trajectory] = job
-            self._backend.submit(
-                job.trajectory,
-                advance,
-                model,
+            task = slices.Task(
+                job.batch.model,
                 job.settings,
-                self._checkpoint(job.trajectory),
-                min(SPARE_SLICE_SECONDS if job in spare else SLICE_SECONDS, seconds),
                 threads,
                 provenance.numerics_version(),
+                slices.SLICE_SECONDS,
+                time.time() + left,
+            )
+            checkpoint = job.checkpoint or self.store.get_checkpoint(job.trajectory)
+            self.backend.submit(
+                job.trajectory, functools.partial(slices.advance, task), checkpoint, job.priority
             )
 
-    def _take(self, model: Model, job: Job, value: Slice | BaseException) -> None:
+    def _fail(self, job: Job, error: BaseException) -> None:
+        job.share, job.is_over, job.batch.outcomes.failed[job.run] = 1.0, True, error
+
+    def _take(self, job: Job, value: slices.Slice | BaseException) -> None:
         """Store what a worker has sent."""
         if isinstance(value, BaseException):
-            job.share, self.failed[job.run] = 1.0, value
+            job.losses += 1
+            if not isinstance(value, backends.Lost) or job.losses >= MOST_LOSSES:
+                self._fail(job, value)
             return
-        job.share = value.share
-        self._unstored_checkpoints.pop(job.trajectory, None)
-        if value.data is not None:
-            self.finished[job.run] = value.data
-            self.computed += 1
+        outcomes = job.batch.outcomes
+        job.share, job.losses, job.is_over = value.share, 0, value.is_last or value.data is not None
+        job.checkpoint = None if job.is_over else value.checkpoint
         try:
             if value.data is not None:
-                self.store.put(key(model, job.settings), value.data)
-            self.store.put_checkpoint(job.trajectory, value.checkpoint)
+                outcomes.finished[job.run] = value.data
+                outcomes.computed += 1
+                self.store.put(key(job.batch.model, job.settings), value.data)
+            self.store.put_checkpoint(job.trajectory, value.clock, value.checkpoint)
         except OSError as error:
-            self.unstored, self._unstored_checkpoints[job.trajectory] = error.strerror, value.checkpoint
+            outcomes.unstored = error.strerror

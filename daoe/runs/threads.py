@@ -11,8 +11,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from daoe.runs import machine
 from daoe.tensors.work import Mapper
 
 #: glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, at the largest values that it would choose by itself.
@@ -75,8 +77,11 @@ def _shared_map(
 def _keep_freed_memory() -> None:
     """Otherwise glibc hands memory back to the system after every gate, and faults it in again for the next.
 
-    Under a Dask nanny, which sets MALLOC_TRIM_THRESHOLD_, that doubles the time.
+    It stops doing so by itself once it has seen a large block freed. Under a Dask nanny, which sets
+    MALLOC_TRIM_THRESHOLD_, it does not, and runs would take twice the time.
+    Only there are its settings changed.
     """
-    if platform.libc_ver()[0] == "glibc":
+    np.empty(MALLOC_THRESHOLDS[-3] - 2**20, np.uint8)
+    if platform.libc_ver()[0] == "glibc" and machine.dask_worker():
         for parameter, size in MALLOC_THRESHOLDS.items():
             ctypes.CDLL(None).mallopt(parameter, size)

@@ -13,12 +13,15 @@ import numpy as np
 from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
 from daoe.engines.state import FiniteState, InfiniteState, State
+from daoe.engines.symmetries import majorana_legs
 from daoe.errors import InputError
+from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
+from daoe.models.terms import LADDER, OCCUPATION
 from daoe.storage import atomic, provenance
 from daoe.tensors.work import Work
 
-FORMAT, FORMAT_VERSION = "daoe-checkpoint", 2
+FORMAT, FORMAT_VERSION = "daoe-checkpoint", 3
 #: All other fields of a state are single numbers, and stand together in the header.
 _NOT_NUMBERS = "tensors", "bonds", "records", "clock", "work"
 
@@ -30,21 +33,20 @@ class Checkpoint:
     settings: Settings
     numerics_version: str
     state: State
+    fault: str | None  #: what the release that wrote it got wrong for this model, so that it cannot go on
 
     def continued(self, model: Model, settings: Settings) -> Settings:
         """The settings to go on with. Only the final time may differ from what was stored."""
         # What was left to the defaults stays as it was, even if the defaults have changed since.
-        chosen = {
-            name: getattr(self.settings, name)
-            for name in ("step", "blocks")
-            if getattr(settings, name) is None
-        }
-        if settings.blocks in (None, self.settings.blocks):
+        defaults = ("step", "blocks") if self.fault else ("step", "blocks", "dissipator")
+        chosen = {name: getattr(self.settings, name) for name in defaults if getattr(settings, name) is None}
+        if settings.blocks in (None, self.settings.blocks) and not self.fault:
             chosen["symmetries"] = self.settings.symmetries
         settings = settings.model_copy(update=chosen).resolved(model)
         was = _flat(self.model, self.settings)
+        may_differ = ("symmetries", "dissipator") if self.fault else ()
         for name, value in _flat(model, settings).items():
-            if value != was.get(name):
+            if value != was.get(name) and name not in may_differ:
                 change = (
                     f"other {name}" if isinstance(value, tuple) else f"{name} = {was.get(name)}, not {value}"
                 )
@@ -102,11 +104,13 @@ def decode(file: BinaryIO, path: Path) -> Checkpoint:
         arrays = _checked_arrays(file)
         header = json.loads(arrays["header"].tobytes())
         provenance.check_header(header, FORMAT, FORMAT_VERSION, path)
-        model, settings = Model(**json.loads(header["model"])), Settings(**json.loads(header["settings"]))
+        model, settings = provenance.model_in(header), Settings(**json.loads(header["settings"]))
         if header["format_version"] == 1:  # its blocks were those of the total Sz
             settings = settings.model_copy(update={"symmetries": ("Sz",) if settings.blocks else ()})
         settings = settings.with_dissipator(model)
-        return Checkpoint(path, model, settings, header["numerics_version"], _state(header, arrays, settings))
+        fault = _fault_before_version_3(model, settings) if header["format_version"] < 3 else None
+        state = _state(header, arrays, settings)
+        return Checkpoint(path, model, settings, header["numerics_version"], state, fault)
     except (InputError, MemoryError):
         raise
     except Exception:  # what a damaged archive raises depends on where the damage is
@@ -114,6 +118,36 @@ def decode(file: BinaryIO, path: Path) -> Checkpoint:
             f"{str(path)!r} is not a checkpoint, or it is damaged or cut off; it was left as it is, "
             "so restore a copy or name a new checkpoint"
         ) from None
+
+
+def _fault_before_version_3(model: Model, settings: Settings) -> str | None:
+    if model.group > 1:
+        return "put all sites of a group at one position"
+    had_fermions = model.legs_with((*LADDER, OCCUPATION))
+    is_mixed = 0 < len(model.fermion_legs) < model.legs
+    if is_mixed or (had_fermions and not model.has_fermions and model.density == "spin"):
+        return "took its spins for fermions"
+    if settings.dissipator == "majorana" and not conserves_parity(model, majorana_legs(model)):
+        return "counted Majorana operators in a model of odd parity"
+    return None
+
+
+def is_sound(content: bytes) -> bool:
+    try:
+        return "header" in _checked_arrays(io.BytesIO(content))
+    except MemoryError:
+        raise
+    except Exception:  # what a damaged archive raises depends on where the damage is
+        return False
+
+
+def is_checkpoint(path: Path) -> bool:
+    """By its header alone."""
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            return bool(json.loads(arrays["header"].tobytes())["format"] == FORMAT)
+    except Exception:  # it can be any file
+        return False
 
 
 def _checked_arrays(file: BinaryIO) -> dict[str, Any]:

@@ -5,8 +5,10 @@ the HDF5 library. The attribute ``checksum`` covers the content, and still holds
 copied the file or damage has taken the seal. A file may lack both.
 """
 
+import contextlib
 import hashlib
 import io
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -41,6 +43,14 @@ def decode(content: bytes) -> xr.Dataset:
         if not set(names) <= set(data.variables) or checksum != _checksum(data, names):
             raise Damaged
     return data
+
+
+def is_sealed(path: Path) -> bool:
+    """Whether a file ends as those do that daoe writes."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        file.seek(-len(SEAL + _digest(b"")), io.SEEK_END)
+        return file.read().startswith(SEAL)
+    return False
 
 
 def _digest(content: bytes) -> bytes:

@@ -3,17 +3,17 @@
 import ast
 import functools
 import hashlib
+import json
+import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from daoe.errors import InputError
+from daoe.models.definition import Definition
 from daoe.models.model import Model
 from daoe.schema import Schema
-from daoe.version import __version__
-
-#: The code that decides the numbers of an MPS run.
-NUMERICS = ("models/*.py", "tensors/*.py", "engines/*.py", "analysis/observables.py", "analysis/warnings.py")
+from daoe.version import NUMERICS, STAMPS_AT_IMPORT, __version__, stamps
 
 
 def source_digest(root: Path, patterns: tuple[str, ...]) -> str:
@@ -46,7 +46,9 @@ def _spell(node: object, words: list[str]) -> list[str]:
 @functools.cache
 def numerics_version() -> str:
     """Derived from the code, so that nobody can change the numerics and forget to say so."""
-    return source_digest(Path(__file__).parents[1], NUMERICS)
+    digest = source_digest(Path(__file__).parents[1], NUMERICS)
+    # After an edit or an upgrade, this process may run any mixture of the old code and the new.
+    return digest if stamps() == STAMPS_AT_IMPORT else f"mixed-{uuid.uuid4().hex[:10]}"
 
 
 def header(file_format: str, version: int, model: Model, settings: Schema) -> dict[str, Any]:
@@ -58,6 +60,11 @@ def header(file_format: str, version: int, model: Model, settings: Schema) -> di
         "model": model.model_dump_json(exclude_defaults=True),
         "settings": settings.model_dump_json(),
     }
+
+
+def model_in(found: Mapping[Any, Any]) -> Model:
+    """Its physics is not checked again: what one release has accepted must open in all later ones."""
+    return Model.model_construct(**dict(Definition(**json.loads(found["model"]))))
 
 
 def check_header(found: Mapping[Any, Any], file_format: str, version: int, path: Path) -> None:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,12 @@ def labelled(
 
 
 def model_of(data: xr.Dataset) -> Model:
-    return Model(**json.loads(data.attrs["model"]))
+    return provenance.model_in(data.attrs)
+
+
+def variables_of(model: Model) -> dict[str, Any]:
+    """What a scan can vary."""
+    return {"filling": None} | model.parameters
 
 
 def settings_of(data: xr.Dataset) -> dict:
@@ -52,10 +58,11 @@ def symmetries_of(data: xr.Dataset) -> list[str]:
     return list(settings.get("symmetries", ["Sz"] if settings.get("blocks") else []))
 
 
-def write(data: xr.Dataset, path: Path, overwrite: bool) -> None:
+def write(data: xr.Dataset, path: Path, overwrite: bool) -> int:
+    """Returns the size in bytes."""
     content = netcdf.encode(data)
     with atomic.writing(path, overwrite) as file:
-        file.write(content)
+        return file.write(content)
 
 
 def read(path: Path) -> xr.Dataset:
@@ -86,12 +93,14 @@ def read(path: Path) -> xr.Dataset:
         raise InputError(f"{str(path)!r} lacks {missing[0]!r}; use the file as daoe wrote it")
     try:
         model_of(data), settings_of(data), json.loads(data.attrs["warnings"])
+        if data.attrs["kind"] == "scan" and data.attrs.get("parameter") not in variables_of(model_of(data)):
+            raise ValueError("what it varies is no parameter of its model")
     except (ValueError, TypeError) as error:
         raise InputError(f"the description in {str(path)!r} is damaged ({error}); restore a copy") from None
     return data
 
 
-def write_csv(data: xr.Dataset, path: Path, overwrite: bool) -> None:
+def as_table(data: xr.Dataset) -> pd.DataFrame:
     """One row for each sample of a run, for each run of an estimate, or for each frequency."""
     if data.attrs["kind"] == "diffusion":
         table = data[["late", "late_error"]].to_dataframe().dropna().reset_index()
@@ -122,5 +131,14 @@ def write_csv(data: xr.Dataset, path: Path, overwrite: bool) -> None:
             else:
                 columns |= {f"{name}_{k}": column for k, column in enumerate(variable.values.T)}
         table = xr.Dataset({name: ("row", column) for name, column in columns.items()}).to_dataframe()
+    return table
+
+
+def write_csv(data: xr.Dataset, path: Path, overwrite: bool) -> None:
+    table = as_table(data)
+    # An edited file could hold text that a spreadsheet would run as a formula. daoe's own words are plain.
+    for word in {*table.columns, *table.select_dtypes(exclude=["number", "bool"]).to_numpy().ravel()}:
+        if not str(word).replace("-", "_").isidentifier() or str(word).startswith("-"):
+            raise InputError(f"cannot export the text {word!r:.40}; use the file as daoe wrote it")
     with atomic.writing(path, overwrite) as file:
         file.write(table.assign(format_version=FORMAT_VERSION).to_csv(index=False).encode())

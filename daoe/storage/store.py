@@ -1,5 +1,6 @@
-"""Runs, each in a file named after its inputs. Any number of processes can share a store."""
+"""Runs, each in a file named after its inputs. Any number of processes can share a store, without locks."""
 
+import contextlib
 import hashlib
 import json
 import os
@@ -7,11 +8,17 @@ from pathlib import Path
 
 import xarray as xr
 
+from daoe import quantities
+from daoe.engines.settings import Settings
 from daoe.errors import InputError
 from daoe.models.model import Model
 from daoe.options import PathLike
 from daoe.schema import Schema
-from daoe.storage import atomic, provenance, results
+from daoe.storage import atomic, checkpoints, provenance, results, trimming
+
+DEFAULT_SIZE = "5GB"
+#: Other processes write too, so the folder is looked at again whenever this share of its size was written.
+TRIM_EVERY = 0.02
 
 
 def default_folder() -> Path:
@@ -19,40 +26,87 @@ def default_folder() -> Path:
     return Path(os.environ.get("DAOE_STORE") or cache / "daoe" / "runs")
 
 
+def default_size() -> float:
+    try:
+        return float(quantities.read_bytes(os.environ.get("DAOE_STORE_SIZE") or DEFAULT_SIZE))
+    except ValueError as error:
+        raise InputError(f"DAOE_STORE_SIZE {error}") from None
+
+
+def digest(*inputs: object) -> str:
+    return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:32]
+
+
 def key(model: Model, settings: Schema) -> str:
-    inputs = [model.model_dump_json(exclude={"name"}), settings.model_dump_json()]
-    return hashlib.sha256(json.dumps([provenance.numerics_version(), *inputs]).encode()).hexdigest()[:32]
+    """The name of a run's result."""
+    inputs = model.model_dump_json(exclude={"name"}), settings.model_dump_json()
+    return digest(provenance.numerics_version(), *inputs)
+
+
+def trajectory(model: Model, settings: Settings) -> str:
+    """The name of a run's checkpoint, which is the same for runs that differ only in their length."""
+    return key(model, settings.model_copy(update={"t_max": settings.period}))
 
 
 class Store:
-    def __init__(self, folder: PathLike | None = None, read_only: bool = False) -> None:
-        self.folder = Path(folder or default_folder()).expanduser()
+    def __init__(
+        self, folder: PathLike | None = None, size: float | None = None, read_only: bool = False
+    ) -> None:
+        """``size`` is in bytes."""
+        self.folder, self.read_only = Path(folder or default_folder()).expanduser(), read_only
+        self.size = size or default_size()
         if read_only:
             return
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            atomic.check_writable(self._path("probe"), overwrite=True)
+            atomic.check_writable(self.folder / "probe", overwrite=True)
         except (OSError, InputError):
             raise InputError(f"cannot store runs in {str(self.folder)!r}; choose another store") from None
-
-    def _path(self, name: str) -> Path:
-        return self.folder / f"{name}.nc"
+        self._trim()
 
     def get(self, name: str) -> xr.Dataset | None:
+        path = self.folder / f"{name}.nc"
         try:
-            return results.read(self._path(name))
+            data = results.read(path)
         except InputError:
             return None  # missing or damaged: either way it is computed again
+        self._note_use(path)
+        return data
 
     def put(self, name: str, data: xr.Dataset) -> None:
-        results.write(data, self._path(name), overwrite=True)
+        self._note_written(results.write(data, self.folder / f"{name}.nc", overwrite=True))
 
     def get_checkpoint(self, name: str) -> bytes | None:
-        try:
-            return (self.folder / f"{name}.checkpoint").read_bytes()
-        except OSError:
-            return None
+        """The one that has got furthest, of those that are not damaged."""
+        for path in self._checkpoints(name):
+            with contextlib.suppress(OSError):  # another process may have replaced it just now
+                if checkpoints.is_sound(content := path.read_bytes()):
+                    self._note_use(path)
+                    return content
+                if not self.read_only:
+                    path.unlink()
+        return None
 
-    def put_checkpoint(self, name: str, content: bytes) -> None:
-        with atomic.writing(self.folder / f"{name}.checkpoint", overwrite=True) as file:
+    def put_checkpoint(self, name: str, clock: int, content: bytes) -> None:
+        """The clock is part of the file's name, so a shorter run can never replace a longer one."""
+        with atomic.writing(self.folder / f"{name}-{clock:012}.checkpoint", overwrite=True) as file:
             file.write(content)
+        for shorter in self._checkpoints(name)[1:]:
+            shorter.unlink(missing_ok=True)
+        self._note_written(len(content))
+
+    def _checkpoints(self, name: str) -> list[Path]:
+        return sorted(self.folder.glob(f"{name}-{'[0-9]' * 12}.checkpoint"), reverse=True)
+
+    def _note_use(self, path: Path) -> None:
+        if not self.read_only:
+            with contextlib.suppress(OSError):
+                os.utime(path)
+
+    def _note_written(self, size: int) -> None:
+        self._room -= size
+        if self._room < 0:
+            self._trim()
+
+    def _trim(self) -> None:
+        self._room = min(self.size - trimming.trim(self.folder, self.size), TRIM_EVERY * self.size)

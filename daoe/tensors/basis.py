@@ -28,7 +28,7 @@ class Basis:
 
     elements: Array  #: [σ, row, column]
     #: [σ]: the length that weighted truncation sees: the number of spins on which the element is not the
-    #: identity, or if Majorana operators are counted, on which it is X or Y.
+    #: identity, or if Majorana operators are counted, on which it is X or Y, or is a true spin's operator.
     lengths: Array
     charges: Array  #: [σ]
     group: Charges

@@ -12,15 +12,16 @@ from daoe.tensors.basis import Array, Basis
 from daoe.tensors.charges import Charges
 
 #: What an element is on one spin, as far as lengths care. If they count spins, all but the identity is a
-#: FLIP.
-IDENTITY, FLIP, Z = 0, 1, 2
+#: FLIP. Beside Majorana operators, an operator on a true spin counts as a PAIR of them.
+IDENTITY, FLIP, Z, PAIR = 0, 1, 2, 3
 #: (U(1) charges, whether it is odd under each Z₂, its kind on each spin) -> orthonormal matrices
 Classes = dict[tuple[tuple[int, ...], tuple[bool, ...], tuple[int, ...]], list[Array]]
 
 
 class Spin(NamedTuple):
     populations: tuple[float, ...]  #: of its states in the ensemble
-    majorana: bool = False  #: whether the length of a string counts Majorana operators, and not spins
+    #: If the length of a string counts Majorana operators: for each spin of a site, whether it is a mode.
+    majorana: tuple[bool, ...] = ()
 
 
 def site_basis(
@@ -53,19 +54,20 @@ def site_basis(
     ]
     entries = [entry for entry in entries if group.is_computed(entry[2])]
     entries += [(m.conj().T, kinds, group.partner(s)) for m, kinds, s in entries if group.partner(s) != s]
+    majorana = bool(spin.majorana)
     entries.sort(
-        key=lambda entry: (group.order(entry[2]), [_growth(entry[1], odd, spin.majorana) for odd in (0, 1)])
+        key=lambda entry: (group.order(entry[2]), [_growth(entry[1], odd, majorana) for odd in (0, 1)])
     )
     elements, all_kinds, charges = zip(*entries, strict=True)
     parities_of_count = (0, 1) if spin.majorana else (0,)
     growth = [
-        [[_growth(kinds[::way], odd, spin.majorana) for kinds in all_kinds] for odd in parities_of_count]
+        [[_growth(kinds[::way], odd, majorana) for kinds in all_kinds] for odd in parities_of_count]
         for way in (-1, 1)
     ]
     dressing = functools.reduce(
         np.kron, [(len(spin.populations) * np.array(spin.populations)) ** 0.25] * spins
     )
-    lengths = np.count_nonzero(np.array(all_kinds) == FLIP, axis=1)
+    lengths = np.array([kinds.count(FLIP) + kinds.count(PAIR) for kinds in all_kinds])
     return Basis(
         np.array(elements, dtype=complex), lengths, np.array(charges), group, np.array(growth), dressing
     )
@@ -80,7 +82,10 @@ def _growth(kinds: Sequence[int], odd: int, majorana: bool = True) -> int:
         return kinds.count(FLIP)
     count = odd
     for kind in kinds:
-        count += 1 if kind == FLIP else 2 * ((kind == Z) != count % 2)
+        if kind == FLIP:
+            count += 1
+        elif kind == PAIR or (kind == Z) != count % 2:
+            count += 2
     return count - odd
 
 
@@ -106,7 +111,9 @@ def _products(spin: Spin, spins: int, rotations: Sequence[Sequence[int]]) -> Cla
         matrix = functools.reduce(np.kron, [single[k][0] for k in choice])
         integers = tuple(int(np.dot(weights, [single[k][1] for k in choice])) for weights in rotations)
         if spin.majorana:
-            kinds = tuple(FLIP if single[k][1] else Z if k else IDENTITY for k in choice)
+            on_modes = [k for k, is_mode in zip(choice, spin.majorana, strict=True) if is_mode]
+            kinds = tuple(FLIP if single[k][1] else Z if k else IDENTITY for k in on_modes)
+            kinds += (PAIR,) * int(np.count_nonzero(choice) - np.count_nonzero(on_modes))
         else:  # only their number matters
             kinds = tuple(sorted(FLIP if k else IDENTITY for k in choice))
         members = classes[integers, (), kinds]

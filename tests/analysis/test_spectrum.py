@@ -44,3 +44,25 @@ def test_the_command(cli):
     )
     cli("exact ising --sites 4 --t-max 8 -o open.nc")
     assert "without ends" in cli("spectrum open.nc").err
+
+
+@pytest.mark.parametrize("t_max", [12, 25])
+def test_what_leaks_from_a_drude_peak_is_not_trusted(t_max):
+    """The current of the XX chain is conserved, so its spectrum is 0 at every frequency above 0."""
+    found = daoe.spectrum(daoe.run(daoe.models.xxz(0), sites="inf", t_max=t_max, sample_every=0.25))
+    assert np.abs(found.spectrum.values[found.trusted.values > 0]).max(initial=0) < 1e-3
+
+
+@pytest.mark.parametrize("drude", [0, 0.02, 1])
+@pytest.mark.parametrize("t_max", [4, 8, 30, 100])
+def test_every_trusted_value_holds_beside_a_drude_peak(drude, t_max):
+    """C(t) = drude + exp(−t) cos 3t. Errors are relative to the value, or to a tenth of the peak."""
+    time, rate = np.arange(0, t_max + 0.01, 0.125), 1 - 3j
+    msd = drude * time**2 + 2 * (time / rate + np.expm1(-rate * time) / rate**2).real
+    data, _ = spectrum(
+        xr.Dataset({"diffusion": ("interval", np.diff(msd) / 0.25)}, {"time": time}), False, None
+    )
+    right = sum(0.5 / (1 + (data.frequency + shift) ** 2) for shift in (3, -3))
+    errors = (abs(data.spectrum - right) / np.maximum(right, 0.05)).where(data.frequency > 0)
+    assert errors.where(data.trusted > 0).fillna(0).max() < 0.02
+    assert data.trusted.mean() > 0.2 or drude or t_max < 8

@@ -11,7 +11,7 @@ TEXT = "t,msd\n0,0\n0.5,0.125\n1,0.5\n1.5,1.125\n"
 
 def read(content, **options):
     Path("curve.txt").write_bytes(content.encode() if isinstance(content, str) else content)
-    return curves.read(Path("curve.txt"), **{"quantity": None, "column": None, "spacing": 1} | options)
+    return curves.read(Path("curve.txt"), **options)
 
 
 @pytest.mark.parametrize(

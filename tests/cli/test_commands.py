@@ -123,6 +123,10 @@ def test_diffusion_prints_draws_and_exits_with_3_unless_converged(cli):
         ("diffusion ising --t-max 0", "t_max"),
         ("diffusion ising --chi 60000", "memory"),
         ("diffusion ising --store taken.nc", "cannot store"),
+        ("diffusion ising --tolerance 1.2.3", "such as 0.005 or 0.5%"),
+        ("scan ising --vary gz=1,2 --vary gx=1,2", "more than once"),
+        ("scan ising --vary gz=1,2 --set GZ=1", "both set and varied"),
+        ("scan xxz --vary filling=0.2,0.3 --filling 0.4", "both given and varied"),
         ("plot taken.nc", "not a daoe result"),
     ],
 )
@@ -186,3 +190,9 @@ def test_runs_that_finish_together_do_not_fool_the_time_left(capsys, monkeypatch
         for share in (0.0, 0.25, 0.5):
             report(share)
     assert capsys.readouterr().err.endswith(" 50% done, about 0:10:00 left\n")
+
+
+def test_a_period_that_is_replaced_is_said_to_be(cli):
+    command = "run xxz --sites inf --chi 8 --t-max 1.5 --period 2 --truncation-weight 1.3 --sample-every"
+    assert "so the period is 0.75" in cli(f"{command} 0.75").err
+    assert "the period" not in cli(f"{command} 0.5").err

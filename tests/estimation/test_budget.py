@@ -1,5 +1,7 @@
 """The error, the verdict and the choice of runs, on made-up curves whose limit is known."""
 
+import itertools
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,20 +11,18 @@ from daoe.estimation import budget, refinement
 from daoe.estimation.estimate import Estimator
 from daoe.estimation.plan import Plan
 from daoe.models import Model, Term
-from daoe.runs.sweep import Unstable
 from daoe.storage import results
 
 GRID = {"chi": (48, 64, 96), "t_max": 32}
-UNSTABLE = Unstable("planted")
 
 
 class MadeUp:
     """Stands in for a sweep. Its time is up after some plans."""
 
-    workers, computed, unstored = 2, 0, None
+    workers = 2
 
     def __init__(self, curve, plans, missing):
-        self.curve, self.plans, self.missing, self.finished, self.failed = curve, plans, missing, {}, {}
+        self.curve, self.plans, self.missing = curve, plans, missing
 
     def require_memory(self, model, runs):
         pass
@@ -30,20 +30,22 @@ class MadeUp:
     def time_reached(self, model, run):
         return 0
 
-    def compute(self, model, runs, deadline, ahead):
-        self.plans -= 1
-        for run in runs if self.plans >= 0 else ():
-            time = (np.arange(run.intervals) + 0.5) * run.period
-            bonds = np.full(run.intervals + 1, run.chi)
-            data = {
-                "diffusion": ("interval", self.curve(time, run) + 0 * time),
-                "bond_dimension": ("time", bonds),
-            }
-            if failure := self.missing(run):
-                self.failed[run] = failure if isinstance(failure, Exception) else RuntimeError("planted")
-            else:
-                self.finished[run] = xr.Dataset(data)
-            yield 0.5
+    def recall(self, model, runs, outcomes):
+        return False
+
+    def serve(self, clients):
+        for batch in itertools.chain(*clients):
+            self.plans -= 1
+            for run in batch.runs if self.plans >= 0 else ():
+                time = (np.arange(run.intervals) + 0.5) * run.period
+                data = {
+                    "diffusion": ("interval", self.curve(time, run) + 0 * time),
+                    "bond_dimension": ("time", np.full(run.intervals + 1, run.chi)),
+                }
+                if self.missing(run):
+                    batch.outcomes.failed[run] = RuntimeError("planted")
+                else:
+                    batch.outcomes.finished[run] = xr.Dataset(data)
 
 
 def estimate(curve, plans=12, missing=lambda run: False, **options):
@@ -231,6 +233,10 @@ def test_slow_hopping_allows_longer_runs_at_the_same_period():
     [
         ({"tolerance": "0.5%", "time_limit": "10m"}, (0.005, 600)),
         ({"tolerance": "2e-3", "time_limit": "1h30m"}, (0.002, 5400)),
+        ({"tolerance": "1E-2", "time_limit": "1h30"}, (0.01, 5400)),
+        ({"time_limit": "01:30:00"}, (0.01, 5400)),
+        ({"time_limit": "1-12"}, (0.01, 129_600)),
+        ({"time_limit": "1e3"}, (0.01, 1000)),
         ({"time_limit": "45"}, (0.01, 45)),
         ({"effort": "quick", "chi": 8}, (0.02, np.inf)),
     ],
@@ -239,38 +245,8 @@ def test_tolerances_and_times_as_people_write_them(options, expected):
     assert (Plan(**options).aim, Plan(**options).seconds) == expected
 
 
-def test_if_a_longer_run_turns_unstable_a_wider_one_is_tried():
-    found, warnings = estimate(
-        lambda t, run: 2 + 2 / t,
-        missing=lambda run: run.t_max > 32 and run.chi < 60 and UNSTABLE,
-        plans=20,
-        tolerance=0.02,
-    )
-    assert (found.verdict, warnings, int(found.series_chi[0])) == ("converged", "", 66)
-
-
-@pytest.mark.parametrize(
-    ("unstable", "series", "grid"),
-    [
-        (lambda run: (run.chi, run.truncation_weight) == (148, 1.5), [99, 160, 240], 44),
-        (lambda run: run.chi == 44 and run.taper, [99, 148, 222], 44),
-        (lambda run: run.chi == 44 and not (run.taper or run.gamma), [99, 148, 222], 48),
-    ],
-    ids=["a wider run", "a run of the first series", "the cross-check"],
-)
-def test_an_unstable_run_is_replaced_by_one_of_a_similar_chi(unstable, series, grid):
-    found, warnings = estimate(
-        lambda t, run: 2 - 8 / run.chi, missing=lambda run: unstable(run) and UNSTABLE, tolerance="3%"
-    )
-    assert (found.verdict, warnings) == ("converged", "")
-    assert (found.series_chi.values.tolist(), int(found.chi[0])) == (series, grid)
-    assert abs(found.D - 2) <= found.error * 1.001
-
-
-@pytest.mark.parametrize(
-    ("failure", "advice"), [(UNSTABLE, "another truncation_weight"), (True, "repeat the")]
-)
-def test_only_a_crash_is_worth_repeating(failure, advice):
-    found, warnings = estimate(lambda t, run: 2 - 8 / run.chi, missing=lambda run: run.chi > 99 and failure)
-    assert (found.verdict, int(found.series_chi[-1])) == ("unconverged", 99)
-    assert advice in warnings and ("repeat the" in warnings) == (failure is True)
+@pytest.mark.parametrize("options", [{}, {"t_max": 48}, GRID])
+def test_the_settings_ask_for_the_same_calculation(options):
+    found, _ = estimate(lambda t, run: 2 - 8 / run.chi + 0.1 / t, tolerance="3%", **options)
+    again, _ = estimate(lambda t, run: 2 - 8 / run.chi + 0.1 / t, **found.settings)
+    assert again.dataset.equals(found.dataset)

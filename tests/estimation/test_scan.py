@@ -3,6 +3,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import daoe
@@ -11,11 +12,6 @@ from daoe.runs import backends
 
 GRID = {"ell_star": 3, "gamma": 0.2, "chi": 6, "t_max": 3}
 FLAGS = "--ell-star 3 --gamma 0.2 --chi 6 --t-max 3"
-
-
-@pytest.fixture(autouse=True)
-def _in_this_process(monkeypatch):
-    monkeypatch.setattr(backends, "is_guest", lambda: True)
 
 
 def test_the_command_gives_a_dataset_a_table_and_a_figure(cli):
@@ -37,6 +33,7 @@ def test_a_point_that_fails_loses_no_other(monkeypatch):
             raise daoe.RunError("planted")
         advance(evolution, run)
 
+    monkeypatch.setattr(backends, "local", backends.Threads)  # which see the planted fault
     monkeypatch.setattr(Evolution, "advance", fail_at_one_filling)
     found = daoe.scan(daoe.models.xxz(1, 0.5), vary={"filling": np.array([0.2, 0.4])}, **GRID | {"t_max": 8})
     assert [value is None for value in found.to_dict()["D"]] == [True, False]
@@ -57,3 +54,26 @@ def test_every_point_is_checked_before_any_is_computed(vary, message):
     with pytest.raises(daoe.InputError, match=message):
         daoe.scan("ising", vary=vary)
     assert not list(Path("store").iterdir())
+
+
+def test_a_worker_that_is_killed_while_idle_is_replaced():
+    killed = []
+
+    def kill(scan):
+        if not killed:
+            killed.extend(
+                each for each in psutil.Process().children() if "popen_loky" in " ".join(each.cmdline())
+            )
+            for worker in killed:
+                worker.kill()
+
+    found = daoe.scan("ising", vary={"gz": [0.5, 0.6, 0.7]}, report=kill, workers=1, **GRID)
+    assert killed and np.isfinite(found.D).all()
+
+
+def test_an_edited_parameter_is_refused():
+    found = daoe.scan("ising", vary="gz=0.5", workers=1, **GRID)
+    found.dataset.attrs["parameter"] = "=1+1"
+    found.save("edited.nc")
+    with pytest.raises(daoe.InputError, match="damaged"):
+        daoe.load("edited.nc")

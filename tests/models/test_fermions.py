@@ -76,7 +76,7 @@ def test_the_default_dissipator_follows_the_model_and_the_filling():
     [
         (lambda: Term("N[0] + Cd[0] N[1] + h.c."), r"'\+ Cd\[0\] N\[1\]' has an odd number"),
         (lambda: Model(terms=[Term("N[0] N[1]")], spin=1, density="charge"), "two states"),
-        (lambda: Model(terms=[Term("N[0] N[1]")], density="spin"), "two legs"),
+        (lambda: Model(terms=[Term("Cd[0] C[1] + h.c.")], density="spin"), "two legs"),
         (lambda: Model(terms=[Term("C[0] C[1] + h.c.")], density="charge"), "not conserved"),
         (lambda: daoe.run("ising", sites=3, t_max=1, filling=0.3), "conserve Sz"),
         (lambda: daoe.run("xxz", sites=3, t_max=1, filling=1), "filling"),

@@ -96,8 +96,8 @@ def test_swap_gates_carry_the_density_two_sites_in_each_step():
 
 def test_grouped_sites_keep_the_original_spacing():
     grouped = daoe.run(Model(terms=[HOP], group=2, density="spin"), sites="inf", t_max=8, step=0.25)
-    # A free spin has d² = t²/2. Rounding the start and the end to pairs adds 1 for half of the displacements.
-    np.testing.assert_allclose(grouped.msd[-1], 8**2 / 2 + 0.5, atol=0.1)
+    # A free spin has d² = t²/2.
+    np.testing.assert_allclose(grouped.msd[-1], 8**2 / 2, atol=1e-3)
 
 
 def test_spin_conservation_is_found():

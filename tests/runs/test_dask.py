@@ -15,7 +15,8 @@ import psutil
 import pytest
 
 import daoe
-from daoe.runs import backends, machine
+from daoe.runs import cluster as dask_backend
+from daoe.runs import machine
 
 distributed = pytest.importorskip("distributed")
 
@@ -86,11 +87,46 @@ def test_the_manuals_cluster(cluster):
     assert survived.dataset.identical(local.dataset)
     assert client.status == "running"
 
+    # With no worker left, the time limit still holds.
+    def kill_all(share):
+        if share > 0.4:
+            for worker in workers:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    worker.kill()
 
-def test_an_address_where_nothing_answers(cli, monkeypatch):
-    monkeypatch.setattr(backends, "CONNECT_SECONDS", 0.5)
+    client.wait_for_workers(2, timeout=60)
+    workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
+    workers += [worker.parent() for worker in workers]
+    stopped = daoe.diffusion("ising", **GRID, store="none", scheduler=client, progress=kill_all, time_limit=8)
+    assert "the time limit was reached" in " ".join(stopped.warnings)
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP], ids=["dies", "hangs"])
+def test_the_estimate_so_far_outlives_the_scheduler(cluster, number):
+    address, client = cluster
+    scheduler = client.run_on_scheduler(os.getpid)
+    client.close()
+    command = (
+        f"diffusion ising --tolerance 0.001% --t-max 2 --time-limit 12 --scheduler {address} -o estimate.nc"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-m", "daoe", *command.split()], stderr=subprocess.PIPE, text=True
+    ) as process:
+        while len(list(Path("store").glob("*.nc"))) < 8:
+            assert process.poll() is None
+            time.sleep(0.1)
+        os.kill(scheduler, number)
+        assert "Traceback" not in process.communicate(timeout=30)[1]
+    assert process.returncode == 3
+    assert "repeat the command" in " ".join(daoe.load("estimate.nc").warnings)
+
+
+@pytest.mark.parametrize("command", ["diffusion ising", "scan ising --vary gz=1,2"])
+def test_an_address_where_nothing_answers(cli, monkeypatch, command):
+    monkeypatch.setattr(dask_backend, "CONNECT_SECONDS", 0.5)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, but not listening
-        outcome = cli(f"diffusion ising --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}")
+        outcome = cli(f"{command} --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}")
+    assert [path.name for path in Path().iterdir()] == ["store"]
     assert outcome.status == 2
     assert outcome.err.startswith("error: no Dask scheduler answers")

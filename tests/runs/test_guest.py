@@ -1,19 +1,22 @@
 """daoe inside other people's programs, and under their limits."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import loky
 import psutil
 import pytest
 from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 import daoe
-from daoe.runs import machine, threads
+from daoe.runs import backends, machine, threads
 
 SCRIPT = """
 import multiprocessing, sys
@@ -94,7 +97,9 @@ def test_the_dense_reference_obeys_threads():
             sites=3,
             t_max=1,
             threads=1,
-            progress=lambda _: seen.update(i["num_threads"] for i in threadpool_info()),
+            progress=lambda _: seen.update(
+                i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"
+            ),
         )
     assert seen == {1}
 
@@ -138,3 +143,10 @@ def test_typicality_without_quspin(cli, monkeypatch):
     outcome = cli("exact ising --sites 4 --t-max 1 --method typicality")
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
     assert "QuSpin" in outcome.err
+
+
+@pytest.mark.parametrize("pool", [ProcessPoolExecutor, loky.ProcessPoolExecutor])
+def test_a_worker_of_any_pool_uses_one_core(pool):
+    options = {"mp_context": multiprocessing.get_context("spawn")} if pool is ProcessPoolExecutor else {}
+    with pool(1, **options) as workers:
+        assert workers.submit(backends.default_workers).result() == 1

@@ -11,6 +11,8 @@ import xarray as xr
 import daoe
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
+GROUPED = daoe.models.Model(terms=[daoe.models.Term("Sx[0] Sx[1] + Sy[0] Sy[1]")], density="spin", group=2)
+GROUPED_RUN = {"sites": "inf", "chi": 16, "t_max": 3, "step": 0.25}
 
 
 @pytest.mark.parametrize("name", ["run", "typicality", "diffusion"])
@@ -56,3 +58,20 @@ def test_the_model_file_means_what_it_meant():
     assert daoe.models.load(FIXTURES / "model.toml") == stored.model
     exact = daoe.exact(FIXTURES / "model.toml", sites=3, ell_star=2, gamma=0.3, t_max=2)
     np.testing.assert_allclose(exact.correlation, stored.correlation, atol=1e-5)
+
+
+def test_a_checkpoint_of_format_3_goes_on():
+    """It has groups, and was stopped inside its second period."""
+    shutil.copy(FIXTURES.with_name("format-3") / "grouped.checkpoint", "checkpoint")
+    shares = []
+    resumed = daoe.run(GROUPED, **GROUPED_RUN, checkpoint="checkpoint", progress=shares.append)
+    assert shares[0] > 1 / 3
+    np.testing.assert_allclose(resumed.msd, resumed.time**2 / 2, atol=1e-4)
+
+
+def test_a_checkpoint_with_a_wrong_current_starts_again():
+    """That of the same run at format 2 put both sites of a group at one position."""
+    shutil.copy(FIXTURES.with_name("format-2") / "grouped.checkpoint", "checkpoint")
+    resumed = daoe.run(GROUPED, **GROUPED_RUN, checkpoint="checkpoint")
+    assert "started again" in resumed.warnings[0]
+    np.testing.assert_allclose(resumed.msd, resumed.time**2 / 2, atol=1e-4)

@@ -41,9 +41,9 @@ def test_stored_runs_are_reused_until_the_numerics_change():
     lab = Lab("full", Path("store").resolve())
     lab.runs(run)
     (stored,) = Path("store").iterdir()
-    written = stored.stat().st_mtime_ns
+    written = stored.stat().st_ino
     lab.runs(run)
-    assert stored.stat().st_mtime_ns == written
+    assert stored.stat().st_ino == written
     lab.version = "changed"
     lab.runs(run)
     assert len(list(Path("store").iterdir())) == 2

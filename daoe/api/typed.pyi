@@ -1,0 +1,259 @@
+# Made from daoe/options.py and daoe/api/verbs.py by `make stubs`.
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from typing import Any, Literal
+
+from daoe.api.results import Check, Estimate, Result, Scan, Spectrum
+from daoe.models.model import Model
+
+def run(
+    model: Model | str | PathLike[str],
+    *,
+    sites: int | float | str,
+    t_max: float,
+    ell_star: int | None = None,
+    gamma: float = 0.0,
+    period: float = 1.0,
+    sample_every: float | None = None,
+    weights: int | None = None,
+    filling: float = 0.5,
+    dissipator: Literal["spin", "majorana"] | None = None,
+    chi: int = 64,
+    step: float | None = None,
+    order: Literal[2, 4] = 4,
+    cutoff: float = 1e-07,
+    truncation: Literal["sketch", "svd"] = "sketch",
+    truncation_weight: float = 1.0,
+    blocks: bool | None = None,
+    taper: bool = False,
+    threads: int | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    checkpoint_every: float = 600.0,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Evolve a model's density by DAOE, as a matrix product state.
+
+    Args:
+        model: A model, the name of a built-in one, or a TOML file.
+        progress: Called with the share of the work that is done.
+        sites: The length of the chain, or inf for the infinite chain.
+        t_max: The final time: a multiple of the spacing of samples.
+        ell_star: ℓ*, the length of the longest string that is not damped.
+        gamma: γ, the damping for each spin of a string beyond ℓ*: 0 to inf.
+        period: Δt, the time between two dissipators.
+        sample_every: The spacing of samples. With damping it must divide the period, which is its
+            default.
+        weights: Also measure the weights W_0 to W_N.
+        filling: The share of spins up, or of occupied modes, for a model that conserves it.
+        dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
+            fermions at half filling.
+        chi: χ, the largest bond dimension.
+        step: The largest Trotter step. Default: one that changes D by at most 0.1%.
+        order: The order of the Trotter splitting: 2 or 4.
+        cutoff: The smallest singular value kept, relative to the norm. It is lowered for weak gates.
+        truncation: sketch, or svd as a slow check in double precision.
+        truncation_weight: Above 1, truncation favours short strings. Try 1.3.
+        blocks: Use the model's symmetries, by block-sparse tensors. Default: where that is faster.
+        taper: On the infinite chain, let the bond dimension shrink to χ/2 as the operator decays.
+        threads: The number of threads, which never changes the result. Default: one for each core.
+        checkpoint: A file to save the run in, and to go on from if it exists.
+        checkpoint_every: Seconds between two checkpoints.
+    """
+
+def exact(
+    model: Model | str | PathLike[str],
+    *,
+    sites: int | float | str,
+    t_max: float,
+    ell_star: int | None = None,
+    gamma: float = 0.0,
+    period: float = 1.0,
+    sample_every: float | None = None,
+    weights: int | None = None,
+    filling: float = 0.5,
+    dissipator: Literal["spin", "majorana"] | None = None,
+    method: Literal["dense", "typicality"] = "dense",
+    samples: int = 8,
+    seed: int = 0,
+    ring: bool = False,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """The same observables as ``run`` on a short chain, with no Trotter step and no truncation.
+
+    On a ring, they are those of the infinite chain and the current's autocorrelation.
+
+    Args:
+        model: A model, the name of a built-in one, or a TOML file.
+        progress: Called with the share of the work that is done.
+        sites: The length of the chain or the ring.
+        t_max: The final time: a multiple of the spacing of samples.
+        ell_star: ℓ*, the length of the longest string that is not damped.
+        gamma: γ, the damping for each spin of a string beyond ℓ*: 0 to inf.
+        period: Δt, the time between two dissipators.
+        sample_every: The spacing of samples. With damping it must divide the period, which is its
+            default.
+        weights: Also measure the weights W_0 to W_N.
+        filling: The share of spins up, or of occupied modes, for a model that conserves it.
+        dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
+            fermions at half filling.
+        method: dense (full matrices, to 12 spins) or typicality (random states, to 24 spins, or 26 on a
+            ring; no dissipator).
+        samples: The number of random states. One will do on a ring.
+        seed: The seed of the random states.
+        ring: Close the chain into a ring, and get D(t) from the autocorrelation of its current.
+        threads: The number of threads, which never changes the result. Default: one for each core.
+    """
+
+def diffusion(
+    model: Model | str | PathLike[str],
+    *,
+    tolerance: float | str | None = None,
+    time_limit: float | str | None = None,
+    effort: Literal["quick", "standard", "high"] = "standard",
+    protocol: Literal["default", "paper"] = "default",
+    ell_star: int | Sequence[int] | None = None,
+    gamma: float | Sequence[float] | None = None,
+    chi: int | Sequence[int] | None = None,
+    t_max: float | None = None,
+    period: float | None = None,
+    step: float | None = None,
+    truncation_weight: float | None = None,
+    filling: float = 0.5,
+    dissipator: Literal["spin", "majorana"] | None = None,
+    store: str | PathLike[str] | None = None,
+    store_size: float | str | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Callable[[float], None] | None = None,
+    report: Callable[[Estimate], None] | None = None,
+) -> Estimate:
+    """The diffusion constant, with an error budget and a verdict, from runs on the infinite chain.
+
+    It spends each next run on the largest source of error, until the tolerance is met or the time is up.
+
+    Args:
+        model: A model, the name of a built-in one, or a TOML file.
+        progress: Called with the share of the work that is done.
+        report: Called with the estimate so far, whenever there is a better one.
+        tolerance: The relative error to reach, such as 0.005 or 0.5%. Default: 1%.
+        time_limit: When to stop at the latest, such as 600, 10m or 01:30:00. Default: 10m, but none
+            with chi or the paper's protocol.
+        effort: A preset of both: quick (2%, 2m), standard (1%, 10m) or high (0.25%, 1h).
+        protocol: default, or paper for the analysis of arXiv:2004.05177.
+        ell_star: Values of ℓ*, such as 2,3,4.
+        gamma: Values of γ, such as 0.2,0.1,0.05.
+        chi: Bond dimensions, such as 64,96,128, for a fixed grid with no time limit.
+        t_max: The final time, rounded up to whole periods. Default: until D(t) settles.
+        period: Δt, the time between two dissipators. Default: from H.
+        step: The largest Trotter step. Default: from H.
+        truncation_weight: As in a single run. Default: 1.3.
+        filling: The share of spins up, or of occupied modes, for a model that conserves it.
+        dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
+            fermions at half filling.
+        store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
+        store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.
+        workers: The number of local processes. Default: one for each core.
+        scheduler: The address of a Dask scheduler to run on instead; in Python, also a client.
+    """
+
+def scan(
+    model: Model | str | PathLike[str],
+    *,
+    vary: str | Mapping[str, Sequence[float]],
+    tolerance: float | str | None = None,
+    time_limit: float | str | None = None,
+    effort: Literal["quick", "standard", "high"] = "standard",
+    protocol: Literal["default", "paper"] = "default",
+    ell_star: int | Sequence[int] | None = None,
+    gamma: float | Sequence[float] | None = None,
+    chi: int | Sequence[int] | None = None,
+    t_max: float | None = None,
+    period: float | None = None,
+    step: float | None = None,
+    truncation_weight: float | None = None,
+    filling: float = 0.5,
+    dissipator: Literal["spin", "majorana"] | None = None,
+    store: str | PathLike[str] | None = None,
+    store_size: float | str | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Callable[[float], None] | None = None,
+    report: Callable[[Scan], None] | None = None,
+) -> Scan:
+    """``diffusion`` at each value of one parameter. The tolerance and the time limit apply to each.
+
+    Args:
+        model: A model, the name of a built-in one, or a TOML file.
+        progress: Called with the share of the work that is done.
+        report: Called with the scan so far, after each value.
+        vary: A parameter of the model, or filling, and its values: gz=0.5,0.7,0.9.
+        tolerance: The relative error to reach, such as 0.005 or 0.5%. Default: 1%.
+        time_limit: When to stop at the latest, such as 600, 10m or 01:30:00. Default: 10m, but none
+            with chi or the paper's protocol.
+        effort: A preset of both: quick (2%, 2m), standard (1%, 10m) or high (0.25%, 1h).
+        protocol: default, or paper for the analysis of arXiv:2004.05177.
+        ell_star: Values of ℓ*, such as 2,3,4.
+        gamma: Values of γ, such as 0.2,0.1,0.05.
+        chi: Bond dimensions, such as 64,96,128, for a fixed grid with no time limit.
+        t_max: The final time, rounded up to whole periods. Default: until D(t) settles.
+        period: Δt, the time between two dissipators. Default: from H.
+        step: The largest Trotter step. Default: from H.
+        truncation_weight: As in a single run. Default: 1.3.
+        filling: The share of spins up, or of occupied modes, for a model that conserves it.
+        dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
+            fermions at half filling.
+        store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
+        store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.
+        workers: The number of local processes. Default: one for each core.
+        scheduler: The address of a Dask scheduler to run on instead; in Python, also a client.
+    """
+
+def check(
+    file: str | PathLike[str],
+    model: Model | str | PathLike[str],
+    *,
+    ell_star: int | None = None,
+    gamma: float = 0.0,
+    period: float = 1.0,
+    sites: int | float | str | None = None,
+    chi: int = 96,
+    tolerance: float | str = 0.005,
+    quantity: Literal["msd", "diffusion", "correlation"] | None = None,
+    column: int | str | None = None,
+    time_column: int | str | None = None,
+    filling: float = 0.5,
+    dissipator: Literal["spin", "majorana"] | None = None,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Check:
+    """Compare a curve from another program with daoe's own, and name the slip if they part.
+
+    Args:
+        file: A table with a column of times, and the MSD, D(t), or C_j(t) by site.
+        model: A model, the name of a built-in one, or a TOML file.
+        progress: Called with the share of the work that is done.
+        ell_star: ℓ*, the length of the longest string that is not damped.
+        gamma: γ, the damping for each spin of a string beyond ℓ*: 0 to inf.
+        period: Δt, the time between two dissipators.
+        sites: The length of the chain. Default: infinite.
+        chi: The largest bond dimension of daoe's own runs.
+        tolerance: The relative error that the curve may have.
+        quantity: What the file holds: msd, diffusion or correlation. Default: as its header or its
+            shape shows.
+        column: The column of the MSD or D(t): its name, or its number counted from 1.
+        time_column: The column of the times. Default: the one so named, or the first.
+        filling: The share of spins up, or of occupied modes, for a model that conserves it.
+        dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
+            fermions at half filling.
+        threads: The number of threads, which never changes the result. Default: one for each core.
+    """
+
+def spectrum(
+    result: Result | str | PathLike[str],
+) -> Spectrum:
+    """D(ω) = Tσ(ω)/χ₀, from a run of the infinite chain or of a ring.
+
+    Args:
+        result: Such a run, or the file that it was saved in.
+    """

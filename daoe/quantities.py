@@ -1,0 +1,54 @@
+"""Shares, durations and sizes as people type them. What is not text is passed on for the schemas to check."""
+
+import re
+from typing import Any
+
+from daoe.schema import plain_number
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+_SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+_UNIT = r"days?|d|hours?|hrs?|h|minutes?|mins?|m|seconds?|secs?|s"
+
+
+def read_share(value: Any) -> Any:
+    """A number between 0 and 1, or a percentage."""
+    share = value
+    if isinstance(value, str) and (match := re.fullmatch(rf"({_NUMBER})\s*(%?)", value.strip().lower())):
+        share = float(match[1]) / (100 if match[2] else 1)
+    if isinstance(share, str) or (share is not None and not 0 < abs(plain_number(share)) < 1):
+        raise ValueError(f"must be a share between 0 and 1, such as 0.005 or 0.5%, not {value!r:.40}")
+    return share
+
+
+def read_seconds(value: Any) -> Any:
+    """600, 10m, 1h30m, 1h30, or any form of Slurm's with a colon or days."""
+    if not isinstance(value, str):
+        return value.total_seconds() if hasattr(value, "total_seconds") else value
+    text = value.strip().lower()
+    if re.fullmatch(rf"{_NUMBER}|inf|infinity", text):
+        return float(text)
+    if match := re.fullmatch(r"(\d+)-(\d+)(?::(\d\d?))?(?::(\d\d?))?|()(?:(\d+):)?(\d+):(\d\d?)", text):
+        counts = match.groups()[:4] if match[1] else match.groups()[4:]
+        return sum(int(count or 0) * size for count, size in zip(counts, _SECONDS.values(), strict=True))
+    part = rf"({_NUMBER})\s*({_UNIT})\s*"
+    if len(text) < 100 and (match := re.fullmatch(rf"(?:{part})+(\d+)?", text)):
+        seconds = sum(float(count) * _SECONDS[unit[0]] for count, unit in re.findall(part, text))
+        # A last number without a unit has the next smaller one.
+        smaller = [size for size in _SECONDS.values() if size < _SECONDS[match[2][0]]]
+        if not match[3]:
+            return seconds
+        if smaller:
+            return seconds + int(match[3]) * smaller[0]
+    raise ValueError(f"must be seconds, or a time such as 90s, 10m or 2h, or 01:30:00, not {value!r:.40}")
+
+
+def read_bytes(value: Any) -> Any:
+    """500MB, 20G, 1.5GiB or inf. As text, a bare number would leave its unit in doubt."""
+    if not isinstance(value, str):
+        return value
+    text = value.strip().lower()
+    if text == "inf":
+        return float(text)
+    if (match := re.fullmatch(rf"({_NUMBER})\s*([kmgt])(i?)b?", text)) and float(match[1]):
+        return float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1)
+    raise ValueError(f"must be a size with its unit, such as 500MB or 20GB, or inf, not {value!r:.40}")

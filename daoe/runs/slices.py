@@ -1,0 +1,61 @@
+"""What a worker does: take a run on from its checkpoint for some seconds, and send back the new one."""
+
+import io
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import xarray as xr
+
+from daoe import engines
+from daoe.engines.settings import Settings
+from daoe.errors import RunError
+from daoe.models.model import Model
+from daoe.runs import backends, cost, single
+from daoe.storage import checkpoints, provenance
+
+#: At most this much work is lost with a worker.
+SLICE_SECONDS = 15.0
+
+
+class Task(NamedTuple):
+    model: Model
+    settings: Settings
+    threads: int
+    numerics: str  #: the version that the worker must have
+    seconds: float  #: from when the worker starts
+    deadline: float  #: by ``time.time``, since it must hold however long the task has waited
+
+
+class Slice(NamedTuple):
+    checkpoint: bytes
+    clock: int  #: operations done since t = 0
+    share: float  #: of the run that is done
+    data: xr.Dataset | None  #: once it is finished
+    is_last: bool  #: no more fits before the deadline
+
+
+def advance(task: Task, checkpoint: bytes | None) -> Slice:
+    if task.numerics != provenance.numerics_version():
+        raise RunError("the worker has other numerics; install the same daoe everywhere, and restart Python")
+    cost.estimate(task.model, task.settings, 1).require_memory("lower chi, or give the workers more")
+    evolution = engines.start(task.model, task.settings)
+    if checkpoint:
+        evolution.state = checkpoints.decode(io.BytesIO(checkpoint), Path("stored run")).state
+
+    started = latest = time.time()
+    longest, is_last = 0.0, False
+
+    def should_stop() -> bool:
+        nonlocal latest, longest, is_last
+        now = time.time()
+        latest, longest = now, max(longest, now - latest)
+        is_last = now + longest > task.deadline
+        return is_last or now - started > task.seconds or backends.abandoned()
+
+    single.advance(evolution, task.threads, should_stop)
+    buffer = io.BytesIO()
+    checkpoints.encode(evolution, buffer)
+    clock = evolution.state.clock
+    data = single.dataset(evolution) if evolution.done else None
+    return Slice(buffer.getvalue(), clock, min(clock / evolution.operations, 1), data, is_last)

@@ -43,6 +43,11 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
             )
     elif isinstance(physics, Settings):
         found += _truncation(data, physics.truncation_weight)
+    if "damped_from" in data.attrs:
+        found.append(
+            f"weighted truncation turned unstable, so a weak dissipator acts from t = "
+            f"{data.attrs['damped_from']:g}; it ends slow tails of D(t) early"
+        )
     if isinstance(physics, Settings) and physics.step:
         default = default_step(model, physics.order)
         if (physics.step / default) ** physics.order > TROTTER_GROWTH:

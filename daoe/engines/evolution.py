@@ -1,7 +1,6 @@
 """What the two engines share: the schedule of layers, dissipators and samples, and a resumable state."""
 
 import abc
-import functools
 import math
 
 import numpy as np
@@ -48,6 +47,7 @@ class Evolution(abc.ABC):
         )
         self.weight = settings.truncation_weight
         self.layers = schedule(model, settings)
+        self.frequency = 0.0 if model.is_circuit else dynamics.frequency(model)
         self.operations = settings.intervals * (len(self.layers) + 1)
         self.passes = CIRCUIT_PASSES if model.is_circuit else TROTTER_PASSES
         #: The factor on the cutoff. What a gate adds must not be cut before it has had the time to grow.
@@ -81,16 +81,22 @@ class Evolution(abc.ABC):
         """The number of finished intervals between samples."""
         return self.state.clock // (len(self.layers) + 1)
 
+    @property
+    def current_layers(self) -> list[Layer]:
+        """Those of this interval. There are never more than ``layers``."""
+        return self.layers
+
     def advance(self, run: Mapper = map) -> None:
         """Do one layer of gates, or end an interval: the dissipator if it is due, and then a sample."""
         index = self.state.clock % (len(self.layers) + 1)
+        layers = self.current_layers
         self.state.work.run = run
         try:
             if index < len(self.layers):
-                self.apply_layer(self.layers[index])
+                self.apply_layer(layers[index])
             else:
-                if self.dissipator and (self.interval + 1) % self.settings.samples_per_period == 0:
-                    self.compress(self.dissipator)
+                if (self.interval + 1) % self.settings.samples_per_period == 0:
+                    self.end_period()
                 self.sample()
         except (FloatingPointError, np.linalg.LinAlgError) as error:
             operation = "a layer of gates" if index < len(self.layers) else "the dissipator or a measurement"
@@ -99,6 +105,17 @@ class Evolution(abc.ABC):
                 "try a truncation_weight of 1, a larger gamma or chi, or truncation 'svd'"
             ) from error
         self.state.clock += 1
+        if index == len(layers) - 1:  # an interval takes the same number of ticks, however few its layers
+            self.state.clock += len(self.layers) - len(layers)
+
+    def end_period(self) -> None:
+        if self.dissipator:
+            self.compress(self.dissipator)
+
+    @property
+    def damped_from(self) -> float | None:
+        """The time from which damping was added, to keep the run stable."""
+        return None
 
     def sample(self) -> None:
         values = self.measure() | {
@@ -118,13 +135,8 @@ class Evolution(abc.ABC):
         """How far a layer turns the operator, which decides how thoroughly it is truncated."""
         if self.model.is_circuit:
             return math.inf
-        return abs(layer.duration) * self._turning_rate
-
-    @functools.cached_property
-    def _turning_rate(self) -> float:
-        return max(
-            dynamics.frequency(self.model), LONGEST_LAYER / max(abs(layer.duration) for layer in self.layers)
-        )
+        longest = max(abs(each.duration) for each in self.current_layers)
+        return abs(layer.duration) * max(self.frequency, LONGEST_LAYER / longest)
 
     def bond_dimension(self) -> int:
         return max(map(dimension, self.state.bonds))

@@ -31,6 +31,7 @@ from daoe.tensors.compression import Projectors, end_projectors, project, projec
 from daoe.tensors.environments import Environment, sweep, total_weight
 from daoe.tensors.gates import Gate, heisenberg_gate, propagator
 from daoe.tensors.splitting import Layer
+from daoe.tensors.theta import Theta
 from daoe.tensors.truncation import GRAM_RESOLUTION, NOISE, Rule
 from daoe.tensors.work import Work
 
@@ -127,7 +128,7 @@ class FiniteEvolution(Evolution):
         def apply_gate(j: int, work: Work) -> tuple[two_site.Pair, float]:
             old = two_site.Pair(state.tensors[j], state.bonds[j + 1], state.tensors[j + 1])
             single = coarse and rules[j].resolution(old.bond) >= GRAM_RESOLUTION
-            theta = two_site.Theta(state.bonds[j], state.bonds[j + 2], self.basis, single)
+            theta = Theta(state.bonds[j], state.bonds[j + 2], self.basis, single)
             theta.fill(old.left, old.right, gates[j], work)
             return two_site.split(theta, old, rules[j], work, self.angle(layer))
 

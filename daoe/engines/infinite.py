@@ -18,25 +18,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from daoe.engines import three_site
+from daoe.engines import stability, three_site
 from daoe.engines.current import Current, Source
-from daoe.engines.density import damped_density, significant
+from daoe.engines.density import damped_density, longest_string, significant
 from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
 from daoe.engines.state import InfiniteState
-from daoe.engines.taper import tapered
+from daoe.engines.taper import longer_steps, tapered
 from daoe.errors import InputError
 from daoe.models import chain, dynamics
 from daoe.models.model import Model
-from daoe.tensors import compression, two_site
-from daoe.tensors.automaton import Automaton
+from daoe.tensors import compression, splitting, two_site
+from daoe.tensors.automaton import Automaton, length_dissipator, rescaling
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Bond, Tensor, from_dense, unit_bond
 from daoe.tensors.compression import Projectors, project, projectors
 from daoe.tensors.environments import Environment
 from daoe.tensors.gates import Gate, heisenberg_gate, propagator
-from daoe.tensors.periodic import periodic_environments
+from daoe.tensors.periodic import growth, periodic_environments
 from daoe.tensors.splitting import Layer
+from daoe.tensors.theta import Theta
 from daoe.tensors.truncation import Rule
 from daoe.tensors.work import Work
 
@@ -77,6 +78,13 @@ class InfiniteEvolution(Evolution):
     def source_is_on(self) -> bool:
         return self.interval < self.settings.samples_per_period
 
+    @property
+    def current_layers(self) -> list[Layer]:
+        if not self.state.steps:
+            return self.layers
+        order, count = self.state.steps
+        return splitting.layers(order, self.settings.spacing, count)
+
     def _source(self, matrix: Array, sites: int) -> Source:
         return Source(
             self.stored(matrix, sites), self.probe(matrix, sites), self.size(matrix, sites) ** 2 / 2
@@ -94,11 +102,15 @@ class InfiniteEvolution(Evolution):
             self._gates[parity, duration] = heisenberg_gate(unitary, self.basis, self.weight), source
         return self._gates[parity, duration]
 
-    def _rule(self, bond: int, passes: int) -> Rule:
+    def _size(self) -> float:
+        """The weighted norm of the strings that start on one cell."""
         starting = [
             block[0].ravel() for tensor in self.state.tensors for (q, _), block in tensor.items() if q == 0
         ]
-        size = float(np.linalg.norm(np.concatenate(starting)))
+        return float(np.linalg.norm(np.concatenate(starting)))
+
+    def _rule(self, bond: int, passes: int) -> Rule:
+        size = self._size()
         size = max(size, self.reference) if self.source_is_on else size
         rule = self.rule(bond, size, self.cutoff * self.reference, passes)
         return replace(rule, chi=self.state.chi or rule.chi)
@@ -113,9 +125,7 @@ class InfiniteEvolution(Evolution):
         old = two_site.Pair(state.tensors[one], state.bonds[two], state.tensors[two])
         rule = self._rule(one, self.passes)
 
-        theta = two_site.Theta(
-            state.bonds[one], state.bonds[one], self.basis, rule.single(self._truncated(old.bond))
-        )
+        theta = Theta(state.bonds[one], state.bonds[one], self.basis, rule.single(self._truncated(old.bond)))
         theta.fill(*self._with_identities(old), gate, state.work, functools.partial(self._add_source, source))
         new, discarded = two_site.split(theta, old, rule, state.work, self.angle(layer), self.protected)
         state.tensors[one], state.bonds[two], state.tensors[two] = new
@@ -144,14 +154,12 @@ class InfiniteEvolution(Evolution):
         right[end, 0][0, 0, 0] = 1
         return left, right
 
-    def _add_source(self, source: Source, first: int, last: int, block: Array) -> None:
+    def _add_source(self, source: Source, inside: Array) -> None:
         """The source lies on the gate's two sites, so it meets only the strings that start and end there."""
-        if (first, last) == (0, self.basis.total):
-            inside = block[0, :, 0]
-            self.state.gain += float((source.probe @ inside).real)
-            if self.source_is_on:
-                self.state.gain += source.self_gain
-                inside += source.stored
+        self.state.gain += float((source.probe @ inside).real)
+        if self.source_is_on:
+            self.state.gain += source.self_gain
+            inside += source.stored
 
     def _apply_three_site_current(self, duration: float) -> None:
         """A → A + duration · J₃. Strings of J on three sites fit in no gate, and come between layers."""
@@ -192,9 +200,34 @@ class InfiniteEvolution(Evolution):
         )
         state.bonds = [found.bond for found in maps]
         state.discarded += sum(found.discarded for found in maps) / self.reference**2
-        if self.settings.taper and not self.source_is_on:
-            spectra = [np.concatenate(list(self._truncated(bond).values())) for bond in state.bonds]
-            state.chi, state.cut = tapered(self.settings.chi, state.cut, spectra)
+
+    def end_period(self) -> None:
+        state, settings = self.state, self.settings
+        if state.extra_gamma:
+            ell_star = settings.ell_star if settings.gamma else None
+            ell_star = ell_star or longest_string(self.model, settings) + stability.SPARED_LENGTH
+            self.compress(length_dissipator(self.basis, ell_star, settings.gamma + state.extra_gamma))
+        else:
+            super().end_period()
+        if self.source_is_on or not self.dissipator:
+            return
+        spectra = [np.concatenate(list(self._truncated(bond).values())) for bond in state.bonds]
+        if self.weight > 1:
+            crossing = float(sum(values @ values for values in spectra))
+            stability.watch(state, crossing, (self.interval + 1) * settings.spacing, self._has_infinite_norm)
+        if settings.taper:
+            state.chi, state.cut = tapered(settings.chi, state.cut, spectra)
+            if settings.step:
+                state.steps = longer_steps(self.model, settings, state.cut / (self._size() or 1.0))
+
+    def _has_infinite_norm(self) -> bool:
+        """In the true norm, which exact evolution keeps."""
+        state = self.state
+        return growth(state.tensors, state.bonds, rescaling(self.basis, self.weight), state.work) > 1
+
+    @property
+    def damped_from(self) -> float | None:
+        return self.state.damped_from
 
     def bond_dimension(self) -> int:
         return super().bond_dimension() - len(self.protected)

@@ -29,3 +29,10 @@ class InfiniteState(State):
     gain: float = 0.0  #: of ∫<J|A>dt since the last sample
     chi: int | None = None  #: the bond dimension that tapering allows, once it has begun
     cut: float = 0.0  #: the largest singular value that was cut from a full bond, as tapering tracks it
+    #: The order and the number of the Trotter steps between two samples, once tapering has lengthened them.
+    steps: tuple[int, int] | None = None
+    #: What ``stability`` tracks: the largest weight across the bonds, and the lowest since.
+    peak_weight: float = 0.0
+    lowest_weight: float = 0.0
+    extra_gamma: float = 0.0  #: the damping that it has added
+    damped_from: float | None = None  #: the time at which it began to

@@ -89,6 +89,8 @@ def dataset(evolution: Evolution, notes: Sequence[str] = ()) -> xr.Dataset:
     model = evolution.model
     data = observables.dataset(model, evolution.settings, evolution.observables())
     data.attrs["work"] = json.dumps(asdict(evolution.state.work))
+    if evolution.damped_from is not None and evolution.damped_from < evolution.settings.t_max:
+        data.attrs["damped_from"] = evolution.damped_from
     found = [*warnings.of_run(model, evolution.settings, data), *notes]
     return results.labelled(data, "run", model, evolution.settings, found)
 

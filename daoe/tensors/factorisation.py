@@ -1,5 +1,7 @@
 """The leading singular values and vectors of one matrix M = diag(weights) · θ."""
 
+import functools
+import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,9 +29,8 @@ class Sector(NamedTuple):
 
     theta: Array
     weights: Array
-    guess: Array  #: [k, column]: rows that roughly span the right ones
-    #: [row, k]: columns that, times the weights, span the left ones well. They save one product with theta.
-    left_guess: Array | None = None
+    #: Rows that roughly span the right ones. For ``follow``, the left ones of theta, transposed.
+    guess: Array
 
 
 @dataclass
@@ -91,26 +92,32 @@ def by_gram(theta: Array, weights: Array, work: Work) -> Factors:
     return _diagonalise(image, work)
 
 
-def random_rows(count: int, theta: Array, rng: np.random.Generator) -> Array:
-    """Rows like those of θ, whose entries have mean 0 and variance 1."""
-    return ((rng.random((count, theta.shape[1]), dtype=np.float32) - 0.5) * 12**0.5).astype(
-        theta.dtype, copy=False
-    )
+@functools.lru_cache(maxsize=16)
+def _noise(size: int) -> Array:
+    return (np.random.default_rng(size).random(size, dtype=np.float32) - 0.5) * np.float32(12**0.5)
 
 
-def by_sketch(sector: Sector, size: int, passes: int, rng: np.random.Generator, work: Work) -> Factors:
+def random_rows(count: int, theta: Array, seed: tuple[int, ...]) -> Array:
+    """Rows as long as those of θ, whose entries have mean 0 and variance 1.
+
+    They are cut from a fixed stock, since starting a generator takes as long as factorising a small block.
+    """
+    size = count * theta.shape[1]
+    stock = _noise(max(2 ** (size.bit_length() + 1), 2**16))
+    start = zlib.crc32(repr(seed).encode()) % (len(stock) - size)
+    return stock[start : start + size].reshape(count, -1)
+
+
+def by_sketch(sector: Sector, size: int, passes: int, seed: tuple[int, ...], work: Work) -> Factors:
     """Subspace iteration from the sector's guess, padded to ``size`` with random vectors.
 
     Each pass finds an orthonormal ``span`` of columns, and the ``image`` span† M, whose rows start the next.
     Products are in θ's precision, but Gram matrices are double: they square the condition number.
     """
-    theta, weights, guess, left_guess = sector
+    theta, weights, guess = sector
     scale = weights[:, None].astype(theta.real.dtype)
-    noise = random_rows(size - len(guess) + PROBES, theta, rng)
-    if left_guess is None:
-        sampled = work.product(theta, np.concatenate([guess.conj(), noise], dtype=theta.dtype).T)
-    else:
-        sampled = np.concatenate([left_guess, work.product(theta, noise.T)], axis=1, dtype=theta.dtype)
+    noise = random_rows(size - len(guess) + PROBES, theta, seed)
+    sampled = work.product(theta, np.concatenate([guess.conj(), noise], dtype=theta.dtype).T)
     sampled *= scale
     probes = noise[-PROBES:].T, sampled[:, size:]
     sampled = sampled[:, :size]

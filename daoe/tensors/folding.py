@@ -22,12 +22,13 @@ def unfold(vectors: Array, neutral: int) -> Array:
 
 
 def fold_matrix(matrix: Array, neutral_rows: int, neutral_columns: int) -> Array:
-    """``fold`` on the rows and on the columns."""
-    middle = (len(matrix) + neutral_rows) // 2
-    needed = (matrix.shape[1] + neutral_columns) // 2
-    plus, minus = matrix[neutral_rows:middle, :needed], matrix[middle:, :needed]
-    folded = np.empty(matrix.shape, dtype=matrix.real.dtype)
-    folded[:neutral_rows] = fold(matrix[:neutral_rows], neutral_columns)
+    """``fold`` on the rows and on the columns, of a matrix that lacks the conjugate columns."""
+    middle, needed = (len(matrix) + neutral_rows) // 2, matrix.shape[1]
+    plus, minus = matrix[neutral_rows:middle], matrix[middle:]
+    folded = np.empty((len(matrix), 2 * needed - neutral_columns), dtype=matrix.real.dtype)
+    folded[:neutral_rows, :needed] = matrix[:neutral_rows].real
+    folded[:neutral_rows, needed:] = matrix[:neutral_rows, neutral_columns:].imag
+    folded[:neutral_rows, neutral_columns:] *= 2**0.5
     for rows, part in (
         (slice(neutral_rows, middle), plus + minus),
         (slice(middle, None), (minus - plus) * 1j),

@@ -3,11 +3,14 @@
 rows (a, σ), by the charge of a:  a + σ = q          columns (τ, b), by the charge of τ:  q + τ = b
 """
 
+from typing import Any
+
 import numpy as np
 
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.blocks import Bond, Tensor
 from daoe.tensors.folding import fold, fold_matrix, unfold
+from daoe.tensors.work import Work
 
 
 class Fusion:
@@ -38,31 +41,44 @@ class Fusion:
         """[row]: the Schmidt value of its a."""
         return np.concatenate([before[first].repeat(count) for first, (_, _, count) in self.rows.items()])
 
+    def product(self, left: Tensor, right: Tensor, states: int, dtype: Any, work: Work) -> Array:
+        """left · right over the ``states`` states of charge q. It lacks the columns that folding makes needless."""
+        width = (self.width + self.real_columns) // 2 if self.folded else self.width
+        if not states:
+            return np.zeros((self.height, width), dtype)
+        return work.product(self._left(left, states, dtype), self._right(right, states, dtype)[:, :width])
+
     def finished(self, matrix: Array) -> Array:
-        """The matrix to factorise, once all blocks are in their places."""
+        """The matrix to factorise, from one that is laid out like the ``product``."""
         return fold_matrix(matrix, self.real_rows, self.real_columns) if self.folded else matrix
 
     def left_matrix(self, tensor: Tensor, states: int) -> Array:
         """[row, k]: the blocks of the left tensor that end in the ``states`` states of charge q."""
+        matrix = self._left(tensor, states)
+        return fold(matrix.T, self.real_rows).T if self.folded else matrix
+
+    def right_matrix(self, tensor: Tensor, states: int) -> Array:
+        """[k, column]: the blocks of the right tensor that start from them."""
+        matrix = self._right(tensor, states)
+        return fold(matrix, self.real_columns) if self.folded else matrix
+
+    def _left(self, tensor: Tensor, states: int, dtype: Any = None) -> Array:
         parts = [
             tensor[first, s].reshape(-1, states)
             if (first, s) in tensor
             else np.zeros((rows.stop - rows.start, states), np.float32)
             for first, (rows, s, _) in self.rows.items()
         ]
-        matrix = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        return fold(matrix.T, self.real_rows).T if self.folded else matrix
+        return _joined(parts, 0, dtype)
 
-    def right_matrix(self, tensor: Tensor, states: int) -> Array:
-        """[k, column]: the blocks of the right tensor that start from them."""
+    def _right(self, tensor: Tensor, states: int, dtype: Any = None) -> Array:
         parts = [
             tensor[self.q, t].reshape(states, -1)
             if (self.q, t) in tensor
             else np.zeros((states, columns.stop - columns.start), np.float32)
             for t, (columns, _) in self.columns.items()
         ]
-        matrix = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-        return fold(matrix, self.real_columns) if self.folded else matrix
+        return _joined(parts, 1, dtype)
 
     def left_blocks(self, matrix: Array) -> Tensor:
         """The inverse of ``left_matrix``."""
@@ -81,3 +97,7 @@ class Fusion:
             (self.q, t): np.ascontiguousarray(matrix[:, columns]).reshape(len(matrix), count, -1)
             for t, (columns, count) in self.columns.items()
         }
+
+
+def _joined(parts: list[Array], axis: int, dtype: Any) -> Array:
+    return np.asarray(parts[0], dtype) if len(parts) == 1 else np.concatenate(parts, axis, dtype=dtype)

@@ -11,13 +11,15 @@ import numpy as np
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Bond, Tensor, number_type
-from daoe.tensors.environments import Environment, Transfer
+from daoe.tensors.environments import Environment, Transfer, total_weight
 from daoe.tensors.work import Work
 
 #: The iteration stops at this relative change for each unit of the truncation's resolution.
 TOLERANCE_PER_RESOLUTION = 100
 LOOSEST_TOLERANCE = 1e-2
 MAX_ROUNDS = 200
+#: The span at which ``growth`` is measured.
+GROWTH_CELLS = 32
 GROWS = "the operator's norm grows from site to site"
 
 
@@ -149,3 +151,22 @@ def periodic_environments(
     for stage in cell.automaton.stages:
         cell.solve(stage, tolerance, work)
     return cell.environments
+
+
+def growth(tensors: Sequence[Tensor], bonds: Sequence[Bond], automaton: Automaton, work: Work) -> float:
+    """The factor by which the squared norm of long strings changes when they span one more cell.
+
+    The automaton has a single state. The norm of the operator is finite only if the factor is below 1.
+    """
+    basis = automaton.basis
+    transfers = [Transfer(tensor, automaton, rightwards=True) for tensor in tensors]
+    environment = {
+        q: np.diag(values**2)[None] for q, values in bonds[0].items() if basis.group.is_computed(q)
+    }
+    norms = []
+    for transfer in transfers * GROWTH_CELLS:
+        for q in {0, basis.total} & environment.keys():
+            environment[q][:, 0, :] = environment[q][:, :, 0] = 0
+        norms.append(float(np.sum(total_weight(environment, basis.group))))
+        environment = transfer(environment, work)
+    return norms[-1] / norms[-3] if norms[-3] else 0.0

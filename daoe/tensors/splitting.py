@@ -1,5 +1,6 @@
 """Splittings of exp(t(A + B)) into alternating layers of A (parity 0) and B (parity 1)."""
 
+import functools
 from typing import NamedTuple
 
 # The six-stage scheme S6 of Blanes and Moan, J. Comput. Appl. Math. 142, 313 (2002).
@@ -22,6 +23,7 @@ class Layer(NamedTuple):
     between: float
 
 
+@functools.lru_cache(maxsize=64)
 def layers(order: int, duration: float, steps: int) -> list[Layer]:
     """The layers of some equal steps, with the last layer of each step merged into the first of the next."""
     scheme = SCHEMES[order]

@@ -27,8 +27,6 @@ NOISE = 1e-15
 GRAM_RESOLUTION = 1e-7
 #: Single precision serves where truncation acts above this share of the norm: 100 times its rounding.
 SINGLE_RESOLUTION = 1e-5
-#: Up to this size, an SVD is no slower than anything else.
-SMALL = 12
 #: Matrices with fewer entries than this are done sooner than threads could share them.
 SHARED_SIZE = 40_000
 
@@ -130,16 +128,16 @@ def truncate(
 def _factorise(sector: Sector, size: int, rule: Rule, resolution: float, charge: int, work: Work) -> Factors:
     """By the cheapest method that resolves what is kept."""
     theta, weights = sector.theta, sector.weights
-    if resolution < GRAM_RESOLUTION * 0.999 or min(theta.shape) <= SMALL:
+    if resolution < GRAM_RESOLUTION * 0.999:
         return by_svd(theta, weights, work)
     if len(theta) <= 1.25 * size:
         return by_gram(theta, weights, work)
-    rng = _generator(rule, charge)
+    seed = (*rule.seed, charge)
     if size < theta.shape[1]:
-        return by_sketch(sector, size, rule.passes, rng, work)
+        return by_sketch(sector, size, rule.passes, seed, work)
     # As many random vectors as there are columns miss nothing.
     return replace(
-        by_sketch(Sector(theta, weights, sector.guess[:0]), theta.shape[1], 1, rng, work), probes=None
+        by_sketch(Sector(theta, weights, sector.guess[:0]), theta.shape[1], 1, seed, work), probes=None
     )
 
 
@@ -169,14 +167,13 @@ def follow(sectors: dict[int, Sector], group: Charges, rule: Rule, work: Work) -
     """In place of ``truncate`` after a slight gate: turn the old states with it, and admit no new ones."""
 
     def turn(q: int, work: Work) -> tuple[Array, Array, Array, float]:
-        theta, weights, _, left_guess = sectors[q]
-        assert left_guess is not None
+        theta, weights, old_left = sectors[q]
         squares = (weights[:, None] ** 2).astype(theta.real.dtype)
-        image = work.product((left_guess.conj() * squares).astype(theta.dtype, copy=False).T, theta)
+        image = work.product((old_left.conj() * squares.T).astype(theta.dtype, copy=False), theta)
         right = np.ascontiguousarray(orthonormal(image.T, work, rule.tolerated_growth).T)
         left = coordinates(theta, right, work, rule.sums_matter)
         values = np.sqrt(squares[:, 0] @ np.abs(left) ** 2, dtype=float)
-        probes = random_rows(PROBES, theta, _generator(rule, q)).T
+        probes = random_rows(PROBES, theta, (*rule.seed, q)).T
         residual = weights[:, None] * (theta @ probes - left @ (right @ probes))
         falling = np.argsort(-values, kind="stable")
         return (
@@ -193,7 +190,3 @@ def follow(sectors: dict[int, Sector], group: Charges, rule: Rule, work: Work) -
     ):
         kept.discarded += lost * group.copies(q)
     return kept
-
-
-def _generator(rule: Rule, charge: int) -> np.random.Generator:
-    return np.random.default_rng((*rule.seed, abs(charge), charge < 0))

@@ -1,0 +1,136 @@
+"""θ = gate · left · right, as one matrix for each computed charge q of the middle bond.
+
+The product of the two tensors is one matrix product for each q. A gate mixes the pairs (σ, τ) that lie
+between the same charges of a and b, and these belong to different q. So each such *block* is gathered from
+its *pieces*, multiplied by the gate, and put back.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from daoe.tensors.basis import Array, Basis
+from daoe.tensors.blocks import Bond, Tensor, dimension, number_type
+from daoe.tensors.fusion import Fusion
+from daoe.tensors.gates import Gate
+from daoe.tensors.work import Work
+
+#: Threads share the blocks from this mean size of their pieces. Below it they only wait for each other.
+SHARED_PIECE = 20_000
+
+#: Where a piece lies: the charges of the middle bond, of a and of τ.
+Place = tuple[int, int, int]
+
+
+class Piece(NamedTuple):
+    pairs: slice  #: of its block
+    place: Place | None  #: None if only its conjugate is stored
+    conjugate: Place | None
+
+
+class Block(NamedTuple):
+    first: int  #: the charge of a
+    last: int  #: the charge of b
+    total: int  #: the charge of a pair
+    pieces: list[Piece]
+
+
+@functools.lru_cache(maxsize=256)
+def _blocks(basis: Basis, firsts: tuple[int, ...], lasts: tuple[int, ...]) -> list[Block]:
+    """The computed ones. They depend on which charges the outer bonds have, and not on their dimensions."""
+    group, blocks = basis.group, []
+
+    def if_stored(q: int, first: int, t: int) -> Place | None:
+        return (q, first, t) if group.is_computed(q, t) else None
+
+    for first in firsts:
+        for last in lasts:
+            total = group.subtract(last, first)
+            if total not in basis.pairs or not group.is_computed(first, last):
+                continue
+            holds_conjugates = group.copies(first) == group.copies(last) == 1
+            pieces = []
+            for s, pairs in basis.pairs[total].items():
+                charges = group.add(first, s), first, group.subtract(total, s)
+                place, conjugate = if_stored(*charges), if_stored(*map(group.partner, charges))
+                pieces.append(Piece(pairs, place, None if place and holds_conjugates else conjugate))
+            blocks.append(Block(first, last, total, pieces))
+    return blocks
+
+
+class Theta:
+    def __init__(self, before: Bond, after: Bond, basis: Basis, single: bool) -> None:
+        self.before, self.after, self.basis, self.single = before, after, basis, single
+        group = basis.group
+        middle = {group.add(first, s) for first in before for s in basis.sectors}
+        fusions = (Fusion(q, before, after, basis) for q in sorted(middle) if group.is_computed(q))
+        self.fusions = {fusion.q: fusion for fusion in fusions if fusion.width}
+        self.dtype = number_type(basis, single)
+        self.matrices: dict[int, Array] = {}
+
+    def fill(
+        self,
+        left: Tensor,
+        right: Tensor,
+        gate: Gate,
+        work: Work,
+        inspect: Callable[[Array], None] | None = None,
+    ) -> None:
+        """``inspect`` may change [pair]: the strings that start and end on the two sites, after the gate."""
+        work.gates += 1
+        states = {q: len(block) for (q, _), block in right.items()}
+
+        def contract(q: int, work: Work) -> Array:
+            return self.fusions[q].product(left, right, states.get(q, 0), self.dtype, work)
+
+        def apply_gate(block: Block, work: Work) -> None:
+            matrix = gate[self.single][block.total]
+            holds_whole_strings = (block.first, block.last) == (0, self.basis.total)
+            if len(self.basis.sectors) == 1:  # a dense θ is its own block
+                dense = self.matrices[0]
+                turned = work.product(matrix, dense.reshape(len(self.before[0]), len(matrix), -1))
+                if inspect:
+                    inspect(turned[0, :, 0])
+                self.matrices[0] = turned.reshape(dense.shape)
+                return
+            views = [(self._view(piece.place), self._view(piece.conjugate)) for piece in block.pieces]
+            turned = work.product(matrix, self._gathered(block, views, len(matrix)))
+            if inspect and holds_whole_strings:
+                inspect(turned[:, 0])
+            _put_back(turned, block, views)
+
+        entries = dimension(self.before) * dimension(self.after) * self.basis.size**2
+        share = entries >= SHARED_PIECE * len(self.before) * len(self.after) * len(self.basis.sectors) ** 2
+        self.matrices = dict(zip(self.fusions, work.each(contract, self.fusions, share), strict=True))
+        blocks = _blocks(self.basis, tuple(sorted(self.before)), tuple(sorted(self.after)))
+        work.each(apply_gate, blocks, share)
+
+    def _view(self, place: Place | None) -> Array | None:
+        """[σ, τ, a, b]. It stays a view, since the axes of the matrix are only split."""
+        if place is None:
+            return None
+        q, first, t = place
+        fusion = self.fusions[q]
+        (rows, _, sigmas), (columns, taus) = fusion.rows[first], fusion.columns[t]
+        part = self.matrices[q][rows, columns]
+        return part.reshape(len(part) // sigmas, sigmas, taus, -1).transpose(1, 2, 0, 3)
+
+    def _gathered(self, block: Block, views: list[tuple[Array | None, Array | None]], pairs: int) -> Array:
+        """[pair, (a, b)]"""
+        gathered = np.empty((pairs, len(self.before[block.first]) * len(self.after[block.last])), self.dtype)
+        for piece, (view, conjugate) in zip(block.pieces, views, strict=True):
+            if view is not None:
+                gathered[piece.pairs].reshape(view.shape)[...] = view
+            elif conjugate is not None:
+                np.conjugate(conjugate, out=gathered[piece.pairs].reshape(conjugate.shape))
+        return gathered
+
+
+def _put_back(turned: Array, block: Block, views: list[tuple[Array | None, Array | None]]) -> None:
+    for piece, (view, conjugate) in zip(block.pieces, views, strict=True):
+        if view is not None:
+            view[...] = turned[piece.pairs].reshape(view.shape)
+        if conjugate is not None:
+            np.conjugate(turned[piece.pairs].reshape(conjugate.shape), out=conjugate)

@@ -34,10 +34,18 @@ class Help:
 
 class EnsembleOptions:
     filling: Annotated[
-        float,
+        float | None,
         Interval(ge=0.001, le=0.999),
-        Help("The share of spins up, or of occupied modes, for a model that conserves it."),
-    ] = 0.5
+        Help(
+            "The mean share of spins up, or of occupied modes, for a model that conserves it. Default: as H "
+            "sets it, which is 0.5 at beta = 0."
+        ),
+    ] = None
+    beta: Annotated[
+        float,
+        Interval(gt=-math.inf, lt=math.inf),
+        Help("β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring."),
+    ] = 0.0
     dissipator: Annotated[
         Literal["spin", "majorana"] | None,
         Help(
@@ -206,7 +214,7 @@ class ScanOptions:
     vary: Annotated[
         Any,
         Help(
-            "A parameter of the model, or filling, and its values: gz=0.5,0.7,0.9.",
+            "A parameter of the model, filling or beta, and its values: gz=0.5,0.7,0.9.",
             "NAME=LIST",
             str | Mapping[str, Sequence[float]],
         ),

@@ -61,7 +61,7 @@ FAULTS = {
     ),
     "entropy-in-nats": Fault("daoe/engines/measurements.py", "np.log2(", "np.log(", "engine_equals_dense"),
     "susceptibility-without-neighbours": Fault(
-        "daoe/engines/current.py", "overlaps[0] + 2 * overlaps[1:].sum()", "overlaps[0]", "chains_agree"
+        "daoe/engines/current.py", "float(covariances.sum())", "float(covariances.trace())", "chains_agree"
     ),
     "halves-joined-without-damping": Fault(
         "daoe/tensors/compression.py",

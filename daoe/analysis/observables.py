@@ -24,6 +24,14 @@ VARIABLES = {
     "weights": (("time", "length"), "weight on strings of each length"),
     "discarded_weight": (("time",), "discarded weight, summed over all truncations so far"),
     "bond_dimension": (("time",), "largest bond dimension"),
+    "energy": ((), "mean energy of one site"),
+    "susceptibility": ((), "variance of the total density, for one site"),
+    "state_error": ((), "relative change of the susceptibility in a coarser thermal state"),
+    # Those of the runs of an estimate: see engines/probes.py.
+    "covariance": (("tilt", "density"), "of the conserved densities"),
+    "onsager": (("time", "density"), "overlap of each current with A(t)"),
+    "onsager_slope": (("time", "tilt", "density"), "its slope under a tilt of the state"),
+    "moment_slope": (("tilt", "density"), "slope of the first moment of <J q(x)> under a tilt"),
 }
 
 
@@ -50,7 +58,10 @@ def from_estimates(model: Model, physics: Physics, estimates: Array) -> dict[str
 
 def dataset(model: Model, physics: Physics, samples: Mapping[str, Array]) -> xr.Dataset:
     time = np.arange(physics.intervals + 1) * physics.spacing
-    values = {name: found[: len(time)] for name, found in samples.items()}
+    values = {
+        name: found[: len(time)] if {"time", "interval"} & set(VARIABLES[name][0]) else found
+        for name, found in samples.items()
+    }
     if (correlation := values.get("correlation")) is not None:
         x = positions(correlation.shape[1])
         values["msd"] = correlation @ x**2 - (correlation @ x) ** 2

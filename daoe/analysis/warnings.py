@@ -20,6 +20,7 @@ DISCARDED_POWER = 14
 #: What that costs D, relatively: all of it, and what is discarded after this many times the time of its peak.
 EARLY_COST, LATE_COST, LATE_FROM = 0.04, 1.0, 4
 TRUNCATION_ERROR = 0.01
+STATE_ERROR = 0.01
 #: The default step costs up to 0.1% of D. This is the factor of ten more at which a chosen one is doubtful.
 TROTTER_GROWTH = 10
 
@@ -43,6 +44,10 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
             )
     elif isinstance(physics, Settings):
         found += _truncation(data, physics.truncation_weight)
+    if (error := float(data.get("state_error", 0))) > STATE_ERROR:
+        found.append(
+            f"it is too cold for the thermal state, whose susceptibility is uncertain by {error:.1%}; lower |beta|"
+        )
     if "damped_from" in data.attrs:
         found.append(
             f"weighted truncation turned unstable, so a weak dissipator acts from t = "
@@ -81,7 +86,7 @@ def truncation_error(data: xr.Dataset, weight: float) -> float:
 
 
 def ensemble_notes(model: Model, physics: Physics) -> list[str]:
-    if model.has_fermions and physics.filling != ensemble.HALF:
+    if model.has_fermions and physics.mean_filling != ensemble.HALF:
         return [
             "away from half filling, fermions get the spin dissipator, which also damps their "
             "Jordan–Wigner strings"

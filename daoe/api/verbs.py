@@ -105,7 +105,7 @@ def exact(model: Model | PathLike, *, progress: Progress | None = None, **option
     model = _model(model)
     return Result(
         (ring if settings.ring else reference).compute(
-            model, settings.with_dissipator(model), use.thread_count, progress
+            model, settings.with_defaults(model), use.thread_count, progress
         )
     )
 

@@ -4,18 +4,22 @@ With P = Σ x q_x, the current is J = i[H, P]. All quantities here are for the t
 a density scaled so that its susceptibility χ0 = Σ_j <q_j|q_0> is 1.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from daoe.engines import symmetries
+from daoe.engines import gibbs
 from daoe.errors import InputError
 from daoe.models import chain, density, dynamics, ensemble
 from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
-from daoe.tensors.basis import Basis
+from daoe.models.terms import Term
+
+#: Gauss–Legendre points for the integral along a gate. They are exact to rounding up to an angle of 20.
+POINTS = 24
 
 
 class Source(NamedTuple):
@@ -27,23 +31,24 @@ class Source(NamedTuple):
 
 
 class Current:
-    def __init__(self, model: Model, filling: float) -> None:
+    def __init__(self, model: Model, filling: float, terms: Sequence[Term] | None = None) -> None:
+        """That of the model's density, or of the conserved ``terms``."""
         size = model.site_dimension
         self._one = np.eye(size)
         self._model, self._rho = model, ensemble.of_sites(model, filling)
         self._hamiltonian = dynamics.hamiltonian(model, SAMPLE_SITES)
-        self._density = density.by_site(model, SAMPLE_SITES)
+        self._density = density.by_site(model, SAMPLE_SITES, terms)
 
-        overlaps = self._overlaps(symmetries.basis(model, (), filling))
-        susceptibility = overlaps[0] + 2 * overlaps[1:].sum()
-        if susceptibility <= 1e-12 * overlaps[0]:
+        product = gibbs.state(model, 0.0, filling)
+        covariances = product.moments(*self._pieces(1.0))[0]
+        susceptibility = float(covariances.sum())
+        if susceptibility <= 1e-12 * covariances.trace():
             raise InputError("the density adds up to zero over the chain, so nothing is transported")
-        self.initial_msd = float(2 * overlaps @ np.arange(len(overlaps)) ** 2 / susceptibility)
-        self._scale = susceptibility**-0.5
+        self.scale = susceptibility**-0.5
 
         moment = self._density.first_moment(BULK)
         pieces = [
-            self._scale * piece for piece in commutator(self._hamiltonian, moment, range(BULK, BULK + 2))
+            self.scale * piece for piece in commutator(self._hamiltonian, moment, range(BULK, BULK + 2))
         ]
         # Averaging over a site leaves the strings that are the identity there.
         left = [self._without_last(piece) for piece in pieces]
@@ -70,28 +75,35 @@ class Current:
         shape = [len(piece) // len(self._rho), len(self._rho)] * 2
         return np.asarray(np.einsum("a,iaja->ij", self._rho, piece.reshape(shape)))
 
-    def _overlaps(self, basis: Basis) -> Matrix:
-        """[distance]: <q_x | q_(x + distance)>, summed over a group and averaged over the cell."""
-        group = self._model.group
-        strings = [basis.coefficients(self._density.around(BULK * group + x), 3) for x in range(4 * group)]
-        overlaps = np.zeros(3 * group)
-        for x in range(2 * group):
-            for y in range(x, (x // group + 3) * group):
-                # Both must be the identity outside the groups that they share.
-                outside: tuple[Any, ...] = (0,) * (y // group - x // group)
-                overlaps[y - x] += np.sum(strings[x][outside] * strings[y][(..., *outside)]) / 2
-        return overlaps
+    def _pieces(self, scale: float) -> tuple[Matrix, Matrix]:
+        starting, ending, one = self._density.starting, self._density.ending, self._one
+        pieces = [
+            [np.kron(terms.onsite[j], one) + terms.bonds[j] for terms in starting]
+            + [np.kron(one, terms.onsite[j + 1]) + terms.bonds[j] for terms in ending]
+            for j in (BULK, BULK + 1)
+        ]
+        return np.array(pieces) * scale / 2, np.arange(2.0 * self._model.group)
+
+    def density_pieces(self) -> tuple[Matrix, Matrix]:
+        """The density as matrices [parity, n] on a bond, and for each n the site that it counts to."""
+        return self._pieces(self.scale)
+
+    def density_width(self) -> float:
+        """The largest spectral width of the density on one bond."""
+        return float(np.ptp(np.linalg.eigvalsh(self.density_pieces()[0].sum(axis=1)), axis=1).max())
 
     def bond_hamiltonian(self, parity: int) -> Matrix:
         return self._hamiltonian.folded(BULK + parity)
 
-    def source(self, parity: int, duration: float) -> Matrix:
-        """What one gate adds to A = P(t) - P: the current of its bond, integrated along the gate."""
+    def source(self, parity: int, duration: float, power: int = 0) -> Matrix:
+        """What one gate adds to A = P(t) - P: the current of its bond, ∫ s^power J(s) ds along the gate."""
         if self._model.is_circuit:
             gate = chain.circuit_gate(self._model)
-            right = np.kron(self._one, self._density.starting[0].onsite[BULK + parity + 1]) * self._scale
+            right = np.kron(self._one, self._density.starting[0].onsite[BULK + parity + 1]) * self.scale
             return gate.conj().T @ right @ gate - right
         energies, states = np.linalg.eigh(self.bond_hamiltonian(parity))
-        angles = np.subtract.outer(energies, energies) * duration
-        integral = duration * np.exp(0.5j * angles) * np.sinc(angles / (2 * np.pi))
+        points, weights = np.polynomial.legendre.leggauss(POINTS)
+        times = duration * (points + 1) / 2
+        phases = np.exp(1j * np.subtract.outer(energies, energies)[..., None] * times)
+        integral = phases @ (weights * times**power) * duration / 2
         return states @ (states.conj().T @ self.two_site[parity] @ states * integral) @ states.conj().T

@@ -19,7 +19,7 @@ def significant(coefficients: Array, scale: float | None = None) -> Array:
 
 def longest_string(model: Model, physics: Physics) -> int:
     """The length of the longest string in the density. The dissipator spares it if ℓ* reaches this."""
-    basis = symmetries.basis(model, (), physics.filling, physics.counts_majoranas(model))
+    basis = symmetries.basis(model, (), physics.mean_filling, physics.counts_majoranas(model))
     density = chain.local_sum(model, chain.density_terms(model), chain.sample_sites(model))
     used = sum(np.abs(basis.coefficients(density.folded(j), 2)) for j in chain.representative_bonds(model))
     return int(basis.damped_lengths()[significant(np.asarray(used)) != 0].max())

@@ -43,7 +43,7 @@ class Evolution(abc.ABC):
         self.model = model
         self.settings = settings
         self.basis = symmetries.basis(
-            model, settings.symmetries or (), settings.filling, settings.counts_majoranas(model)
+            model, settings.symmetries or (), settings.mean_filling, settings.counts_majoranas(model)
         )
         self.weight = settings.truncation_weight
         self.layers = schedule(model, settings)

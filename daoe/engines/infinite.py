@@ -10,6 +10,10 @@ carry the weights S. The mean of D over an interval is the gain of ∫<J|A>dt, p
 
 The source J is on for one period only. What is evolved is thus the increase of A from one period to the
 next, which decays, and D is the sum of the gains at the same point of all periods so far.
+
+At finite temperature, <J|A> is measured at the samples only. The source then rises over the first interval,
+and falls over the first of the next period. That averages A over an interval, so that each sample gives the
+mean of D exactly.
 """
 
 import functools
@@ -22,6 +26,7 @@ from daoe.engines import stability, three_site
 from daoe.engines.current import Current, Source
 from daoe.engines.density import damped_density, longest_string, significant
 from daoe.engines.evolution import Evolution
+from daoe.engines.probes import Probes
 from daoe.engines.settings import Settings
 from daoe.engines.state import InfiniteState
 from daoe.engines.taper import longer_steps, tapered
@@ -34,7 +39,7 @@ from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Bond, Tensor, from_dense, unit_bond
 from daoe.tensors.compression import Projectors, project, projectors
 from daoe.tensors.environments import Environment
-from daoe.tensors.gates import Gate, heisenberg_gate, propagator
+from daoe.tensors.gates import Gate, heisenberg_gate, propagator, shift
 from daoe.tensors.periodic import growth, periodic_environments
 from daoe.tensors.splitting import Layer
 from daoe.tensors.theta import Theta
@@ -49,8 +54,9 @@ class InfiniteEvolution(Evolution):
         super().__init__(model, settings)
         if reason := damped_density(model, settings):
             raise InputError(f"the infinite chain needs a conserved density, but {reason}")
-        self.current = Current(model, settings.filling)
-        self._gates: dict[tuple[int, float], tuple[Gate, Source]] = {}
+        self.current = Current(model, settings.mean_filling)
+        self.probes = Probes(model, settings, self.current, self.basis)
+        self._gates: dict[tuple[int, float], tuple[Gate, Source, Array]] = {}
         if model.is_circuit:
             rates, duration = [self.current.source(parity, 1.0) for parity in (0, 1)], 1.0
         else:
@@ -60,9 +66,9 @@ class InfiniteEvolution(Evolution):
         #: About the norm of A on one cell when the source is switched off. The cutoff refers to it.
         self.reference = size * duration or 1.0
         self.three_site = []
-        for matrix in self.current.three_site:
-            stored = significant(self.stored(matrix, 3), scale=size)
-            self.three_site.append(self._source(matrix, 3)._replace(stored=stored))
+        for parity, matrix in enumerate(self.current.three_site):
+            source = self._source(matrix, parity, 3)
+            self.three_site.append(source._replace(stored=significant(source.stored, scale=size)))
         self.has_three_site_current = any(source.stored.any() for source in self.three_site)
 
         #: The sectors whose state 0 is spared.
@@ -76,7 +82,16 @@ class InfiniteEvolution(Evolution):
 
     @property
     def source_is_on(self) -> bool:
-        return self.interval < self.settings.samples_per_period
+        return self.interval < self.settings.samples_per_period + bool(self.settings.beta)
+
+    def _strength(self, clock: float) -> tuple[float, float]:
+        """Of the source while it is on, at this time within the interval, and its slope."""
+        slope = 1 / self.settings.spacing
+        if self.settings.beta and self.interval == 0:
+            return slope * clock, slope
+        if self.settings.beta and self.interval == self.settings.samples_per_period:
+            return 1 - slope * clock, -slope
+        return 1.0, 0.0
 
     @property
     def current_layers(self) -> list[Layer]:
@@ -85,21 +100,27 @@ class InfiniteEvolution(Evolution):
         order, count = self.state.steps
         return splitting.layers(order, self.settings.spacing, count)
 
-    def _source(self, matrix: Array, sites: int) -> Source:
-        return Source(
-            self.stored(matrix, sites), self.probe(matrix, sites), self.size(matrix, sites) ** 2 / 2
-        )
+    def _source(self, matrix: Array, parity: int, sites: int) -> Source:
+        """For a matrix whose first site has this parity."""
+        shifted = self.basis.coefficients(matrix, sites)
+        for site in range(parity, parity + sites):  # each takes the first axis, and leaves it as the last
+            shifted = np.tensordot(shifted, shift(self.probes.means[site % 2]), axes=(0, 1))
+        shifted.flat[0] = 0
+        stored = shifted / self.weight ** self.basis.string_lengths(sites)
+        return Source(stored, self.probe(matrix, sites), self.size(matrix, sites) ** 2 / 2)
 
-    def _gate(self, parity: int, duration: float) -> tuple[Gate, Source]:
+    def _gate(self, parity: int, duration: float) -> tuple[Gate, Source, Array]:
+        """The gate, its source, and what a unit slope of the source's strength takes from that."""
         if (parity, duration) not in self._gates:
             if self.model.is_circuit:
                 unitary = chain.circuit_gate(self.model)
             else:
                 unitary = propagator(self.current.bond_hamiltonian(parity), duration)
-            stored, probe, self_gain = self._source(self.current.source(parity, duration), 2)
+            gate = heisenberg_gate(unitary, self.basis, self.weight, self.probes.means[[parity, 1 - parity]])
+            plain, lagging = (self._source(self.current.source(parity, duration, n), parity, 2) for n in (0, 1))
             pairs = self.basis.pair_indices[self.basis.total]
-            source = Source(stored.ravel()[pairs], probe.ravel()[pairs], self_gain)
-            self._gates[parity, duration] = heisenberg_gate(unitary, self.basis, self.weight), source
+            source = Source(plain.stored.ravel()[pairs], plain.probe.ravel()[pairs], plain.self_gain)
+            self._gates[parity, duration] = gate, source, lagging.stored.ravel()[pairs]
         return self._gates[parity, duration]
 
     def _size(self) -> float:
@@ -121,7 +142,9 @@ class InfiniteEvolution(Evolution):
     def apply_layer(self, layer: Layer) -> None:
         """A → gate(A) + source, on the bond that starts on the site ``layer.parity``."""
         state, one, two = self.state, layer.parity, 1 - layer.parity
-        gate, source = self._gate(one, layer.duration)
+        gate, source, lagging = self._gate(one, layer.duration)
+        strength, slope = self._strength(layer.end)
+        source = source._replace(stored=strength * source.stored - slope * lagging)
         old = two_site.Pair(state.tensors[one], state.bonds[two], state.tensors[two])
         rule = self._rule(one, self.passes)
 
@@ -132,7 +155,7 @@ class InfiniteEvolution(Evolution):
         state.discarded += discarded / self.reference**2
 
         if layer.between and self.has_three_site_current:
-            self._apply_three_site_current(layer.between)
+            self._apply_three_site_current(layer.between, self._strength(layer.middle)[0])
 
     def _with_identities(self, pair: two_site.Pair) -> tuple[Tensor, Tensor]:
         """The two tensors, such that their product holds the strings that touch only one of the sites too.
@@ -161,15 +184,17 @@ class InfiniteEvolution(Evolution):
             self.state.gain += source.self_gain
             inside += source.stored
 
-    def _apply_three_site_current(self, duration: float) -> None:
+    def _apply_three_site_current(self, duration: float, strength: float) -> None:
         """A → A + duration · J₃. Strings of J on three sites fit in no gate, and come between layers."""
+        if self.settings.beta and not self.source_is_on:
+            return
         state, cell = self.state, three_site.DenseCell(self.state.tensors, self.state.bonds, self.basis)
         for j, source in enumerate(self.three_site):
             state.gain += duration * float(np.sum(source.probe * cell.strings_from(j)).real)
         if self.source_is_on:
             for j, source in enumerate(self.three_site):
                 state.gain += duration**2 * source.self_gain
-                cell.add_strings(j, duration * source.stored)
+                cell.add_strings(j, strength * duration * source.stored)
             state.tensors, state.bonds = cell.as_blocks()
             self.compress(self.canonical_form)
 
@@ -234,13 +259,15 @@ class InfiniteEvolution(Evolution):
 
     def measure(self) -> dict[str, Array | float]:
         gain, self.state.gain = self.state.gain, 0.0
-        return {"gain": gain}
+        if self.settings.beta:
+            gain = 2 * self.settings.spacing * self.probes.gain(self.state)
+        return {"gain": gain, **self.probes.increments(self.state)}
 
     def observables(self) -> dict[str, Array]:
-        found = super().observables()
-        gains, each = found.pop("gain")[1:], self.settings.samples_per_period
-        for phase in range(each):
-            gains[phase::each] = np.cumsum(gains[phase::each])
+        found, each = super().observables(), self.settings.samples_per_period
+        for name in {"gain", "onsager", "onsager_slope"} & found.keys():
+            for phase in range(1, each + 1):
+                found[name][phase::each] = np.cumsum(found[name][phase::each], axis=0)
         # The MSD grows by 2 D dt, and a gain is D dt for each of the cell's two sites.
-        found["msd"] = self.current.initial_msd + np.r_[0, np.cumsum(gains)]
-        return found
+        found["msd"] = self.probes.initial_msd + np.cumsum(found.pop("gain"))
+        return found | self.probes.statics()

@@ -6,12 +6,13 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
-from daoe.engines import symmetries
+from daoe.engines import gibbs, symmetries
 from daoe.engines.step import default_step
 from daoe.errors import InputError
-from daoe.models import chain, ensemble
+from daoe.models import chain, dynamics, ensemble
 from daoe.models.checks import conserves_parity, conserves_spin
 from daoe.models.model import Model
+from daoe.models.terms import Term
 from daoe.options import EngineOptions, PhysicsOptions
 from daoe.schema import Schema, lower_case, plain_number
 
@@ -21,6 +22,8 @@ MAX_STEPS_PER_SAMPLE = 100_000
 #: The first symmetry repays its bookkeeping from about this number of rows (χ × basis size) of a two-site
 #: matrix. Each further one needs four times as many.
 BLOCKS_FROM_ROWS = 256
+
+NO_OPEN_CHAIN = "beta needs a chain without ends, since D at finite temperature comes from the total current"
 
 
 def _is_multiple(length: float, unit: float) -> bool:
@@ -79,13 +82,18 @@ class Physics(Schema, PhysicsOptions):
                 f"t_max ({self.t_max:g}) must be a multiple of the spacing of samples ({self.spacing:g}); "
                 f"{longer * (self.t_max > self.spacing)}set the period, which is that spacing by default"
             )
-        if self.dissipator == "majorana" and self.filling != ensemble.HALF:
+        if self.dissipator == "majorana" and self.mean_filling != ensemble.HALF:
             raise ValueError(
                 "the majorana dissipator is defined at half filling only; leave out one of the two"
             )
         if self.sites is None and self.weights is not None:
             raise ValueError("weights are defined on a finite chain only; give a number of sites")
         return self
+
+    @property
+    def mean_filling(self) -> float:
+        """That of the product state on which the basis is built."""
+        return self.filling or ensemble.HALF
 
     @property
     def spacing(self) -> float:
@@ -103,14 +111,21 @@ class Physics(Schema, PhysicsOptions):
         if self.dissipator:
             return self.dissipator == "majorana"
         is_defined = model.has_fermions and conserves_parity(model, model.fermion_legs)
-        return is_defined and self.filling == ensemble.HALF
+        return is_defined and self.mean_filling == ensemble.HALF
 
-    def with_dissipator(self, model: Model) -> Self:
-        return self.model_copy(update={"dissipator": "majorana" if self.counts_majoranas(model) else "spin"})
+    def with_defaults(self, model: Model) -> Self:
+        """With the dissipator filled in, and the filling where it does not depend on H."""
+        dissipator = "majorana" if self.counts_majoranas(model) else "spin"
+        is_open = self.beta and (self.filling is None or not conserves_spin(model))
+        return self.model_copy(update={"dissipator": dissipator, "filling": None if is_open else self.mean_filling})
 
     def check(self, model: Model) -> None:
         """Refuse what makes no sense for this model."""
-        if self.filling != ensemble.HALF and not conserves_spin(model):
+        if self.beta and model.is_circuit:
+            raise InputError("a circuit conserves no energy, so it has no temperature; leave out beta")
+        if self.beta:
+            gibbs.check(model, self.beta)
+        if self.mean_filling != ensemble.HALF and not conserves_spin(model):
             raise InputError(
                 "a filling needs a model and a density that conserve Sz, summed over all legs, with a "
                 "fermion counted as a spin up; leave it out"
@@ -145,11 +160,16 @@ class Settings(Physics, EngineOptions):
 
     #: The names of those that the blocks use. This follows from ``blocks``, and is no option of its own.
     symmetries: tuple[str, ...] | None = None
+    #: For an estimate: conserved densities whose currents are measured too, and whether also in tilted states.
+    densities: tuple[tuple[Term, ...], ...] = ()
+    tilted: bool = False
 
     @model_validator(mode="after")
     def _tapers_what_decays(self) -> Self:
         if self.taper and self.sites is not None:
             raise ValueError("taper works on the infinite chain only; leave it out, or give sites = inf")
+        if self.beta and self.sites is not None:
+            raise ValueError(f"{NO_OPEN_CHAIN}; give sites = inf, or leave out beta")
         return self
 
     def resolved(self, model: Model) -> "Settings":
@@ -165,7 +185,7 @@ class Settings(Physics, EngineOptions):
                 )
             step = self.spacing / math.ceil(self.spacing / largest * (1 - 1e-9))
         used = self._useful_symmetries(model) if self.symmetries is None else self.symmetries
-        return self.with_dissipator(model).model_copy(
+        return self.with_defaults(model).model_copy(
             update={"blocks": bool(used), "symmetries": used, "step": step}
         )
 
@@ -181,4 +201,5 @@ class Settings(Physics, EngineOptions):
         return self._symmetries(model) if self.blocks else ()
 
     def _symmetries(self, model: Model) -> tuple[str, ...]:
-        return symmetries.usable(model, self.filling, self.counts_majoranas(model))
+        is_polarised = self.mean_filling != ensemble.HALF or bool(self.beta and dynamics.idle_field(model).any())
+        return symmetries.usable(model, is_polarised, self.counts_majoranas(model))

@@ -79,15 +79,15 @@ def majorana_legs(model: Model) -> frozenset[int]:
     return model.fermion_legs or frozenset(range(model.legs))
 
 
-def usable(model: Model, filling: float, majorana: bool) -> tuple[str, ...]:
+def usable(model: Model, is_polarised: bool, majorana: bool) -> tuple[str, ...]:
     """Those that the ensemble and the dissipator share.
 
     A flip changes the filling. An exchange of legs or a tilted axis changes the count of Majorana operators.
     """
     found = find(model)
-    if (majorana or filling != ensemble.HALF) and not np.allclose(found.frame, np.eye(len(found.frame))):
+    if (majorana or is_polarised) and not np.allclose(found.frame, np.eye(len(found.frame))):
         return ()
-    names = [name for name in found.names if filling == ensemble.HALF or name not in found.flips]
+    names = [name for name in found.names if not (is_polarised and name in found.flips)]
     return tuple(name for name in names if not (majorana and "exchange" in name))
 
 

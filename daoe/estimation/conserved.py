@@ -1,15 +1,20 @@
 """Further conserved quantities: those of an integrable model, and those that mix with the density."""
 
+import itertools
+from dataclasses import dataclass
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from daoe.engines import symmetries
+from daoe.engines import gibbs, symmetries
+from daoe.engines.settings import Physics
 from daoe.models import chain, density, dynamics, ensemble
 from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
+from daoe.models.terms import Term
 from daoe.tensors.gates import heisenberg_gate
 
 #: The search has (site dimension)⁶ unknowns. It takes seconds up to here: for Hamiltonians, and for circuits.
@@ -20,6 +25,8 @@ CONSERVED = 3e-7
 MIXING = 1e-3
 
 CELL = range(BULK, BULK + 2)
+
+Terms = tuple[Term, ...]
 
 
 def is_integrable(model: Model) -> bool:
@@ -92,6 +99,73 @@ def _nullity(gram: scipy.sparse.csr_array, floor: float) -> int:
         rank = scipy.linalg.lapack.dpstrf(block, tol=floor, overwrite_a=True)[2] if block.max() > floor else 0
         nullity += len(members) - rank
     return nullity
+
+
+@dataclass(frozen=True)
+class Densities:
+    """The conserved densities that are known, with the model's own first."""
+
+    commuting: tuple[Terms, ...]
+    #: The two components of the spin across the model's own, if its dynamics has SU(2).
+    transverse: tuple[Terms, ...] = ()
+
+
+def densities(model: Model) -> Densities:
+    """The model's own, and of the U(1) charges and the energy those that are independent of it."""
+    found = symmetries.find(model)
+    candidates = [chain.density_terms(model)]
+    for name in found.rotations:
+        charge = symmetries.charge_density(model, name, SAMPLE_SITES)
+        candidates.append(_spin_terms(model, sum(part.onsite[BULK] for part in charge.starting)))
+    hamiltonian = (*model.terms, *_spin_terms(model, -dynamics.idle_field(model)))
+    if not model.is_circuit:
+        candidates.append(hamiltonian)
+
+    basis, commuting, vectors = symmetries.basis(model), [], []
+    for terms in candidates:
+        total = chain.local_sum(model, terms, SAMPLE_SITES)
+        vector = _by_first_site([basis.coefficients(total.folded(j), 2) for j in CELL])
+        vector /= np.linalg.norm(vector)
+        if np.linalg.matrix_rank([*vectors, vector], tol=MIXING) > len(vectors):
+            commuting.append(terms)
+            vectors.append(vector)
+    return Densities(tuple(commuting), _transverse(model))
+
+
+def _spin_terms(model: Model, onsite: Matrix) -> Terms:
+    """A sum of the spin components of one site, as terms."""
+    terms = []
+    for k, axis in itertools.product(range(model.spins_per_site), "xyz"):
+        component = chain.product_matrix(((axis, k),), model.spin, model.spins_per_site)
+        size = np.vdot(component, onsite).real / np.vdot(component, component).real
+        if abs(size) > 1e-12 * np.abs(onsite).max():
+            pattern = tuple(np.eye(model.group)[k // model.legs].tolist())
+            terms.append(Term(f"S{axis}[0,{k % model.legs}]", float(size), pattern=pattern))
+    return tuple(terms)
+
+
+def _transverse(model: Model) -> tuple[Terms, ...]:
+    if model.density != "spin":
+        return ()
+    particles = model.particle_legs if model.has_fermions else []
+    raising = [f"S+[0,{leg}]" for leg in range(model.legs) if leg not in particles]
+    if len(particles) == 2:
+        raising.append(f"Cd[0,{particles[0]}] C[0,{particles[1]}]")
+    pair = tuple((Term(" + ".join([*raising, "h.c."]), coupling),) for coupling in (0.5, -0.5j))
+    along_x = chain.local_sum(model, pair[0], SAMPLE_SITES)
+    if model.is_circuit:
+        gate, total = chain.circuit_gate(model), along_x.folded(BULK)
+        defect = float(np.abs(gate @ total - total @ gate).max())
+    else:
+        pieces = commutator(dynamics.hamiltonian(model, SAMPLE_SITES), along_x, CELL)
+        defect = max(np.abs(piece).max() for piece in pieces) / dynamics.frequency(model)
+    return pair if defect < CONSERVED else ()
+
+
+def is_magnetised(model: Model, physics: Physics) -> bool:
+    """Whether the state gives the model's spin a mean."""
+    spin = chain.local_sum(model, chain.density_terms(model), SAMPLE_SITES)
+    return abs(gibbs.state(model, physics.beta, physics.filling).mean(spin, BULK)) > MIXING
 
 
 def mixing_partner(model: Model, filling: float = ensemble.HALF) -> str | None:

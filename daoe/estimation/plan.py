@@ -122,7 +122,7 @@ class Plan(Schema, EstimateOptions):
             gamma=self.gamma or (PAPER_GAMMAS if self.is_paper else tuple(g * period / unit for g in GAMMAS)),
             chi=chi or first_chi[:1],
             t_max=t_max,
-            dissipator=physics.with_dissipator(model).dissipator,
+            dissipator=physics.with_defaults(model).dissipator,
             period=period,
             truncation_weight=self.truncation_weight or (1.0 if self.is_paper else TRUNCATION_WEIGHT),
             series_chi=() if chi else first_chi,

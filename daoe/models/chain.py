@@ -54,7 +54,7 @@ def product_matrix(
     return functools.reduce(np.kron, local)
 
 
-def _repeated(model: Definition, terms: Iterable[Term], sites: int) -> Iterator[Repeated]:
+def repeated(model: Definition, terms: Iterable[Term], sites: int) -> Iterator[Repeated]:
     """Each term on an open chain, followed by its conjugate if it ends in ``+ h.c.``."""
     for term in terms:
         copies = sites * model.group - term.reach
@@ -86,7 +86,7 @@ def place(model: Definition, terms: Iterable[Term], sites: int) -> list[Placed]:
     """Every copy of the terms that fits on an open chain."""
     return [
         _moved(product, origin * model.legs, amplitude)
-        for products, amplitudes in _repeated(model, terms, sites)
+        for products, amplitudes in repeated(model, terms, sites)
         for origin, amplitude in enumerate(amplitudes.tolist())
         for product in products
     ]
@@ -107,7 +107,7 @@ def local_sum(
     """
     #: number of sites that a part covers -> (its amplitude on each site, its matrix)
     found: dict[int, list[tuple[Matrix, Matrix]]] = {1: [], 2: []}
-    for products, amplitudes in _repeated(model, terms, sites):
+    for products, amplitudes in repeated(model, terms, sites):
         for inside in range(model.group):  # where in its group a copy starts
             copies = amplitudes[inside :: model.group]
             moved = [_moved(product, inside * model.legs) for product in products]
@@ -166,7 +166,7 @@ def gate_generator(model: Definition, terms: Iterable[Term]) -> Matrix:
     return np.sum(
         [
             amplitudes[0] * coefficient * product_matrix(factors, model.spin, 2 * model.legs, fermionic)
-            for products, amplitudes in _repeated(model, terms, 2)
+            for products, amplitudes in repeated(model, terms, 2)
             for coefficient, factors in products
         ],
         axis=0,

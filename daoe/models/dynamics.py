@@ -20,9 +20,26 @@ def hamiltonian(model: Definition, sites: int) -> LocalSum:
     Left in, a strong one would force a short Trotter step.
     """
     whole = chain.local_sum(model, model.terms, sites)
+    return LocalSum(whole.onsite.plus(-idle_field(model)), whole.bonds)
+
+
+def idle_field(model: Definition) -> Matrix:
+    """What ``hamiltonian`` leaves out on each site. At finite temperature it still sets the state."""
     if model.is_circuit:
-        return whole
-    return LocalSum(whole.onsite.plus(-_idle_fields(model).sum(axis=0)), whole.bonds)
+        return np.zeros((model.site_dimension,) * 2)
+    return np.asarray(_idle_fields(model).sum(axis=0))
+
+
+def constant_energy(model: Definition) -> float:
+    """The identity part of the terms, for one site as the user counts them. Local sums leave it out."""
+    spins, fermionic = 2 * model.spins_per_site, model.on_legs(model.fermion_legs) * 2
+    total = sum(
+        coefficient * amplitude * chain.product_matrix(factors, model.spin, spins, fermionic).trace()
+        for products, amplitudes in chain.repeated(model, model.terms, chain.SAMPLE_SITES)
+        for amplitude in amplitudes[: 2 * model.group]
+        for coefficient, factors in products
+    )
+    return float(np.real(total)) / model.site_dimension**2 / (2 * model.group)
 
 
 def energy_density(model: Definition, sites: int) -> density.Density:

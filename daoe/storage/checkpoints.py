@@ -107,7 +107,7 @@ def decode(file: BinaryIO, path: Path) -> Checkpoint:
         model, settings = provenance.model_in(header), Settings(**json.loads(header["settings"]))
         if header["format_version"] == 1:  # its blocks were those of the total Sz
             settings = settings.model_copy(update={"symmetries": ("Sz",) if settings.blocks else ()})
-        settings = settings.with_dissipator(model)
+        settings = settings.with_defaults(model)
         fault = _fault_before_version_3(model, settings) if header["format_version"] < 3 else None
         state = _state(header, arrays, settings)
         return Checkpoint(path, model, settings, header["numerics_version"], state, fault)

@@ -44,6 +44,11 @@ class Basis:
     def size(self) -> int:
         return len(self.elements)
 
+    @property
+    def bare(self) -> Array:
+        """[σ, row, column]: the operators that the elements stand for. The first is the identity."""
+        return self.elements / np.outer(self.dressing, self.dressing)
+
     @functools.cached_property
     def sectors(self) -> dict[int, Array]:
         """charge -> indices σ, in the order of ``Charges.order``."""

@@ -15,8 +15,18 @@ def propagator(hamiltonian: Array, duration: float) -> Array:
     return np.eye(len(states)) + (states * np.expm1(-1j * energies * duration)) @ states.conj().T
 
 
-def heisenberg_gate(unitary: Array, basis: Basis, weight: float) -> Gate:
-    """The map O -> u†Ou, for coefficients that are stored divided by weight^length."""
+def shift(means: Array) -> Array:
+    """[new, old]: from the coefficients of the elements to those of (element − mean)."""
+    matrix = np.eye(len(means))
+    matrix[0] += means
+    return matrix
+
+
+def heisenberg_gate(unitary: Array, basis: Basis, weight: float, means: Array | None = None) -> Gate:
+    """The map O -> u†Ou, for coefficients that are stored divided by weight^length.
+
+    With ``means`` [site, σ], they are those of products of (element − mean).
+    """
     scale = weight ** basis.string_lengths(2).ravel()
     blocks = {}
     for total, indices in basis.pair_indices.items():
@@ -29,6 +39,10 @@ def heisenberg_gate(unitary: Array, basis: Basis, weight: float) -> Gate:
             # Exactly, or rounding would leak from the identity that fills most of the chain.
             block[0, :] = block[:, 0] = 0
             block[0, 0] = 1
+        if means is not None and means.any():
+            left, right = (shift(each) for each in means)
+            both = left[np.ix_(first, first)] * right[np.ix_(second, second)]
+            block = np.linalg.solve(both.T, (both @ block).T).T
         block *= scale[indices] / scale[indices, None]
         blocks[total] = block.real if basis.group.real else block
     return {

@@ -21,6 +21,10 @@ class Layer(NamedTuple):
     #: The duration of a third part C of the generator, to be applied after this layer. A splitting is a
     #: composition of first-order steps ACB and BCA, and in that form it keeps its order with three parts.
     between: float
+    #: For a generator that depends on time, each part has a clock of its own: that of this part at the end of
+    #: the layer, and that of C half-way through ``between``.
+    end: float = 0.0
+    middle: float = 0.0
 
 
 @functools.lru_cache(maxsize=64)
@@ -31,8 +35,12 @@ def layers(order: int, duration: float, steps: int) -> list[Layer]:
     for _ in range(steps - 1):
         fractions[-1] += scheme[0]
         fractions += scheme[1:]
-    result, between = [], 0.0
+    result, between, step = [], 0.0, duration / steps
+    clocks = [0.0, 0.0, 0.0]
     for index, fraction in enumerate(fractions):
         between = fraction - between if index < len(fractions) - 1 else 0.0
-        result.append(Layer(index % 2, fraction * duration / steps, between * duration / steps))
+        clocks[index % 2] += fraction * step
+        clocks[2] += between * step
+        middle = clocks[2] - between * step / 2
+        result.append(Layer(index % 2, fraction * step, between * step, clocks[index % 2], middle))
     return result

@@ -1,18 +1,20 @@
 """The autocorrelation C(t) = <J(t) J> / (N χ₀) of a ring's current, and the MSD: d²/dt² MSD = 2C.
 
-Both functions return C and MSD − MSD(0), at the times 0, spacing, 2·spacing, ...
+At finite temperature it is symmetrised and connected.
 """
 
 import functools
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.interpolate
 
+from . import thermal
 from .chain import Array, Progress
 from .chebyshev import series
-from .local import Mapper, add_multiple
+from .local import Mapper, add_multiple, as_complex, as_parts
 from .ring import Ring
 
 #: From this dimension on, states are in single precision. Its rounding stays far below their noise.
@@ -26,36 +28,56 @@ STATE_PAIRS, MATRICES = 9, 6
 TIMES_PER_SERIES = 4
 
 
-def memory(dimension: float, dense: bool) -> float:
-    """Bytes at the peak."""
-    return MATRICES * 16 * dimension**2 if dense else STATE_PAIRS * 16 * dimension
+class Estimate(NamedTuple):
+    """At the times 0, spacing, 2·spacing, ..."""
+
+    correlation: Array
+    gained: Array  #: MSD − MSD(0)
+    statics: thermal.Statics
 
 
-def dense(ring: Ring, spacing: float, intervals: int) -> tuple[Array, Array]:
+def memory(dimension: float, dense: bool, is_thermal: bool) -> float:
+    """Bytes at the peak. A thermal state is made in double precision."""
+    return (MATRICES * 16 * dimension**2 if dense else STATE_PAIRS * 16 * dimension) * (1 + is_thermal / 2)
+
+
+def _product_statics(ring: Ring) -> thermal.Statics:
+    purity = np.sum(ring.sample.ensemble(1) ** 2) ** (ring.sites * ring.sample.spins_per_site)
+    return thermal.Statics(ring.constant_energy(), ring.initial_moments()[0], float(purity))
+
+
+def dense(ring: Ring, spacing: float, intervals: int) -> Estimate:
     """By full diagonalisation."""
-    scale = ring.dimension * ring.sites * ring.initial_moments()[0]
-    basis = np.array([np.eye(ring.dimension), np.zeros((ring.dimension,) * 2)])
-    dressing = np.outer(ring.ensemble(), ring.ensemble()) ** 0.25
+    basis = as_parts(np.eye(ring.dimension))
+    if ring.beta:
+        root, statics = thermal.whole_basis(ring)
+    else:
+        root, statics = basis * np.sqrt(ring.ensemble() / ring.dimension), _product_statics(ring)
+    scale = ring.sites * statics.susceptibility
     if ring.sample.gate is not None:
-        unitary, current = (
-            _complex(ring.layer(ring.layer(basis, 0), 1)).T,
-            _complex(ring.circuit_current(basis)).T * dressing,
-        )
+        unitary = as_complex(ring.layer(ring.layer(basis, 0), 1)).T
+        current = as_complex(ring.circuit_current(root)).T
         evolved, values = current, []
         for _ in range(round(spacing) * intervals + 1):
             values.append(np.vdot(current, evolved).real / scale)
             evolved = unitary.conj().T @ evolved @ unitary
-        return _sum_twice(np.array(values), round(spacing))
-    hamiltonian = _complex(ring.hamiltonian().times(basis)).T
+        return Estimate(*_sum_twice(np.array(values), round(spacing)), statics)
+    hamiltonian = as_complex(ring.hamiltonian().times(basis)).T
+    del basis
     energies, states = np.linalg.eigh(hamiltonian if hamiltonian.imag.any() else hamiltonian.real)
-    weights = (
-        np.abs(states.conj().T @ (_complex(ring.current().times(basis)).T * dressing) @ states) ** 2 / scale
-    )
+    # √ρ commutes with H, so C(t) is the overlap of J√ρ with itself at a later time.
+    weights = np.abs(states.conj().T @ as_complex(_moved(ring, root)).T @ states) ** 2 / scale
     gaps, times = np.subtract.outer(energies, energies), spacing * np.arange(intervals + 1)
     correlation = [np.vdot(weights, np.cos(gaps * time)) for time in times]
-    return np.array(correlation), np.array(
-        [time**2 * np.vdot(weights, np.sinc(gaps * time / (2 * np.pi)) ** 2) for time in times]
-    )
+    gained = [time**2 * np.vdot(weights, np.sinc(gaps * time / (2 * np.pi)) ** 2) for time in times]
+    return Estimate(np.array(correlation), np.array(gained), statics)
+
+
+def _moved(ring: Ring, states: Array, run: Mapper = map) -> Array:
+    """The current times the states. In a thermal state it can have a mean, which is taken off."""
+    if ring.sample.gate is not None:
+        return ring.circuit_current(states, run)
+    return thermal.less_mean(ring.current(), states, run) if ring.beta else ring.current().times(states, run)
 
 
 def typical(
@@ -65,11 +87,15 @@ def typical(
     seed: tuple[int, ...],
     run: Mapper = map,
     progress: Progress | None = None,
-) -> tuple[Array, Array]:
-    """One unbiased estimate, <ψ(t)| J |(Jψ)(t)>, from a state ψ of random phases."""
+) -> Estimate:
+    """<ψ(t)| J |(Jψ)(t)>, where ψ is √ρ times a state of random phases. At β = 0 it is unbiased."""
     dtype = np.float32 if ring.dimension >= SINGLE_FROM else np.float64
     phases = 2 * np.pi * np.random.default_rng(seed).random((1, ring.dimension), dtype)
     state = np.array([np.cos(phases), np.sin(phases)]) * np.sqrt(ring.ensemble(), dtype=dtype)
+    statics = _product_statics(ring)
+    if ring.beta:
+        state, statics = thermal.from_random(ring, state.astype(np.float64), run)
+        state *= ring.dimension**0.5
     current: Callable[[Array, Mapper], Array]
     if ring.sample.gate is not None:
         current, between = ring.circuit_current, round(spacing)
@@ -81,7 +107,7 @@ def typical(
         history = functools.partial(_hamiltonian_history, ring, spacing / between)
 
     # Scaled to about 1, so that the user's units cannot overflow single precision.
-    moved = current(state.astype(np.float64), run)
+    moved = _moved(ring, state.astype(np.float64), run)
     size = float(np.linalg.norm(moved)) / ring.dimension**0.5 or 1.0
     states: Array = np.concatenate([state, moved / size], axis=1, dtype=dtype)
     del phases, state, moved
@@ -90,14 +116,10 @@ def typical(
         values.append(np.einsum("ai,ai->", now[:, 1], current(now[:, :1], run)[:, 0], dtype=float))
         if progress:
             progress(step / (between * intervals))
-    correlation = np.array(values) * size / (ring.dimension * ring.sites * ring.initial_moments()[0])
+    correlation = np.array(values) * size / (ring.dimension * ring.sites * statics.susceptibility)
     if ring.sample.gate is not None:
-        return _sum_twice(correlation, between)
-    return _integrate_twice(correlation, spacing / between, between)
-
-
-def _complex(states: Array) -> Array:
-    return np.asarray(states[0] + 1j * states[1])
+        return Estimate(*_sum_twice(correlation, between), statics)
+    return Estimate(*_integrate_twice(correlation, spacing / between, between), statics)
 
 
 def _circuit_history(ring: Ring, states: Array, steps: int, run: Mapper) -> Iterator[Array]:

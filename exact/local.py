@@ -88,6 +88,14 @@ class Operator:
         return target
 
 
+def as_parts(states: Array) -> Array:
+    return np.array([states.real, states.imag])
+
+
+def as_complex(states: Array) -> Array:
+    return np.asarray(states[0] + 1j * states[1])
+
+
 @functools.lru_cache(maxsize=2)
 def _seam_signs(dimension: int, mode_bits: int) -> Array:
     """[basis state]: (−1)^(N − 1), for a fermion that passes the N − 1 others. Bits 0 are occupied."""

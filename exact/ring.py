@@ -17,6 +17,9 @@ SAMPLE_SITES, BULK = 10, 4
 class Ring:
     sample: Chain  #: of SAMPLE_SITES sites, with a cell of two sites or one
     sites: int
+    beta: float = 0.0
+    #: At β ≠ 0, the mean share of spins up that μ is to give. At β = 0, the sample's populations say it.
+    filling: float | None = None
 
     @property
     def site_dimension(self) -> int:
@@ -49,6 +52,45 @@ class Ring:
 
     def hamiltonian(self) -> Operator:
         return self._operator(self._tiled(self._cell(self.sample.hamiltonian, 2)))
+
+    def constant_energy(self) -> float:
+        """For one site: the mean of H at β = 0, which ``hamiltonian`` leaves out."""
+        size = self.sample.spins_per_site
+        in_cell = [term for term in self.sample.hamiltonian if support([term])[0] // size in (BULK, BULK + 1)]
+        return self.sample.mean(in_cell).real / 2
+
+    def thermal_hamiltonian(self) -> Operator:
+        """H, less any part along the total Sz if μ makes up for that."""
+        cell = self._cell(self.sample.hamiltonian, 2)
+        if self.filling is not None:
+            spins = range(BULK * self.sample.spins_per_site, (BULK + 1) * self.sample.spins_per_site)
+            sz = self._matrix([(1, [("z", spin)]) for spin in spins], BULK, 2)
+            along = np.vdot(sz, cell[0] + cell[1]) / 2 / np.vdot(sz, sz)
+            cell = [matrix - along * sz for matrix in cell]
+        return self._operator(self._tiled(cell))
+
+    def raised(self) -> Array:
+        """[basis state]: the steps by which its spins stand above the lowest state."""
+        single = np.arange(self.sample.states, dtype=np.int16)[::-1]
+        return functools.reduce(
+            lambda before, last: np.add.outer(before, last).ravel(),
+            [single] * (self.sites * self.sample.spins_per_site),
+        )
+
+    def total_density(self) -> Operator:
+        return self._operator(self._tiled(self._cell([t for q in self.sample.densities for t in q], 2)))
+
+    def densities(self) -> list[Operator]:
+        """Each q_x. It reaches to the sites on both sides of its own."""
+        group = self.sample.group
+        cell = [
+            self._matrix(self.sample.densities[BULK * group + x], BULK + x // group - 1, 3)
+            for x in range(2 * group)
+        ]
+        return [
+            self._operator([((x // group - 1) % self.sites, cell[x % (2 * group)])], merged=False)
+            for x in range(self.sites * group)
+        ]
 
     def bond_width(self) -> float:
         """The largest spectral width of the terms that start on one site."""

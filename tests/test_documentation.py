@@ -32,12 +32,12 @@ SMALL_FLAGS = {
 def cheap(monkeypatch):
     """The documented calls are checked as they stand, and then done with a small χ."""
     from daoe.api import verbs
-    from daoe.estimation.plan import Plan
+    from daoe.estimation.request import Request
 
     diffusion, run = verbs.diffusion, verbs.run
 
     def small_diffusion(model, scheduler=None, **options):
-        Plan(**{name: value for name, value in options.items() if name in Plan.model_fields})
+        Request(**{name: value for name, value in options.items() if name in Request.model_fields})
         return diffusion(model, **options | SMALL_GRID, workers=1)
 
     monkeypatch.setattr(verbs, "diffusion", small_diffusion)

@@ -8,8 +8,7 @@ from threadpoolctl import threadpool_limits
 import daoe
 from daoe.engines.infinite import InfiniteEvolution
 from daoe.engines.settings import Settings
-from daoe.estimation.budget import FITS
-from daoe.estimation.extrapolation import extrapolate
+from daoe.estimation.extrapolation import FITS, extrapolate
 from validation.figures import drawings
 from validation.support.products import weight_by_energies
 

@@ -1,9 +1,10 @@
-"""The late-time value of one curve D(t)."""
+"""The late-time value of one curve D(t) that has no known tail."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from daoe.analysis import power_law
 from daoe.tensors.basis import Array
 
 #: Steps that shrink more slowly than this show no decay that could be summed.
@@ -25,8 +26,6 @@ class LateTime:
     error: float
     growing: bool  #: D(t) rises like a power of t, with no sign of an end
     last: float  #: the mean of the last block, with nothing added
-    last_step: float  #: from the block before it
-    with_tail: float  #: the value, if a power-law tail is as likely as an exponential one
 
 
 def late_time(curve: Array) -> LateTime:
@@ -37,36 +36,27 @@ def late_time(curve: Array) -> LateTime:
     """
     if len(curve) < 3:
         last = float(curve[-1])
-        return LateTime(last, abs(last), False, last, last, last)
+        return LateTime(last, abs(last), False, last)
     size = max(len(curve) // 6, 1)
     size += size % 2 if size > 1 else 0  # an even block averages out the wobble of a brick wall
     means = curve[-3 * size :].reshape(3, size).mean(axis=1)
     times = len(curve) - size * np.array([2.5, 1.5, 0.5])
     last, (first, second) = float(means[2]), np.diff(means).tolist()
     if first * second <= 0:  # noise, an oscillation or a turning point
-        return LateTime(last, 2 * (abs(first) + abs(second)), False, last, second, last)
+        return LateTime(last, 2 * (abs(first) + abs(second)), False, last)
 
     ratio = second / first
     exponential = second * ratio / (1 - ratio) if ratio < SLOWEST_RATIO else 0.0
-    power_law = second * _power_law_remainder(len(curve), size, ratio)
+    slow = power_law.continued(times, means, *TAIL_POWERS)
     # A step that has nearly vanished may be about to change its sign, so the one before it counts too.
-    error = max(abs(power_law - exponential), abs(second), abs(first) / 2)
+    error = max(abs(slow - exponential), abs(second), abs(first) / 2)
     if len(curve) < SHORT_RUN:  # blocks this short cannot tell a pause from the end of the rise
         error = max(error, abs(first + second))
 
     exponent = np.log(means[2] / means[0]) / np.log(times[2] / times[0]) if means.min() > 0 else 0.0
     steepest = BALLISTIC_EXPONENT if len(curve) < SHORT_RUN else GROWTH_EXPONENT
     growing = bool(exponent > steepest and ratio > GROWTH_RATIO)
-    return LateTime(last + exponential, error, growing, last, second, last + (exponential + power_law) / 2)
-
-
-def _power_law_remainder(periods: int, size: int, ratio: float) -> float:
-    """What is left of the t^(−p) whose steps have this ratio, in units of its last step."""
-    powers = np.geomspace(*TAIL_POWERS, 60)
-    times = 1 - (np.arange(3 * size)[::-1] + 0.5) / periods
-    means = np.array([(times**-power).reshape(3, size).mean(axis=1) for power in powers])
-    first, second = -np.diff(means).T
-    return float(np.interp(-ratio, -second / first, means[:, 2] / second))
+    return LateTime(last + exponential, error, growing, last)
 
 
 def window_mean(curve: Array) -> LateTime:

@@ -1,39 +1,104 @@
-"""The hydrodynamic tail D(t) − D = a/√t, from what a run has measured. docs/estimator.md derives it."""
+"""The hydrodynamic tail D(t) − D = a/√t, and the limit of a curve that has one. See docs/estimator.md."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 import xarray as xr
 
+from daoe.analysis import power_law
 from daoe.tensors.basis import Array
 
+#: The limits from the times T/4, T/2 and T are taken to settle as T to minus a power between these.
+SETTLING_POWERS = 0.5, 1.0
+#: A shorter run has too few periods for those three fits.
+FEWEST_PERIODS = 16
+#: Of the computed amplitude. Terms in 1/t leave the fitted one above this share, and truncation below it.
+SHORTENED = 2 / 3
 
-def couplings(run: xr.Dataset, samples: slice) -> Array:
-    """[b, c] = <J_b A Q_c> − <J_c A Q_b>, as a mean over some samples, for A of susceptibility 1."""
-    slopes = run.onsager_slope.values[samples].mean(axis=0)
-    return np.asarray((slopes.T - slopes) / np.sqrt(run.covariance.values[0, 0]))
+
+def couplings(run: xr.Dataset) -> Array:
+    """[time, b, c]: λ = <J_b A Q_c> − <J_c A Q_b>, for the A of a density of susceptibility 1."""
+    slopes = run.onsager_slope.values
+    return np.asarray((slopes.swapaxes(1, 2) - slopes) / np.sqrt(run.covariance.values[0, 0]))
 
 
-def amplitude(run: xr.Dataset, samples: slice, onsager: Array, group: int) -> float:
-    """a, from the matrix ``onsager`` of the densities that commute, which come first in the run.
+def onsager_row(run: xr.Dataset, index: int) -> Array:
+    """[interval, c]: the Onsager coefficients of the run's density, which is the one with this index."""
+    row = _by_interval(run.onsager.values)
+    row[:, index] = run.diffusion.values * run.covariance.values[index, index]
+    return row
 
-    Two further densities of the run are the components of the spin across its own.
+
+def amplitudes(run: xr.Dataset, other_rows: Array, group: int) -> Array:
+    """a for each interval. ``other_rows`` are those of the Onsager matrix for the further densities.
+
+    The densities that commute come first in the run. Two more are the components of the spin across its own.
     """
-    count, covariance, dynamic = len(onsager), run.covariance.values, couplings(run, samples)
-    # The modes are orthonormal, and diffuse independently.
-    constants, modes = scipy.linalg.eigh((onsager + onsager.T) / 2, covariance[:count, :count])
-    between_modes = modes.T @ dynamic[:count, :count] @ modes
-    total = sum(
-        _of_pair(between_modes[b, c], constants[b] + constants[c]) for b in range(count) for c in range(b)
-    )
+    count, covariance = len(other_rows) + 1, run.covariance.values
+    found = np.zeros(len(run.interval))
+    own_rows, all_couplings = onsager_row(run, 0)[:, :count], _by_interval(couplings(run))
+    for k, (row, coupling) in enumerate(zip(own_rows, all_couplings, strict=True)):
+        # The modes are orthonormal, and diffuse independently.
+        onsager = np.array([row, *other_rows])
+        constants, modes = scipy.linalg.eigh((onsager + onsager.T) / 2, covariance[:count, :count])
+        between_modes = modes.T @ coupling[:count, :count] @ modes
+        for b, c in zip(*np.triu_indices(count, 1), strict=True):
+            found[k] += _of_pair(between_modes[b, c], constants[b] + constants[c])
     if len(covariance) > count:
         # The current holds s × ∇s from the start. That is reversible motion, so its tail has the other sign.
         moments = run.moment_slope.values / np.sqrt(covariance[0, 0])
-        whole = (moments.T - moments - dynamic)[-2, -1] / covariance[-1, -1]
-        total -= _of_pair(whole, 2 * onsager[0, 0] / covariance[0, 0])
-    return group * float(total)
+        across = (moments.T - moments - all_couplings)[:, -2, -1] / covariance[-1, -1]
+        found -= list(map(_of_pair, across, 2 * run.diffusion.values))
+    return group * found
+
+
+def _by_interval(samples: Array) -> Array:
+    return np.asarray((samples[1:] + samples[:-1]) / 2)
 
 
 def _of_pair(coupling: float, both_constants: float) -> float:
     if both_constants <= 0:  # nothing diffuses yet
         return 0.0
     return float(coupling**2 / (2 * np.sqrt(np.pi) * both_constants**1.5))
+
+
+@dataclass(frozen=True)
+class Limit:
+    value: float
+    time_error: float  #: from how the limit still moves as the run gets longer
+    tail_error: float  #: from the gap between the computed and the fitted amplitude
+    computed: float  #: a, over the second half of the run
+    fitted: float  #: a, from the curve's own steps there
+
+    @property
+    def is_shortened(self) -> bool:
+        """Whether the curve lacks much of its tail. Truncation does that, so a longer run would not help."""
+        return abs(self.fitted) < SHORTENED * abs(self.computed)
+
+
+def limit(time: Array, curve: Array, amplitude: Array | None) -> Limit:
+    """Of the mean D of each period. ``amplitude`` is None where the theory does not give one."""
+    half = slice(len(time) // 2, None)
+    fitted, by_fit = _fit(time, curve, 0.5)
+    corrected, power = (curve, 0.5) if amplitude is None else (curve - amplitude / np.sqrt(time), 1.0)
+    ends = [len(time) // 4, len(time) // 2, len(time)]
+    limits = [_fit(time[:end], corrected[:end], power)[1] for end in ends]
+    # The last step can be small by chance, so the one before counts too: with what 1/T² would leave of it.
+    time_error = max(
+        abs(power_law.continued(ends, limits, *SETTLING_POWERS)), abs(limits[1] - limits[0]) / 12
+    )
+    if amplitude is None:
+        return Limit(by_fit, time_error, abs(fitted) / np.sqrt(time[-1]), np.nan, fitted)
+    computed = float(amplitude[half].mean())
+    # The gap shows in the tail that is left, and in the limits. Without a tail there is nothing to compare.
+    gap = max(abs(computed - fitted), abs(by_fit - limits[-1]) * np.sqrt(time[-1]))
+    tail_error = min(gap, abs(computed)) / np.sqrt(time[-1])
+    return Limit(limits[-1], time_error, tail_error, computed, fitted)
+
+
+def _fit(time: Array, curve: Array, power: float) -> tuple[float, float]:
+    """b and D of the least-squares D + b / t^power, over the second half."""
+    half = slice(len(time) // 2, None)
+    slope, constant = np.polyfit((time[half] / time[-1]) ** -power, curve[half], 1)
+    return float(slope * time[-1] ** power), float(constant)

@@ -46,7 +46,8 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
         found += _truncation(data, physics.truncation_weight)
     if (error := float(data.get("state_error", 0))) > STATE_ERROR:
         found.append(
-            f"it is too cold for the thermal state, whose susceptibility is uncertain by {error:.1%}; lower |beta|"
+            f"it is too cold for the thermal state, whose susceptibility is uncertain by {error:.1%}; "
+            "lower |beta|"
         )
     if "damped_from" in data.attrs:
         found.append(

@@ -11,7 +11,7 @@ import xarray as xr
 
 from daoe.api import summaries
 from daoe.errors import InputError
-from daoe.estimation.plan import REFINED
+from daoe.estimation.request import REFINED
 from daoe.models.model import Model
 from daoe.options import PathLike
 from daoe.storage import atomic, results
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: Stored among the settings, though they follow from the others.
-_DERIVED = "symmetries", "series_chi", "series_t_max"
+_DERIVED = "symmetries", "series_chi", "series_t_max", "densities", "tilted", "evolved"
 
 
 def check_output(path: PathLike, overwrite: bool) -> Path:
@@ -142,7 +142,8 @@ class Estimate(_Stored):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
-        return {name: getattr(self, name) for name in ("D", "error", "budget", "verdict", "warnings")}
+        found = {name: getattr(self, name) for name in ("D", "error", "budget", "verdict", "warnings")}
+        return found | {name: float(self[name]) for name in results.THERMODYNAMICS if name in self.dataset}
 
 
 class Scan(_Stored):
@@ -155,7 +156,8 @@ class Scan(_Stored):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints. A point without a result has None for its numbers."""
-        columns = {name: self.dataset[name].values.tolist() for name in ("value", "D", "error", "verdict")}
+        names = "value", "D", "error", "verdict", *results.THERMODYNAMICS
+        columns = {name: self.dataset[name].values.tolist() for name in names if name in self.dataset}
         found = {
             name: [each if each == each else None for each in column] for name, column in columns.items()
         }

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import xarray as xr
 
+from daoe.analysis.late_time import late_time
 from daoe.storage import results
 from daoe.text import for_terminal, printable
 
@@ -17,6 +18,8 @@ SOURCE_LABELS = {
     "ell_star": "spread over ℓ*",
     "weight": "truncation weight",
     "cutoff": "cutoff",
+    "tail": "tail",
+    "state": "thermal state",
 }
 
 
@@ -41,10 +44,20 @@ def title(data: xr.Dataset) -> str:
 
 
 def _ensemble(settings: dict, scanned: str | None = None) -> str:
-    filling = (
-        f" at filling {settings['filling']:g}" if settings["filling"] != 0.5 and scanned != "filling" else ""
-    )
-    return filling + (", Majorana dissipator" if settings["dissipator"] == "majorana" else "")
+    shown = []
+    if settings["beta"] and scanned != "beta":
+        shown.append(f"β = {settings['beta']:g}")
+    if settings["filling"] not in (None, None if settings["beta"] else 0.5) and scanned != "filling":
+        shown.append(f"filling {settings['filling']:g}")
+    state = f" at {', '.join(shown)}" if shown else ""
+    return state + (", Majorana dissipator" if settings["dissipator"] == "majorana" else "")
+
+
+def _thermodynamics(data: xr.Dataset) -> list[str]:
+    if not results.settings_of(data)["beta"]:
+        return []
+    values = [f"{name} {float(data[name]):#.5g}" for name in results.THERMODYNAMICS if name in data]
+    return [f"for one site: {', '.join(values)}"]
 
 
 def summary(data: xr.Dataset) -> str:
@@ -98,6 +111,7 @@ def _run(data: xr.Dataset) -> list[str]:
     return [
         title(data),
         *_symmetries(data),
+        *_thermodynamics(data),
         "",
         *_table([label for label, _ in shown.values()], rows),
         "",
@@ -122,34 +136,60 @@ def _cell(value: float) -> str:
 
 
 def _series(data: xr.Dataset) -> list[str]:
+    """Results that were stored without limits show the last values alone."""
+    columns = {"at the end": data.series_last}
+    if "series_tail" in data and data.series_tail.notnull().any():
+        columns["less the tail"] = data.series_last - _at_the_end(data.series_tail)
+    if "series_limit" in data:
+        columns["limit"] = data.series_limit
     rows = [
-        [str(chi), *map(_cell, data.series_last.sel(series_chi=chi).values)] for chi in data.series_chi.values
+        [str(chi), f"{weight:g}", *(_cell(float(each.loc[chi, weight])) for each in columns.values())]
+        for chi in data.series_chi.values
+        for weight in data.weight.values
     ]
-    return _table(["χ", *(f"weight {weight:g}" for weight in data.weight.values)], rows)
+    lines = [f"Undamped runs to t = {results.settings_of(data)['series_t_max']:g}, which give the value:"]
+    lines += _table(["χ", "weight", *columns], rows)
+    if np.isfinite(fitted := float(data.get("fitted_amplitude", np.nan))):
+        computed = float(data.tail_amplitude)
+        theory = "not computed" if np.isnan(computed) else f"{round(computed, 6) + 0:.3g} computed"
+        lines.append(f"The tail a/√t: a = {theory}, and {fitted:.3g} from the curve's own steps.")
+    return [*lines, ""]
 
 
-def _estimate(data: xr.Dataset) -> list[str]:
-    plan = results.settings_of(data)
+def _at_the_end(curves: xr.DataArray) -> xr.DataArray:
+    known = curves.dropna("series_interval", how="all").values
+    return curves[..., 0].copy(data=np.apply_along_axis(lambda curve: late_time(curve).last, -1, known))
+
+
+def _damped(data: xr.Dataset) -> list[str]:
+    t_max = results.settings_of(data)["t_max"]
     header = ["ℓ*", "χ", *(f"γ={gamma:g}" for gamma in data.gamma.values[::-1]), "γ→0"]
     rows = []
     for ell_star in data.ell_star.values:
         for chi in data.chi.values:
             one = data.sel(ell_star=ell_star, chi=chi)
-            values = [*one.late.values[::-1], one.fit.values[0]]
-            rows.append([str(ell_star), str(chi), *map(_cell, values)])
+            values = (one.check_damped, one.check_limit) if "check_limit" in data else (one.late, one.fit[0])
+            rows.append([str(ell_star), str(chi), *map(_cell, [*values[0].values[::-1], float(values[1])])])
+    if "check_limit" not in data:
+        return [f"Damped runs, up to t = {t_max:g}:", *_table(header, rows), ""]
+    fails = bool(data.budget.sel(source=["extrapolation", "ell_star"]).any())
+    outcome = (
+        f"At γ = 0, the same χ and time give {float(data.check_undamped):#.5g}, and "
+        f"{float(data.check_allowed[-1]):.2g} is allowed: the check {'fails' if fails else 'holds'}."
+    )
+    return [f"Cross-check by DAOE, near t = {t_max:g}:", *_table(header, rows), outcome, ""]
+
+
+def _estimate(data: xr.Dataset) -> list[str]:
+    plan = results.settings_of(data)
     lines = [
-        f"{results.model_of(data)}{_ensemble(plan)}: {plan['protocol']} protocol, Δt = {plan['period']:g}"
+        f"{results.model_of(data)}{_ensemble(plan)}: {plan['protocol']} protocol, Δt = {plan['period']:g}",
+        *_symmetries(data),
+        *_thermodynamics(data),
+        "",
+        *(_series(data) if "series_last" in data else []),
+        *_damped(data),
     ]
-    lines += [*_symmetries(data), ""]
-    if "series_last" in data:
-        lines += [f"Undamped runs, near t = {plan['series_t_max']:g}:", *_series(data), ""]
-        lines += [
-            f"Cross-check by DAOE, up to t = {plan['t_max']:g}; at γ = 0, this χ gives "
-            f"{float(data.undamped):#.5g}:"
-        ]
-    else:
-        lines += [f"Damped runs, up to t = {plan['t_max']:g}:"]
-    lines += [*_table(header, rows), ""]
     if data.attrs["verdict"] != "not-diffusive":
         budget = zip(data.source.values, data.budget.values, strict=True)
         rows = [
@@ -161,13 +201,19 @@ def _estimate(data: xr.Dataset) -> list[str]:
 
 
 def _scan(data: xr.Dataset) -> list[str]:
+    is_thermal = data.attrs["parameter"] == "beta" or results.settings_of(data)["beta"]
+    further = results.THERMODYNAMICS if is_thermal else ()
     rows = [
-        [f"{value:g}", _cell(mean), f"{error:.2g}", str(verdict)]
-        for value, mean, error, verdict in zip(
-            *(data[name].values for name in ("value", "D", "error", "verdict")), strict=True
-        )
+        [
+            f"{float(point.value):g}",
+            _cell(float(point.D)),
+            f"{float(point.error):.2g}",
+            *(_cell(float(point[name])) for name in further),
+            str(point.verdict.item()),
+        ]
+        for point in (data.isel(value=k) for k in range(len(data.value)))
     ]
-    return [title(data), "", *_table([data.attrs["parameter"], "D", "±", "verdict"], rows)]
+    return [title(data), "", *_table([data.attrs["parameter"], "D", "±", *further, "verdict"], rows)]
 
 
 def _some_rows(count: int, wanted: int) -> list[int]:

@@ -16,7 +16,8 @@ def run(
     period: float = 1.0,
     sample_every: float | None = None,
     weights: int | None = None,
-    filling: float = 0.5,
+    filling: float | None = None,
+    beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
     chi: int = 64,
     step: float | None = None,
@@ -44,7 +45,9 @@ def run(
         sample_every: The spacing of samples. With damping it must divide the period, which is its
             default.
         weights: Also measure the weights W_0 to W_N.
-        filling: The share of spins up, or of occupied modes, for a model that conserves it.
+        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
+            Default: as H sets it, which is 0.5 at beta = 0.
+        beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
         chi: χ, the largest bond dimension.
@@ -70,7 +73,8 @@ def exact(
     period: float = 1.0,
     sample_every: float | None = None,
     weights: int | None = None,
-    filling: float = 0.5,
+    filling: float | None = None,
+    beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
     method: Literal["dense", "typicality"] = "dense",
     samples: int = 8,
@@ -94,7 +98,9 @@ def exact(
         sample_every: The spacing of samples. With damping it must divide the period, which is its
             default.
         weights: Also measure the weights W_0 to W_N.
-        filling: The share of spins up, or of occupied modes, for a model that conserves it.
+        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
+            Default: as H sets it, which is 0.5 at beta = 0.
+        beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
         method: dense (full matrices, to 12 spins) or typicality (random states, to 24 spins, or 26 on a
@@ -119,7 +125,8 @@ def diffusion(
     period: float | None = None,
     step: float | None = None,
     truncation_weight: float | None = None,
-    filling: float = 0.5,
+    filling: float | None = None,
+    beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
     store: str | PathLike[str] | None = None,
     store_size: float | str | None = None,
@@ -148,7 +155,9 @@ def diffusion(
         period: Δt, the time between two dissipators. Default: from H.
         step: The largest Trotter step. Default: from H.
         truncation_weight: As in a single run. Default: 1.3.
-        filling: The share of spins up, or of occupied modes, for a model that conserves it.
+        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
+            Default: as H sets it, which is 0.5 at beta = 0.
+        beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
         store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
@@ -172,7 +181,8 @@ def scan(
     period: float | None = None,
     step: float | None = None,
     truncation_weight: float | None = None,
-    filling: float = 0.5,
+    filling: float | None = None,
+    beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
     store: str | PathLike[str] | None = None,
     store_size: float | str | None = None,
@@ -187,7 +197,7 @@ def scan(
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
         report: Called with the scan so far, after each value.
-        vary: A parameter of the model, or filling, and its values: gz=0.5,0.7,0.9.
+        vary: A parameter of the model, filling or beta, and its values: gz=0.5,0.7,0.9.
         tolerance: The relative error to reach, such as 0.005 or 0.5%. Default: 1%.
         time_limit: When to stop at the latest, such as 600, 10m or 01:30:00. Default: 10m, but none
             with chi or the paper's protocol.
@@ -200,7 +210,9 @@ def scan(
         period: Δt, the time between two dissipators. Default: from H.
         step: The largest Trotter step. Default: from H.
         truncation_weight: As in a single run. Default: 1.3.
-        filling: The share of spins up, or of occupied modes, for a model that conserves it.
+        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
+            Default: as H sets it, which is 0.5 at beta = 0.
+        beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
         store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
@@ -222,7 +234,8 @@ def check(
     quantity: Literal["msd", "diffusion", "correlation"] | None = None,
     column: int | str | None = None,
     time_column: int | str | None = None,
-    filling: float = 0.5,
+    filling: float | None = None,
+    beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -243,7 +256,9 @@ def check(
             shape shows.
         column: The column of the MSD or D(t): its name, or its number counted from 1.
         time_column: The column of the times. Default: the one so named, or the first.
-        filling: The share of spins up, or of occupied modes, for a model that conserves it.
+        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
+            Default: as H sets it, which is 0.5 at beta = 0.
+        beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
         threads: The number of threads, which never changes the result. Default: one for each core.

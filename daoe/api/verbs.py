@@ -17,7 +17,7 @@ from daoe.engines.settings import Settings
 from daoe.errors import InputError
 from daoe.estimation import estimate
 from daoe.estimation import scan as scans
-from daoe.estimation.plan import Plan
+from daoe.estimation.request import Request
 from daoe.models import files
 from daoe.models.model import Model
 from daoe.options import (
@@ -134,19 +134,19 @@ def diffusion(
         progress: Called with the share of the work that is done.
         report: Called with the estimate so far, whenever there is a better one.
     """
-    plan, use, model = Plan.from_options(options), Resources.from_options(options), _model(model)
+    asked, use, model = Request.from_options(options), Resources.from_options(options), _model(model)
     with use.sweep() as sweep:
         interim = (lambda data: report(Estimate(data))) if report else None
-        return Estimate(estimate.Estimator(model, plan, sweep, progress, interim).compute())
+        return Estimate(estimate.Estimator(model, asked, sweep, progress, interim).compute())
 
 
 def diffusion_cost(model: Model, **options: Any) -> cost.Cost:
-    return _estimate_cost(model, Plan.from_options(options), Resources.from_options(options))
+    return _estimate_cost(model, Request.from_options(options), Resources.from_options(options))
 
 
-def _estimate_cost(model: Model, plan: Plan, use: Resources) -> cost.Cost:
+def _estimate_cost(model: Model, asked: Request, use: Resources) -> cost.Cost:
     sweep = Sweep(Store(use.store, read_only=True), use.worker_count)
-    return estimate.Estimator(model, plan, sweep, None, None).expected_cost()
+    return estimate.Estimator(model, asked, sweep, None, None).expected_cost()
 
 
 @takes(SCAN)
@@ -164,16 +164,16 @@ def scan(
         progress: Called with the share of the work that is done.
         report: Called with the scan so far, after each value.
     """
-    plan, use, model = Plan.from_options(options), Resources.from_options(options), _model(model)
+    asked, use, model = Request.from_options(options), Resources.from_options(options), _model(model)
     with use.sweep() as sweep:
         interim = (lambda data: report(Scan(data))) if report else None
-        return Scan(scans.compute(model, plan, options["vary"], sweep, progress, interim))
+        return Scan(scans.compute(model, asked, options["vary"], sweep, progress, interim))
 
 
 def scan_cost(model: Model, **options: Any) -> cost.Cost:
-    _, points = scans.points(model, Plan.from_options(options), options["vary"])
+    _, points = scans.points(model, Request.from_options(options), options["vary"])
     use = Resources.from_options(options)
-    return cost.in_turn([_estimate_cost(point.model, point.plan, use) for point in points])
+    return cost.in_turn([_estimate_cost(point.model, point.request, use) for point in points])
 
 
 @takes(CHECK)

@@ -13,8 +13,8 @@ from pydantic import field_validator
 from daoe.checking import curves, files, own_curve, slips
 from daoe.engines.settings import Settings, read_sites
 from daoe.errors import InputError
-from daoe.estimation.budget import chi_error
-from daoe.estimation.plan import CHI_STEP, TRUNCATION_WEIGHT
+from daoe.estimation.budget import CHI_STEP, chi_error
+from daoe.estimation.grid import TRUNCATION_WEIGHT
 from daoe.models import chain
 from daoe.models.model import Model
 from daoe.options import CheckOptions

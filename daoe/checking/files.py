@@ -22,7 +22,7 @@ from daoe.tensors.basis import Array
 #: Of text, and of arrays, after unpacking.
 MAX_TEXT_BYTES, MAX_BYTES = 20_000_000, 200_000_000
 #: The settings that say which curve a run has.
-PHYSICS = "sites", "ell_star", "gamma", "period", "filling", "dissipator"
+PHYSICS = "sites", "ell_star", "gamma", "period", "filling", "beta", "dissipator"
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NOT_READ = {

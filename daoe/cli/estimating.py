@@ -13,7 +13,7 @@ from daoe.api.results import Estimate, Scan
 from daoe.cli.calculation import calculate, parameters
 from daoe.cli.flags import Request
 from daoe.errors import InputError, Interrupted
-from daoe.estimation.plan import Plan
+from daoe.estimation.request import Request as EstimateRequest
 from daoe.models.model import Model
 from daoe.schema import normal_key
 from daoe.storage import store
@@ -57,9 +57,9 @@ class _Stoppable:
     ) -> int:
         def receipts(model: Model) -> Receipts:
             """A command counts as the same with more time, or with other workers."""
-            plan = Plan.from_options(options).model_dump_json(exclude={"time_limit"})
+            asked = EstimateRequest.from_options(options).model_dump_json(exclude={"time_limit"})
             folder = Path(options.get("store") or store.default_folder()).expanduser()
-            return Receipts(folder, store.digest(model.model_dump_json(), plan, options.get("vary")))
+            return Receipts(folder, store.digest(model.model_dump_json(), asked, options.get("vary")))
 
         status = calculate(self, cost, request, options, label=label, endings=endings, receipts=receipts)
         return 128 + self.signal if self.signal else status
@@ -69,7 +69,7 @@ def estimate(request: Request, options: dict[str, Any], started: float) -> int:
     """``started`` is the time at which the command began, before it loaded its libraries."""
 
     def diffusion(model: Model, **given: Any) -> Estimate:
-        if "time_limit" in given and (limit := Plan.from_options(given).seconds) < math.inf:
+        if "time_limit" in given and (limit := EstimateRequest.from_options(given).seconds) < math.inf:
             given["time_limit"] = max(limit - (time.monotonic() - started) - FINISHING_SECONDS, limit / 2)
         return verbs.diffusion(model, **given)
 

@@ -119,7 +119,9 @@ def _cooled(
         one, two = layer.parity, 1 - layer.parity
         gate = np.real_if_close(scipy.linalg.expm(-layer.duration / 2 * bonds[one]))
         rule = Rule(accuracy.bond, accuracy.cutoff, norm=1.0, svd=False, passes=2, seed=(clock,))
-        tensors[one], weights[two], tensors[two] = _apply(gate, weights[one], tensors[one], tensors[two], rule)
+        tensors[one], weights[two], tensors[two] = _apply(
+            gate, weights[one], tensors[one], tensors[two], rule
+        )
     return Equilibrium(tensors)
 
 

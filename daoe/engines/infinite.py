@@ -117,7 +117,9 @@ class InfiniteEvolution(Evolution):
             else:
                 unitary = propagator(self.current.bond_hamiltonian(parity), duration)
             gate = heisenberg_gate(unitary, self.basis, self.weight, self.probes.means[[parity, 1 - parity]])
-            plain, lagging = (self._source(self.current.source(parity, duration, n), parity, 2) for n in (0, 1))
+            plain, lagging = (
+                self._source(self.current.source(parity, duration, n), parity, 2) for n in (0, 1)
+            )
             pairs = self.basis.pair_indices[self.basis.total]
             source = Source(plain.stored.ravel()[pairs], plain.probe.ravel()[pairs], plain.self_gain)
             self._gates[parity, duration] = gate, source, lagging.stored.ravel()[pairs]

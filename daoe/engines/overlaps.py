@@ -65,7 +65,9 @@ class Overlaps:
         products = np.einsum("rijs,tjk->rstki", operator, self._strings[site % 2]).astype(np.complex64)
         traced = np.tensordot(self._rho[site % 2], products, axes=([2, 3], [3, 4]))  # [ρ, α, β, r, s, σ]
         states, left, right, r, s, size = traced.shape
-        return np.ascontiguousarray(traced.transpose(0, 5, 3, 1, 4, 2)).reshape(states, size, r * left, s * right)
+        return np.ascontiguousarray(traced.transpose(0, 5, 3, 1, 4, 2)).reshape(
+            states, size, r * left, s * right
+        )
 
     def __call__(self, tensors: Sequence[Tensor], bonds: Sequence[Bond], basis: Basis, work: Work) -> Array:
         """[ρ, current]: the real part, connected."""
@@ -74,7 +76,10 @@ class Overlaps:
         backwards = [_Site(tensors[p], bonds[1 - p], bonds[p], basis, False, work) for p in (1, 0)]
         turned = [np.ascontiguousarray(self._plain[p].swapaxes(2, 3)) for p in (1, 0)]
         right = _fixed_point(backwards, turned, self._right[0], self._left[0])
-        lefts, rights = [left, sites[0].step(left, self._plain[0])], [right, backwards[0].step(right, turned[0])]
+        lefts, rights = (
+            [left, sites[0].step(left, self._plain[0])],
+            [right, backwards[0].step(right, turned[0])],
+        )
         # The mean of the strings within reach, which the environments hold without J too.
         plain = [[lefts[p]] for p in (0, 1)]
 
@@ -195,7 +200,9 @@ def _fixed_point(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, a
     waiting[WAITING] = behind
     inflow = round_the_cell(waiting).ravel()
     operator = scipy.sparse.linalg.LinearOperator((inflow.size,) * 2, defect, dtype=np.complex64)
-    solution, _ = scipy.sparse.linalg.gmres(operator, inflow, rtol=TOLERANCE, restart=MOST_ITERATIONS, maxiter=1)
+    solution, _ = scipy.sparse.linalg.gmres(
+        operator, inflow, rtol=TOLERANCE, restart=MOST_ITERATIONS, maxiter=1
+    )
     if np.linalg.norm(defect(solution) - inflow) > 100 * TOLERANCE * np.linalg.norm(inflow):
         raise FloatingPointError("the overlap with the thermal state does not converge; it is too cold")
     return with_gaps(solution) + waiting

@@ -61,7 +61,9 @@ class Probes:
         shared = self.model, self.settings.beta, self.settings.filling, gibbs.COARSE
         return [
             gibbs.state(*shared, terms, sign * tilt * current.scale)
-            for terms, current, tilt in zip(self.settings.densities, self.currents, self._tilts(), strict=False)
+            for terms, current, tilt in zip(
+                self.settings.densities, self.currents, self._tilts(), strict=False
+            )
             for sign in (1, -1)
         ]
 

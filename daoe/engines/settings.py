@@ -117,7 +117,9 @@ class Physics(Schema, PhysicsOptions):
         """With the dissipator filled in, and the filling where it does not depend on H."""
         dissipator = "majorana" if self.counts_majoranas(model) else "spin"
         is_open = self.beta and (self.filling is None or not conserves_spin(model))
-        return self.model_copy(update={"dissipator": dissipator, "filling": None if is_open else self.mean_filling})
+        return self.model_copy(
+            update={"dissipator": dissipator, "filling": None if is_open else self.mean_filling}
+        )
 
     def check(self, model: Model) -> None:
         """Refuse what makes no sense for this model."""
@@ -160,9 +162,10 @@ class Settings(Physics, EngineOptions):
 
     #: The names of those that the blocks use. This follows from ``blocks``, and is no option of its own.
     symmetries: tuple[str, ...] | None = None
-    #: For an estimate: conserved densities whose currents are measured too, and whether also in tilted states.
+    #: For an estimate: conserved densities whose currents are measured, and whether also in tilted states.
     densities: tuple[tuple[Term, ...], ...] = ()
     tilted: bool = False
+    evolved: int = 0  #: the index of the density that is evolved; the first is the model's own
 
     @model_validator(mode="after")
     def _tapers_what_decays(self) -> Self:
@@ -171,6 +174,10 @@ class Settings(Physics, EngineOptions):
         if self.beta and self.sites is not None:
             raise ValueError(f"{NO_OPEN_CHAIN}; give sites = inf, or leave out beta")
         return self
+
+    def subject(self, model: Model) -> Model:
+        """The model whose density is the one that this run evolves."""
+        return Model(**dict(model, density=self.densities[self.evolved])) if self.evolved else model
 
     def resolved(self, model: Model) -> "Settings":
         """Checked against a model, with the step, the dissipator and the symmetries filled in."""
@@ -201,5 +208,7 @@ class Settings(Physics, EngineOptions):
         return self._symmetries(model) if self.blocks else ()
 
     def _symmetries(self, model: Model) -> tuple[str, ...]:
-        is_polarised = self.mean_filling != ensemble.HALF or bool(self.beta and dynamics.idle_field(model).any())
+        is_polarised = self.mean_filling != ensemble.HALF or bool(
+            self.beta and dynamics.idle_field(model).any()
+        )
         return symmetries.usable(model, is_polarised, self.counts_majoranas(model))

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from daoe.engines import gibbs, symmetries
 from daoe.engines.settings import Physics
-from daoe.models import chain, density, dynamics, ensemble
+from daoe.models import chain, density, dynamics
 from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
 from daoe.models.local_sum import Matrix
@@ -107,21 +107,35 @@ class Densities:
 
     commuting: tuple[Terms, ...]
     #: The two components of the spin across the model's own, if its dynamics has SU(2).
-    transverse: tuple[Terms, ...] = ()
+    transverse: tuple[Terms, ...]
+    #: Whether the state or a field breaks SU(2). The theory of the tail leaves out precession.
+    precesses: bool
+    is_circuit: bool
+
+    @property
+    def has_tail(self) -> bool:
+        """Whether the current holds a product of two different densities, which decays slowly."""
+        return len(self.commuting) + len(self.transverse) > 1
+
+    @property
+    def has_known_tail(self) -> bool:
+        """A circuit has no time reversal, which the theory needs."""
+        return self.has_tail and not (self.precesses or self.is_circuit)
 
 
-def densities(model: Model) -> Densities:
+def densities(model: Model, physics: Physics) -> Densities:
     """The model's own, and of the U(1) charges and the energy those that are independent of it."""
     found = symmetries.find(model)
     candidates = [chain.density_terms(model)]
     for name in found.rotations:
         charge = symmetries.charge_density(model, name, SAMPLE_SITES)
-        candidates.append(_spin_terms(model, sum(part.onsite[BULK] for part in charge.starting)))
+        candidates.append(_spin_terms(model, np.sum([part.onsite[BULK] for part in charge.starting], axis=0)))
     hamiltonian = (*model.terms, *_spin_terms(model, -dynamics.idle_field(model)))
     if not model.is_circuit:
         candidates.append(hamiltonian)
 
-    basis, commuting, vectors = symmetries.basis(model), [], []
+    basis, commuting = symmetries.basis(model), []
+    vectors: list[Matrix] = []
     for terms in candidates:
         total = chain.local_sum(model, terms, SAMPLE_SITES)
         vector = _by_first_site([basis.coefficients(total.folded(j), 2) for j in CELL])
@@ -129,7 +143,9 @@ def densities(model: Model) -> Densities:
         if np.linalg.matrix_rank([*vectors, vector], tol=MIXING) > len(vectors):
             commuting.append(terms)
             vectors.append(vector)
-    return Densities(tuple(commuting), _transverse(model))
+    transverse = _transverse(model)
+    precesses = bool(transverse) and (is_magnetised(model, physics) or dynamics.idle_field(model).any())
+    return Densities(tuple(commuting), transverse, bool(precesses), model.is_circuit)
 
 
 def _spin_terms(model: Model, onsite: Matrix) -> Terms:
@@ -168,7 +184,7 @@ def is_magnetised(model: Model, physics: Physics) -> bool:
     return abs(gibbs.state(model, physics.beta, physics.filling).mean(spin, BULK)) > MIXING
 
 
-def mixing_partner(model: Model, filling: float = ensemble.HALF) -> str | None:
+def mixing_partner(model: Model, physics: Physics) -> str | None:
     """The name of a conserved quantity that the density mixes with, among the energy and the U(1) charges.
 
     They mix if one is in part the other, or if their currents overlap once that part is taken out.
@@ -176,7 +192,7 @@ def mixing_partner(model: Model, filling: float = ensemble.HALF) -> str | None:
     if model.is_circuit:
         return None
     hamiltonian = dynamics.hamiltonian(model, SAMPLE_SITES)
-    basis = symmetries.basis(model, (), filling)
+    basis = symmetries.basis(model, (), physics.mean_filling)
     others = {
         name: symmetries.charge_density(model, name, SAMPLE_SITES)
         for name in symmetries.find(model).rotations
@@ -203,6 +219,8 @@ def mixing_partner(model: Model, filling: float = ensemble.HALF) -> str | None:
         is_whole = "[" not in name  # the charge of one leg is always a part of the total, mixed or not
         if (is_whole and abs(part) > MIXING) or _cosine(current, its_current - part * current) > MIXING:
             return name
+    if physics.beta and model.density == "spin" and is_magnetised(model, physics):
+        return "the energy"  # a field magnetises a thermal state
     return None
 
 

@@ -3,15 +3,18 @@
 import json
 import math
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import replace
 
 import xarray as xr
 
 from daoe.analysis.warnings import ensemble_notes
 from daoe.errors import InputError, RunError
-from daoe.estimation import budget, conserved, dataset, forecast, refinement, verdict
-from daoe.estimation.plan import Plan
+from daoe.estimation import conserved, forecast, refinement, verdict
+from daoe.estimation.budget import Budget
+from daoe.estimation.refinement import Plan
+from daoe.estimation.request import Record, Request
+from daoe.models import dynamics
 from daoe.models.model import Model
 from daoe.runs import cost
 from daoe.runs.single import Progress
@@ -25,6 +28,8 @@ INTEGRABLE = (
     "the model is integrable: it has a further conserved charge on three sites. Damping and truncation both "
     "break that, so D does not converge; add a term that breaks integrability"
 )
+#: |β| times the spectral width of a bond. Beyond it, D has not been seen to converge in χ.
+COLDEST = 5.0
 
 
 class Estimator:
@@ -33,19 +38,26 @@ class Estimator:
     def __init__(
         self,
         model: Model,
-        asked: Plan,
+        request: Request,
         sweep: Sweep,
         progress: Progress | None,
         report: Callable[[xr.Dataset], None] | None,
     ) -> None:
         self.started = time.monotonic()
-        self.model, self.asked, self.sweep, self.progress, self.report = model, asked, sweep, progress, report
-        self.plan = asked.resolved(model)  # first, since it checks the input
-        self.integrable = conserved.is_integrable(model)
-        if self.integrable:
-            self.plan = asked.resolved(model, INTEGRABLE_CHI)
-        self.notes = ensemble_notes(model, self.plan.runs()[0])
-        if partner := conserved.mixing_partner(model, asked.filling):
+        self.model, self.request, self.sweep = model, request, sweep
+        self.progress, self.report = progress, report
+        self.first = refinement.first_plan(model, request)  # first, since it checks the input
+        self.is_integrable = conserved.is_integrable(model)
+        if self.is_integrable:
+            self.first = refinement.first_plan(model, request, INTEGRABLE_CHI)
+        self.objections = [INTEGRABLE] if self.is_integrable else []
+        if request.beta and abs(request.beta) > (coldest := COLDEST / dynamics.frequency(model)):
+            self.objections.append(
+                f"it is too cold for operator evolution, whose error bar holds up to |beta| = {coldest:.2g}"
+            )
+        physics = self.first.runs()[0]
+        self.notes = ensemble_notes(model, physics)
+        if partner := conserved.mixing_partner(model, physics):
             self.notes.append(
                 f"the density mixes with {partner}, which is conserved too: D is then the conductivity over "
                 "the susceptibility, and not an eigenvalue of the diffusion matrix"
@@ -64,10 +76,10 @@ class Estimator:
 
     def rounds(self) -> Generator[Batch, None, xr.Dataset]:
         """The runs of one plan after another, for a sweep to compute. Returns the estimate."""
-        plan = self.plan
+        plan = self.first
         self.sweep.require_memory(self.model, plan.runs())
         yield self._batch(plan, None)
-        if (found := budget.analyse(plan, self.outcomes.finished)) is None:
+        if (found := plan.analyse(self.outcomes.finished)) is None:
             if failures := self._failures(plan):
                 raise RunError(f"no run finished; {failures[0]}")
             raise RunError("no run finished in time; repeat the command to go on, or raise the time limit")
@@ -80,54 +92,50 @@ class Estimator:
             yield self._batch(following, found)
             if not self._is_complete(following):
                 return self._result(plan, found, self._why_stopped(plan, found, following))
-            plan, found = following, budget.analyse(following, self.outcomes.finished) or found
+            plan, found = following, following.analyse(self.outcomes.finished) or found
         return self._result(
             plan, found, None if self._is_complete(plan) else self._why_stopped(plan, found, plan)
         )
 
     def expected_cost(self) -> cost.Cost:
         """Follows the stored runs as far as they go, and forecasts the rest."""
-        plan, found = self.plan, None
+        plan, found = self.first, None
         while self.sweep.recall(self.model, plan.runs(), self.outcomes):
-            found = budget.analyse(plan, self.outcomes.finished)
+            found = plan.analyse(self.outcomes.finished)
             if not (found and (following := self._following(plan, found))):
                 return forecast.remaining_cost(self.model, [], self.sweep)
             plan = following
-        return self._remaining_cost(plan, found, self.asked.seconds)
+        return self._remaining_cost(plan, found, self.request.seconds)
 
-    def _following(self, plan: Plan, found: budget.Budget) -> Plan | None:
-        if self.integrable or not self._is_complete(plan):
+    def _following(self, plan: Plan, found: Budget) -> Plan | None:
+        if self.is_integrable or not self._is_complete(plan):
             return None
-        return refinement.refined(self.model, self.asked, plan, found)
+        return refinement.refined(plan, found)
 
-    def _later_plans(self, plan: Plan, before: budget.Budget | None) -> Iterator[Plan]:
-        """Those that are likely to follow ``plan``, which was made to mend the errors ``before``."""
-        if plan.series_chi and not self.integrable:
-            yield from forecast.later_plans(self.model, self.asked, plan, before)
-
-    def _remaining_cost(self, plan: Plan, before: budget.Budget | None, limit: float = math.inf) -> cost.Cost:
-        plans = [plan, *self._later_plans(plan, before)]
+    def _remaining_cost(self, plan: Plan, before: Budget | None, limit: float = math.inf) -> cost.Cost:
+        """Of ``plan``, which was made to mend the errors ``before``, and of those likely to follow."""
+        plans = [plan] if self.is_integrable else [plan, *forecast.later_plans(plan, before)]
         runs = [[run for run in each.runs() if run not in self.outcomes.finished] for each in plans]
         return forecast.remaining_cost(self.model, runs, self.sweep, limit)
 
-    def _batch(self, plan: Plan, before: budget.Budget | None) -> Batch:
+    def _batch(self, plan: Plan, before: Budget | None) -> Batch:
         """``before`` is the budget of the last plan. The first has none."""
-        known, deadline = 0, self.started + self.asked.seconds
+        known, deadline = 0, self.started + self.request.seconds
         # A forecast reads checkpoints, so it is made only where the progress bar needs one.
         is_stored = self.sweep.recall(self.model, plan.runs(), self.outcomes)
-        is_timed = self.progress and plan.series_chi and not is_stored
+        is_timed = self.progress and not (self.request.is_fixed or is_stored)
         end = time.monotonic() + (self._remaining_cost(plan, before).seconds if is_timed else 0)
 
         def watch(done: float) -> None:
             nonlocal known
             if before is None and len(self.outcomes.finished) > known:  # every run improves a first estimate
                 known = len(self.outcomes.finished)
-                self._report(plan, budget.analyse(plan, self.outcomes.finished))
+                self._report(plan, plan.analyse(self.outcomes.finished) if self.report else None)
             now = time.monotonic()
             expected_end = min(max(end, now + forecast.START_SECONDS), deadline)
             self._share = min(max(self._share, (now - self.started) / (expected_end - self.started)), 1.0)
             if self.progress:
-                self.progress(self._share if plan.series_chi else done)
+                self.progress(done if self.request.is_fixed else self._share)
 
         return Batch(self.model, plan.runs(), self.outcomes, deadline, watch)
 
@@ -142,48 +150,58 @@ class Estimator:
             if (why := self.outcomes.failed.get(run))
         ]
 
-    def _why_stopped(self, plan: Plan, found: budget.Budget, unfinished: Plan) -> str:
+    def _why_stopped(self, plan: Plan, found: Budget, unfinished: Plan) -> str:
         self.notes += self._failures(unfinished)
         if any(isinstance(error, RunError) for error in self.outcomes.failed.values()):
             return "some runs failed, and would do so again"
         if self._failures(unfinished):
             return "some runs failed; repeat the command to compute only those"
-        if plan is unfinished or found.signs:
+        if plan is unfinished or found.fast_transport:
             return "the time limit was reached; repeat the command to go on"
         more = describe_seconds(self._remaining_cost(unfinished, found).seconds)
         return (
-            f"the time limit was reached; {100 * self.asked.aim:g}% would take about {more} more, so "
+            f"the time limit was reached; {100 * self.request.aim:g}% would take about {more} more, so "
             f"repeat the command to go on"
         )
 
-    def _report(self, plan: Plan, found: budget.Budget | None) -> None:
+    def _report(self, plan: Plan, found: Budget | None) -> None:
         if self.report and found:
             self.report(self._result(plan, found, "stopped early; repeat the command to go on", interim=True))
 
-    def _result(
-        self, plan: Plan, found: budget.Budget, stop: str | None, interim: bool = False
-    ) -> xr.Dataset:
+    def _result(self, plan: Plan, found: Budget, stop: str | None, interim: bool = False) -> xr.Dataset:
         """``stop`` says why the estimate ends before it has run its course."""
-        assert plan.ell_star
-        # Signs that a longer run was about to test prove nothing yet.
-        untested = bool(stop and found.signs and not self.integrable)
-        objections = [INTEGRABLE] * self.integrable + [f"{sign}, so far" for sign in found.signs if untested]
-        binding = stop and (interim or not self._is_complete(plan))
-        judged = replace(found, signs=[]) if untested else found
-        name, warnings = verdict.verdict(
-            self.asked, plan, judged, objections + ([stop] if stop and binding else [])
+        objections, notes = list(self.objections), self.notes + found.notes
+        if stop and found.fast_transport and not self.is_integrable:
+            # What a longer run was about to test proves nothing yet.
+            objections += [f"{sign}, so far" for sign in found.fast_transport]
+            found = replace(found, fast_transport=[])
+        if stop and (interim or not self._is_complete(plan)):
+            objections.append(stop)
+        elif stop:
+            notes.insert(0, stop)
+        if len(plan.grid.ell_star) == 1:
+            notes.append("the spread over ℓ* is not measured; give two or more ell_star")
+        if why := self.outcomes.unstored:
+            notes.append(f"some runs could not be stored ({why}), and would be computed again")
+        name, reasons = verdict.verdict(self.request, found, objections)
+
+        data = plan.dataset(self.outcomes.finished).assign(
+            D=found.value, error=found.error, budget=("source", list(found.errors.values()))
         )
-        warnings += ([stop] if stop and not binding else []) + self.notes
-        if len(plan.ell_star) == 1:
-            warnings.append("the spread over ℓ* is not measured; give two or more ell_star")
-        if self.outcomes.unstored:
-            warnings.append(
-                f"some runs could not be stored ({self.outcomes.unstored}), and would be computed again"
-            )
-        data = dataset.dataset(plan, self.outcomes.finished, found).assign_attrs(
-            verdict=name, computed_runs=self.outcomes.computed, pinned=json.dumps(self.asked.pinned)
-        )
+        data = data.assign(self._thermodynamics(plan, found.value)).assign_coords(source=list(found.errors))
+        data.attrs = {
+            "verdict": name,
+            "computed_runs": self.outcomes.computed,
+            "pinned": json.dumps(self.request.pinned),
+        }
         widest = max(plan.runs(), key=lambda run: run.chi).resolved(self.model)
-        return results.labelled(
-            data, "diffusion", self.model, plan.changed(symmetries=widest.symmetries), warnings
-        )
+        record = Record(**plan.record(), symmetries=widest.symmetries)
+        return results.labelled(data, "diffusion", self.model, record, reasons + notes)
+
+    def _thermodynamics(self, plan: Plan, value: float) -> dict[str, float]:
+        """For one site. The conductivity is β²χD for the energy, and βχD for any other density."""
+        runs = self.outcomes.finished
+        data = next(runs[run] for run in plan.runs() if run in runs and not run.evolved)
+        found = {name: float(data[name]) for name in ("energy", "susceptibility") if name in data}
+        power = 2 if self.model.density == "energy" else 1
+        return found | {"conductivity": self.request.beta**power * found["susceptibility"] * value}

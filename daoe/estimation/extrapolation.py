@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daoe.analysis import power_law
 from daoe.tensors.basis import Array
 
 #: Powers p between which D(0) − aγ^p is sought. The lower one stands for "no sign of a limit".
 POWERS = 0.15, 2.0
 #: D ~ γ^(-1/3) is the weakest divergence known in spin chains; this leaves room for its corrections.
 DIVERGENCE_EXPONENT = 0.15
+#: protocol -> (degree, points) of the polynomial in γ
+FITS = {"default": (2, 4), "paper": (1, 3)}
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,4 @@ def _power_law_limit(gammas: Array, values: Array) -> float:
     weak, strong = np.diff(values)
     if weak * strong <= 0:
         return float(values[0])  # a turning point: the other forms measure the doubt
-
-    powers = np.linspace(*POWERS, 371)
-    steps = np.diff(gammas ** powers[:, None])
-    power = np.interp(-weak / strong, -steps[:, 0] / steps[:, 1], powers)
-    return float(values[0] - weak / ((gammas[1] / gammas[0]) ** power - 1))
+    return float(values[0] + power_law.continued(1 / gammas[::-1], values[::-1], *POWERS))

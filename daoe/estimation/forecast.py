@@ -8,45 +8,42 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from daoe.engines.settings import Settings
 from daoe.estimation.budget import Budget
-from daoe.estimation.plan import Plan
-from daoe.estimation.refinement import AXES, for_largest
+from daoe.estimation.refinement import AXES, Plan, for_largest
+from daoe.estimation.series import SeriesPlan
 from daoe.models.model import Model
 from daoe.runs import cost
-from daoe.runs.sweep import Sweep
+from daoe.runs.sweep import Sweep, prepared
 
 #: The relative errors that the first plan usually leaves.
 FIRST_SHARES = {"chi": 0.09, "weight": 0.006, "time": 0.005}
 #: What one refinement leaves of the sources that it acts on.
 GAINS = {"chi": 0.35, "time": 0.35, "step": 0.2, "grid": 0.4}
-#: Both for the time, if there is a tail t^(−1/2).
-TAIL_SHARE, TAIL_GAIN = 0.05, 2**-0.5
+#: The first error from the time, if there is a hydrodynamic tail.
+TAIL_SHARE = 0.05
 #: Starting the workers.
 START_SECONDS = 2
 
 
-def expects_tail(model: Model) -> bool:
-    """A density that is conserved beside the energy has their product in its current, which decays slowly."""
-    return not model.is_circuit and model.density != "energy"
-
-
-def later_plans(model: Model, asked: Plan, plan: Plan, before: Budget | None) -> Iterator[Plan]:
+def later_plans(plan: Plan, before: Budget | None) -> Iterator[Plan]:
     """Those that would follow ``plan``, if each refinement gained as much as usual.
 
     ``before`` has the errors that this plan was made to mend. The first plan has none.
     """
-    gains = GAINS | ({"time": TAIL_GAIN} if expects_tail(model) else {})
+    if not isinstance(plan, SeriesPlan):
+        return
 
     def gained(shares: Mapping[str, float], axis: str) -> dict[str, float]:
         return {
-            source: share * (gains[axis] if AXES[source] == axis else 1) for source, share in shares.items()
+            source: share * (GAINS.get(axis, 1) if AXES[source] == axis else 1)
+            for source, share in shares.items()
         }
 
     if before is None:
-        shares = FIRST_SHARES | ({"time": TAIL_SHARE} if expects_tail(model) else {})
+        shares = FIRST_SHARES | ({"time": TAIL_SHARE} if plan.densities.has_tail else {})
     else:
         shares = gained(before.shares, AXES[max(before.shares, key=before.shares.__getitem__)])
-    while math.hypot(*shares.values()) > asked.aim:
-        axis, following = for_largest(shares, AXES, model, asked, plan)
+    while math.hypot(*shares.values()) > plan.grid.request.aim:
+        axis, following = for_largest(plan, shares, AXES)
         if following is None:
             return
         shares = gained(shares, axis)
@@ -66,7 +63,7 @@ def remaining_cost(
             start = reached.get(trajectory) or sweep.time_reached(model, run)
             reached[trajectory] = max(start, run.t_max)
             if start < run.t_max:
-                new.append(cost.from_time(model, run.resolved(model), start))
+                new.append(cost.from_time(*prepared(model, run), start))
         times = [each.seconds for each in new]
         seconds += max([sum(times) / sweep.workers, *times])
         memory = max(memory, sum(sorted(each.memory for each in new)[-sweep.workers :]))

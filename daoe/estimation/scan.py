@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from daoe.errors import InputError, RunError
-from daoe.estimation import budget
+from daoe.estimation import budget, refinement
 from daoe.estimation.estimate import Estimator
-from daoe.estimation.plan import Plan
+from daoe.estimation.request import Request
 from daoe.models import files
 from daoe.models.model import Model
 from daoe.models.terms import parameter_name
@@ -20,15 +20,17 @@ from daoe.schema import read_number
 from daoe.storage import results
 
 MOST_POINTS = 1000
+#: What a scan keeps of each estimate, beside its verdict and its budget.
+NUMBERS = "D", "error", "energy", "susceptibility", "conductivity"
 
 
 class Point(NamedTuple):
     value: float
     model: Model
-    plan: Plan
+    request: Request
 
 
-def points(model: Model, asked: Plan, vary: Any) -> tuple[str, list[Point]]:
+def points(model: Model, asked: Request, vary: Any) -> tuple[str, list[Point]]:
     """The name of what is varied, and each point. All are checked before any is computed."""
     if isinstance(vary, str) and "=" in vary:
         word, _, listed = vary.partition("=")
@@ -53,8 +55,8 @@ def points(model: Model, asked: Plan, vary: Any) -> tuple[str, list[Point]]:
             if name in model.parameters:
                 found.append(Point(value, files.with_parameters(model, {name: value}), asked))
             else:
-                found.append(Point(value, model, Plan(**dict(asked, filling=value))))
-            found[-1].plan.resolved(found[-1].model)
+                found.append(Point(value, model, Request(**dict(asked) | {name: value})))
+            refinement.first_plan(found[-1].model, found[-1].request)
         except InputError as error:
             raise InputError(f"at {name} = {value:g}: {error}") from None
     return name, found
@@ -62,7 +64,7 @@ def points(model: Model, asked: Plan, vary: Any) -> tuple[str, list[Point]]:
 
 def compute(
     model: Model,
-    asked: Plan,
+    asked: Request,
     vary: Any,
     sweep: Sweep,
     progress: Progress | None,
@@ -80,7 +82,7 @@ def compute(
                 progress(sum(shares) / len(todo))
 
         try:
-            estimator = Estimator(todo[k].model, todo[k].plan, sweep, shown if progress else None, None)
+            estimator = Estimator(todo[k].model, todo[k].request, sweep, shown if progress else None, None)
             outcomes[k] = yield from estimator.rounds()
         except (RunError, InputError) as error:
             outcomes[k] = f"failed: {error}"
@@ -93,21 +95,24 @@ def compute(
 
 
 def _dataset(
-    model: Model, asked: Plan, name: str, todo: list[Point], outcomes: list[xr.Dataset | str]
+    model: Model, asked: Request, name: str, todo: list[Point], outcomes: list[xr.Dataset | str]
 ) -> xr.Dataset:
     """A point that failed, or has not been reached, is NaN and unconverged."""
-    numbers, sources = np.full((2, len(todo)), np.nan), np.full((len(todo), len(budget.SOURCES)), np.nan)
+    numbers, sources = (
+        np.full((len(NUMBERS), len(todo)), np.nan),
+        np.full((len(todo), len(budget.SOURCES)), np.nan),
+    )
     verdicts, warnings = ["unconverged"] * len(todo), []
     for k, (point, outcome) in enumerate(zip(todo, outcomes, strict=True)):
         if isinstance(outcome, xr.Dataset):
-            numbers[:, k], verdicts[k] = (outcome.D, outcome.error), outcome.attrs["verdict"]
+            numbers[:, k] = [outcome.get(each, np.nan) for each in NUMBERS]
+            verdicts[k] = outcome.attrs["verdict"]
             sources[k] = outcome.budget.reindex(source=list(budget.SOURCES))
         texts = [outcome] if isinstance(outcome, str) else json.loads(outcome.attrs["warnings"])
         warnings += [f"at {name} = {point.value:g}: {text}" for text in texts]
     data = xr.Dataset(
         {
-            "D": ("value", numbers[0]),
-            "error": ("value", numbers[1]),
+            **{each: ("value", row) for each, row in zip(NUMBERS, numbers, strict=True)},
             "verdict": ("value", verdicts),
             "budget": (("value", "source"), sources),
         },

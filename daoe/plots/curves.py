@@ -5,6 +5,8 @@ import json
 import xarray as xr
 from matplotlib.figure import Figure
 
+from daoe.storage import results
+
 
 def spectrum(data: xr.Dataset) -> Figure:
     figure = Figure(figsize=(7, 4), layout="constrained")
@@ -48,7 +50,9 @@ def scan(data: xr.Dataset) -> Figure:
         if len(points.value):
             errors = None if verdict == "not-diffusive" else points.error
             axes.errorbar(points.value, points.D, errors, capsize=3, label=verdict, **style)
-    axes.set_xlabel(data.attrs["parameter"], parse_math=False)
+    name = data.attrs["parameter"]
+    is_temperature = name == "beta" and name not in results.model_of(data).parameters
+    axes.set_xlabel("inverse temperature β = 1/T" if is_temperature else name, parse_math=False)
     axes.set_ylabel("$D$")
     if axes.containers:
         axes.legend(frameon=False)

@@ -6,7 +6,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from daoe.estimation.budget import FITS
+from daoe.estimation.extrapolation import FITS
 from daoe.storage import results
 
 MARKERS = "osD^v"
@@ -20,13 +20,16 @@ def draw(data: xr.Dataset) -> Figure:
         _series(data, in_time, in_chi)
     else:
         _grid(data, in_time, in_chi)
-    _extrapolation(data, in_gamma)
+    (_cross_check if "check_limit" in data else _extrapolation)(data, in_gamma)
+    in_gamma.set(xlabel=r"$\gamma$", xlim=(0, None))
+    in_gamma.locator_params("x", nbins=5)
     in_time.set(xlabel="time $t$", ylabel="$D(t)$")
     in_chi.set(xlabel=r"bond dimension $\chi$", ylabel="$D$")
 
     value, error = float(data.D), float(data.error)
     for axes in (in_time, in_gamma, in_chi):
-        if data.attrs["verdict"] != "not-diffusive":
+        # The cross-check is at a finite time and a small χ, so D is not its measure.
+        if data.attrs["verdict"] != "not-diffusive" and not (axes is in_gamma and "series_last" in data):
             label = "$D$ ± error" if axes is in_time else None
             axes.axhspan(value - error, value + error, color="0.9", zorder=0, label=label)
         axes.legend(frameon=False)
@@ -43,24 +46,30 @@ def _colours(count: int) -> np.ndarray:
 
 
 def _series(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
+    time, curves = data.series_interval, data.series_diffusion
     for chi, colour in zip(data.series_chi.values, _colours(len(data.series_chi))[::-1], strict=True):
-        first, second = data.series_diffusion.sel(series_chi=chi).values
-        in_time.plot(data.series_interval, first, color=colour, label=rf"$\chi$ = {chi}")
-        in_time.plot(data.series_interval, second, ":", color=colour)
+        first, second = curves.sel(series_chi=chi).values
+        in_time.plot(time, first, color=colour, label=rf"$\chi$ = {chi}")
+        in_time.plot(time, second, ":", color=colour)
     in_time.set_title(
         rf"$\gamma$ = 0; weight {float(data.weight[0]):g}, and dotted {float(data.weight[1]):g}"
     )
+    shown = [curves, *((data.D + sign * data.error).broadcast_like(time) for sign in (-1, 1))]
+    if "series_tail" in data and data.series_tail.notnull().any():
+        tail = data.series_tail.dropna("series_chi", how="all")[-1].mean("weight")
+        shown.append(curves.sel(series_chi=tail.series_chi).mean("weight") - tail)
+        in_time.plot(time, data.D + tail, "--", color="C1", label=r"$D$ + the tail $a/\sqrt{t}$")
+        in_time.plot(time, shown[-1], color="C3", label="less the tail")
     # The early rise would hide the differences that make the error.
-    late = data.series_diffusion[:, :, len(data.series_interval) // 4 :]
-    low, high = (
-        min(float(late.min()), float(data.D - data.error)),
-        max(float(late.max()), float(data.D + data.error)),
-    )
+    late = [each[..., len(time) // 4 :] for each in shown]
+    low, high = min(float(each.min()) for each in late), max(float(each.max()) for each in late)
     if high > low:
         in_time.set_ylim(low - (high - low) / 2, high + (high - low) / 4)
+    values = data.get("series_limit", data.series_last)
     for weight, style in zip(data.weight.values, ("o-", "s:"), strict=True):
-        in_chi.plot(data.series_chi, data.series_last.sel(weight=weight), style, label=f"weight {weight:g}")
-    in_chi.set(title="at the final time, without the tail", xticks=data.series_chi.values)
+        in_chi.plot(data.series_chi, values.sel(weight=weight), style, label=f"weight {weight:g}")
+    title = r"limits $t \to \infty$" if "series_limit" in data else "at the final time"
+    in_chi.set(title=title, xticks=data.series_chi.values)
 
 
 def _grid(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
@@ -84,8 +93,19 @@ def _extrapolation(data: xr.Dataset, axes: Axes) -> None:
     if "undamped" in data:
         axes.plot(0, data.undamped, "k*", markersize=10, clip_on=False, label=r"$\gamma$ = 0")
         title = f"cross-check at {title}"
-    axes.set(xlabel=r"$\gamma$", ylabel="late-time $D$", title=title, xlim=(0, None))
-    axes.locator_params("x", nbins=5)
+    axes.set(ylabel="late-time $D$", title=title)
+
+
+def _cross_check(data: xr.Dataset, axes: Axes) -> None:
+    undamped, allowed = float(data.check_undamped), float(data.check_allowed[-1])
+    axes.axhspan(undamped - allowed, undamped + allowed, color="C2", alpha=0.15, label="allowed")
+    for index, ell_star in enumerate(data.ell_star.values):
+        one = data.sel(ell_star=ell_star)
+        values = np.r_[one.check_limit, one.check_damped]
+        axes.plot(np.r_[0, data.gamma], values, "--", markevery=slice(1, None), **_style(index, ell_star))
+    axes.plot(0, undamped, "k*", markersize=10, clip_on=False, label=r"$\gamma$ = 0")
+    title = rf"cross-check at $\chi$ = {int(data.chi[-1])}"
+    axes.set(ylabel=f"$D(t)$ near $t$ = {results.settings_of(data)['t_max']:g}", title=title)
 
 
 def _style(index: int, ell_star: int) -> dict:

@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from daoe import _exact as exact
 from daoe.analysis import observables, warnings
-from daoe.engines.settings import Physics
+from daoe.engines.settings import NO_OPEN_CHAIN, Physics
 from daoe.errors import InputError
 from daoe.models import chain, dynamics, ensemble
 from daoe.models.model import Model
@@ -36,6 +36,8 @@ class ExactSettings(Physics, ExactOptions):
             raise ValueError("the exact methods need a finite chain; give a number of sites")
         if self.ring and (self.gamma or self.weights is not None):
             raise ValueError("a ring has no dissipator and no weights; leave out gamma and weights, or ring")
+        if self.beta and not self.ring:
+            raise ValueError(f"{NO_OPEN_CHAIN}; add ring, or leave out beta")
         if self.ring and self.sites < 3:
             raise ValueError("a ring needs at least 3 sites; give more")
         if self.samples < 2 and not self.ring:
@@ -99,7 +101,7 @@ def compute(
     expected_cost(model, settings, threads).require_memory(fix)
     if model.site_dimension**settings.sites > MAX_DIMENSION:
         raise InputError("the exact methods stop at the dimension of 30 spins-1/2; use fewer sites")
-    laid_out = exact_chain(model, settings.sites, settings.filling)
+    laid_out = exact_chain(model, settings.sites, settings.mean_filling)
     if not laid_out.initial_correlation().sum():
         raise InputError("the density is zero on the centre site; change the number of sites")
     spacing, intervals = settings.spacing, settings.intervals

@@ -7,8 +7,9 @@ import xarray as xr
 
 from daoe import _exact as exact
 from daoe.analysis import observables
+from daoe.engines.probes import SMALLEST_SUSCEPTIBILITY
 from daoe.errors import InputError
-from daoe.models import dynamics
+from daoe.models import dynamics, ensemble
 from daoe.models.model import Model
 from daoe.runs.cost import BASE_MEMORY, Cost
 from daoe.runs.reference import ExactSettings, exact_chain
@@ -21,6 +22,8 @@ from daoe.tensors.basis import Array
 SIZE_EFFECT = 0.002
 #: A Chebyshev term takes as long as this many dense flops, for each spin and basis state.
 TERM_FLOPS = 120
+#: A random state would give the thermal MSD at t = 0 with much noise. It is that of a ring of this dimension.
+SMALL_DIMENSION = 1024
 
 
 def _ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
@@ -28,7 +31,11 @@ def _ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
     if settings.sites * np.log2(model.site_dimension) > 200:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 26 spins-1/2, or 'run'")
-    ring = exact.ring.Ring(exact_chain(model, exact.ring.SAMPLE_SITES, settings.filling), settings.sites)
+    filling = settings.with_defaults(model).filling
+    sample = exact_chain(
+        model, exact.ring.SAMPLE_SITES, ensemble.HALF if settings.beta else settings.mean_filling
+    )
+    ring = exact.ring.Ring(sample, settings.sites, settings.beta, filling if settings.beta else None)
     if settings.sites % 2 and ring.has_two_site_cell():
         raise InputError(
             f"the model repeats every two sites, so its ring must be even; use {settings.sites + 1} sites"
@@ -38,9 +45,14 @@ def _ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
 
 def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
     ring, dense = _ring(model, settings), settings.method == "dense"
-    size, memory = float(ring.dimension), BASE_MEMORY + exact.green_kubo.memory(float(ring.dimension), dense)
+    size = float(ring.dimension)
+    memory = BASE_MEMORY + exact.green_kubo.memory(size, dense, bool(settings.beta))
     if dense:
-        return Cost(memory, (30 + 16 * settings.t_max * model.is_circuit) * size**3, threads)
+        return Cost(
+            memory,
+            (30 + 50 * bool(settings.beta) + 16 * settings.t_max * model.is_circuit) * size**3,
+            threads,
+        )
     terms = 10 if model.is_circuit else dynamics.frequency(model) * (0.45 * ring.sites + 3)
     flops = TERM_FLOPS * settings.samples * settings.t_max * terms * size * ring.sites * model.spins_per_site
     return Cost(memory, flops, 1 + 0.6 * (min(threads, 2) - 1))
@@ -54,7 +66,10 @@ def compute(
     ring = _ring(model, settings)
     if ring.initial_moments()[0] <= 0:
         raise InputError("the density adds up to zero over the chain, so nothing is transported")
-    data = observables.dataset(model, settings, _samples(model, settings, ring, threads, progress))
+    samples = _samples(model, settings, ring, threads, progress)
+    with libraries().limit(limits=threads):
+        samples["msd"] += _initial_msd(settings, ring)
+    data = observables.dataset(model, settings, samples)
     limit = _size_shows(model, settings, ring, data, threads)
     warnings = []
     if limit < settings.t_max:
@@ -67,6 +82,16 @@ def compute(
     )
 
 
+def _initial_msd(settings: ExactSettings, ring: exact.ring.Ring) -> float:
+    if not ring.beta:
+        return ring.initial_moments()[1]
+    if settings.method != "dense":
+        fitting = int(np.log(SMALL_DIMENSION + 0.5) / np.log(ring.site_dimension))
+        fitting -= fitting % 2 if ring.has_two_site_cell() else 0
+        ring = dataclasses.replace(ring, sites=min(ring.sites, max(fitting, 3 + ring.has_two_site_cell())))
+    return exact.thermal.initial_msd(ring)
+
+
 def _samples(
     model: Model,
     settings: ExactSettings,
@@ -74,6 +99,7 @@ def _samples(
     threads: int,
     progress: Progress | None = None,
 ) -> dict[str, Array]:
+    """The MSD starts from 0."""
     spacing, intervals, count = settings.spacing, settings.intervals, settings.samples
     if settings.method == "dense":
         with libraries().limit(limits=threads):
@@ -86,10 +112,15 @@ def _samples(
                 estimates.append(
                     exact.green_kubo.typical(ring, spacing, intervals, (settings.seed, sample), run, report)
                 )
-    correlation, gained = np.array(estimates).swapaxes(0, 1)
+    correlation, gained, statics = map(np.array, zip(*estimates, strict=True))
+    energy, susceptibility, purity = statics.mean(axis=0)
+    if not susceptibility > SMALLEST_SUSCEPTIBILITY * ring.initial_moments()[0]:
+        raise InputError(f"at beta = {settings.beta:g} the density is frozen; lower |beta|, or the field")
     found = {
         "current_correlation": correlation.mean(axis=0),
-        "msd": gained.mean(axis=0) + ring.initial_moments()[1],
+        "msd": gained.mean(axis=0),
+        "susceptibility": susceptibility / model.group,
+        **({} if model.is_circuit else {"energy": energy / model.group}),
     }
     if settings.method == "dense":
         return found
@@ -102,12 +133,12 @@ def _samples(
         return found | {
             f"{name}_error": each.std(axis=0, ddof=1) / count**0.5 for name, each in scatter.items()
         }
-    # One state's error in <A|B> is about ‖A‖ ‖B‖ / √dimension. At a filling, the
-    # dimension is 1 / Tr ρ². Here B is J, and A is J(t) or its integral.
-    noise = abs(correlation[0, 0]) * np.sum(ring.sample.ensemble(1) ** 2) ** (
-        ring.sites * model.spins_per_site
-    )
+    # One state's error in <A|B> is about ‖A‖ ‖B‖ / √dimension. The dimension is 1 / Tr ρ².
+    # Here B is J, and A is J(t) or its integral.
+    noise = abs(correlation[0, 0]) * purity
     diffusion = np.sqrt(noise * np.maximum.accumulate(np.abs(gained[0]))[1:])
+    if settings.beta:  # the susceptibility is measured too, as a variance
+        diffusion = np.hypot(diffusion, np.diff(gained[0]) / (2 * spacing) * np.sqrt(2 * purity))
     return found | {
         "current_correlation_error": np.full(intervals + 1, np.sqrt(noise * abs(correlation[0, 0]))),
         "diffusion_error": diffusion,

@@ -64,6 +64,7 @@ class Job:
 
     batch: Batch
     run: Settings  #: as it was asked for
+    model: Model  #: with the density that the run evolves
     settings: Settings  #: resolved
     cost: cost.Cost
     trajectory: str
@@ -76,6 +77,12 @@ class Job:
     def priority(self) -> float:
         """The first run gives an early result. Then the longest, so that the workers finish together."""
         return 1e30 if self.run == self.batch.runs[0] else self.cost.flops
+
+
+def prepared(model: Model, run: Settings) -> tuple[Model, Settings]:
+    """A run of a batch, as the engine and the store take it."""
+    subject = run.subject(model)
+    return subject, run.resolved(subject)
 
 
 class Sweep:
@@ -96,7 +103,7 @@ class Sweep:
             self.backend.close()
 
     def require_memory(self, model: Model, runs: Sequence[Settings]) -> None:
-        largest = max(cost.estimate(model, run.resolved(model), 1).memory for run in runs)
+        largest = max(cost.estimate(*prepared(model, run), 1).memory for run in runs)
         machine.require_memory(largest - cost.BASE_MEMORY, "lower chi", self.memory)
 
     def recall(self, model: Model, runs: Sequence[Settings], outcomes: Outcomes) -> bool:
@@ -104,13 +111,13 @@ class Sweep:
         for run in runs:
             if run in outcomes.finished:
                 continue
-            if (data := self.store.get(key(model, run.resolved(model)))) is not None:
+            if (data := self.store.get(key(*prepared(model, run)))) is not None:
                 outcomes.finished[run] = data
         return all(run in outcomes.finished for run in runs)
 
     def time_reached(self, model: Model, run: Settings) -> float:
         """By the checkpoint that the run would go on from."""
-        if content := self.store.get_checkpoint(trajectory(model, run.resolved(model))):
+        if content := self.store.get_checkpoint(trajectory(*prepared(model, run))):
             state = checkpoints.decode(io.BytesIO(content), Path("stored run")).state
             return (len(state.records["bond_dimension"]) - 1) * run.spacing
         return 0.0
@@ -138,10 +145,10 @@ class Sweep:
             model, outcomes = batch.model, batch.outcomes
             if self.recall(model, batch.runs, outcomes) or time.monotonic() >= batch.deadline:
                 continue
-            missing = {run: run.resolved(model) for run in batch.runs if run not in outcomes.finished}
+            missing = {run: prepared(model, run) for run in batch.runs if run not in outcomes.finished}
             return [
-                Job(batch, run, settings, cost.estimate(model, settings, 1), trajectory(model, settings))
-                for run, settings in missing.items()
+                Job(batch, run, *each, cost.estimate(*each, 1), trajectory(*each))
+                for run, each in missing.items()
             ]
         return []
 
@@ -196,7 +203,7 @@ class Sweep:
                 return
             self._running[job.trajectory] = job
             task = slices.Task(
-                job.batch.model,
+                job.model,
                 job.settings,
                 threads,
                 provenance.numerics_version(),
@@ -225,7 +232,7 @@ class Sweep:
             if value.data is not None:
                 outcomes.finished[job.run] = value.data
                 outcomes.computed += 1
-                self.store.put(key(job.batch.model, job.settings), value.data)
+                self.store.put(key(job.model, job.settings), value.data)
             self.store.put_checkpoint(job.trajectory, value.clock, value.checkpoint)
         except OSError as error:
             outcomes.unstored = error.strerror

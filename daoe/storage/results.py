@@ -17,6 +17,8 @@ from daoe.storage import atomic, netcdf, provenance
 FORMAT, FORMAT_VERSION = "daoe-result", 1
 #: The attributes that a result made from another one takes over.
 DESCRIPTION = "format", "format_version", "package_version", "numerics_version", "model", "settings"
+#: What an estimate knows of its state. A circuit has no energy, and files of format 1 may have none of these.
+THERMODYNAMICS = "energy", "susceptibility", "conductivity"
 #: kind -> variables that such a result always has
 KINDS = {
     "run": ("msd", "diffusion"),
@@ -42,13 +44,15 @@ def model_of(data: xr.Dataset) -> Model:
 
 def variables_of(model: Model) -> dict[str, Any]:
     """What a scan can vary."""
-    return {"filling": None} | model.parameters
+    return {"filling": None, "beta": None} | model.parameters
 
 
 def settings_of(data: xr.Dataset) -> dict:
     settings = json.loads(data.attrs["settings"])
     # A file that does not say is from before there was a choice.
-    settings = {"filling": 0.5, "dissipator": "spin"} | settings
+    settings = {"filling": 0.5, "beta": 0.0, "dissipator": "spin"} | settings
+    if settings["filling"] is None and not settings["beta"] and data.attrs.get("parameter") != "beta":
+        settings["filling"] = 0.5
     return settings | ({"gamma": np.inf} if settings.get("gamma") == "Infinity" else {})
 
 
@@ -115,7 +119,7 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
         table = table.assign(D=float(data.D), error=float(data.error), verdict=data.attrs["verdict"])
     elif data.attrs["kind"] == "scan":
         table = (
-            data[["D", "error", "verdict"]]
+            data[["D", "error", "verdict", *(name for name in THERMODYNAMICS if name in data)]]
             .to_dataframe()
             .reset_index(names=data.attrs["parameter"] + "_" * (data.attrs["parameter"] in data))
         )
@@ -126,8 +130,8 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
         for name, variable in data.data_vars.items():
             if variable.dims == ("interval",):
                 columns[str(name)] = np.r_[np.nan, variable.values]  # on the row at which the interval ends
-            elif variable.ndim == 1:
-                columns[str(name)] = variable.values
+            elif variable.ndim <= 1:
+                columns[str(name)] = np.broadcast_to(variable.values, data.time.shape)
             else:
                 columns |= {f"{name}_{k}": column for k, column in enumerate(variable.values.T)}
         table = xr.Dataset({name: ("row", column) for name, column in columns.items()}).to_dataframe()

@@ -42,7 +42,7 @@ class Fusion:
         return np.concatenate([before[first].repeat(count) for first, (_, _, count) in self.rows.items()])
 
     def product(self, left: Tensor, right: Tensor, states: int, dtype: Any, work: Work) -> Array:
-        """left · right over the ``states`` states of charge q. It lacks the columns that folding makes needless."""
+        """left · right over the ``states`` states of charge q, less the columns that folding spares."""
         width = (self.width + self.real_columns) // 2 if self.folded else self.width
         if not states:
             return np.zeros((self.height, width), dtype)

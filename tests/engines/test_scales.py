@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from daoe.estimation.plan import Plan
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import daoe
-from daoe.estimation.plan import Plan
 from daoe.models import Model, Term, floquet, ising, xxz
 
 HOP = "Sx[0] Sx[1] + Sy[0] Sy[1]"

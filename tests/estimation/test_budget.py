@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pytest
 import xarray as xr
+from daoe.estimation.plan import Plan
 
 import daoe
 from daoe.estimation import budget, refinement
 from daoe.estimation.estimate import Estimator
-from daoe.estimation.plan import Plan
 from daoe.models import Model, Term
 from daoe.storage import results
 

@@ -1,0 +1,32 @@
+"""What is left of a sequence that approaches its limit as a power law."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from daoe.tensors.basis import Array
+
+Numbers = Sequence[float] | Array
+
+
+def shown_power(x: Numbers, y: Numbers, slowest: float, fastest: float) -> float:
+    """The p for which c + x^(−p) has steps in the ratio of those of three values y, at rising x.
+
+    It is kept between the two bounds. Steps that differ in sign show no slow approach, and give the fastest.
+    """
+    first, second = np.diff(y)
+    if first * second <= 0:
+        return fastest
+    powers = np.geomspace(slowest, fastest, 400)
+    steps = np.diff((np.array(x) / x[0]) ** -powers[:, None])
+    return float(np.interp(-second / first, -steps[:, 1] / steps[:, 0], powers))
+
+
+def remainder(last_step: float, ratio: float, power: float) -> float:
+    """All further steps of c + x^(−power), after one in which x grew by the factor ``ratio``."""
+    return float(last_step / (ratio**power - 1))
+
+
+def continued(x: Numbers, y: Numbers, slowest: float, fastest: float) -> float:
+    """What the power that three values show adds to the last of them."""
+    return remainder(y[2] - y[1], x[2] / x[1], shown_power(x, y, slowest, fastest))

@@ -1,0 +1,226 @@
+"""The adaptive estimate: D is the limit of undamped runs at rising χ, each with two truncation weights.
+
+Truncation damps long strings too, and less so as χ grows. So these runs tend to the same D as γ → 0 does, at
+a fraction of the cost. A grid of damped runs stays at a small χ, as their cross-check.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from daoe.analysis import tail
+from daoe.analysis.late_time import late_time
+from daoe.engines.settings import Settings
+from daoe.estimation import cross_check
+from daoe.estimation.budget import CHI_STEP, Budget, Runs, chi_error, cutoff_error, state_error, step_error
+from daoe.estimation.conserved import Densities
+from daoe.estimation.grid import GAMMAS, Grid, mid_times
+from daoe.estimation.verdict import too_few
+from daoe.tensors.basis import Array
+
+FIRST_CHI = 44, 66, 99
+#: Below this χ, values can rest on a plateau that is far from the limit. Their steps count double.
+ERRATIC_BELOW = 64
+#: The further densities diffuse in runs of this χ. The tail needs their constants to 5% or so.
+COMPANION_CHI = 66
+#: So low that χ alone ends the tails.
+CUTOFF = 1e-7
+#: The strongly damped runs that measure the error of the step are flat after these periods.
+STEP_CHECK_PERIODS = 12
+LARGEST_CHI, MOST_PERIODS, WEAKEST_GAMMA = 65536, 500_000, 1e-5
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The mean D of each period, and the amplitude of its tail. That is None if it is not known."""
+
+    values: Array
+    amplitude: Array | None
+
+
+@dataclass(frozen=True)
+class SeriesPlan:
+    grid: Grid
+    densities: Densities
+    chi: tuple[int, ...]
+    t_max: float
+    companion_t_max: float
+
+    def run(self, chi: int, weight: float) -> Settings:
+        known, is_tilted = self.densities, self.densities.has_known_tail
+        return self.grid.settings(
+            chi=chi,
+            truncation_weight=weight,
+            t_max=self.t_max,
+            cutoff=CUTOFF,
+            taper=True,
+            densities=known.commuting + known.transverse if is_tilted or self.grid.request.beta else (),
+            tilted=is_tilted,
+        )
+
+    def _companions(self) -> list[Settings]:
+        """One for each further density."""
+        if not self.densities.has_known_tail:
+            return []
+        shared = {"chi": COMPANION_CHI, "t_max": self.companion_t_max, "cutoff": CUTOFF, "taper": True}
+        commuting = self.densities.commuting
+        return [
+            self.grid.settings(**shared, densities=commuting, evolved=k) for k in range(1, len(commuting))
+        ]
+
+    def _step_check(self) -> tuple[Settings, ...]:
+        """They stay as they are when the grid moves on, but widen once in case that truncation blurs them."""
+        grid = self.grid
+        t_max = min(grid.t_max, STEP_CHECK_PERIODS * grid.period)
+        return grid.step_check(GAMMAS[-1], min(self.chi[0], FIRST_CHI[-1]), t_max)
+
+    def runs(self) -> list[Settings]:
+        series = [self.run(chi, weight) for chi in self.chi for weight in self.grid.weights]
+        checks = *self.grid.runs(), *self._step_check(), *cross_check.undamped_runs(self.grid)
+        return list(dict.fromkeys([*series, *self._companions(), *checks]))
+
+    def _curves(self, runs: Runs) -> dict[int, dict[float, Curve]]:
+        """By χ and weight. All end where the first of them had to be damped to stay stable."""
+        found = {
+            (chi, weight): runs[run]
+            for chi in self.chi
+            for weight in self.grid.weights
+            if (run := self.run(chi, weight)) in runs
+        }
+        end = min((data.attrs.get("damped_from", self.t_max) for data in found.values()), default=0)
+        kept, other_rows = slice(round(end / self.grid.period)), self._other_rows(runs)
+        curves: dict[int, dict[float, Curve]] = {}
+        for (chi, weight), data in found.items():
+            amplitude = None
+            if other_rows is not None:
+                amplitude = tail.amplitudes(data, other_rows, self.grid.model.group)[kept]
+            curves.setdefault(chi, {})[weight] = Curve(data.diffusion.values[kept], amplitude)
+        return curves
+
+    def _other_rows(self, runs: Runs) -> Array | None:
+        """Of the Onsager matrix: their means over the last quarter of the companions' time."""
+        if not self.densities.has_known_tail or any(run not in runs for run in self._companions()):
+            return None
+        rows = [tail.onsager_row(runs[run], run.evolved) for run in self._companions()]
+        return np.array([row[len(row) * 3 // 4 :].mean(axis=0) for row in rows])
+
+    def _limit(self, curve: Curve) -> tail.Limit:
+        """With one conserved density, D(t) has no slow tail."""
+        time = (np.arange(len(curve.values)) + 0.5) * self.grid.period
+        if self.densities.has_tail and len(time) >= tail.FEWEST_PERIODS:
+            return tail.limit(time, curve.values, curve.amplitude)
+        late = late_time(curve.values)
+        # A run this short cannot show the tail, which may be as large as all that the curve has done.
+        tail_error = float(np.ptp(curve.values)) if self.densities.has_tail else 0.0
+        return tail.Limit(late.value, late.error, tail_error, np.nan, np.nan)
+
+    def analyse(self, runs: Runs) -> Budget | None:
+        """D is the limit of the widest runs' mean. Runs may be missing; without any, there is no value."""
+        if not (curves := self._curves(runs)):
+            return None
+        chis, widest = list(curves), curves[max(curves)]
+        limits = [self._limit(_mean(pair)) for pair in curves.values()]
+        best, by_weight = limits[-1], [self._limit(curve).value for curve in widest.values()]
+        truncation = (
+            chi_error(chis, [limit.value for limit in limits]) if len(chis) == len(self.chi) else None
+        )
+        if truncation and chis[0] < ERRATIC_BELOW:
+            truncation *= 2
+        widest_runs = [self.run(chis[-1], weight) for weight in widest]
+        check = self._cross_check(runs)
+        measured = {
+            "time": best.time_error,
+            "chi": truncation,
+            "weight": abs(by_weight[1] - by_weight[0]) if len(by_weight) == 2 else None,
+            "step": step_error(self._step_check(), runs, best.value),
+            "cutoff": max(cutoff_error(run, runs[run]) for run in widest_runs),
+            **({"tail": best.tail_error} if self.densities.has_tail else {}),
+            **(check.errors if check else {"extrapolation": None, "ell_star": None}),
+            **state_error(widest_runs[0], runs[widest_runs[0]]),
+        }
+        budget = Budget(best.value, measured, objections=too_few(gamma=self.grid.gamma))
+
+        budget.fast_transport = self.grid.fast_transport(self.grid.lines(runs))
+        if late_time(_mean(widest).values).growing:
+            others = [sign for sign in budget.fast_transport if not sign.startswith("D(t)")]
+            budget.fast_transport = [f"D(t) keeps growing up to t = {self.t_max:g}", *others]
+        if check and any(check.errors.values()):
+            budget.notes.append("the cross-check by DAOE fails, and its distance counts as an error")
+        if self.densities.has_tail and not self.densities.has_known_tail:
+            budget.notes.append(
+                "the theory of the tail does not cover this state, so the tail is only fitted"
+            )
+        if (end := len(_mean(widest).values) * self.grid.period) < self.t_max * (1 - 1e-9):
+            budget.notes.append(f"a run had to be damped from t = {end:g}, so later times are not used")
+            budget.from_truncation |= {"time", "tail"}
+        if best.is_shortened:
+            budget.from_truncation.add("tail")
+        return budget
+
+    def _cross_check(self, runs: Runs) -> cross_check.CrossCheck | None:
+        widest = [
+            runs[run] for weight in self.grid.weights if (run := self.run(self.chi[-1], weight)) in runs
+        ]
+        if not widest:
+            return None
+        return cross_check.compare(self.grid, runs, np.mean([data.diffusion for data in widest], axis=0))
+
+    def along(self, axis: str) -> Self | None:
+        """One step further along an axis, unless that is pinned or at its end."""
+        grid, request = self.grid, self.grid.request
+        if axis == "chi" and (wider := round(CHI_STEP * self.chi[-1])) <= LARGEST_CHI:
+            return replace(self, chi=(*self.chi[1:], wider))
+        if axis == "time" and not request.t_max and self.t_max <= MOST_PERIODS * grid.period:
+            return replace(self, t_max=2 * self.t_max)
+        if axis == "all times" and grid.can_lengthen:
+            longer = replace(grid, **grid.lengthened())
+            return replace(
+                self, grid=longer, t_max=max(self.t_max, longer.t_max), companion_t_max=longer.t_max
+            )
+        if axis == "step" and grid.step and not request.step:
+            steps = math.ceil(1.5 * round(grid.period / grid.step))
+            return replace(self, grid=replace(grid, step=grid.period / steps))
+        if axis == "grid":
+            chi = min(round(CHI_STEP * grid.chi[0]), self.chi[0])
+            finer = replace(grid, gamma=grid.weaker_gamma(), chi=(chi,))
+            return replace(self, grid=finer) if finer != grid and finer.gamma[0] > WEAKEST_GAMMA else None
+        return None
+
+    def record(self) -> dict[str, Any]:
+        return self.grid.record() | {"series_chi": self.chi, "series_t_max": self.t_max}
+
+    def dataset(self, runs: Runs) -> xr.Dataset:
+        """What is missing from the runs is NaN. docs/formats.md lists the variables."""
+        axes = {"series_chi": list(self.chi), "weight": list(self.grid.weights)}
+        time, curves = mid_times(self.t_max, self.grid.period), self._curves(runs)
+        values, tails = np.full((2, len(self.chi), 2, len(time)), np.nan)
+        last, limits = np.full((2, len(self.chi), 2), np.nan)
+        for chi, pair in curves.items():
+            for weight, curve in pair.items():
+                at, end = (self.chi.index(chi), self.grid.weights.index(weight)), len(curve.values)
+                values[*at, :end] = curve.values
+                if curve.amplitude is not None:
+                    tails[*at, :end] = curve.amplitude / np.sqrt(time[:end])
+                last[at], limits[at] = late_time(curve.values).last, self._limit(curve).value
+        undamped = runs.get(cross_check.undamped_runs(self.grid)[0])
+        variables = {
+            "series_diffusion": ((*axes, "series_interval"), values),
+            "series_last": (tuple(axes), last),
+            "series_limit": (tuple(axes), limits),
+            "undamped": np.nan if undamped is None else late_time(undamped.diffusion.values).value,
+        }
+        if self.densities.has_tail:
+            best = self._limit(_mean(curves[max(curves)]))
+            variables["series_tail"] = (*axes, "series_interval"), tails
+            variables |= {"tail_amplitude": best.computed, "fitted_amplitude": best.fitted}
+        data = self.grid.dataset(runs).merge(xr.Dataset(variables, axes | {"series_interval": time}))
+        return data.merge(check.dataset()) if (check := self._cross_check(runs)) else data
+
+
+def _mean(by_weight: dict[float, Curve]) -> Curve:
+    amplitudes = [curve.amplitude for curve in by_weight.values() if curve.amplitude is not None]
+    values = np.mean([curve.values for curve in by_weight.values()], axis=0)
+    return Curve(values, np.mean(amplitudes, axis=0) if amplitudes else None)

@@ -9,11 +9,11 @@ import daoe
 from daoe.api import stubs
 from daoe.cli.commands import app
 
-PHYSICS = "sites t_max ell_star gamma period sample_every weights threads filling dissipator"
+PHYSICS = "sites t_max ell_star gamma period sample_every weights threads filling dissipator beta"
 RUN = f"{PHYSICS} chi step order cutoff truncation truncation_weight blocks taper checkpoint checkpoint_every"
 EXACT = f"{PHYSICS} method samples seed ring"
 DIFFUSION = "effort protocol ell_star gamma chi t_max period step truncation_weight store workers scheduler"
-DIFFUSION += " tolerance time_limit filling dissipator store_size"
+DIFFUSION += " tolerance time_limit filling dissipator store_size beta"
 FILES = "set output plot overwrite json dry_run"
 
 

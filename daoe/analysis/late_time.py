@@ -40,7 +40,9 @@ def late_time(curve: Array) -> LateTime:
     size = max(len(curve) // 6, 1)
     size += size % 2 if size > 1 else 0  # an even block averages out the wobble of a brick wall
     means = curve[-3 * size :].reshape(3, size).mean(axis=1)
-    times = len(curve) - size * np.array([2.5, 1.5, 0.5])
+    # A power law has its mean before the middle of a block, near the geometric mean of the block's ends.
+    ends = np.maximum(len(curve) - size * np.arange(3, -1, -1), 0.25)
+    times = np.sqrt(ends[1:] * ends[:-1])
     last, (first, second) = float(means[2]), np.diff(means).tolist()
     if first * second <= 0:  # noise, an oscillation or a turning point
         return LateTime(last, 2 * (abs(first) + abs(second)), False, last)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.optimize
 
 from daoe.tensors.basis import Array
 
@@ -17,9 +18,14 @@ def shown_power(x: Numbers, y: Numbers, slowest: float, fastest: float) -> float
     first, second = np.diff(y)
     if first * second <= 0:
         return fastest
-    powers = np.geomspace(slowest, fastest, 400)
-    steps = np.diff((np.array(x) / x[0]) ** -powers[:, None])
-    return float(np.interp(-second / first, -steps[:, 1] / steps[:, 0], powers))
+
+    def excess(power: float) -> float:
+        steps = np.diff((np.array(x) / x[0]) ** -power)
+        return float(steps[1] / steps[0] - second / first)
+
+    if excess(slowest) <= 0:
+        return slowest
+    return fastest if excess(fastest) >= 0 else float(scipy.optimize.brentq(excess, slowest, fastest))
 
 
 def remainder(last_step: float, ratio: float, power: float) -> float:

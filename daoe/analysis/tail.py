@@ -1,5 +1,6 @@
 """The hydrodynamic tail D(t) − D = a/√t, and the limit of a curve that has one. See docs/estimator.md."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,21 +24,27 @@ def couplings(run: xr.Dataset) -> Array:
     return np.asarray((slopes.swapaxes(1, 2) - slopes) / np.sqrt(run.covariance.values[0, 0]))
 
 
-def onsager_row(run: xr.Dataset, index: int) -> Array:
+def _onsager_row(run: xr.Dataset, index: int) -> Array:
     """[interval, c]: the Onsager coefficients of the run's density, which is the one with this index."""
     row = _by_interval(run.onsager.values)
     row[:, index] = run.diffusion.values * run.covariance.values[index, index]
     return row
 
 
-def amplitudes(run: xr.Dataset, other_rows: Array, group: int) -> Array:
+def late_onsager_row(run: xr.Dataset, index: int) -> Array:
+    """The mean over the last quarter of the run."""
+    row = _onsager_row(run, index)
+    return np.asarray(row[len(row) * 3 // 4 :].mean(axis=0))
+
+
+def amplitudes(run: xr.Dataset, other_rows: Sequence[Array], group: int) -> Array:
     """a for each interval. ``other_rows`` are those of the Onsager matrix for the further densities.
 
     The densities that commute come first in the run. Two more are the components of the spin across its own.
     """
     count, covariance = len(other_rows) + 1, run.covariance.values
     found = np.zeros(len(run.interval))
-    own_rows, all_couplings = onsager_row(run, 0)[:, :count], _by_interval(couplings(run))
+    own_rows, all_couplings = _onsager_row(run, 0)[:, :count], _by_interval(couplings(run))
     for k, (row, coupling) in enumerate(zip(own_rows, all_couplings, strict=True)):
         # The modes are orthonormal, and diffuse independently.
         onsager = np.array([row, *other_rows])

@@ -1,5 +1,6 @@
 """``diffusion`` and ``scan``: commands that show results as they come, and keep them if they are stopped."""
 
+import logging
 import math
 import signal
 import sys
@@ -61,6 +62,8 @@ class _Stoppable:
             folder = Path(options.get("store") or store.default_folder()).expanduser()
             return Receipts(folder, store.digest(model.model_dump_json(), asked, options.get("vary")))
 
+        if options.get("scheduler"):  # Dask logs tracebacks of the losses that the result reports in one line
+            logging.disable(logging.ERROR)
         status = calculate(self, cost, request, options, label=label, endings=endings, receipts=receipts)
         return 128 + self.signal if self.signal else status
 

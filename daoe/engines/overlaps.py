@@ -17,6 +17,7 @@ import numpy as np
 import scipy.sparse.linalg
 
 from daoe.engines.equilibrium import Equilibrium
+from daoe.errors import RunError
 from daoe.models.local_sum import Matrix
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.blocks import Bond, Tensor
@@ -204,5 +205,5 @@ def _fixed_point(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, a
         operator, inflow, rtol=TOLERANCE, restart=MOST_ITERATIONS, maxiter=1
     )
     if np.linalg.norm(defect(solution) - inflow) > 100 * TOLERANCE * np.linalg.norm(inflow):
-        raise FloatingPointError("the overlap with the thermal state does not converge; it is too cold")
+        raise RunError("it is too cold: the overlap with the thermal state does not converge; lower |beta|")
     return with_gaps(solution) + waiting

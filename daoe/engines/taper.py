@@ -59,6 +59,8 @@ def longer_steps(model: Model, settings: Settings, relative_cut: float) -> tuple
     Their error vanishes with the cut, so it is a part of the truncation error, and falls with χ.
     """
     assert settings.step
+    if settings.beta:  # a thermal state is at rest under H alone, and a step's error costs several times more
+        return None
     choices = []
     for order, (share, largest_error, largest_angle) in LONG_STEPS.items():
         if error := min(share * relative_cut, largest_error):

@@ -73,13 +73,18 @@ def chi_error(chis: Sequence[float], values: Sequence[float]) -> float | None:
 
 
 def step_error(pair: Sequence[Settings], runs: Runs, value: float) -> float | None:
-    """From a run and its twin at half the step, which removes 15/16 of the error. A circuit has no pair."""
+    """From a damped run and its twin at half the step, which removes 15/16 of the error. A circuit has none.
+
+    Damping shortens the life of the current, and so the time for which a step can do harm.
+    """
     if any(run not in runs for run in pair):
         return None
     if not pair:
         return 0.0
     long, short = (late_time(runs[run].diffusion.values).last for run in pair)
-    return abs(value * (short / long - 1)) * 16 / 15 if long else 0.0
+    if not long:
+        return 0.0
+    return abs(value * (short / long - 1)) * 16 / 15 * max(abs(value / long), 1) ** 2
 
 
 def cutoff_error(run: Settings, data: xr.Dataset) -> float:

@@ -12,6 +12,7 @@ from daoe.engines.settings import Physics
 from daoe.models import chain, density, dynamics
 from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
+from daoe.models.definition import remembered
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
 from daoe.models.terms import Term
@@ -29,6 +30,7 @@ CELL = range(BULK, BULK + 2)
 Terms = tuple[Term, ...]
 
 
+@remembered
 def is_integrable(model: Model) -> bool:
     """Whether some conserved sum of local terms needs three sites. A generic chain has none beyond two."""
     if model.site_dimension > LARGEST_SITE[model.is_circuit]:

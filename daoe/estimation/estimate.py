@@ -29,7 +29,7 @@ INTEGRABLE = (
     "break that, so D does not converge; add a term that breaks integrability"
 )
 #: |β| times the spectral width of a bond. Beyond it, D has not been seen to converge in χ.
-COLDEST = 5.0
+COLDEST = 3.0
 
 
 class Estimator:

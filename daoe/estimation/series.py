@@ -30,6 +30,8 @@ COMPANION_CHI = 66
 CUTOFF = 1e-7
 #: The strongly damped runs that measure the error of the step are flat after these periods.
 STEP_CHECK_PERIODS = 12
+#: Truncation is blamed for a shortened tail only while the error from χ is at least this share of the tail's.
+STILL_TRUNCATED = 1 / 3
 LARGEST_CHI, MOST_PERIODS, WEAKEST_GAMMA = 65536, 500_000, 1e-5
 
 
@@ -100,12 +102,11 @@ class SeriesPlan:
             curves.setdefault(chi, {})[weight] = Curve(data.diffusion.values[kept], amplitude)
         return curves
 
-    def _other_rows(self, runs: Runs) -> Array | None:
-        """Of the Onsager matrix: their means over the last quarter of the companions' time."""
+    def _other_rows(self, runs: Runs) -> list[Array] | None:
+        """Those of the Onsager matrix that the companions give."""
         if not self.densities.has_known_tail or any(run not in runs for run in self._companions()):
             return None
-        rows = [tail.onsager_row(runs[run], run.evolved) for run in self._companions()]
-        return np.array([row[len(row) * 3 // 4 :].mean(axis=0) for row in rows])
+        return [tail.late_onsager_row(runs[run], run.evolved) for run in self._companions()]
 
     def _limit(self, curve: Curve) -> tail.Limit:
         """With one conserved density, D(t) has no slow tail."""
@@ -156,7 +157,7 @@ class SeriesPlan:
         if (end := len(_mean(widest).values) * self.grid.period) < self.t_max * (1 - 1e-9):
             budget.notes.append(f"a run had to be damped from t = {end:g}, so later times are not used")
             budget.from_truncation |= {"time", "tail"}
-        if best.is_shortened:
+        if best.is_shortened and (truncation or 0) > STILL_TRUNCATED * best.tail_error:
             budget.from_truncation.add("tail")
         return budget
 

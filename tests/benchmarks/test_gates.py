@@ -5,7 +5,6 @@ import pytest
 from benchmarks.gates import counted, timing
 from benchmarks.gates.cases import CASES
 from daoe.engines import evolution
-from daoe.tensors import splitting
 
 
 @pytest.mark.parametrize(("plant", "quantity"), [("slowdown", "flops"), ("inaccuracy", "diffusion_error")])
@@ -14,10 +13,7 @@ def test_the_counted_gate_fails_on_a_planted_fault(monkeypatch, plant, quantity)
     if plant == "slowdown":
         monkeypatch.setattr(evolution, "TROTTER_PASSES", 2)
     else:
-        monkeypatch.setitem(
-            splitting.SCHEMES, 4, (1 / 12, *[1 / 6] * 11, 1 / 12)
-        )  # the same work, second order
-        case = case | {"step": 0.5}
+        case = case | {"order": 2, "step": 1 / 6}  # the same work
     baseline = json.loads(counted.BASELINE.read_text())["cases"]["infinite"]
     assert any(text.startswith(quantity) for text in counted.regressions(counted.measure(case), baseline))
 

@@ -24,7 +24,10 @@ FINITE = SHARED | {"correlation", "sum_rule_error"}
     ("command", "keys"),
     [
         (f"{RUN} --weights 3", FINITE | {"entropy", "weights", "discarded_weight", "max_chi"}),
-        (f"{RUN} --sites inf --chi 8 --gamma inf", SHARED | {"discarded_weight", "max_chi"}),
+        (
+            f"{RUN} --sites inf --chi 8 --gamma inf",
+            SHARED | {"discarded_weight", "max_chi", "energy", "susceptibility"},
+        ),
         (f"{EXACT} --method dense --ell-star 2 --gamma 0.3", FINITE | {"entropy"}),
         (f"{EXACT} --method typicality", FINITE | {"msd_error", "correlation_error", "diffusion_error"}),
     ],
@@ -57,7 +60,14 @@ def test_diffusion_prints_draws_and_exits_with_3_unless_converged(cli):
     command = "diffusion xxz --set delta=0 --chi 4,6,8 --gamma 0.4,0.2,0.1 --ell-star 2 --t-max 24"
     outcome = cli(f"{command} -o estimate.nc")
     assert (outcome.status, outcome.out.splitlines()[-1]) == (3, "no diffusion constant, not-diffusive")
-    assert json.loads(cli(f"{command} --json").out).keys() == {"D", "error", "budget", "verdict", "warnings"}
+    assert json.loads(cli(f"{command} --json").out).keys() == {
+        "D",
+        "error",
+        "budget",
+        "verdict",
+        "warnings",
+        *results.THERMODYNAMICS,
+    }
     cli(command), cli(command), cli("export estimate.nc")
     assert {path.name for path in Path().glob("*.png")} == {
         "estimate.png",

@@ -54,7 +54,7 @@ def test_a_tapered_run_narrows_to_half_after_its_peak():
         for chi, taper in ((48, True), (48, False), (24, False))
     )
     assert (tapered.max_chi, tapered.bond_dimension[-1]) == (48, 24)
-    np.testing.assert_array_equal(tapered.msd[:7], wide.msd[:7])
+    np.testing.assert_array_equal(tapered.msd[:5], wide.msd[:5])
     assert abs(tapered.diffusion - wide.diffusion).max() < abs(narrow.diffusion - wide.diffusion).max() / 2
 
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from daoe.estimation.plan import Plan
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import daoe
+from daoe.estimation.grid import first_grid
+from daoe.estimation.request import Request
 from daoe.models import Model, Term, floquet, ising, xxz
 
 HOP = "Sx[0] Sx[1] + Sy[0] Sy[1]"
@@ -113,5 +114,5 @@ def test_mirroring_the_chain_mirrors_the_profile(values):
 
 
 def test_a_sweep_ignores_an_idle_field():
-    plain, strong = (Plan().resolved(spin_chain(field=field)) for field in (0, 500))
-    assert plain == strong
+    plain, strong = (first_grid(spin_chain(field=field), Request(), 44) for field in (0, 500))
+    assert plain.runs() == strong.runs()

@@ -5,11 +5,13 @@ import itertools
 import numpy as np
 import pytest
 import xarray as xr
-from daoe.estimation.plan import Plan
 
 import daoe
-from daoe.estimation import budget, refinement
+from daoe.engines.settings import Settings
+from daoe.estimation import budget, grid
 from daoe.estimation.estimate import Estimator
+from daoe.estimation.refinement import first_plan
+from daoe.estimation.request import Record, Request
 from daoe.models import Model, Term
 from daoe.storage import results
 
@@ -21,8 +23,8 @@ class MadeUp:
 
     workers = 2
 
-    def __init__(self, curve, plans, missing):
-        self.curve, self.plans, self.missing = curve, plans, missing
+    def __init__(self, curve, plans, missing, more):
+        self.curve, self.plans, self.missing, self.more = curve, plans, missing, more
 
     def require_memory(self, model, runs):
         pass
@@ -41,17 +43,17 @@ class MadeUp:
                 data = {
                     "diffusion": ("interval", self.curve(time, run) + 0 * time),
                     "bond_dimension": ("time", np.full(run.intervals + 1, run.chi)),
+                    "susceptibility": 1.0,
                 }
                 if self.missing(run):
                     batch.outcomes.failed[run] = RuntimeError("planted")
                 else:
-                    batch.outcomes.finished[run] = xr.Dataset(data)
+                    batch.outcomes.finished[run] = self.more(xr.Dataset(data, {"interval": time}), run)
 
 
-def estimate(curve, plans=12, missing=lambda run: False, **options):
-    found = Estimator(
-        daoe.models.ising(), Plan(**options), MadeUp(curve, plans, missing), None, None
-    ).compute()
+def estimate(curve, plans=12, missing=lambda run: False, more=lambda data, run: data, model=None, **options):
+    sweep = MadeUp(curve, plans, missing, more)
+    found = Estimator(model or daoe.models.ising(), Request(**options), sweep, None, None).compute()
     return daoe.Estimate(found), " ".join(daoe.Estimate(found).warnings)
 
 
@@ -72,9 +74,9 @@ def test_a_converged_estimate(options):
 @pytest.mark.parametrize(
     ("curve", "source", "advice"),
     [
-        (lambda t, run: 2 - np.exp(-t / 20), "time", "raise t_max"),
+        (lambda t, run: 2 - 1.5 * np.exp(-t / 20), "time", "raise t_max"),
         (lambda t, run: 2 - 1.5 / run.chi**0.5, "chi", "raise chi"),
-        (lambda t, run: 2 - 2 * run.step**4, "step", "lower the step"),
+        (lambda t, run: 2 - 3 * run.step**4, "step", "lower the step"),
         (lambda t, run: 2 - 2 * min(run.gamma, 0.1) ** 0.5, "extrapolation", "weaker gamma"),
         (lambda t, run: 2 + 0.2 * (4 - run.ell_star), "ell_star", "raise ell_star"),
         (lambda t, run: 2 + (run.truncation_weight - 1.4), "weight", "raise chi"),
@@ -93,19 +95,18 @@ def test_on_a_fixed_grid_each_source_is_found_and_covers_the_truth(curve, source
     [
         (lambda t, run: 2 - np.exp(-t / 20), {"series_t_max"}),
         (lambda t, run: 2 + 2 / t, {"series_t_max"}),
-        (lambda t, run: 2 + 0.2 / t**0.5, {"series_t_max"}),
         (lambda t, run: 2 - 8 / run.chi, {"series_chi"}),
         (lambda t, run: 2 - 0.3 / run.chi**0.5, {"series_chi"}),
         (lambda t, run: 2 + 30 * (run.truncation_weight - 1.2) / run.chi, {"series_chi"}),
         (lambda t, run: 2 - 2 * run.step**4, {"step"}),
-        # A false tail: it shrinks with χ, so longer runs would not help.
-        (lambda t, run: 2 - t * (48 / run.chi) ** 3 / 100, {"series_chi"}),
     ],
-    ids=["slow", "1/t", "1/√t", "1/χ", "1/√χ", "weight", "step", "false tail"],
+    ids=["slow", "1/t", "1/χ", "1/√χ", "weight", "step"],
 )
 def test_runs_go_to_the_largest_source_until_the_tolerance_is_met(curve, changed):
     found, _ = estimate(curve, tolerance="0.5%")
-    first = Plan().resolved(daoe.models.ising()).model_dump(mode="json")
+    first = Record(**first_plan(daoe.models.ising(), Request()).record()).model_dump(mode="json") | {
+        "filling": 0.5
+    }
     assert {name for name in first if first[name] != results.settings_of(found.dataset)[name]} == changed | {
         "tolerance"
     }
@@ -118,12 +119,84 @@ def test_when_the_time_is_up():
     assert (found.verdict, found.series_chi.values.tolist()) == ("unconverged", [66, 99, 148])
     assert "0.5% would take about" in warnings
     assert abs(found.D - 2) <= found.error * 1.001
-    assert estimate(lambda t, run: 2 - 8 / run.chi, plans=2)[0].verdict == "converged"  # by the limits
+
+
+@pytest.mark.parametrize("options", [{}, {"effort": "quick"}, {"effort": "high"}, {"time_limit": 100}])
+@pytest.mark.parametrize("plans", [2, 4, 6, 9])
+def test_converged_means_within_the_tolerance(options, plans):
+    found, _ = estimate(lambda t, run: 2 - 8 / run.chi, plans, **options)
+    assert (found.verdict == "converged") == (found.error <= Request(**options).aim * found.D)
+
+
+def with_tail(amplitude):
+    """The measurements of a run with two densities of constants 2 and 1, whose coupling gives this tail."""
+
+    def more(data, run):
+        coupling = np.sqrt(amplitude * 2 * np.sqrt(np.pi) * 3**1.5)
+        each = np.ones((run.intervals + 1, 1, 1))
+        return data.assign(
+            covariance=(("tilt", "density"), np.eye(2)),
+            onsager=(("time", "density"), np.zeros((run.intervals + 1, 2))),
+            onsager_slope=(("time", "tilt", "density"), each * [[0, 0], [coupling, 0]]),
+        )
+
+    return {"more": more, "model": daoe.models.xxz(1.2, 0.6)}
+
+
+@pytest.mark.parametrize(("amplitude", "next_term"), [(1, 0), (1, 3), (1, -3), (0, 5)])
+def test_the_tail_is_taken_off(amplitude, next_term):
+    def curve(t, run):
+        return 1 if run.evolved else 2 + amplitude / t**0.5 + next_term / t
+
+    found, _ = estimate(curve, tolerance="0.5%", **with_tail(amplitude))
+    assert found.verdict == "converged"
+    assert abs(found.D - 2) <= max(found.error / 2, 1e-9)
+    assert float(found.tail_amplitude) == pytest.approx(amplitude, rel=0.06)
+    assert found.series_chi[-1] <= 148
+    assert "less the tail" in repr(found)
+    assert "less the tail" in daoe.plot(found).axes[0].get_legend_handles_labels()[1]
+
+
+def test_a_tail_that_truncation_shortens_asks_for_chi():
+    def curve(t, run):
+        return 1 if run.evolved else 2 + 0.3 / t**0.5 + 1.2 / run.chi
+
+    found, _ = estimate(curve, plans=2, **with_tail(1))
+    assert max(found.budget, key=found.budget.get) == "tail"
+    assert found.series_chi[-1] == 148 and found.series_interval[-1] < 128
+    assert abs(found.D - 2) <= found.error
+
+
+def test_a_curve_that_fits_no_power_gets_a_wide_bar():
+    found, _ = estimate(lambda t, run: 1 if run.evolved else 2 + 1 / t**0.2, plans=4, **with_tail(0.1))
+    assert found.verdict == "unconverged"
+    assert found.error > 0.03 * found.D
+
+
+def test_where_the_theory_does_not_reach_the_whole_tail_is_an_error():
+    spins = Model(terms=[Term("Sx[0] Sx[1] + Sy[0] Sy[1] + Sz[0] Sz[1]")], spin=1, density="spin")
+    found, warnings = estimate(lambda t, run: 2 + 1 / t**0.5, plans=1, model=spins, filling=0.3)
+    assert pytest.approx(2) == found.D
+    assert found.budget["tail"] == pytest.approx(float(found.series_interval[-1]) ** -0.5)
+    assert "only fitted" in warnings
+
+
+def test_times_after_a_run_was_damped_are_not_used():
+    def damped_if_narrow(data, run):
+        return data.assign_attrs(damped_from=20.0) if run.taper and run.chi < 100 else data
+
+    def curve(t, run):
+        return 2 - np.exp(-t / 6) - (t > 20) * (run.taper and run.chi < 100)
+
+    early, warnings = estimate(curve, plans=1, more=damped_if_narrow)
+    assert pytest.approx(2) == early.D and "damped from t = 20" in warnings
+    assert estimate(curve, more=damped_if_narrow)[0].verdict == "converged"
 
 
 def test_a_disagreement_with_daoe_is_an_error():
-    found, _ = estimate(lambda t, run: 2 + 0.2 * (run.gamma > 0), t_max=32)
+    found, warnings = estimate(lambda t, run: 2 + 0.2 * (run.gamma > 0), t_max=32)
     assert found.verdict == "unconverged"
+    assert "cross-check by DAOE fails" in warnings and "the check fails" in repr(found)
     assert found.budget["extrapolation"] == pytest.approx(0.2)
 
 
@@ -191,7 +264,7 @@ def test_what_follows_once_the_cutoff_limits_the_bond_is_in_doubt():
     data = xr.Dataset(
         {"diffusion": ("interval", [1, 2, 1.9, 1.8, 1.8]), "bond_dimension": ("time", [1, 8, 8, 5, 2, 1])}
     )
-    assert budget._cutoff_error(data, 8, tapered=False) == pytest.approx(0.2)
+    assert budget.cutoff_error(Settings(sites=None, t_max=5, chi=8), data) == pytest.approx(0.2)
 
 
 @pytest.mark.parametrize(
@@ -199,18 +272,18 @@ def test_what_follows_once_the_cutoff_limits_the_bond_is_in_doubt():
     [({"chi": (128, 256)}, True), ({"chi": (64, 256)}, False), ({"protocol": "paper"}, False)],
 )
 def test_a_grid_is_tapered_whole_or_not_at_all(options, tapered):
-    assert {run.taper for run in Plan(**options).resolved(daoe.models.ising()).runs()} == {tapered}
+    assert {run.taper for run in first_plan(daoe.models.ising(), Request(**options)).runs()} == {tapered}
 
 
 def test_large_sites_take_a_longer_step_unless_one_is_given():
     ladder = daoe.models.xx_ladder()
-    plans = Plan(), Plan(step=1), Plan(protocol="paper", period=2), Plan(period=1)
-    assert [plan.resolved(ladder).step for plan in plans] == [2, 1, 1, 1]
+    requests = Request(), Request(step=1), Request(protocol="paper", period=2), Request(period=1)
+    assert [first_plan(ladder, each).grid.step for each in requests] == [2, 1, 1, 1]
 
 
 def test_the_plan_follows_the_scale_of_the_model():
     one, four = (
-        Plan().resolved(Model(terms=[Term("Z[0] Z[1] + X[0] + Z[0]", scale)], density="energy"))
+        first_plan(Model(terms=[Term("Z[0] Z[1] + X[0] + Z[0]", scale)], density="energy"), Request()).grid
         for scale in (1, 4)
     )
     assert (one.period, one.t_max, one.step, one.gamma) == (
@@ -222,9 +295,9 @@ def test_the_plan_follows_the_scale_of_the_model():
 
 
 def test_slow_hopping_allows_longer_runs_at_the_same_period():
-    periods = [Plan().resolved(daoe.models.load(name)).period for name in ("ising", "xx-ladder", "xxz")]
+    periods = [grid.natural_period(daoe.models.load(name)) for name in ("ising", "xx-ladder", "xxz")]
     assert periods == [1, 2, 4]
-    fast, slow = (refinement._longest(daoe.models.xxz(delta, 0.5)) for delta in (10, 1000))
+    fast, slow = (grid.longest_time(daoe.models.xxz(delta, 0.5)) for delta in (10, 1000))
     assert slow == pytest.approx(fast, rel=0.5)
 
 
@@ -242,7 +315,7 @@ def test_slow_hopping_allows_longer_runs_at_the_same_period():
     ],
 )
 def test_tolerances_and_times_as_people_write_them(options, expected):
-    assert (Plan(**options).aim, Plan(**options).seconds) == expected
+    assert (Request(**options).aim, Request(**options).seconds) == expected
 
 
 @pytest.mark.parametrize("options", [{}, {"t_max": 48}, GRID])

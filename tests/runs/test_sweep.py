@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info
 
 import daoe
 from daoe.engines.evolution import Evolution
-from daoe.estimation import forecast, refinement
+from daoe.estimation import forecast, refinement, series
 from daoe.models import Model, Term
 from daoe.runs import backends, slices
 from daoe.storage import checkpoints, provenance
@@ -109,7 +109,7 @@ def test_a_time_limit_shorter_than_a_slice_keeps_the_progress():
 def test_the_number_of_workers_changes_no_estimate(monkeypatch):
     options = {"tolerance": 1e-9, "t_max": 2, "step": 0.5, "ell_star": 3, "gamma": (0.1, 0.2)}
     monkeypatch.setattr(refinement, "WORTHWHILE", 0)
-    monkeypatch.setattr(refinement, "LARGEST_CHI", 150)
+    monkeypatch.setattr(series, "LARGEST_CHI", 150)
     alone = daoe.diffusion("ising", **options, workers=1, store="alone")
     many = daoe.diffusion("ising", **options, workers=3)
     assert many.dataset.equals(alone.dataset)

@@ -50,4 +50,6 @@ def test_folding_inverts_unfolding(sizes):
     np.testing.assert_allclose(folding.fold(half, columns), real)
     both = folding.unfold(half.real.T, rows).T + 1j * folding.unfold(half.imag.T, rows).T
     np.testing.assert_allclose(np.linalg.norm(both), np.linalg.norm(real))
-    np.testing.assert_allclose(folding.fold_matrix(both, rows, columns), real, atol=1e-14)
+    np.testing.assert_allclose(
+        folding.fold_matrix(both[:, : columns + column_pairs], rows, columns), real, atol=1e-14
+    )

@@ -1,4 +1,4 @@
-"""The models on which the error bar is tested. They were drawn after its rules were fixed."""
+"""The models on which the rules of the error bar were developed. They are no test of it."""
 
 import numpy as np
 

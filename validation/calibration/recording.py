@@ -1,0 +1,111 @@
+"""The runs of an estimate and the seconds that they took: recorded once, and replayed in no time."""
+
+import collections
+import gzip
+import heapq
+import itertools
+import json
+import math
+import time
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from daoe.analysis.observables import VARIABLES
+from daoe.runs import backends
+from daoe.runs.slices import Slice
+from daoe.runs.sweep import Sweep
+
+FOLDER = Path(__file__).with_name("curves")
+FORMAT_VERSION = 1
+#: What the estimator reads of a run.
+KEPT = (
+    *("diffusion", "bond_dimension", "energy", "susceptibility", "state_error"),
+    *("covariance", "onsager", "onsager_slope", "moment_slope"),
+)
+
+
+def label(run):
+    """It tells apart the runs of one estimate."""
+    names = "chi", "truncation_weight", "ell_star", "gamma", "t_max", "taper", "evolved"
+    return " ".join(f"{name}={getattr(run, name)}" for name in names) + f" step={run.step or 0:.6g}"
+
+
+def as_entry(data, seconds):
+    rounded = np.vectorize(lambda number: float(f"{number:.7g}"))
+    return {
+        "seconds": round(seconds, 2),
+        "period": float(data.time[1]),
+        "attributes": {name: data.attrs[name] for name in ("damped_from",) if name in data.attrs},
+        "variables": {name: rounded(data[name].values).tolist() for name in KEPT if name in data},
+    }
+
+
+def as_dataset(entry):
+    variables = {name: (VARIABLES[name][0], np.array(values)) for name, values in entry["variables"].items()}
+    interval = (np.arange(len(entry["variables"]["diffusion"])) + 0.5) * entry["period"]
+    return xr.Dataset(variables, {"interval": interval}, entry["attributes"])
+
+
+def write(name, content):
+    FOLDER.mkdir(exist_ok=True)
+    text = json.dumps({"format_version": FORMAT_VERSION} | content, separators=(",", ":"))
+    (FOLDER / f"{name}.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
+def read(name):
+    content = json.loads(gzip.decompress((FOLDER / f"{name}.json.gz").read_bytes()))
+    assert content["format_version"] == FORMAT_VERSION
+    return content
+
+
+class Recorder(backends.Processes):
+    """The usual workers. ``entries`` gets each run that they finish, with the seconds of its last stretch."""
+
+    def __init__(self, workers):
+        super().__init__(workers)
+        self.entries, self._seconds = {}, collections.Counter()
+
+    def _attempt(self, function, data):
+        name, started = label(function.args[0].settings), time.monotonic()
+        value = super()._attempt(function, data)
+        self._seconds[name] += time.monotonic() - started
+        if value and value.data is not None:
+            self.entries[name] = as_entry(value.data, self._seconds[name])
+        return value
+
+
+class Player(backends.Backend):
+    """Workers that take the recorded seconds on a clock of their own. A run that was not recorded fails."""
+
+    def __init__(self, places, entries_of):
+        super().__init__()
+        self.places, self.entries_of, self.clock = places, entries_of, 0.0
+        self._under_way, self._order = [], itertools.count()
+
+    def submit(self, name, function, data, priority=0):
+        task = function.args[0]
+        if entry := self.entries_of(task.model).get(label(task.settings)):
+            seconds, value = entry["seconds"], Slice(b"", 0, 1.0, as_dataset(entry), True)
+        else:
+            seconds, value = 0, LookupError("it was not recorded")
+        heapq.heappush(self._under_way, (self.clock + seconds, next(self._order), name, value))
+
+    def next_finished(self, timeout=None):
+        self.clock, _, name, value = heapq.heappop(self._under_way)
+        return name, value
+
+
+class _NoStore:
+    def get(self, *arguments):
+        return None
+
+    get_checkpoint = put = put_checkpoint = get
+
+
+def playing(workers, entries_of):
+    """The real sweep, on a ``Player``. ``entries_of`` gives the recorded runs of a model."""
+    sweep = Sweep(_NoStore(), workers)
+    sweep.backend, sweep.memory = Player(workers, entries_of), math.inf
+    return sweep

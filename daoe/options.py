@@ -105,7 +105,7 @@ class EngineOptions:
         Help("Use the model's symmetries, by block-sparse tensors. Default: where that is faster."),
     ] = None
     taper: Annotated[
-        bool, Help("On the infinite chain, let the bond dimension shrink to χ/2 as the operator decays.")
+        bool, Help("On the infinite chain, shrink to χ/2 and take longer steps as the operator decays.")
     ] = False
 
 

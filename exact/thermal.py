@@ -25,7 +25,7 @@ class Statics(NamedTuple):
 
     energy: float
     susceptibility: float  #: the variance of the total density
-    purity: float  #: Tr ρ² of the whole ring, which sets the noise of one random state
+    purity: float  #: Tr ρ² of the whole ring, which sets the noise of one random state; 0 if there is none
 
 
 def whole_basis(ring: Ring) -> tuple[Array, Statics]:
@@ -36,8 +36,7 @@ def whole_basis(ring: Ring) -> tuple[Array, Statics]:
     root = (vectors * np.exp(exponents - exponents.max())) @ vectors.conj().T
     states = as_parts(root.T)
     states *= _amplitudes(ring, states)
-    rho = as_complex(states).T @ as_complex(states).conj()
-    return states, _statics(ring, states, float(np.vdot(rho, rho).real), map)
+    return states, _statics(ring, states, 0.0, map)
 
 
 def from_random(ring: Ring, state: Array, run: Mapper) -> tuple[Array, Statics]:

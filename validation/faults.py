@@ -72,6 +72,18 @@ FAULTS = {
     "weak-term-ignored-by-the-symmetry-search": Fault(
         "daoe/models/dynamics.py", "floor = 1e-14 *", "floor = 1e-5 *", "blocks_equal and broken"
     ),
+    "hidden-damping-in-undamped-runs": Fault(
+        "daoe/engines/evolution.py",
+        "self.canonical_form if self.weight != 1 else None",
+        "rescaling(self.basis, 0.97) if self.weight != 1 else None",
+        "cross_check",
+    ),
+    "thermal-state-twice-as-cold": Fault(
+        "daoe/engines/gibbs.py", "-layer.duration / 2 *", "-layer.duration *", "heisenberg_energy"
+    ),
+    "tail-without-the-energy-current": Fault(
+        "daoe/analysis/tail.py", "slopes.swapaxes(1, 2) - slopes", "slopes.swapaxes(1, 2)", "coupling_equals"
+    ),
     "typicality-runs-too-slowly": Fault(
         "exact/chebyshev.py",
         "angle = radius * duration",

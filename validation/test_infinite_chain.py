@@ -96,9 +96,9 @@ class Published(NamedTuple):
 
 PUBLISHED = {
     "ising-best": Published(
-        *(1.446, 0.015, "arXiv:2310.06886, about 1%"),
+        *(1.446, 0.005, "arXiv:2310.06886, as MPSToolkit quotes it, with its last digit in doubt"),
         options={"model": "ising"},
-        quick={"ell_star": 4, "chi": (24, 36, 54), "gamma": (0.025, 0.05, 0.1), "t_max": 24},
+        quick={"tolerance": "1%"},
         full={"tolerance": "0.25%"},
     ),
     "ising-paper": Published(
@@ -111,7 +111,7 @@ PUBLISHED = {
         *(0.95, 0.03, "arXiv:1406.2799, and the paper's 0.96 to 0.98"),
         options={"model": "xx-ladder"},
         quick={"ell_star": 3, "chi": (32, 64, 96), "gamma": (0.05, 0.1, 0.2), "t_max": 24},
-        full={"tolerance": "1.5%", "time_limit": "13m"},
+        full={"tolerance": "0.7%", "time_limit": "10m"},
     ),
     "ladder-paper": Published(
         *(0.97, 0.01, "the paper's 0.96 to 0.98"),
@@ -126,7 +126,7 @@ PUBLISHED = {
 LADDER_FINDING = pytest.mark.xfail(
     strict=True,
     raises=pytest.fail.Exception,
-    reason="the ladder's D(t) passes through the published values, and goes on falling to 0.90",
+    reason="the ladder's D(t) passes through the published values, and goes on falling",
 )
 
 

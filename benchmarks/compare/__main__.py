@@ -5,13 +5,14 @@ import sys
 
 from benchmarks.compare import against_itself as itself
 from benchmarks.compare.against_quspin import typicality
-from benchmarks.compare.against_release import release
+from benchmarks.compare.against_release import release, thermal
 from benchmarks.compare.against_tenpy import tenpy_shipped, tenpy_tuned
+from benchmarks.compare.replayed_scan import cluster
 
 CASES = {
     case.__name__.replace("_", "-"): case
     for case in (
-        *(tenpy_tuned, tenpy_shipped, typicality, release, itself.ensembles),
+        *(tenpy_tuned, tenpy_shipped, typicality, release, thermal, cluster, itself.ensembles),
         *(itself.infinite, itself.blocks, itself.threads, itself.flops, itself.scaling, itself.memory),
     )
 }

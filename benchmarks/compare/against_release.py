@@ -1,4 +1,4 @@
-"""The infinite chain against the first release, by the same command in a process of its own."""
+"""The infinite chain against the last release and at finite temperature, by the same command in a process of its own."""
 
 import json
 import os
@@ -12,24 +12,41 @@ import numpy as np
 from benchmarks.compare.measure import report
 from benchmarks.gates.timing import ROOT, checkout
 
-RELEASE = "0ddc434"
-SHARED = "--sites inf --ell-star 4 --truncation-weight 1.3 --cutoff 1e-5 --threads 1 --json"
+RELEASE = "e30b4ac"
+SHARED = "--sites inf --truncation-weight 1.3 --taper --threads 1 --json"
 #: command -> the factor aimed at
 RUNS = {
-    "ising --gamma 0.0125 --chi 192 --t-max 20": 2,
-    "ising --gamma 0.0125 --chi 432 --t-max 20": 2,
-    "xx-ladder --gamma 0.003 --chi 576 --t-max 16 --period 2 --step 2": 4,
-    "xxz --set stagger=0.2 --gamma 0.006 --chi 96 --t-max 192 --period 4": 3,
+    "xxz --set delta=1.2 --set stagger=0.6 --chi 148 --t-max 512 --period 4": 4,
+    "xx-ladder --chi 333 --t-max 96 --period 2 --step 2": 2.5,
+    "hubbard --chi 333 --t-max 16 --period 0.5": 2,
+    "ising --chi 222 --t-max 64": 1.5,
+    "xxz --set delta=1.2 --set stagger=0.6 --chi 480 --t-max 128 --period 4": 2,
 }
+#: command -> β
+THERMAL_RUNS = {"ising --chi 128 --t-max 24": 0.2, "xx-ladder --chi 222 --t-max 32 --period 2 --step 2": 1}
 
 
 def _measured(tree: Path, run: str) -> tuple[float, float, dict]:
     """Processor seconds and peak megabytes of the whole process, and what it printed."""
-    command = [sys.executable, "-m", "daoe", "run", *f"{run} {SHARED}".split()]
+    command = [sys.executable, "-m", "daoe", "run", *f"{SHARED} {run}".split()]
     process = subprocess.Popen(command, cwd=tree, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
     printed = json.loads(process.stdout.read())
     usage = os.wait4(process.pid, 0)[2]
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3, printed
+
+
+def thermal() -> Iterator[bool]:
+    """A run at finite temperature against the same at β = 0. Without a taper, both take the same steps."""
+    for run, beta in THERMAL_RUNS.items():
+        (hot, hot_peak, _), (warm, warm_peak, _) = (
+            _measured(ROOT, f"{run} --beta {each} --no-taper") for each in (0, beta)
+        )
+        yield report(
+            f"{run}, time at β = {beta}", warm / hot, f"{warm:.1f} s against {hot:.1f} s", at_most=1.5
+        )
+        yield report(
+            "  memory", warm_peak / hot_peak, f"{warm_peak:.0f} MB against {hot_peak:.0f} MB", at_most=1.5
+        )
 
 
 def release() -> Iterator[bool]:

@@ -31,7 +31,7 @@ def measure(case: dict) -> dict[str, float]:
     found = json.loads(result.dataset.attrs["work"]) | {
         "discarded_weight": float(result.discarded_weight[-1])
     }
-    physics = {name: case[name] for name in ("model", "ell_star", "gamma")}
+    physics = {name: case.get(name, 0) for name in ("model", "ell_star", "gamma")}
     if case["sites"] == "inf":
         curves = [curve["diffusion"] for curve in LONG_CHAINS if physics.items() <= curve.items()]
         # Where no independent curve exists, the same run at twice the χ stands in for one.

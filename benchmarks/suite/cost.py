@@ -16,7 +16,9 @@ class _Run:
     def setup(self, *parameters: object) -> None:
         self.call = getattr(daoe, self.verb)
         self.arguments = self.options(*parameters) | {"threads": 1}
-        self.call(**self.arguments | {"sites": 3, "t_max": 4})  # imports and caches are not the subject
+        # Imports and caches are not the subject.
+        small = {"chi": 4} if self.arguments["sites"] == "inf" else {"sites": 3}
+        self.call(**self.arguments | small | {"t_max": 4})
 
     def options(self, *parameters: object) -> dict:
         raise NotImplementedError
@@ -73,6 +75,30 @@ class WeakDamping(_Run):
                 },
             }[model]
         )
+
+
+class LongRun(_Run):
+    """Undamped and tapered, as the runs that give an estimate its value."""
+
+    params = (("xxz", "xx-ladder", "hubbard", "ising"),)
+    param_names = ("model",)
+
+    def options(self, model: str) -> dict:
+        return {"model": model, "sites": "inf", "truncation_weight": 1.3, "taper": True} | {
+            "xxz": {"model": daoe.models.xxz(1.2, 0.6), "chi": 148, "t_max": 512, "period": 4},
+            "xx-ladder": {"chi": 333, "t_max": 96, "period": 2, "step": 2},
+            "hubbard": {"chi": 333, "t_max": 16, "period": 0.5},
+            "ising": {"chi": 222, "t_max": 64},
+        }[model]
+
+
+class Temperature(_Run):
+    params = ((0.0, 0.3), ("ising", "xx-ladder"))
+    param_names = ("beta", "model")
+
+    def options(self, beta: float, model: str) -> dict:
+        run = {"model": model, "sites": "inf", "truncation_weight": 1.3, "chi": 128, "t_max": 16}
+        return run | ({"beta": beta} if beta else {})
 
 
 class Ensembles(_Run):

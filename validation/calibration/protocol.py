@@ -25,6 +25,7 @@ WORKERS = 2
 WIDER, LONGER, REFERENCE_WEIGHT = 2, 2, 1.4
 #: Rounds with a larger relative error claim too little to be tested.
 LARGEST_ERROR = 0.1
+_ROUNDS = {}
 
 
 class Case(NamedTuple):
@@ -37,6 +38,7 @@ class Reference(NamedTuple):
     error: float
     chi: int
     t_max: float
+    limit: tail.Limit
 
 
 def record_estimate(name, case):
@@ -76,6 +78,12 @@ def replay(name, case, **changes):
     return list(rounds.values()), START_SECONDS + sweep.backend.clock
 
 
+def rounds(name, case):
+    if name not in _ROUNDS:
+        _ROUNDS[name] = replay(name, case)[0]
+    return _ROUNDS[name]
+
+
 def reference(name, case, last):
     """The limit of the reference run. Its error from χ continues the two widest χ of the ``last`` round."""
     content = recording.read(name)
@@ -92,17 +100,13 @@ def reference(name, case, last):
         amplitude = tail.amplitudes(data, [companions[k] for k in sorted(companions)], case.model.group)
 
     def limit(periods):
-        """With its error from the time."""
-        if "tail" not in last.budget:
-            late = late_time(curve[:periods])
-            return late.value, late.error
         kept = slice(min(periods, len(curve)))
-        found = tail.limit(data.interval.values[kept], curve[kept], amplitude[kept])
-        return found.value, math.hypot(found.time_error, found.tail_error)
+        if "tail" in last.budget:
+            return tail.limit(data.interval.values[kept], curve[kept], amplitude[kept])
+        late = late_time(curve[kept])
+        return tail.Limit(late.value, late.error, 0.0, math.nan, math.nan)
 
-    value, time_error = limit(len(curve))
-    chis = [*last.series_chi.values[-2:], content["reference"]["chi"]]
-    at_same_time = [*last.series_limit.mean("weight").values[-2:], limit(len(last.series_interval))[0]]
-    return Reference(
-        value, math.hypot(time_error, chi_error(chis, at_same_time)), chis[-1], len(curve) * period
-    )
+    found, chis = limit(len(curve)), [*last.series_chi.values[-2:], content["reference"]["chi"]]
+    at_same_time = [*last.series_limit.mean("weight").values[-2:], limit(len(last.series_interval)).value]
+    error = math.hypot(found.time_error, found.tail_error, chi_error(chis, at_same_time))
+    return Reference(found.value, error, chis[-1], len(curve) * period, found)

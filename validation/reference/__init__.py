@@ -3,6 +3,7 @@
 ``SMALL_CHAINS``: runs by full matrices, with no Trotter step and no truncation, good to 1e-10.
 ``LONG_CHAINS``: the mean D on each period of long or infinite chains, each with its source and tolerance.
 ``EXTENSIONS``: runs by full matrices at other fillings, with the Majorana dissipator, and on a ring.
+``THERMAL_RINGS``: rings at finite temperature, by full diagonalisation.
 ``HEISENBERG``: the MSD of the Heisenberg chain from published tDMRG, with its source and its licence.
 """
 
@@ -14,6 +15,7 @@ import daoe
 SMALL_CHAINS = json.loads(Path(__file__).with_name("small_chains.json").read_text())
 LONG_CHAINS = json.loads(Path(__file__).with_name("long_chains.json").read_text())
 EXTENSIONS = json.loads(Path(__file__).with_name("fillings_fermions_rings.json").read_text())
+THERMAL_RINGS = json.loads(Path(__file__).with_name("thermal_rings.json").read_text())
 HEISENBERG = json.loads(Path(__file__).with_name("heisenberg_tdmrg.json").read_text())
 
 

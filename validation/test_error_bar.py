@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.analysis.late_time import late_time
-from validation.calibration import MODELS
+from validation.calibration import protocol
+from validation.calibration.drawn import INFINITE_TEMPERATURE, THERMAL
 
-ADVICE = "read the estimate's budget, and compare the source that was too small with docs/diffusion.md"
+ADVICE = "read the estimate's budget, and compare the source that was too small with docs/estimator.md"
 
 BALLISTIC = {
     "xx": daoe.models.xxz(delta=0),
@@ -16,34 +16,40 @@ BALLISTIC = {
 }
 
 
-def check_run(estimate):
-    """Twice the χ and twice the time of the estimate's widest run."""
-    shared = {name: estimate.settings[name] for name in ("period", "step", "truncation_weight")}
-    size = {
-        "chi": 2 * int(estimate.series_chi[-1]),
-        "t_max": 2 * len(estimate.series_interval) * shared["period"],
-    }
-    return {"model": estimate.model, "sites": "inf", "taper": True} | shared | size
+def distances(cases):
+    """By model: D less the reference, in errors, for each round whose error is small enough to claim much."""
+    found = {}
+    for name, case in cases.items():
+        rounds = protocol.rounds(name, case)
+        reference = protocol.reference(name, case, rounds[-1]).value
+        tested = [each for each in rounds if each.error < protocol.LARGEST_ERROR * abs(each.D)]
+        found[name] = [(each.D - reference) / each.error for each in tested]
+    return found
 
 
-def distance(estimate, check):
-    """In units of the error. The check is taken at its final time, so that it shares no rule for the tail."""
-    return abs(late_time(check.diffusion.values).last - estimate.D) / estimate.error
+@pytest.mark.parametrize("cases", [INFINITE_TEMPERATURE, THERMAL], ids=["hot", "thermal"])
+def test_the_interval_covers_the_reference(claim, cases):
+    """Replayed over the calibration's runs, D ± error covers the reference, and is not far too wide."""
+    by_model = distances(cases)
+    sizes = np.abs(np.concatenate(list(by_model.values())))
+    claim.above("rounds that were tested", len(sizes), len(cases), "more than one for each model")
+    claim.above("share that is covered", np.mean(sizes <= 1), 0.9 - 1e-9, "the aim")
+    claim.above("median distance, in errors", np.median(sizes), 1 / 6, "or the bars would be padded")
+    axes = claim.axes("(D − reference) / error", "")
+    axes.axvspan(-1, 1, color="0.9")
+    for name, found in by_model.items():
+        axes.plot(found, [name] * len(found), "o")
 
 
-def test_the_interval_covers_a_larger_run(lab, claim):
-    """D ± error covers a run at twice the χ and twice the time, and is not much wider than it must be."""
-    models = MODELS if lab.full else {"ising-a": MODELS["ising-a"]}
-    options = lab.size({"tolerance": "50%", "t_max": 12}, {"tolerance": "2%"})
-    estimates = [lab.diffusion(model, **options) for model in models.values()]
-    distances = np.array(list(map(distance, estimates, lab.runs(*map(check_run, estimates)))))
-    claim.below("models that are not covered", np.sum(distances > 1), lab.size(1, 2), "at most one of twelve")
-    if lab.full:
-        claim.above("median distance, in errors", np.median(distances), 1 / 6, "or the bars would be padded")
-        converged = sum(estimate.verdict == "converged" for estimate in estimates)
-        claim.above("models that reach 2% in ten minutes", converged, 8, "three quarters of them")
-    axes = claim.axes("distance / error", "")
-    axes.barh(list(models), distances)
+def test_the_cross_check_holds(lab, claim):
+    """For the Ising chain, DAOE's limit γ → 0 equals an undamped run at the same χ and time."""
+    estimate = lab.diffusion("ising", tolerance="50%")
+    origin = "the undamped run; the errors of the extrapolation and of the truncation at this χ"
+    claim.equal("limits γ → 0", estimate.check_limit, estimate.check_undamped, estimate.check_allowed, origin)
+    claim.below(
+        "what that allows, over D", estimate.check_allowed.max() / estimate.D, 0.03, "so that it can fail"
+    )
+    claim.figure = daoe.plot(estimate)
 
 
 @pytest.mark.parametrize("name", BALLISTIC)

@@ -1,4 +1,4 @@
-"""At finite temperature, rings and the infinite chain equal independent values, closed forms and each other."""
+"""At finite temperature, rings and the infinite chain equal independent values and each other."""
 
 import numpy as np
 import pytest
@@ -78,7 +78,7 @@ def _free_modes(beta, filling, potential):
     ("beta", "filling", "potential"), [(1, None, 0), (-2, 0.3, 0), (1.5, None, 0.8), (0.7, 0.9, 5)]
 )
 def test_free_fermions_in_closed_form(lab, claim, beta, filling, potential):
-    """Free fermions have D(t) = t <v²>, with the weight f(1 − f) of each mode. A potential sets their state."""
+    """Free fermions have D(t) = t <v²>, with the weight f(1 − f) of each mode."""
     model = Model(terms=[Term("Cd[0] C[1] + h.c.", -0.5), Term("N[0]", potential)], density="charge")
     (run,) = lab.runs(INFINITE | {"model": model, "beta": beta, "filling": filling, "t_max": 6, "step": 0.5})
     energy, susceptibility, speed = _free_modes(beta, filling, potential)

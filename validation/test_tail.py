@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 import scipy.sparse
+from threadpoolctl import threadpool_limits
 
 from daoe.analysis import tail
 from daoe.estimation.refinement import first_plan
@@ -26,6 +27,7 @@ def _couplings(model, t_max, **options):
     return tail.couplings(single.compute(model, run))[1:, 0, 1]
 
 
+@threadpool_limits.wrap(1)
 def _on_a_ring(sites, times):
     """λ = <J_s A H> − <J_e A S> for one site, from matrices that are written out here."""
     x, y, z = np.array([[0, 1], [1, 0]]) / 2, np.array([[0, -1j], [1j, 0]]) / 2, np.diag([1, -1]) / 2
@@ -42,7 +44,7 @@ def _on_a_ring(sites, times):
     energies = [(j + 0.5, bond(j)) for j in range(sites)] + [(j, STAGGER * (-1) ** j * s) for j, s in spins]
 
     def scaled(density, share):
-        """Its total and its current i[H, Σ x q], for the susceptibility 1. H counts each of its pairs twice."""
+        """Its total and its current i[H, Σ x q], for the susceptibility 1. H has each pair twice."""
         current = sum(
             1j * share * ((b - a + sites / 2) % sites - sites / 2) * (h @ q - q @ h)
             for a, h in energies
@@ -91,7 +93,7 @@ def ratios():
 
 
 def test_the_prefactor_is_that_of_the_late_steps(claim, ratios):
-    """In the calibration's stored curves, the fitted amplitude nears the computed one as χ and the time grow."""
+    """In the calibration's curves, the fitted amplitude nears the computed one as χ and the time grow."""
     claim.above("models with a visible tail", len(ratios), 2, "so that a median means something")
     origin = "1; a factor of 1.5, so that a wrong factor of 2 would show"
     claim.equal("ln(median ratio), widest runs", np.log(np.median(ratios[:, 1])), 0, np.log(1.5), origin)

@@ -1,4 +1,4 @@
-"""The infinite chain against the last release and at finite temperature, by the same command in a process of its own."""
+"""The infinite chain against a release, and at finite temperature. Each command has its own process."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""A scan on a cluster, replayed from the recorded run times of the calibration. Nothing is computed or timed."""
+"""A scan on a cluster, replayed from the recorded run times of the calibration. Nothing is timed."""
 
 import math
 from collections.abc import Iterator

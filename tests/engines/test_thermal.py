@@ -8,7 +8,7 @@ import pytest
 import daoe
 from daoe.models import Model, Term, xxz
 
-RUN = {"sites": "inf", "t_max": 3, "chi": 48, "truncation_weight": 1.3}
+RUN = {"sites": "inf", "t_max": 3, "chi": 48, "truncation_weight": 1.3, "threads": 1}
 HOP = Term("Sx[0] Sx[1] + Sy[0] Sy[1] + 0.7 Sz[0] Sz[1]")
 SMALL = "--ell-star 3 --gamma 0.2 --chi 8 --t-max 3 --workers 1"
 
@@ -31,7 +31,7 @@ def chain(*terms, density="spin", **fields):
 )
 def test_the_infinite_chain_equals_a_ring(model, state):
     """The ring feels its size from the start, by the correlation of a site with its far side: below 1%."""
-    options = state | {"t_max": 0.5, "period": 0.25}
+    options = state | {"t_max": 0.5, "period": 0.25, "threads": 1}
     ring = daoe.exact(model, sites={2: 8, 3: 6, 4: 5}[model.site_dimension], ring=True, **options)
     infinite = daoe.run(model, **RUN | options)
     for name in ("energy", "susceptibility", "diffusion"):
@@ -59,12 +59,12 @@ def test_symmetries_and_checkpoints_change_nothing():
     np.testing.assert_allclose(daoe.run(xxz(1, 0.5), **run, blocks=False).msd, whole.msd, atol=1e-4)
     daoe.run(xxz(1, 0.5), **run | {"t_max": 1}, blocks=True, checkpoint="checkpoint")
     assert daoe.run(xxz(1, 0.5), **run, blocks=True, checkpoint="checkpoint").dataset.equals(whole.dataset)
-    with pytest.raises(daoe.InputError, match="beta = 0.5, not 0.4"):
+    with pytest.raises(daoe.InputError, match=r"beta = 0\.5, not 0\.4"):
         daoe.run(xxz(1, 0.5), **run | {"beta": 0.4}, blocks=True, checkpoint="checkpoint")
 
 
 def test_typicality_equals_dense_within_its_errors():
-    run = {"sites": 8, "ring": True, "beta": 0.4, "filling": 0.4, "t_max": 2}
+    run = {"sites": 8, "ring": True, "beta": 0.4, "filling": 0.4, "t_max": 2, "threads": 1}
     dense = daoe.exact(xxz(1, 0.5), **run)
     many, one = (daoe.exact(xxz(1, 0.5), **run, method="typicality", samples=n) for n in (30, 1))
     assert (abs(many.diffusion - dense.diffusion) < 4 * many.diffusion_error).all()
@@ -103,7 +103,7 @@ def test_a_scan_over_beta(cli):
 
 
 def test_the_spectrum_and_the_check_know_the_temperature():
-    daoe.exact("ising", sites=8, ring=True, beta=0.2, t_max=1.5, period=0.25).save("ring.nc")
+    daoe.exact("ising", sites=8, ring=True, beta=0.2, t_max=1.5, period=0.25, threads=1).save("ring.nc")
     assert "β = 0.2" in repr(daoe.spectrum("ring.nc"))
     daoe.load("ring.nc").save("ring.csv")
     assert daoe.check("ring.csv", "ising", beta=0.2, column="diffusion", chi=48, tolerance=0.02).agrees

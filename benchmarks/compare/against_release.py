@@ -13,7 +13,7 @@ from benchmarks.compare.measure import report
 from benchmarks.gates.timing import ROOT, checkout
 
 RELEASE = "e30b4ac"
-SHARED = "--sites inf --truncation-weight 1.3 --taper --threads 1 --json"
+SHARED = "--sites inf --truncation-weight 1.3 --threads 1 --json"
 #: command -> the factor aimed at
 RUNS = {
     "xxz --set delta=1.2 --set stagger=0.6 --chi 148 --t-max 512 --period 4": 4,
@@ -39,7 +39,7 @@ def thermal() -> Iterator[bool]:
     """A run at finite temperature against the same at β = 0. Without a taper, both take the same steps."""
     for run, beta in THERMAL_RUNS.items():
         (hot, hot_peak, _), (warm, warm_peak, _) = (
-            _measured(ROOT, f"{run} --beta {each} --no-taper") for each in (0, beta)
+            _measured(ROOT, f"{run} --beta {each}") for each in (0, beta)
         )
         yield report(
             f"{run}, time at β = {beta}", warm / hot, f"{warm:.1f} s against {hot:.1f} s", at_most=1.5
@@ -53,7 +53,7 @@ def release() -> Iterator[bool]:
     with checkout(RELEASE) as released:
         for run, target in RUNS.items():
             (old, old_peak, before), (new, new_peak, now) = (
-                _measured(tree, run) for tree in (released, ROOT)
+                _measured(tree, f"{run} --taper") for tree in (released, ROOT)
             )
             change = np.abs(np.divide(now["diffusion"], before["diffusion"]) - 1).max()
             discarded = now["discarded_weight"][-1] / before["discarded_weight"][-1] - 1

@@ -57,7 +57,7 @@ def run(
         truncation: sketch, or svd as a slow check in double precision.
         truncation_weight: Above 1, truncation favours short strings. Try 1.3.
         blocks: Use the model's symmetries, by block-sparse tensors. Default: where that is faster.
-        taper: On the infinite chain, let the bond dimension shrink to χ/2 as the operator decays.
+        taper: On the infinite chain, shrink to χ/2 and take longer steps as the operator decays.
         threads: The number of threads, which never changes the result. Default: one for each core.
         checkpoint: A file to save the run in, and to go on from if it exists.
         checkpoint_every: Seconds between two checkpoints.

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare wheel-check test-lowest docs stubs
+.PHONY: run test setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare ratios problems wheel-check test-lowest docs stubs
 
 run: .venv/.runtime
 	@mkdir -p results
@@ -48,6 +48,7 @@ validate-full: setup
 figures: setup
 	$(BIN)/python -m validation.figures docs/figures
 	$(BIN)/python docs/figures/how_it_works.py
+	$(BIN)/python -m benchmarks.compare --file benchmarks/compare/stored.json --show --plot docs/figures/compare.png
 
 faults: setup
 	$(BIN)/python -m validation.faults
@@ -70,9 +71,20 @@ asv: setup
 	$(BIN)/asv machine --yes
 	$(BIN)/asv $(ASV)
 
-CASES ?= tenpy-tuned tenpy-shipped
-compare: setup
-	$(BIN)/python -m benchmarks.compare $(CASES)
+# The peers have an environment of their own, since they need other versions than constraints.txt pins.
+.venv/peers/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv/peers
+	.venv/peers/bin/python -m pip install --quiet --editable ".[peers]"
+	@touch $@
+
+compare: .venv/peers/.installed
+	.venv/peers/bin/python -m benchmarks.compare $(ARGS)
+
+ratios: setup
+	$(BIN)/python -m benchmarks.ratios $(CASES)
+
+problems: setup
+	$(BIN)/python -m validation.problems $(NAMES)
 
 wheel-check: setup
 	bash .ci/wheel-check $(PYTHONS)

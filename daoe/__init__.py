@@ -11,13 +11,15 @@ from daoe.version import __version__
 
 if TYPE_CHECKING:
     from daoe import models
-    from daoe.api.results import Check, Estimate, Result, Scan, Spectrum, load, plot
+    from daoe.api.results import Check, Estimate, Problem, Result, Scan, Spectrum, load, plot
     from daoe.api.typed import check, diffusion, exact, run, scan, spectrum
+    from daoe.api.verbs import problems
 
 __all__ = [
     "Check",
     "Estimate",
     "InputError",
+    "Problem",
     "Result",
     "RunError",
     "Scan",
@@ -29,6 +31,7 @@ __all__ = [
     "load",
     "models",
     "plot",
+    "problems",
     "run",
     "scan",
     "spectrum",
@@ -40,7 +43,7 @@ def __getattr__(name: str) -> Any:
     if name == "models":
         return importlib.import_module("daoe.models")
     if name in __all__:
-        module = "verbs" if name in ("run", "exact", "diffusion", "check", "scan", "spectrum") else "results"
+        module = "results" if name[0].isupper() or name in ("load", "plot") else "verbs"
         return getattr(importlib.import_module(f"daoe.api.{module}"), name)
     raise AttributeError(f"module 'daoe' has no attribute {name!r}")
 

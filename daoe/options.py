@@ -137,7 +137,10 @@ class CheckOptions(DampingOptions):
         Interval(ge=2, le=MAX_SITES),
         Help("The length of the chain. Default: infinite.", "N|inf", int | float | str | None),
     ] = None
-    chi: Annotated[BondDimension, Help("The largest bond dimension of daoe's own runs.")] = 96
+    chi: Annotated[
+        BondDimension,
+        Help("The largest bond dimension of daoe's own runs. If given, no stored reference is used."),
+    ] = 96
     tolerance: Annotated[
         float, Interval(gt=0, lt=1), Help("The relative error that the curve may have.", "SHARE", float | str)
     ] = 0.005

@@ -13,7 +13,7 @@ LAYERS = [
     {"engines"},
     {"analysis"},
     {"storage"},
-    {"runs"},
+    {"runs", "references"},
     {"estimation"},
     {"checking", "plots"},
     {"api"},

@@ -1,1 +1,1 @@
-"""Ratios of times, each measured within one process. Run as `python -m benchmarks.compare`."""
+"""Error against time, for every method on every problem. See docs/comparison.md."""

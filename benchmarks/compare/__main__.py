@@ -1,26 +1,58 @@
-"""Run the named comparisons, or all of them. The exit status is 1 if a target is missed."""
+"""Run methods on the named problems, and show their error against their time. It goes on where it stopped."""
 
 import argparse
+import math
 import sys
+from pathlib import Path
 
-from benchmarks.compare import against_itself as itself
-from benchmarks.compare.against_quspin import typicality
-from benchmarks.compare.against_release import release, thermal
-from benchmarks.compare.against_tenpy import tenpy_shipped, tenpy_tuned
-from benchmarks.compare.replayed_scan import cluster
-
-CASES = {
-    case.__name__.replace("_", "-"): case
-    for case in (
-        *(tenpy_tuned, tenpy_shipped, typicality, release, thermal, cluster, itself.ensembles),
-        *(itself.infinite, itself.blocks, itself.threads, itself.flops, itself.scaling, itself.memory),
-    )
-}
+import daoe
+from benchmarks.compare import entries, measuring, methods, views
+from benchmarks.compare.record import Record
+from daoe import plots
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.compare", description=__doc__)
-parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-names = parser.parse_args().cases or list(CASES)
-if unknown := set(names) - CASES.keys():
-    parser.error(f"unknown case {unknown.pop()!r}; choose from {', '.join(CASES)}")
-met = [outcome for name in names for outcome in CASES[name]()]
-sys.exit(0 if all(met) else 1)
+parser.add_argument("--problems", nargs="+", default=["ising", "xx-ladder", "heisenberg"], metavar="NAME")
+parser.add_argument(
+    "--methods", nargs="+", metavar="NAME|FILE", help=f"default: {', '.join(methods.BUILT_IN)}"
+)
+parser.add_argument("--cap", type=float, default=120, metavar="SECONDS", help="for each point; default: 120")
+parser.add_argument(
+    "--add", nargs="+", type=Path, default=[], metavar="FILE", help="entries from other programs"
+)
+parser.add_argument("--show", action="store_true", help="measure nothing")
+parser.add_argument("--file", type=Path, default=Path("results/compare.json"), help="default: %(default)s")
+parser.add_argument("--plot", type=Path, metavar="FILE", help="default: a PNG beside the file")
+
+
+def main(asked: argparse.Namespace) -> int:
+    if not 0 < asked.cap < math.inf:
+        raise daoe.InputError(f"--cap must be a positive number of seconds, not {asked.cap:g}")
+    record, problems = Record(asked.file), [daoe.problems(name) for name in asked.problems]
+    sources = asked.methods or ([] if asked.add else methods.BUILT_IN)
+    chosen = [] if asked.show else [methods.load(source) for source in sources]
+    if asked.plot:
+        plots.check_path(asked.plot, overwrite=True)
+    for path in asked.add:
+        entries.add(record, path)
+    status = 0
+    for problem in problems:
+        for method in chosen:
+            try:
+                measuring.turn_the_knob(record, method, problem, asked.cap)
+            except daoe.RunError as error:  # the other methods still get their turn
+                print(f"error: {error}", file=sys.stderr)
+                status = 1
+    if not record.points:
+        raise daoe.InputError(f"{str(asked.file)!r} holds no point; run a method, or give another --file")
+    picture = asked.plot or asked.file.with_suffix(".png")
+    plots.save(views.diagrams(record), picture, overwrite=True)
+    print(f"{views.table(record)}\n\nwrote {picture}")
+    return status
+
+
+try:
+    sys.exit(main(parser.parse_args()))
+except daoe.InputError as error:
+    parser.exit(2, f"error: {error}\n")
+except KeyboardInterrupt:
+    parser.exit(130, "stopped; repeat the command to go on\n")

@@ -14,6 +14,7 @@ from daoe.errors import InputError
 from daoe.estimation.request import REFINED
 from daoe.models.model import Model
 from daoe.options import PathLike
+from daoe.references import catalogue, spelling
 from daoe.storage import atomic, results
 from daoe.text import for_terminal
 
@@ -190,6 +191,11 @@ class Check(_Stored):
         return self.to_dict()["departs_at"]
 
     @property
+    def holds_until(self) -> float | None:
+        """The last time before the curves part, or before daoe's own error is too large to tell."""
+        return self.to_dict()["holds_until"]
+
+    @property
     def hints(self) -> list[str]:
         """The slips that would explain the difference."""
         return self.to_dict()["hints"]
@@ -199,7 +205,60 @@ class Check(_Stored):
         outcome = json.loads(self.dataset.attrs["verdict"])
         found = {name: outcome[name] for name in ("agrees", "departs_at")}
         found["hints"] = list(map(for_terminal, outcome["hints"]))
-        return found | {"columns": outcome.get("columns"), "warnings": self.warnings}
+        found |= {name: outcome.get(name) for name in ("columns", "holds_until", "reference")}
+        return found | {"warnings": self.warnings}
+
+
+class Problem(_Stored):
+    """A frozen reference: ``msd`` ± ``msd_error`` over ``time``, and ``diffusion`` ± ``diffusion_error``."""
+
+    @property
+    def name(self) -> str:
+        """As ``daoe.problems`` takes it."""
+        return str(self.dataset.attrs["name"])
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments that set the state, beside ``model``: none, ``filling`` or ``beta``."""
+        return catalogue.options_of(self.dataset)
+
+    @property
+    def exact_until(self) -> float:
+        """The time up to which an exact ring confirms the curve."""
+        return float(self.dataset.attrs["exact_until"])
+
+    @property
+    def D(self) -> float | None:
+        """The diffusion constant. None if the problem has none."""
+        return float(self.dataset.D) if "D" in self.dataset else None
+
+    @property
+    def error(self) -> float | None:
+        """Its absolute error."""
+        return float(self.dataset.error) if "error" in self.dataset else None
+
+    @property
+    def sources(self) -> list[dict[str, Any]]:
+        """What made each of our numbers, and the published values."""
+        return json.loads(self.dataset.attrs["sources"])
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write NetCDF; or a table if the name ends in .csv, and the model's file if it ends in .toml."""
+        if Path(path).suffix.lower() != ".toml":
+            super().save(path, overwrite=overwrite)
+            return
+        with atomic.writing(atomic.check_writable(path, overwrite), overwrite) as file:
+            file.write(spelling.model_file(self.model).encode())
+
+    def to_dict(self, curve: bool = True) -> dict[str, Any]:
+        """What ``--json`` prints: with the ``curve`` for one problem, and without it in the list."""
+        found = {"name": self.name, "model": spelling.fields(self.model), "options": self.options}
+        found["arguments"] = spelling.arguments(self.dataset)
+        found |= {name: getattr(self, name) for name in ("exact_until", "D", "error")}
+        if curve:
+            found |= {name: self[name].values.tolist() for name in ("time", *results.KINDS["problem"])}
+            found |= {"sources": self.sources, "warnings": self.warnings}
+        return found
 
 
 _TYPES = {
@@ -209,6 +268,7 @@ _TYPES = {
     "scan": Scan,
     "spectrum": Spectrum,
     "check": Check,
+    "problem": Problem,
 }
 
 
@@ -219,7 +279,7 @@ def load(path: PathLike) -> Any:
 
 
 def plot(
-    result: Result | Estimate | Scan | Spectrum | Check | PathLike,
+    result: Result | Estimate | Scan | Spectrum | Check | Problem | PathLike,
     output: PathLike | None = None,
     *,
     overwrite: bool = False,

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from daoe.analysis.late_time import late_time
+from daoe.references import spelling
 from daoe.storage import results
 from daoe.text import for_terminal, printable
 
@@ -32,6 +33,8 @@ def title(data: xr.Dataset) -> str:
     subject = f"{model}{_ensemble(settings, scanned)}"
     if data.attrs["kind"] in ("diffusion", "scan"):
         return printable(f"{subject}: {f'D against {scanned}' if scanned else headline(data)}")
+    if data.attrs["kind"] == "problem":
+        return printable(f"problem {data.attrs['name']}: {subject}")
     parts = [f"{'ring of' if settings.get('ring') else 'L ='} {settings['sites'] or '∞'}"]
     if settings["gamma"]:
         parts += [
@@ -39,7 +42,10 @@ def title(data: xr.Dataset) -> str:
             f"γ = {settings['gamma']:g}",
             f"Δt = {settings['period']:g}",
         ]
-    parts.append(f"χ = {settings['chi']}" if "chi" in settings else f"exact ({settings['method']})")
+    if reference := json.loads(data.attrs.get("verdict", "{}")).get("reference"):
+        parts.append(f"stored reference {reference!r}")
+    else:
+        parts.append(f"χ = {settings['chi']}" if "chi" in settings else f"exact ({settings['method']})")
     return printable(f"{subject}: {', '.join(parts)}")
 
 
@@ -61,9 +67,14 @@ def _thermodynamics(data: xr.Dataset) -> list[str]:
 
 
 def summary(data: xr.Dataset) -> str:
-    lines = {"diffusion": _estimate, "scan": _scan, "spectrum": _spectrum, "check": _check}.get(
-        data.attrs["kind"], _run
-    )(data)
+    kinds = {
+        "diffusion": _estimate,
+        "scan": _scan,
+        "spectrum": _spectrum,
+        "check": _check,
+        "problem": _problem,
+    }
+    lines = kinds.get(data.attrs["kind"], _run)(data)
     return "\n".join(map(printable, lines))
 
 
@@ -249,6 +260,11 @@ def _check(data: xr.Dataset) -> list[str]:
         last = f"the curves part at t = {outcome['departs_at']:g}"
     else:
         last = "the curves agree" if outcome["agrees"] else "daoe's own error is too large to tell"
+    holds = (
+        []
+        if outcome.get("holds_until") is None
+        else [f"the curve holds up to t = {outcome['holds_until']:g}"]
+    )
     used = outcome.get("columns")
     return [
         title(data),
@@ -256,6 +272,49 @@ def _check(data: xr.Dataset) -> list[str]:
         "",
         *_table(["t", f"{name} in the file", "daoe", "±"], rows),
         "",
+        *holds,
         last,
         *(f"hint: {hint}" for hint in outcome["hints"]),
     ]
+
+
+def _source(source: dict) -> str:
+    if "method" in source:
+        settings = ", ".join(f"{name} = {value}" for name, value in source["settings"].items())
+        return f"{source['of']}: {source['method']} ({settings}), at commit {source['commit']}"
+    quoted = ", quoted second-hand" if source["second_hand"] else ""
+    return f"published {source['of']}: {source['value']} ({source['source']}{quoted})"
+
+
+def _problem(data: xr.Dataset) -> list[str]:
+    columns = data.time[1:], data.msd[1:], data.msd_error[1:], data.diffusion, data.diffusion_error
+    styles = "g", "#.6g", ".1e", "#.5g", ".1e"
+    rows = [
+        [format(column.values[k], style) for column, style in zip(columns, styles, strict=True)]
+        for k in _some_rows(len(data.interval), 11)
+    ]
+    return [
+        title(data),
+        f"as arguments: {spelling.arguments(data)}",
+        "",
+        *_table(["t", "MSD", "±", "D(t)", "±"], rows),
+        "",
+        *map(_source, json.loads(data.attrs["sources"])),
+        "",
+        f"a ring confirms the curve up to t = {data.attrs['exact_until']:g}",
+        value(data) if "D" in data else "no diffusion constant",
+    ]
+
+
+def problem_list(problems: list[xr.Dataset]) -> str:
+    rows = [
+        [
+            data.attrs["name"],
+            spelling.arguments(data),
+            f"{float(data.time[-1]):g}",
+            f"{data.attrs['exact_until']:g}",
+            value(data).removeprefix("D = ") if "D" in data else "none",
+        ]
+        for data in problems
+    ]
+    return "\n".join(_table(["name", "model and options", "up to t", "exact until", "D"], rows))

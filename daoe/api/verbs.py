@@ -5,12 +5,12 @@ import math
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 from pydantic import field_validator
 
 from daoe.analysis import spectrum as spectra
-from daoe.api.results import Check, Estimate, Result, Scan, Spectrum, load
+from daoe.api.results import Check, Estimate, Problem, Result, Scan, Spectrum, load
 from daoe.api.signatures import takes
 from daoe.checking.comparison import CheckSettings, Comparison
 from daoe.engines.settings import Settings
@@ -32,6 +32,7 @@ from daoe.options import (
     ThreadOptions,
 )
 from daoe.quantities import read_bytes
+from daoe.references import catalogue
 from daoe.runs import backends, cost, reference, ring, single
 from daoe.runs.single import Progress
 from daoe.runs.sweep import Sweep
@@ -197,6 +198,17 @@ def check_cost(file: PathLike, model: Model, **options: Any) -> cost.Cost:
 def _comparison(file: PathLike, model: Model, options: dict[str, Any]) -> Comparison:
     settings, use = CheckSettings.from_options(options), Resources.from_options(options)
     return Comparison(Path(file).expanduser(), model, settings, use.thread_count)
+
+
+@overload
+def problems() -> list[Problem]: ...
+@overload
+def problems(name: str) -> Problem: ...
+def problems(name: str | None = None) -> Problem | list[Problem]:
+    """The named problem with its frozen reference, or without a name all of them."""
+    if name is None:
+        return [Problem(catalogue.read(each)) for each in catalogue.names()]
+    return Problem(catalogue.read(name))
 
 
 def spectrum(result: Result | PathLike) -> Spectrum:

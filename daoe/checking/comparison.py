@@ -19,6 +19,7 @@ from daoe.models import chain
 from daoe.models.model import Model
 from daoe.options import CheckOptions
 from daoe.quantities import read_share
+from daoe.references import catalogue
 from daoe.runs import cost, single
 from daoe.schema import Schema
 from daoe.storage import results
@@ -56,6 +57,12 @@ class Comparison:
         ]
         if widest.step:
             self.runs.append(self.runs[0].model_copy(update={"step": widest.step / 2}))
+        self.reference = None if "chi" in given else catalogue.matching(model, widest)
+        #: At which of the file's times the stored reference is used.
+        self.stored = np.zeros(len(time), bool)
+        if self.reference is not None:
+            reach = time if self.curve.quantity == "msd" else np.r_[time[1:], end]
+            self.stored = reach <= float(self.reference.time[-1]) * (1 + 1e-9)
 
     def _doubts_of_groups(self) -> list[str]:
         if self.curve.profile is None or self.model.group == 1:
@@ -68,9 +75,11 @@ class Comparison:
         return [f"its profile may be by groups; {advice}, or confirm it with --quantity correlation"]
 
     def costs(self) -> list[cost.Cost]:
+        if self.stored.all():
+            return [cost.Cost(cost.BASE_MEMORY, 0, 1)]
         return [cost.estimate(self.model, run.resolved(self.model), self.threads) for run in self.runs]
 
-    def compute(self, progress: single.Progress | None) -> xr.Dataset:
+    def _own_runs(self, progress: single.Progress | None) -> list[xr.Dataset]:
         shares = np.cumsum([0, *(each.flops for each in self.costs())])
         shares /= shares[-1]
         data = []
@@ -81,9 +90,18 @@ class Comparison:
                 else None
             )
             data.append(single.compute(self.model, run, self.threads, report))
+        return data
+
+    def compute(self, progress: single.Progress | None) -> xr.Dataset:
         time, theirs = self.curve.time, self.curve.values
-        reading, warnings = self._reading(data[2])
-        ours, error = self._with_error(data, reading)
+        data = [] if self.stored.all() else self._own_runs(progress)
+        best = data[2] if data else self.reference
+        assert best is not None
+        reading, warnings = self._reading(best)
+        ours, error = self._with_error(data, reading) if data else np.zeros((2, len(time)))
+        if self.reference is not None:
+            ours, error = np.where(self.stored, self._frozen(self.reference, reading), (ours, error))
+        scale = self._scale(ours)
         scale = self._scale(ours)
 
         departed = np.abs(theirs - ours) > error + self.asked.tolerance * scale
@@ -99,8 +117,10 @@ class Comparison:
                 f"from t = {time[undecided.argmax()]:g} on, daoe's own error is above "
                 f"{100 * UNDECIDED * self.asked.tolerance:g}%, too large to tell; raise chi"
             )
-        warnings += [text for text in json.loads(data[2].attrs["warnings"]) if "truncation" not in text]
-        hints = [] if departs_at is None else list(self._hints(data[2], reading, ours, departs_at))
+        if data:
+            warnings += [text for text in json.loads(best.attrs["warnings"]) if "truncation" not in text]
+        holding = time[~np.maximum.accumulate(departed | undecided)]
+        hints = [] if departs_at is None else list(self._hints(best, reading, ours, departs_at))
         agrees = False if departs_at is not None else None if undecided.mean() >= 0.5 else True
         found = xr.Dataset(
             {"theirs": ("time", theirs), "ours": ("time", ours), "ours_error": ("time", error)},
@@ -111,8 +131,10 @@ class Comparison:
             "departs_at": departs_at,
             "hints": hints,
             "quantity": reading[0],
+            "columns": self.curve.columns,
+            "holds_until": float(holding[-1]) if holding.any() else None,
+            "reference": self.reference.attrs["name"] if self.reference is not None else None,
         }
-        outcome["columns"] = self.curve.columns
         return results.labelled(
             found.assign_attrs(verdict=json.dumps(outcome)), "check", self.model, self.asked, warnings
         )
@@ -168,6 +190,12 @@ class Comparison:
         spline = np.abs(self._at(data[2], reading, lower_degree=1) - wide)
         # Curves that cross agree by chance, so an error never shrinks again.
         return wide, np.maximum.accumulate(np.hypot(truncation, step)) + spline
+
+    def _frozen(self, reference: xr.Dataset, reading: tuple[str, str]) -> tuple[Array, Array]:
+        """The stored curve, with its error and that of the splines."""
+        values, stored = self._at(reference, reading), reference[f"{reading[0]}_error"]
+        spline = np.abs(self._at(reference, reading, lower_degree=1) - values)
+        return values, np.interp(self.curve.time, stored[stored.dims[0]], stored) + spline
 
     def _hints(
         self, data: xr.Dataset, reading: tuple[str, str], ours: Array, departs_at: float

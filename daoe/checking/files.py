@@ -79,7 +79,7 @@ def _table(content: bytes) -> Table:
 
 def _of_result(content: bytes) -> Table:
     data = netcdf.decode(content)
-    if data.attrs["kind"] not in ("run", "exact"):
+    if data.attrs["kind"] not in results.CURVES:
         raise InputError(f"holds the result of {data.attrs['kind']!r:.20}; give one of 'run' or 'exact'")
     frame, settings = results.as_table(data), results.settings_of(data)
     physics, notes = {name: settings[name] for name in PHYSICS}, []

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import json
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -108,6 +109,35 @@ def spectrum(
     )
     outputs.check(file)
     return present(daoe.spectrum(file), outputs, as_json)
+
+
+@app.command()
+def problems(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Default: list all of them.")] = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", help="Write the reference (.csv, .nc) or the model (.toml).")
+    ] = None,
+    plot: Plot = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> int:
+    """List the named problems, or show and export the frozen reference of one."""
+    from daoe.api.summaries import problem_list
+    from daoe.cli.calculation import present
+    from daoe.cli.outputs import Outputs
+
+    if name is not None:
+        problem, outputs = daoe.problems(name), Outputs(output, plot, overwrite, saves_models=True)
+        outputs.check()
+        return present(problem, outputs, as_json)
+    if output or plot:
+        raise daoe.InputError("a file holds one problem; name it, as in: daoe problems ising -o ising.csv")
+    listed = daoe.problems()
+    if as_json:
+        print(json.dumps({"problems": [problem.to_dict(curve=False) for problem in listed]}))
+    else:
+        print(problem_list([problem.dataset for problem in listed]))
+    return 0
 
 
 @app.command()

@@ -26,10 +26,13 @@ class Outputs:
     default_endings: tuple[str, ...] = ()
     default_stem: Path = field(default_factory=Path)
     receipts: Receipts | None = None
+    saves_models: bool = False  #: whether the output may be a model file
 
     def check(self, source: PathLike | None = None) -> None:
         """Before the work. ``source`` is a file that is read, and must not be written over."""
-        if self.output:
+        if self.output and self.saves_models and self.output.suffix.lower() == ".toml":
+            atomic.check_writable(self.output, self.overwrite)
+        elif self.output:
             results.check_output(self.output, self._may_replace(self.output))
         if self.plot:
             from daoe import plots  # Matplotlib is slow to import

@@ -18,6 +18,7 @@ DRAWINGS = {
     "spectrum": curves.spectrum,
     "check": curves.check,
     "scan": curves.scan,
+    "problem": curves.problem,
 }
 
 

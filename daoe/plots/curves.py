@@ -1,4 +1,4 @@
-"""The figures of a spectrum, a check and a scan."""
+"""The figures of a spectrum, a check, a scan and a problem."""
 
 import json
 
@@ -33,6 +33,23 @@ def check(data: xr.Dataset) -> Figure:
     for axes in (both, difference):
         if outcome["departs_at"] is not None:
             axes.axvline(outcome["departs_at"], color="C3", linestyle="--")
+        axes.legend(frameon=False)
+    return figure
+
+
+def problem(data: xr.Dataset) -> Figure:
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    curve, difference = figure.subplots(1, 2)
+    time, error = data.interval, data.diffusion_error
+    curve.plot(time, data.diffusion, label="reference")
+    curve.plot(time, data.ring_diffusion, "k.", label="exact ring")
+    if "D" in data:
+        curve.axhspan(float(data.D - data.error), float(data.D + data.error), color="0.85", label="$D$")
+    curve.set(xlabel="time $t$", ylabel="$D(t)$")
+    difference.fill_between(time, -error, error, color="0.7", label="error of the reference")
+    difference.errorbar(time, data.ring_diffusion - data.diffusion, data.ring_error, fmt="k.")
+    difference.set(xlabel="time $t$", ylabel="ring − reference")
+    for axes in (curve, difference):
         axes.legend(frameon=False)
     return figure
 

@@ -26,7 +26,7 @@ TERM_FLOPS = 120
 SMALL_DIMENSION = 1024
 
 
-def _ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
+def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     assert settings.sites is not None
     settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
     if settings.sites * np.log2(model.site_dimension) > 200:
@@ -44,7 +44,7 @@ def _ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
 
 
 def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
-    ring, dense = _ring(model, settings), settings.method == "dense"
+    ring, dense = ring_of(model, settings), settings.method == "dense"
     size = float(ring.dimension)
     memory = BASE_MEMORY + exact.green_kubo.memory(size, dense, bool(settings.beta))
     if dense:
@@ -63,7 +63,7 @@ def compute(
 ) -> xr.Dataset:
     fix = "use fewer sites" + (", or method 'typicality'" if settings.method == "dense" else "")
     expected_cost(model, settings, threads).require_memory(fix)
-    ring = _ring(model, settings)
+    ring = ring_of(model, settings)
     if ring.initial_moments()[0] <= 0:
         raise InputError("the density adds up to zero over the chain, so nothing is transported")
     samples = _samples(model, settings, ring, threads, progress)

@@ -19,6 +19,8 @@ FORMAT, FORMAT_VERSION = "daoe-result", 1
 DESCRIPTION = "format", "format_version", "package_version", "numerics_version", "model", "settings"
 #: What an estimate knows of its state. A circuit has no energy, and files of format 1 may have none of these.
 THERMODYNAMICS = "energy", "susceptibility", "conductivity"
+#: The kinds that hold an MSD over time.
+CURVES = "run", "exact", "problem"
 #: kind -> variables that such a result always has
 KINDS = {
     "run": ("msd", "diffusion"),
@@ -27,6 +29,7 @@ KINDS = {
     "scan": ("D", "error", "verdict"),
     "spectrum": ("spectrum", "trusted"),
     "check": ("theirs", "ours", "ours_error"),
+    "problem": ("msd", "msd_error", "diffusion", "diffusion_error"),
 }
 
 
@@ -123,7 +126,7 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
             .to_dataframe()
             .reset_index(names=data.attrs["parameter"] + "_" * (data.attrs["parameter"] in data))
         )
-    elif data.attrs["kind"] not in ("run", "exact"):
+    elif data.attrs["kind"] not in CURVES:
         table = data.to_dataframe().reset_index()
     else:
         columns = {"time": data.time.values}

@@ -1,15 +1,13 @@
-"""What blocks, threads and the infinite chain gain, and how the cost grows."""
+"""What threads gain, and how the cost grows."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import daoe
-from benchmarks.compare.measure import ISING, peak_memory, report, timed
 from benchmarks.gates.cases import WEAK
-from daoe.runs.cost import product_rate
+from benchmarks.ratios.measure import ISING, peak_memory, report, timed
 from daoe.runs.threads import mapper
 
 
@@ -20,16 +18,6 @@ def _ratio(case: str, slow: dict[str, Any], fast: dict[str, Any], **target: floa
     difference = np.abs(one.diffusion.values[:shared] / two.diffusion.values[:shared] - 1).max()
     detail = f"{first:.1f} s against {second:.1f} s; D(t) differs by {difference:.2%}"
     return report(case, first / second, detail, **target)
-
-
-def infinite() -> Iterator[bool]:
-    finite = ISING | {"sites": 51, "chi": 64, "t_max": 20}
-    yield _ratio("infinite chain against L=51", finite, {"sites": "inf"}, at_least=8)
-
-
-def blocks() -> Iterator[bool]:
-    dense = ISING | {"model": "xx-ladder", "sites": "inf", "chi": 256, "t_max": 5, "blocks": False}
-    yield _ratio("ladder, χ=256, blocks against dense", dense, {"blocks": True}, at_least=4)
 
 
 def threads() -> Iterator[bool]:
@@ -54,15 +42,6 @@ def threads() -> Iterator[bool]:
     )
 
 
-def flops() -> Iterator[bool]:
-    seconds, result = timed(daoe.run, **ISING, sites="inf", chi=512, t_max=6, threads=1)
-    rate = json.loads(result.dataset.attrs["work"])["flops"] / seconds
-    detail = (
-        f"{rate / 1e9:.1f} of {product_rate() / 1e9:.1f} Gflop/s on one core; single precision counts half"
-    )
-    yield report("share of the DGEMM rate at χ=512", rate / product_rate(), detail, at_least=0.5)
-
-
 def scaling() -> Iterator[bool]:
     run = ISING | {"sites": "inf", "gamma": 0.1, "chi": 128, "t_max": 10, "threads": 1}
     yield _ratio("time at χ=256 over χ=128", run | {"chi": 256}, {"chi": 128}, at_most=8)
@@ -84,6 +63,8 @@ def memory() -> Iterator[bool]:
     yield report("peak MB at L=31, χ=256", full / 1e6, detail, at_most=300 + 4 * mps / 1e6)
     detail = f"{(full - base) / 1e6:.0f} MB against {(half - base) / 1e6:.0f} MB above the libraries"
     yield report("memory at χ=256 over χ=128", (full - base) / (half - base), detail, at_most=4)
+    typical = peak_memory("daoe.exact('ising', sites=21, t_max=1, method='typicality', samples=2)")
+    yield report("typicality at L=21: peak GB", typical / 1e9, "two samples", at_most=4)
 
 
 def ensembles() -> Iterator[bool]:

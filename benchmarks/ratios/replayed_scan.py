@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from benchmarks.compare.measure import report
+from benchmarks.ratios.measure import report
 from daoe.estimation.estimate import Estimator
 from daoe.estimation.request import Request
 from daoe.models import Model, Term

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.compare.measure import report
 from benchmarks.gates.timing import ROOT, checkout
+from benchmarks.ratios.measure import report
 
 RELEASE = "e30b4ac"
 SHARED = "--sites inf --truncation-weight 1.3 --threads 1 --json"

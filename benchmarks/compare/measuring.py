@@ -1,0 +1,90 @@
+"""Turns a method's knob on one problem. Each point has a process of its own, on one thread."""
+
+import json
+import os
+import platform
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.compare import scoring
+from benchmarks.compare.methods import Method
+from benchmarks.compare.record import Point, Record
+from daoe import Problem, RunError
+
+ROOT = Path(__file__).parents[2]
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON", "JULIA")}
+#: A process that waits, or whose children do the work, is stopped after this many caps of wall time.
+WALL_CAPS = 3
+
+
+def machine() -> str:
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    name = processor[1] if processor else platform.machine()
+    return f"{name}, {os.cpu_count()} cores, {platform.system()}"
+
+
+def _in_a_process(method: Method, problem: Problem, index: int, cap: float) -> dict:
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "point.json")
+        words = (
+            sys.executable,
+            "-m",
+            "benchmarks.compare.point",
+            method.path,
+            problem.name,
+            index,
+            cap,
+            output,
+        )
+        paths = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+        try:
+            ended = subprocess.run(
+                list(map(str, words)),
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": paths},
+                capture_output=True,
+                text=True,
+                timeout=WALL_CAPS * cap + 30,
+            )
+        except subprocess.TimeoutExpired:
+            ended = None
+        if ended is None or ended.returncode == -signal.SIGXCPU:
+            return {"status": "over the cap", "seconds": cap}
+        if ended.returncode:
+            cause = ended.stderr.strip()[-2000:] or f"exit status {ended.returncode}"
+            raise RunError(f"{method.name} failed on {problem.name}:\n{cause}")
+        return json.loads(output.read_text())
+
+
+def _enough(points: list[Point], problem: Problem, cap: float) -> bool:
+    """The next point would hardly fit under the cap, or two in a row hold the finest target."""
+    if points[-1].status != "done" or points[-1].seconds > cap / 2:
+        return True
+    errors = [scoring.error(problem, point.msd) for point in points[-2:]]
+    return len(errors) == 2 and max(errors) <= min(scoring.TARGETS)
+
+
+def turn_the_knob(record: Record, method: Method, problem: Problem, cap: float) -> None:
+    shared = {"problem": problem.name, "method": method.name, "knob": method.module.KNOB}
+    shared |= {"machine": machine(), "versions": method.versions}
+    known = {
+        point.value: point
+        for point in record.series(problem.name, method.name)
+        if dict(point) == dict(point) | shared and (point.status == "done" or point.seconds >= cap)
+    }
+    for index, value in enumerate(values := list(method.module.VALUES)):
+        if value not in known:
+            found = _in_a_process(method, problem, index, cap)
+            if "refused" in found:
+                print(f"{problem.name}, {method.name}: left out, since {found['refused']}", flush=True)
+                return
+            error = scoring.error(problem, found["msd"]) if "msd" in found else None
+            known[value] = Point(**shared, **found, value=value, error=error)
+            record.replace(problem.name, method.name, list(known.values()))
+            outcome = "over the cap" if error is None else f"{error:.2%} in {found['seconds']:.3g} s"
+            print(f"{problem.name}, {method.name}, {method.module.KNOB} = {value}: {outcome}", flush=True)
+        if _enough([known[each] for each in values[: index + 1]], problem, cap):
+            return

@@ -1,0 +1,51 @@
+"""A method is a Python file with KNOB, VALUES and a function ``msd``, and optionally PACKAGES."""
+
+import hashlib
+import importlib.metadata
+import importlib.util
+import platform
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+from daoe import InputError
+from daoe.storage.provenance import numerics_version
+from daoe.text import suggest
+
+FOLDER = Path(__file__).parents[1] / "methods"
+BUILT_IN = {path.stem.replace("_", "-"): path for path in sorted(FOLDER.glob("[!_]*.py"))}
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    path: Path
+    module: ModuleType
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """Of all that decides its numbers. A point that was measured with others is measured again."""
+        packages = "numpy", *getattr(self.module, "PACKAGES", ())
+        found = {name: importlib.metadata.version(name) for name in packages}
+        if "daoe" in found:
+            found["daoe"] += f"+{numerics_version()}"
+        digest = hashlib.sha256(self.path.read_bytes()).hexdigest()[:12]
+        return found | {"python": platform.python_version(), "method": digest}
+
+
+def load(source: str) -> Method:
+    """By the name of a built-in method, or from a file."""
+    path = BUILT_IN.get(source, Path(source))
+    specification = importlib.util.spec_from_file_location(f"method_{path.stem}", path)
+    if not (path.is_file() and specification and specification.loader):
+        raise InputError(f"unknown method {source!r}; {suggest(source, BUILT_IN)} (or give a Python file)")
+    module = importlib.util.module_from_spec(specification)
+    try:
+        specification.loader.exec_module(module)
+    except ModuleNotFoundError as error:
+        fix = "`make compare` installs the peers" if source in BUILT_IN else "install it"
+        raise InputError(f"the method {source!r} needs the package {error.name!r}; {fix}") from None
+    for name in ("KNOB", "VALUES", "msd"):
+        if not hasattr(module, name):
+            raise InputError(f"{path} does not define {name}; see 'Your method' in docs/comparison.md")
+    return Method(path.stem.replace("_", "-"), path.resolve(), module)

@@ -1,0 +1,63 @@
+"""The file of a comparison: one point for each problem, method and value of its knob."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from daoe import InputError
+from daoe.options import Positive
+from daoe.schema import Schema
+from daoe.storage import atomic, provenance
+
+FORMAT, FORMAT_VERSION = "daoe-comparison", 1
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class Point(Schema):
+    problem: Name
+    method: Name
+    knob: Name
+    value: float
+    machine: Name
+    versions: dict[str, str]
+    status: Literal["done", "over the cap"] = "done"
+    seconds: Positive  #: of processor time; the cap, if it was hit
+    megabytes: Positive | None = None
+    msd: tuple[float, ...] = ()  #: at ``scoring.TIMES``
+    error: float | None = None  #: against the reference of that day; diagrams work it out anew
+
+
+class Record:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.points = self._read() if path.exists() else []
+
+    def _read(self) -> list[Point]:
+        try:
+            content = json.loads(self.path.read_bytes())
+            provenance.check_header(content, FORMAT, FORMAT_VERSION, self.path)
+            return [Point(**fields) for fields in content["points"]]
+        except InputError:
+            raise
+        except (ValueError, TypeError, KeyError, AttributeError):
+            raise InputError(
+                f"{str(self.path)!r} is no comparison, or is damaged; give another --file"
+            ) from None
+
+    def series(self, problem: str, method: str) -> list[Point]:
+        """In the order of their cost, whichever way the knob turns."""
+        found = [point for point in self.points if (point.problem, point.method) == (problem, method)]
+        found.sort(key=lambda point: point.value)
+        return found[::-1] if found and found[0].seconds > found[-1].seconds else found
+
+    def replace(self, problem: str, method: str, points: list[Point]) -> None:
+        """All points of one method on one problem. The file is saved at once."""
+        others = [point for point in self.points if (point.problem, point.method) != (problem, method)]
+        self.points = others + points
+        rows = ",\n".join(point.model_dump_json() for point in self.points)
+        text = f'{{"format": "{FORMAT}", "format_version": {FORMAT_VERSION}, "points": [\n{rows}\n]}}\n'
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic.writing(self.path, overwrite=True) as file:
+            file.write(text.encode())

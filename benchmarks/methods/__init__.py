@@ -1,0 +1,1 @@
+"""One file for each method of the comparison. docs/comparison.md says how to add one."""

@@ -1,0 +1,20 @@
+"""daoe by DAOE, as in the paper: a dissipator, plain truncation, and a straight line to γ = 0.
+
+The line goes through γ and 2γ. A larger χ affords a weaker γ, so the knob moves both.
+"""
+
+from daoe import run
+
+KNOB, VALUES = "chi", (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
+PACKAGES = ("daoe",)
+ELL_STAR, GAMMA_TIMES_CHI = 4, 12
+
+
+def msd(problem, times, chi):
+    shared = {"sites": "inf", "t_max": times[-1], "chi": chi, "ell_star": ELL_STAR, "threads": 1}
+    shared |= problem.options | {"period": problem.settings["period"]}
+    weak, strong = (
+        run(problem.model, **shared, gamma=factor * GAMMA_TIMES_CHI / chi).msd.sel(time=times).values
+        for factor in (1, 2)
+    )
+    return 2 * weak - strong

@@ -1,0 +1,23 @@
+"""One random state on a ring, by daoe's exact reference. Its errors are the noise and the ring's size."""
+
+import math
+
+from daoe._exact import green_kubo
+from daoe.runs import ring
+from daoe.runs.reference import ExactSettings
+
+KNOB, VALUES = "spins", (12, 14, 16, 18, 20, 22, 24, 26)
+PACKAGES = ("daoe",)
+
+
+def msd(problem, times, spins):
+    """`daoe exact` would also compute a smaller ring, to see when the size shows. That is left out here."""
+    sites = round(spins / math.log2(problem.model.site_dimension))
+    if problem.model.is_circuit:
+        sites += sites % 2
+    settings = ExactSettings(**problem.options, sites=sites, t_max=times[-1], ring=True, method="typicality")
+    spacing = 1 if problem.model.is_circuit else times[1]
+    found = green_kubo.typical(
+        ring.ring_of(problem.model, settings), spacing, round(times[-1] / spacing), (0, 0), map, None
+    )
+    return found[1][:: round(times[1] / spacing)]

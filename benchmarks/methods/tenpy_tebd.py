@@ -1,0 +1,91 @@
+"""TeNPy's TEBD on the density as an operator, tuned.
+
+It conserves Sz where the model does, and else has real gates in the Pauli basis. It evolves for half the time
+only, since C_j(2t) is the overlap of q_j(−t) and q_0(t), and q(−t) is the transpose of q(t) if H is real.
+"""
+
+import itertools
+import warnings
+
+import numpy as np
+from tenpy.algorithms.tebd import QRBasedTEBDEngine
+from tenpy.linalg import np_conserved as npc
+from tenpy.models.lattice import Chain
+from tenpy.models.model import NearestNeighborModel
+from tenpy.networks.mps import MPS
+from tenpy.networks.site import Site
+
+from benchmarks.methods._bonds import bond_matrices, steps
+
+KNOB, VALUES = "chi", (12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
+PACKAGES = ("physics-tenpy",)
+SITES, STEP_ANGLE, CUTOFF = 20, 2, 1e-5
+PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+QR_OPTIONS = {"cbe_expand": 0.1, "cbe_min_block_increase": 2, "compute_err": False, "use_eig_based_svd": True}
+
+warnings.simplefilter("ignore", UserWarning)  # about the order 4_opt and the SVD by eigenvalues
+
+
+class RealQREngine(QRBasedTEBDEngine):
+    def _calc_U_bond(self, *arguments):
+        gate = super()._calc_U_bond(*arguments)
+        return gate if gate is None else gate.unary_blockwise(np.real)
+
+
+def _basis(problem, density):
+    """Orthonormal operators on one site, and their leg."""
+    if problem.model.density == "energy":
+        return PAULI / 2**0.5, npc.LegCharge.from_trivial(4)
+    size = problem.model.site_dimension
+    spins = density.diagonal().real[::size]
+    charges = np.subtract.outer(spins, spins).round().astype(int).ravel()
+    order = np.argsort(charges, kind="stable")
+    leg = npc.LegCharge.from_qflat(npc.ChargeInfo([1]), charges[order]).bunch()[1]
+    return np.eye(size**2)[order].reshape(-1, size, size), leg
+
+
+def _on_two_sites(action, basis, leg):
+    pairs = np.array([np.kron(a, b) for a, b in itertools.product(basis, repeat=2)])
+    matrix = np.real_if_close(np.einsum("kab,lab->kl", pairs.conj(), action(pairs), optimize=True))
+    legs = [leg, leg, leg.conj(), leg.conj()]
+    return npc.Array.from_ndarray(matrix.reshape([len(basis)] * 4), legs, labels=["p0", "p1", "p0*", "p1*"])
+
+
+def _msd_at_twice_the_time(psi, identity, signs):
+    kets = [psi.get_B(j) for j in range(psi.L)]
+    bras = [tensor.conj(complex_conj=False).scale_axis(signs, "p*") for tensor in (*kets, identity)]
+    profile = []
+    for shift in range(psi.L * 3 // 4):
+        pairs = zip(bras[-1:] * shift + bras[:-1], kets + [identity] * shift, strict=True)
+        left = npc.eye_like(identity, "vL", labels=["vR*", "vR"])
+        for bra, ket in pairs:
+            left = npc.tensordot(bra, npc.tensordot(left, ket, ("vR", "vL")), (["vL*", "p*"], ["vR*", "p"]))
+        profile.append(left.to_ndarray().item().real)
+    return 2 * np.arange(len(profile)) ** 2 @ profile / (2 * sum(profile) - profile[0])
+
+
+def msd(problem, times, chi):
+    h, density = bond_matrices(problem)
+    basis, leg = _basis(problem, density)
+    sites = [Site(leg, sort_charge=False)] * SITES
+    one = np.trace(basis, axis1=1, axis2=2).real / len(basis) ** 0.25
+    psi = MPS.from_product_state(sites, [one] * SITES, unit_cell_width=SITES)
+    identity = psi.get_B(0).copy()
+    psi.apply_local_op(SITES // 2 - 1, _on_two_sites(lambda a: (density @ a + a @ density) / 2, basis, leg))
+
+    generator = _on_two_sites(lambda a: a @ h - h @ a, basis, leg)
+    model = NearestNeighborModel(
+        Chain(SITES, sites[0], bc="open", bc_MPS="finite"), [None] + [generator] * (SITES - 1)
+    )
+    count = steps(problem, times[1] / 2, STEP_ANGLE)
+    options = {"order": "4_opt", "dt": times[1] / 2 / count, "N_steps": count, "max_trunc_err": 1.0}
+    options["trunc_params"] = {"chi_max": chi, "svd_min": CUTOFF}
+    engine_type = RealQREngine if problem.model.density == "energy" else QRBasedTEBDEngine
+    engine = engine_type(psi, model, options | QR_OPTIONS)
+
+    signs = np.einsum("kab,kab->k", basis, basis).real
+    found = [_msd_at_twice_the_time(psi, identity, signs)]
+    for _ in times[1:]:
+        engine.run()
+        found.append(_msd_at_twice_the_time(psi, identity, signs))
+    return found

@@ -1,0 +1,1 @@
+"""Ratios that are measured in one go: threads, scaling, memory."""

@@ -1,0 +1,1 @@
+"""The named problems, with their frozen references."""

@@ -1,0 +1,45 @@
+"""A problem's model as users would type it: on the command line, or in a model file."""
+
+import inspect
+import json
+from typing import Any
+
+import xarray as xr
+
+from daoe.models import files
+from daoe.models.builtin import BUILT_IN
+from daoe.models.model import Model
+from daoe.references import catalogue
+from daoe.storage import results
+
+
+def arguments(problem: xr.Dataset) -> str:
+    """What follows ``daoe run`` or ``daoe check FILE``. A model that is not built in needs its file."""
+    model = results.model_of(problem)
+    words = [f"{problem.attrs['name']}.toml"]
+    if build := BUILT_IN.get(model.name):
+        values = {"spin": model.spin, "transport": model.density} | model.parameters
+        words = [model.name] + [
+            f"--set {name}={str(values[name]).removesuffix('.0')}"
+            for name, parameter in inspect.signature(build).parameters.items()
+            if values[name] != parameter.default
+        ]
+    return " ".join(words + [f"--{name} {value:g}" for name, value in catalogue.options_of(problem).items()])
+
+
+def fields(model: Model) -> dict[str, Any]:
+    """The arguments of ``Model``, as plain numbers, lists and text."""
+    return json.loads(model.model_dump_json(exclude_defaults=True))
+
+
+def model_file(model: Model) -> str:
+    entries = {"format_version": files.FORMAT_VERSION} | fields(model)
+    return "".join(f"{key} = {_as_toml(value)}\n" for key, value in entries.items())
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_as_toml(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list) and any(isinstance(each, dict) for each in value):
+        return "[\n" + "".join(f"    {_as_toml(each)},\n" for each in value) + "]"
+    return json.dumps(value, ensure_ascii=False)

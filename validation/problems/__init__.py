@@ -1,0 +1,1 @@
+"""Makes the frozen references that `daoe problems` shows."""

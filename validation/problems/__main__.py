@@ -1,0 +1,34 @@
+"""Make the named references again, or all of them. Finished runs are kept in the store."""
+
+import argparse
+import subprocess
+from pathlib import Path
+
+from daoe.references import catalogue
+from daoe.storage import results
+from validation.problems import making
+from validation.problems.recipes import RECIPES
+from validation.support.lab import Lab
+
+parser = argparse.ArgumentParser(prog="python -m validation.problems", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(RECIPES))
+parser.add_argument("--store", type=Path, metavar="DIR", help="the folder of finished runs")
+asked = parser.parse_args()
+names = asked.names or list(RECIPES)
+if unknown := set(names) - RECIPES.keys():
+    parser.error(f"unknown problem {unknown.pop()!r}; choose from {', '.join(RECIPES)}")
+
+
+def git(*words):
+    return subprocess.check_output(["git", *words], cwd=Path(__file__).parents[2], text=True).strip()
+
+
+if git("status", "--porcelain", "daoe", "exact", "validation", f":!{catalogue.FOLDER}"):
+    parser.error("a reference names the commit that made it; commit your changes first")
+commit, lab = git("rev-parse", "--short", "HEAD"), Lab("full", asked.store)
+lab.runs(*(call for name in names for call in making.calls(RECIPES[name])))  # at once, to fill all cores
+for name in names:
+    path = catalogue.FOLDER / f"{name}.nc"
+    path.parent.mkdir(exist_ok=True)
+    results.write(making.reference(lab, name, RECIPES[name], commit), path, overwrite=True)
+    print(f"wrote {path}", flush=True)

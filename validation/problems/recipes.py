@@ -1,0 +1,107 @@
+"""The named problems: their models, the settings that make their references, and the published values."""
+
+from typing import NamedTuple
+
+from daoe.models import Model, Term, floquet, ising, xx_ladder, xxz
+from validation.reference import HEISENBERG
+
+
+class Recipe(NamedTuple):
+    model: Model
+    state: dict  #: filling or beta
+    grid: dict  #: t_max, sample_every and period. A Trotter step is as long as the spacing of samples.
+    chis: tuple[int, int, int]
+    ring: dict  #: sites and t_max
+    estimate: dict | None  #: arguments of ``daoe.diffusion``, if there is a D
+    published: tuple[dict, ...] = ()
+
+
+def _published(of, value, source, second_hand=False):
+    return {"of": of, "value": value, "source": source, "second_hand": second_hand}
+
+
+PAPER = "arXiv:2004.05177"
+FAST = {"t_max": 22, "sample_every": 0.25, "period": 1}
+SLOW = {"t_max": 22, "sample_every": 0.5, "period": 2}
+FERMIONS = Model(
+    name="spinless fermions",
+    terms=(Term("Cd[0] C[1] + h.c.", -0.5), Term("N[0] N[1]", 1.5, pattern=(1, 0.25))),
+    density="charge",
+)
+
+RECIPES = {
+    "ising": Recipe(
+        ising(),
+        state={},
+        grid=FAST,
+        chis=(222, 333, 500),
+        ring={"sites": 22, "t_max": 8},
+        estimate={"tolerance": "0.25%"},
+        published=(
+            _published("D", "1.40", PAPER),
+            _published("D", "1.446", "arXiv:2310.06886, as MPSToolkit quotes it", second_hand=True),
+        ),
+    ),
+    "xx-ladder": Recipe(
+        xx_ladder(),
+        state={},
+        grid=SLOW,
+        chis=(500, 750, 1125),
+        ring={"sites": 12, "t_max": 8},
+        estimate={"tolerance": "0.7%", "time_limit": "10m"},
+        published=(
+            _published("D", "0.96 to 0.98", PAPER),
+            _published("D", "0.95", f"arXiv:1406.2799, as {PAPER} quotes it", second_hand=True),
+            _published("D(t) over t in [10, 20]", "0.94 to 0.95", "arXiv:2409.03097", second_hand=True),
+        ),
+    ),
+    "spin-1-circuit": Recipe(
+        floquet(spin=1),
+        state={},
+        grid={"t_max": 22, "sample_every": 1, "period": 1},
+        chis=(333, 500, 750),
+        ring={"sites": 14, "t_max": 8},
+        estimate={"tolerance": "1%"},
+    ),
+    "heisenberg": Recipe(
+        xxz(delta=1),
+        state={},
+        grid=SLOW | {"t_max": 50},
+        chis=(222, 333, 500),
+        ring={"sites": 22, "t_max": 14},
+        estimate=None,
+        published=(_published("MSD at t = 50", f"{HEISENBERG['msd'][-1]:.2f}", HEISENBERG["source"]),),
+    ),
+    "staggered-xxz": Recipe(
+        xxz(delta=1.2, stagger=0.6),
+        state={},
+        grid=SLOW,
+        chis=(222, 333, 500),
+        ring={"sites": 22, "t_max": 14},
+        estimate={"tolerance": "2%"},
+    ),
+    "staggered-xxz-filling": Recipe(
+        xxz(delta=1.2, stagger=0.6),
+        state={"filling": 0.35},
+        grid=SLOW,
+        chis=(222, 333, 500),
+        ring={"sites": 22, "t_max": 14},
+        estimate={"tolerance": "2%"},
+    ),
+    "fermions": Recipe(
+        FERMIONS,
+        state={},
+        grid=SLOW,
+        chis=(222, 333, 500),
+        ring={"sites": 22, "t_max": 14},
+        estimate={"tolerance": "2%"},
+    ),
+    "warm-ising": Recipe(
+        ising(),
+        state={"beta": 0.2},
+        grid=FAST,
+        chis=(222, 333, 500),
+        ring={"sites": 22, "t_max": 6},
+        estimate={"tolerance": "1%", "time_limit": "5m"},
+    ),
+}

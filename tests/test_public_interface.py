@@ -31,12 +31,13 @@ def test_arguments_and_options(verb, names):
     ("owner", "names"),
     [
         (daoe, "run exact diffusion load plot models Result Estimate InputError RunError __version__"),
-        (daoe, "check scan spectrum Check Scan Spectrum"),
+        (daoe, "check scan spectrum Check Scan Spectrum problems Problem"),
+        (daoe.Problem, "name model options exact_until D error sources save to_dict"),
         (daoe.models, "Model Term load ising xx_ladder floquet xxz hubbard"),
         (daoe.Result, "model settings warnings save to_dict max_chi"),
         (daoe.Estimate, "model settings warnings save to_dict D error budget verdict"),
     ],
-    ids=["daoe", "more of daoe", "models", "Result", "Estimate"],
+    ids=["daoe", "more of daoe", "Problem", "models", "Result", "Estimate"],
 )
 def test_names(owner, names):
     assert [name for name in names.split() if not hasattr(owner, name)] == []

@@ -110,7 +110,7 @@ PUBLISHED = {
     "ladder-best": Published(
         *(0.95, 0.03, "arXiv:1406.2799, and the paper's 0.96 to 0.98"),
         options={"model": "xx-ladder"},
-        quick={"ell_star": 3, "chi": (32, 64, 96), "gamma": (0.05, 0.1, 0.2), "t_max": 24},
+        quick=None,
         full={"tolerance": "0.7%", "time_limit": "10m"},
     ),
     "ladder-paper": Published(
@@ -122,12 +122,20 @@ PUBLISHED = {
 }
 
 
-#: The quick tier's error is too wide to show this.
 LADDER_FINDING = pytest.mark.xfail(
     strict=True,
     raises=pytest.fail.Exception,
     reason="the ladder's D(t) passes through the published values, and goes on falling",
 )
+
+
+@pytest.mark.parametrize("name", ["ising-best", pytest.param("ladder-best", marks=LADDER_FINDING)])
+def test_frozen_diffusion_constants(claim, name):
+    """The stored diffusion constant agrees with the published one, within both errors."""
+    case = PUBLISHED[name]
+    problem = daoe.problems(case.options["model"])
+    origin = f"{case.source}; in quadrature with our error of {problem.error:.2g}"
+    claim.equal("D", problem.D, case.value, math.hypot(problem.error, case.uncertainty), origin)
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
@@ -137,10 +145,14 @@ def test_published_diffusion_constants(lab, claim, request, name):
     grid = lab.size(case.quick, case.full, {"chi": (384, 512, 768)} if "paper" in name else None)
     if grid is None:
         pytest.skip("in the full tier")
-    if name == "ladder-best" and grid is not case.quick:
+    if name == "ladder-best":
         request.applymarker(LADDER_FINDING)
     estimate = lab.diffusion(**case.options | grid)
     origin = f"{case.source}; in quadrature with our error of {estimate.error:.2g}"
     claim.equal("D", estimate.D, case.value, math.hypot(estimate.error, case.uncertainty), origin)
+    if name == "ising-best":
+        claim.equal(
+            "the verdict is converged", estimate.verdict == "converged", 1, 0, "so the error is small"
+        )
     claim.below("our relative error", estimate.error / estimate.D, 0.25, "so that a factor of 2 would show")
     claim.show(name, drawings.estimate, estimate.dataset.assign(published=case.value))

@@ -8,7 +8,8 @@ from daoe.models import chain, dynamics
 def bond_matrices(problem):
     """The Hamiltonian and the density, each as a matrix on two sites whose copies add up to the whole."""
     model = problem.model
-    if problem.options or model.is_circuit or any(term.pattern for term in model.terms):
+    alternates = any(term.pattern and term.strength(model.parameters) for term in model.terms)
+    if problem.options or model.is_circuit or alternates:
         raise NotImplementedError("it is set up for uniform Hamiltonians at infinite temperature")
     hamiltonian, density = (
         chain.local_sum(model, terms, chain.SAMPLE_SITES)

@@ -7,7 +7,7 @@ from daoe import run
 
 KNOB, VALUES = "chi", (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("daoe",)
-ELL_STAR, GAMMA_TIMES_CHI = 4, 12
+ELL_STAR, GAMMA_TIMES_CHI = 4, 4
 
 
 def msd(problem, times, chi):

@@ -17,7 +17,9 @@ from benchmarks.methods._bonds import bond_matrices, steps
 
 KNOB, VALUES = "strings", tuple(1000 * 2**k for k in range(12))
 PACKAGES = ("bloqade-ppvm",)
-SITES, STEP_ANGLE = 24, 0.8
+SITES = 24
+#: By the number of legs: the longest of 0.8, 0.4, 0.2 and 0.1 that costs D less than 0.3%.
+STEP_ANGLES = {1: 0.2, 2: 0.4}
 #: In the order of ppvm's codes.
 PAULI = {"I": np.eye(2), "X": np.eye(2)[::-1], "Z": np.diag([1, -1]), "Y": np.array([[0, -1j], [1j, 0]])}
 Y = 3
@@ -63,7 +65,7 @@ def msd(problem, times, strings):
 
     codes, coefficients = _current(generator, density, legs)
     current = np.array([group.canonicalize(row) for row in codes]), coefficients
-    count = steps(problem, times[-1] / 2, STEP_ANGLE)
+    count = steps(problem, times[-1] / 2, STEP_ANGLES[legs])
     step, correlation = times[-1] / 2 / count, [_overlap(current, current)]
     for _ in range(count):
         later = generator.pc_step_orbit_rep(

@@ -15,15 +15,20 @@ GROUPED = daoe.models.Model(terms=[daoe.models.Term("Sx[0] Sx[1] + Sy[0] Sy[1]")
 GROUPED_RUN = {"sites": "inf", "chi": 16, "t_max": 3, "step": 0.25}
 
 
-@pytest.mark.parametrize("name", ["run", "typicality", "diffusion"])
-def test_results_open_whole(name):
-    result = daoe.load(FIXTURES / f"{name}.nc")
-    assert json.loads((FIXTURES / f"{name}.json").read_text()).items() <= result.to_dict().items()
-    for key, variable in xr.load_dataset(FIXTURES / f"{name}.nc").items():
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.parent.glob("*/*.nc")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_results_open_whole(path):
+    result = daoe.load(path)
+    assert json.loads(path.with_suffix(".json").read_text()).items() <= result.to_dict().items()
+    result.save("table.csv")
+    for key, variable in xr.load_dataset(path).items():
         assert result[key].equals(variable)
     assert result.model.name in repr(result)
     assert daoe.plot(result).axes
-    assert (result.settings["filling"], result.settings["dissipator"]) == (0.5, "spin")
+    assert (result.settings["filling"], result.settings["beta"]) == (0.5, 0)
+    if path.parent == FIXTURES:  # these name no dissipator
+        assert result.settings["dissipator"] == "spin"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,102 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import daoe
+from daoe.api import summaries
+from daoe.models import Model, Term, xxz
+from validation.problems.recipes import RECIPES
+from validation.reference import HEISENBERG
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
+#: The Heisenberg chain as a user might spell it.
+OWN_SPELLING = Model(
+    terms=[Term("S+[0] S-[1] + h.c.", 0.5), Term("Z[0] Z[1]", 0.25)], density="spin", name="mine"
+)
+
+
+def write_tdmrg(factors=1):
+    np.savetxt(
+        "curve.txt", np.c_[HEISENBERG["time"], np.multiply(HEISENBERG["msd"], factors)], header="t msd"
+    )
+
+
+def test_the_list(cli):
+    listed = {each["name"]: each for each in json.loads(cli("problems --json").out)["problems"]}
+    assert listed.keys() == RECIPES.keys()
+    for name, recipe in RECIPES.items():
+        assert (Model(**listed[name]["model"]), listed[name]["options"]) == (recipe.model, recipe.state)
+        assert name in cli("problems").out
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_an_export_is_checked_against_its_own_reference(cli, name):
+    found = json.loads(cli(f"problems {name} --json -o table.csv").out)
+    assert cli(f"problems {name} -o {name}.toml").status == 0
+    assert daoe.models.load(f"{name}.toml") == RECIPES[name].model
+    np.testing.assert_allclose(pd.read_csv("table.csv").diffusion_error[1:], found["diffusion_error"])
+    np.testing.assert_allclose(np.diff(found["msd"]) / (2 * np.diff(found["time"])), found["diffusion"], 1e-6)
+    assert all(source.get("commit") or source["source"] for source in found["sources"])
+
+    checked = json.loads(cli(f"check table.csv {found['arguments']} --json").out)
+    assert (checked["reference"], checked["agrees"], checked["holds_until"]) == (
+        name,
+        True,
+        found["time"][-1],
+    )
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_the_manual_has_the_stored_values(name):
+    problem = daoe.problems(name)
+    value = "none" if problem.D is None else summaries.value(problem.dataset).removeprefix("D = ")
+    (row,) = (line for line in MANUAL.splitlines() if line.startswith(f"| `{name}` |"))
+    assert f"| {problem.exact_until:g} |" in row and f"| {value} |" in row
+
+
+def test_netcdf_and_the_figure(cli):
+    assert "second-hand" in cli("problems Ising -o ising.nc --plot ising.png").out
+    assert daoe.load("ising.nc").to_dict() == daoe.problems("ising").to_dict() and Path("ising.png").exists()
+    assert daoe.check("ising.nc", "ising").agrees
+
+
+@pytest.mark.parametrize(
+    ("words", "message"), [("isng", "ising"), ("-o all.csv", "name it"), ("ising -o a.png", ".nc")]
+)
+def test_bad_input(cli, words, message):
+    outcome = cli(f"problems {words}")
+    assert outcome.status == 2 and message in outcome.err
+
+
+def test_a_published_curve_holds_against_the_stored_one():
+    write_tdmrg()
+    progress = []
+    found = daoe.check("curve.txt", OWN_SPELLING, progress=progress.append)
+    assert (found.agrees, found.holds_until, found.to_dict()["reference"]) == (True, 50, "heisenberg")
+    assert progress == []  # nothing was run
+
+
+def test_it_says_for_how_long_a_curve_holds(cli):
+    write_tdmrg(np.where(np.array(HEISENBERG["time"]) > 4, 0.98, 1))
+    outcome = cli("check curve.txt xxz --set delta=1")
+    assert outcome.status == 3 and "holds up to t = 4\nthe curves part at t = 6" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (xxz(1.001), {}),
+        (xxz(1, transport="energy"), {}),
+        *(
+            (xxz(1), {name: value})
+            for name, value in {"chi": 16, "filling": 0.4, "beta": 0.1, "sites": 5}.items()
+        ),
+        (xxz(1), {"ell_star": 2, "gamma": 0.1}),
+    ],
+)
+def test_no_reference_is_used_for_other_physics(model, options):
+    np.savetxt("curve.txt", [[0, 0], [0.05, 0.00125], [0.1, 0.005]], header="t msd")
+    assert daoe.check("curve.txt", model, **options).to_dict()["reference"] is None

@@ -1,0 +1,45 @@
+"""The frozen references agree with exact rings, and the engine agrees with them."""
+
+import numpy as np
+import pytest
+
+import daoe
+from daoe.runs.ring import SIZE_EFFECT
+from validation.problems import making
+from validation.problems.recipes import RECIPES
+
+ADVICE = "draw `daoe problems NAME --plot`, and give the result of `daoe run` to `daoe check`"
+
+
+@pytest.fixture(params=RECIPES)
+def problem(request):
+    return daoe.problems(request.param)
+
+
+def test_a_ring_confirms_the_reference(lab, claim, problem):
+    """The curve equals a ring's up to `exact_until`. The full tier draws a new random state for it."""
+    ring, noise = problem.ring_diffusion, problem.ring_error
+    if lab.full:
+        (fresh,) = lab.runs(making.calls(RECIPES[problem.name])[0] | {"seed": 1})
+        ring, noise = fresh.diffusion, fresh.diffusion_error
+    ring, noise, curve, error = (
+        each.sel(interval=slice(problem.exact_until))
+        for each in (ring, noise, problem.diffusion, problem.diffusion_error)
+    )
+    origin = "the ring; 3 standard errors, the reference's error, and the 0.2% at which the ring's size shows"
+    claim.equal("D(t)", curve, ring, 3 * noise + error + SIZE_EFFECT * float(curve.max()), origin)
+    claim.above("samples that it covers", len(curve), 2, "so that it confirms more than the start")
+    claim.figure = daoe.plot(problem)
+
+
+def test_the_engine_holds_the_reference(lab, claim, problem):
+    """At a modest χ, D(t) is within a fixed share of the reference: 1% to t = 10, in the full tier to 20."""
+    chi, t_max = lab.size((128, 10), (RECIPES[problem.name].chis[1], 20))
+    run = {"model": problem.model, "sites": "inf", "truncation_weight": 1.3, "period": 2}
+    (found,) = lab.runs(run | problem.options | {"chi": chi, "t_max": t_max})
+    expected = np.diff(problem.msd.sel(time=found.time)) / 4
+    origin = "the frozen reference; the 1% that `daoe diffusion` aims at, whatever the engine's own error"
+    claim.equal(f"D(t) at χ = {chi}", found.diffusion, expected, 0.01 * expected, origin)
+    claim.equal("MSD at t = 0", found.msd[0], problem.msd[0], problem.msd_error[0] + 1e-6, "its error")
+    axes = claim.axes("time $t$", "engine / reference − 1")
+    axes.plot(found.interval, found.diffusion / expected - 1, "o-")

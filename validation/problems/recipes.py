@@ -48,7 +48,7 @@ RECIPES = {
         grid=SLOW,
         chis=(500, 750, 1125),
         ring={"sites": 12, "t_max": 8},
-        estimate={"tolerance": "2%", "time_limit": "15m"},
+        estimate={"tolerance": "0.7%", "time_limit": "10m"},
         published=(
             _published("D", "0.96 to 0.98", PAPER),
             _published("D", "0.95", f"arXiv:1406.2799, as {PAPER} quotes it", second_hand=True),

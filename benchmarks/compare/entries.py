@@ -9,7 +9,7 @@ from pydantic import Field, FiniteFloat, field_validator
 import daoe
 from benchmarks.compare import scoring
 from benchmarks.compare.record import Name, Point, Record
-from daoe.models.files import _read_table as read_table
+from daoe.models.files import read_table
 from daoe.options import Positive
 from daoe.schema import Schema
 

@@ -205,5 +205,8 @@ def _fixed_point(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, a
         operator, inflow, rtol=TOLERANCE, restart=MOST_ITERATIONS, maxiter=1
     )
     if np.linalg.norm(defect(solution) - inflow) > 100 * TOLERANCE * np.linalg.norm(inflow):
-        raise RunError("it is too cold: the overlap with the thermal state does not converge; lower |beta|")
+        raise RunError(
+            "it is too cold: the overlap with the thermal state does not converge; lower |beta| or t_max, "
+            "or add a weak dissipator"
+        )
     return with_gaps(solution) + waiting

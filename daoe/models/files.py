@@ -40,7 +40,7 @@ def load(source: str | os.PathLike[str], /, **parameters: Any) -> Model:
             raise InputError(f"there is no model file {str(path)!r}; check the path")
         raise InputError(f"unknown model {str(source)!r}; {suggest(name, BUILT_IN)} (or give a TOML file)")
     try:
-        model = _from_table(_read_table(path), default_name=path.stem[:80])
+        model = _from_table(read_table(path), default_name=path.stem[:80])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return with_parameters(model, parameters) if parameters else model
@@ -77,7 +77,7 @@ def decode_text(data: bytes) -> str:
     return text
 
 
-def _read_table(path: Path) -> dict[str, Any]:
+def read_table(path: Path) -> dict[str, Any]:
     text = decode_text(read_bytes(path, MAX_BYTES))
     # Another code page does no harm as long as it shows only in comments.
     garbled = [(number, line) for number, line in enumerate(text.split("\n"), 1) if "\ufffd" in line]

@@ -17,9 +17,11 @@ from tenpy.networks.site import Site
 
 from benchmarks.methods._bonds import bond_matrices, steps
 
-KNOB, VALUES = "chi", (12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
+KNOB, VALUES = "chi", (32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("physics-tenpy",)
-SITES, STEP_ANGLE, CUTOFF = 20, 2, 1e-5
+#: By the density: sites enough that the ends hardly show, and the longest step that costs D under 0.1%.
+SIZES = {"energy": (30, 3), "spin": (18, 2)}
+CUTOFF = 1e-5
 PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 QR_OPTIONS = {"cbe_expand": 0.1, "cbe_min_block_increase": 2, "compute_err": False, "use_eig_based_svd": True}
 
@@ -55,7 +57,7 @@ def _msd_at_twice_the_time(psi, identity, signs):
     kets = [psi.get_B(j) for j in range(psi.L)]
     bras = [tensor.conj(complex_conj=False).scale_axis(signs, "p*") for tensor in (*kets, identity)]
     profile = []
-    for shift in range(psi.L * 3 // 4):
+    for shift in range(psi.L):
         pairs = zip(bras[-1:] * shift + bras[:-1], kets + [identity] * shift, strict=True)
         left = npc.eye_like(identity, "vL", labels=["vR*", "vR"])
         for bra, ket in pairs:
@@ -67,17 +69,18 @@ def _msd_at_twice_the_time(psi, identity, signs):
 def msd(problem, times, chi):
     h, density = bond_matrices(problem)
     basis, leg = _basis(problem, density)
-    sites = [Site(leg, sort_charge=False)] * SITES
+    length, angle = SIZES[problem.model.density]
+    sites = [Site(leg, sort_charge=False)] * length
     one = np.trace(basis, axis1=1, axis2=2).real / len(basis) ** 0.25
-    psi = MPS.from_product_state(sites, [one] * SITES, unit_cell_width=SITES)
+    psi = MPS.from_product_state(sites, [one] * length, unit_cell_width=length)
     identity = psi.get_B(0).copy()
-    psi.apply_local_op(SITES // 2 - 1, _on_two_sites(lambda a: (density @ a + a @ density) / 2, basis, leg))
+    psi.apply_local_op(length // 2 - 1, _on_two_sites(lambda a: (density @ a + a @ density) / 2, basis, leg))
 
     generator = _on_two_sites(lambda a: a @ h - h @ a, basis, leg)
     model = NearestNeighborModel(
-        Chain(SITES, sites[0], bc="open", bc_MPS="finite"), [None] + [generator] * (SITES - 1)
+        Chain(length, sites[0], bc="open", bc_MPS="finite"), [None] + [generator] * (length - 1)
     )
-    count = steps(problem, times[1] / 2, STEP_ANGLE)
+    count = steps(problem, times[1] / 2, angle)
     options = {"order": "4_opt", "dt": times[1] / 2 / count, "N_steps": count, "max_trunc_err": 1.0}
     options["trunc_params"] = {"chi_max": chi, "svd_min": CUTOFF}
     engine_type = RealQREngine if problem.model.density == "energy" else QRBasedTEBDEngine

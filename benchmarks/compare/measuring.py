@@ -83,7 +83,7 @@ def turn_the_knob(record: Record, method: Method, problem: Problem, cap: float) 
                 return
             error = scoring.error(problem, found["msd"]) if "msd" in found else None
             known[value] = Point(**shared, **found, value=value, error=error)
-            record.replace(problem.name, method.name, list(known.values()))
+            record.replace(problem.name, method.name, [known[each] for each in values if each in known])
             outcome = "over the cap" if error is None else f"{error:.2%} in {found['seconds']:.3g} s"
             print(f"{problem.name}, {method.name}, {method.module.KNOB} = {value}: {outcome}", flush=True)
         if _enough([known[each] for each in values[: index + 1]], problem, cap):

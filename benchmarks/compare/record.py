@@ -47,10 +47,8 @@ class Record:
             ) from None
 
     def series(self, problem: str, method: str) -> list[Point]:
-        """In the order of their cost, whichever way the knob turns."""
-        found = [point for point in self.points if (point.problem, point.method) == (problem, method)]
-        found.sort(key=lambda point: point.value)
-        return found[::-1] if found and found[0].seconds > found[-1].seconds else found
+        """In the order in which the knob was turned."""
+        return [point for point in self.points if (point.problem, point.method) == (problem, method)]
 
     def replace(self, problem: str, method: str, points: list[Point]) -> None:
         """All points of one method on one problem. The file is saved at once."""

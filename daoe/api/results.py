@@ -252,7 +252,11 @@ class Problem(_Stored):
 
     def to_dict(self, curve: bool = True) -> dict[str, Any]:
         """What ``--json`` prints: with the ``curve`` for one problem, and without it in the list."""
-        found = {"name": self.name, "model": spelling.fields(self.model), "options": self.options}
+        found: dict[str, Any] = {
+            "name": self.name,
+            "model": spelling.fields(self.model),
+            "options": self.options,
+        }
         found["arguments"] = spelling.arguments(self.dataset)
         found |= {name: getattr(self, name) for name in ("exact_until", "D", "error")}
         if curve:

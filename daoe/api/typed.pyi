@@ -250,7 +250,7 @@ def check(
         gamma: γ, the damping for each spin of a string beyond ℓ*: 0 to inf.
         period: Δt, the time between two dissipators.
         sites: The length of the chain. Default: infinite.
-        chi: The largest bond dimension of daoe's own runs.
+        chi: The largest bond dimension of daoe's own runs. If given, no stored reference is used.
         tolerance: The relative error that the curve may have.
         quantity: What the file holds: msd, diffusion or correlation. Default: as its header or its
             shape shows.

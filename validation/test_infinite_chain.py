@@ -104,7 +104,7 @@ PUBLISHED = {
     "ising-paper": Published(
         *(1.40, 0.014, "the paper, about 1%"),
         options={"model": "ising", "protocol": "paper"},
-        quick={"ell_star": 3, "chi": (24, 36, 54), "gamma": (0.05, 0.1, 0.2)},
+        quick={"ell_star": 3, "chi": (36, 54, 81), "gamma": (0.05, 0.1, 0.2)},
         full={},
     ),
     "ladder-best": Published(

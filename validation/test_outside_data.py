@@ -7,6 +7,8 @@ import daoe
 from validation.reference import HEISENBERG
 
 ADVICE = "repeat `daoe run xxz --set delta=1 --sites inf --truncation-weight 1.3 --t-max 50` at a larger χ"
+#: By time: how far their C_j is from its mirror image. That is the only measure of their error that we have.
+ASYMMETRY = {10: 6e-6, 20: 2e-4, 50: 8e-4}
 
 
 @pytest.fixture
@@ -19,8 +21,10 @@ def test_the_msd_equals_published_tdmrg(claim, run):
     """The MSD equals that of Ljubotina, Žnidarič and Prosen (arXiv:1903.01329), up to t = 50."""
     time, theirs = HEISENBERG["time"], np.array(HEISENBERG["msd"])
     frozen, engine = daoe.problems("heisenberg").dataset.sel(time=time), run.msd.sel(time=time)
-    origin = f"{HEISENBERG['source']}; the reference's error, and a step's 0.1% for their curve"
-    claim.equal("MSD of the reference", frozen.msd, theirs, frozen.msd_error + 0.001 * theirs, origin)
+    peak = (2 * np.pi * theirs) ** -0.5
+    their_error = np.interp(time, list(ASYMMETRY), list(ASYMMETRY.values())) / peak + 0.001
+    origin = f"{HEISENBERG['source']}; our error, a step's 0.1%, and their asymmetry over the profile's peak"
+    claim.equal("MSD of the reference", frozen.msd, theirs, frozen.msd_error + their_error * theirs, origin)
     origin = "the frozen reference; the 0.5% that `daoe check` allows"
     claim.equal("MSD of the engine", engine, frozen.msd, 0.005 * frozen.msd, origin)
     axes = claim.axes("time $t$", "daoe / tDMRG − 1")

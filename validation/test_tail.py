@@ -34,7 +34,7 @@ def _on_a_ring(sites, times):
 
     def at(matrix, j):
         factors = [matrix if k == j % sites else np.eye(2) for k in range(sites)]
-        return scipy.sparse.csr_array(functools.reduce(scipy.sparse.kron, factors))
+        return scipy.sparse.csr_array(functools.reduce(np.kron, factors))
 
     def bond(j):
         return sum(size * at(s, j) @ at(s, j + 1) for s, size in ((x, 1), (y, 1), (z, DELTA)))

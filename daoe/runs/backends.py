@@ -4,6 +4,7 @@ import abc
 import contextlib
 import functools
 import multiprocessing
+import multiprocessing.resource_tracker
 import os
 import queue
 import signal
@@ -139,7 +140,9 @@ def _new_pool() -> Any:
     pool = loky.ProcessPoolExecutor(1, initializer=watch, env=WORKER_ENVIRONMENT)
     if hasattr(signal, "pthread_sigmask"):
         # The worker inherits this thread's mask, so Ctrl-C cannot reach it while it starts.
-        resource_tracker.ensure_running()  # first, since it lifts the mask
+        # loky starts two trackers, each of which would lift the mask.
+        resource_tracker.ensure_running()
+        multiprocessing.resource_tracker.ensure_running()
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     return pool
 

@@ -9,7 +9,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from daoe.checking import text_tables
@@ -106,6 +105,8 @@ def _in_archive(content: bytes) -> dict[str, Array]:
 
 
 def _in_hdf5(content: bytes) -> dict[str, Array]:
+    import h5py  # here, since it would add 12 MB to every run
+
     found = {}
 
     def visit(name: str, item: Any) -> None:

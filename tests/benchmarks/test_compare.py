@@ -89,3 +89,9 @@ def test_a_lucky_point_does_not_count(errors, index):
 
 def test_the_manual_has_the_stored_table():
     assert views.table(Record(ROOT / "benchmarks" / "compare" / "stored.json")) in PAGE
+
+
+def test_a_comparison_of_format_1_opens():
+    path = ROOT / "tests" / "fixtures" / "problems" / "comparison.json"
+    stored = json.loads(path.read_text())["points"]
+    assert [point.model_dump(mode="json") for point in Record(path).points] == stored

@@ -43,7 +43,8 @@ def __getattr__(name: str) -> Any:
     if name == "models":
         return importlib.import_module("daoe.models")
     if name in __all__:
-        module = "results" if name[0].isupper() or name in ("load", "plot") else "verbs"
+        verbs = "run", "exact", "diffusion", "check", "scan", "spectrum", "problems"
+        module = "verbs" if name in verbs else "results"
         return getattr(importlib.import_module(f"daoe.api.{module}"), name)
     raise AttributeError(f"module 'daoe' has no attribute {name!r}")
 

@@ -14,9 +14,10 @@ from benchmarks.compare import scoring
 from benchmarks.compare.methods import Method
 from benchmarks.compare.record import Point, Record
 from daoe import Problem, RunError
+from daoe.runs.backends import WORKER_ENVIRONMENT
 
 ROOT = Path(__file__).parents[2]
-ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON", "JULIA")}
+ONE_THREAD = WORKER_ENVIRONMENT | {f"{name}_NUM_THREADS": "1" for name in ("NUMBA", "RAYON", "JULIA")}
 #: A process that waits, or whose children do the work, is stopped after this many caps of wall time.
 WALL_CAPS = 3
 
@@ -73,7 +74,8 @@ def turn_the_knob(record: Record, method: Method, problem: Problem, cap: float) 
     known = {
         point.value: point
         for point in record.series(problem.name, method.name)
-        if dict(point) == dict(point) | shared and (point.status == "done" or point.seconds >= cap)
+        if point.model_dump(include=set(shared)) == shared
+        and (point.status == "done" or point.seconds >= cap)
     }
     for index, value in enumerate(values := list(method.module.VALUES)):
         if value not in known:

@@ -32,7 +32,7 @@ def _needed(record: Record, problem: daoe.Problem, method: str, target: float) -
 def table(record: Record) -> str:
     """Markdown. A question mark says that no later point confirms the time."""
     names, methods = _names(record)
-    columns = [(daoe.problems(name), target) for name in names for target in scoring.TARGETS]
+    columns = [(problem, target) for problem in map(daoe.problems, names) for target in scoring.TARGETS]
     rows = [["seconds to hold", *(f"{problem.name} {100 * target:g}%" for problem, target in columns)]]
     rows.append(["---"] * len(rows[0]))
     rows += [

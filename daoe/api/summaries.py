@@ -231,6 +231,13 @@ def _some_rows(count: int, wanted: int) -> list[int]:
     return sorted(set(np.linspace(0, count - 1, wanted).round().astype(int).tolist()))
 
 
+def _sampled_rows(columns: list[xr.DataArray], styles: list[str]) -> list[list[str]]:
+    return [
+        [format(column.values[k], style) for column, style in zip(columns, styles, strict=True)]
+        for k in _some_rows(len(columns[0]), 11)
+    ]
+
+
 def _spectrum(data: xr.Dataset) -> list[str]:
     rows = [
         [f"{float(row.frequency):.4g}", f"{float(row.spectrum):#.4g}", "yes" if row.trusted else "no"]
@@ -250,21 +257,14 @@ def _spectrum(data: xr.Dataset) -> list[str]:
 
 def _check(data: xr.Dataset) -> list[str]:
     outcome = json.loads(data.attrs["verdict"])
-    columns = data.time.values, data.theirs.values, data.ours.values, data.ours_error.values
-    styles = "g", "#.5g", "#.5g", ".1e"
-    rows = [
-        list(map(format, (column[k] for column in columns), styles)) for k in _some_rows(len(data.time), 11)
-    ]
+    rows = _sampled_rows([data.time, data.theirs, data.ours, data.ours_error], ["g", "#.5g", "#.5g", ".1e"])
     name = "MSD" if outcome["quantity"] == "msd" else "D(t)"
     if outcome["departs_at"] is not None:
         last = f"the curves part at t = {outcome['departs_at']:g}"
     else:
         last = "the curves agree" if outcome["agrees"] else "daoe's own error is too large to tell"
-    holds = (
-        []
-        if outcome.get("holds_until") is None
-        else [f"the curve holds up to t = {outcome['holds_until']:g}"]
-    )
+    until = outcome.get("holds_until")
+    holds = [] if until is None else [f"the curve holds up to t = {until:g}"]
     used = outcome.get("columns")
     return [
         title(data),
@@ -287,12 +287,8 @@ def _source(source: dict) -> str:
 
 
 def _problem(data: xr.Dataset) -> list[str]:
-    columns = data.time[1:], data.msd[1:], data.msd_error[1:], data.diffusion, data.diffusion_error
-    styles = "g", "#.6g", ".1e", "#.5g", ".1e"
-    rows = [
-        [format(column.values[k], style) for column, style in zip(columns, styles, strict=True)]
-        for k in _some_rows(len(data.interval), 11)
-    ]
+    columns = [data.time[1:], data.msd[1:], data.msd_error[1:], data.diffusion, data.diffusion_error]
+    rows = _sampled_rows(columns, ["g", "#.6g", ".1e", "#.5g", ".1e"])
     return [
         title(data),
         f"as arguments: {spelling.arguments(data)}",

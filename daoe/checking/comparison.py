@@ -102,7 +102,6 @@ class Comparison:
         if self.reference is not None:
             ours, error = np.where(self.stored, self._frozen(self.reference, reading), (ours, error))
         scale = self._scale(ours)
-        scale = self._scale(ours)
 
         departed = np.abs(theirs - ours) > error + self.asked.tolerance * scale
         if departed.any() and self.doubts:

@@ -47,9 +47,9 @@ def matching(model: Model, physics: Physics) -> xr.Dataset | None:
     """The problem with this curve, however its model is spelt."""
     if physics.sites is not None or physics.gamma:
         return None
+    state = state_options(physics.filling, physics.beta)
     for problem in map(read, names()):
-        same_state = options_of(problem) == state_options(physics.filling, physics.beta)
-        if same_state and _same_physics(model, results.model_of(problem)):
+        if options_of(problem) == state and _same_physics(model, results.model_of(problem)):
             return problem
     return None
 

@@ -84,7 +84,7 @@ ratios: setup
 	$(BIN)/python -m benchmarks.ratios $(CASES)
 
 problems: setup
-	$(BIN)/python -m validation.problems $(NAMES)
+	$(BIN)/python -m validation.problems $(NAMES) $(ARGS)
 
 wheel-check: setup
 	bash .ci/wheel-check $(PYTHONS)

@@ -20,7 +20,7 @@ def test_a_ring_confirms_the_reference(lab, claim, problem):
     """The curve equals a ring's up to `exact_until`. The full tier draws a new random state for it."""
     ring, noise = problem.ring_diffusion, problem.ring_error
     if lab.full:
-        (fresh,) = lab.runs(making.calls(RECIPES[problem.name])[0] | {"seed": 1})
+        (fresh,) = lab.runs(making.ring_call(RECIPES[problem.name]) | {"seed": 1})
         ring, noise = fresh.diffusion, fresh.diffusion_error
     ring, noise, curve, error = (
         each.sel(interval=slice(problem.exact_until))
@@ -35,7 +35,7 @@ def test_a_ring_confirms_the_reference(lab, claim, problem):
 def test_the_engine_holds_the_reference(lab, claim, problem):
     """At a modest χ, D(t) is within a fixed share of the reference: 1% to t = 10, in the full tier to 20."""
     # The circuit's operator grows so fast that χ = 128 is 4% off by t = 10.
-    chi, t_max = lab.size((128, 4 if problem.model.is_circuit else 10), (RECIPES[problem.name].chis[1], 20))
+    chi, t_max = lab.size((128, 4 if problem.model.is_circuit else 10), (RECIPES[problem.name].chis[0], 20))
     run = {"model": problem.model, "sites": "inf", "truncation_weight": 1.3, "period": 2}
     (found,) = lab.runs(run | problem.options | {"chi": chi, "t_max": t_max})
     expected = np.diff(problem.msd.sel(time=found.time)) / 4

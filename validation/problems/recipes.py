@@ -9,11 +9,13 @@ from validation.reference import HEISENBERG
 class Recipe(NamedTuple):
     model: Model
     state: dict  #: filling or beta
-    grid: dict  #: t_max, sample_every and period. A Trotter step is as long as the spacing of samples.
+    grid: dict  #: t_max, sample_every and period
     chis: tuple[int, int, int]
     ring: dict  #: sites and t_max
     estimate: dict | None  #: arguments of ``daoe.diffusion``, if there is a D
     published: tuple[dict, ...] = ()
+    weights: tuple[float, float] = 1.3, 1.5  #: of truncation: that of the curve, and one to test it
+    steps_per_sample: int = 1
 
 
 def _published(of, value, source, second_hand=False):
@@ -34,7 +36,7 @@ RECIPES = {
         ising(),
         state={},
         grid=FAST,
-        chis=(222, 333, 500),
+        chis=(333, 500, 750),
         ring={"sites": 22, "t_max": 8},
         estimate={"tolerance": "0.25%", "time_limit": "15m"},
         published=(
@@ -46,7 +48,7 @@ RECIPES = {
         xx_ladder(),
         state={},
         grid=SLOW,
-        chis=(500, 750, 1125),
+        chis=(750, 1125, 1688),
         ring={"sites": 12, "t_max": 8},
         estimate={"tolerance": "0.7%", "time_limit": "10m"},
         published=(
@@ -59,7 +61,7 @@ RECIPES = {
         floquet(spin=1),
         state={},
         grid={"t_max": 22, "sample_every": 1, "period": 1},
-        chis=(333, 500, 750),
+        chis=(750, 1125, 1688),
         ring={"sites": 14, "t_max": 8},
         estimate={"tolerance": "2%", "time_limit": "3m"},
     ),
@@ -76,9 +78,10 @@ RECIPES = {
         xxz(delta=1.2, stagger=0.6),
         state={},
         grid=SLOW,
-        chis=(500, 750, 1125),
+        chis=(750, 1125, 1688),
         ring={"sites": 22, "t_max": 14},
         estimate={"tolerance": "2%", "time_limit": "3m"},
+        steps_per_sample=2,
     ),
     "staggered-xxz-filling": Recipe(
         xxz(delta=1.2, stagger=0.6),
@@ -92,7 +95,7 @@ RECIPES = {
         FERMIONS,
         state={},
         grid=SLOW,
-        chis=(500, 750, 1125),
+        chis=(750, 1125, 1688),
         ring={"sites": 22, "t_max": 14},
         estimate={"tolerance": "2%", "time_limit": "3m"},
     ),
@@ -100,8 +103,9 @@ RECIPES = {
         ising(),
         state={"beta": 0.2},
         grid=FAST,
-        chis=(222, 333, 500),
+        chis=(333, 500, 750),
         ring={"sites": 22, "t_max": 6},
         estimate={"tolerance": "1%", "time_limit": "5m"},
+        weights=(1.5, 1.8),  # with 1.3, D(20) still falls by 0.4% from χ = 333 to 500
     ),
 }

@@ -42,8 +42,10 @@ def title(data: xr.Dataset) -> str:
             f"γ = {settings['gamma']:g}",
             f"Δt = {settings['period']:g}",
         ]
-    if reference := json.loads(data.attrs.get("verdict", "{}")).get("reference"):
-        parts.append(f"stored reference {reference!r}")
+    outcome = json.loads(data.attrs.get("verdict", "{}"))
+    if reference := outcome.get("reference"):
+        beyond = f", and χ = {settings['chi']} beyond its times" if outcome.get("own_runs") else ""
+        parts.append(f"stored reference {reference!r}{beyond}")
     else:
         parts.append(f"χ = {settings['chi']}" if "chi" in settings else f"exact ({settings['method']})")
     return printable(f"{subject}: {', '.join(parts)}")

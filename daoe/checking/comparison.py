@@ -133,6 +133,7 @@ class Comparison:
             "columns": self.curve.columns,
             "holds_until": float(holding[-1]) if holding.any() else None,
             "reference": self.reference.attrs["name"] if self.reference is not None else None,
+            "own_runs": bool(data),
         }
         return results.labelled(
             found.assign_attrs(verdict=json.dumps(outcome)), "check", self.model, self.asked, warnings

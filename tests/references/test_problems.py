@@ -100,3 +100,12 @@ def test_it_says_for_how_long_a_curve_holds(cli):
 def test_no_reference_is_used_for_other_physics(model, options):
     np.savetxt("curve.txt", [[0, 0], [0.05, 0.00125], [0.1, 0.005]], header="t msd")
     assert daoe.check("curve.txt", model, **options).to_dict()["reference"] is None
+
+
+def test_a_curve_that_outruns_the_reference_is_checked_by_runs(cli):
+    stored = daoe.problems("staggered-xxz")
+    time, msd = stored.time.values[::4], stored.msd.values[::4]
+    np.savetxt("curve.txt", np.c_[np.r_[time, 24], np.r_[msd, 2 * msd[-1] - msd[-2]]], header="t msd")
+    outcome = cli(f"check curve.txt {stored.to_dict()['arguments']}")
+    assert "stored reference 'staggered-xxz', and χ = 96 beyond its times" in outcome.out
+    assert outcome.status == 0

@@ -67,7 +67,7 @@ def model(request):
 def lab(pytestconfig, tmp_path_factory):
     tier, folder = pytestconfig.getoption("tier"), pytestconfig.getoption("store")
     folder = folder or (tmp_path_factory.mktemp("runs") if tier == "quick" else None)
-    return Lab(tier, folder, pytestconfig.getoption("paper_chi"))
+    return Lab(tier, folder, pytestconfig.getoption("paper_chi"), bool(pytestconfig.getoption("model")))
 
 
 @pytest.fixture

@@ -36,12 +36,12 @@ def test_diffusion_and_truncation_error_converge(lab, claim):
             f"error of D(t) at χ = {large}", errors[large], max(errors[small], case["tolerance"]), origin
         )
     remaining = float(abs(results[chis[-1]].diffusion - results[chis[-2]].diffusion).max())
-    origin = f"{case['source']}; its tolerance, plus the last change with χ"
+    origin = f"{case['source']}; its tolerance, plus the last change with χ (capped)"
     claim.equal(
         f"D(t) at χ = {chis[-1]}",
         results[chis[-1]].diffusion,
         converged,
-        case["tolerance"] + remaining,
+        case["tolerance"] + lab.capped(remaining, converged.max()),
         origin,
     )
     title = rf"Ising, L = {size['sites']}, $\ell_*$ = 4, $\Delta t$ = 1, $\gamma$ = 0.2"

@@ -19,8 +19,11 @@ def test_circuits_follow_exact_evolution(lab, claim, spin):
     exact, narrow, wide = lab.runs(
         run | {"method": "typicality", "samples": 30}, run | {"chi": chi // 2}, run | {"chi": chi}
     )
-    tolerance = 4.5 * exact.correlation_error + abs(wide.correlation - narrow.correlation).max("site") + 1e-9
-    origin = "typicality; 4.5 standard errors, plus the change from halving χ"
+    truncation = lab.capped(
+        abs(wide.correlation - narrow.correlation).max("site"), exact.correlation.max("site")
+    )
+    tolerance = 4.5 * exact.correlation_error + truncation + 1e-9
+    origin = "typicality; 4.5 standard errors, plus the change from halving χ (capped)"
     claim.equal("C_j(t)", wide.correlation, exact.correlation, tolerance, origin)
     axes = claim.axes("site $j$", "$C_j(3)$")
     axes.errorbar(
@@ -102,6 +105,8 @@ def test_spin_one_is_monotonic(lab, claim):
     data = _late(lab, 1, lab.size((1, 3), (1, 2, 3, 4)))
     for ell_star in data.ell_star.values:
         late = data.late.sel(ell_star=ell_star)
-        origin = "twice the change from halving χ"
-        claim.below(f"turn at ℓ* = {ell_star}", _turn(late), 2 * _largest_change(late), origin)
+        bound = 2 * lab.capped(_largest_change(late), late.max())
+        claim.below(
+            f"turn at ℓ* = {ell_star}", _turn(late), bound, "twice the change from halving χ (capped)"
+        )
     claim.figure = drawings.circuit(data.assign_attrs(title="spin 1"))

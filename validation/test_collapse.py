@@ -28,13 +28,13 @@ def test_equal_rates_give_equal_diffusion(lab, claim):
     for ell_star in data.ell_star.values:
         narrow, wide = data.late.sel(ell_star=ell_star).transpose("chi", "period", "rate").values
         gaps = np.abs(wide[0] - wide[1])
-        truncation = np.abs((wide[0] - wide[1]) - (narrow[0] - narrow[1]))
+        truncation = lab.capped(np.abs((wide[0] - wide[1]) - (narrow[0] - narrow[1])), wide[0])
         for k in range(1, len(rates)):
             claim.below(
                 f"gap between the periods at ℓ* = {ell_star}, γ/Δt = {rates[k]}",
                 gaps[k],
                 gaps[0] * rates[k] / rates[0] + truncation[k],
-                f"the correction is O(γ): the gap at {rates[0]}, scaled, plus its change from halving χ",
+                f"the correction is O(γ): the gap at {rates[0]}, scaled, plus its change with χ (capped)",
             )
         effect = abs(wide[0, -1] - wide[0, -2])
         claim.below(

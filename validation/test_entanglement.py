@@ -52,13 +52,13 @@ def test_the_peak_does_not_depend_on_the_length(lab, claim, run):
     run = run | {"gamma": 0.12, "t_max": 4}
     # The centre keeps its parity: on the other sublattice, the Trotter error is another.
     short, long, narrow = lab.runs(run, run | {"sites": 5 * run["sites"] - 4}, run | {"chi": run["chi"] // 2})
-    tolerance = abs(short.entropy.max() - narrow.entropy.max())
+    tolerance = lab.capped(abs(short.entropy.max() - narrow.entropy.max()), short.entropy.max())
     claim.equal(
         "height of the peak",
         long.entropy.max(),
         short.entropy.max(),
         tolerance,
-        "the shorter chain; the change from halving χ",
+        "the shorter chain; the change from halving χ (capped)",
     )
     claim.equal(
         "time of the peak", long.entropy.idxmax(), short.entropy.idxmax(), 0.25, "the same; one sample"

@@ -49,10 +49,11 @@ def test_the_thermal_chain_follows_a_ring(lab, claim, subject, state, time, spin
     )
     valid = round(ring.dataset.attrs["valid_until"] // 1)
     claim.above("time for which the ring lasts", valid, 1, "or the comparison would say little")
+    size = wide.diffusion.max()
     tolerance = (
-        4 * ring.diffusion_error + abs(wide.diffusion - narrow.diffusion) + 0.003 * wide.diffusion.max()
+        4 * ring.diffusion_error + lab.capped(abs(wide.diffusion - narrow.diffusion), size) + 0.003 * size
     )
-    origin = "the ring; 4 standard errors, our change with χ, the step's 0.1%, and 0.2% for the ring's size"
+    origin = "the ring; 4 standard errors, our change with χ (capped), the step's 0.1% and 0.2% for its size"
     claim.equal(
         f"D(t) up to t = {valid}", wide.diffusion[:valid], ring.diffusion[:valid], tolerance[:valid], origin
     )

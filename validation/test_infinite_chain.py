@@ -58,10 +58,9 @@ def test_finite_and_infinite_chains_agree(lab, claim, model):
         shares = [_susceptibility(model, len(r.site)) for r in finite]
         found.append((infinite.msd.values, np.average(moments, axis=0, weights=shares)))
     narrow, wide = np.array(found)
-    tolerance = np.abs(wide - narrow).sum(axis=0).max() + 2e-3 * wide[1] + 1e-9
-    claim.equal(
-        "MSD", *wide, tolerance, "the finite chain; both changes from halving χ, plus both steps' 0.1%"
-    )
+    tolerance = lab.capped(np.abs(wide - narrow).sum(axis=0).max(), wide.max()) + 2e-3 * wide[1] + 1e-9
+    origin = "the finite chain; both changes from halving χ (capped), plus both steps' 0.1%"
+    claim.equal("MSD", *wide, tolerance, origin)
     axes = claim.axes("time $t$", "$d^2(t)$")
     axes.plot(infinite.time, wide[1], "k-", label="finite")
     axes.plot(infinite.time, wide[0], "o", label="infinite")

@@ -46,8 +46,10 @@ def test_d_moves_on_after_the_window(lab, claim, name, sign):
     moved = sign * (late - window)
     claim.above(f"change from {window[-1]:.4f} in the window", moved[-1], np.ptp(moved), "its range over χ")
     if name == "xx-ladder":
-        origin = "the paper's 0.96 to 0.98, widened by our range over χ"
-        claim.equal("mean over t in [15, 20]", window[-1], 0.97, 0.01 + np.ptp(window), origin)
+        origin = "the paper's 0.96 to 0.98, widened by our range over χ (capped)"
+        claim.equal(
+            "mean over t in [15, 20]", window[-1], 0.97, 0.01 + lab.capped(np.ptp(window), 0.97), origin
+        )
     claim.figure = daoe.plot(estimate)
 
 

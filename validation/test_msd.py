@@ -86,7 +86,7 @@ def test_daoe_follows_typicality_until_the_edges_matter(lab, claim, paper_run):
     )
     exact = [result.dataset.sel(time=times).isel(interval=slice(len(times) - 1)) for result in exact]
     msd = daoe.msd.sel(time=times)
-    bias = 2 * abs(weaker.msd - msd) + abs(narrower.msd - msd)
+    bias = 2 * abs(weaker.msd - msd) + lab.capped(abs(narrower.msd - msd), msd)
     distance = abs(daoe.site - (paper_run["sites"] - 1) // 2)
     for sites, typical in zip(lengths, exact, strict=True):
         # What an end that reflects the long chain's profile would take from the MSD.
@@ -98,7 +98,7 @@ def test_daoe_follows_typicality_until_the_edges_matter(lab, claim, paper_run):
             msd[early],
             typical.msd[early],
             (4 * typical.msd_error + bias + 2 * edge)[early],
-            "typicality; 4 standard errors, plus the effects of halving γ, of halving χ and of the edge",
+            "typicality; 4 standard errors, plus the effects of halving γ, halving χ (capped) and the edge",
         )
     curves = {
         "exact": [typical.msd for typical in exact],

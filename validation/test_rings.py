@@ -46,10 +46,9 @@ def test_the_infinite_chain_follows_a_ring(lab, claim, model):
     valid = max(round(ring.dataset.attrs["valid_until"] // period), 1)
     curves = np.array([result.diffusion.values for result in chains])
     truncation = np.maximum.accumulate([chi_error(chis, values) for values in curves.T])
-    tolerance = 4 * ring.diffusion_error.values + truncation + 0.003 * np.abs(curves[-1]).max()
-    origin = (
-        "the ring; 4 standard errors, our error from χ, the step's 0.1% and the 0.2% at which its size shows"
-    )
+    size = np.abs(curves[-1]).max()
+    tolerance = 4 * ring.diffusion_error.values + lab.capped(truncation, size) + 0.003 * size
+    origin = "the ring; 4 standard errors, our error from χ (capped), the step's 0.1% and 0.2% for its size"
     claim.equal(
         f"D(t) up to t = {valid * period:g}",
         curves[-1, :valid],

@@ -40,11 +40,11 @@ def test_blocks_equal_dense_tensors(lab, claim, name):
             1e-5,
             "dense tensors; 100 cutoffs",
         )
-    tolerance = np.abs(wide.msd - narrow.msd).max() + 1e-5
+    tolerance = lab.capped(np.abs(wide.msd - narrow.msd).max(), wide.msd.max()) + 1e-5
     claim.equal(
         "infinite chain: MSD",
         wide_blocks.msd,
         wide.msd,
         tolerance,
-        "dense tensors; the change from halving χ",
+        "dense tensors; the change from halving χ (capped)",
     )

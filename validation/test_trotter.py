@@ -51,7 +51,8 @@ def test_the_default_step_costs_a_thousandth(lab, claim, model):
     narrow, wide = (
         float(results[k].diffusion[-1] / results[k + 1].diffusion[-1] - 1) * 16 / 15 for k in (0, 2)
     )
-    origin = "the promise of the default, plus the change of this figure with χ; measured by halving the step"
-    claim.equal(f"relative error of D at step {step:.3g}", wide, 0, 1e-3 + abs(wide - narrow), origin)
+    tolerance = 1e-3 + lab.capped(abs(wide - narrow), 1e-3, share=1)
+    origin = "the promise of the default, plus the change of this figure with χ, up to as much again"
+    claim.equal(f"relative error of D at step {step:.3g}, by halving it", wide, 0, tolerance, origin)
     axes = claim.axes("time $t$", "relative change of $D(t)$")
     axes.plot(results[2].interval, results[2].diffusion / results[3].diffusion - 1, "o-")

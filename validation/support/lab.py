@@ -20,6 +20,8 @@ SOURCES = (
     *(f"daoe/{pattern}" for pattern in provenance.NUMERICS),
     *("daoe/api/verbs.py", "daoe/runs/single.py", "daoe/runs/reference.py", "exact/*.py"),
 )
+#: By tier. The full one has the 1% that `daoe diffusion` aims at, and the quick one about a quarter of its χ.
+CAPS = 0.04, 0.01
 
 
 def _compute(options, checkpoint):
@@ -29,8 +31,8 @@ def _compute(options, checkpoint):
 
 
 class Lab:
-    def __init__(self, tier, folder, paper_chi=False):
-        self.full, self.paper_chi = tier == "full", paper_chi
+    def __init__(self, tier, folder, paper_chi=False, own_model=False):
+        self.full, self.paper_chi, self.own_model = tier == "full", paper_chi, own_model
         self.store = Store(folder)
         self.version = provenance.source_digest(Path(daoe.__file__).parents[1], SOURCES)
 
@@ -39,6 +41,14 @@ class Lab:
         if self.paper_chi and paper is not None:
             return paper
         return full if self.full else quick
+
+    def capped(self, change, size, share=None):
+        """The engine's change with χ as part of a tolerance: at most a fixed share of the quantity's size.
+
+        Without a cap, a worse engine would get a wider tolerance. A user's model has none, since it may need
+        a larger χ than the checks have.
+        """
+        return change if self.own_model else np.minimum(change, (share or self.size(*CAPS)) * abs(size))
 
     def runs(self, *calls):
         """A result for each dictionary: of ``daoe.exact`` if it has a method, and else of ``daoe.run``."""

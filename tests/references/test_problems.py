@@ -8,6 +8,7 @@ import pytest
 import daoe
 from daoe.api import summaries
 from daoe.models import Model, Term, xxz
+from validation.problems import making
 from validation.problems.recipes import RECIPES
 from validation.reference import HEISENBERG
 
@@ -109,3 +110,11 @@ def test_a_curve_that_outruns_the_reference_is_checked_by_runs(cli):
     outcome = cli(f"check curve.txt {stored.to_dict()['arguments']}")
     assert "stored reference 'staggered-xxz', and χ = 96 beyond its times" in outcome.out
     assert outcome.status == 0
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_a_stored_reference_was_made_by_its_recipe(name):
+    recipe, stored = RECIPES[name], daoe.problems(name)
+    assert making.fits(recipe, stored.dataset)
+    curve = stored.to_dict()["sources"][0]["settings"]
+    assert (curve["chi"], curve["truncation_weight"]) == (list(recipe.chis), list(recipe.weights))

@@ -25,6 +25,8 @@ def _published(of, value, source, second_hand=False):
 PAPER = "arXiv:2004.05177"
 FAST = {"t_max": 22, "sample_every": 0.25, "period": 1}
 SLOW = {"t_max": 22, "sample_every": 0.5, "period": 2}
+#: With the weight 1.3, D(t) of the Ising chain falls about as much with each step in χ as with the last.
+ISING_WEIGHTS = 1.5, 1.8
 FERMIONS = Model(
     name="spinless fermions",
     terms=(Term("Cd[0] C[1] + h.c.", -0.5), Term("N[0] N[1]", 1.5, pattern=(1, 0.25))),
@@ -43,6 +45,7 @@ RECIPES = {
             _published("D", "1.40", PAPER),
             _published("D", "1.446", "arXiv:2310.06886, as MPSToolkit quotes it", second_hand=True),
         ),
+        weights=ISING_WEIGHTS,
     ),
     "xx-ladder": Recipe(
         xx_ladder(),
@@ -106,6 +109,6 @@ RECIPES = {
         chis=(333, 500, 750),
         ring={"sites": 22, "t_max": 6},
         estimate={"tolerance": "1%", "time_limit": "5m"},
-        weights=(1.5, 1.8),  # with 1.3, D(20) still falls by 0.4% from χ = 333 to 500
+        weights=ISING_WEIGHTS,
     ),
 }

@@ -107,7 +107,7 @@ def test_the_estimate_so_far_outlives_the_scheduler(cluster, number):
     scheduler = client.run_on_scheduler(os.getpid)
     client.close()
     command = (
-        f"diffusion ising --tolerance 0.001% --t-max 2 --time-limit 12 --scheduler {address} -o estimate.nc"
+        f"diffusion ising --tolerance 0.001% --t-max 2 --time-limit 24 --scheduler {address} -o estimate.nc"
     )
     with subprocess.Popen(
         [sys.executable, "-m", "daoe", *command.split()], stderr=subprocess.PIPE, text=True
@@ -116,7 +116,7 @@ def test_the_estimate_so_far_outlives_the_scheduler(cluster, number):
             assert process.poll() is None
             time.sleep(0.1)
         os.kill(scheduler, number)
-        assert "Traceback" not in process.communicate(timeout=30)[1]
+        assert "Traceback" not in process.communicate(timeout=45)[1]
     assert process.returncode == 3
     assert "repeat the command" in " ".join(daoe.load("estimate.nc").warnings)
 

@@ -2,15 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare ratios problems wheel-check test-lowest docs stubs
+.PHONY: run test test-full setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare ratios problems wheel-check test-lowest docs stubs
 
 run: .venv/.runtime
 	@mkdir -p results
 	$(BIN)/daoe diffusion ising --tolerance 1% --output results/ising.nc --overwrite
 
 test: setup
-	$(BIN)/pytest tests --quiet --numprocesses 2
-	$(BIN)/pytest validation --quiet
+	$(BIN)/pytest tests validation --quiet --numprocesses 2 --dist loadfile
+
+test-full: setup
+	$(BIN)/pytest tests --quiet --tier full
 
 test-lowest:
 	bash .ci/lowest-check $(PYTHON)

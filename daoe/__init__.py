@@ -1,4 +1,4 @@
-"""Diffusion constants of quantum spin chains, by dissipation-assisted operator evolution.
+"""Diffusion constants of quantum chains, by operator evolution with weighted truncation, checked by DAOE.
 
 The public interface is what ``__all__`` lists here and in ``daoe.models``. All other modules are internal.
 """

@@ -16,6 +16,10 @@ class RunError(_Printable, RuntimeError):
     """A calculation started but could not finish."""
 
 
+class OutOfTime(RunError):
+    """The time limit came before the first result. What was computed is in the store."""
+
+
 class Interrupted(BaseException):
     """A signal stopped a calculation in good order. Like Ctrl-C, it is no ``Exception``."""
 

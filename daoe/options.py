@@ -55,6 +55,14 @@ class EnsembleOptions:
     ] = None
 
 
+class TemperatureOptions:
+    """Another way to give β. Only β is kept."""
+
+    temperature: Annotated[
+        float | None, Help("T = 1/β, in place of beta: positive, negative or inf.", "T")
+    ] = None
+
+
 class DampingOptions(EnsembleOptions):
     ell_star: Annotated[Length | None, Help("ℓ*, the length of the longest string that is not damped.")] = (
         None
@@ -152,7 +160,7 @@ class CheckOptions(DampingOptions):
     ] = None
     column: Annotated[
         int | str | None,
-        Help("The column of the MSD or D(t): its name, or its number counted from 1.", "NAME|N"),
+        Help("The column or array of the curve: its full name, or its number counted from 1.", "NAME|N"),
     ] = None
     time_column: Annotated[
         int | str | None, Help("The column of the times. Default: the one so named, or the first.", "NAME|N")
@@ -217,7 +225,7 @@ class ScanOptions:
     vary: Annotated[
         Any,
         Help(
-            "A parameter of the model, filling or beta, and its values: gz=0.5,0.7,0.9.",
+            "A parameter of the model, filling, beta or temperature, and its values: gz=0.5,0.7,0.9.",
             "NAME=LIST",
             str | Mapping[str, Sequence[float]],
         ),
@@ -263,10 +271,10 @@ class ClusterOptions:
     ] = None
 
 
-RUN = PhysicsOptions, EngineOptions, ThreadOptions, CheckpointOptions
-EXACT = PhysicsOptions, ExactOptions, ThreadOptions
-CHECK = CheckOptions, ThreadOptions
-DIFFUSION = EstimateOptions, ClusterOptions
+RUN = PhysicsOptions, TemperatureOptions, EngineOptions, ThreadOptions, CheckpointOptions
+EXACT = PhysicsOptions, TemperatureOptions, ExactOptions, ThreadOptions
+CHECK = CheckOptions, TemperatureOptions, ThreadOptions
+DIFFUSION = EstimateOptions, TemperatureOptions, ClusterOptions
 SCAN = ScanOptions, *DIFFUSION
 
 

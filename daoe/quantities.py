@@ -1,9 +1,12 @@
-"""Shares, durations and sizes as people type them. What is not text is passed on for the schemas to check."""
+"""Shares, durations, sizes and temperatures as people type them. The schemas check what is passed on."""
 
+import math
 import re
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
-from daoe.schema import plain_number
+from daoe.errors import InputError
+from daoe.schema import Schema, plain_number
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
@@ -52,3 +55,25 @@ def read_bytes(value: Any) -> Any:
     if (match := re.fullmatch(rf"({_NUMBER})\s*([kmgt])(i?)b?", text)) and float(match[1]):
         return float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1)
     raise ValueError(f"must be a size with its unit, such as 500MB or 20GB, or inf, not {value!r:.40}")
+
+
+def inverse_temperature(temperature: Any) -> float:
+    try:
+        beta = 1 / float(plain_number(temperature))
+    except (ValueError, TypeError, ArithmeticError):
+        beta = math.nan
+    if not math.isfinite(beta):
+        raise InputError(f"temperature: must be inf, or a number other than 0, not {temperature!r:.40}")
+    return beta or 0.0  # and not −0
+
+
+class ThermalSchema(Schema):
+    """One with the field ``beta``, which users may give as a temperature."""
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        if options.get("temperature") is None:
+            return super().from_options(options)
+        if "beta" in options:
+            raise InputError("beta and temperature are both given, and β = 1/T; leave out one of the two")
+        return super().from_options({**options, "beta": inverse_temperature(options["temperature"])})

@@ -1,6 +1,7 @@
 """The base of everything that users type: frozen, strict about keys, and with one-line errors."""
 
 import cmath
+import functools
 import numbers
 import os
 import re
@@ -26,6 +27,8 @@ from daoe.text import suggest
 
 def plain_number(value: Any) -> Any:
     """Turn the scalars of NumPy and xarray into Python's. Refuse what pydantic would misread as a number."""
+    if value is None or type(value) in (int, float):
+        return value
     if getattr(value, "ndim", None) == 0:
         value = np.asarray(value)[()]
     if isinstance(value, bool | np.bool_):
@@ -87,12 +90,11 @@ class Schema(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _plain(cls, value: Any, info: ValidationInfo) -> Any:
-        annotation = cls.model_fields[str(info.field_name)].annotation
-        if plain_types(annotation) <= {int, float}:
+        types, is_choice = _types_of(cls, str(info.field_name))
+        if types <= {int, float}:
             return plain_number(value)
         if isinstance(value, os.PathLike):
             return os.fspath(value)
-        is_choice = plain_types(annotation) == {str} and annotation not in (str, str | None)
         return lower_case(value) if is_choice else value
 
     @model_validator(mode="before")
@@ -100,15 +102,23 @@ class Schema(BaseModel):
     def _check_keys(cls, data: Any) -> Any:
         if not isinstance(data, Mapping):
             return data
-        fields = {}
+        fields, known = {}, cls.model_fields
         for key, value in data.items():
             name = normal_key(key)
-            if name not in cls.model_fields:
-                raise ValueError(f"unknown key {key!r}; {suggest(name, cls.model_fields)}")
+            if name not in known:
+                raise ValueError(f"unknown key {key!r}; {suggest(name, known)}")
             if name in fields:
                 raise ValueError(f"the key {name!r} is given twice; remove one")
             fields[name] = value
         return fields
+
+
+@functools.cache
+def _types_of(schema: type[Schema], field: str) -> tuple[set[type], bool]:
+    """Those that a field takes, and whether it is a choice among words."""
+    annotation = schema.model_fields[field].annotation
+    types = plain_types(annotation)
+    return types, types == {str} and annotation not in (str, str | None)
 
 
 def normal_key(key: object) -> str:

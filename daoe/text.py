@@ -10,6 +10,7 @@ from collections.abc import Iterable
 _SPELLED = {
     "χ": "chi", "γ": "gamma", "ω": "omega", "ℓ": "ell", "Δ": "Delta ", "Σ": "sum ", "±": "+/-", "−": "-",
     "→": "->", "∞": "inf", "×": "x", "²": "^2", "½": "1/2", "†": "^+", "₀": "0", "₂": "2",
+    "⟨": "<", "⟩": ">", "β": "beta",
 }  # fmt: skip
 #: The name of the error handler that spells them, for ``str.encode`` and for streams.
 SPELL = "daoe-spell"
@@ -23,6 +24,13 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error(SPELL, _spell)
+
+
+def spell_on_streams() -> None:
+    """For a command whose output may go to a log that is not UTF-8."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors=SPELL)
 
 
 def for_terminal(text: str) -> str:
@@ -65,3 +73,9 @@ def describe_seconds(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:.1f} {unit}"
     return f"{seconds:.0f} s"
+
+
+def describe_share(share: float) -> str:
+    """In percent, with two digits, and never with an exponent."""
+    percent = float(f"{100 * share:.2g}")
+    return f"{percent:.0f}%" if percent >= 100 else f"{percent:.12f}".rstrip("0").rstrip(".") + "%"

@@ -29,8 +29,9 @@ class Chain:
     ]  #: ``group`` for each site, one unit apart; an identity part is ignored
     hamiltonian: Sequence[Term] = ()
     gate: Array | None = None  #: for a circuit: on states, the bonds (0, 1), (2, 3), ... act first
-    #: Of each spin's states in the ensemble ρ, by default all equal. All terms must then conserve Sz.
+    #: Of each spin's states in the ensemble ρ, by default all equal. All terms must then conserve Σ Sz.
     populations: Sequence[float] | None = None
+    filled: Sequence[bool] = ()  #: for each spin of a site, whether ρ and that sum hold it; by default all
     modes: Sequence[bool] = ()  #: for each spin of a site, whether it stands for a fermion
 
     @property
@@ -74,16 +75,25 @@ class Chain:
             total += scipy.sparse.kron(product, after, "csr")
         return total
 
+    def is_filled(self, spin: int) -> bool:
+        return not self.filled or self.filled[spin % self.spins_per_site]
+
+    def populations_of(self, spin: int) -> Array:
+        if self.populations and self.is_filled(spin):
+            return np.array(self.populations)
+        return np.full(self.states, 1 / self.states)
+
     def ensemble(self, spins: int) -> Array:
-        """The diagonal of ρ on some spins."""
-        single = np.array(self.populations or [1 / self.states] * self.states)
-        return functools.reduce(np.kron, [single] * spins)
+        """The diagonal of ρ on the first spins."""
+        return functools.reduce(np.kron, map(self.populations_of, range(spins)))
 
     def mean(self, terms: Iterable[Term]) -> complex:
         """Tr[ρ · sum of the terms]."""
-        rho = self.ensemble(1)
         return sum(
-            term[0] * math.prod(self.on_spin(term, spin).diagonal() @ rho for spin in support([term]))
+            term[0]
+            * math.prod(
+                self.on_spin(term, spin).diagonal() @ self.populations_of(spin) for spin in support([term])
+            )
             for term in terms
         )
 

@@ -104,10 +104,10 @@ def _propagator(chain: Chain, duration: float) -> Array:
 
 def _reflect(entries: Array, chain: Chain) -> Array:
     """On each spin, swap the first matrix unit with the normalised identity. This is its own inverse."""
-    normal = np.diag(np.sqrt(chain.ensemble(1))).ravel()
-    normal[0] -= 1
-    mirror = np.eye(len(normal)) - 2 * np.outer(normal, normal) / (normal @ normal)
-    for _ in range(chain.spins):
+    for spin in range(chain.spins):
+        normal = np.diag(np.sqrt(chain.populations_of(spin))).ravel()
+        normal[0] -= 1
+        mirror = np.eye(len(normal)) - 2 * np.outer(normal, normal) / (normal @ normal)
         entries = entries.reshape(len(mirror), -1).T @ mirror
     return entries.ravel()
 

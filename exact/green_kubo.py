@@ -42,8 +42,8 @@ def memory(dimension: float, dense: bool, is_thermal: bool) -> float:
 
 
 def _product_statics(ring: Ring) -> thermal.Statics:
-    purity = np.sum(ring.sample.ensemble(1) ** 2) ** (ring.sites * ring.sample.spins_per_site)
-    return thermal.Statics(ring.constant_energy(), ring.initial_moments()[0], float(purity))
+    purity = np.sum(ring.sample.ensemble(ring.sample.spins_per_site) ** 2) ** ring.sites
+    return thermal.Statics(ring.constant_energy(), ring.initial_moments[0], float(purity))
 
 
 def dense(ring: Ring, spacing: float, intervals: int) -> Estimate:
@@ -77,7 +77,7 @@ def _moved(ring: Ring, states: Array, run: Mapper = map) -> Array:
     """The current times the states. In a thermal state it can have a mean, which is taken off."""
     if ring.sample.gate is not None:
         return ring.circuit_current(states, run)
-    return thermal.less_mean(ring.current(), states, run) if ring.beta else ring.current().times(states, run)
+    return thermal.less_mean(ring.current, states, run) if ring.beta else ring.current.times(states, run)
 
 
 def typical(
@@ -101,7 +101,7 @@ def typical(
         current, between = ring.circuit_current, round(spacing)
         history = functools.partial(_circuit_history, ring)
     else:
-        current = ring.current().times
+        current = ring.current.times
         # At least four samples, for the spline.
         between = math.ceil(max(spacing * ring.bond_width() / SAMPLING_ANGLE, 4 / intervals))
         history = functools.partial(_hamiltonian_history, ring, spacing / between)

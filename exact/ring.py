@@ -37,11 +37,12 @@ class Ring:
         if self.sample.gate is not None:
             return True
         pairs = (
-            self._cell(self.sample.hamiltonian, 2),
+            self._bonds,
             self._cell([t for q in self.sample.densities for t in q], 2),
         )
         return any(np.abs(even - odd).max() > 1e-12 * np.abs(even + odd).max() for even, odd in pairs)
 
+    @functools.cached_property
     def initial_moments(self) -> tuple[float, float]:
         """The susceptibility χ₀ = Σ_x <q_x q_0> of a site, and the mean over the cell of Σ_x x² <q_x q_0>."""
         group = self.sample.group
@@ -50,8 +51,12 @@ class Ring:
         squares = [(np.arange(SAMPLE_SITES * group) - origin) ** 2 for origin in origins]
         return float(np.sum(profiles)) / 2, float(np.vdot(profiles, squares) / np.sum(profiles))
 
+    @functools.cached_property
+    def _bonds(self) -> list[Array]:
+        return self._cell(self.sample.hamiltonian, 2)
+
     def hamiltonian(self) -> Operator:
-        return self._operator(self._tiled(self._cell(self.sample.hamiltonian, 2)))
+        return self._operator(self._tiled(self._bonds))
 
     def constant_energy(self) -> float:
         """For one site: the mean of H at β = 0, which ``hamiltonian`` leaves out."""
@@ -61,22 +66,23 @@ class Ring:
 
     def thermal_hamiltonian(self) -> Operator:
         """H, less any part along the total Sz if μ makes up for that."""
-        cell = self._cell(self.sample.hamiltonian, 2)
+        cell = self._bonds
         if self.filling is not None:
             spins = range(BULK * self.sample.spins_per_site, (BULK + 1) * self.sample.spins_per_site)
-            sz = self._matrix([(1, [("z", spin)]) for spin in spins], BULK, 2)
+            sz = self._matrix([(1, [("z", spin)]) for spin in spins if self.sample.is_filled(spin)], BULK, 2)
             along = np.vdot(sz, cell[0] + cell[1]) / 2 / np.vdot(sz, sz)
             cell = [matrix - along * sz for matrix in cell]
         return self._operator(self._tiled(cell))
 
     def raised(self) -> Array:
-        """[basis state]: the steps by which its spins stand above the lowest state."""
+        """[basis state]: the steps by which its filled spins stand above the lowest state."""
         single = np.arange(self.sample.states, dtype=np.int16)[::-1]
         return functools.reduce(
             lambda before, last: np.add.outer(before, last).ravel(),
-            [single] * (self.sites * self.sample.spins_per_site),
+            [single * self.sample.is_filled(spin) for spin in range(self.sites * self.sample.spins_per_site)],
         )
 
+    @functools.cached_property
     def total_density(self) -> Operator:
         return self._operator(self._tiled(self._cell([t for q in self.sample.densities for t in q], 2)))
 
@@ -94,10 +100,9 @@ class Ring:
 
     def bond_width(self) -> float:
         """The largest spectral width of the terms that start on one site."""
-        return max(
-            float(np.ptp(np.linalg.eigvalsh(matrix))) for matrix in self._cell(self.sample.hamiltonian, 2)
-        )
+        return max(float(np.ptp(np.linalg.eigvalsh(matrix))) for matrix in self._bonds)
 
+    @functools.cached_property
     def current(self) -> Operator:
         """J = i[H, Σ j q_j].
 
@@ -158,7 +163,7 @@ class Ring:
             return sum(is_mode << place for place, is_mode in enumerate([*modes][::-1] * sites))
 
         parity = np.bitwise_count(np.arange(self.site_dimension**2) & bits(2)) % 2
-        parts = self._cell(self.sample.hamiltonian, 2) if self.sample.gate is None else [self.sample.gate]
+        parts = self._bonds if self.sample.gate is None else [self.sample.gate]
         odd = max(np.abs(part[parity[:, None] != parity]).max() for part in parts)
         return bits(self.sites) if odd <= 1e-12 * np.abs(parts).max() else 0
 

@@ -95,7 +95,7 @@ def _amplitudes(ring: Ring, states: Array) -> Array:
 
 def _statics(ring: Ring, states: Array, purity: float, run: Mapper) -> Statics:
     energy = float(np.vdot(states, ring.hamiltonian().times(states, run)))
-    variance = float(np.sum(less_mean(ring.total_density(), states, run) ** 2))
+    variance = float(np.sum(less_mean(ring.total_density, states, run) ** 2))
     return Statics(energy / ring.sites + ring.constant_energy(), variance / ring.sites, purity)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"text", "version", "options", "_exact"},
+    {"text", "caveats", "version", "options", "_exact"},
     {"errors"},
     {"schema"},
     {"quantities"},

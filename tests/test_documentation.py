@@ -1,4 +1,4 @@
-"""Every command of the manual runs in a process of its own. Its Python blocks and the examples run too."""
+"""Every command and Python block of the manual runs, and what it is shown to print is what it prints."""
 
 import json
 import re
@@ -7,25 +7,23 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
 
 import daoe
+from daoe.caveats import Code
 from validation.support import sizes
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
-SMALL_GRID = {"chi": 6, "ell_star": 3, "gamma": 0.2, "t_max": 4}
-#: Of two flags with one name, the last counts.
-SMALL_ESTIMATE = "--chi 6 --ell-star 3 --gamma 0.2 --t-max 4 --workers 1"
-SMALL_FLAGS = {
-    "scan": SMALL_ESTIMATE,
-    "run": "--chi 6",
-    "check": "--chi 6",
-    "diffusion": SMALL_ESTIMATE,
-}
+SMALL_GRID = {"chi": 6, "ell_star": 3, "gamma": 0.2, "t_max": 2}
+#: Of two flags with one name, the last counts. The quick tier gives these to whatever takes long.
+SMALL_ESTIMATE = "--chi 6 --ell-star 3 --gamma 0.2 --t-max 2 --workers 1 --json"
+SMALL_FLAGS = {"scan": SMALL_ESTIMATE, "diffusion": SMALL_ESTIMATE, "run": "--chi 6", "check": "--chi 6"}
+NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
 
 
 @pytest.fixture
@@ -40,20 +38,27 @@ def cheap(monkeypatch):
         Request(**{name: value for name, value in options.items() if name in Request.model_fields})
         return diffusion(model, **options | SMALL_GRID, workers=1)
 
-    monkeypatch.setattr(verbs, "diffusion", small_diffusion)
-    monkeypatch.setattr(verbs, "run", lambda model, **options: run(model, **options | {"chi": 6}))
+    # Removed again afterwards, since the package only looks them up.
+    monkeypatch.setitem(vars(daoe), "diffusion", small_diffusion)
+    monkeypatch.setitem(vars(daoe), "run", lambda model, **options: run(model, **options | {"chi": 6}))
     shutil.copytree(ROOT / "examples", "examples")
 
 
+def blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def commands(block):
+    """The arguments of each. Those for a cluster have a test of their own."""
+    lines = (shlex.split(line, comments=True) for line in block.replace("\\\n", " ").splitlines())
+    return [words[1:] for words in lines if words[:1] == ["daoe"] and "--scheduler" not in words]
+
+
+@pytest.mark.full_tier("gallery.md", "problems.md")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page(page, cheap):
-    text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
-        assert (page.parent / target).exists(), target
-    for target in re.findall(r"(?:^|`)make ([a-z-]+)", text, re.MULTILINE):
-        assert f"\n{target}:" in (ROOT / "Makefile").read_text(), target
+def test_a_page(page, cheap, cli):
     names = {}
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+    for language, block in blocks(page):
         if language == "toml":
             Path(block.splitlines()[0].removeprefix("# ")).write_text(block)
         elif language == "python":
@@ -61,16 +66,49 @@ def test_a_page(page, cheap):
             if "dask_jobqueue" not in block:  # that one needs Slurm
                 exec(code, names)
         elif language == "sh":
-            for line in block.replace("\\\n", " ").splitlines():
-                words = shlex.split(line, comments=True)
-                if words[:1] == ["daoe"] and "--scheduler" not in words:  # that has a test of its own
-                    command = [
-                        Path(sys.executable).with_name("daoe"),
-                        *words[1:],
-                        *SMALL_FLAGS.get(words[1], "").split(),
-                    ]
-                    run = subprocess.run(command, capture_output=True, text=True)
-                    assert run.returncode in (0, 3), f"{line}: {run.stderr}"
+            for words in commands(block):
+                outcome = cli("", *words, *SMALL_FLAGS.get(words[0], "").split())
+                assert outcome.status in (0, 3), f"{words}: {outcome.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_of_a_page(page):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
+    for target in re.findall(r"(?:^|`)make ([a-z-]+)", text, re.MULTILINE):
+        assert f"\n{target}:" in (ROOT / "Makefile").read_text(), target
+
+
+def shown_outputs():
+    """A block of text shows some of the lines that the last command before it prints."""
+    for page in PAGES:
+        typed = []
+        for language, block in blocks(page):
+            typed += commands(block) if language == "sh" else []
+            if language == "text":
+                marks = [pytest.mark.full_tier] if typed[-1][0] in ("diffusion", "scan") else []
+                yield pytest.param(typed[-1], block, id=f"{page.name}-{typed[-1][0]}", marks=marks)
+
+
+@pytest.mark.parametrize(("words", "shown"), list(shown_outputs()))
+def test_a_command_as_typed_prints_what_is_shown(words, shown):
+    """Another BLAS acts like another seed of the sketches, which moves D by a small part of its error."""
+    command = [Path(sys.executable).with_name("daoe"), *words]
+    printed = subprocess.run(command, capture_output=True, encoding="utf-8").stdout.splitlines()
+    for line in filter(str.strip, re.sub(r"  \(\d\)$|^ *…$", "", shown, flags=re.MULTILINE).splitlines()):
+        numbers = np.array(re.findall(NUMBER, line), float)
+        tolerance = 0.1 if "%" in line else 0.003
+        alike = [
+            each for each in printed if re.sub(NUMBER, "0", each).split() == re.sub(NUMBER, "0", line).split()
+        ]
+        found = [np.array(re.findall(NUMBER, each), float) for each in alike]
+        assert any(np.allclose(each, numbers, rtol=0.002, atol=tolerance) for each in found), line
+
+
+def test_every_warning_code_is_explained():
+    page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
+    assert re.findall(r"^\| `([a-z-]+)` \|", page, re.MULTILINE) == list(get_args(Code))
 
 
 def test_the_notebook(cheap):
@@ -87,6 +125,7 @@ def test_an_example_equals_full_matrices(path):
     np.testing.assert_allclose(daoe.run(**run, chi=256).msd, daoe.exact(**run).msd, rtol=1e-3, atol=1e-12)
 
 
+@pytest.mark.full_tier
 def test_the_validation_of_a_users_model():
     path = ROOT / "examples" / "spinless_fermions.toml"
     command = [

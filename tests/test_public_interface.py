@@ -9,11 +9,11 @@ import daoe
 from daoe.api import stubs
 from daoe.cli.commands import app
 
-PHYSICS = "sites t_max ell_star gamma period sample_every weights threads filling dissipator beta"
+PHYSICS = "sites t_max ell_star gamma period sample_every weights threads filling dissipator beta temperature"
 RUN = f"{PHYSICS} chi step order cutoff truncation truncation_weight blocks taper checkpoint checkpoint_every"
 EXACT = f"{PHYSICS} method samples seed ring"
 DIFFUSION = "effort protocol ell_star gamma chi t_max period step truncation_weight store workers scheduler"
-DIFFUSION += " tolerance time_limit filling dissipator store_size beta"
+DIFFUSION += " tolerance time_limit filling dissipator store_size beta temperature"
 FILES = "set output plot overwrite json dry_run"
 
 
@@ -34,7 +34,7 @@ def test_arguments_and_options(verb, names):
         (daoe, "check scan spectrum Check Scan Spectrum problems Problem"),
         (daoe.Problem, "name model options exact_until D error sources save to_dict"),
         (daoe.models, "Model Term load ising xx_ladder floquet xxz hubbard"),
-        (daoe.Result, "model settings warnings save to_dict max_chi"),
+        (daoe.Result, "model settings warnings warning_codes save to_dict max_chi"),
         (daoe.Estimate, "model settings warnings save to_dict D error budget verdict"),
     ],
     ids=["daoe", "more of daoe", "Problem", "models", "Result", "Estimate"],

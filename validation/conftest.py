@@ -1,11 +1,15 @@
 """The options of `pytest validation`, and the fixtures ``lab``, ``claim`` and ``model``."""
 
+import contextlib
 import inspect
+import os
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 import daoe
+from daoe.runs.machine import available_cores
 from validation.support import report
 from validation.support.claims import Claim
 from validation.support.lab import Lab
@@ -19,12 +23,13 @@ BUILT_IN = {
     "xxz-energy": ("xxz", {"stagger": 0.5, "transport": "energy"}),
     "hubbard": ("hubbard", {}),
 }
+#: By tier. The full one has the 1% that `daoe diffusion` aims at, and the quick one about a quarter of its χ.
+CAPS = {"quick": 0.04, "full": 0.01}
 CLAIMS = pytest.StashKey[dict]()
 
 
 def pytest_addoption(parser):
     group = parser.getgroup("validation")
-    group.addoption("--tier", choices=("quick", "full"), default="quick", help="full has the paper's sizes")
     group.addoption("--paper-chi", action="store_true", help="the full tier at the paper's χ, for a cluster")
     group.addoption("--report", type=Path, metavar="DIR", help="write report.html and report.json here")
     group.addoption("--model", metavar="FILE", help="run only the model-independent checks, on this model")
@@ -66,8 +71,16 @@ def model(request):
 @pytest.fixture(scope="session")
 def lab(pytestconfig, tmp_path_factory):
     tier, folder = pytestconfig.getoption("tier"), pytestconfig.getoption("store")
-    folder = folder or (tmp_path_factory.mktemp("runs") if tier == "quick" else None)
-    return Lab(tier, folder, pytestconfig.getoption("paper_chi"), bool(pytestconfig.getoption("model")))
+    is_kept = bool(folder) or tier == "full"
+    made = Lab(
+        tier,
+        folder if is_kept else tmp_path_factory.mktemp("runs"),
+        pytestconfig.getoption("paper_chi"),
+        is_kept,
+        workers=1 if "PYTEST_XDIST_WORKER" in os.environ else available_cores(),
+    )
+    with contextlib.closing(made), threadpool_limits(1):
+        yield made
 
 
 @pytest.fixture
@@ -77,6 +90,8 @@ def claim(request):
         " ".join(inspect.getdoc(x).split("\n\n")[0].split()) for x in (request.module, request.function)
     )
     made = Claim(request.node.name, topic, statement, request.module.ADVICE)
+    if not request.config.getoption("model"):
+        made.cap = CAPS[request.config.getoption("tier")]
     request.config.stash[CLAIMS][request.node.nodeid] = made
     return made
 

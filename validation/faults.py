@@ -99,7 +99,8 @@ def caught(fault):
         copy = Path(folder)
         for part in ("daoe", "exact", "validation"):
             shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
-        shutil.copy(ROOT / "pyproject.toml", copy)
+        for name in ("pyproject.toml", "conftest.py"):
+            shutil.copy(ROOT / name, copy)
         source = (copy / fault.file).read_text(encoding="utf-8")
         (copy / fault.file).write_text(source.replace(fault.right, fault.wrong), encoding="utf-8")
         command = [sys.executable, "-m", "pytest", "validation", "-x", "-q", "-k", fault.catcher]

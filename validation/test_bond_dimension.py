@@ -41,7 +41,7 @@ def test_diffusion_and_truncation_error_converge(lab, claim):
         f"D(t) at χ = {chis[-1]}",
         results[chis[-1]].diffusion,
         converged,
-        case["tolerance"] + lab.capped(remaining, converged.max()),
+        case["tolerance"] + claim.capped(remaining, converged.max()),
         origin,
     )
     title = rf"Ising, L = {size['sites']}, $\ell_*$ = 4, $\Delta t$ = 1, $\gamma$ = 0.2"

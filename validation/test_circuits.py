@@ -19,7 +19,7 @@ def test_circuits_follow_exact_evolution(lab, claim, spin):
     exact, narrow, wide = lab.runs(
         run | {"method": "typicality", "samples": 30}, run | {"chi": chi // 2}, run | {"chi": chi}
     )
-    truncation = lab.capped(
+    truncation = claim.capped(
         abs(wide.correlation - narrow.correlation).max("site"), exact.correlation.max("site")
     )
     tolerance = 4.5 * exact.correlation_error + truncation + 1e-9
@@ -47,7 +47,7 @@ def test_independent_curves(lab, claim):
 GAMMAS = (3.2, 0.8, 0.2, 0.05, 0.0125)
 
 
-def _late(lab, spin, ell_stars, quick_chis=(48, 96)):
+def _late(lab, spin, ell_stars):
     """D(t), and the paper's estimate of D, over ℓ*, γ and two χ."""
     run = {"model": daoe.models.floquet(spin=spin), "sites": "inf", "t_max": 20, "truncation_weight": 1.3}
     return lab.grid(
@@ -55,7 +55,7 @@ def _late(lab, spin, ell_stars, quick_chis=(48, 96)):
         lambda result: result.dataset[["diffusion"]].assign(late=result.diffusion[15:].mean()),
         ell_star=ell_stars,
         gamma=GAMMAS,
-        chi=lab.size(quick_chis, {0.5: (192, 384), 1: (96, 192)}[spin], (384, 768)),
+        chi=(384, 768) if lab.paper_chi else {0.5: (192, 384), 1: (96, 192)}[spin],
     )
 
 
@@ -69,10 +69,11 @@ def _turn(late):
     return min(steps[steps > 0].sum(), abs(steps[steps < 0].sum()))
 
 
+@pytest.mark.full_tier
 @pytest.mark.parametrize("spin", [0.5, 1])
 def test_different_ell_star_draw_together(lab, claim, spin):
     """As γ falls, the values of D for different ℓ* draw together."""
-    data = _late(lab, spin, lab.size((1, 3), (1, 2, 3, 4)))
+    data = _late(lab, spin, (1, 2, 3, 4))
     spread = np.ptp(data.late.isel(chi=-1).transpose("ell_star", "gamma").values, axis=0)
     claim.below(
         "spread at the weakest γ", spread[-1], spread[:-1].max() / 2, "half the largest at a stronger γ"
@@ -90,22 +91,23 @@ FINDING = pytest.mark.xfail(
 )
 
 
+@pytest.mark.full_tier
 @pytest.mark.parametrize("ell_star", [pytest.param(1, marks=FINDING), 2])
 def test_spin_one_half_is_not_monotonic(lab, claim, ell_star):
     """For spin ½ and ℓ* = 1 or 2, D(γ) is not monotonic."""
-    # The turn is at weak γ, where χ = 48 errs by as much.
-    data = _late(lab, 0.5, [ell_star], quick_chis=(96, 192))
+    data = _late(lab, 0.5, [ell_star])
     late = data.late.sel(ell_star=ell_star)
     claim.above("turn of D(γ)", _turn(late), _largest_change(late), "the largest change from halving χ")
     claim.figure = drawings.circuit(data.assign_attrs(title="spin ½"))
 
 
+@pytest.mark.full_tier
 def test_spin_one_is_monotonic(lab, claim):
     """For spin 1, D(γ) does not turn back."""
-    data = _late(lab, 1, lab.size((1, 3), (1, 2, 3, 4)))
+    data = _late(lab, 1, (1, 2, 3, 4))
     for ell_star in data.ell_star.values:
         late = data.late.sel(ell_star=ell_star)
-        bound = 2 * lab.capped(_largest_change(late), late.max())
+        bound = 2 * claim.capped(_largest_change(late), late.max())
         claim.below(
             f"turn at ℓ* = {ell_star}", _turn(late), bound, "twice the change from halving χ (capped)"
         )

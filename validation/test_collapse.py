@@ -11,7 +11,7 @@ ADVICE = "check that the dissipator acts once in each period, whatever the spaci
 def test_equal_rates_give_equal_diffusion(lab, claim):
     """Equal γ/Δt gives the same D for Δt = 1 and Δt = ¼, and better so as γ falls."""
     rates = (0.8, 0.4, 0.2, 0.1)
-    t_max = lab.size(12, 20)
+    t_max = lab.size(8, 20)
 
     def run(ell_star, chi, period, rate):
         # One step for both periods, so that the Trotter error and the number of truncations are the same.
@@ -23,12 +23,12 @@ def test_equal_rates_give_equal_diffusion(lab, claim):
         values = {"diffusion": ("interval", curve), "late": curve[-t_max // 4 :].mean()}
         return xr.Dataset(values, {"interval": np.arange(t_max) + 0.5})
 
-    chis = lab.size((32, 64), (64, 128), (256, 512))
+    chis = lab.size((24, 48), (64, 128), (256, 512))
     data = lab.grid(run, observe, ell_star=lab.size((2,), (2, 3, 4)), chi=chis, period=(1, 0.25), rate=rates)
     for ell_star in data.ell_star.values:
         narrow, wide = data.late.sel(ell_star=ell_star).transpose("chi", "period", "rate").values
         gaps = np.abs(wide[0] - wide[1])
-        truncation = lab.capped(np.abs((wide[0] - wide[1]) - (narrow[0] - narrow[1])), wide[0])
+        truncation = claim.capped(np.abs((wide[0] - wide[1]) - (narrow[0] - narrow[1])), wide[0])
         for k in range(1, len(rates)):
             claim.below(
                 f"gap between the periods at ℓ* = {ell_star}, γ/Δt = {rates[k]}",

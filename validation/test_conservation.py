@@ -2,6 +2,8 @@
 
 import itertools
 
+import pytest
+
 from daoe.models import chain
 from validation.support import sizes
 
@@ -10,6 +12,7 @@ ADVICE = "look at sum_rule_error of `daoe run`, with --truncation svd and a smal
 FLOOR = 1e-5
 
 
+@pytest.mark.full_tier("hubbard", "xx-ladder", "xxz-energy")
 def test_the_sum_rule_error_falls_with_chi(lab, claim, model):
     """|1 − Σ C_j| falls as χ grows."""
     sites = min(lab.size(11, 31), chain.fixed_sites(model) or 31)
@@ -41,7 +44,7 @@ def test_a_short_ell_star_breaks_energy_but_not_spin(lab, claim):
     claim.above("Ising, ℓ* = 1, at the end", broken.sum_rule_error[-1], 0.1, "100 times the step's error")
     claim.below("Ising, ℓ* = 2", spared.sum_rule_error.max(), 1e-3, step_error)
     claim.below("ladder, ℓ* = 1", ladder.sum_rule_error.max(), FLOOR, "every gate conserves spin")
-    warned = [any("damps the density" in text for text in r.warnings) for r in (broken, spared, ladder)]
+    warned = ["density-damped" in r.warning_codes for r in (broken, spared, ladder)]
     claim.equal("warnings of these three runs", warned, [1, 0, 0], 0, "only the first damps its density")
     axes = claim.axes("time $t$", r"$\sum_j C_j$")
     for result, label in (

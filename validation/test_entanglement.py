@@ -16,9 +16,10 @@ def run(lab):
     return {"model": "ising", "ell_star": 2, "period": 0.25, "chi": lab.size(32, 128, 512)} | size
 
 
+@pytest.mark.full_tier
 def test_entanglement_peaks_and_decays(lab, claim, run):
     """Entanglement peaks, later and higher for weaker γ, and then decays toward one bit."""
-    gammas = lab.size((0.24, 0.12, 0.06), (0.24, 0.12, 0.06, 0.03))
+    gammas = 0.24, 0.12, 0.06, 0.03
     data = lab.grid(
         lambda **point: run | point,
         lambda result: result.dataset[["entropy"]],
@@ -52,7 +53,7 @@ def test_the_peak_does_not_depend_on_the_length(lab, claim, run):
     run = run | {"gamma": 0.12, "t_max": 4}
     # The centre keeps its parity: on the other sublattice, the Trotter error is another.
     short, long, narrow = lab.runs(run, run | {"sites": 5 * run["sites"] - 4}, run | {"chi": run["chi"] // 2})
-    tolerance = lab.capped(abs(short.entropy.max() - narrow.entropy.max()), short.entropy.max())
+    tolerance = claim.capped(abs(short.entropy.max() - narrow.entropy.max()), short.entropy.max())
     claim.equal(
         "height of the peak",
         long.entropy.max(),

@@ -43,7 +43,7 @@ def test_the_interval_covers_the_reference(claim, cases):
 
 def test_the_cross_check_holds(lab, claim):
     """For the Ising chain, DAOE's limit γ → 0 equals an undamped run at the same χ and time."""
-    estimate = lab.diffusion("ising", tolerance="50%")
+    estimate = lab.diffusion("ising", tolerance="50%", t_max=lab.size(16, None))
     origin = "the undamped run; the errors of the extrapolation and of the truncation at this χ"
     claim.equal("limits γ → 0", estimate.check_limit, estimate.check_undamped, estimate.check_allowed, origin)
     claim.below(
@@ -52,12 +52,11 @@ def test_the_cross_check_holds(lab, claim):
     claim.figure = daoe.plot(estimate)
 
 
+@pytest.mark.full_tier("xxz-0.5", "xx")
 @pytest.mark.parametrize("name", BALLISTIC)
 def test_ballistic_models_are_never_converged(lab, claim, name):
     """A ballistic model is called integrable, and not diffusive."""
-    estimate = lab.diffusion(
-        BALLISTIC[name], **lab.size({"t_max": 16 * (1 if "ising" in name else 4), "ell_star": 3}, {})
-    )
+    estimate = lab.diffusion(BALLISTIC[name], **lab.size({"t_max": 16, "period": 1, "ell_star": 3}, {}))
     origin = "integrable, with a current that overlaps a conserved charge"
     claim.equal(
         f"the verdict ({estimate.verdict}) is not-diffusive",
@@ -66,7 +65,5 @@ def test_ballistic_models_are_never_converged(lab, claim, name):
         0,
         origin,
     )
-    claim.equal(
-        "a warning says integrable", any("integrable" in text for text in estimate.warnings), 1, 0, origin
-    )
+    claim.equal("a warning says integrable", "integrable" in estimate.warning_codes, 1, 0, origin)
     claim.figure = daoe.plot(estimate)

@@ -51,6 +51,7 @@ def test_independent_profiles(lab, claim, case):
             )
 
 
+@pytest.mark.full_tier("hubbard")
 @pytest.mark.parametrize(
     ("subject", "filling"),
     [

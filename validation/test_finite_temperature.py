@@ -17,6 +17,7 @@ RINGS = {
 }
 
 
+@pytest.mark.full_tier("ising", "xxz")
 @pytest.mark.parametrize("name", RINGS, ids=lambda name: name.split()[0])
 def test_thermal_rings_equal_independent_values(lab, claim, name):
     """The energy, the susceptibility and the current's correlation of a ring equal independent values."""
@@ -31,18 +32,18 @@ def test_thermal_rings_equal_independent_values(lab, claim, name):
 
 
 @pytest.mark.parametrize(
-    ("subject", "state", "time", "spins"),
+    ("subject", "state", "time"),
     [
-        (ising(), {"beta": 0.2}, 4, 20),
-        (xx_ladder(), {"beta": -0.7}, 4, 16),
-        (xxz(1.2, 0.4, "energy"), {"beta": 0.5, "filling": 0.35}, 4, 16),
+        (ising(), {"beta": 0.2}, 4),
+        (xx_ladder(), {"beta": -0.7}, 4),
+        (xxz(1.2, 0.4, "energy"), {"beta": 0.5, "filling": 0.35}, 4),
     ],
     ids=["ising", "ladder", "three-site-current-at-a-filling"],
 )
-def test_the_thermal_chain_follows_a_ring(lab, claim, subject, state, time, spins):
+def test_the_thermal_chain_follows_a_ring(lab, claim, subject, state, time):
     """D(t) of the infinite chain equals that of a ring by typicality, for as long as the ring lasts."""
     run = state | {"model": subject, "t_max": lab.size(time, 2 * time)}
-    size = {"sites": lab.size(spins, 22) // subject.legs, "samples": 1}
+    size = {"sites": lab.size(16, 22) // subject.legs, "samples": 1}
     ring, narrow, wide = lab.runs(
         run | size | {"ring": True, "method": "typicality"},
         *(run | INFINITE | {"chi": chi} for chi in lab.size((48, 96), (128, 256))),
@@ -51,7 +52,7 @@ def test_the_thermal_chain_follows_a_ring(lab, claim, subject, state, time, spin
     claim.above("time for which the ring lasts", valid, 1, "or the comparison would say little")
     size = wide.diffusion.max()
     tolerance = (
-        4 * ring.diffusion_error + lab.capped(abs(wide.diffusion - narrow.diffusion), size) + 0.003 * size
+        4 * ring.diffusion_error + claim.capped(abs(wide.diffusion - narrow.diffusion), size) + 0.003 * size
     )
     origin = "the ring; 4 standard errors, our change with χ (capped), the step's 0.1% and 0.2% for its size"
     claim.equal(

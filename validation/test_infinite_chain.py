@@ -19,10 +19,15 @@ ADVICE = "compare `daoe run --sites inf` with a long finite chain over the first
 
 def test_closed_forms(lab, claim):
     """The XX chain spreads as J_j(t)², and the conserved energy current of the XXZ chain gives D ∝ t."""
-    free = {"model": daoe.models.xxz(delta=0), "t_max": 20, "chi": 4, "step": 0.25}
+    free = {"model": daoe.models.xxz(delta=0), "t_max": lab.size(5, 20), "chi": 4, "step": 0.25}
     deltas = (0.5, 1.5)
     energy = [
-        {"model": daoe.models.xxz(d, transport="energy"), "sites": "inf", "t_max": 4, "step": 0.25}
+        {
+            "model": daoe.models.xxz(d, transport="energy"),
+            "sites": "inf",
+            "t_max": lab.size(2, 4),
+            "step": 0.25,
+        }
         for d in deltas
     ]
     finite, infinite, *currents = lab.runs(free | {"sites": 101}, free | {"sites": "inf"}, *energy)
@@ -35,11 +40,12 @@ def test_closed_forms(lab, claim):
     for delta, result in zip(deltas, currents, strict=True):
         exact = result.interval * (1 + 2 * delta**2) / (2 * (2 + delta**2))
         claim.equal(f"energy D(t) at Δ = {delta}", result.diffusion, exact, relative * exact, origin)
-    axes = claim.axes("site $j$", "$C_j(20)$")
+    axes = claim.axes("site $j$", "$C_j$ at the end")
     axes.plot(finite.site, bessel[-1], "k-", label="$J_j(t)^2$")
     axes.plot(finite.site, finite.correlation[-1], ".", label=r"daoe, $\chi$ = 4")
 
 
+@pytest.mark.full_tier("hubbard", "xx-ladder")
 def test_finite_and_infinite_chains_agree(lab, claim, model):
     """The infinite chain has the MSD of a finite chain whose edges are out of reach."""
     if chain.fixed_sites(model):
@@ -58,7 +64,7 @@ def test_finite_and_infinite_chains_agree(lab, claim, model):
         shares = [_susceptibility(model, len(r.site)) for r in finite]
         found.append((infinite.msd.values, np.average(moments, axis=0, weights=shares)))
     narrow, wide = np.array(found)
-    tolerance = lab.capped(np.abs(wide - narrow).sum(axis=0).max(), wide.max()) + 2e-3 * wide[1] + 1e-9
+    tolerance = claim.capped(np.abs(wide - narrow).sum(axis=0).max(), wide.max()) + 2e-3 * wide[1] + 1e-9
     origin = "the finite chain; both changes from halving χ (capped), plus both steps' 0.1%"
     claim.equal("MSD", *wide, tolerance, origin)
     axes = claim.axes("time $t$", "$d^2(t)$")
@@ -87,9 +93,8 @@ class Published(NamedTuple):
     value: float
     uncertainty: float
     source: str
-    #: Arguments of ``daoe.diffusion``: for both tiers, and what each adds.
+    #: Arguments of ``daoe.diffusion``: for any size, and for that of the full tier.
     options: dict
-    quick: dict | None
     full: dict
 
 
@@ -97,25 +102,21 @@ PUBLISHED = {
     "ising-best": Published(
         *(1.446, 0.005, "arXiv:2310.06886, as MPSToolkit quotes it, with its last digit in doubt"),
         options={"model": "ising"},
-        quick={"tolerance": "1%"},
         full={"tolerance": "0.25%"},
     ),
     "ising-paper": Published(
         *(1.40, 0.014, "the paper, about 1%"),
         options={"model": "ising", "protocol": "paper"},
-        quick={"ell_star": 3, "chi": (36, 54, 81), "gamma": (0.05, 0.1, 0.2)},
         full={},
     ),
     "ladder-best": Published(
         *(0.95, 0.03, "arXiv:1406.2799, and the paper's 0.96 to 0.98"),
         options={"model": "xx-ladder"},
-        quick=None,
         full={"tolerance": "0.7%", "time_limit": "10m"},
     ),
     "ladder-paper": Published(
         *(0.97, 0.01, "the paper's 0.96 to 0.98"),
         options={"model": "xx-ladder", "protocol": "paper", "ell_star": (1, 2, 3, 4)},
-        quick=None,
         full={"chi": (96, 192, 384)},
     ),
 }
@@ -137,13 +138,12 @@ def test_frozen_diffusion_constants(claim, name):
     claim.equal("D", problem.D, case.value, math.hypot(problem.error, case.uncertainty), origin)
 
 
+@pytest.mark.full_tier
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_published_diffusion_constants(lab, claim, request, name):
     """The diffusion constant agrees with the published one, within both errors."""
     case = PUBLISHED[name]
-    grid = lab.size(case.quick, case.full, {"chi": (384, 512, 768)} if "paper" in name else None)
-    if grid is None:
-        pytest.skip("in the full tier")
+    grid = {"chi": (384, 512, 768)} if lab.paper_chi and "paper" in name else case.full
     if name == "ladder-best":
         request.applymarker(LADDER_FINDING)
     estimate = lab.diffusion(**case.options | grid)

@@ -13,20 +13,16 @@ from validation.figures import drawings
 from validation.support.products import weight_by_energies
 
 ADVICE = "draw D(t) of `daoe run --sites inf` at weak γ for three χ, and see from when on they differ"
+pytestmark = pytest.mark.full_tier
 WINDOW = 15, 20
-#: The quick tier has one weak γ in place of the limit.
-QUICK = {
-    "ising": {"gamma": 0.0125, "chi": (32, 48, 64), "t_max": 32},
-    "xx-ladder": {"gamma": 0.00625, "chi": (64, 96), "t_max": 48},
-}
-FULL = {
+GRIDS = {
     "ising": {"gamma": (0.00625, 0.0125, 0.025, 0.05), "chi": (192, 288, 432), "t_max": 40},
     "xx-ladder": {"gamma": (0.0015625, 0.003125, 0.00625, 0.0125), "chi": (384, 576, 864), "t_max": 320},
 }
 
 
 def _estimate(lab, name):
-    return lab.diffusion(name, **lab.size(QUICK[name], FULL[name]) | {"ell_star": 4})
+    return lab.diffusion(name, **GRIDS[name] | {"ell_star": 4})
 
 
 def _limits(estimate):
@@ -48,7 +44,7 @@ def test_d_moves_on_after_the_window(lab, claim, name, sign):
     if name == "xx-ladder":
         origin = "the paper's 0.96 to 0.98, widened by our range over χ (capped)"
         claim.equal(
-            "mean over t in [15, 20]", window[-1], 0.97, 0.01 + lab.capped(np.ptp(window), 0.97), origin
+            "mean over t in [15, 20]", window[-1], 0.97, 0.01 + claim.capped(np.ptp(window), 0.97), origin
         )
     claim.figure = daoe.plot(estimate)
 
@@ -64,9 +60,7 @@ def test_products_of_densities_make_the_ladder_fall(lab, claim):
     period, model = estimate.settings["period"], estimate.model
     run = {name: estimate.settings[name] for name in ("period", "step", "truncation_weight")}
     run |= {"ell_star": estimate.settings["ell_star"][-1], "gamma": estimate.settings["gamma"][0]}
-    settings = Settings(
-        **run, sites=None, chi=lab.size(64, 256), t_max=lab.size(20, 40), cutoff=1e-5, symmetries=("Sz",)
-    )
+    settings = Settings(**run, sites=None, chi=256, t_max=40, cutoff=1e-5, symmetries=("Sz",))
     evolution, weights = InfiniteEvolution(model, settings.resolved(model)), []
     with threadpool_limits(1, "blas"):
         while not evolution.done:

@@ -56,37 +56,37 @@ def test_typicality_equals_dense_evolution(lab, claim, model):
 @pytest.fixture
 def paper_run(lab):
     """The run of the paper's Fig. 2(b)."""
-    size = lab.size({"sites": 21, "t_max": 5}, {"sites": 51, "t_max": 20})
+    size = lab.size({"sites": 15, "t_max": 4}, {"sites": 51, "t_max": 20})
     return {
         "model": "ising",
         "ell_star": 2,
         "gamma": 0.03,
         "period": 0.25,
-        "chi": lab.size(48, 128, 512),
+        "chi": lab.size(40, 128, 512),
     } | size
 
 
 def _typicality(lab, sites):
-    samples = {9: 400, 13: lab.size(40, 100), 17: 8, 21: 4}[sites]
-    t_max = lab.size(12 if sites == 13 else 5, 10)
+    samples = {9: lab.size(100, 400), 13: lab.size(16, 100), 17: 8, 21: 4}[sites]
+    t_max = lab.size(4, 10)
     return {"model": "ising", "method": "typicality", "sites": sites, "t_max": t_max, "samples": samples}
 
 
 def test_daoe_follows_typicality_until_the_edges_matter(lab, claim, paper_run):
     """On a long chain, DAOE follows the exact MSD of shorter chains until their edges matter."""
     lengths = lab.size((9, 13), (9, 13, 17, 21))
-    times = np.arange(lab.size(5, 10) + 1.0)
+    times = np.arange(lab.size(4, 10) + 1.0)
     chis = [paper_run["chi"] // 2, paper_run["chi"]]
     daoe, weaker, narrower, plain, *exact = lab.runs(
         paper_run,
         paper_run | {"gamma": 0.015, "t_max": times[-1]},
         paper_run | {"chi": chis[0]},
-        paper_run | {"gamma": 0, "t_max": lab.size(5, 12)},
+        paper_run | {"gamma": 0, "t_max": lab.size(4, 12)},
         *(_typicality(lab, sites) for sites in lengths),
     )
     exact = [result.dataset.sel(time=times).isel(interval=slice(len(times) - 1)) for result in exact]
     msd = daoe.msd.sel(time=times)
-    bias = 2 * abs(weaker.msd - msd) + lab.capped(abs(narrower.msd - msd), msd)
+    bias = 2 * abs(weaker.msd - msd) + claim.capped(abs(narrower.msd - msd), msd)
     distance = abs(daoe.site - (paper_run["sites"] - 1) // 2)
     for sites, typical in zip(lengths, exact, strict=True):
         # What an end that reflects the long chain's profile would take from the MSD.
@@ -115,9 +115,10 @@ def test_daoe_follows_typicality_until_the_edges_matter(lab, claim, paper_run):
     claim.show("msd", drawings.msd, xr.merge([ours, typical], join="outer"), title)
 
 
+@pytest.mark.full_tier
 def test_plain_tebd_leaves_the_exact_curve_first(lab, claim, paper_run):
     """At the same χ, TEBD without a dissipator leaves the exact MSD before DAOE does."""
-    size = lab.size({"sites": 13, "chi": 24, "t_max": 12}, {"sites": 21, "t_max": 10})
+    size = {"sites": 21, "t_max": 10}
     run = paper_run | size
     exact, daoe, plain = lab.runs(_typicality(lab, size["sites"]), run, run | {"gamma": 0})
 

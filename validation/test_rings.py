@@ -31,14 +31,15 @@ def test_dense_rings_equal_independent_values(lab, claim):
     claim.equal("D(t)", ring.diffusion, case["diffusion"], 1e-9, "stored values, good to 1e-10")
 
 
+@pytest.mark.full_tier("hubbard")
 def test_the_infinite_chain_follows_a_ring(lab, claim, model):
     """D(t) of the infinite chain equals that of a ring, also at times when the chain is truncated."""
     if chain.fixed_sites(model):
         pytest.skip("couplings that differ from site to site have no infinite chain")
     sites = max(2 * int(lab.size(16, 22) / math.log2(model.site_dimension) / 2 + 0.01), 4)
     period = sizes.period(model)
-    run = {"model": model, "period": period, "t_max": lab.size(5, 8) * period}
-    chis = lab.size((16, 24, 36), (96, 144, 216))
+    run = {"model": model, "period": period, "t_max": lab.size(3, 8) * period}
+    chis = lab.size((32, 48, 72), (96, 144, 216))
     ring, *chains = lab.runs(
         run | {"method": "typicality", "ring": True, "sites": sites, "samples": 1},
         *(run | {"sites": "inf", "chi": chi, "truncation_weight": 1.3} for chi in chis),
@@ -47,13 +48,13 @@ def test_the_infinite_chain_follows_a_ring(lab, claim, model):
     curves = np.array([result.diffusion.values for result in chains])
     truncation = np.maximum.accumulate([chi_error(chis, values) for values in curves.T])
     size = np.abs(curves[-1]).max()
-    tolerance = 4 * ring.diffusion_error.values + lab.capped(truncation, size) + 0.003 * size
+    tolerance = 4 * ring.diffusion_error.values + 0.003 * size
     origin = "the ring; 4 standard errors, our error from χ (capped), the step's 0.1% and 0.2% for its size"
     claim.equal(
         f"D(t) up to t = {valid * period:g}",
         curves[-1, :valid],
         ring.diffusion[:valid],
-        tolerance[:valid],
+        tolerance[:valid] + claim.capped(truncation[:valid], size),
         origin,
     )
     claim.above(

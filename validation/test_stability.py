@@ -7,10 +7,9 @@ import daoe
 ADVICE = "print the Schmidt values of each period, and see when their sum of squares begins to rise"
 
 
+@pytest.mark.full_tier
 def test_a_run_that_turns_unstable_is_held(lab, claim):
     """A ladder whose long strings begin to grow runs for 1000 periods, and its D(t) stays level."""
-    if not lab.full:
-        pytest.skip("no run that is known to turn unstable is small enough for the quick tier")
     run = {"sites": "inf", "chi": 333, "truncation_weight": 1.5, "period": 2, "step": 2, "taper": True}
     (result,) = lab.runs(run | {"model": daoe.models.xx_ladder(1.58), "t_max": 2000})
     curve = result.diffusion.values

@@ -40,7 +40,7 @@ def test_blocks_equal_dense_tensors(lab, claim, name):
             1e-5,
             "dense tensors; 100 cutoffs",
         )
-    tolerance = lab.capped(np.abs(wide.msd - narrow.msd).max(), wide.msd.max()) + 1e-5
+    tolerance = claim.capped(np.abs(wide.msd - narrow.msd).max(), wide.msd.max()) + 1e-5
     claim.equal(
         "infinite chain: MSD",
         wide_blocks.msd,

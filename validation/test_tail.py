@@ -1,11 +1,11 @@
 """The hydrodynamic tail that daoe computes is the one that D(t) has."""
 
-import functools
+import itertools
 
 import numpy as np
 import pytest
 import scipy.sparse
-from threadpoolctl import threadpool_limits
+import scipy.sparse.linalg
 
 from daoe.analysis import tail
 from daoe.estimation.refinement import first_plan
@@ -17,64 +17,134 @@ from validation.calibration.drawn import INFINITE_TEMPERATURE
 
 ADVICE = "print `tail.couplings` of one run at three χ, and the amplitudes in the output of `daoe diffusion`"
 DELTA, STAGGER = 1.2, 0.6
+SPIN = {
+    "x": np.array([[0, 1], [1, 0]]) / 2,
+    "y": np.array([[0, -1j], [1j, 0]]) / 2,
+    "z": np.diag([1, -1]) / 2,
+}
 #: A tail is large enough to be fitted if it is this share of D at the end of the reference run.
 VISIBLE = 0.02
 
 
-def _couplings(model, t_max, **options):
-    """λ between the spin and the energy, at t = 1, 2, ..."""
-    run = first_plan(model, Request(period=1, t_max=t_max, **options)).run(96, 1.3)
-    return tail.couplings(single.compute(model, run))[1:, 0, 1]
+def _run(model, t_max, period=1):
+    return single.compute(model, first_plan(model, Request(period=period, t_max=t_max)).run(96, 1.3))
 
 
-@threadpool_limits.wrap(1)
-def _on_a_ring(sites, times):
-    """λ = <J_s A H> − <J_e A S> for one site, from matrices that are written out here."""
-    x, y, z = np.array([[0, 1], [1, 0]]) / 2, np.array([[0, -1j], [1j, 0]]) / 2, np.diag([1, -1]) / 2
+class Ring:
+    """Spins ½, from matrices that are written out here. A density is a list of (position, operator)."""
 
-    def at(matrix, j):
-        factors = [matrix if k == j % sites else np.eye(2) for k in range(sites)]
-        return scipy.sparse.csr_array(functools.reduce(np.kron, factors))
+    def __init__(self, sites, legs=1):
+        self.sites, self.legs, self.energy = sites, legs, []
 
-    def bond(j):
-        return sum(size * at(s, j) @ at(s, j + 1) for s, size in ((x, 1), (y, 1), (z, DELTA)))
+    def at(self, axis, site, leg=0):
+        spin, spins = site % self.sites * self.legs + leg, self.sites * self.legs
+        before, after = (scipy.sparse.eye_array(2**count) for count in (spin, spins - spin - 1))
+        return scipy.sparse.kron(scipy.sparse.kron(before, SPIN[axis]), after, "csr")
 
-    # (position, operator)
-    spins = [(j, at(z, j)) for j in range(sites)]
-    energies = [(j + 0.5, bond(j)) for j in range(sites)] + [(j, STAGGER * (-1) ** j * s) for j, s in spins]
+    def spin(self, axis, legs=(0,)):
+        return [(j, self.at(axis, j, leg)) for j in range(self.sites) for leg in legs]
 
-    def scaled(density, share):
+    def add_bonds(self, couplings, pattern=(1, 1), leg=0):
+        for j in range(self.sites):
+            bond = sum(size * self.at(x, j, leg) @ self.at(x, j + 1, leg) for x, size in couplings.items())
+            self.energy.append((j + 0.5, pattern[j % 2] * bond))
+
+    def _scaled(self, density):
         """Its total and its current i[H, Σ x q], for the susceptibility 1. H has each pair twice."""
+        share, half = 0.5 if density is self.energy else 1, self.sites / 2
         current = sum(
-            1j * share * ((b - a + sites / 2) % sites - sites / 2) * (h @ q - q @ h)
-            for a, h in energies
+            1j * share * ((b - a + half) % self.sites - half) * (h @ q - q @ h)
+            for a, h in self.energy
             for b, q in density
+            if abs((b - a + half) % self.sites - half) <= 1
         )
-        total = sum(q for _, q in density).toarray()
-        norm = np.linalg.norm(total) / (sites * 2**sites) ** 0.5
-        return total / norm, current.toarray() / norm
+        total = sum(q for _, q in density)
+        norm = scipy.sparse.linalg.norm(total) / (self.sites * total.shape[0]) ** 0.5
+        return total / norm, current / norm
 
-    (spin, spin_current), (energy, energy_current) = scaled(spins, 1), scaled(energies, 0.5)
-    levels, states = np.linalg.eigh(sum(h for _, h in energies).toarray().real)
-    gaps, probe = np.subtract.outer(levels, levels), energy @ spin_current - spin @ energy_current
-    weights = (states.T @ probe @ states).T * (states.T @ spin_current @ states) / (sites * 2**sites)
-    return np.array([np.sum(weights * t * np.sinc(gaps * t / np.pi)).real for t in times])
+    def couplings(self, own, pairs, times):
+        """[pair, time]: λ = <J_b A Q_c> − <J_c A Q_b> for one site, where A integrates the current of own."""
+        levels, states = np.linalg.eigh(sum(h for _, h in self.energy).toarray().real)
+        gaps, source = np.subtract.outer(levels, levels), states.T @ (self._scaled(own)[1] @ states)
+        found = []
+        for (first, first_current), (second, second_current) in (map(self._scaled, pair) for pair in pairs):
+            probe = second @ first_current - first @ second_current
+            probe = (probe + probe.conj().T) / 2
+            weights = (states.T @ (probe @ states)).T * source / (self.sites * len(levels))
+            integrals = (t * np.exp(0.5j * gaps * t) * np.sinc(gaps * t / (2 * np.pi)) for t in times)
+            found.append([np.sum(weights * integral).real for integral in integrals])
+        return np.array(found)
 
 
-def test_the_coupling_equals_a_ring(claim):
+def _staggered(sites, times):
+    ring = Ring(sites)
+    ring.add_bonds({"x": 1, "y": 1, "z": DELTA})
+    ring.energy += [(j, STAGGER * (-1) ** j * spin) for j, spin in ring.spin("z")]
+    return ring.couplings(ring.spin("z"), [(ring.spin("z"), ring.energy)], times)
+
+
+def _dimerised(sites, times):
+    ring = Ring(sites)
+    ring.add_bonds(dict.fromkeys("xyz", 1), pattern=(1, 0.5))
+    return ring.couplings(
+        ring.spin("z"), [(ring.spin("z"), ring.energy), (ring.spin("x"), ring.spin("y"))], times
+    )
+
+
+def _two_charges(spins, times):
+    ring = Ring(spins // 2, legs=2)
+    for leg, hopping in enumerate((1, 0.5)):
+        ring.add_bonds({"x": hopping, "y": hopping, "z": 0.7}, leg=leg)
+    ring.energy += [(j, ring.at("z", j, 0) @ ring.at("z", j, 1)) for j in range(ring.sites)]
+    densities = ring.spin("z", (0, 1)), ring.spin("z", (0,)), ring.energy
+    return ring.couplings(densities[0], itertools.combinations(densities, 2), times)
+
+
+DIMERISED = Model(terms=[Term("Sx[0] Sx[1] + Sy[0] Sy[1] + Sz[0] Sz[1]", pattern=(1, 0.5))], density="spin")
+TWO_CHARGES = Model(
+    legs=2,
+    terms=[
+        Term("0.5 S+[0,0] S-[1,0] + 0.25 S+[0,1] S-[1,1] + h.c."),
+        Term("0.7 Sz[0,0] Sz[1,0] + 0.7 Sz[0,1] Sz[1,1] + Sz[0,0] Sz[0,1]"),
+    ],
+    density="spin",
+)
+
+
+@pytest.mark.parametrize(
+    ("subject", "on_a_ring", "pairs", "times"),
+    [
+        (xxz(DELTA, STAGGER), _staggered, [(0, 1)], (1, 2, 3)),
+        (DIMERISED, _dimerised, [(0, 1), (2, 3)], (1, 2)),
+        (TWO_CHARGES, _two_charges, [(0, 1), (0, 2), (1, 2)], (0.5, 1)),
+    ],
+    ids=["two-densities", "su2", "three-densities"],
+)
+def test_the_coupling_equals_a_ring(claim, subject, on_a_ring, pairs, times):
     """λ(t) of the infinite chain equals that of a fully diagonalised ring."""
-    times = [1, 2, 3]
-    small, large = (_on_a_ring(sites, times) for sites in (8, 10))
+    small, large = (on_a_ring(spins, times) for spins in (8, 10))
+    found = tail.couplings(_run(subject, times[-1], times[0]))[1:]
     tolerance = np.abs(large - small) + 0.005 * np.abs(large).max()
-    origin = "the ring; its change from 8 to 10 sites, and 0.5% for the step, the tilt and the coarse state"
-    claim.equal("λ(t)", _couplings(xxz(DELTA, STAGGER), times[-1]), large, tolerance, origin)
+    origin = "the ring; its change from 8 to 10 spins, and 0.5% for the step, the tilt and the coarse state"
+    claim.equal("λ(t)", [found[:, b, c] for b, c in pairs], large, tolerance, origin)
+    claim.below(
+        "that tolerance", tolerance.max(), 0.1 * np.abs(large).max(), "a tenth of λ, so that it can fail"
+    )
+
+
+def test_the_spin_current_holds_s_cross_grad_s(claim):
+    """With SU(2), the current holds s × ∇s from the start, with the mean coupling as its coefficient."""
+    slopes = _run(DIMERISED, 1).moment_slope.values
+    # J = Σ J_j (Sx Sy − Sy Sx) / √χ on neighbours, and each of Sx and Sy is scaled by 1 / √χ, with χ = 1/4.
+    origin = "closed form; 0.5% for the tilt"
+    claim.equal("its size", abs(slopes[2, 3] - slopes[3, 2]), 0.75, 0.005 * 0.75, origin)
 
 
 def test_a_symmetry_forbids_the_coupling(claim):
     """λ vanishes on the XX ladder, where a symmetry reverses the energy. An SᶻSᶻ term brings it back."""
     ladder = xx_ladder()
     broken = Model(**dict(ladder, terms=(*ladder.terms, Term("Sz[0,0] Sz[1,0] + Sz[0,1] Sz[1,1]", 0.5))))
-    forbidden, allowed = (np.abs(_couplings(model, 4)).max() for model in (ladder, broken))
+    forbidden, allowed = (np.abs(tail.couplings(_run(model, 2))[:, 0, 1]).max() for model in (ladder, broken))
     claim.below("largest |λ|", forbidden, 0.01 * allowed, "1% of that with the term, for truncation")
 
 

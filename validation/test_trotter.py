@@ -16,6 +16,7 @@ def _hamiltonians_only(model):
         pytest.skip("a circuit has no Trotter step")
 
 
+@pytest.mark.full_tier("hubbard", "xx-ladder")
 def test_the_error_falls_at_the_stated_order(lab, claim, model):
     """Halving the step divides the error by 4 at second order, and by 16 at fourth."""
     run = sizes.small_run(model, periods=2)
@@ -35,6 +36,7 @@ def test_the_error_falls_at_the_stated_order(lab, claim, model):
         axes.plot(steps, np.maximum(errors, 1e-16), "o-", label=f"order {order}")
 
 
+@pytest.mark.full_tier("hubbard", "xx-ladder", "xxz-energy")
 def test_the_default_step_costs_a_thousandth(lab, claim, model):
     """The default step changes D by at most 0.1%."""
     if chain.fixed_sites(model):
@@ -51,7 +53,7 @@ def test_the_default_step_costs_a_thousandth(lab, claim, model):
     narrow, wide = (
         float(results[k].diffusion[-1] / results[k + 1].diffusion[-1] - 1) * 16 / 15 for k in (0, 2)
     )
-    tolerance = 1e-3 + lab.capped(abs(wide - narrow), 1e-3, share=1)
+    tolerance = 1e-3 + claim.capped(abs(wide - narrow), 1, limit=1e-3)
     origin = "the promise of the default, plus the change of this figure with χ, up to as much again"
     claim.equal(f"relative error of D at step {step:.3g}, by halving it", wide, 0, tolerance, origin)
     axes = claim.axes("time $t$", "relative change of $D(t)$")

@@ -6,15 +6,15 @@ import pytest
 from validation.figures import drawings
 
 ADVICE = "raise chi, t_max and sites together: the power laws need late times, away from the edges"
+pytestmark = pytest.mark.full_tier
 
 
 @pytest.fixture
-def run(lab):
+def run():
     """The ladder, as in the paper's supplement."""
-    quick = {"sites": 25, "ell_star": 3, "t_max": 16, "weights": 7}
     # The powers are asymptotic: at ℓ* = 5 and t = 20, the longer strings still decay like t^(−2).
-    full = {"sites": 81, "ell_star": 5, "t_max": 60, "weights": 10, "truncation_weight": 1.3}
-    return {"model": "xx-ladder", "blocks": True} | lab.size(quick, full)
+    size = {"sites": 81, "ell_star": 5, "t_max": 60, "weights": 10, "truncation_weight": 1.3}
+    return {"model": "xx-ladder", "blocks": True} | size
 
 
 @pytest.fixture
@@ -22,8 +22,8 @@ def data(lab, run):
     return lab.grid(
         lambda **point: run | point,
         lambda result: result.dataset[["weights"]],
-        gamma=lab.size((0.5,), (0.05, 0.25)),
-        chi=lab.size((24, 48), (64, 128), (256, 512)),
+        gamma=(0.05, 0.25),
+        chi=(256, 512) if lab.paper_chi else (64, 128),
     )
 
 

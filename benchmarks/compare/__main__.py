@@ -3,12 +3,14 @@
 import argparse
 import math
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import daoe
 from benchmarks.compare import entries, measuring, methods, views
 from benchmarks.compare.record import Record
 from daoe import plots
+from daoe.text import printable, spell_on_streams
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.compare", description=__doc__)
 parser.add_argument("--problems", nargs="+", default=["ising", "xx-ladder", "heisenberg"], metavar="NAME")
@@ -24,7 +26,7 @@ parser.add_argument("--file", type=Path, default=Path("results/compare.json"), h
 parser.add_argument("--plot", type=Path, metavar="FILE", help="default: a PNG beside the file")
 
 
-def main(asked: argparse.Namespace) -> int:
+def compare(asked: argparse.Namespace) -> int:
     if not 0 < asked.cap < math.inf:
         raise daoe.InputError(f"--cap must be a positive number of seconds, not {asked.cap:g}")
     record, problems = Record(asked.file), [daoe.problems(name) for name in asked.problems]
@@ -50,9 +52,15 @@ def main(asked: argparse.Namespace) -> int:
     return status
 
 
-try:
-    sys.exit(main(parser.parse_args()))
-except daoe.InputError as error:
-    parser.exit(2, f"error: {error}\n")
-except KeyboardInterrupt:
-    parser.exit(130, "stopped; repeat the command to go on\n")
+def main(arguments: Sequence[str] | None = None) -> None:
+    spell_on_streams()
+    try:
+        sys.exit(compare(parser.parse_args(arguments)))
+    except daoe.InputError as error:
+        parser.exit(2, printable(f"error: {error}") + "\n")
+    except KeyboardInterrupt:
+        parser.exit(130, "stopped; repeat the command to go on\n")
+
+
+if __name__ == "__main__":
+    main()

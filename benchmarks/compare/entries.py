@@ -1,7 +1,7 @@
 """A method in another language: a TOML file with a few fields, and a curve for each value of the knob."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field, FiniteFloat, field_validator
@@ -9,9 +9,11 @@ from pydantic import Field, FiniteFloat, field_validator
 import daoe
 from benchmarks.compare import scoring
 from benchmarks.compare.record import Name, Point, Record
-from daoe.models.files import read_table
+from daoe.models.files import read_table, without_version
 from daoe.options import Positive
 from daoe.schema import Schema
+
+FORMAT_VERSION = 1
 
 
 class Run(Schema):
@@ -33,7 +35,6 @@ class Run(Schema):
 
 
 class Entry(Schema):
-    format_version: Literal[1] = 1
     method: Name
     problem: Name
     knob: Name
@@ -51,7 +52,7 @@ class Entry(Schema):
 
 def add(record: Record, path: Path) -> None:
     try:
-        entry = Entry(**read_table(path))
+        entry = Entry(**without_version(read_table(path), FORMAT_VERSION))
         problem, curves = daoe.problems(entry.problem), [run.at_the_times() for run in entry.runs]
     except daoe.InputError as error:
         raise daoe.InputError(f"{path}: {error}") from None

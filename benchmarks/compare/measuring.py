@@ -1,5 +1,6 @@
 """Turns a method's knob on one problem. Each point has a process of its own, on one thread."""
 
+import contextlib
 import json
 import os
 import platform
@@ -17,14 +18,17 @@ from daoe import Problem, RunError
 from daoe.runs.backends import WORKER_ENVIRONMENT
 
 ROOT = Path(__file__).parents[2]
+PROCESSORS = Path("/proc/cpuinfo")
 ONE_THREAD = WORKER_ENVIRONMENT | {f"{name}_NUM_THREADS": "1" for name in ("NUMBA", "RAYON", "JULIA")}
 #: A process that waits, or whose children do the work, is stopped after this many caps of wall time.
 WALL_CAPS = 3
 
 
 def machine() -> str:
-    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    name = processor[1] if processor else platform.machine()
+    name = platform.machine()
+    with contextlib.suppress(OSError):  # only Linux has this file
+        if processor := re.search(r"model name\s*: (.*)", PROCESSORS.read_text(errors="replace")):
+            name = processor[1]
     return f"{name}, {os.cpu_count()} cores, {platform.system()}"
 
 
@@ -47,7 +51,8 @@ def _in_a_process(method: Method, problem: Problem, index: int, cap: float) -> d
                 list(map(str, words)),
                 env=os.environ | ONE_THREAD | {"PYTHONPATH": paths},
                 capture_output=True,
-                text=True,
+                encoding="utf-8",
+                errors="replace",
                 timeout=WALL_CAPS * cap + 30,
             )
         except subprocess.TimeoutExpired:

@@ -12,16 +12,12 @@ import numpy as np
 import daoe
 from benchmarks.compare import methods
 from benchmarks.compare.scoring import TIMES
+from benchmarks.memory import peak_bytes
 
 
 def _processor_seconds() -> float:
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.process_time() + children.ru_utime + children.ru_stime
-
-
-def _peak_megabytes() -> float:
-    """Linux only. getrusage would not do, since a child inherits the peak of its parent."""
-    return float(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
 def measure(source: str, name: str, index: int, cap: float) -> dict:
@@ -40,7 +36,7 @@ def measure(source: str, name: str, index: int, cap: float) -> dict:
         sys.exit(f"msd must return one finite number for each of the {len(TIMES)} times, not {msd}")
     return {
         "seconds": max(round(seconds, 3), 0.001),
-        "megabytes": round(_peak_megabytes()),
+        "megabytes": round(peak_bytes() / 1e6),
         "msd": msd.tolist(),
     }
 

@@ -1,9 +1,11 @@
 """The file of a comparison: one point for each problem, method and value of its knob."""
 
+import itertools
 import json
 from pathlib import Path
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from daoe import InputError
@@ -47,8 +49,13 @@ class Record:
             ) from None
 
     def series(self, problem: str, method: str) -> list[Point]:
-        """In the order in which the knob was turned."""
-        return [point for point in self.points if (point.problem, point.method) == (problem, method)]
+        """Along the knob, towards its dear end. That may be the low one, as for a cutoff."""
+        points = [point for point in self.points if (point.problem, point.method) == (problem, method)]
+        points.sort(key=lambda point: point.value)
+        rises = sum(
+            np.sign(later.seconds - each.seconds) for each, later in itertools.combinations(points, 2)
+        )
+        return points if rises >= 0 else points[::-1]
 
     def replace(self, problem: str, method: str, points: list[Point]) -> None:
         """All points of one method on one problem. The file is saved at once."""

@@ -19,14 +19,9 @@ def timed(function: Callable[..., T], *arguments: Any, **options: Any) -> tuple[
 
 
 def peak_memory(statement: str) -> float:
-    """Bytes at the peak of a fresh interpreter that imports daoe and runs the statement. Linux only."""
-    # getrusage would not do: a child inherits the peak of its parent.
-    script = (
-        f"import daoe; {statement}; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    )
-    return 1024 * float(
-        subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
-    )
+    """Bytes at the peak of a fresh interpreter that imports daoe and runs the statement."""
+    script = f"import daoe, benchmarks.memory; {statement}; print(benchmarks.memory.peak_bytes())"
+    return float(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout)
 
 
 def report(case: str, value: float, detail: str, at_least: float = 0, at_most: float = float("inf")) -> bool:

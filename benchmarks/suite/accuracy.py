@@ -2,20 +2,23 @@
 
 import daoe
 
-ISING = {"model": "ising", "ell_star": 3, "gamma": 0.4}
+from .workload import Workload
 
 
-class Accuracy:
-    params = (16, 32)
+class Accuracy(Workload):
+    params = ((16, 32),)
     param_names = ("chi",)
-    timeout = 600
+
+    def options(self, chi: int) -> dict:
+        return {"model": "ising", "ell_star": 3, "gamma": 0.4, "chi": chi}
 
     def track_sum_rule_error(self, chi: int) -> float:
-        return float(daoe.run(**ISING, sites=15, t_max=5, chi=chi).sum_rule_error.max())
+        return float(self.call(**self.arguments, sites=15, t_max=5).sum_rule_error.max())
 
     def track_msd_error(self, chi: int) -> float:
-        run = ISING | {"sites": 9, "t_max": 5}
-        return float(abs(daoe.run(**run, chi=chi).msd - daoe.exact(**run).msd).max())
+        run = self.arguments | {"sites": 9, "t_max": 5}
+        exact = daoe.exact(**{name: value for name, value in run.items() if name != "chi"})
+        return float(abs(self.call(**run).msd - exact.msd).max())
 
     def track_diffusion(self, chi: int) -> float:
-        return float(daoe.run(**ISING, sites="inf", t_max=20, chi=chi).diffusion[-1])
+        return float(self.call(**self.arguments, sites="inf", t_max=20).diffusion[-1])

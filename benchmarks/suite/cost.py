@@ -1,27 +1,21 @@
 """Time and peak memory."""
 
-import daoe
+from .workload import Workload
 
 
-class _Run:
+class _Run(Workload):
     """A run takes seconds, so each sample is one call."""
 
     number = 1
     rounds = 1
     repeat = (2, 5, 10.0)
     warmup_time = 0
-    timeout = 600
-    verb = "run"
 
     def setup(self, *parameters: object) -> None:
-        self.call = getattr(daoe, self.verb)
-        self.arguments = self.options(*parameters) | {"threads": 1}
+        super().setup(*parameters)
         # Imports and caches are not the subject.
         small = {"chi": 4} if self.arguments["sites"] == "inf" else {"sites": 3}
         self.call(**self.arguments | small | {"t_max": 4})
-
-    def options(self, *parameters: object) -> dict:
-        raise NotImplementedError
 
     def time_run(self, *parameters: object) -> None:
         self.call(**self.arguments)
@@ -67,7 +61,8 @@ class WeakDamping(_Run):
                     "step": 2,
                 },
                 "xxz": {
-                    "model": daoe.models.xxz(stagger=0.2),
+                    "model": "xxz",
+                    "set": {"stagger": 0.2},
                     "gamma": 0.006,
                     "chi": 96,
                     "t_max": 64,
@@ -85,7 +80,7 @@ class LongRun(_Run):
 
     def options(self, model: str) -> dict:
         return {"model": model, "sites": "inf", "truncation_weight": 1.3, "taper": True} | {
-            "xxz": {"model": daoe.models.xxz(1.2, 0.6), "chi": 148, "t_max": 512, "period": 4},
+            "xxz": {"set": {"delta": 1.2, "stagger": 0.6}, "chi": 148, "t_max": 512, "period": 4},
             "xx-ladder": {"chi": 333, "t_max": 96, "period": 2, "step": 2},
             "hubbard": {"chi": 333, "t_max": 16, "period": 0.5},
             "ising": {"chi": 222, "t_max": 64},
@@ -112,7 +107,8 @@ class Ensembles(_Run):
 
     def options(self, kind: str) -> dict:
         run = {
-            "model": daoe.models.xxz(1, 0.5),
+            "model": "xxz",
+            "set": {"delta": 1, "stagger": 0.5},
             "sites": "inf",
             "ell_star": 5,
             "gamma": 0.05,

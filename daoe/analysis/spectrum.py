@@ -5,6 +5,7 @@ import scipy.fft
 import xarray as xr
 
 from daoe.analysis.late_time import late_time
+from daoe.caveats import Caveat
 from daoe.tensors.basis import Array
 
 #: The correlation fades out over this last share of the run. Cut off sharply, it would ring at all
@@ -22,7 +23,7 @@ CUTS = np.linspace(0.6, 1, 17)
 
 def spectrum(
     data: xr.Dataset, is_circuit: bool, damping_period: float | None
-) -> tuple[xr.Dataset, list[str]]:
+) -> tuple[xr.Dataset, list[Caveat]]:
     """Also returns the warnings. ``damping_period`` is Δt if the run has a dissipator."""
     spacing, curve = float(data.time[1]), data.diffusion.values
     # The steps of the mean D(t) are the correlation, averaged over a triangle around each sample.
@@ -55,25 +56,25 @@ def spectrum(
     late = late_time(curve)
     if duration < float(data.time[-1]) or late.error > TRUSTED_ERROR * abs(late.value):
         lowest = 2 * np.pi / duration if duration else np.inf
-        warnings.append(
+        text = (
             f"D(t) has not settled by t = {duration:.3g}, so frequencies below {lowest:.3g}, and any "
             f"finer structure, are not resolved; use a longer run or a larger ring"
         )
+        warnings.append(Caveat("not-settled", text))
     if not is_resolved[frequency >= lowest].all():
-        warnings.append(
+        text = (
             f"the correlation has not decayed by t = {duration:.3g}, and its cut-off shows at "
             f"{np.mean(~is_resolved):.0%} of the frequencies; use a longer run or a larger ring"
         )
+        warnings.append(Caveat("not-decayed", text))
     highest = frequency[-1] if is_circuit and spacing == 1 else _below_aliasing(frequency, values, allowed)
     if highest < frequency[-1]:
-        warnings.append(
-            f"above the frequency {highest:.3g}, the samples are too far apart; lower sample_every"
-        )
+        text = f"above the frequency {highest:.3g}, the samples are too far apart; lower sample_every"
+        warnings.append(Caveat("aliasing", text))
     if damping_period and spacing < damping_period:
         highest = min(highest, 1.5 * np.pi / damping_period)
-        warnings.append(
-            f"the dissipator adds a line of its own at the frequency {2 * np.pi / damping_period:.3g}"
-        )
+        text = f"the dissipator adds a line of its own at the frequency {2 * np.pi / damping_period:.3g}"
+        warnings.append(Caveat("dissipator-line", text))
     trusted = (frequency >= lowest) & (frequency <= highest) & is_resolved
     return xr.Dataset(
         {"spectrum": ("frequency", values), "trusted": ("frequency", trusted.astype(np.int8))},

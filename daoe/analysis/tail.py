@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 import xarray as xr
 
 from daoe.analysis import power_law
@@ -43,20 +42,20 @@ def amplitudes(run: xr.Dataset, other_rows: Sequence[Array], group: int) -> Arra
     The densities that commute come first in the run. Two more are the components of the spin across its own.
     """
     count, covariance = len(other_rows) + 1, run.covariance.values
-    found = np.zeros(len(run.interval))
     own_rows, all_couplings = _onsager_row(run, 0)[:, :count], _by_interval(couplings(run))
-    for k, (row, coupling) in enumerate(zip(own_rows, all_couplings, strict=True)):
-        # The modes are orthonormal, and diffuse independently.
-        onsager = np.array([row, *other_rows])
-        constants, modes = scipy.linalg.eigh((onsager + onsager.T) / 2, covariance[:count, :count])
-        between_modes = modes.T @ coupling[:count, :count] @ modes
-        for b, c in zip(*np.triu_indices(count, 1), strict=True):
-            found[k] += _of_pair(between_modes[b, c], constants[b] + constants[c])
+    onsager = np.stack(np.broadcast_arrays(own_rows, *other_rows), axis=1)
+    # The modes are orthonormal, and diffuse independently.
+    whitening = np.linalg.inv(np.linalg.cholesky(covariance[:count, :count]))
+    constants, modes = np.linalg.eigh(whitening @ (onsager + onsager.mT) / 2 @ whitening.T)
+    modes = whitening.T @ modes
+    between_modes = modes.mT @ all_couplings[:, :count, :count] @ modes
+    b, c = np.triu_indices(count, 1)
+    found = _of_pair(between_modes[:, b, c], constants[:, b] + constants[:, c]).sum(axis=1)
     if len(covariance) > count:
         # The current holds s × ∇s from the start. That is reversible motion, so its tail has the other sign.
         moments = run.moment_slope.values / np.sqrt(covariance[0, 0])
         across = (moments.T - moments - all_couplings)[:, -2, -1] / covariance[-1, -1]
-        found -= list(map(_of_pair, across, 2 * run.diffusion.values))
+        found -= _of_pair(across, 2 * run.diffusion.values)
     return group * found
 
 
@@ -64,10 +63,10 @@ def _by_interval(samples: Array) -> Array:
     return np.asarray((samples[1:] + samples[:-1]) / 2)
 
 
-def _of_pair(coupling: float, both_constants: float) -> float:
-    if both_constants <= 0:  # nothing diffuses yet
-        return 0.0
-    return float(coupling**2 / (2 * np.sqrt(np.pi) * both_constants**1.5))
+def _of_pair(coupling: Array, both_constants: Array) -> Array:
+    """0 while nothing diffuses yet."""
+    constants = np.where(both_constants > 0, both_constants, np.inf)
+    return np.asarray(coupling**2 / (2 * np.sqrt(np.pi) * constants**1.5))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from daoe.caveats import Caveat
 from daoe.engines.density import damped_density
 from daoe.engines.settings import Physics, Settings
 from daoe.engines.step import default_step
@@ -25,51 +26,62 @@ STATE_ERROR = 0.01
 TROTTER_GROWTH = 10
 
 
-def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[str]:
+def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
     found = ensemble_notes(model, physics)
     if damped := damped_density(model, physics):
-        found.append(damped)
+        found.append(Caveat("density-damped", damped))
     if physics.sites is not None:
-        found += _edge(data, physics.sites)
-        if (moved := float(np.ptp(data.msd.values))) < SMALLEST_MSD and dynamics.hopping_rate(model):
-            found.append(
-                f"the MSD changes by only {moved:.1g}, so rounding shows in it; raise t_max and the period"
-            )
-        drift = data.sum_rule_error.values
-        if not damped and "correlation_error" not in data and drift.max() > SUM_RULE_DRIFT:
-            fix = "raise chi or lower the step" if isinstance(physics, Settings) else "the ends break the law"
-            found.append(
-                f"the sum rule drifts: |1 − Σ C_j| reaches {drift.max():.2g} at "
-                f"t = {data.time.values[drift.argmax()]:g}; {fix}"
-            )
+        found += _edge(data, physics.sites) + _rounding(model, data)
+        if not damped and "correlation_error" not in data:
+            found += _sum_rule(physics, data)
     elif isinstance(physics, Settings):
         found += _truncation(data, physics.truncation_weight)
+        if physics.taper and not physics.gamma and physics.truncation_weight == 1:
+            text = (
+                "taper has no effect, since nothing makes the operator decay; give gamma or truncation_weight"
+            )
+            found.append(Caveat("not-tapered", text))
     if (error := float(data.get("state_error", 0))) > STATE_ERROR:
-        found.append(
-            f"it is too cold for the thermal state, whose susceptibility is uncertain by {error:.1%}; "
-            "lower |beta|"
-        )
+        text = f"it is too cold for the thermal state, whose susceptibility is uncertain by {error:.1%}"
+        found.append(Caveat("thermal-state", f"{text}; lower |beta|"))
     if "damped_from" in data.attrs:
-        found.append(
+        text = (
             f"weighted truncation turned unstable, so a weak dissipator acts from t = "
             f"{data.attrs['damped_from']:g}; it ends slow tails of D(t) early"
         )
+        found.append(Caveat("stabilised", text))
     if isinstance(physics, Settings) and physics.step:
         default = default_step(model, physics.order)
         if (physics.step / default) ** physics.order > TROTTER_GROWTH:
-            found.append(
-                f"the Trotter step {physics.step:.3g} is long for these couplings; use {default:.2g}"
-            )
+            text = f"the Trotter step {physics.step:.3g} is long for these couplings; use {default:.2g}"
+            found.append(Caveat("long-step", text))
     return found
 
 
-def _truncation(data: xr.Dataset, weight: float) -> list[str]:
+def _rounding(model: Model, data: xr.Dataset) -> list[Caveat]:
+    if (moved := float(np.ptp(data.msd.values))) >= SMALLEST_MSD or not dynamics.hopping_rate(model):
+        return []
+    text = f"the MSD changes by only {moved:.1g}, so rounding shows in it; raise t_max and the period"
+    return [Caveat("rounding", text)]
+
+
+def _sum_rule(physics: Physics, data: xr.Dataset) -> list[Caveat]:
+    drift = data.sum_rule_error.values
+    if drift.max() <= SUM_RULE_DRIFT:
+        return []
+    fix = "raise chi or lower the step" if isinstance(physics, Settings) else "the ends break the law"
+    text = f"|1 − Σ C_j| reaches {drift.max():.2g} at t = {data.time.values[drift.argmax()]:g}"
+    return [Caveat("sum-rule", f"the sum rule drifts: {text}; {fix}")]
+
+
+def _truncation(data: xr.Dataset, weight: float) -> list[Caveat]:
     if (error := truncation_error(data, weight)) <= TRUNCATION_ERROR:
         return []
-    return [
+    text = (
         f"truncation discarded a weight of {float(data.discarded_weight[-1]):.2g}, which can move D by "
         f"{error:.0%} or more; raise chi and compare"
-    ]
+    )
+    return [Caveat("truncation", text)]
 
 
 def truncation_error(data: xr.Dataset, weight: float) -> float:
@@ -86,23 +98,25 @@ def truncation_error(data: xr.Dataset, weight: float) -> float:
     return float((EARLY_COST * losses.sum() + LATE_COST * losses[late].sum()) * cancellation)
 
 
-def ensemble_notes(model: Model, physics: Physics) -> list[str]:
-    if model.has_fermions and physics.mean_filling != ensemble.HALF:
-        return [
-            "away from half filling, fermions get the spin dissipator, which also damps their "
-            "Jordan–Wigner strings"
-        ]
-    return []
+def ensemble_notes(model: Model, physics: Physics) -> list[Caveat]:
+    if not model.has_fermions or physics.mean_filling == ensemble.HALF:
+        return []
+    text = (
+        "away from half filling, fermions get the spin dissipator, which also damps their "
+        "Jordan–Wigner strings"
+    )
+    return [Caveat("spin-dissipator", text)]
 
 
-def _edge(data: xr.Dataset, sites: int) -> list[str]:
+def _edge(data: xr.Dataset, sites: int) -> list[Caveat]:
     edge = np.abs(data.correlation.values[:, [0, -1]])
     if "correlation_error" in data:
         edge = np.maximum(edge - 3 * data.correlation_error.values[:, [0, -1]], 0)
     reached = np.flatnonzero(sites / 2 * edge.sum(axis=1) > EDGE_LOSS)
     if not len(reached):
         return []
-    return [
+    text = (
         f"the profile reaches the edge of the chain at t = {data.time.values[reached[0]]:g}, and D(t) is "
         "bent from then on; use more sites"
-    ]
+    )
+    return [Caveat("edge", text)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import json
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,8 +51,7 @@ class _Stored:
         Each is an argument of the function that made this.
         """
         settings = results.settings_of(self.dataset)
-        if self.dataset.attrs.get("parameter") not in self.model.parameters:
-            settings.pop(self.dataset.attrs.get("parameter"), None)  # what a scan varied
+        settings.pop(results.varied_option(self.dataset), None)
         return {name: value for name, value in settings.items() if name not in _DERIVED}
 
     @property
@@ -62,7 +62,15 @@ class _Stored:
     @property
     def warnings(self) -> list[str]:
         """Every reason to doubt this result."""
-        return [for_terminal(text) for text in json.loads(self.dataset.attrs["warnings"])]
+        return [for_terminal(each.text) for each in results.warnings_of(self.dataset)]
+
+    @property
+    def warning_codes(self) -> list[str]:
+        """A short name for each warning. Unlike its wording, this stays the same in later releases."""
+        return [each.code for each in results.warnings_of(self.dataset)]
+
+    def _warnings(self) -> dict[str, list[str]]:
+        return {"warnings": self.warnings, "warning_codes": self.warning_codes}
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write NetCDF, which ``daoe.load`` reads back, or export a table if the name ends in .csv."""
@@ -104,7 +112,7 @@ class Result(_Stored):
         found = {str(name): data[name].values.tolist() for name in ("time", *data.data_vars)}
         if found.pop("bond_dimension", None):
             found["max_chi"] = self.max_chi
-        return found | {"warnings": self.warnings}
+        return found | self._warnings()
 
 
 class Estimate(_Stored):
@@ -143,8 +151,9 @@ class Estimate(_Stored):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
-        found = {name: getattr(self, name) for name in ("D", "error", "budget", "verdict", "warnings")}
-        return found | {name: float(self[name]) for name in results.THERMODYNAMICS if name in self.dataset}
+        found = {name: getattr(self, name) for name in ("D", "error", "budget", "verdict")}
+        state = {name: float(self[name]) for name in results.THERMODYNAMICS if name in self.dataset}
+        return found | self._warnings() | state
 
 
 class Scan(_Stored):
@@ -162,7 +171,9 @@ class Scan(_Stored):
         found = {
             name: [each if each == each else None for each in column] for name, column in columns.items()
         }
-        return {"parameter": self.parameter} | found | {"warnings": self.warnings}
+        # JSON has no number for an infinite temperature.
+        found["value"] = [each if math.isfinite(each) else json.dumps(each) for each in columns["value"]]
+        return {"parameter": self.parameter} | found | self._warnings()
 
 
 class Spectrum(_Stored):
@@ -171,10 +182,7 @@ class Spectrum(_Stored):
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
         found = {name: self.dataset[name].values.tolist() for name in ("frequency", "spectrum")}
-        return found | {
-            "trusted": self.dataset.trusted.values.astype(bool).tolist(),
-            "warnings": self.warnings,
-        }
+        return found | {"trusted": self.dataset.trusted.values.astype(bool).tolist()} | self._warnings()
 
 
 class Check(_Stored):
@@ -206,7 +214,7 @@ class Check(_Stored):
         found = {name: outcome[name] for name in ("agrees", "departs_at")}
         found["hints"] = list(map(for_terminal, outcome["hints"]))
         found |= {name: outcome.get(name) for name in ("columns", "holds_until", "reference")}
-        return found | {"warnings": self.warnings}
+        return found | self._warnings()
 
 
 class Problem(_Stored):
@@ -261,7 +269,7 @@ class Problem(_Stored):
         found |= {name: getattr(self, name) for name in ("exact_until", "D", "error")}
         if curve:
             found |= {name: self[name].values.tolist() for name in ("time", *results.KINDS["problem"])}
-            found |= {"sources": self.sources, "warnings": self.warnings}
+            found |= {"sources": self.sources} | self._warnings()
         return found
 
 

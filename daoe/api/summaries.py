@@ -30,7 +30,7 @@ def title(data: xr.Dataset) -> str:
     model = model.model_copy(
         update={"parameters": {k: v for k, v in model.parameters.items() if k != scanned}}
     )
-    subject = f"{model}{_ensemble(settings, scanned)}"
+    subject = f"{model}{_ensemble(settings, results.varied_option(data))}"
     if data.attrs["kind"] in ("diffusion", "scan"):
         return printable(f"{subject}: {f'D against {scanned}' if scanned else headline(data)}")
     if data.attrs["kind"] == "problem":
@@ -81,7 +81,7 @@ def summary(data: xr.Dataset) -> str:
 
 
 def warning_lines(data: xr.Dataset) -> list[str]:
-    return [printable(f"warning: {text}") for text in json.loads(data.attrs["warnings"])]
+    return [printable(f"warning: {text}") for _, text in results.warnings_of(data)]
 
 
 def _symmetries(data: xr.Dataset) -> list[str]:
@@ -135,8 +135,12 @@ def _run(data: xr.Dataset) -> list[str]:
 def value(data: xr.Dataset) -> str:
     """D ± error, with two digits of the error."""
     error = float(data.error)
+    size = max(abs(float(data.D)), error)
+    exponent = math.floor(math.log10(size)) if 0 < size < 1e-4 or size >= 1e5 else 0
+    number, error = float(data.D) / 10.0**exponent, error / 10.0**exponent
     digits = max(1 - math.floor(math.log10(error)), 0) if error > 0 else 4
-    return f"D = {float(data.D):.{digits}f} ± {error:.{digits}f}"
+    text = f"{number:.{digits}f} ± {error:.{digits}f}"
+    return f"D = ({text})e{exponent}" if exponent else f"D = {text}"
 
 
 def headline(data: xr.Dataset) -> str:
@@ -164,14 +168,20 @@ def _series(data: xr.Dataset) -> list[str]:
     lines += _table(["χ", "weight", *columns], rows)
     if np.isfinite(fitted := float(data.get("fitted_amplitude", np.nan))):
         computed = float(data.tail_amplitude)
-        theory = "not computed" if np.isnan(computed) else f"{round(computed, 6) + 0:.3g} computed"
+        if abs(computed) < 1e-7 * abs(float(data.D)) * float(data.series_interval[-1]) ** 0.5:
+            computed = 0.0  # a symmetry forbids the tail, and rounding is left
+        theory = "not computed" if np.isnan(computed) else f"{computed:.3g} computed"
         lines.append(f"The tail a/√t: a = {theory}, and {fitted:.3g} from the curve's own steps.")
     return [*lines, ""]
 
 
 def _at_the_end(curves: xr.DataArray) -> xr.DataArray:
-    known = curves.dropna("series_interval", how="all").values
-    return curves[..., 0].copy(data=np.apply_along_axis(lambda curve: late_time(curve).last, -1, known))
+    def last(curve: np.ndarray) -> float:
+        """A run may be missing, or end early."""
+        known = curve[np.isfinite(curve)]
+        return late_time(known).last if len(known) else np.nan
+
+    return curves[..., 0].copy(data=np.apply_along_axis(last, -1, curves.values))
 
 
 def _damped(data: xr.Dataset) -> list[str]:
@@ -206,7 +216,7 @@ def _estimate(data: xr.Dataset) -> list[str]:
     if data.attrs["verdict"] != "not-diffusive":
         budget = zip(data.source.values, data.budget.values, strict=True)
         rows = [
-            [SOURCE_LABELS[source], f"{error:.2g}", f"{error / abs(float(data.D)):.2%}"]
+            [SOURCE_LABELS[source], f"{error:.2g}", f"{error / abs(float(data.D) or 1):.2%}"]
             for source, error in budget
         ]
         lines += [*_table(["source", "error", "of D"], rows), ""]
@@ -214,7 +224,7 @@ def _estimate(data: xr.Dataset) -> list[str]:
 
 
 def _scan(data: xr.Dataset) -> list[str]:
-    is_thermal = data.attrs["parameter"] == "beta" or results.settings_of(data)["beta"]
+    is_thermal = results.varied_option(data) == "beta" or results.settings_of(data)["beta"]
     further = results.THERMODYNAMICS if is_thermal else ()
     rows = [
         [

@@ -19,6 +19,7 @@ def run(
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
+    temperature: float | None = None,
     chi: int = 64,
     step: float | None = None,
     order: Literal[2, 4] = 4,
@@ -50,6 +51,7 @@ def run(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
+        temperature: T = 1/β, in place of beta: positive, negative or inf.
         chi: χ, the largest bond dimension.
         step: The largest Trotter step. Default: one that changes D by at most 0.1%.
         order: The order of the Trotter splitting: 2 or 4.
@@ -76,6 +78,7 @@ def exact(
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
+    temperature: float | None = None,
     method: Literal["dense", "typicality"] = "dense",
     samples: int = 8,
     seed: int = 0,
@@ -103,6 +106,7 @@ def exact(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
+        temperature: T = 1/β, in place of beta: positive, negative or inf.
         method: dense (full matrices, to 12 spins) or typicality (random states, to 24 spins, or 26 on a
             ring; no dissipator).
         samples: The number of random states. One will do on a ring.
@@ -128,6 +132,7 @@ def diffusion(
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
+    temperature: float | None = None,
     store: str | PathLike[str] | None = None,
     store_size: float | str | None = None,
     workers: int | None = None,
@@ -160,6 +165,7 @@ def diffusion(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
+        temperature: T = 1/β, in place of beta: positive, negative or inf.
         store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
         store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.
         workers: The number of local processes. Default: one for each core.
@@ -184,6 +190,7 @@ def scan(
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
+    temperature: float | None = None,
     store: str | PathLike[str] | None = None,
     store_size: float | str | None = None,
     workers: int | None = None,
@@ -197,7 +204,7 @@ def scan(
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
         report: Called with the scan so far, after each value.
-        vary: A parameter of the model, filling or beta, and its values: gz=0.5,0.7,0.9.
+        vary: A parameter of the model, filling, beta or temperature, and its values: gz=0.5,0.7,0.9.
         tolerance: The relative error to reach, such as 0.005 or 0.5%. Default: 1%.
         time_limit: When to stop at the latest, such as 600, 10m or 01:30:00. Default: 10m, but none
             with chi or the paper's protocol.
@@ -215,6 +222,7 @@ def scan(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
+        temperature: T = 1/β, in place of beta: positive, negative or inf.
         store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
         store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.
         workers: The number of local processes. Default: one for each core.
@@ -237,6 +245,7 @@ def check(
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
+    temperature: float | None = None,
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Check:
@@ -254,13 +263,14 @@ def check(
         tolerance: The relative error that the curve may have.
         quantity: What the file holds: msd, diffusion or correlation. Default: as its header or its
             shape shows.
-        column: The column of the MSD or D(t): its name, or its number counted from 1.
+        column: The column or array of the curve: its full name, or its number counted from 1.
         time_column: The column of the times. Default: the one so named, or the first.
         filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
             Default: as H sets it, which is 0.5 at beta = 0.
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
+        temperature: T = 1/β, in place of beta: positive, negative or inf.
         threads: The number of threads, which never changes the result. Default: one for each core.
     """
 

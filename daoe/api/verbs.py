@@ -1,6 +1,5 @@
 """The calculations, and what each would cost. Each checks all of its input before it starts."""
 
-import json
 import math
 import os
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from pydantic import field_validator
 from daoe.analysis import spectrum as spectra
 from daoe.api.results import Check, Estimate, Problem, Result, Scan, Spectrum, load
 from daoe.api.signatures import takes
+from daoe.caveats import Caveat
 from daoe.checking.comparison import CheckSettings, Comparison
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
@@ -83,7 +83,7 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
             f"sample_every does not divide the period, so the period is {settings.period:g}; with a "
             "truncation weight that can change the result a little"
         )
-        data.attrs["warnings"] = json.dumps([*json.loads(data.attrs["warnings"]), note])
+        data = results.with_warnings(data, [*results.warnings_of(data), Caveat("period-changed", note)])
     return Result(data)
 
 
@@ -226,4 +226,5 @@ def spectrum(result: Result | PathLike) -> Spectrum:
     period = run.settings["period"] if run.settings["gamma"] else None
     data, warnings = spectra.spectrum(run.dataset, run.model.is_circuit, period)
     kept = {name: value for name, value in run.dataset.attrs.items() if name in results.DESCRIPTION}
-    return Spectrum(data.assign_attrs(kept, kind="spectrum", warnings=json.dumps(warnings + run.warnings)))
+    warnings += results.warnings_of(run.dataset)
+    return Spectrum(results.with_warnings(data.assign_attrs(kept, kind="spectrum"), warnings))

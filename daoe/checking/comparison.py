@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from pydantic import field_validator
 
+from daoe.caveats import Caveat
 from daoe.checking import curves, files, own_curve, slips
 from daoe.engines.settings import Settings, read_sites
 from daoe.errors import InputError
@@ -18,10 +19,9 @@ from daoe.estimation.grid import TRUNCATION_WEIGHT
 from daoe.models import chain
 from daoe.models.model import Model
 from daoe.options import CheckOptions
-from daoe.quantities import read_share
+from daoe.quantities import ThermalSchema, read_share
 from daoe.references import catalogue
 from daoe.runs import cost, single
-from daoe.schema import Schema
 from daoe.storage import results
 from daoe.tensors.basis import Array
 
@@ -33,7 +33,7 @@ EXPLAINED = 0.25
 SLIP_WINDOW = 2, 4
 
 
-class CheckSettings(Schema, CheckOptions):
+class CheckSettings(ThermalSchema, CheckOptions):
     _sites = field_validator("sites", mode="before")(read_sites)
     _tolerance = field_validator("tolerance", mode="before")(read_share)
 
@@ -45,9 +45,11 @@ class Comparison:
         asked = CheckSettings(**(self.curve.physics or {}) | given)
         self.model, self.asked, self.threads = model, asked, threads
         self.doubts = [*self.curve.doubts, *self._doubts_of_groups()]
-        time = self.curve.time
+        time, grid = self.curve.time, self.curve.grid
+        self.rows = np.searchsorted(grid, time)
         # D may be a mean over the interval after its time.
-        end = time[-1] + (0 if self.curve.quantity == "msd" else time[-1] - time[-2])
+        reach = time if self.curve.quantity == "msd" else np.r_[grid[1:], 2 * grid[-1] - grid[-2]][self.rows]
+        end = reach[-1]
         self.physics: dict[str, Any] = {name: getattr(asked, name) for name in files.PHYSICS}
         self.physics |= {"truncation_weight": TRUNCATION_WEIGHT, "chi": asked.chi}
         widest = own_curve.settings_for(model, time, end, **self.physics).resolved(model)
@@ -61,7 +63,6 @@ class Comparison:
         #: At which of the file's times the stored reference is used.
         self.stored = np.zeros(len(time), bool)
         if self.reference is not None:
-            reach = time if self.curve.quantity == "msd" else np.r_[time[1:], end]
             self.stored = reach <= float(self.reference.time[-1]) * (1 + 1e-9)
 
     def _doubts_of_groups(self) -> list[str]:
@@ -108,16 +109,17 @@ class Comparison:
             raise InputError(
                 f"{self.path}: as it was read, the curve differs from daoe's, but {self.doubts[0]}"
             )
-        warnings += self.curve.notes
+        warnings += [Caveat("rows-left-out", text) for text in self.curve.notes]
         undecided = np.maximum.accumulate(error > UNDECIDED * self.asked.tolerance * scale)
         departs_at = float(time[departed.argmax()]) if departed.any() else None
         if undecided.any() and not departed[: undecided.argmax()].any():
-            warnings.append(
+            text = (
                 f"from t = {time[undecided.argmax()]:g} on, daoe's own error is above "
                 f"{100 * UNDECIDED * self.asked.tolerance:g}%, too large to tell; raise chi"
             )
+            warnings.append(Caveat("undecided", text))
         if data:
-            warnings += [text for text in json.loads(best.attrs["warnings"]) if "truncation" not in text]
+            warnings += [each for each in results.warnings_of(best) if each.code != "truncation"]
         holding = time[~np.maximum.accumulate(departed | undecided)]
         hints = [] if departs_at is None else list(self._hints(best, reading, ours, departs_at))
         agrees = False if departs_at is not None else None if undecided.mean() >= 0.5 else True
@@ -142,9 +144,10 @@ class Comparison:
     def _at(
         self, data: xr.Dataset, reading: tuple[str, str], run: Settings | None = None, lower_degree: int = 0
     ) -> Array:
-        return own_curve.values_at(
-            data, run or self.runs[0], self.curve.time, reading, self.model.is_circuit, lower_degree
-        )
+        grid, is_circuit = self.curve.grid, self.model.is_circuit
+        return own_curve.values_at(data, run or self.runs[0], grid, reading, is_circuit, lower_degree)[
+            self.rows
+        ]
 
     def _scale(self, ours: Array) -> Array:
         """What a relative error refers to.
@@ -153,7 +156,7 @@ class Comparison:
         """
         return np.maximum(np.abs(ours), 0.05 * np.abs(ours[: max(len(ours) // 4, 3)]).max())
 
-    def _reading(self, data: xr.Dataset) -> tuple[tuple[str, str], list[str]]:
+    def _reading(self, data: xr.Dataset) -> tuple[tuple[str, str], list[Caveat]]:
         """What the file's values mean: the reading that they follow best, up to a factor or offset."""
         misfits = {}
         for reading in own_curve.readings(self.curve.quantity):
@@ -176,10 +179,8 @@ class Comparison:
                 f"{self.curve.columns['time']}; say which with --quantity msd or --quantity diffusion"
             )
         name = "the MSD" if best[0] == "msd" else "D(t)"
-        return best, [
-            f"the file does not name its curve, which was read as {name} by its shape; --quantity "
-            f"overrides that"
-        ]
+        text = f"the file does not name its curve, which was read as {name} by its shape"
+        return best, [Caveat("quantity-guessed", f"{text}; --quantity overrides that")]
 
     def _with_error(self, data: list[xr.Dataset], reading: tuple[str, str]) -> tuple[Array, Array]:
         """The errors from χ, the step and the splines."""
@@ -221,10 +222,7 @@ class Comparison:
         best = min(explained.values())
         if best < EXPLAINED * misfit(ours):  # two slips can give one curve
             yield from (hint for hint, left in explained.items() if left <= 1.1 * best + 0.02 * misfit(ours))
-        elif self.asked.sites is None and (
-            self.model.is_circuit
-            or any(t.pattern and t.strength(self.model.parameters) for t in chain.all_terms(self.model))
-        ):
+        elif self.asked.sites is None and chain.has_two_site_cell(self.model):
             yield "the infinite chain averages over two sites; for a curve from one centre, give --sites"
         elif self.asked.sites is None and theirs[-1] < ours[-1] and departs_at > time[1]:
             yield "the curve falls short, as if χ were too small or the chain too short; try --sites"

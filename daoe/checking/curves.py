@@ -5,14 +5,14 @@ own curve settles a doubt. A curve that is in doubt is never said to be wrong.
 """
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from daoe.checking import files, profiles
-from daoe.checking.table import Table, plain_name, role
+from daoe.checking.table import Table, Wanted, plain_name, role
 from daoe.errors import InputError
 from daoe.tensors.basis import Array
 
@@ -32,6 +32,8 @@ class Curve:
     notes: tuple[str, ...] = ()  #: what was left out
     profile: Array | None = None  #: [time, site], divided by its first sum
     physics: dict[str, Any] | None = None  #: as far as the file says
+    #: The times with their neighbours that have no value. A D(t) may be the mean over the interval to one.
+    grid: Array = field(default_factory=lambda: np.zeros(0))
 
 
 def read(
@@ -41,13 +43,13 @@ def read(
     time_column: int | str | None = None,
 ) -> Curve:
     try:
-        table = _upright(files.read(path))
-        at = _time_column(table) if time_column is None else table.find(time_column)
-        curve, used = _curve(table, at, quantity, column)
-        doubts = _doubts_of_time(table, at, used) if time_column is None else ()
-        return _tidied(
-            replace(curve, doubts=(*doubts, *curve.doubts), notes=table.notes, physics=table.physics)
-        )
+        table, wanted = files.read(path, Wanted(quantity, column, time_column))
+        table = _upright(table)
+        at = _time_column(table) if wanted.time_column is None else table.find(wanted.time_column)
+        curve, used = _curve(table, at, wanted.quantity, wanted.column)
+        doubts = _doubts_of_time(table, at, used) if wanted.time_column is None else ()
+        doubts = (*table.doubts, *doubts, *curve.doubts)
+        return _tidied(replace(curve, doubts=doubts, notes=table.notes, physics=table.physics))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -143,6 +145,11 @@ def _curve(table: Table, at: int, quantity: str | None, column: int | str | None
     if quantity != "correlation" and not profiles.spreads(time, profile):
         doubts = (f"{where} may not be a profile; choose a --column, or give --quantity correlation",)
     profile, msd = profiles.with_msd(time, profile)
+    if background := profiles.background(time, profile, msd):
+        doubts += (
+            f"the ends of its first profile hold {background:.2g} of the sum, so it may be noisy, or lack "
+            "the −⟨q⟩² of a connected correlation; subtract ⟨q_j⟩⟨q_0⟩, or give the MSD",
+        )
     columns = {"time": table.label(at), "values": f"the profile in {where}"}
     return Curve(time, msd, "msd", columns, doubts, profile=profile), used
 
@@ -173,7 +180,9 @@ def _tidied(curve: Curve) -> Curve:
     """In the order of its times, and without gaps."""
     time, values, notes = curve.time, curve.values, list(curve.notes)
     rows = np.flatnonzero(~np.isnan(time) & ~np.isnan(values))
-    if len(rows) < len(time):
+    # D(t) on the rows at which its intervals end leaves the first one empty.
+    is_by_interval = curve.quantity != "msd" and np.array_equal(rows, np.arange(1, len(time)))
+    if len(rows) < len(time) and not is_by_interval:
         notes.append(f"rows without a time or a value were left out: {len(time) - len(rows)}")
     rows = rows[np.argsort(time[rows], kind="stable")]
     is_new = np.r_[True, (np.diff(time[rows]) != 0) | (np.diff(values[rows]) != 0)][: len(rows)]
@@ -186,4 +195,9 @@ def _tidied(curve: Curve) -> Curve:
     if len(twice := np.flatnonzero(np.diff(time[rows]) == 0)):
         raise InputError(f"has two values at t = {time[rows[twice[0]]]:g}; give one curve ({where})")
     profile = None if curve.profile is None else curve.profile[rows]
-    return replace(curve, time=time[rows], values=values[rows], notes=tuple(notes), profile=profile)
+    grid = np.unique(time[np.isfinite(time) & (time >= 0)])
+    first, last = np.searchsorted(grid, time[rows[[0, -1]]])
+    grid = grid[max(first - 1, 0) : last + 2]
+    return replace(
+        curve, time=time[rows], values=values[rows], notes=tuple(notes), profile=profile, grid=grid
+    )

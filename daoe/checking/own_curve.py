@@ -40,7 +40,7 @@ def settings_for(model: Model, time: Array, end: float, **fields: object) -> Set
     else:
         longest = SAMPLING_ANGLE / dynamics.frequency(model)
         if not fields.get("gamma"):  # the period is then free
-            period = 2.0 ** round(math.log2(4 * longest))
+            period = dynamics.natural_period(model)
         fewest = math.ceil(period / longest)
         on_grid = (
             n

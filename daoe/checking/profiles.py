@@ -9,6 +9,9 @@ from daoe.checking.table import Table
 from daoe.errors import InputError
 from daoe.tensors.basis import Array
 
+#: A background is noticed from this share of the MSD's growth.
+BACKGROUND = 0.005
+
 
 def numbered_columns(table: Table, time: Array, among: list[int]) -> list[int]:
     """Those with names like x0, x1, x2, in the order of their numbers, if they behave as a profile does."""
@@ -56,3 +59,12 @@ def with_msd(time: Array, profile: Array) -> tuple[Array, Array]:
         raise InputError("has a profile with gaps, or one that adds up to 0; give every C_j at every time")
     profile, x = profile / first.sum(), np.arange(len(first)) - np.abs(first).argmax()
     return profile, profile @ x**2 - (profile @ x) ** 2
+
+
+def background(time: Array, profile: Array, msd: Array) -> float:
+    """What both ends of the earliest profile hold, if as much on every site would show in the MSD. Else 0."""
+    first = np.abs(profile[np.nanargmin(time)])
+    level, peak = min(first[:2].max(), first[-2:].max()), first.argmax()
+    is_far = 2 < peak < len(first) - 3  # the density itself may reach two sites
+    shows = level * np.sum((np.arange(len(first)) - peak) ** 2) > BACKGROUND * np.ptp(msd)
+    return float(level) if is_far and shows else 0.0

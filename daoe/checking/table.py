@@ -21,7 +21,7 @@ NAMES = {
 
 
 def plain_name(name: str) -> str:
-    name = re.sub(r"^[\w/]*/(?=\w+$)", "", name)  # the groups of an HDF5 file
+    name = re.sub(r"^[^\s(\[]*/(?=\w+$)", "", name)  # the groups of an HDF5 file
     return re.sub(r"\s[(\[].*|[\W_]", "", name.lower().replace("²", "2").replace("\ufffd", "2"))
 
 
@@ -30,11 +30,20 @@ def role(name: str) -> str | None:
     return next((each for each, pattern in NAMES.items() if word and re.fullmatch(pattern, word)), None)
 
 
+class Wanted(NamedTuple):
+    """What the user has said of the file."""
+
+    quantity: str | None = None
+    column: int | str | None = None
+    time_column: int | str | None = None
+
+
 class Table(NamedTuple):
-    values: Array  #: [row, column], complex; NaN where a cell is empty or holds words
+    values: Array  #: [row, column], real or complex; NaN where a cell is empty or holds words
     names: list[str] | None
     notes: tuple[str, ...] = ()  #: what was left out
     physics: dict[str, Any] | None = None  #: what daoe's own files say of their run
+    doubts: tuple[str, ...] = ()  #: of how it was put together
 
     @property
     def filled(self) -> list[int]:
@@ -69,4 +78,4 @@ class Table(NamedTuple):
         values = self.values[:, columns]
         if (np.abs(values.imag) > IMAGINARY * np.nanmax(np.abs(values), initial=0)).any():
             raise InputError("holds complex numbers; save their real parts, since the curves are real")
-        return values.real
+        return values.real.astype(float, copy=False)

@@ -7,15 +7,13 @@ import threading
 from collections.abc import Iterator, Sequence
 
 from daoe.errors import InputError, Interrupted, RunError
-from daoe.text import SPELL, printable
+from daoe.text import printable, spell_on_streams
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 128
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors=SPELL)  # for logs that are not UTF-8
+    spell_on_streams()
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     signals: list[int] = []
     try:

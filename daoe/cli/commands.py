@@ -36,7 +36,10 @@ def _daoe(
         bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Diffusion constants of quantum spin chains, by dissipation-assisted operator evolution."""
+    """Diffusion constants of quantum chains, by operator evolution with weighted truncation.
+
+    Dissipation-assisted operator evolution (DAOE) checks the value.
+    """
 
 
 # Each command imports the numerical code only when it is called, so that --help need not wait for it.
@@ -64,7 +67,7 @@ def scan(request: Request, **options: Any) -> int:
 @app.command()
 @with_flags(RUN)
 def run(request: Request, **options: Any) -> int:
-    """One DAOE run, on a finite or the infinite chain."""
+    """One run, with or without DAOE's dissipator, on a finite or the infinite chain."""
     from daoe.api import verbs
     from daoe.cli.calculation import calculate
 

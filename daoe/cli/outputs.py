@@ -8,13 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from daoe.api import results
+from daoe.caveats import UNFINISHED
 from daoe.errors import InputError, RunError
 from daoe.options import PathLike
 from daoe.storage import atomic
 from daoe.storage.receipts import Receipts
-
-#: A result with these words among its warnings is unfinished.
-GO_ON = "repeat the command"
 
 
 @dataclass
@@ -98,5 +96,5 @@ class Outputs:
                     raise
                 # Another command has taken the name just now.
         if self.receipts:
-            self.receipts.note(path, unfinished=any(GO_ON in text for text in result.warnings))
+            self.receipts.note(path, unfinished=not UNFINISHED.isdisjoint(result.warning_codes))
         return path

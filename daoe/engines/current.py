@@ -35,7 +35,7 @@ class Current:
         """That of the model's density, or of the conserved ``terms``."""
         size = model.site_dimension
         self._one = np.eye(size)
-        self._model, self._rho = model, ensemble.of_sites(model, filling)
+        self._model, self._rho = model, ensemble.of_site(model, filling)
         self._hamiltonian = dynamics.hamiltonian(model, SAMPLE_SITES)
         self._density = density.by_site(model, SAMPLE_SITES, terms)
 
@@ -68,12 +68,12 @@ class Current:
 
     def _without_first(self, piece: Matrix) -> Matrix:
         return np.asarray(
-            np.einsum("a,aiaj->ij", self._rho, piece.reshape([len(self._rho), len(self._rho) ** 2] * 2))
+            np.einsum("ba,aibj->ij", self._rho, piece.reshape([len(self._rho), len(self._rho) ** 2] * 2))
         )
 
     def _without_last(self, piece: Matrix) -> Matrix:
         shape = [len(piece) // len(self._rho), len(self._rho)] * 2
-        return np.asarray(np.einsum("a,iaja->ij", self._rho, piece.reshape(shape)))
+        return np.asarray(np.einsum("ba,iajb->ij", self._rho, piece.reshape(shape)))
 
     def _pieces(self, scale: float) -> tuple[Matrix, Matrix]:
         starting, ending, one = self._density.starting, self._density.ending, self._one

@@ -35,10 +35,9 @@ class Equilibrium:
         #: By parity, the trace over all sites to the left, or to the right, of the bond before a site.
         self.left, self.right = [left, left @ self.traces[0]], [right, second @ right]
 
-    def times(self, diagonal: Array) -> "Equilibrium":
-        """With a diagonal matrix multiplied into every site. Their product must commute with ρ."""
-        roots = np.sqrt(diagonal)
-        return Equilibrium([tensor * np.outer(roots, roots)[:, :, None] for tensor in self.tensors])
+    def between(self, root: Matrix) -> "Equilibrium":
+        """root · ρ · root, with the same matrix on every site."""
+        return Equilibrium([np.einsum("ij,ajkb,kl->ailb", root, tensor, root) for tensor in self.tensors])
 
     def _opened(self, parity: int, sites: int) -> Array:
         """[i, j, β]: ρ on some sites, traced over all that lie to their left."""

@@ -1,6 +1,5 @@
-"""The Gibbs state ρ ∝ exp(−βH + μ Σ Sz) of a model, by evolving a product state in imaginary time."""
+"""The Gibbs state ρ ∝ exp(−βH + μN) of a model, by evolving a product state in imaginary time."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -37,6 +36,8 @@ FINE, COARSE = Accuracy(28, 1e-5, 1.0), Accuracy(16, 3e-4, 2.0)
 COLDEST = 100
 #: A factor exp(−this) is as good as 0.
 LARGEST_EXPONENT = 200
+#: A site that is nearer than this to a pure state is frozen.
+LEAST_MIXEDNESS = 1e-6
 
 
 @remembered
@@ -61,39 +62,40 @@ def check(model: Model, beta: float) -> None:
         )
 
 
-def _total_sz(model: Model) -> Array:
-    """Its diagonal on one site."""
-    single = np.arange(model.spin, -model.spin - 1, -1)
-    return functools.reduce(np.add.outer, [single] * model.spins_per_site).ravel()
+def _exponential(exponent: Matrix) -> Matrix:
+    """Of a Hermitian matrix, scaled so that its largest eigenvalue is 1."""
+    values, vectors = np.linalg.eigh(exponent)
+    return (vectors * np.exp(np.maximum(values - values[-1], -LARGEST_EXPONENT))) @ vectors.conj().T
 
 
 def _product(model: Model, beta: float, filling: float | None, potential: float) -> Matrix:
     """All of ρ that lies on single sites and commutes with the rest: μ, and a uniform field."""
-    field, sz = dynamics.idle_field(model), _total_sz(model)
-    exponent = -beta * field
-    if filling:  # μ makes up for the part of the field that lies along the total Sz
-        along = exponent.diagonal().real @ sz / (sz @ sz)
-        exponent = exponent + np.diag(np.log(ensemble.of_sites(model, filling)) + (potential - along) * sz)
-    values, vectors = np.linalg.eigh(exponent)
-    return (vectors * np.exp(np.maximum(values - values[-1], -LARGEST_EXPONENT))) @ vectors.conj().T
+    exponent = -beta * dynamics.idle_field(model)
+    if filling and (beta or filling != ensemble.HALF):
+        charge = ensemble.charge(model)
+        # μ makes up for the part of the field that lies along the charge.
+        along = np.vdot(charge, exponent).real / np.vdot(charge, charge).real
+        exponent = exponent + (ensemble.potential(model, filling) + potential - along) * charge
+    return _exponential(exponent)
 
 
 @remembered
 def _further_potential(model: Model, beta: float, filling: float) -> float:
     """What μ needs, beyond its value at infinite temperature, for the mean density to be the filling."""
-    sz = _total_sz(model)
+    charge = ensemble.charge(model)
+    full = model.spin * sum(ensemble.filled(model))
 
     def excess(change: float, found: Equilibrium) -> float:
-        tilted = found.times(np.exp(change * sz - abs(change) * sz.max()))
-        mean = sum(tilted.reduced(parity, 1).diagonal().real @ sz for parity in (0, 1)) / 2
-        return float(mean / (2 * sz.max()) + 0.5 - filling)
+        tilted = found.between(_exponential(change / 2 * charge))
+        mean = sum(np.vdot(charge, tilted.reduced(parity, 1)).real for parity in (0, 1)) / 2
+        return float(mean / (2 * full) + 0.5 - filling)
 
     potential = 0.0
     for _ in range(2):  # the second state is truncated at nearly the right density
         found = _cooled(model, beta, _product(model, beta, filling, potential), FINE)
         reach = 0.5
         while excess(-reach, found) * excess(reach, found) > 0:
-            if (reach := 2 * reach) * sz.max() > LARGEST_EXPONENT:
+            if (reach := 2 * reach) * full > LARGEST_EXPONENT:
                 raise InputError(f"at beta = {beta:g}, no state has the filling {filling:g}; lower |beta|")
         potential += scipy.optimize.brentq(excess, -reach, reach, args=(found,))
     return potential
@@ -115,10 +117,13 @@ def _cooled(
     tensors = [np.real_if_close(product / np.linalg.norm(product))[None, :, :, None]] * 2
     weights = [np.ones(1)] * 2
     layers = splitting.layers(4, 1.0, math.ceil(width / accuracy.angle)) if width else []
+    # Where nearly all weight is on one state, as at a low filling, only the rest holds correlations.
+    mixedness = (1 - (np.linalg.norm(product) / product.trace().real) ** 2) / (1 - 1 / len(product))
+    cutoff = accuracy.cutoff * max(mixedness, LEAST_MIXEDNESS)
     for clock, layer in enumerate(layers):
         one, two = layer.parity, 1 - layer.parity
         gate = np.real_if_close(scipy.linalg.expm(-layer.duration / 2 * bonds[one]))
-        rule = Rule(accuracy.bond, accuracy.cutoff, norm=1.0, svd=False, passes=2, seed=(clock,))
+        rule = Rule(accuracy.bond, cutoff, norm=1.0, svd=False, passes=2, seed=(clock,))
         tensors[one], weights[two], tensors[two] = _apply(
             gate, weights[one], tensors[one], tensors[two], rule
         )
@@ -133,7 +138,7 @@ def _apply(gate: Matrix, weights: Array, left: Array, right: Array, rule: Rule) 
     theta, rows = pair.reshape(outer * size**2, -1), weights.repeat(size**2)
     theta = theta / np.linalg.norm(rows[:, None] * theta)
     sector = Sector(theta, rows, right.reshape(len(right), -1))
-    kept = truncate({0: sector}, Charges(), rule, GRAM_RESOLUTION, Work())
+    kept = truncate({0: sector}, Charges(), rule, min(rule.threshold, GRAM_RESOLUTION), Work())
     return (
         kept.left[0].reshape(outer, size, size, -1),
         kept.values[0],

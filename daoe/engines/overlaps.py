@@ -27,17 +27,22 @@ WAITING, ENDED = -2, -1
 #: Of the fixed points. The tensors of A are in single precision, and so is all of this.
 TOLERANCE = 1e-5
 MOST_ITERATIONS = 60
-#: What is smaller than this share of a current is rounding.
+#: What is smaller than this share of the currents' unit is rounding.
 ROUNDING = 1e-9
 
 
 class Overlaps:
     def __init__(
-        self, states: Sequence[Equilibrium], currents: Sequence[Sequence[Sequence[Matrix]]], strings: Array
+        self,
+        states: Sequence[Equilibrium],
+        currents: Sequence[Sequence[Sequence[Matrix]]],
+        strings: Array,
+        unit: float,
     ) -> None:
         """``currents[n][parity]`` are the matrices that start on a site of that parity.
 
         ``strings[parity, σ]`` is the matrix that a stored coefficient of A multiplies.
+        ``unit`` is about the size of the currents. Single precision could not hold them in every unit.
         """
         self._strings, bond = strings, max(len(vector) for each in states for vector in each.left)
 
@@ -53,13 +58,17 @@ class Overlaps:
         self._plain = [self._with_operator(p, one) for p in (0, 1)]
         #: (number of the current, parity, [ρ]: its mean, a tensor for each site)
         self._pieces = [
-            (n, p, np.array([np.vdot(piece, each.reduced(p, len(train))) for each in states]), train)
+            (n, p, np.array([np.vdot(piece / unit, each.reduced(p, len(train))) for each in states]), train)
             for n, current in enumerate(currents)
             for p in (0, 1)
             for piece in current[p]
-            if (train := [self._with_operator(p + k, o) for k, o in enumerate(_train(piece, one.shape[1]))])
+            if (
+                train := [
+                    self._with_operator(p + k, o) for k, o in enumerate(_train(piece / unit, one.shape[1]))
+                ]
+            )
         ]
-        self._shape = len(states), len(currents)
+        self._shape, self._unit = (len(states), len(currents)), unit
 
     def _with_operator(self, site: int, operator: Array) -> Array:
         """[ρ, σ, (r, α), (s, β)] = Tr[ρ[α, β] · operator[r, s] · string[σ]]"""
@@ -94,7 +103,7 @@ class Overlaps:
                     without.append(sites[site].step(without[k], self._plain[site]))
             closing = rights[(parity + len(train)) % 2]
             overlaps[:, n] += _joined(environment, closing) - mean * _joined(without[len(train)], closing)
-        return (overlaps * basis.phase).real
+        return (overlaps * basis.phase).real * self._unit
 
 
 def _train(matrix: Matrix, size: int) -> list[Array]:
@@ -204,7 +213,9 @@ def _fixed_point(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, a
     solution, _ = scipy.sparse.linalg.gmres(
         operator, inflow, rtol=TOLERANCE, restart=MOST_ITERATIONS, maxiter=1
     )
-    if np.linalg.norm(defect(solution) - inflow) > 100 * TOLERANCE * np.linalg.norm(inflow):
+    if not np.isfinite(solution).all():
+        raise FloatingPointError("the overlap with the state is not finite")
+    if not np.linalg.norm(defect(solution) - inflow) <= 100 * TOLERANCE * np.linalg.norm(inflow):
         raise RunError(
             "it is too cold: the overlap with the thermal state does not converge; lower |beta| or t_max, "
             "or add a weak dissipator"

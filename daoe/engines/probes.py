@@ -78,7 +78,7 @@ class Probes:
         shifted = self.basis.bare - self.means[:, :, None, None] * np.eye(self.model.site_dimension)
         strings = shifted * self.settings.truncation_weight ** self.basis.lengths[:, None, None]
         pieces = [list(zip(each.two_site, each.three_site, strict=True)) for each in currents]
-        return Overlaps(states, pieces, strings)
+        return Overlaps(states, pieces, strings, dynamics.frequency(self.model))
 
     @functools.cached_property
     def _in_fine_state(self) -> Overlaps:

@@ -10,11 +10,12 @@ from daoe.engines import gibbs, symmetries
 from daoe.engines.step import default_step
 from daoe.errors import InputError
 from daoe.models import chain, dynamics, ensemble
-from daoe.models.checks import conserves_parity, conserves_spin
+from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
 from daoe.models.terms import Term
 from daoe.options import EngineOptions, PhysicsOptions
-from daoe.schema import Schema, lower_case, plain_number
+from daoe.quantities import ThermalSchema
+from daoe.schema import lower_case, plain_number
 
 MAX_SAMPLES = 1_000_000
 MAX_STEPS_PER_SAMPLE = 100_000
@@ -37,7 +38,7 @@ def read_sites(sites: Any) -> Any:
     return None if lower_case(plain_number(sites)) in ("inf", "infinite", math.inf) else sites
 
 
-class Physics(Schema, PhysicsOptions):
+class Physics(ThermalSchema, PhysicsOptions):
     """What is computed, whatever the method. ``sites`` is None for the infinite chain."""
 
     _sites = field_validator("sites", mode="before")(read_sites)
@@ -96,6 +97,11 @@ class Physics(Schema, PhysicsOptions):
         return self.filling or ensemble.HALF
 
     @property
+    def imposed_filling(self) -> float | None:
+        """The filling, if it takes a chemical potential. At β = 0, every model is half filled without one."""
+        return self.filling if self.beta or self.filling != ensemble.HALF else None
+
+    @property
     def spacing(self) -> float:
         return self.sample_every or self.period
 
@@ -116,7 +122,7 @@ class Physics(Schema, PhysicsOptions):
     def with_defaults(self, model: Model) -> Self:
         """With the dissipator filled in, and the filling where it does not depend on H."""
         dissipator = "majorana" if self.counts_majoranas(model) else "spin"
-        is_open = self.beta and (self.filling is None or not conserves_spin(model))
+        is_open = self.beta and self.filling is None
         return self.model_copy(
             update={"dissipator": dissipator, "filling": None if is_open else self.mean_filling}
         )
@@ -127,10 +133,10 @@ class Physics(Schema, PhysicsOptions):
             raise InputError("a circuit conserves no energy, so it has no temperature; leave out beta")
         if self.beta:
             gibbs.check(model, self.beta)
-        if self.mean_filling != ensemble.HALF and not conserves_spin(model):
+        if self.imposed_filling and not any(ensemble.filled(model)):
             raise InputError(
-                "a filling needs a model and a density that conserve Sz, summed over all legs, with a "
-                "fermion counted as a spin up; leave it out"
+                "a filling needs a model and a density that conserve Sz, another component of the spin, or "
+                "the number of fermions; leave it out"
             )
         if self.dissipator == "majorana" and model.spin != 0.5:
             raise InputError("the majorana dissipator needs spins 1/2 or fermions; use dissipator 'spin'")
@@ -211,4 +217,4 @@ class Settings(Physics, EngineOptions):
         is_polarised = self.mean_filling != ensemble.HALF or bool(
             self.beta and dynamics.idle_field(model).any()
         )
-        return symmetries.usable(model, is_polarised, self.counts_majoranas(model))
+        return symmetries.usable(model, self.mean_filling, is_polarised, self.counts_majoranas(model))

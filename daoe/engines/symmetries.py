@@ -17,7 +17,7 @@ from daoe.models.density import Density
 from daoe.models.local_sum import LocalSum, Matrix
 from daoe.models.model import Model
 from daoe.tensors.basis import Basis
-from daoe.tensors.site_basis import Spin, site_basis
+from daoe.tensors.site_basis import Spins, site_basis
 
 #: A symmetry must hold this precisely in each part of the model, relative to that part.
 TOLERANCE = 1e-11
@@ -32,6 +32,7 @@ class Symmetries:
     parities: dict[str, Matrix] = field(default_factory=dict)  #: Z₂
     flips: dict[str, Matrix] = field(default_factory=dict)  #: at most one Z₂ that reverses every U(1)
     odd: set[str] = field(default_factory=set)  #: those under which the density changes sign
+    exchanges: set[str] = field(default_factory=set)  #: those that exchange two legs
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -48,20 +49,23 @@ def find(model: Model) -> Symmetries:
         else dynamics.local_matrices(model, dynamics.hamiltonian(model, sites))
     )
     density = dynamics.density_matrices(model)
-    found = _rotations(model, moving + density)
+    found = _rotations(model)
     moving, density = (
         [_transformed(part, found.frame.conj().T) for part in parts] for parts in (moving, density)
     )
     charges = [
-        np.tensordot(weights, _spin_components(model)[:, 2], axes=1) for weights in found.rotations.values()
+        np.tensordot(weights, chain.spin_components(model)[:, 2], axes=1)
+        for weights in found.rotations.values()
     ]
 
     flips = []
-    for name, unitary in _involutions(model):
+    for name, unitary, exchanges_legs in _involutions(model):
         if _sign(unitary, moving) != 1 or not (sign := _sign(unitary, density)):
             continue
         if sign < 0:
             found.odd.add(name)
+        if exchanges_legs:
+            found.exchanges.add(name)
         if _sign(unitary, charges) == -1:
             flips.append((name, unitary))
         elif (
@@ -79,16 +83,19 @@ def majorana_legs(model: Model) -> frozenset[int]:
     return model.fermion_legs or frozenset(range(model.legs))
 
 
-def usable(model: Model, is_polarised: bool, majorana: bool) -> tuple[str, ...]:
-    """Those that the ensemble and the dissipator share.
+def usable(model: Model, filling: float, is_polarised: bool, majorana: bool) -> tuple[str, ...]:
+    """Those that the state and the dissipator share.
 
-    A flip changes the filling. An exchange of legs or a tilted axis changes the count of Majorana operators.
+    A flip changes a polarised state. An exchange of legs or a tilted axis changes the count of Majorana
+    operators.
     """
     found = find(model)
-    if (majorana or is_polarised) and not np.allclose(found.frame, np.eye(len(found.frame))):
+    if (majorana or filling != ensemble.HALF) and not np.allclose(
+        found.frame, ensemble.frame(model, filling)
+    ):
         return ()
-    names = [name for name in found.names if not (is_polarised and name in found.flips)]
-    return tuple(name for name in names if not (majorana and "exchange" in name))
+    broken = {*(found.flips if is_polarised else ()), *(found.exchanges if majorana else ())}
+    return tuple(name for name in found.names if name not in broken)
 
 
 @remembered
@@ -96,25 +103,20 @@ def basis(
     model: Model, names: tuple[str, ...] = (), filling: float = ensemble.HALF, majorana: bool = False
 ) -> Basis:
     """The basis that carries the named symmetries, for evolving the model's density."""
-    spin = Spin(
-        ensemble.populations(model.spin_states, filling),
-        model.on_legs(majorana_legs(model)) if majorana else (),
-    )
-    if not names:
-        return site_basis(spin, model.spins_per_site)
-    found = find(model)
+    spins = Spins(ensemble.by_spin(model, filling), model.on_legs(majorana_legs(model)) if majorana else ())
+    found = find(model) if names else Symmetries(ensemble.frame(model, filling))
     parities = [name for name in found.parities if name in names]
     flip = next((name for name in found.flips if name in names), None)
     plain = site_basis(
-        spin,
-        model.spins_per_site,
+        spins,
         [weights for name, weights in found.rotations.items() if name in names],
         [found.parities[name] for name in parities],
         found.flips[flip] if flip else None,
     )
     return replace(
         plain,
-        elements=found.frame @ plain.elements @ found.frame.conj().T,
+        elements=_transformed(plain.elements, found.frame),
+        dressing=plain.dressing if filling == ensemble.HALF else _transformed(plain.dressing, found.frame),
         total=plain.group.pack((), [name in found.odd for name in parities]),
         phase=1j if flip in found.odd else 1,
     )
@@ -123,36 +125,22 @@ def basis(
 def charge_density(model: Model, name: str, sites: int) -> Density:
     """The conserved quantity of a U(1), on an open chain."""
     found = find(model)
-    spins = np.array(found.rotations[name])[:, None, None] * _spin_components(model)[:, 2]
+    spins = np.array(found.rotations[name])[:, None, None] * chain.spin_components(model)[:, 2]
     on_sites = spins.reshape(model.group, model.legs, *spins.shape[1:]).sum(axis=1)
     nothing = chain.local_sum(model, (), sites)
     sums = [LocalSum(nothing.onsite.plus(_transformed(q, found.frame)), nothing.bonds) for q in on_sites]
     return Density(sums, sums)
 
 
-def _spin_components(model: Model) -> Matrix:
-    """[spin of the site, axis, row, column]"""
-    spins = model.spins_per_site
-    return np.array(
-        [[chain.product_matrix(((axis, k),), model.spin, spins) for axis in "xyz"] for k in range(spins)]
-    )
-
-
-def _rotations(model: Model, parts: list[Matrix]) -> Symmetries:
+def _rotations(model: Model) -> Symmetries:
     """An axis for each spin, and the sums of the spins along their axes that are conserved."""
-    components, spins = _spin_components(model), model.spins_per_site
-    conserved = dynamics.commuting_combinations(components.reshape(3 * spins, *components.shape[2:]), parts)
+    conserved, spins = dynamics.conserved_spins(model), model.spins_per_site
     axes = np.zeros((spins, 3))
     for preferred in (1, 0, 2):  # z comes last, and has the last word
         generic = np.outer(np.exp(np.arange(spins) / 3), np.eye(3)[preferred]).ravel()
-        nearest = (generic @ conserved.T @ conserved).reshape(spins, 3)
-        for k in np.flatnonzero(np.linalg.norm(nearest, axis=1) > 1e-6):
-            axes[k] = (
-                nearest[k] / np.linalg.norm(nearest[k]) * np.sign(nearest[k, np.abs(nearest[k]).argmax()])
-            )
-    axes = np.where(np.abs(axes) > 1e-13, axes, 0)
-    found = Symmetries(functools.reduce(np.kron, [_turn_z_to(axis, model.spin) for axis in axes]))
-
+        nearest = ensemble.unit_vectors((generic @ conserved.T @ conserved).reshape(spins, 3))
+        axes = np.where(nearest.any(axis=1, keepdims=True), nearest, axes)
+    found = Symmetries(ensemble.turn_z_to(axes, model.spin))
     # The total comes first, then single spins, then the smallest weights.
     candidates = sorted(
         itertools.product((1, 0, -1, 2, -2), repeat=spins), key=lambda w: (set(w) != {1}, np.abs(w).sum())
@@ -170,12 +158,6 @@ def _rotations(model: Model, parts: list[Matrix]) -> Symmetries:
     return found
 
 
-def _turn_z_to(axis: Matrix, spin: float) -> Matrix:
-    polar, azimuth = np.arctan2(np.hypot(*axis[:2]), axis[2]), np.arctan2(axis[1], axis[0])
-    y, z = (chain.spin_operator(name, spin) for name in "yz")
-    return np.asarray(scipy.linalg.expm(-1j * azimuth * z) @ scipy.linalg.expm(-1j * polar * y))
-
-
 def _rotation_name(model: Model, weights: tuple[int, ...], axes: Matrix) -> str:
     """As a user would write it: Sz, Sz[0,1], Sz[0,0] -Sz[1,0]. Sn is the spin along a tilted axis."""
     letters = ["xyz"[axis.argmax()] if axis.max() > 1 - 1e-12 else "n" for axis in axes]
@@ -188,7 +170,7 @@ def _rotation_name(model: Model, weights: tuple[int, ...], axes: Matrix) -> str:
     )
 
 
-def _involutions(model: Model) -> Iterator[tuple[str, Matrix]]:
+def _involutions(model: Model) -> Iterator[tuple[str, Matrix, bool]]:
     """Half turns of the spins about x, y or z, with or without an exchange of two legs; simplest first."""
     spins, states = model.spins_per_site, model.spin_states
     turns = {axis: scipy.linalg.expm(1j * np.pi * chain.spin_operator(axis, model.spin)) for axis in "zxy"}
@@ -204,7 +186,7 @@ def _involutions(model: Model) -> Iterator[tuple[str, Matrix]]:
                 word[k] == word[other] for k, other in enumerate(order.ravel())
             ):
                 turned = functools.reduce(np.kron, [turns[axis] for axis in word])
-                yield _involution_name(model, word, legs), turned @ exchange.reshape(turned.shape)
+                yield _involution_name(model, word, legs), turned @ exchange.reshape(turned.shape), bool(legs)
 
 
 def _involution_name(model: Model, word: tuple[str, ...], legs: tuple[int, ...] | None) -> str:
@@ -218,7 +200,7 @@ def _involution_name(model: Model, word: tuple[str, ...], legs: tuple[int, ...] 
 
 def _transformed(part: Matrix, unitary: Matrix) -> Matrix:
     """A matrix on one site or on two, with the unitary acting on each."""
-    whole = unitary if len(part) == len(unitary) else np.kron(unitary, unitary)
+    whole = unitary if part.shape[-1] == len(unitary) else np.kron(unitary, unitary)
     return whole @ part @ whole.conj().T
 
 
@@ -237,11 +219,7 @@ def _commutes(unitary: Matrix, found: Symmetries) -> bool:
 
 def _splits_sectors(model: Model, found: Symmetries, unitary: Matrix) -> bool:
     """Whether a Z₂ is new: the parity of Sz, say, follows from Sz."""
-    size, rotations, known = (
-        (Spin(ensemble.populations(model.spin_states, ensemble.HALF)), model.spins_per_site),
-        list(found.rotations.values()),
-        list(found.parities.values()),
-    )
-    return len(site_basis(*size, rotations, [*known, unitary]).sectors) > len(
-        site_basis(*size, rotations, known).sectors
-    )
+    spins, rotations = Spins(ensemble.by_spin(model, ensemble.HALF)), list(found.rotations.values())
+    known = list(found.parities.values())
+    before, after = (site_basis(spins, rotations, parities) for parities in (known, [*known, unitary]))
+    return len(after.sectors) > len(before.sectors)

@@ -8,6 +8,7 @@ import xarray as xr
 
 from daoe.analysis import power_law
 from daoe.analysis.late_time import late_time
+from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.engines.taper import narrowest
 
@@ -25,11 +26,11 @@ CHI_POWERS = 0.5, 1.0
 class Budget:
     value: float
     measured: dict[str, float | None]  #: by source; None if its runs are missing
-    #: What shows transport that is faster than diffusive.
-    fast_transport: list[str] = field(default_factory=list)
+    #: What shows transport that is faster than diffusive, by the axis along which it does: time or gamma.
+    fast_transport: dict[str, str] = field(default_factory=dict)
     #: What rules out ``converged``, however small the error.
-    objections: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    objections: list[Caveat] = field(default_factory=list)
+    notes: list[Caveat] = field(default_factory=list)
     #: Sources that here come from truncation, so that only a larger χ mends them.
     from_truncation: set[str] = field(default_factory=set)
 

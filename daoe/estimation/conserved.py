@@ -1,106 +1,26 @@
-"""Further conserved quantities: those of an integrable model, and those that mix with the density."""
+"""The conserved densities of a model, and whether they mix. All is decided from the operators."""
 
 import itertools
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
 
 from daoe.engines import gibbs, symmetries
 from daoe.engines.settings import Physics
+from daoe.estimation.integrability import CONSERVED
 from daoe.models import chain, density, dynamics
 from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
 from daoe.models.definition import remembered
-from daoe.models.local_sum import Matrix
+from daoe.models.local_sum import LocalSum, Matrix, norm
 from daoe.models.model import Model
 from daoe.models.terms import Term
-from daoe.tensors.gates import heisenberg_gate
 
-#: The search has (site dimension)⁶ unknowns. It takes seconds up to here: for Hamiltonians, and for circuits.
-LARGEST_SITE = {False: 4, True: 3}
-#: A quantity is conserved if it changes at less than this share of the fastest rate.
-CONSERVED = 3e-7
 #: Two quantities mix if the cosine between them, or between their currents, exceeds this.
 MIXING = 1e-3
-
 CELL = range(BULK, BULK + 2)
 
 Terms = tuple[Term, ...]
-
-
-@remembered
-def is_integrable(model: Model) -> bool:
-    """Whether some conserved sum of local terms needs three sites. A generic chain has none beyond two."""
-    if model.site_dimension > LARGEST_SITE[model.is_circuit]:
-        return False
-    change, size = _change_of_strings(model), model.site_dimension**2
-    gram = (change.T @ change).tocsr()
-    on_two_sites = np.flatnonzero(np.arange(gram.shape[0]) % size == 0)
-    floor = CONSERVED**2 * gram.diagonal().max()
-    return _nullity(gram, floor) > _nullity(gram[on_two_sites][:, on_two_sites], floor)
-
-
-def _change_of_strings(model: Model) -> scipy.sparse.csr_array:
-    """[string on four sites, string on three]: a linear map that sends conserved sums, and only those, to 0.
-
-    A string is known by the parity of its first site and by its basis elements, of which the first is not the
-    identity. For a Hamiltonian the map is i[H, ·]. For a circuit it is one layer less the other's inverse.
-    """
-    basis = symmetries.basis(model)
-    size, one = basis.size, scipy.sparse.eye_array(basis.size**2, format="csr")
-    layers = []
-    for parity in (0, 1):
-        if model.is_circuit:
-            gate = heisenberg_gate(chain.circuit_gate(model), basis, 1.0)[False][0]
-            pair = _sparse(gate.T if parity else gate)
-            layers.append([((-1) ** parity * pair, pair)])
-        else:
-            h = dynamics.hamiltonian(model, SAMPLE_SITES).folded(BULK + parity)
-            pairs = np.einsum("sab,tcd->stacbd", basis.elements, basis.elements).reshape(size**2, *h.shape)
-            pair = _sparse(
-                (
-                    pairs.reshape(size**2, -1).conj() @ (1j * (h @ pairs - pairs @ h)).reshape(size**2, -1).T
-                ).real
-            )
-            layers.append([(pair, one), (one, pair)])
-
-    columns = []
-    for start in (0, 1):
-        # Four sites, which two gates of a layer cover: the string's three, and an identity after or before
-        # them.
-        aligned = sum(scipy.sparse.kron(first, second[:, ::size], "csr") for first, second in layers[start])
-        shifted = sum(
-            scipy.sparse.kron(first[:, :size], second, "csr") for first, second in layers[1 - start]
-        )
-        columns.append(
-            (_by_start(size, start) @ aligned + _by_start(size, 1 - start) @ shifted)[:, size**2 :]
-        )
-    return scipy.sparse.hstack(columns, format="csr")
-
-
-def _sparse(matrix: Matrix) -> scipy.sparse.csr_array:
-    return scipy.sparse.csr_array(np.where(np.abs(matrix) > 1e-13 * np.abs(matrix).max(), matrix, 0))
-
-
-def _by_start(size: int, parity: int) -> scipy.sparse.csr_array:
-    """Strips the leading identities from strings on four sites, the first of which has this parity."""
-    strings = np.arange(1, size**4)
-    leading = np.sum([strings < size**digits for digits in (1, 2, 3)], axis=0)
-    rows = (parity + leading) % 2 * size**4 + strings * size**leading
-    return scipy.sparse.csr_array((np.ones(len(strings)), (rows, strings)), shape=(2 * size**4, size**4))
-
-
-def _nullity(gram: scipy.sparse.csr_array, floor: float) -> int:
-    """Symmetries cut the matrix into blocks, whose ranks pivoted Cholesky finds."""
-    count, labels = scipy.sparse.csgraph.connected_components(gram != 0, directed=False)
-    nullity = 0
-    for members in (np.flatnonzero(labels == label) for label in range(count)):
-        block = gram[members][:, members].toarray()
-        rank = scipy.linalg.lapack.dpstrf(block, tol=floor, overwrite_a=True)[2] if block.max() > floor else 0
-        nullity += len(members) - rank
-    return nullity
 
 
 @dataclass(frozen=True)
@@ -127,27 +47,53 @@ class Densities:
 
 def densities(model: Model, physics: Physics) -> Densities:
     """The model's own, and of the U(1) charges and the energy those that are independent of it."""
-    found = symmetries.find(model)
-    candidates = [chain.density_terms(model)]
-    for name in found.rotations:
-        charge = symmetries.charge_density(model, name, SAMPLE_SITES)
-        candidates.append(_spin_terms(model, np.sum([part.onsite[BULK] for part in charge.starting], axis=0)))
-    hamiltonian = (*model.terms, *_spin_terms(model, -dynamics.idle_field(model)))
+    candidates = [chain.density_terms(model), *_charges(model)]
     if not model.is_circuit:
-        candidates.append(hamiltonian)
-
-    basis, commuting = symmetries.basis(model), []
-    vectors: list[Matrix] = []
+        candidates.append((*model.terms, *_spin_terms(model, -dynamics.idle_field(model))))
+    commuting: list[Terms] = []
     for terms in candidates:
-        total = chain.local_sum(model, terms, SAMPLE_SITES)
-        vector = _by_first_site([basis.coefficients(total.folded(j), 2) for j in CELL])
-        vector /= np.linalg.norm(vector)
-        if np.linalg.matrix_rank([*vectors, vector], tol=MIXING) > len(vectors):
+        if not _lies_in(model, terms, commuting):
             commuting.append(terms)
-            vectors.append(vector)
     transverse = _transverse(model)
-    precesses = bool(transverse) and (is_magnetised(model, physics) or dynamics.idle_field(model).any())
-    return Densities(tuple(commuting), transverse, bool(precesses), model.is_circuit)
+    is_in_field = bool(transverse) and not _is_conserved(model, transverse[0], dynamics.idle_field(model))
+    precesses = is_in_field or (bool(transverse) and _is_magnetised(model, physics))
+    return Densities(tuple(commuting), transverse, precesses, model.is_circuit)
+
+
+@remembered
+def is_energy(model: Model) -> bool:
+    """Whether the density is a multiple of H, apart from conserved charges of single spins."""
+    own, charges = chain.density_terms(model), _charges(model)
+    if model.is_circuit or _lies_in(model, own, charges):
+        return False
+    return _lies_in(model, own, [model.terms, *charges], CONSERVED)
+
+
+def _charges(model: Model) -> list[Terms]:
+    """Those of the U(1) symmetries."""
+    found = (
+        symmetries.charge_density(model, name, SAMPLE_SITES) for name in symmetries.find(model).rotations
+    )
+    return [_spin_terms(model, _total(each).onsite[BULK]) for each in found]
+
+
+def _total(by_site: density.Density) -> LocalSum:
+    return by_site.weighted(np.ones(len(by_site.positions)))
+
+
+def _direction(model: Model, terms: Terms) -> Matrix:
+    """Their sum as a vector of length 1."""
+    total, basis = chain.local_sum(model, terms, SAMPLE_SITES), symmetries.basis(model)
+    vector = _by_first_site([basis.coefficients(total.folded(j), 2) for j in CELL])
+    return vector / (np.linalg.norm(vector) or 1)
+
+
+def _lies_in(model: Model, terms: Terms, others: list[Terms], tolerance: float = MIXING) -> bool:
+    """Whether the sum of the terms is a combination of the other sums."""
+    if not others:
+        return False
+    vector, span = _direction(model, terms), np.transpose([_direction(model, each) for each in others])
+    return bool(np.linalg.norm(span @ np.linalg.lstsq(span, vector)[0] - vector) < tolerance)
 
 
 def _spin_terms(model: Model, onsite: Matrix) -> Terms:
@@ -162,67 +108,93 @@ def _spin_terms(model: Model, onsite: Matrix) -> Terms:
     return tuple(terms)
 
 
-def _transverse(model: Model) -> tuple[Terms, ...]:
-    if model.density != "spin":
-        return ()
+def _total_spin(model: Model, axis: Matrix) -> Terms:
+    """Its component along an axis. Two legs of fermions are up and down; other fermions have no spin."""
     particles = model.particle_legs if model.has_fermions else []
-    raising = [f"S+[0,{leg}]" for leg in range(model.legs) if leg not in particles]
+    moments = [leg for leg in range(model.legs) if leg not in particles]
+    raising, along_z = [f"S+[0,{leg}]" for leg in moments], [f"Sz[0,{leg}]" for leg in moments]
     if len(particles) == 2:
-        raising.append(f"Cd[0,{particles[0]}] C[0,{particles[1]}]")
-    pair = tuple((Term(" + ".join([*raising, "h.c."]), coupling),) for coupling in (0.5, -0.5j))
-    along_x = chain.local_sum(model, pair[0], SAMPLE_SITES)
+        up, down = particles
+        raising.append(f"Cd[0,{up}] C[0,{down}]")
+        along_z.append(f"0.5 Sz[0,{up}] - 0.5 Sz[0,{down}]")
+    if not raising:
+        return ()
+    x, y, z = axis.tolist()
+    return Term(" + ".join([*raising, "h.c."]), (x - 1j * y) / 2), Term(" + ".join(along_z), z)
+
+
+def _transverse(model: Model) -> tuple[Terms, ...]:
+    """The two components across the density, if that is a component of the spin, and all are conserved."""
+    own, components = chain.density_terms(model), [_total_spin(model, axis) for axis in np.eye(3)]
+    if not (components[0] and _lies_in(model, own, components, CONSERVED)):
+        return ()
+    axis = np.array([_direction(model, each) @ _direction(model, own) for each in components])
+    second = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
+    pair = tuple(_total_spin(model, each / np.linalg.norm(each)) for each in (np.cross(second, axis), second))
+    return pair if _is_conserved(model, pair[0]) else ()
+
+
+def _is_conserved(model: Model, terms: Terms, field: Matrix | float = 0.0) -> bool:
+    """Of a sum on single sites, under the dynamics without its idle field, but with this ``field``."""
+    total = chain.local_sum(model, terms, SAMPLE_SITES)
     if model.is_circuit:
-        gate, total = chain.circuit_gate(model), along_x.folded(BULK)
-        defect = float(np.abs(gate @ total - total @ gate).max())
-    else:
-        pieces = commutator(dynamics.hamiltonian(model, SAMPLE_SITES), along_x, CELL)
-        defect = max(np.abs(piece).max() for piece in pieces) / dynamics.frequency(model)
-    return pair if defect < CONSERVED else ()
+        gate, pair = chain.circuit_gate(model), total.folded(BULK)
+        return bool(np.abs(gate @ pair - pair @ gate).max() < CONSERVED)
+    moving = dynamics.hamiltonian(model, SAMPLE_SITES)
+    moving = LocalSum(moving.onsite.plus(field + 0 * moving.onsite[0]), moving.bonds)
+    defect = max(np.abs(piece).max() for piece in commutator(moving, total, CELL))
+    return bool(defect < CONSERVED * dynamics.frequency(model))
 
 
-def is_magnetised(model: Model, physics: Physics) -> bool:
+def _is_magnetised(model: Model, physics: Physics) -> bool:
     """Whether the state gives the model's spin a mean."""
     spin = chain.local_sum(model, chain.density_terms(model), SAMPLE_SITES)
-    return abs(gibbs.state(model, physics.beta, physics.filling).mean(spin, BULK)) > MIXING
+    mean = gibbs.state(model, physics.beta, physics.filling).mean(spin, BULK)
+    return abs(mean) > MIXING * norm(spin.onsite[BULK])
 
 
 def mixing_partner(model: Model, physics: Physics) -> str | None:
     """The name of a conserved quantity that the density mixes with, among the energy and the U(1) charges.
 
-    They mix if one is in part the other, or if their currents overlap once that part is taken out.
+    They mix if they are correlated in the state, or if their currents overlap once the part of one that is
+    the other is taken out.
     """
     if model.is_circuit:
         return None
-    hamiltonian = dynamics.hamiltonian(model, SAMPLE_SITES)
+    hamiltonian, rotations = dynamics.hamiltonian(model, SAMPLE_SITES), symmetries.find(model).rotations
     basis = symmetries.basis(model, (), physics.mean_filling)
-    others = {
-        name: symmetries.charge_density(model, name, SAMPLE_SITES)
-        for name in symmetries.find(model).rotations
-    }
+    state = gibbs.state(model, physics.beta, physics.filling)
+    own = density.by_site(model, SAMPLE_SITES)
+    others = {name: symmetries.charge_density(model, name, SAMPLE_SITES) for name in rotations}
     others["the energy"] = dynamics.energy_density(model, SAMPLE_SITES)
 
     def with_current(by_site: density.Density) -> tuple[Matrix, Matrix]:
         """Of the quantity scaled to norm 1."""
-        terms = by_site.weighted(np.ones(len(by_site.positions)))
-        vector = _by_first_site([basis.coefficients(terms.folded(j), 2) for j in CELL])
-        current = _by_first_site(
-            [
-                basis.coefficients(piece, 3)
-                for piece in commutator(hamiltonian, by_site.first_moment(BULK), CELL)
-            ]
-        )
+        vector = _by_first_site([basis.coefficients(_total(by_site).folded(j), 2) for j in CELL])
+        pieces = commutator(hamiltonian, by_site.first_moment(BULK), CELL)
+        current = _by_first_site([basis.coefficients(piece, 3) for piece in pieces])
         return vector / np.linalg.norm(vector), current / np.linalg.norm(vector)
 
-    own, current = with_current(density.by_site(model, SAMPLE_SITES))
-    for name, (other, its_current) in ((name, with_current(terms)) for name, terms in others.items()):
-        part = np.vdot(own, other).real
-        if np.linalg.norm(other - part * own) < 1e-9:
+    def is_correlated(other: density.Density) -> bool:
+        bonds = [
+            [_total(each).folded(j) / _total(each).sizes()[BULK:].max() for each in (own, other)]
+            for j in CELL
+        ]
+        (first, both), (_, second) = state.moments(np.array(bonds), np.zeros(2))[0]
+        return bool(both**2 > MIXING**2 * first * second)
+
+    own_vector, own_current = with_current(own)
+    for name, other in others.items():
+        vector, current = with_current(other)
+        part = np.vdot(own_vector, vector).real
+        if np.linalg.norm(vector - part * own_vector) < 1e-9:
             continue  # it is the density itself
-        is_whole = "[" not in name  # the charge of one leg is always a part of the total, mixed or not
-        if (is_whole and abs(part) > MIXING) or _cosine(current, its_current - part * current) > MIXING:
+        # The charge of one leg is always a part of the total, whether they mix or not.
+        is_part = not is_energy(model) and set(rotations.get(name, [1])) != {1}
+        if (not is_part and is_correlated(other)) or _cosine(
+            own_current, current - part * own_current
+        ) > MIXING:
             return name
-    if physics.beta and model.density == "spin" and is_magnetised(model, physics):
-        return "the energy"  # a field magnetises a thermal state
     return None
 
 

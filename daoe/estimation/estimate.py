@@ -9,8 +9,9 @@ from dataclasses import replace
 import xarray as xr
 
 from daoe.analysis.warnings import ensemble_notes
-from daoe.errors import InputError, RunError
-from daoe.estimation import conserved, forecast, refinement, verdict
+from daoe.caveats import Caveat
+from daoe.errors import InputError, OutOfTime, RunError
+from daoe.estimation import conserved, forecast, integrability, refinement, verdict
 from daoe.estimation.budget import Budget
 from daoe.estimation.refinement import Plan
 from daoe.estimation.request import Record, Request
@@ -24,9 +25,10 @@ from daoe.text import describe_seconds
 
 #: An integrable model gets one small plan: enough to tell whether it is ballistic.
 INTEGRABLE_CHI = (16, 24, 36)
-INTEGRABLE = (
+INTEGRABLE = Caveat(
+    "integrable",
     "the model is integrable: it has a further conserved charge on three sites. Damping and truncation both "
-    "break that, so D does not converge; add a term that breaks integrability"
+    "break that, so D does not converge; add a term that breaks integrability",
 )
 #: |β| times the spectral width of a bond. Beyond it, D has not been seen to converge in χ.
 COLDEST = 3.0
@@ -47,21 +49,23 @@ class Estimator:
         self.model, self.request, self.sweep = model, request, sweep
         self.progress, self.report = progress, report
         self.first = refinement.first_plan(model, request)  # first, since it checks the input
-        self.is_integrable = conserved.is_integrable(model)
+        self.is_integrable = integrability.is_integrable(model)
         if self.is_integrable:
             self.first = refinement.first_plan(model, request, INTEGRABLE_CHI)
         self.objections = [INTEGRABLE] if self.is_integrable else []
         if request.beta and abs(request.beta) > (coldest := COLDEST / dynamics.frequency(model)):
-            self.objections.append(
+            text = (
                 f"it is too cold for operator evolution, whose error bar holds up to |beta| = {coldest:.2g}"
             )
+            self.objections.append(Caveat("too-cold", text))
         physics = self.first.runs()[0]
         self.notes = ensemble_notes(model, physics)
         if partner := conserved.mixing_partner(model, physics):
-            self.notes.append(
+            text = (
                 f"the density mixes with {partner}, which is conserved too: D is then the conductivity over "
                 "the susceptibility, and not an eigenvalue of the diffusion matrix"
             )
+            self.notes.append(Caveat("densities-mix", text))
         self.outcomes = Outcomes()
         self._share = 0.0
 
@@ -81,14 +85,14 @@ class Estimator:
         yield self._batch(plan, None)
         if (found := plan.analyse(self.outcomes.finished)) is None:
             if failures := self._failures(plan):
-                raise RunError(f"no run finished; {failures[0]}")
-            raise RunError("no run finished in time; repeat the command to go on, or raise the time limit")
+                raise RunError(f"no run finished; {failures[0].text}")
+            raise OutOfTime("no run finished in time; repeat the command to go on, or raise the time limit")
         while following := self._following(plan, found):
             self._report(plan, found)
             try:
                 self.sweep.require_memory(self.model, following.runs())
             except InputError:
-                return self._result(plan, found, "the next runs would not fit in memory")
+                return self._result(plan, found, Caveat("memory", "the next runs would not fit in memory"))
             yield self._batch(following, found)
             if not self._is_complete(following):
                 return self._result(plan, found, self._why_stopped(plan, found, following))
@@ -142,47 +146,56 @@ class Estimator:
     def _is_complete(self, plan: Plan) -> bool:
         return all(run in self.outcomes.finished for run in plan.runs())
 
-    def _failures(self, plan: Plan) -> list[str]:
+    def _failures(self, plan: Plan) -> list[Caveat]:
         return [
-            f"the run at {f'ℓ* = {run.ell_star}, ' * (run.gamma > 0)}γ = {run.gamma:g}, χ = {run.chi} "
-            f"failed: {str(why) or type(why).__name__}"
+            Caveat(
+                "run-failed",
+                f"the run at {f'ℓ* = {run.ell_star}, ' * (run.gamma > 0)}γ = {run.gamma:g}, χ = {run.chi} "
+                f"failed: {str(why) or type(why).__name__}",
+            )
             for run in plan.runs()
             if (why := self.outcomes.failed.get(run))
         ]
 
-    def _why_stopped(self, plan: Plan, found: Budget, unfinished: Plan) -> str:
+    def _why_stopped(self, plan: Plan, found: Budget, unfinished: Plan) -> Caveat:
         self.notes += self._failures(unfinished)
         if any(isinstance(error, RunError) for error in self.outcomes.failed.values()):
-            return "some runs failed, and would do so again"
+            return Caveat("run-failed", "some runs failed, and would do so again")
         if self._failures(unfinished):
-            return "some runs failed; repeat the command to compute only those"
+            return Caveat("incomplete", "some runs failed; repeat the command to compute only those")
         if plan is unfinished or found.fast_transport:
-            return "the time limit was reached; repeat the command to go on"
+            return Caveat("time-limit", "the time limit was reached; repeat the command to go on")
         more = describe_seconds(self._remaining_cost(unfinished, found).seconds)
-        return (
+        return Caveat(
+            "time-limit",
             f"the time limit was reached; {100 * self.request.aim:g}% would take about {more} more, so "
-            f"repeat the command to go on"
+            f"repeat the command to go on",
         )
 
     def _report(self, plan: Plan, found: Budget | None) -> None:
         if self.report and found:
-            self.report(self._result(plan, found, "stopped early; repeat the command to go on", interim=True))
+            stop = Caveat("incomplete", "stopped early; repeat the command to go on")
+            self.report(self._result(plan, found, stop, interim=True))
 
-    def _result(self, plan: Plan, found: Budget, stop: str | None, interim: bool = False) -> xr.Dataset:
+    def _result(self, plan: Plan, found: Budget, stop: Caveat | None, interim: bool = False) -> xr.Dataset:
         """``stop`` says why the estimate ends before it has run its course."""
         objections, notes = list(self.objections), self.notes + found.notes
         if stop and found.fast_transport and not self.is_integrable:
             # What a longer run was about to test proves nothing yet.
-            objections += [f"{sign}, so far" for sign in found.fast_transport]
-            found = replace(found, fast_transport=[])
+            objections += [
+                Caveat("fast-transport", f"{sign}, so far") for sign in found.fast_transport.values()
+            ]
+            found = replace(found, fast_transport={})
         if stop and (interim or not self._is_complete(plan)):
             objections.append(stop)
         elif stop:
             notes.insert(0, stop)
         if len(plan.grid.ell_star) == 1:
-            notes.append("the spread over ℓ* is not measured; give two or more ell_star")
+            text = "the spread over ℓ* is not measured; give two or more ell_star"
+            notes.append(Caveat("unmeasured", text))
         if why := self.outcomes.unstored:
-            notes.append(f"some runs could not be stored ({why}), and would be computed again")
+            text = f"some runs could not be stored ({why}), and would be computed again"
+            notes.append(Caveat("not-stored", text))
         name, reasons = verdict.verdict(self.request, found, objections)
 
         data = plan.dataset(self.outcomes.finished).assign(
@@ -203,5 +216,5 @@ class Estimator:
         runs = self.outcomes.finished
         data = next(runs[run] for run in plan.runs() if run in runs and not run.evolved)
         found = {name: float(data[name]) for name in ("energy", "susceptibility") if name in data}
-        power = 2 if self.model.density == "energy" else 1
+        power = 2 if conserved.is_energy(self.model) else 1
         return found | {"conductivity": self.request.beta**power * found["susceptibility"] * value}

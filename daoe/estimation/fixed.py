@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from daoe.analysis.late_time import late_time
+from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.estimation.budget import Budget, Runs, chi_error, cutoff_error, state_error, step_error
 from daoe.estimation.grid import Grid
@@ -61,9 +62,11 @@ class FixedPlan:
             measured["cutoff"] = cutoff_error(weakest, runs[weakest])
         budget = Budget(value, measured, grid.fast_transport(lines), too_few(gamma=grid.gamma, chi=grid.chi))
         if any(limit.diverging for limit in widest) and not best.limit.diverging:
-            budget.objections.append("D(γ) diverges for a smaller ℓ*; add weaker gamma")
+            text = "D(γ) diverges for a smaller ℓ*; add weaker gamma"
+            budget.objections.append(Caveat("gamma-diverges", text))
         if any("damped_from" in runs[run].attrs for run in grid.runs() if run in runs):
-            budget.objections.append("some runs needed more damping than their γ to stay stable; raise gamma")
+            text = "some runs needed more damping than their γ to stay stable; raise gamma"
+            budget.objections.append(Caveat("stabilised", text))
         return budget
 
     def along(self, axis: str) -> Self | None:

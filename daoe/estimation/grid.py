@@ -16,13 +16,10 @@ from daoe.errors import InputError
 from daoe.estimation.budget import Runs
 from daoe.estimation.extrapolation import FITS, Limit, extrapolate
 from daoe.estimation.request import EFFORTS, Request
-from daoe.models import chain, dynamics
-from daoe.models.checks import conserves_spin
+from daoe.models import chain, dynamics, ensemble
 from daoe.models.model import Model
 from daoe.tensors.basis import Array
 
-#: The period is the power of two nearest to this, divided by the fastest local frequency.
-PERIOD_ANGLE = 4.0
 #: The length of the first runs, and their γ for each period.
 PERIODS, GAMMAS = 32, (0.0125, 0.025, 0.05, 0.1)
 PAPER_T_MAX, PAPER_GAMMAS = 20.0, (0.05, 0.1, 0.2, 0.4)
@@ -128,15 +125,15 @@ class Grid:
         values = np.array(list(map(value, late.values())))
         return extrapolate(np.array(list(late)), values, *FITS[self.request.protocol])
 
-    def fast_transport(self, lines: dict[tuple[int, int], Line]) -> list[str]:
+    def fast_transport(self, lines: dict[tuple[int, int], Line]) -> dict[str, str]:
         """What the least damped runs show of it."""
         if not lines:
-            return []
-        best, found = lines[max(lines)], []
+            return {}
+        best, found = lines[max(lines)], {}
         if best.late[min(best.late)].growing:
-            found.append(f"D(t) keeps growing up to t = {self.t_max:g}")
+            found["time"] = f"D(t) keeps growing up to t = {self.t_max:g}"
         if best.limit.diverging:
-            found.append("D(γ) diverges as γ → 0")
+            found["gamma"] = "D(γ) diverges as γ → 0"
         return found
 
     def record(self) -> dict[str, Any]:
@@ -174,16 +171,16 @@ class Grid:
 def first_grid(model: Model, request: Request, chi: int) -> Grid:
     """From the model's own scales. It checks the input. ``chi`` holds unless the request fixes that."""
     is_paper = request.is_paper
-    period = request.period or (1.0 if is_paper else natural_period(model))
+    period = request.period or (1.0 if is_paper else dynamics.natural_period(model))
     # A period that the user chose keeps the model's own times and rates γ/Δt.
-    unit = period if is_paper or model.is_circuit else natural_period(model)
+    unit = period if is_paper else dynamics.natural_period(model, period)
     t_max = request.t_max or (PAPER_T_MAX if is_paper else PERIODS * unit)
     physics = Physics(
         sites=None, t_max=1, filling=request.filling, beta=request.beta, dissipator=request.dissipator
     )
     physics.check(model)
     shortest = max(longest_string(model, physics), 2)
-    has_large_sites = model.site_dimension > 2 and conserves_spin(model)
+    has_large_sites = model.site_dimension > 2 and any(ensemble.filled(model))
     fields: dict[str, Any] = {
         "ell_star": request.ell_star
         or tuple(shortest + more for more in ((0, 1, 2) if is_paper else (1, 2))),
@@ -203,16 +200,10 @@ def first_grid(model: Model, request: Request, chi: int) -> Grid:
     return Grid(model, request, step=first.step, **fields)
 
 
-def natural_period(model: Model) -> float:
-    if model.is_circuit:
-        return 1.0
-    return float(2.0 ** round(math.log2(PERIOD_ANGLE / dynamics.frequency(model))))
-
-
 def longest_time(model: Model) -> float:
     """The period follows the fastest motion of a bond. Beside a strong coupling, the density is slower."""
     rate = dynamics.hopping_rate(model)
-    return MOST_LENGTHENING * PERIODS * max(natural_period(model), 0.5 / rate if rate else 0)
+    return MOST_LENGTHENING * PERIODS * max(dynamics.natural_period(model), 0.5 / rate if rate else 0)
 
 
 def mid_times(t_max: float, period: float) -> Array:

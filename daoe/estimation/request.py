@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import field_validator
 
 from daoe.options import EstimateOptions
-from daoe.quantities import read_seconds, read_share
-from daoe.schema import Schema, plain_number
+from daoe.quantities import ThermalSchema, read_seconds, read_share
+from daoe.schema import plain_number
 
 
 class Effort(NamedTuple):
@@ -29,7 +29,7 @@ FIXED_TOLERANCE = 0.04
 REFINED = "chi", "gamma", "t_max", "step"
 
 
-class Request(Schema, EstimateOptions):
+class Request(ThermalSchema, EstimateOptions):
     """What is None is left to the estimator."""
 
     _tolerance = field_validator("tolerance", mode="before")(read_share)

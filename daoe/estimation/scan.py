@@ -1,27 +1,29 @@
 """Estimates at several values of one parameter, as one dataset."""
 
-import json
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from daoe.errors import InputError, RunError
+from daoe.caveats import Caveat
+from daoe.errors import InputError, OutOfTime, RunError
 from daoe.estimation import budget, refinement
 from daoe.estimation.estimate import Estimator
 from daoe.estimation.request import Request
 from daoe.models import files
 from daoe.models.model import Model
 from daoe.models.terms import parameter_name
+from daoe.quantities import inverse_temperature
 from daoe.runs.single import Progress
 from daoe.runs.sweep import Client, Sweep
-from daoe.schema import read_number
+from daoe.schema import plain_number, read_number
 from daoe.storage import results
 
 MOST_POINTS = 1000
 #: What a scan keeps of each estimate, beside its verdict and its budget.
 NUMBERS = "D", "error", "energy", "susceptibility", "conductivity"
+NOT_COMPUTED = Caveat("incomplete", "not computed; repeat the command to go on")
 
 
 class Point(NamedTuple):
@@ -39,27 +41,51 @@ def points(model: Model, asked: Request, vary: Any) -> tuple[str, list[Point]]:
         raise InputError(f"vary: give one name and its values, as in gz=0.5,0.7,0.9, not {vary!r:.60}")
     ((word, listed),) = vary.items()
     try:
-        name = parameter_name(str(word).strip(), results.variables_of(model))
-        values = list(dict.fromkeys(map(read_number, listed)))
+        name = _variable(str(word).strip(), model)
+        option = None if name in model.parameters else results.STATE_VARIABLES[name]
+        is_temperature = option is not None and name.endswith("temperature")
+        values = list(dict.fromkeys(map(_temperature if is_temperature else read_number, listed)))
     except ValueError as error:
         raise InputError(f"vary: {error}") from None
     if not 0 < len(values) <= MOST_POINTS or any(value.imag for value in values):
         raise InputError(f"vary: give 1 to {MOST_POINTS} real values")
-
-    if name not in model.parameters and name in asked.model_fields_set:
-        raise InputError(f"{name} is both given and varied; leave out one of the two")
-
+    if option in asked.model_fields_set:
+        what = "the temperature" if option == "beta" else name
+        raise InputError(f"{what} is both given and varied; leave out one of the two")
     found = []
     for value in (value.real for value in values):
         try:
-            if name in model.parameters:
+            if option is None:
                 found.append(Point(value, files.with_parameters(model, {name: value}), asked))
             else:
-                found.append(Point(value, model, Request(**dict(asked) | {name: value})))
+                change = {option: inverse_temperature(value) if is_temperature else value}
+                found.append(Point(value, model, Request(**dict(asked) | change)))
             refinement.first_plan(found[-1].model, found[-1].request)
         except InputError as error:
             raise InputError(f"at {name} = {value:g}: {error}") from None
     return name, found
+
+
+def _variable(word: str, model: Model) -> str:
+    """Letter case decides only between two names, and where it does not, the model's parameter wins."""
+    taken = {name.lower() for name in model.parameters}
+    of_state = [name for name in results.STATE_VARIABLES if name == word or name not in taken]
+    return parameter_name(word, dict.fromkeys([*model.parameters, *of_state]))
+
+
+def _temperature(value: Any) -> float:
+    inverse_temperature(value)  # which refuses what is none
+    return float(plain_number(value))
+
+
+def _clashes(name: str, model: Model) -> list[Caveat]:
+    if name not in model.parameters or name.lower() not in results.STATE_VARIABLES:
+        return []
+    text = (
+        f"{name!r} names both a parameter of the model and a property of the state, and the parameter was "
+        f"varied; for the other, vary state.{name.lower()}"
+    )
+    return [Caveat("name-clash", text)]
 
 
 def compute(
@@ -72,7 +98,7 @@ def compute(
 ) -> xr.Dataset:
     """``report`` gets the scan so far after each point."""
     name, todo = points(model, asked, vary)
-    outcomes: list[xr.Dataset | str] = ["not computed; repeat the command to go on"] * len(todo)
+    outcomes: list[xr.Dataset | Caveat] = [NOT_COMPUTED] * len(todo)
     shares = [0.0] * len(todo)
 
     def client(k: int) -> Client:
@@ -85,7 +111,9 @@ def compute(
             estimator = Estimator(todo[k].model, todo[k].request, sweep, shown if progress else None, None)
             outcomes[k] = yield from estimator.rounds()
         except (RunError, InputError) as error:
-            outcomes[k] = f"failed: {error}"
+            outcomes[k] = Caveat(
+                "time-limit" if isinstance(error, OutOfTime) else "run-failed", f"failed: {error}"
+            )
         shown(1.0)
         if report:
             report(_dataset(model, asked, name, todo, outcomes))
@@ -95,21 +123,21 @@ def compute(
 
 
 def _dataset(
-    model: Model, asked: Request, name: str, todo: list[Point], outcomes: list[xr.Dataset | str]
+    model: Model, asked: Request, name: str, todo: list[Point], outcomes: list[xr.Dataset | Caveat]
 ) -> xr.Dataset:
     """A point that failed, or has not been reached, is NaN and unconverged."""
     numbers, sources = (
         np.full((len(NUMBERS), len(todo)), np.nan),
         np.full((len(todo), len(budget.SOURCES)), np.nan),
     )
-    verdicts, warnings = ["unconverged"] * len(todo), []
+    verdicts, warnings = ["unconverged"] * len(todo), _clashes(name, model)
     for k, (point, outcome) in enumerate(zip(todo, outcomes, strict=True)):
         if isinstance(outcome, xr.Dataset):
             numbers[:, k] = [outcome.get(each, np.nan) for each in NUMBERS]
             verdicts[k] = outcome.attrs["verdict"]
             sources[k] = outcome.budget.reindex(source=list(budget.SOURCES))
-        texts = [outcome] if isinstance(outcome, str) else json.loads(outcome.attrs["warnings"])
-        warnings += [f"at {name} = {point.value:g}: {text}" for text in texts]
+        own = [outcome] if isinstance(outcome, Caveat) else results.warnings_of(outcome)
+        warnings += [each.prefixed(f"at {name} = {point.value:g}") for each in own]
     data = xr.Dataset(
         {
             **{each: ("value", row) for each, row in zip(NUMBERS, numbers, strict=True)},

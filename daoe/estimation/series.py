@@ -13,6 +13,7 @@ import xarray as xr
 
 from daoe.analysis import tail
 from daoe.analysis.late_time import late_time
+from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.estimation import cross_check
 from daoe.estimation.budget import CHI_STEP, Budget, Runs, chi_error, cutoff_error, state_error, step_error
@@ -146,16 +147,16 @@ class SeriesPlan:
 
         budget.fast_transport = self.grid.fast_transport(self.grid.lines(runs))
         if late_time(_mean(widest).values).growing:
-            others = [sign for sign in budget.fast_transport if not sign.startswith("D(t)")]
-            budget.fast_transport = [f"D(t) keeps growing up to t = {self.t_max:g}", *others]
+            budget.fast_transport["time"] = f"D(t) keeps growing up to t = {self.t_max:g}"
         if check and any(check.errors.values()):
-            budget.notes.append("the cross-check by DAOE fails, and its distance counts as an error")
+            text = "the cross-check by DAOE fails, and its distance counts as an error"
+            budget.notes.append(Caveat("cross-check", text))
         if self.densities.has_tail and not self.densities.has_known_tail:
-            budget.notes.append(
-                "the theory of the tail does not cover this state, so the tail is only fitted"
-            )
+            text = "the theory of the tail does not cover this state, so the tail is only fitted"
+            budget.notes.append(Caveat("tail-fitted", text))
         if (end := len(_mean(widest).values) * self.grid.period) < self.t_max * (1 - 1e-9):
-            budget.notes.append(f"a run had to be damped from t = {end:g}, so later times are not used")
+            text = f"a run had to be damped from t = {end:g}, so later times are not used"
+            budget.notes.append(Caveat("stabilised", text))
             budget.from_truncation |= {"time", "tail"}
         if best.is_shortened and (truncation or 0) > STILL_TRUNCATED * best.tail_error:
             budget.from_truncation.add("tail")

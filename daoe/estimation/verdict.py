@@ -3,8 +3,10 @@
 from collections.abc import Sized
 from typing import NamedTuple
 
+from daoe.caveats import Caveat
 from daoe.estimation.budget import Budget
 from daoe.estimation.request import Request
+from daoe.text import describe_share
 
 
 class Source(NamedTuple):
@@ -33,43 +35,46 @@ SOURCES = {
 ENOUGH = 3
 
 
-def too_few(**axes: Sized) -> list[str]:
+def too_few(**axes: Sized) -> list[Caveat]:
     return [
-        f"fewer than {ENOUGH} values of {name} cannot show convergence; give more"
+        Caveat("too-few-values", f"fewer than {ENOUGH} values of {name} cannot show convergence; give more")
         for name, values in axes.items()
         if len(values) < ENOUGH
     ]
 
 
-def verdict(request: Request, budget: Budget, objections: list[str]) -> tuple[str, list[str]]:
+def verdict(request: Request, budget: Budget, objections: list[Caveat]) -> tuple[str, list[Caveat]]:
     """With its reasons. It is ``converged`` if the error is within the tolerance, and nothing objects."""
     if budget.fast_transport:
-        return "not-diffusive", [
-            f"{' and '.join(budget.fast_transport)}: transport is faster than diffusive on these time "
-            "scales, and the number is not a diffusion constant",
-            *objections,
-        ]
+        text = (
+            f"{' and '.join(budget.fast_transport.values())}: transport is faster than diffusive on these "
+            "time scales, and the number is not a diffusion constant"
+        )
+        return "not-diffusive", [Caveat("fast-transport", text), *objections]
     if budget.value == 0:
-        return "not-diffusive", ["the density has no current, so nothing is transported", *objections]
-
+        text = "the density has no current, so nothing is transported"
+        return "not-diffusive", [Caveat("no-current", text), *objections]
     reasons = [*objections, *_too_large(request, budget), *budget.objections]
     for source, error in budget.measured.items():
         if error is None:
-            reasons.append(f"the error from {SOURCES[source].name} was not measured, and counts as all of D")
+            text = f"the error from {SOURCES[source].name} was not measured, and counts as all of D"
+            reasons.append(Caveat("unmeasured", text))
     if budget.value < 0:
-        reasons.append("D is negative, which no diffusion gives; raise chi and t_max")
+        reasons.append(Caveat("negative", "D is negative, which no diffusion gives; raise chi and t_max"))
     return ("unconverged" if reasons else "converged"), reasons
 
 
-def _too_large(request: Request, budget: Budget) -> list[str]:
+def _too_large(request: Request, budget: Budget) -> list[Caveat]:
     share = budget.error / abs(budget.value)
     if share <= request.largest_error:
         return []
     measured = {source: error for source, error in budget.measured.items() if error is not None}
-    largest = SOURCES[max(measured, key=measured.__getitem__)]
-    text = f"the error is {100 * share:.2g}% of D, above the tolerance of {100 * request.largest_error:g}%"
-    if len(measured) < len(budget.measured):
-        return [text]
-    if request.is_fixed or (largest.option and getattr(request, largest.option)):
-        return [f"{text}: {largest.finding}; {largest.advice}"]
-    return [f"{text}: {largest.finding}"]
+    text = (
+        f"the error is {describe_share(share)} of D, above the tolerance of {100 * request.largest_error:g}%"
+    )
+    if len(measured) == len(budget.measured):
+        largest = SOURCES[max(measured, key=measured.__getitem__)]
+        text += f": {largest.finding}"
+        if request.is_fixed or (largest.option and getattr(request, largest.option)):
+            text += f"; {largest.advice}"
+    return [Caveat("above-tolerance", text)]

@@ -54,6 +54,14 @@ def product_matrix(
     return functools.reduce(np.kron, local)
 
 
+def spin_components(model: Definition) -> Matrix:
+    """[spin of a site, axis, row, column]"""
+    spins = model.spins_per_site
+    return np.array(
+        [[product_matrix(((axis, k),), model.spin, spins) for axis in "xyz"] for k in range(spins)]
+    )
+
+
 def repeated(model: Definition, terms: Iterable[Term], sites: int) -> Iterator[Repeated]:
     """Each term on an open chain, followed by its conjugate if it ends in ``+ h.c.``."""
     for term in terms:
@@ -147,6 +155,7 @@ def spin_terms(legs: Iterable[int]) -> tuple[Term, ...]:
     return tuple(Term(f"Sz[0,{leg}]") for leg in legs)
 
 
+@remembered
 def density_terms(model: Definition) -> tuple[Term, ...]:
     if not isinstance(model.density, str):
         return model.density
@@ -159,6 +168,17 @@ def density_terms(model: Definition) -> tuple[Term, ...]:
     if len(particles) != 2:  # spinless
         return moments
     return (Term(f"0.5 N[0,{particles[0]}] - 0.5 N[0,{particles[1]}]"), *moments)
+
+
+def has_two_site_cell(model: Definition) -> bool:
+    """Whether even and odd sites of the infinite chain differ."""
+    sums = (
+        local_sum(model, terms, SAMPLE_SITES).separated() for terms in (model.terms, density_terms(model))
+    )
+    return model.is_circuit or any(
+        np.abs(total.folded(BULK) - total.folded(BULK + 1)).max() > 1e-12 * total.sizes().max()
+        for total in sums
+    )
 
 
 def gate_generator(model: Definition, terms: Iterable[Term]) -> Matrix:

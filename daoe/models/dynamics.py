@@ -1,5 +1,7 @@
 """What moves the density, and how fast: the Hamiltonian without idle fields, and its scales."""
 
+import math
+
 import numpy as np
 
 from daoe.models import chain, density
@@ -11,6 +13,8 @@ from daoe.models.local_sum import LocalSum, Matrix, norm
 NEGLIGIBLE = 1e-9
 #: On a long chain, the scales are taken from this many of the strongest bonds.
 STRONGEST_BONDS = 16
+#: The natural period is about this, divided by the fastest local frequency.
+PERIOD_ANGLE = 4.0
 
 
 def hamiltonian(model: Definition, sites: int) -> LocalSum:
@@ -19,7 +23,7 @@ def hamiltonian(model: Definition, sites: int) -> LocalSum:
     Such a field only rotates single spins, so it changes no observable and commutes with the dissipator.
     Left in, a strong one would force a short Trotter step.
     """
-    whole = chain.local_sum(model, model.terms, sites)
+    whole = chain.local_sum(model, model.terms, sites).separated()
     return LocalSum(whole.onsite.plus(-idle_field(model)), whole.bonds)
 
 
@@ -49,7 +53,7 @@ def energy_density(model: Definition, sites: int) -> density.Density:
 
     def without_fields(sums: list[LocalSum]) -> list[LocalSum]:
         return [
-            LocalSum(terms.onsite.plus(-field), terms.bonds)
+            LocalSum(terms.onsite.plus(-field), terms.bonds).separated()
             for terms, field in zip(sums, fields, strict=True)
         ]
 
@@ -85,22 +89,36 @@ def commuting_combinations(generators: Matrix, matrices: list[Matrix]) -> Matrix
 
 
 @remembered
+def conserved_spins(model: Definition) -> Matrix:
+    """[combination, (spin of a site, axis)]: an orthonormal basis of the sums of spin components whose total
+    commutes with each part of the dynamics and of the density."""
+    whole = chain.local_sum(model, model.terms, chain.sample_sites(model)).separated()
+    moving = [chain.circuit_gate(model)] if model.is_circuit else local_matrices(model, whole)
+    return commuting_combinations(_spin_generators(model), moving + density_matrices(model))
+
+
+def _spin_generators(model: Definition) -> Matrix:
+    """[(spin of a site, axis), row, column], each with norm 1."""
+    generators = np.concatenate(chain.spin_components(model))
+    return np.asarray(generators / np.linalg.norm(generators[0]))
+
+
+@remembered
 def _idle_fields(model: Definition) -> Matrix:
     """[spin of a site, row, column]"""
-    sites, spins = chain.sample_sites(model), model.spins_per_site
-    whole = chain.local_sum(model, model.terms, sites)
-    generators = np.array(
-        [chain.product_matrix(((axis, k),), model.spin, spins) for k in range(spins) for axis in "xyz"]
-    )
-    generators /= np.linalg.norm(generators[0])
-    idle = commuting_combinations(generators, local_matrices(model, whole) + density_matrices(model))
-    mean = np.tensordot(whole.onsite.amplitudes.mean(axis=0), whole.onsite.matrices, axes=1)
-    components = np.einsum("gab,ba->g", generators, mean).real
-    along_axes = (components @ idle.T @ idle)[:, None, None] * generators
-    fields = along_axes.reshape(spins, 3, *generators.shape[1:]).sum(axis=1)
+    sites, generators, idle = chain.sample_sites(model), _spin_generators(model), conserved_spins(model)
+    whole = chain.local_sum(model, model.terms, sites).separated()
+    # One repetition of the longest pattern, away from the ends.
+    start = chain.SAMPLE_SITES // 2
+    bulk = slice(None) if chain.fixed_sites(model) else slice(start, max(sites - start, start + 2))
+    mean = np.tensordot(whole.onsite.amplitudes[bulk].mean(axis=0), whole.onsite.matrices, axes=1)
+    components = np.einsum("gab,ba->g", generators, mean).real @ idle.T @ idle
+    rounding = 1e-13 * whole.sizes().max()
+    along_axes = np.where(np.abs(components) > rounding, components, 0)[:, None, None] * generators
+    fields = along_axes.reshape(-1, 3, *generators.shape[1:]).sum(axis=1)
     rest = LocalSum(whole.onsite.plus(-fields.sum(axis=0)), whole.bonds)
     # A Hamiltonian that is nothing but such a field keeps it, and so still has a scale of time.
-    return fields if rest.sizes().max() > 1e-13 * whole.sizes().max() else 0 * fields
+    return fields if rest.sizes().max() > rounding else 0 * fields
 
 
 def _strongest_bonds(terms: LocalSum) -> list[int]:
@@ -115,6 +133,31 @@ def frequency(model: Definition) -> float:
     """The fastest local frequency of a Hamiltonian: the largest spectral width of one bond."""
     terms = hamiltonian(model, chain.sample_sites(model))
     return max(float(np.ptp(np.linalg.eigvalsh(terms.folded(j)))) for j in _strongest_bonds(terms))
+
+
+@remembered
+def main_coupling(model: Definition) -> float:
+    """J, the unit in which people would give the couplings: 1 for SxSx + SySy + Δ SzSz, whatever the axes.
+
+    Of the singular values of the strongest bond, it is the one that occurs most often, or else the largest.
+    """
+    terms, size = hamiltonian(model, chain.sample_sites(model)), model.site_dimension
+    bond = max((terms.bonds[j] for j in _strongest_bonds(terms)), key=norm)
+    by_site = bond.reshape((size,) * 4).transpose(0, 2, 1, 3).reshape(size**2, -1)
+    values = (
+        np.linalg.svd(by_site, compute_uv=False) / np.linalg.norm(chain.spin_components(model)[0, 0]) ** 2
+    )
+    values = values[values > NEGLIGIBLE * frequency(model)]
+    counts = np.isclose(values[:, None], values, rtol=NEGLIGIBLE, atol=0).sum(axis=1)
+    return float(values[counts.argmax()]) if len(values) else frequency(model)
+
+
+def natural_period(model: Definition, unit: float | None = None) -> float:
+    """About one oscillation of a bond: a power of two times a ``unit`` of time, which is 1/J by default."""
+    if model.is_circuit:
+        return unit or 1.0
+    unit = unit or float(f"{1 / main_coupling(model):.12g}")
+    return unit * 2.0 ** round(math.log2(PERIOD_ANGLE / (unit * frequency(model))))
 
 
 @remembered

@@ -60,7 +60,8 @@ def _renamed(parameters: Mapping[str, Any], known: Mapping[str, object]) -> dict
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            size = os.fstat(file.fileno()).st_size or limit  # a pipe does not know its own
+            data = file.read(min(size, limit) + 1)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
     if len(data) > limit:
@@ -96,14 +97,20 @@ def read_table(path: Path) -> dict[str, Any]:
     raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8")
 
 
-def _from_table(table: dict[str, Any], default_name: str) -> Model:
+def without_version(table: dict[str, Any], version: int) -> dict[str, Any]:
+    """The fields of a file that people type, once its ``format_version`` is checked."""
     fields = {key: value for key, value in table.items() if normal_key(key) != "format_version"}
     for key in table.keys() - fields.keys():
-        if str(table[key]).strip() not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
+        if str(table[key]).strip() not in (str(version), f"{version}.0"):
             raise InputError(
-                f"format_version is {table[key]!r:.20}, but this daoe reads version {FORMAT_VERSION}; "
+                f"format_version is {table[key]!r:.20}, but this daoe reads version {version}; "
                 "correct it or upgrade daoe"
             )
+    return fields
+
+
+def _from_table(table: dict[str, Any], default_name: str) -> Model:
+    fields = without_version(table, FORMAT_VERSION)
     known = [*Model.model_fields, "format_version"]
     for key in fields:
         if normal_key(key) not in known:

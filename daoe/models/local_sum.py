@@ -59,6 +59,21 @@ class LocalSum:
         right = self.onsite[bond + 1] * (1.0 if bond == len(self.bonds) - 1 else 0.5)
         return self.bonds[bond] + np.kron(left, one) + np.kron(one, right)
 
+    def separated(self) -> Self:
+        """The same sum, with what a bond holds on single sites moved there. N N, say, holds two fields."""
+        size = self.onsite.matrices.shape[1]
+        pairs, one = self.bonds.matrices.reshape(-1, *(size,) * 4), np.eye(size)
+        left, right = np.einsum("kaibi->kab", pairs) / size, np.einsum("kiaib->kab", pairs) / size
+        if not (left.any() or right.any()):
+            return self
+        amplitudes = self.bonds.amplitudes
+        moved = (
+            Parts(np.pad(amplitudes, ((0, 1), (0, 0))), left),
+            Parts(np.pad(amplitudes, ((1, 0), (0, 0))), right),
+        )
+        rest = self.bonds.matrices - np.kron(left, one) - np.kron(one, right)
+        return type(self)(Parts.total([self.onsite, *moved]), Parts(amplitudes, rest))
+
     def restricted(self, sites: range) -> Self:
         """The parts that lie within some neighbouring sites, as an open chain of their own."""
         onsite = Parts(self.onsite.amplitudes[sites.start : sites.stop], self.onsite.matrices)

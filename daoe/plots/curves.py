@@ -62,14 +62,17 @@ def scan(data: xr.Dataset) -> Figure:
         "unconverged": {"fmt": "s", "markerfacecolor": "none", "color": "C1"},
         "not-diffusive": {"fmt": "x", "color": "C3"},
     }
+    name = data.attrs["parameter"]
+    if results.varied_option(data) and name.endswith("temperature"):  # which may be infinite
+        data = data.assign_coords(value=1 / data.value)
     for verdict, style in styles.items():
         points = data.isel(value=(data.verdict == verdict).values & data.D.notnull().values)
         if len(points.value):
             errors = None if verdict == "not-diffusive" else points.error
             axes.errorbar(points.value, points.D, errors, capsize=3, label=verdict, **style)
-    name = data.attrs["parameter"]
-    is_temperature = name == "beta" and name not in results.model_of(data).parameters
-    axes.set_xlabel("inverse temperature β = 1/T" if is_temperature else name, parse_math=False)
+    if results.varied_option(data) == "beta":
+        name = "inverse temperature β = 1/T"
+    axes.set_xlabel(name, parse_math=False)
     axes.set_ylabel("$D$")
     if axes.containers:
         axes.legend(frameon=False)

@@ -3,20 +3,17 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from daoe.engines.settings import Physics
 from daoe.errors import InputError
-from daoe.models import chain, ensemble
+from daoe.models import ensemble
 from daoe.models.model import Model
+from daoe.references.fingerprint import fingerprint, kind
 from daoe.storage import results
-from daoe.tensors.basis import Array
 from daoe.text import suggest
 
 FOLDER = Path(__file__).with_name("stored")
-#: Two models are the same if their matrices agree to this, which is far below the error of any reference.
-SAME = 1e-9
 
 
 def names() -> list[str]:
@@ -44,28 +41,23 @@ def options_of(problem: xr.Dataset) -> dict[str, Any]:
 
 
 def matching(model: Model, physics: Physics) -> xr.Dataset | None:
-    """The problem with this curve, however its model is spelt."""
+    """The problem with this curve, however its model is written. Its curves are in the model's units."""
     if physics.sites is not None or physics.gamma:
         return None
-    state = state_options(physics.filling, physics.beta)
-    for problem in map(read, names()):
-        if options_of(problem) == state and _same_physics(model, results.model_of(problem)):
-            return problem
+    candidates = [each for each in map(read, names()) if kind(results.model_of(each)) == kind(model)]
+    own = fingerprint(model, physics.beta, physics.imposed_filling) if candidates else None
+    for problem in candidates:
+        state = options_of(problem)
+        stored = fingerprint(results.model_of(problem), state.get("beta", 0.0), state.get("filling"))
+        if own and own.matches(stored):
+            return _faster(problem, float(f"{own.rate / stored.rate:.12g}"))
     return None
 
 
-def _same_physics(one: Model, other: Model) -> bool:
-    kinds = [(model.spin, model.legs, model.group, model.is_circuit) for model in (one, other)]
-    if kinds[0] != kinds[1]:
-        return False
-    pairs = zip(_matrices(one), _matrices(other), strict=True)
-    return all(np.allclose(first, second, rtol=0, atol=SAME) for first, second in pairs)
-
-
-def _matrices(model: Model) -> list[Array]:
-    """The dynamics and the density on one cell of the infinite chain."""
-    found = [chain.circuit_gate(model)] if model.is_circuit else []
-    for terms in (model.terms, chain.density_terms(model)):
-        total = chain.local_sum(model, terms, chain.SAMPLE_SITES)
-        found += [parts[j] for parts in (total.onsite, total.bonds) for j in (chain.BULK, chain.BULK + 1)]
-    return found
+def _faster(problem: xr.Dataset, factor: float) -> xr.Dataset:
+    """The curves for a Hamiltonian that is multiplied by the factor."""
+    curves = problem[list(results.KINDS["problem"])]
+    curves = curves.assign(
+        diffusion=curves.diffusion * factor, diffusion_error=curves.diffusion_error * factor
+    )
+    return curves.assign_coords(time=curves.time / factor, interval=curves.interval / factor)

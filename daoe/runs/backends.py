@@ -34,6 +34,10 @@ _task = threading.local()
 class Lost(RuntimeError):
     """A task's worker has gone. The task itself may be sound."""
 
+    def __init__(self, message: str, workers: int = 1) -> None:
+        super().__init__(message)
+        self.workers = workers  #: that have died with it, since a scheduler may have tried it again
+
 
 def abandoned() -> bool:
     """Within a task: whether nobody waits for its result any more."""

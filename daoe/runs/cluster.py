@@ -68,7 +68,12 @@ class Dask(Backend):
                 return future.result()
             finally:
                 self._futures.discard(future)  # a worker holds the result for as long as the future lives
-        except (CancelledError, KilledWorker, OSError) as error:
+        except KilledWorker as error:
+            deaths = error.allowed_failures + 1
+            raise Lost(
+                f"{deaths} Dask workers have died with it, perhaps for lack of memory", deaths
+            ) from None
+        except (CancelledError, OSError) as error:
             raise Lost(f"its Dask worker has gone ({type(error).__name__})") from None
 
     def close(self) -> None:

@@ -1,7 +1,7 @@
 """One run of the exact reference, which gets the model as plain lists of terms."""
 
-import functools
 import importlib
+import itertools
 import math
 from typing import Self
 
@@ -20,6 +20,7 @@ from daoe.runs.cost import BASE_MEMORY, Cost
 from daoe.runs.single import Progress
 from daoe.runs.threads import libraries, mapper
 from daoe.storage import results
+from daoe.tensors.basis import Array
 
 #: The sparse matrices have 32-bit indices.
 MAX_DIMENSION = 2**30
@@ -49,30 +50,59 @@ class ExactSettings(Physics, ExactOptions):
         return self
 
 
-def exact_chain(model: Model, sites: int, filling: float = ensemble.HALF) -> exact.Chain:
-    """Which legs are fermions, and all their signs, are left to the reference."""
+def exact_chain(model: Model, sites: int, filling: float | None = None) -> exact.Chain:
+    """Which legs are fermions, and all their signs, are left to the reference.
+
+    It takes a filling along z, so with one, each spin is turned until its own axis is z.
+    """
     hamiltonian, generator, density = (
         chain.place(model, terms, length)
         for terms, length in ((model.terms, sites), (model.gate, 2), (chain.density_terms(model), sites))
     )
     legs = exact.fermions.modes([*hamiltonian, *generator, *density], model.legs)
-    as_spins = functools.partial(exact.fermions.as_spins, legs=model.legs, fermion_legs=legs)
+    axes = ensemble.axes(model) if filling else np.zeros((model.spins_per_site, 3))
+
+    def as_spins(*products: chain.Placed) -> list[exact.Term]:
+        spins = (exact.fermions.as_spins(each, model.legs, legs) for each in products)
+        return [turned for each in spins for turned in _turned(each, axes)]
+
     densities: list[list[exact.Term]] = [[] for _ in range(sites * model.group)]
     for coefficient, factors in density:
         ends = set(chain.ends_of(model, (coefficient, factors)))
         for site in ends:
-            densities[site].append(as_spins((coefficient / len(ends), factors)))
+            densities[site] += as_spins((coefficient / len(ends), factors))
+    turn = ensemble.turn_z_to(np.tile(axes, (2, 1)), model.spin)
     laid_out = exact.Chain(
         model.spin,
         sites,
         model.spins_per_site,
         densities,
-        hamiltonian=list(map(as_spins, hamiltonian)),
-        gate=chain.circuit_gate(model) if model.gate_matrix else None,
-        populations=None if filling == ensemble.HALF else ensemble.populations(model.spin_states, filling),
+        hamiltonian=as_spins(*hamiltonian),
+        gate=turn.conj().T @ chain.circuit_gate(model) @ turn if model.gate_matrix else None,
+        populations=ensemble.populations(model.spin_states, filling) if filling else None,
+        filled=ensemble.filled(model) if filling else (),
         modes=model.on_legs(legs),
     )
-    return laid_out.with_gate(map(as_spins, generator)) if generator else laid_out
+    return laid_out.with_gate(as_spins(*generator)) if generator else laid_out
+
+
+def _turned(term: exact.Term, axes: Array) -> list[exact.Term]:
+    """The term as a sum of products, in the frame in which each spin's axis is z."""
+
+    def components(name: str, index: int) -> list[tuple[complex, tuple[str, int]]]:
+        axis = axes[index % len(axes)]
+        if not axis[:2].any():
+            return [(1, (name, index))]
+        turn = ensemble.turn_z_to(axis[None], 0.5)
+        turned = turn.conj().T @ chain.spin_operator(name, 0.5) @ turn
+        sizes = {each: 2 * np.vdot(chain.spin_operator(each, 0.5), turned) for each in "xyz"}
+        return [(size, (each, index)) for each, size in sizes.items() if abs(size) > 1e-14]
+
+    coefficient, factors = term
+    return [
+        (coefficient * math.prod(size for size, _ in choice), [factor for _, factor in choice])
+        for choice in itertools.product(*itertools.starmap(components, factors))
+    ]
 
 
 def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
@@ -101,7 +131,7 @@ def compute(
     expected_cost(model, settings, threads).require_memory(fix)
     if model.site_dimension**settings.sites > MAX_DIMENSION:
         raise InputError("the exact methods stop at the dimension of 30 spins-1/2; use fewer sites")
-    laid_out = exact_chain(model, settings.sites, settings.mean_filling)
+    laid_out = exact_chain(model, settings.sites, settings.imposed_filling)
     if not laid_out.initial_correlation().sum():
         raise InputError("the density is zero on the centre site; change the number of sites")
     spacing, intervals = settings.spacing, settings.intervals

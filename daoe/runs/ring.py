@@ -7,9 +7,10 @@ import xarray as xr
 
 from daoe import _exact as exact
 from daoe.analysis import observables
+from daoe.caveats import Caveat
 from daoe.engines.probes import SMALLEST_SUSCEPTIBILITY
 from daoe.errors import InputError
-from daoe.models import dynamics, ensemble
+from daoe.models import dynamics
 from daoe.models.model import Model
 from daoe.runs.cost import BASE_MEMORY, Cost
 from daoe.runs.reference import ExactSettings, exact_chain
@@ -31,10 +32,10 @@ def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
     if settings.sites * np.log2(model.site_dimension) > 200:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 26 spins-1/2, or 'run'")
-    filling = settings.with_defaults(model).filling
-    sample = exact_chain(
-        model, exact.ring.SAMPLE_SITES, ensemble.HALF if settings.beta else settings.mean_filling
-    )
+    filling = settings.imposed_filling
+    sample = exact_chain(model, exact.ring.SAMPLE_SITES, filling)
+    if settings.beta:  # the ring then finds μ itself
+        sample = dataclasses.replace(sample, populations=None)
     ring = exact.ring.Ring(sample, settings.sites, settings.beta, filling if settings.beta else None)
     if settings.sites % 2 and ring.has_two_site_cell():
         raise InputError(
@@ -64,7 +65,7 @@ def compute(
     fix = "use fewer sites" + (", or method 'typicality'" if settings.method == "dense" else "")
     expected_cost(model, settings, threads).require_memory(fix)
     ring = ring_of(model, settings)
-    if ring.initial_moments()[0] <= 0:
+    if ring.initial_moments[0] <= 0:
         raise InputError("the density adds up to zero over the chain, so nothing is transported")
     samples = _samples(model, settings, ring, threads, progress)
     with libraries().limit(limits=threads):
@@ -73,10 +74,11 @@ def compute(
     limit = _size_shows(model, settings, ring, data, threads)
     warnings = []
     if limit < settings.t_max:
-        warnings = [
+        text = (
             f"the size of the ring shows from about t = {limit:.3g}, and D(t) is then no longer that "
             f"of the infinite chain; use more sites"
-        ]
+        )
+        warnings.append(Caveat("ring-size", text))
     return results.labelled(
         data.assign_attrs(valid_until=min(limit, settings.t_max)), "exact", model, settings, warnings
     )
@@ -84,7 +86,7 @@ def compute(
 
 def _initial_msd(settings: ExactSettings, ring: exact.ring.Ring) -> float:
     if not ring.beta:
-        return ring.initial_moments()[1]
+        return ring.initial_moments[1]
     if settings.method != "dense":
         fitting = int(np.log(SMALL_DIMENSION + 0.5) / np.log(ring.site_dimension))
         fitting -= fitting % 2 if ring.has_two_site_cell() else 0
@@ -114,7 +116,7 @@ def _samples(
                 )
     correlation, gained, statics = map(np.array, zip(*estimates, strict=True))
     energy, susceptibility, purity = statics.mean(axis=0)
-    if not susceptibility > SMALLEST_SUSCEPTIBILITY * ring.initial_moments()[0]:
+    if not susceptibility > SMALLEST_SUSCEPTIBILITY * ring.initial_moments[0]:
         raise InputError(f"at beta = {settings.beta:g} the density is frozen; lower |beta|, or the field")
     found = {
         "current_correlation": correlation.mean(axis=0),

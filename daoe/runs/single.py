@@ -13,6 +13,7 @@ import xarray as xr
 
 from daoe import engines
 from daoe.analysis import observables, warnings
+from daoe.caveats import Caveat
 from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
 from daoe.errors import Interrupted, RunError
@@ -53,7 +54,7 @@ def compute(
             if caught and not evolution.done:
                 stopped = f"stopped at t = {evolution.time:.4g}"
                 if failure:
-                    raise RunError(f"{stopped}, and {failure}")
+                    raise RunError(f"{stopped}, and {failure.text}")
                 raise Interrupted(f"{stopped}; repeat the run to go on from {str(path)!r}", caught[0])
             if failure and failure not in notes:
                 notes.append(failure)
@@ -69,23 +70,21 @@ def advance(evolution: Evolution, threads: int, should_stop: Callable[[], bool])
                 return
 
 
-def _resumed(model: Model, settings: Settings, path: Path) -> tuple[Evolution, list[str]]:
+def _resumed(model: Model, settings: Settings, path: Path) -> tuple[Evolution, list[Caveat]]:
     """Also returns what the result should say of it."""
     stored = checkpoints.read(path)
     evolution = engines.start(model, stored.continued(model, settings))
     if stored.fault:
-        return evolution, [
-            f"started again from t = 0, since the daoe that wrote the checkpoint {stored.fault}"
-        ]
+        text = f"started again from t = 0, since the daoe that wrote the checkpoint {stored.fault}"
+        return evolution, [Caveat("checkpoint-restarted", text)]
     evolution.state = stored.state
     if stored.numerics_version == provenance.numerics_version():
         return evolution, []
-    return evolution, [
-        "resumed from a checkpoint of other numerics, so it may differ slightly from a fresh run"
-    ]
+    text = "resumed from a checkpoint of other numerics, so it may differ slightly from a fresh run"
+    return evolution, [Caveat("checkpoint-numerics", text)]
 
 
-def dataset(evolution: Evolution, notes: Sequence[str] = ()) -> xr.Dataset:
+def dataset(evolution: Evolution, notes: Sequence[Caveat] = ()) -> xr.Dataset:
     model = evolution.model
     data = observables.dataset(model, evolution.settings, evolution.observables())
     data.attrs["work"] = json.dumps(asdict(evolution.state.work))
@@ -95,12 +94,13 @@ def dataset(evolution: Evolution, notes: Sequence[str] = ()) -> xr.Dataset:
     return results.labelled(data, "run", model, evolution.settings, found)
 
 
-def _save(evolution: Evolution, path: Path) -> str | None:
+def _save(evolution: Evolution, path: Path) -> Caveat | None:
     """A checkpoint that cannot be written is no reason to give up the run. Returns what went wrong."""
     try:
         checkpoints.write(evolution, path)
     except OSError as error:
-        return f"a checkpoint could not be written ({error.strerror}); any earlier one is intact"
+        text = f"a checkpoint could not be written ({error.strerror}); any earlier one is intact"
+        return Caveat("checkpoint-unwritten", text)
     return None
 
 

@@ -221,7 +221,7 @@ class Sweep:
     def _take(self, job: Job, value: slices.Slice | BaseException) -> None:
         """Store what a worker has sent."""
         if isinstance(value, BaseException):
-            job.losses += 1
+            job.losses += value.workers if isinstance(value, backends.Lost) else 0
             if not isinstance(value, backends.Lost) or job.losses >= MOST_LOSSES:
                 self._fail(job, value)
             return

@@ -32,10 +32,14 @@ def encode(data: xr.Dataset) -> bytes:
     return buffer.getvalue() + SEAL + _digest(buffer.getvalue())
 
 
-def decode(content: bytes) -> xr.Dataset:
+def check_seal(content: bytes) -> None:
     body, sealed, digest = content.rpartition(SEAL)
     if sealed and digest != _digest(body):
         raise Damaged
+
+
+def decode(content: bytes) -> xr.Dataset:
+    check_seal(content)
     with H5NetCDFStore.open(io.BytesIO(content), mode="r", lock=False) as store:
         data = xr.load_dataset(store, engine="store", decode_times=False, decode_timedelta=False)
     if checksum := data.attrs.pop("checksum", None):

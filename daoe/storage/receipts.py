@@ -33,6 +33,7 @@ class Receipts:
             if not unfinished:
                 self._receipt(path).unlink(missing_ok=True)
                 return
+            self.folder.mkdir(parents=True, exist_ok=True)
             with atomic.writing(self._receipt(path), overwrite=True) as file:
                 file.write(_CONTENT)
 

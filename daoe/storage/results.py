@@ -3,12 +3,12 @@
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from daoe.caveats import Caveat
 from daoe.errors import InputError
 from daoe.models.model import Model
 from daoe.schema import Schema
@@ -19,6 +19,13 @@ FORMAT, FORMAT_VERSION = "daoe-result", 1
 DESCRIPTION = "format", "format_version", "package_version", "numerics_version", "model", "settings"
 #: What an estimate knows of its state. A circuit has no energy, and files of format 1 may have none of these.
 THERMODYNAMICS = "energy", "susceptibility", "conductivity"
+#: What a scan can vary beside its model's parameters -> the option that this sets. A parameter can hide a
+#: short name, but not one with a dot.
+STATE_VARIABLES = {
+    prefix + name: option
+    for prefix in ("", "state.")
+    for name, option in (("filling", "filling"), ("beta", "beta"), ("temperature", "beta"))
+}
 #: The kinds that hold an MSD over time.
 CURVES = "run", "exact", "problem"
 #: kind -> variables that such a result always has
@@ -34,27 +41,43 @@ KINDS = {
 
 
 def labelled(
-    data: xr.Dataset, kind: str, model: Model, settings: Schema, warnings: Iterable[str]
+    data: xr.Dataset, kind: str, model: Model, settings: Schema, warnings: Iterable[Caveat]
 ) -> xr.Dataset:
     """The data with all that is needed to understand it later."""
     header = provenance.header(FORMAT, FORMAT_VERSION, model, settings)
-    return data.assign_attrs(header, kind=kind, warnings=json.dumps(list(warnings)))
+    return with_warnings(data.assign_attrs(header, kind=kind), warnings)
+
+
+def with_warnings(data: xr.Dataset, warnings: Iterable[Caveat]) -> xr.Dataset:
+    """In place of those that it has."""
+    listed = list(warnings)
+    return data.assign_attrs(
+        warnings=json.dumps([each.text for each in listed]),
+        warning_codes=json.dumps([each.code for each in listed]),
+    )
+
+
+def warnings_of(data: xr.Dataset) -> list[Caveat]:
+    texts = json.loads(data.attrs["warnings"])
+    codes = json.loads(data.attrs.get("warning_codes", "null")) or ["unspecified"] * len(texts)
+    return [Caveat(code, text) for code, text in zip(codes, texts, strict=True)]
 
 
 def model_of(data: xr.Dataset) -> Model:
     return provenance.model_in(data.attrs)
 
 
-def variables_of(model: Model) -> dict[str, Any]:
-    """What a scan can vary."""
-    return {"filling": None, "beta": None} | model.parameters
+def varied_option(data: xr.Dataset) -> str | None:
+    """The one that a scan varies: "beta" or "filling". None if it varies a parameter of its model."""
+    name = data.attrs.get("parameter")
+    return None if name in model_of(data).parameters else STATE_VARIABLES.get(str(name))
 
 
 def settings_of(data: xr.Dataset) -> dict:
     settings = json.loads(data.attrs["settings"])
     # A file that does not say is from before there was a choice.
     settings = {"filling": 0.5, "beta": 0.0, "dissipator": "spin"} | settings
-    if settings["filling"] is None and not settings["beta"] and data.attrs.get("parameter") != "beta":
+    if settings["filling"] is None and not settings["beta"] and varied_option(data) != "beta":
         settings["filling"] = 0.5
     return settings | ({"gamma": np.inf} if settings.get("gamma") == "Infinity" else {})
 
@@ -99,8 +122,9 @@ def read(path: Path) -> xr.Dataset:
     if missing:
         raise InputError(f"{str(path)!r} lacks {missing[0]!r}; use the file as daoe wrote it")
     try:
-        model_of(data), settings_of(data), json.loads(data.attrs["warnings"])
-        if data.attrs["kind"] == "scan" and data.attrs.get("parameter") not in variables_of(model_of(data)):
+        model_of(data), settings_of(data), warnings_of(data)
+        variables = {*STATE_VARIABLES, *model_of(data).parameters}
+        if data.attrs["kind"] == "scan" and data.attrs.get("parameter") not in variables:
             raise ValueError("what it varies is no parameter of its model")
     except (ValueError, TypeError) as error:
         raise InputError(f"the description in {str(path)!r} is damaged ({error}); restore a copy") from None
@@ -121,10 +145,11 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
             table = pd.concat([table, series.assign(gamma=0.0)]).astype({"ell_star": "Int64"})
         table = table.assign(D=float(data.D), error=float(data.error), verdict=data.attrs["verdict"])
     elif data.attrs["kind"] == "scan":
+        varied = data.attrs["parameter"].replace(".", "_")
         table = (
             data[["D", "error", "verdict", *(name for name in THERMODYNAMICS if name in data)]]
             .to_dataframe()
-            .reset_index(names=data.attrs["parameter"] + "_" * (data.attrs["parameter"] in data))
+            .reset_index(names=varied + "_" * (varied in data))
         )
     elif data.attrs["kind"] not in CURVES:
         table = data.to_dataframe().reset_index()

@@ -74,7 +74,7 @@ class Store:
         return data
 
     def put(self, name: str, data: xr.Dataset) -> None:
-        self._note_written(results.write(data, self.folder / f"{name}.nc", overwrite=True))
+        self._note_written(results.write(data, self._new(f"{name}.nc"), overwrite=True))
 
     def get_checkpoint(self, name: str) -> bytes | None:
         """The one that has got furthest, of those that are not damaged."""
@@ -89,11 +89,16 @@ class Store:
 
     def put_checkpoint(self, name: str, clock: int, content: bytes) -> None:
         """The clock is part of the file's name, so a shorter run can never replace a longer one."""
-        with atomic.writing(self.folder / f"{name}-{clock:012}.checkpoint", overwrite=True) as file:
+        with atomic.writing(self._new(f"{name}-{clock:012}.checkpoint"), overwrite=True) as file:
             file.write(content)
         for shorter in self._checkpoints(name)[1:]:
             shorter.unlink(missing_ok=True)
         self._note_written(len(content))
+
+    def _new(self, name: str) -> Path:
+        """The path of a file to write. A cache may be cleared at any time, so its folder is made again."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return self.folder / name
 
     def _checkpoints(self, name: str) -> list[Path]:
         return sorted(self.folder.glob(f"{name}-{'[0-9]' * 12}.checkpoint"), reverse=True)

@@ -32,12 +32,13 @@ def trim(folder: Path, size: float) -> int:
                 ):
                     os.unlink(entry.path)
 
+    if sum(status.st_size for _, status, _ in files) > size:  # only then is it worth opening them
+        files = [(kind, status, path) for kind, status, path in files if _IS_OURS[kind](path)]
     total = sum(status.st_size for _, status, _ in files)
-    for kind, status, path in sorted(files, key=lambda file: (file[0] != "checkpoint", file[1].st_mtime)):
+    for _, status, path in sorted(files, key=lambda file: (file[0] != "checkpoint", file[1].st_mtime)):
         if total <= size:
             break
         total -= status.st_size
-        if _IS_OURS[kind](path):
-            with contextlib.suppress(OSError):
-                path.unlink()
+        with contextlib.suppress(OSError):
+            path.unlink()
     return total

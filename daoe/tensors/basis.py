@@ -36,7 +36,7 @@ class Basis:
     #: the length that the dissipator sees. If that counts spins, the parity does not matter and has one
     #: value.
     growth: Array
-    dressing: Array  #: the diagonal of (dimension · ρ)^¼
+    dressing: Array  #: (dimension · ρ)^¼ on one site
     total: int = 0  #: the charge of the operator that is evolved: not 0 if it is odd under a Z₂
     phase: complex = 1  #: that operator's coefficients are divided by this: i if that makes them real
 
@@ -47,7 +47,8 @@ class Basis:
     @property
     def bare(self) -> Array:
         """[σ, row, column]: the operators that the elements stand for. The first is the identity."""
-        return self.elements / np.outer(self.dressing, self.dressing)
+        inverse = np.linalg.inv(self.dressing)
+        return np.asarray(inverse @ self.elements @ inverse)
 
     @functools.cached_property
     def sectors(self) -> dict[int, Array]:
@@ -82,8 +83,7 @@ class Basis:
     def coefficients(self, operator: Array, sites: int) -> Array:
         """Expand a Hermitian matrix on some sites, less its mean. Returns [σ1, ..., σn]."""
         dimension = self.elements.shape[1]
-        dressing = functools.reduce(np.kron, [self.dressing] * sites)
-        tensor = (operator * np.outer(dressing, dressing)).reshape((dimension,) * (2 * sites))
+        tensor = _dressed(operator, self.dressing, sites).reshape((dimension,) * (2 * sites))
         for left in range(sites, 0, -1):
             tensor = np.tensordot(tensor, self.elements.conj() / dimension, axes=([0, left], [1, 2]))
         tensor.flat[0] = 0
@@ -97,3 +97,10 @@ class Basis:
         """[σ, τ]: the length of each two-site string as the dissipator sees it."""
         first = self.growth[1, 0]
         return first[:, None] + self.growth[1, first % self.growth.shape[1]]
+
+
+def _dressed(operator: Array, dressing: Array, sites: int) -> Array:
+    if np.array_equal(dressing, np.eye(len(dressing))):
+        return operator
+    whole = functools.reduce(np.kron, [dressing] * sites)
+    return np.asarray(whole @ operator @ whole)

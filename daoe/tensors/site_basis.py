@@ -18,15 +18,16 @@ IDENTITY, FLIP, Z, PAIR = 0, 1, 2, 3
 Classes = dict[tuple[tuple[int, ...], tuple[bool, ...], tuple[int, ...]], list[Array]]
 
 
-class Spin(NamedTuple):
-    populations: tuple[float, ...]  #: of its states in the ensemble
+class Spins(NamedTuple):
+    """Those of one site."""
+
+    populations: tuple[tuple[float, ...], ...]  #: of each one's states in the ensemble
     #: If the length of a string counts Majorana operators: for each spin of a site, whether it is a mode.
     majorana: tuple[bool, ...] = ()
 
 
 def site_basis(
-    spin: Spin,
-    spins: int,
+    spins: Spins,
     rotations: Sequence[Sequence[int]] = (),
     parities: Sequence[Array] = (),
     flip: Array | None = None,
@@ -41,7 +42,7 @@ def site_basis(
     Checkpoints rely on the order of the elements.
     """
     group = Charges(len(parities), real=not rotations or flip is not None)
-    classes = _products(spin, spins, rotations)
+    classes = _products(spins, rotations)
     for unitary in parities:
         classes = _split_by_parity(classes, unitary)
     if rotations and flip is not None:
@@ -54,18 +55,18 @@ def site_basis(
     ]
     entries = [entry for entry in entries if group.is_computed(entry[2])]
     entries += [(m.conj().T, kinds, group.partner(s)) for m, kinds, s in entries if group.partner(s) != s]
-    majorana = bool(spin.majorana)
+    majorana = bool(spins.majorana)
     entries.sort(
         key=lambda entry: (group.order(entry[2]), [_growth(entry[1], odd, majorana) for odd in (0, 1)])
     )
     elements, all_kinds, charges = zip(*entries, strict=True)
-    parities_of_count = (0, 1) if spin.majorana else (0,)
+    parities_of_count = (0, 1) if spins.majorana else (0,)
     growth = [
         [[_growth(kinds[::way], odd, majorana) for kinds in all_kinds] for odd in parities_of_count]
         for way in (-1, 1)
     ]
-    dressing = functools.reduce(
-        np.kron, [(len(spin.populations) * np.array(spin.populations)) ** 0.25] * spins
+    dressing = np.diag(
+        functools.reduce(np.kron, [(len(each) * np.array(each)) ** 0.25 for each in spins.populations])
     )
     lengths = np.array([kinds.count(FLIP) + kinds.count(PAIR) for kinds in all_kinds])
     return Basis(
@@ -103,16 +104,17 @@ def _single_spin(populations: Sequence[float]) -> list[tuple[Array, int]]:
     return elements
 
 
-def _products(spin: Spin, spins: int, rotations: Sequence[Sequence[int]]) -> Classes:
+def _products(spins: Spins, rotations: Sequence[Sequence[int]]) -> Classes:
     """All products of single-spin elements. Those without a U(1) charge are made Hermitian."""
-    single = _single_spin(spin.populations)
+    singles = [_single_spin(each) for each in spins.populations]
     classes: Classes = defaultdict(list)
-    for choice in itertools.product(range(len(single)), repeat=spins):
-        matrix = functools.reduce(np.kron, [single[k][0] for k in choice])
-        integers = tuple(int(np.dot(weights, [single[k][1] for k in choice])) for weights in rotations)
-        if spin.majorana:
-            on_modes = [k for k, is_mode in zip(choice, spin.majorana, strict=True) if is_mode]
-            kinds = tuple(FLIP if single[k][1] else Z if k else IDENTITY for k in on_modes)
+    for choice in itertools.product(range(len(singles[0])), repeat=len(singles)):
+        factors, changes = zip(*(single[k] for single, k in zip(singles, choice, strict=True)), strict=True)
+        matrix = functools.reduce(np.kron, factors)
+        integers = tuple(int(np.dot(weights, changes)) for weights in rotations)
+        if spins.majorana:
+            on_modes = [k for k, is_mode in zip(choice, spins.majorana, strict=True) if is_mode]
+            kinds = tuple(FLIP if singles[0][k][1] else Z if k else IDENTITY for k in on_modes)
             kinds += (PAIR,) * int(np.count_nonzero(choice) - np.count_nonzero(on_modes))
         else:  # only their number matters
             kinds = tuple(sorted(FLIP if k else IDENTITY for k in choice))

@@ -18,17 +18,15 @@ def damped_oscillation(spacing, t_max):
         xr.Dataset({"diffusion": ("interval", means)}, {"time": fine[::200]}), False, None
     )
     right = np.pi / 4 * sum(1 / np.cosh(np.pi / 2 * (data.frequency + shift)) for shift in (3, -3))
-    return data, abs(data.spectrum - right), " ".join(warnings)
+    return data, abs(data.spectrum - right), [each.code for each in warnings]
 
 
 def test_a_known_spectrum():
     data, error, warnings = damped_oscillation(0.25, 20)
-    assert (warnings, data.trusted.all(), error.max() < 1e-4) == ("", True, True)
+    assert (warnings, data.trusted.all(), error.max() < 1e-4) == ([], True, True)
 
 
-@pytest.mark.parametrize(
-    ("spacing", "t_max", "advice"), [(1, 20, "lower sample_every"), (0.25, 3, "longer run")]
-)
+@pytest.mark.parametrize(("spacing", "t_max", "advice"), [(1, 20, "aliasing"), (0.25, 3, "not-decayed")])
 def test_what_a_run_cannot_resolve_is_not_trusted(spacing, t_max, advice):
     data, _, warnings = damped_oscillation(spacing, t_max)
     assert advice in warnings
@@ -53,16 +51,26 @@ def test_what_leaks_from_a_drude_peak_is_not_trusted(t_max):
     assert np.abs(found.spectrum.values[found.trusted.values > 0]).max(initial=0) < 1e-3
 
 
-@pytest.mark.parametrize("drude", [0, 0.02, 1])
-@pytest.mark.parametrize("t_max", [4, 8, 30, 100])
-def test_every_trusted_value_holds_beside_a_drude_peak(drude, t_max):
-    """C(t) = drude + exp(−t) cos 3t. Errors are relative to the value, or to a tenth of the peak."""
+def beside_a_drude_peak(drude, t_max):
+    """C(t) = drude + exp(−t) cos 3t."""
     time, rate = np.arange(0, t_max + 0.01, 0.125), 1 - 3j
     msd = drude * time**2 + 2 * (time / rate + np.expm1(-rate * time) / rate**2).real
     data, _ = spectrum(
         xr.Dataset({"diffusion": ("interval", np.diff(msd) / 0.25)}, {"time": time}), False, None
     )
+    return data
+
+
+@pytest.mark.parametrize("drude", [0, 0.02, 1])
+@pytest.mark.parametrize("t_max", [4, 8, 30, 100])
+def test_every_trusted_value_holds_beside_a_drude_peak(drude, t_max):
+    """Errors are relative to the value, or to a tenth of the peak."""
+    data = beside_a_drude_peak(drude, t_max)
     right = sum(0.5 / (1 + (data.frequency + shift) ** 2) for shift in (3, -3))
     errors = (abs(data.spectrum - right) / np.maximum(right, 0.05)).where(data.frequency > 0)
     assert errors.where(data.trusted > 0).fillna(0).max() < 0.02
-    assert data.trusted.mean() > 0.2 or drude or t_max < 8
+
+
+@pytest.mark.parametrize(("drude", "t_max"), [(0, 12), (0, 30), (0, 100), (0.02, 100)])
+def test_a_correlation_that_has_decayed_is_trusted_at_its_peak(drude, t_max):
+    assert beside_a_drude_peak(drude, t_max).trusted.sel(frequency=3, method="nearest")

@@ -3,13 +3,14 @@
 import json
 import os
 import re
-import subprocess
-import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.compare import scoring, views
+from benchmarks import memory
+from benchmarks.compare import measuring, scoring, views
+from benchmarks.compare.__main__ import main
 from benchmarks.compare.record import Record
 
 ROOT = Path(__file__).parents[2]
@@ -22,16 +23,34 @@ def from_the_manual(name):
     return block
 
 
-def compare(words):
-    command = [sys.executable, "-m", "benchmarks.compare", *words.split()]
-    return subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PYTHONPATH": str(ROOT)})
+@pytest.fixture
+def compare(capsys):
+    def call(words):
+        with pytest.raises(SystemExit) as stop:
+            main(words.split())
+        stdout, stderr = capsys.readouterr()
+        return SimpleNamespace(returncode=stop.value.code, stdout=stdout, stderr=stderr)
+
+    return call
+
+
+def entry(runs=((64, 20, 20.667),), method="mine", head=""):
+    """Each run is (value, seconds, the last MSD). The others are those of the published tDMRG."""
+    lines = [head, f"method = {json.dumps(method)}", 'problem = "heisenberg"', 'knob = "k"', 'machine = "m"']
+    lines.append("versions = {}")
+    for value, seconds, last in runs:
+        msd = [0, 1.7414, 5.4229, 9.8037, 14.865, last]
+        lines += ["[[runs]]", f"value = {value}", f"seconds = {seconds}", f"msd = {msd}"]
+    text = "\n".join(lines)
+    Path("entry.toml").write_text(text)
 
 
 def points():
     return json.loads(Path("results/compare.json").read_text())["points"]
 
 
-def test_a_method_in_python_goes_on_where_it_stopped():
+@pytest.mark.full_tier
+def test_a_method_in_python_goes_on_where_it_stopped(compare):
     text = from_the_manual("dense_ring.py")
     Path("dense_ring.py").write_text(re.sub(r"VALUES = .*", "VALUES = 6, 8", text))
     words = "--methods dense_ring.py --problems heisenberg ising"
@@ -46,11 +65,12 @@ def test_a_method_in_python_goes_on_where_it_stopped():
 
     record = Record(Path("results/compare.json"))
     record.replace("heisenberg", "dense-ring", record.points[:1])
-    second = compare(words)
+    second = compare(words.removesuffix(" ising"))
     assert "= 8:" in second.stdout and "= 6:" not in second.stdout and points()[0] == small
 
 
-def test_the_cap_holds_and_a_failure_spares_the_others():
+@pytest.mark.full_tier
+def test_the_cap_holds_and_a_failure_spares_the_others(compare):
     head = "KNOB, VALUES = 'n', (1, 2)\ndef msd(problem, times, n):\n"
     Path("endless.py").write_text(f"{head}    while True: pass")
     Path("short.py").write_text(f"{head}    return [0, 1]")
@@ -59,11 +79,39 @@ def test_the_cap_holds_and_a_failure_spares_the_others():
     assert [(point["method"], point["status"]) for point in points()] == [("endless", "over the cap")]
 
 
-def test_an_entry_from_another_language():
+def test_an_entry_from_another_language(compare):
     from_the_manual("entry.toml")
     added = compare("--add entry.toml")
     assert added.returncode == 0, added.stderr
     assert points()[-1]["error"] < 0.003  # the published curve
+    figure = views.diagrams(Record(Path("results/compare.json")))
+    figure.draw_without_rendering()
+    low, high = figure.axes[0].get_ylim()
+    assert all(low < point["error"] < high for point in points())
+    assert figure.bbox.count_contains(figure.legends[0].get_window_extent().corners()) == 4
+
+
+@pytest.mark.parametrize("values", [(64, 32, 16), (1e-8, 1e-6, 1e-4)], ids=["chi", "cutoff"])
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0)], ids=["dearest first", "shuffled"])
+def test_an_entry_is_scored_along_its_knob(compare, values, order):
+    runs = list(zip(values, (20, 4, 1), (20.667, 20.63, 20.0), strict=True))
+    entry([runs[k] for k in order], head='format_version = "1"')
+    assert "| mine | 4 | 20? |" in compare("--add entry.toml").stdout
+
+
+def test_no_name_breaks_the_table_or_an_ascii_log(interpreter):
+    entry(method="méthode | one\ntwo \x1b[2J")
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONPATH": str(ROOT)}
+    process = interpreter("-m", "benchmarks.compare", "--add", "entry.toml", env=os.environ | ascii_only)
+    row = process.communicate()[0].splitlines()[2]
+    assert process.returncode == 0 and row.isprintable() and len(re.findall(r"(?<!\\)\|", row)) == 4
+
+
+def test_a_system_without_proc(monkeypatch):
+    on_linux = memory.peak_bytes()
+    monkeypatch.setattr(measuring, "PROCESSORS", Path("missing"))
+    monkeypatch.setattr(memory, "STATUS", Path("missing"))
+    assert "cores" in measuring.machine() and memory.peak_bytes() > on_linux / 2
 
 
 @pytest.mark.parametrize(
@@ -74,7 +122,7 @@ def test_an_entry_from_another_language():
         ("knob", "nob", "knob"),
     ],
 )
-def test_a_bad_entry(old, new, message):
+def test_a_bad_entry(compare, old, new, message):
     Path("entry.toml").write_text(from_the_manual("entry.toml").replace(old, new))
     refused = compare("--add entry.toml")
     assert refused.returncode == 2 and message in refused.stderr and not Path("results").exists()

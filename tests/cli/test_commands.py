@@ -12,11 +12,12 @@ import pytest
 import daoe
 from daoe.cli import progress
 from daoe.engines.evolution import Evolution
+from daoe.runs.cost import product_rate
 from daoe.storage import results
 
 RUN = "run ising --sites 5 --ell-star 2 --gamma 0.3 --t-max 2"
 EXACT = "exact ising --sites 5 --t-max 2"
-SHARED = {"time", "msd", "diffusion", "warnings"}
+SHARED = {"time", "msd", "diffusion", "warnings", "warning_codes"}
 FINITE = SHARED | {"correlation", "sum_rule_error"}
 
 
@@ -57,7 +58,9 @@ def test_the_summary_gives_d_on_the_last_whole_period(cli):
 
 
 def test_diffusion_prints_draws_and_exits_with_3_unless_converged(cli):
-    command = "diffusion xxz --set delta=0 --chi 4,6,8 --gamma 0.4,0.2,0.1 --ell-star 2 --t-max 24"
+    command = (
+        "diffusion xxz --set delta=0 --chi 4,6,8 --gamma 0.4,0.2,0.1 --ell-star 2 --t-max 12 --workers 1"
+    )
     outcome = cli(f"{command} -o estimate.nc")
     assert (outcome.status, outcome.out.splitlines()[-1]) == (3, "no diffusion constant, not-diffusive")
     assert json.loads(cli(f"{command} --json").out).keys() == {
@@ -66,13 +69,13 @@ def test_diffusion_prints_draws_and_exits_with_3_unless_converged(cli):
         "budget",
         "verdict",
         "warnings",
+        "warning_codes",
         *results.THERMODYNAMICS,
     }
-    cli(command), cli(command), cli("export estimate.nc")
+    cli(command), cli("export estimate.nc")
     assert {path.name for path in Path().glob("*.png")} == {
         "estimate.png",
         "xxz-diffusion.png",
-        "xxz-diffusion-2.png",
     }
     assert len(Path("estimate.csv").read_text().splitlines()) == 1 + 9
 
@@ -137,6 +140,13 @@ def test_diffusion_prints_draws_and_exits_with_3_unless_converged(cli):
         ("scan ising --vary gz=1,2 --vary gx=1,2", "more than once"),
         ("scan ising --vary gz=1,2 --set GZ=1", "both set and varied"),
         ("scan xxz --vary filling=0.2,0.3 --filling 0.4", "both given and varied"),
+        (f"{RUN} --sites inf --beta 0.1 --temperature 10", "both given"),
+        ("diffusion ising --beta 0 --temperature inf", "both given"),
+        ("diffusion ising --temperature 0", "other than 0"),
+        (f"{EXACT} --ring --temperature nan", "temperature"),
+        ("scan ising --vary temperature=1,0", "other than 0"),
+        ("scan ising --vary beta=0.1 --temperature 5", "both given and varied"),
+        (f"{RUN} --sites inf --beta 0.1 --filling 0.5", "a filling needs"),
         ("plot taken.nc", "not a daoe result"),
     ],
 )
@@ -155,7 +165,7 @@ def test_bad_input_gets_one_line_before_any_work(cli, monkeypatch, command, mess
 def test_a_dry_run_only_prints_the_cost(cli, command):
     assert "of memory and about" in cli(f"{command} --dry-run -o result.nc").out
     cost = json.loads(cli(f"{command} --dry-run --json").out)
-    assert cost["memory_bytes"] > 2e8 and cost["seconds"] > 10
+    assert cost["memory_bytes"] > 2e8 and cost["seconds"] * product_rate() > 1e11  # flops
     assert not list(Path().iterdir())
 
 

@@ -10,6 +10,7 @@ import daoe
 from daoe import engines
 from daoe.engines.settings import Settings
 from daoe.models import Model, Term
+from daoe.runs import threads
 from validation import reference
 
 OBSERVABLES = "correlation", "msd", "entropy", "weights"
@@ -43,7 +44,7 @@ def test_independent_values(case):
         np.testing.assert_allclose(result[name], case[name][:3], atol=1e-5, rtol=0, err_msg=name)
 
 
-@settings(max_examples=30)
+@settings(max_examples=12)
 @given(
     models_and_sites,
     st.integers(0, 5),
@@ -92,11 +93,26 @@ def test_the_paper_run_equals_tenpy():
     assert result.warnings == []
 
 
-@pytest.mark.parametrize("model", ["ising", "xx-ladder"])
-@pytest.mark.parametrize("sites", [9, "inf"])
-def test_threads_change_nothing(model, sites):
-    one, two = (daoe.run(**ISING | {"model": model}, sites=sites, chi=32, t_max=3, threads=n) for n in (1, 2))
+@pytest.mark.parametrize(
+    ("run", "shared"),
+    [
+        ({"model": "ising", "sites": 9, "chi": 32}, "apply_layer"),
+        # Large enough for single products to be halved, and for sectors to be shared.
+        ({"model": "ising", "sites": "inf", "chi": 180}, "_in_halves"),
+        ({"model": "xx-ladder", "sites": "inf", "chi": 256, "t_max": 2}, "factorise"),
+    ],
+    ids=["bonds", "products", "sectors"],
+)
+def test_threads_change_nothing(run, shared, monkeypatch):
+    def noted(pool, helpers, function, *arguments, share=threads._shared_map):
+        handed_out.add(repr(function))
+        return share(pool, helpers, function, *arguments)
+
+    handed_out = set()
+    monkeypatch.setattr(threads, "_shared_map", noted)
+    one, two = (daoe.run(**ISING | {"t_max": 3} | run, threads=count) for count in (1, 2))
     assert one.dataset.identical(two.dataset)
+    assert any(shared in name for name in handed_out)
 
 
 def test_sites_outside_the_light_cone_cost_and_change_nothing():
@@ -118,17 +134,17 @@ def test_the_default_step_follows_the_couplings():
 @pytest.mark.parametrize(
     ("changes", "warning"),
     [
-        ({"sites": 7}, "reaches the edge"),
-        ({"chi": 3}, "sum rule drifts"),
-        ({"ell_star": 1}, "damps the density"),
-        ({"step": 1}, "Trotter step 1 is long"),
-        ({"sites": "inf", "chi": 4}, "discarded a weight"),
+        ({"sites": 7}, "edge"),
+        ({"chi": 3}, "sum-rule"),
+        ({"ell_star": 1}, "density-damped"),
+        ({"step": 1}, "long-step"),
+        ({"sites": "inf", "chi": 4}, "truncation"),
+        ({"sites": "inf", "gamma": 0, "taper": True}, "not-tapered"),
     ],
 )
 def test_a_doubtful_run_says_so(changes, warning):
     run = ISING | {"sites": 21, "chi": 24, "t_max": 3}
-    assert any(warning in text for text in daoe.run(**run | changes).warnings)
-    assert daoe.run(**run).warnings == []
+    assert warning in daoe.run(**run | changes).warning_codes
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -48,6 +48,7 @@ def test_values_by_full_matrices(model, step, right):
     assert float(result.diffusion[-1]) == pytest.approx(right, rel=STEP_ERROR)
 
 
+@pytest.mark.full_tier
 @settings(max_examples=20)
 @given(
     st.sampled_from(["hop", "zz", "stagger", "field"]),

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import daoe
+from daoe import engines
+from daoe.engines.settings import Settings
 from daoe.models import Model, Term, xxz
 
 RUN = {"sites": "inf", "t_max": 3, "chi": 48, "truncation_weight": 1.3, "threads": 1}
@@ -108,3 +110,42 @@ def test_the_spectrum_and_the_check_know_the_temperature():
     daoe.load("ring.nc").save("ring.csv")
     assert daoe.check("ring.csv", "ising", beta=0.2, column="diffusion", chi=48, tolerance=0.02).agrees
     assert daoe.check("ring.csv", "ising", column="diffusion", chi=48, tolerance=0.02).agrees is False
+
+
+@pytest.mark.parametrize(("temperature", "beta"), [("4", 0.25), ("-2", -0.5), ("inf", 0)])
+def test_a_temperature_is_an_inverse_beta(cli, temperature, beta):
+    for command in ("run ising --sites inf --chi 8", "exact ising --sites 4 --ring"):
+        given, plain = (
+            cli(f"{command} --t-max 1 --json {state}")
+            for state in (f"--temperature {temperature}", f"--beta {beta}")
+        )
+        assert (given.status, given.out) == (0, plain.out)
+
+
+def test_a_scan_over_the_temperature_beside_a_parameter_of_that_name(cli):
+    Path("model.toml").write_text(
+        'density = "energy"\nparameters = { beta = 0.9 }\n'
+        'terms = [{ operators = "Z[0] Z[1] + 1.4 X[0]" }, { operators = "Z[0]", coupling = "beta" }]'
+    )
+
+    def scan(words):
+        return json.loads(cli(f"scan model.toml {SMALL} --t-max 1 --json --vary {words}").out)
+
+    by_temperature, by_beta, own = (
+        scan("temperature=inf,5 -o t.nc"),
+        scan("state.beta=0,0.2"),
+        scan("beta=0.9"),
+    )
+    assert by_temperature["value"] == ["Infinity", 5] and by_temperature["D"] == by_beta["D"]
+    assert own["D"] == by_beta["D"][:1] and own["warning_codes"][0] == "name-clash"
+    assert "name-clash" not in by_beta["warning_codes"]
+    assert cli("plot t.nc").status == cli("export t.nc").status == 0
+
+
+def test_an_overlap_that_is_not_finite_stops_the_run():
+    evolution = engines.start(daoe.models.ising(), Settings(sites=None, t_max=1, beta=0.1, chi=8))
+    for _ in evolution.layers:
+        evolution.advance()
+    evolution.state.tensors[0][0, 0][0, 1, -1] = np.nan
+    with pytest.raises(daoe.RunError, match="NaN or infinity"), np.errstate(invalid="ignore"):
+        evolution.advance()

@@ -12,7 +12,7 @@ from daoe.estimation import budget, grid
 from daoe.estimation.estimate import Estimator
 from daoe.estimation.refinement import first_plan
 from daoe.estimation.request import Record, Request
-from daoe.models import Model, Term
+from daoe.models import Model, Term, dynamics
 from daoe.storage import results
 
 GRID = {"chi": (48, 64, 96), "t_max": 32}
@@ -295,7 +295,7 @@ def test_the_plan_follows_the_scale_of_the_model():
 
 
 def test_slow_hopping_allows_longer_runs_at_the_same_period():
-    periods = [grid.natural_period(daoe.models.load(name)) for name in ("ising", "xx-ladder", "xxz")]
+    periods = [dynamics.natural_period(daoe.models.load(name)) for name in ("ising", "xx-ladder", "xxz")]
     assert periods == [1, 2, 4]
     fast, slow = (grid.longest_time(daoe.models.xxz(delta, 0.5)) for delta in (10, 1000))
     assert slow == pytest.approx(fast, rel=0.5)

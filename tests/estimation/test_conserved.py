@@ -1,7 +1,8 @@
 import pytest
 
 from daoe.engines.settings import Physics
-from daoe.estimation.conserved import densities, is_integrable, mixing_partner
+from daoe.estimation.conserved import densities, mixing_partner
+from daoe.estimation.integrability import is_integrable
 from daoe.models import Model, Term, floquet, hubbard, ising, xx_ladder, xxz
 
 HEISENBERG = Term("Sx[0] Sx[1] + Sy[0] Sy[1] + Sz[0] Sz[1]")

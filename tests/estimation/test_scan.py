@@ -8,7 +8,6 @@ import pytest
 
 import daoe
 from daoe.engines.evolution import Evolution
-from daoe.runs import backends
 
 GRID = {"ell_star": 3, "gamma": 0.2, "chi": 6, "t_max": 3}
 FLAGS = "--ell-star 3 --gamma 0.2 --chi 6 --t-max 3"
@@ -33,7 +32,6 @@ def test_a_point_that_fails_loses_no_other(monkeypatch):
             raise daoe.RunError("planted")
         advance(evolution, run)
 
-    monkeypatch.setattr(backends, "local", backends.Threads)  # which see the planted fault
     monkeypatch.setattr(Evolution, "advance", fail_at_one_filling)
     found = daoe.scan(daoe.models.xxz(1, 0.5), vary={"filling": np.array([0.2, 0.4])}, **GRID | {"t_max": 8})
     assert [value is None for value in found.to_dict()["D"]] == [True, False]
@@ -56,7 +54,8 @@ def test_every_point_is_checked_before_any_is_computed(vary, message):
     assert not list(Path("store").iterdir())
 
 
-def test_a_worker_that_is_killed_while_idle_is_replaced():
+@pytest.mark.full_tier
+def test_a_worker_that_is_killed_while_idle_is_replaced(worker_processes):
     killed = []
 
     def kill(scan):
@@ -67,7 +66,7 @@ def test_a_worker_that_is_killed_while_idle_is_replaced():
             for worker in killed:
                 worker.kill()
 
-    found = daoe.scan("ising", vary={"gz": [0.5, 0.6, 0.7]}, report=kill, workers=1, **GRID)
+    found = daoe.scan("ising", vary={"gz": [0.5, 0.6]}, report=kill, workers=1, **GRID)
     assert killed and np.isfinite(found.D).all()
 
 

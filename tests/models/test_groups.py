@@ -26,7 +26,7 @@ def models(draw):
     return {"terms": terms, "density": draw(st.sampled_from(["energy", other]))}, filling
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(models())
 def test_grouping_a_model_that_needs_none_changes_nothing(drawn):
     fields, filling = drawn

@@ -7,7 +7,9 @@ import pytest
 
 import daoe
 from daoe.api import summaries
+from daoe.engines.settings import Physics
 from daoe.models import Model, Term, xxz
+from daoe.references import catalogue
 from validation.problems import making
 from validation.problems.recipes import RECIPES
 from validation.reference import HEISENBERG
@@ -30,7 +32,7 @@ def test_the_list(cli):
     assert listed.keys() == RECIPES.keys()
     for name, recipe in RECIPES.items():
         assert (Model(**listed[name]["model"]), listed[name]["options"]) == (recipe.model, recipe.state)
-        assert name in cli("problems").out
+    assert set(RECIPES) < set(cli("problems").out.split())
 
 
 @pytest.mark.parametrize("name", RECIPES)
@@ -91,18 +93,21 @@ def test_it_says_for_how_long_a_curve_holds(cli):
     [
         (xxz(1.001), {}),
         (xxz(1, transport="energy"), {}),
-        *(
-            (xxz(1), {name: value})
-            for name, value in {"chi": 16, "filling": 0.4, "beta": 0.1, "sites": 5}.items()
-        ),
+        *((xxz(1), {name: value}) for name, value in {"filling": 0.4, "beta": 0.1, "sites": 5}.items()),
         (xxz(1), {"ell_star": 2, "gamma": 0.1}),
     ],
 )
 def test_no_reference_is_used_for_other_physics(model, options):
+    physics = Physics(**{"sites": None, "t_max": 1} | options)
+    assert catalogue.matching(model, physics) is None
+
+
+def test_no_reference_is_used_if_chi_is_given():
     np.savetxt("curve.txt", [[0, 0], [0.05, 0.00125], [0.1, 0.005]], header="t msd")
-    assert daoe.check("curve.txt", model, **options).to_dict()["reference"] is None
+    assert daoe.check("curve.txt", xxz(1), chi=4).to_dict()["reference"] is None
 
 
+@pytest.mark.full_tier
 def test_a_curve_that_outruns_the_reference_is_checked_by_runs(cli):
     stored = daoe.problems("staggered-xxz")
     time, msd = stored.time.values[::4], stored.msd.values[::4]

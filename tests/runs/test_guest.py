@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -50,19 +49,22 @@ def test_nothing_is_installed_under_the_bare_name_exact():
     assert subprocess.run([sys.executable, "-I", "-c", "import exact"], capture_output=True).returncode == 1
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
-def test_a_killed_sweep_leaves_no_worker(number):
-    command = "diffusion ising --t-max 5000 --chi 64 --workers 1 --json"
-    sweep = psutil.Popen([sys.executable, "-m", "daoe", *command.split()], stderr=subprocess.DEVNULL)
-    deadline = time.monotonic() + 60
-    while not any(child.num_threads() > 1 and child.cpu_times().user > 1.5 for child in sweep.children()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    children = sweep.children(recursive=True)
+@pytest.mark.full_tier("SIGTERM")
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name)
+def test_a_killed_sweep_leaves_no_worker(number, interpreter, wait_for):
+    def has_ended(child):
+        try:
+            return child.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    command = "diffusion ising --t-max 2 --tolerance 0.0001% --workers 1 --json"
+    sweep = interpreter("-m", "daoe", *command.split())
+    wait_for(lambda: any(Path("store").glob("*.nc")), sweep)
+    children = psutil.Process(sweep.pid).children(recursive=True)
     sweep.send_signal(number)
-    assert sweep.wait(30) in (128 + signal.SIGTERM, -signal.SIGKILL)
-    _, alive = psutil.wait_procs([child for child in children if child.is_running()], timeout=2)
-    assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+    assert children and sweep.wait() in (128 + signal.SIGTERM, -signal.SIGKILL)
+    wait_for(lambda: all(map(has_ended, children)))
 
 
 def test_every_thread_limits_blas_for_itself(monkeypatch):
@@ -145,7 +147,8 @@ def test_typicality_without_quspin(cli, monkeypatch):
     assert "QuSpin" in outcome.err
 
 
-@pytest.mark.parametrize("pool", [ProcessPoolExecutor, loky.ProcessPoolExecutor])
+@pytest.mark.full_tier("standard")
+@pytest.mark.parametrize("pool", [ProcessPoolExecutor, loky.ProcessPoolExecutor], ids=["standard", "loky"])
 def test_a_worker_of_any_pool_uses_one_core(pool):
     options = {"mp_context": multiprocessing.get_context("spawn")} if pool is ProcessPoolExecutor else {}
     with pool(1, **options) as workers:

@@ -7,7 +7,6 @@ import resource
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -34,13 +33,6 @@ def stop_at(share):
     return progress
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
-
-
 @pytest.mark.parametrize(
     "changes",
     [
@@ -52,8 +44,8 @@ def wait_for(condition):
     ids=["finite", "infinite", "blocks", "three-site"],
 )
 def test_a_resumed_and_an_extended_run_equal_an_uninterrupted_one(changes):
-    run = RUN | changes
-    for share in (0.2, 0.7):
+    run = RUN | {"t_max": 3, "chi": 12} | changes
+    for share in (0.1, 0.3):
         with pytest.raises(Stop):
             daoe.run(**run | {"t_max": 2}, checkpoint=PATH, checkpoint_every=0, progress=stop_at(share))
     short = daoe.run(**run | {"t_max": 2}, checkpoint=PATH)
@@ -82,29 +74,28 @@ def test_other_physics_is_refused(changes, message):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_writes_a_checkpoint(number):
-    command = [*COMMAND, "--t-max", "10000", "--checkpoint", PATH]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        assert "done" in process.stderr.readline()
-        assert not PATH.exists()
-        process.send_signal(number)
-        assert process.wait(60) == 128 + number
-        assert "repeat the run" in process.stderr.read()
+def test_a_signal_writes_a_checkpoint(number, interpreter):
+    process = interpreter("-m", "daoe", *ARGUMENTS.split(), "--t-max", "10000", "--checkpoint", PATH)
+    assert "done" in process.stderr.readline()
+    assert not PATH.exists()
+    process.send_signal(number)
+    assert process.wait() == 128 + number
+    assert "repeat the run" in process.stderr.read()
     assert checkpoints.read(PATH).state.clock > 0
     assert daoe.run(**RUN, checkpoint=PATH).dataset.equals(daoe.run(**RUN).dataset)
 
 
-def test_the_last_checkpoint_survives_sigkill():
+def test_the_last_checkpoint_survives_sigkill(wait_for):
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["daoe.api.verbs"])
     run = RUN | {"t_max": 1000, "checkpoint": PATH.resolve(), "checkpoint_every": 0}
     clock = 0
-    for delay in np.random.default_rng(0).uniform(0, 0.03, 8):
+    for _ in range(4):
         process = context.Process(target=daoe.run, kwargs=run)
         process.start()
         try:
             wait_for(lambda before=clock: PATH.exists() and checkpoints.read(PATH).state.clock > before)
-            time.sleep(delay)
+            wait_for(lambda: any(Path().glob(".*.partial-*")))  # it is writing the next
         finally:
             process.kill()
             process.join()

@@ -80,3 +80,10 @@ def test_a_checkpoint_with_a_wrong_current_starts_again():
     resumed = daoe.run(GROUPED, **GROUPED_RUN, checkpoint="checkpoint")
     assert "started again" in resumed.warnings[0]
     np.testing.assert_allclose(resumed.msd, resumed.time**2 / 2, atol=1e-4)
+
+
+def test_an_estimate_that_ended_in_its_first_round_opens():
+    """Some of its curves are missing, and its warnings have no codes."""
+    estimate = daoe.load(FIXTURES.with_name("unfinished") / "estimate.netcdf")
+    assert "missing" in repr(estimate) and daoe.plot(estimate).axes
+    assert estimate.warning_codes == ["unspecified"] * 5

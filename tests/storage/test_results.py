@@ -1,8 +1,8 @@
 import csv
+import fcntl
 import math
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -109,12 +109,15 @@ def test_a_copy_by_another_program_opens_and_is_still_checked(result):
 
 def test_a_file_that_is_open_for_writing_is_not_called_damaged(result):
     result.save("result.nc")
-    with h5py.File("result.nc", "r+"):
-        try:
-            assert daoe.load("result.nc").msd.equals(result.msd)
-        except daoe.InputError as error:
-            assert "locked" in str(error)
-    assert daoe.load("result.nc").msd.equals(result.msd)
+    with Path("result.nc").open("r+b") as file:  # as HDF5 does: it takes the lock, and marks the file
+        fcntl.flock(file, fcntl.LOCK_EX)
+        file.seek(11)
+        file.write(b"\x01")
+        file.flush()
+        with pytest.raises(daoe.InputError, match="locked"):
+            daoe.load("result.nc")
+    with pytest.raises(daoe.InputError, match="damaged"):
+        daoe.load("result.nc")
 
 
 def test_a_replaced_file_keeps_its_permissions(result):

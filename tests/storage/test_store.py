@@ -7,7 +7,7 @@ import pytest
 import daoe
 from daoe.storage.store import Store
 
-GRID = {"ell_star": 3, "gamma": 0.2, "chi": 24, "t_max": 3, "workers": 1}
+GRID = {"ell_star": 3, "gamma": 0.2, "chi": 24, "t_max": 2, "workers": 1}
 
 
 def size(pattern):
@@ -23,14 +23,14 @@ def test_the_least_recently_used_checkpoints_go_first_and_only_our_own_files():
     theirs = [Path("store", name) for name in ("notes.txt", "mine.checkpoint", f"{'a' * 32}.nc")]
     abandoned = Path("store", f".{'b' * 32}.nc.partial-{'c' * 32}")
     for path in (*theirs, abandoned):
-        path.write_text("")
+        path.write_bytes(bytes(2 * whole))  # which must not count either
         os.utime(path, (0, 0))
 
     assert Store().get_checkpoint(oldest.name[:32])  # which makes it the most recent
     Store(size=whole - 1)
     assert set(Path("store").glob("*-*.checkpoint")) == {oldest, *rest}
     Store(size=results)
-    assert (size("*.checkpoint"), size("*.nc")) == (0, results)
+    assert (size("*.checkpoint"), size("*.nc")) == (2 * whole, results + 2 * whole)  # beside theirs
     Store(size=1)
     assert set(Path("store").iterdir()) == set(theirs)
 
@@ -45,7 +45,7 @@ def test_a_small_store_changes_no_result(monkeypatch):
 def test_a_shorter_run_leaves_the_checkpoint_of_a_longer_one():
     daoe.diffusion("ising", **GRID)
     before = set(Path("store").glob("*.checkpoint"))
-    daoe.diffusion("ising", **GRID | {"t_max": 2})
+    daoe.diffusion("ising", **GRID | {"t_max": 1})
     assert set(Path("store").glob("*.checkpoint")) == before
 
 

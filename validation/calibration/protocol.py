@@ -14,7 +14,7 @@ from daoe.estimation.estimate import Estimator
 from daoe.estimation.forecast import START_SECONDS
 from daoe.estimation.request import Request
 from daoe.runs import single
-from daoe.runs.sweep import Sweep
+from daoe.runs.sweep import Batch, Sweep
 from daoe.storage import provenance, results
 from daoe.storage.store import Store
 from validation.calibration import recording
@@ -63,6 +63,13 @@ def _t_max(estimate):
     return len(estimate.series_interval) * estimate.settings["period"]
 
 
+class _ByRound(Estimator):
+    """It does not report after each run of the first round."""
+
+    def _batch(self, plan, before):
+        return Batch(self.model, plan.runs(), self.outcomes)
+
+
 def replay(name, case, **changes):
     """The estimate after each whole round, and the seconds that two cores took for all of them."""
     entries, rounds = recording.read(name)["runs"], {}
@@ -74,7 +81,7 @@ def replay(name, case, **changes):
         rounds[plan] = daoe.Estimate(data.assign_attrs(step=settings["step"]))
 
     request = Request(**case.options | {"time_limit": math.inf} | changes)
-    note(Estimator(case.model, request, sweep, None, note).compute())
+    note(_ByRound(case.model, request, sweep, None, note).compute())
     return list(rounds.values()), START_SECONDS + sweep.backend.clock
 
 

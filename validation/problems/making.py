@@ -5,6 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
+from daoe.caveats import UNFINISHED
 from daoe.engines.settings import Physics
 from daoe.estimation.budget import chi_error
 from daoe.storage import results
@@ -80,7 +81,9 @@ def _ring_and_d(lab, recipe, commit):
         "verdict": estimate.verdict,
     }
     sources.append(_source("D", "daoe diffusion", recipe.estimate | reached, commit))
-    warnings = [f"D: {text}" for text in estimate.warnings if "repeat the command" not in text]
+    warnings = [
+        each.prefixed("D") for each in results.warnings_of(estimate.dataset) if each.code not in UNFINISHED
+    ]
     return data.assign(D=estimate.D, error=estimate.error), sources, warnings
 
 
@@ -88,7 +91,7 @@ def _kept_ring_and_d(stored):
     """The same from a stored reference, with the commits that made them."""
     data = stored.drop_vars(["time", "msd", "msd_error", "diffusion", "diffusion_error"])
     sources = [s for s in json.loads(stored.attrs["sources"]) if "commit" in s and s["of"] != "curve"]
-    return data, sources, json.loads(stored.attrs["warnings"])
+    return data, sources, results.warnings_of(stored)
 
 
 def _physics(recipe):

@@ -40,6 +40,9 @@ class Claim:
     statement: str
     #: What to try when a check fails.
     advice: str
+    #: The share of a quantity by which the engine may change with χ. A user's model may need a larger χ than
+    #: the checks have, and so has none.
+    cap: float | None = None
     checks: list[Check] = field(default_factory=list)
     figure: Figure | None = None
     #: The numbers behind the figure, by its name, if it is one of the paper's.
@@ -62,6 +65,16 @@ class Claim:
 
     def above(self, quantity, measured, bound, origin):
         self._add(quantity, measured, ">", bound, 0, origin, float(measured) > float(bound))
+
+    def capped(self, change, size, limit=None):
+        """The engine's change with χ, for a tolerance. It is a check too, or a worse engine would pass by
+        widening its own tolerance. ``limit`` takes the place of the usual share of the size."""
+        if self.cap is not None:
+            allowed = limit or self.cap * np.abs(size) + 1e-12
+            self.equal(
+                "the change with χ", change, 0, allowed, "the cap on what a tolerance may take from it"
+            )
+        return change
 
     def _add(self, quantity, measured, relation, reference, tolerance, origin, holds):
         numbers = float(measured), relation, float(reference), float(tolerance)

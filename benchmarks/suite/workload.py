@@ -1,0 +1,41 @@
+"""What each benchmark calls, as data. So it can be skipped where daoe lacks it, and named by its content."""
+
+import hashlib
+import inspect
+import itertools
+import json
+
+import daoe
+
+
+class Workload:
+    """``options`` gives the verb's arguments as plain data, with the model's parameters under "set"."""
+
+    verb = "run"
+    timeout = 600
+    params: tuple = ()
+
+    def __init_subclass__(cls) -> None:
+        """asv keeps results together while ``version`` stays the same. By default that is a hash of the
+        benchmark's own function, which would miss a change of its options, or of the code that it calls."""
+        classes = [each for each in cls.__mro__ if each is not object]
+        methods = [
+            inspect.getsource(each)
+            for kind in classes
+            for each in vars(kind).values()
+            if inspect.isfunction(each)
+        ]
+        calls = [cls().options(*point) for point in itertools.product(*cls.params)] if cls.params else []
+        cls.version = hashlib.sha256(json.dumps([cls.verb, calls, methods]).encode()).hexdigest()
+
+    def options(self, *parameters: object) -> dict:
+        raise NotImplementedError
+
+    def setup(self, *parameters: object) -> None:
+        """asv skips a benchmark whose setup raises NotImplementedError."""
+        options = self.options(*parameters) | {"threads": 1}
+        self.call, name, changes = getattr(daoe, self.verb), options.pop("model"), options.pop("set", {})
+        build = getattr(daoe.models, name.replace("-", "_"), None)
+        if build is None or options.keys() - inspect.signature(self.call).parameters.keys():
+            raise NotImplementedError("this daoe lacks the model or an option")
+        self.arguments = options | {"model": build(**changes)}

@@ -1,0 +1,63 @@
+"""A warning in a result: a code for programs, and a sentence for people. docs/warnings.md lists the codes."""
+
+from typing import Literal, NamedTuple
+
+#: These are public. A released one keeps its name and its meaning.
+Code = Literal[
+    # runs
+    "checkpoint-numerics",
+    "checkpoint-restarted",
+    "checkpoint-unwritten",
+    "density-damped",
+    "edge",
+    "long-step",
+    "not-tapered",
+    "period-changed",
+    "ring-size",
+    "rounding",
+    "spin-dissipator",
+    "stabilised",
+    "sum-rule",
+    "thermal-state",
+    "truncation",
+    # estimates and scans
+    "above-tolerance",
+    "cross-check",
+    "densities-mix",
+    "fast-transport",
+    "gamma-diverges",
+    "incomplete",
+    "integrable",
+    "memory",
+    "name-clash",
+    "negative",
+    "no-current",
+    "not-stored",
+    "run-failed",
+    "tail-fitted",
+    "time-limit",
+    "too-cold",
+    "too-few-values",
+    "unmeasured",
+    # spectra
+    "aliasing",
+    "dissipator-line",
+    "not-decayed",
+    "not-settled",
+    # checks
+    "quantity-guessed",
+    "rows-left-out",
+    "undecided",
+    # from a file that was written before warnings had codes
+    "unspecified",
+]
+#: With one of these, the same command would get further if it were repeated.
+UNFINISHED: frozenset[Code] = frozenset({"incomplete", "time-limit"})
+
+
+class Caveat(NamedTuple):
+    code: Code
+    text: str
+
+    def prefixed(self, words: str) -> "Caveat":
+        return Caveat(self.code, f"{words}: {self.text}")

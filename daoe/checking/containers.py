@@ -5,6 +5,7 @@ import io
 import json
 import math
 import posixpath
+import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -163,7 +164,9 @@ def in_json(text: str) -> list[Stored] | None:
     """None if the text is not JSON."""
     try:
         return list(_lists("", json.loads(text)))
-    except (ValueError, RecursionError):
+    except (ValueError, RecursionError) as error:
+        if re.match(r'[\s[]*{\s*"', text):  # no table of numbers starts like this
+            raise InputError(f"is not valid JSON ({error}); correct it") from None
         return None
 
 
@@ -178,7 +181,9 @@ def _lists(name: str, value: Any) -> Iterator[Stored]:
             yield from _lists(posixpath.join(name, key), each)
     elif isinstance(value, list):
         try:
-            array = np.array(value, float)
+            is_numbers = any(isinstance(each, int | float) for each in value)
+            # Among numbers, a word such as "NA" is a gap.
+            array = np.array([None if is_numbers and isinstance(x, str) else x for x in value], float)
         except (ValueError, TypeError):  # words, or rows of unequal length
             return
         yield from _described(name, array.shape, array.dtype, lambda: array)

@@ -111,6 +111,7 @@ REFUSED = {
     "a short MSD": (lambda: npz(t=TIME, msd=MSD[1:]), {}, "13 times, which do not fit"),
     "two profiles": (lambda: npz(t=TIME, a=WIDE, b=WIDE), {}, "choose one with --column"),
     "a count": (lambda: npz(n=np.arange(13), msd=MSD), {}, "may not be the time"),
+    "broken JSON": (lambda: NAME.write_text('{"t": [0, 1,]}'), {}, "not valid JSON"),
     "no times": (lambda: npz(msd=MSD), {}, "has no times"),
     "missing filter": (missing_filter, {}, "filter 32015, which is not installed"),
     "elsewhere": (

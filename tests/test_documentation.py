@@ -54,7 +54,7 @@ def commands(block):
     return [words[1:] for words in lines if words[:1] == ["daoe"] and "--scheduler" not in words]
 
 
-@pytest.mark.full_tier("gallery.md", "problems.md")
+@pytest.mark.full_tier("gallery.md", "problems.md", "tutorial.md")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, cheap, cli):
     names = {}

@@ -35,6 +35,7 @@ def test_circuits_follow_exact_evolution(lab, claim, spin):
 def test_independent_curves(lab, claim):
     """D(t) of both circuits equals that of an independent implementation."""
     cases = [case for case in reference.LONG_CHAINS if case["model"] == "floquet"]
+    cases = [case | {"diffusion": case["diffusion"][: lab.size(6, None)]} for case in cases]
     results = lab.runs(*(reference.options(case) | {"chi": 256} for case in cases))
     axes = claim.axes("time $t$", "$D(t)$")
     for case, result in zip(cases, results, strict=True):

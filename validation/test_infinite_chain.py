@@ -80,6 +80,7 @@ def _susceptibility(model, sites):
 def test_independent_curves(lab, claim):
     """D(t) of the infinite chain equals curves from TeNPy and from an independent implementation."""
     cases = [case for case in reference.LONG_CHAINS if case["model"] != "floquet"]
+    cases = [case | {"diffusion": case["diffusion"][: lab.size(6, None)]} for case in cases]
     results = lab.runs(*(reference.options(case) | {"chi": lab.size(96, 192)} for case in cases))
     axes = claim.axes("time $t$", "$D(t)$", title="lines: daoe; dots: independent")
     for case, result in zip(cases, results, strict=True):

@@ -30,9 +30,13 @@ def test_the_engine_equals_dense_daoe(lab, claim, model):
 
 def test_dense_daoe_equals_independent_values(lab, claim):
     """DAOE by full matrices, and so the definition of each model, equals independently computed values."""
-    results = lab.runs(*(reference.options(case) | {"method": "dense"} for case in reference.SMALL_CHAINS))
+    # The quick tier has the last case of each model.
+    cases = lab.size(
+        {case["model"]: case for case in reference.SMALL_CHAINS}.values(), reference.SMALL_CHAINS
+    )
+    results = lab.runs(*(reference.options(case) | {"method": "dense"} for case in cases))
     axes = claim.axes("time $t$", "$d^2(t)$", title="lines: daoe; dots: independent")
-    for case, result in zip(reference.SMALL_CHAINS, results, strict=True):
+    for case, result in zip(cases, results, strict=True):
         names = "correlation", "msd", "entropy", "weights"
         ours, theirs = (
             np.concatenate([np.ravel(source[name]) for name in names]) for source in (result, case)

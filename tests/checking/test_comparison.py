@@ -79,7 +79,7 @@ def test_our_own_export_of_a_profile_agrees():
     model = Model(
         terms=[Term("Sx[0] Sx[1] + Sy[0] Sy[1]"), Term("Sz[0]", by_site=[1, 0, -1, 0.5, 0.2])], density="spin"
     )
-    daoe.exact(model, sites=5, t_max=1).save("exact.csv")
+    daoe.exact(model, sites=5, t_max=2).save("exact.csv")
     assert all(
         daoe.check("exact.csv", model, sites=5, quantity=q, chi=36).agrees
         for q in ("msd", "diffusion", "correlation")

@@ -33,6 +33,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.full_tier
 def test_in_a_pool_beside_an_exact_py_on_a_latin_1_terminal():
     Path("script.py").write_text(SCRIPT)
     Path("exact.py").write_text("MINE = 'mine'")

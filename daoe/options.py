@@ -115,6 +115,12 @@ class EngineOptions:
     taper: Annotated[
         bool, Help("On the infinite chain, shrink to χ/2 and take longer steps as the operator decays.")
     ] = False
+    variational: Annotated[
+        bool,
+        Help(
+            "On the infinite chain, evolve for half the time, and read D in a form that suffers less from χ."
+        ),
+    ] = False
 
 
 class ExactOptions:

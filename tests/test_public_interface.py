@@ -11,6 +11,7 @@ from daoe.cli.commands import app
 
 PHYSICS = "sites t_max ell_star gamma period sample_every weights threads filling dissipator beta temperature"
 RUN = f"{PHYSICS} chi step order cutoff truncation truncation_weight blocks taper checkpoint checkpoint_every"
+RUN += " variational"
 EXACT = f"{PHYSICS} method samples seed ring"
 DIFFUSION = "effort protocol ell_star gamma chi t_max period step truncation_weight store workers scheduler"
 DIFFUSION += " tolerance time_limit filling dissipator store_size beta temperature"

@@ -74,8 +74,8 @@ FAULTS = {
     ),
     "hidden-damping-in-undamped-runs": Fault(
         "daoe/engines/evolution.py",
-        "self.canonical_form if self.weight != 1 else None",
-        "rescaling(self.basis, 0.97) if self.weight != 1 else None",
+        "self.canonical_form if self.stored.weight != 1 else None",
+        "rescaling(self.basis, 0.97) if self.stored.weight != 1 else None",
         "cross_check",
     ),
     "thermal-state-twice-as-cold": Fault(

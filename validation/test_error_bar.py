@@ -21,7 +21,7 @@ def distances(cases):
     found = {}
     for name, case in cases.items():
         rounds = protocol.rounds(name, case)
-        reference = protocol.reference(name, case, rounds[-1]).value
+        reference = protocol.reference(name, case).value
         tested = [each for each in rounds if each.error < protocol.LARGEST_ERROR * abs(each.D)]
         found[name] = [(each.D - reference) / each.error for each in tested]
     return found

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 import daoe
 from daoe.engines.infinite import InfiniteEvolution
 from daoe.engines.settings import Settings
-from daoe.estimation.extrapolation import FITS, extrapolate
+from daoe.estimation.extrapolation import extrapolate
 from validation.figures import drawings
 from validation.support.products import weight_by_energies
 
@@ -30,7 +30,7 @@ def _limits(estimate):
     data, half = estimate.dataset.isel(ell_star=-1), estimate.settings["period"] / 2
     shares = ((data.interval + half).clip(*WINDOW) - (data.interval - half).clip(*WINDOW)) / np.ptp(WINDOW)
     means = (data.diffusion * shares).sum("interval")
-    window = [extrapolate(data.gamma.values, m, *FITS["default"]).value for m in means.values.T]
+    window = [extrapolate(data.gamma.values, m, degree=2, points=4).value for m in means.values.T]
     return np.array(window), data.fit.sel(power=0).values
 
 

@@ -27,7 +27,9 @@ VISIBLE = 0.02
 
 
 def _run(model, t_max, period=1):
-    return single.compute(model, first_plan(model, Request(period=period, t_max=t_max)).run(96, 1.3))
+    """A variational run measures the couplings while it evolves, which is for half of its time."""
+    run = first_plan(model, Request(period=period, t_max=2 * t_max, tolerance=0.001)).run(96, 1.3)
+    return single.compute(model, run).sel(time=slice(t_max))
 
 
 class Ring:
@@ -155,7 +157,7 @@ def ratios():
     for name, case in INFINITE_TEMPERATURE.items():
         if "onsager_slope" in recording.read(name)["reference"]["variables"]:
             rounds = protocol.rounds(name, case)
-            wide = protocol.reference(name, case, rounds[-1])
+            wide = protocol.reference(name, case)
             if abs(wide.limit.computed) / wide.t_max**0.5 > VISIBLE * wide.value:
                 first = float(rounds[0].fitted_amplitude / rounds[0].tail_amplitude)
                 found.append((first, wide.limit.fitted / wide.limit.computed))

@@ -4,6 +4,7 @@ DAMPING = {"ell_star": 3, "gamma": 0.4, "threads": 1}
 #: As in a diffusion estimate.
 WEAK = {"sites": "inf", "ell_star": 4, "truncation_weight": 1.3, "cutoff": 1e-5, "threads": 1}
 LONG = {"sites": "inf", "truncation_weight": 1.3, "taper": True, "threads": 1}
+VARIATIONAL = LONG | {"variational": True}
 
 CASES = {
     "finite": DAMPING | {"model": "ising", "sites": 9, "chi": 48, "t_max": 5},
@@ -18,4 +19,6 @@ CASES = {
     "long-ladder": LONG | {"model": "xx-ladder", "chi": 96, "t_max": 24, "period": 2, "step": 2},
     "long-hubbard": LONG | {"model": "hubbard", "chi": 64, "t_max": 4, "period": 0.5},
     "long-ising": LONG | {"model": "ising", "chi": 48, "t_max": 24},
+    "variational-xxz": VARIATIONAL | {"model": "xxz", "chi": 64, "t_max": 96, "period": 4},
+    "variational-ising": VARIATIONAL | {"model": "ising", "chi": 48, "t_max": 32},
 }

@@ -4,12 +4,15 @@ import argparse
 import sys
 
 from benchmarks.ratios import against_itself as itself
-from benchmarks.ratios.against_release import release, thermal
+from benchmarks.ratios.against_release import release, thermal, variational
 from benchmarks.ratios.replayed_scan import cluster
 
 CASES = {
     case.__name__: case
-    for case in (itself.threads, itself.scaling, itself.memory, itself.ensembles, thermal, cluster, release)
+    for case in (
+        *(itself.threads, itself.scaling, itself.memory, itself.ensembles),
+        *(thermal, variational, cluster, release),
+    )
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.ratios", description=__doc__)

@@ -1,4 +1,7 @@
-"""The infinite chain against a release, and at finite temperature. Each command has its own process."""
+"""The infinite chain against a release, at finite temperature, and variationally.
+
+Each command has its own process.
+"""
 
 import json
 import os
@@ -24,6 +27,13 @@ RUNS = {
 }
 #: command -> β
 THERMAL_RUNS = {"ising --chi 128 --t-max 24": 0.2, "xx-ladder --chi 222 --t-max 32 --period 2 --step 2": 1}
+#: command -> the time of its evolution
+VARIATIONAL_RUNS = {
+    "ising --chi 148": 32,
+    "xxz --set delta=1.2 --set stagger=0.6 --chi 148 --period 4": 128,
+    "xx-ladder --chi 222 --period 2 --step 2": 64,
+    "floquet --set spin=1 --chi 148": 32,
+}
 
 
 def _measured(tree: Path, run: str) -> tuple[float, float, dict]:
@@ -46,6 +56,20 @@ def thermal() -> Iterator[bool]:
         )
         yield report(
             "  memory", warm_peak / hot_peak, f"{warm_peak:.0f} MB against {hot_peak:.0f} MB", at_most=1.5
+        )
+
+
+def variational() -> Iterator[bool]:
+    """Against a plain run that evolves as long, and so reaches half the time.
+
+    The target holds if all that a variational run does besides takes a quarter of its time.
+    """
+    for run, time in VARIATIONAL_RUNS.items():
+        plain, plain_peak, _ = _measured(ROOT, f"{run} --taper --t-max {time}")
+        own, own_peak, _ = _measured(ROOT, f"{run} --taper --t-max {2 * time} --variational")
+        yield report(f"{run}, time", own / plain, f"{own:.1f} s against {plain:.1f} s", at_most=4 / 3)
+        yield report(
+            "  memory", own_peak / plain_peak, f"{own_peak:.0f} MB against {plain_peak:.0f} MB", at_most=2
         )
 
 

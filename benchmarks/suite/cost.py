@@ -87,6 +87,13 @@ class LongRun(_Run):
         }[model]
 
 
+class Variational(LongRun):
+    """The same runs, read variationally."""
+
+    def options(self, model: str) -> dict:
+        return super().options(model) | {"variational": True}
+
+
 class Temperature(_Run):
     params = ((0.0, 0.3), ("ising", "xx-ladder"))
     param_names = ("beta", "model")

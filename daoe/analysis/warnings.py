@@ -9,6 +9,7 @@ from daoe.engines.settings import Physics, Settings
 from daoe.engines.step import default_step
 from daoe.models import dynamics, ensemble
 from daoe.models.model import Model
+from daoe.text import describe_share
 
 #: An open end takes up to (L/2)·C_edge from D, relatively: the flux that diffusion would have carried on.
 EDGE_LOSS = 0.005
@@ -21,6 +22,8 @@ DISCARDED_POWER = 14
 #: What that costs D, relatively: all of it, and what is discarded after this many times the time of its peak.
 EARLY_COST, LATE_COST, LATE_FROM = 0.04, 1.0, 4
 TRUNCATION_ERROR = 0.01
+#: Where the plain value is this far from the variational one, that has been seen to be off by about 1%.
+PLAIN_GAP = 0.03
 STATE_ERROR = 0.01
 #: The default step costs up to 0.1% of D. This is the factor of ten more at which a chosen one is doubtful.
 TROTTER_GROWTH = 10
@@ -35,11 +38,9 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
         if not damped and "correlation_error" not in data:
             found += _sum_rule(physics, data)
     elif isinstance(physics, Settings):
-        found += _truncation(data, physics.truncation_weight)
-        if physics.taper and not physics.gamma and physics.truncation_weight == 1:
-            text = (
-                "taper has no effect, since nothing makes the operator decay; give gamma or truncation_weight"
-            )
+        found += _gap(data) if physics.variational else _truncation(data, physics.truncation_weight)
+        if physics.taper and not physics.is_tapered:
+            text = "taper has no effect, since nothing makes the operator decay; give a truncation_weight"
             found.append(Caveat("not-tapered", text))
     if (error := float(data.get("state_error", 0))) > STATE_ERROR:
         text = f"it is too cold for the thermal state, whose susceptibility is uncertain by {error:.1%}"
@@ -72,6 +73,16 @@ def _sum_rule(physics: Physics, data: xr.Dataset) -> list[Caveat]:
     fix = "raise chi or lower the step" if isinstance(physics, Settings) else "the ends break the law"
     text = f"|1 − Σ C_j| reaches {drift.max():.2g} at t = {data.time.values[drift.argmax()]:g}"
     return [Caveat("sum-rule", f"the sum rule drifts: {text}; {fix}")]
+
+
+def _gap(data: xr.Dataset) -> list[Caveat]:
+    if (gap := data.attrs["plain_gap"]) <= PLAIN_GAP:
+        return []
+    text = (
+        f"at half the time, the plain value is {describe_share(gap)} from the variational one, which "
+        "may then be off by 1% or more; raise chi and compare"
+    )
+    return [Caveat("truncation", text)]
 
 
 def _truncation(data: xr.Dataset, weight: float) -> list[Caveat]:

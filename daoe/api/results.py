@@ -23,7 +23,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: Stored among the settings, though they follow from the others.
-_DERIVED = "symmetries", "series_chi", "series_t_max", "densities", "tilted", "evolved"
+_DERIVED = (
+    "symmetries",
+    "series_chi",
+    "series_t_max",
+    "series_step",
+    "series_variational",
+    "densities",
+    "tilted",
+    "evolved",
+)
 
 
 def check_output(path: PathLike, overwrite: bool) -> Path:

@@ -7,21 +7,10 @@ import numpy as np
 import xarray as xr
 
 from daoe.analysis.late_time import late_time
+from daoe.estimation.sources import SOURCES
 from daoe.references import spelling
 from daoe.storage import results
 from daoe.text import for_terminal, printable
-
-SOURCE_LABELS = {
-    "time": "time",
-    "chi": "χ",
-    "step": "Trotter step",
-    "extrapolation": "γ → 0",
-    "ell_star": "spread over ℓ*",
-    "weight": "truncation weight",
-    "cutoff": "cutoff",
-    "tail": "tail",
-    "state": "thermal state",
-}
 
 
 def title(data: xr.Dataset) -> str:
@@ -48,6 +37,7 @@ def title(data: xr.Dataset) -> str:
         parts.append(f"stored reference {reference!r}{beyond}")
     else:
         parts.append(f"χ = {settings['chi']}" if "chi" in settings else f"exact ({settings['method']})")
+    parts += ["variational"] * settings.get("variational", False)
     return printable(f"{subject}: {', '.join(parts)}")
 
 
@@ -119,7 +109,11 @@ def _run(data: xr.Dataset) -> list[str]:
     start = max(end - each, 0)
     time = data.time.values
     last = f"D = {data.diffusion.values[start:end].mean():#.5g} on t in [{time[start]:g}, {time[end]:g}]"
-    if settings["gamma"]:
+    if settings.get("variational"):
+        last += ", from an evolution of half that time"
+        if settings["gamma"]:
+            last += ", as an estimate for γ = 0"
+    elif settings["gamma"]:
         last += ", at this γ; 'diffusion' takes γ → 0"
     return [
         title(data),
@@ -164,7 +158,9 @@ def _series(data: xr.Dataset) -> list[str]:
         for chi in data.series_chi.values
         for weight in data.weight.values
     ]
-    lines = [f"Undamped runs to t = {results.settings_of(data)['series_t_max']:g}, which give the value:"]
+    settings = results.settings_of(data)
+    read = ", read variationally" if settings.get("series_variational") else ""
+    lines = [f"Undamped runs to t = {settings['series_t_max']:g}{read}, which give the value:"]
     lines += _table(["χ", "weight", *columns], rows)
     if np.isfinite(fitted := float(data.get("fitted_amplitude", np.nan))):
         computed = float(data.tail_amplitude)
@@ -216,7 +212,7 @@ def _estimate(data: xr.Dataset) -> list[str]:
     if data.attrs["verdict"] != "not-diffusive":
         budget = zip(data.source.values, data.budget.values, strict=True)
         rows = [
-            [SOURCE_LABELS[source], f"{error:.2g}", f"{error / abs(float(data.D) or 1):.2%}"]
+            [SOURCES[source].label, f"{error:.2g}", f"{error / abs(float(data.D) or 1):.2%}"]
             for source, error in budget
         ]
         lines += [*_table(["source", "error", "of D"], rows), ""]

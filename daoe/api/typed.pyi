@@ -28,6 +28,7 @@ def run(
     truncation_weight: float = 1.0,
     blocks: bool | None = None,
     taper: bool = False,
+    variational: bool = False,
     threads: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
     checkpoint_every: float = 600.0,
@@ -60,6 +61,8 @@ def run(
         truncation_weight: Above 1, truncation favours short strings. Try 1.3.
         blocks: Use the model's symmetries, by block-sparse tensors. Default: where that is faster.
         taper: On the infinite chain, shrink to χ/2 and take longer steps as the operator decays.
+        variational: On the infinite chain, evolve for half the time, and read D in a form that suffers
+            less from χ.
         threads: The number of threads, which never changes the result. Default: one for each core.
         checkpoint: A file to save the run in, and to go on from if it exists.
         checkpoint_every: Seconds between two checkpoints.

@@ -17,6 +17,7 @@ from daoe.models.commutators import commutator
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
 from daoe.models.terms import Term
+from daoe.tensors.gates import propagator
 
 #: Gauss–Legendre points for the integral along a gate. They are exact to rounding up to an angle of 20.
 POINTS = 24
@@ -26,6 +27,7 @@ class Source(NamedTuple):
     """An operator s that is added to A. Adding it gains <s|A> + <s|s>/2."""
 
     stored: Matrix  #: its coefficients, as the tensors hold them
+    lagging: Matrix  #: what a unit slope of the source's strength takes from those
     probe: Matrix  #: what to contract those of A with, for <s|A>
     self_gain: float
 
@@ -95,10 +97,17 @@ class Current:
     def bond_hamiltonian(self, parity: int) -> Matrix:
         return self._hamiltonian.folded(BULK + parity)
 
+    def unitary(self, parity: int, duration: float) -> Matrix:
+        """Of one gate. A negative duration undoes it."""
+        if not self._model.is_circuit:
+            return propagator(self.bond_hamiltonian(parity), duration)
+        gate = chain.circuit_gate(self._model)
+        return gate if duration > 0 else gate.conj().T
+
     def source(self, parity: int, duration: float, power: int = 0) -> Matrix:
         """What one gate adds to A = P(t) - P: the current of its bond, ∫ s^power J(s) ds along the gate."""
         if self._model.is_circuit:
-            gate = chain.circuit_gate(self._model)
+            gate = self.unitary(parity, duration)
             right = np.kron(self._one, self._density.starting[0].onsite[BULK + parity + 1]) * self.scale
             return gate.conj().T @ right @ gate - right
         energies, states = np.linalg.eigh(self.bond_hamiltonian(parity))

@@ -6,7 +6,7 @@ from daoe.engines import symmetries
 from daoe.engines.settings import Physics
 from daoe.models import chain
 from daoe.models.model import Model
-from daoe.tensors.basis import Array, Basis
+from daoe.tensors.basis import Array
 
 #: A coefficient below this share of the largest is rounding.
 NEGLIGIBLE = 1e-12
@@ -37,15 +37,3 @@ def damped_density(model: Model, physics: Physics) -> str | None:
         f"ell_star = {physics.ell_star} damps the density, which has strings of length {longest}, so it is "
         f"not conserved; use ell_star >= {longest}"
     )
-
-
-def three_site_train(coefficients: Array, basis: Basis) -> tuple[list[Array], list[Array]]:
-    """Write [σ, τ, ρ] as three tensors [a, σ, b], whose inner bonds carry the σ and the ρ that occur.
-
-    Returns the tensors, and the charges on the two inner bonds.
-    """
-    first, last = np.flatnonzero(coefficients.any(axis=(1, 2))), np.flatnonzero(coefficients.any(axis=(0, 1)))
-    one = np.eye(basis.size)
-    tensors = [one[None, :, first], coefficients[first][:, :, last], one[last, :, None]]
-    before_last = [basis.group.subtract(basis.total, s) for s in basis.charges[last].tolist()]
-    return tensors, [basis.charges[first], np.array(before_last, dtype=int)]

@@ -2,6 +2,7 @@
 
 import abc
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from daoe.tensors.automaton import Automaton, length_dissipator, rescaling
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import dimension
 from daoe.tensors.splitting import Layer
+from daoe.tensors.stored_basis import StoredBasis
 from daoe.tensors.truncation import Rule
 from daoe.tensors.work import Mapper
 
@@ -45,10 +47,10 @@ class Evolution(abc.ABC):
         self.basis = symmetries.basis(
             model, settings.symmetries or (), settings.mean_filling, settings.counts_majoranas(model)
         )
-        self.weight = settings.truncation_weight
+        self.stored = StoredBasis(self.basis, settings.truncation_weight)
         self.layers = schedule(model, settings)
         self.frequency = 0.0 if model.is_circuit else dynamics.frequency(model)
-        self.operations = settings.intervals * (len(self.layers) + 1)
+        self.operations = settings.evolved_intervals * (len(self.layers) + 1)
         self.passes = CIRCUIT_PASSES if model.is_circuit else TROTTER_PASSES
         #: The factor on the cutoff. What a gate adds must not be cut before it has had the time to grow.
         self.fineness = min(WEAK_GATE * self.gate_change(), 1.0)
@@ -56,7 +58,7 @@ class Evolution(abc.ABC):
         self.dissipator_passes = DISSIPATOR_PASSES if settings.gamma > WEAK_DAMPING else 1
         self.canonical_form = rescaling(self.basis, 1.0)
         # Weighted gates are not orthogonal, so the canonical form needs repair even without damping.
-        self.dissipator: Automaton | None = self.canonical_form if self.weight != 1 else None
+        self.dissipator: Automaton | None = self.canonical_form if self.stored.weight != 1 else None
         longest = (settings.sites or math.inf) * int(self.basis.growth.max())
         if settings.gamma > 0 and settings.ell_star is not None and settings.ell_star < longest:
             self.dissipator = length_dissipator(self.basis, settings.ell_star, settings.gamma)
@@ -71,6 +73,11 @@ class Evolution(abc.ABC):
     @property
     def done(self) -> bool:
         return self.state.clock >= self.operations
+
+    @property
+    def share(self) -> float:
+        """Of the work that is done."""
+        return 1.0 if self.done else min(self.state.clock / self.operations, 1.0)
 
     @property
     def time(self) -> float:
@@ -112,16 +119,15 @@ class Evolution(abc.ABC):
         if self.dissipator:
             self.compress(self.dissipator)
 
-    @property
-    def damped_from(self) -> float | None:
-        """The time from which damping was added, to keep the run stable."""
-        return None
+    def attributes(self) -> dict[str, float]:
+        """What the result should know of the run, beside its observables."""
+        return {}
 
     def sample(self) -> None:
-        values = self.measure() | {
-            "discarded_weight": self.state.discarded,
-            "bond_dimension": self.bond_dimension(),
-        }
+        self.record(self.measure())
+        self.record({"discarded_weight": self.state.discarded, "bond_dimension": self.bond_dimension()})
+
+    def record(self, values: Mapping[str, Array | float]) -> None:
         for name, value in values.items():
             if not np.isfinite(value).all():
                 raise FloatingPointError(f"{name} is not finite")
@@ -141,20 +147,6 @@ class Evolution(abc.ABC):
     def bond_dimension(self) -> int:
         return max(map(dimension, self.state.bonds))
 
-    def stored(self, operator: Array, sites: int) -> Array:
-        """The coefficients of a matrix as tensors hold them: divided by weight^length."""
-        return self.basis.coefficients(operator, sites) / self.weight ** self.basis.string_lengths(sites)
-
-    def probe(self, operator: Array, sites: int) -> Array:
-        """What to contract stored coefficients with, to get their overlap with a matrix."""
-        return self.basis.coefficients(operator, sites).conj() * self.weight ** self.basis.string_lengths(
-            sites
-        )
-
-    def size(self, operator: Array, sites: int) -> float:
-        """The norm of a matrix, less its mean."""
-        return float(np.linalg.norm(self.basis.coefficients(operator, sites)))
-
     def observables(self) -> dict[str, Array]:
         return {name: np.array(samples) for name, samples in self.state.records.items()}
 
@@ -170,8 +162,12 @@ class Evolution(abc.ABC):
 
 def schedule(model: Model, settings: Settings) -> list[Layer]:
     """The layers between two samples."""
+    spacing = settings.spacing
     if model.is_circuit:
         # States meet the even bonds first, so operators meet them last.
-        return [Layer(1, 1.0, 0.0), Layer(0, 1.0, 0.0)] * round(settings.spacing)
+        return [Layer(1, 1.0, 0.0), Layer(0, 1.0, 0.0)] * round(spacing)
     assert settings.step is not None, "settings must be resolved"
-    return splitting.layers(settings.order, settings.spacing, round(settings.spacing / settings.step))
+    steps = round(spacing / settings.step)
+    if settings.variational:  # it stops after each step
+        return splitting.layers(settings.order, settings.step, 1) * steps
+    return splitting.layers(settings.order, spacing, steps)

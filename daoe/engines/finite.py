@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from daoe.engines import measurements
-from daoe.engines.density import significant, three_site_train
+from daoe.engines.density import significant
 from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
 from daoe.engines.state import FiniteState
@@ -26,10 +26,10 @@ from daoe.models.model import Model
 from daoe.tensors import two_site
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
-from daoe.tensors.blocks import Tensor, dimension, from_dense, unit_bond
+from daoe.tensors.blocks import Tensor, dimension, from_dense, train, unit_bond
 from daoe.tensors.compression import Projectors, end_projectors, project, projectors
 from daoe.tensors.environments import Environment, sweep, total_weight
-from daoe.tensors.gates import Gate, heisenberg_gate, propagator
+from daoe.tensors.gates import Gate, propagator
 from daoe.tensors.splitting import Layer
 from daoe.tensors.theta import Theta
 from daoe.tensors.truncation import GRAM_RESOLUTION, NOISE, Rule
@@ -69,14 +69,14 @@ class FiniteEvolution(Evolution):
 
     def _start(self) -> None:
         operator = self.density.around((len(self.density.positions) - 1) // 2)
-        coefficients = significant(self.stored(operator, 3))
+        coefficients = significant(self.stored.coefficients(operator, 3))
         size = float(np.linalg.norm(coefficients))
         if size == 0:
             raise InputError(
                 f"the density is zero on the centre site {self.centre}; change the number of sites"
             )
-        self.initial_norm = self.size(operator, 3)
-        train, inner = three_site_train(coefficients / size, self.basis)
+        self.initial_norm = self.stored.norm(operator, 3)
+        pieces, inner = train(coefficients / size, self.basis)
         charges = [self.ends[0], *inner, self.ends[1]]
         first, last = max(self.centre - 1, 0), self.centre + 1
         self.state = FiniteState(
@@ -88,7 +88,7 @@ class FiniteEvolution(Evolution):
         )
         for site in self.window:
             k = site - self.centre + 1
-            self.state.tensors[site] = from_dense(train[k], self.basis, charges[k], charges[k + 1])
+            self.state.tensors[site] = from_dense(pieces[k], self.basis, charges[k], charges[k + 1])
             self.state.bonds[site] = unit_bond(charges[k])
         # Before any truncation, so that the sum rule shows the damage of a χ too small for the density.
         self.total = 1.0
@@ -107,7 +107,7 @@ class FiniteEvolution(Evolution):
             unitary = (
                 chain.circuit_gate(self.model) if self.model.is_circuit else propagator(matrix, duration)
             )
-            self._gates[key] = heisenberg_gate(unitary, self.basis, self.weight)
+            self._gates[key] = self.stored.gate(unitary)
         return self._gates[key]
 
     def _gate_rule(self, j: int) -> Rule:
@@ -208,7 +208,7 @@ class FiniteEvolution(Evolution):
         onsite, bonds = measurements.short_strings([self.state.tensors[j] for j in sites], self.basis)
 
         def overlaps(parts: Parts, strings: Array) -> Array:
-            probes = (self.probe(parts[j], strings.ndim - 1) for j in sites[: len(strings)])
+            probes = (self.stored.probe(parts[j], strings.ndim - 1) for j in sites[: len(strings)])
             return np.array([np.sum(probe * each).real for probe, each in zip(probes, strings, strict=True)])
 
         halves = np.zeros((self.sites, self.model.group))
@@ -224,11 +224,11 @@ class FiniteEvolution(Evolution):
         cut = self.centre - window[0]
         values: dict[str, Array | float] = {
             "correlation": self._correlation(),
-            "entropy": measurements.entropy(tensors, cut, self.basis, self.weight, self.state.work.run)
+            "entropy": measurements.entropy(tensors, cut, self.stored.metric, self.state.work.run)
             if amplitude
             else 0.0,
         }
         if self.settings.weights is not None:
-            weights = measurements.length_weights(tensors, self.settings.weights, self.basis, self.weight)
+            weights = measurements.length_weights(tensors, self.settings.weights, self.stored)
             values["weights"] = weights * (amplitude / self.initial_norm) ** 2
         return values

@@ -1,12 +1,7 @@
-"""The infinite chain: A(t) = P(t) - P, with P = Σ j q_j, is a sum of local terms with a two-site cell.
+"""The infinite chain: A(t) = P(t) − P, with P = Σ j q_j, is a periodic sum of local terms.
 
-               σ         τ
-               |         |
-    ... -S0- [W0] -S1- [W1] -S0- ...          W[a, σ, b]
-
-Row a = 0 of the sector 0 holds the strings that start on the site. Column b = 0 of the sector with A's own
-charge holds those that end on it. Truncation spares these two states. The other rows are orthonormal, and
-carry the weights S. The mean of D over an interval is the gain of ∫<J|A>dt, per site.
+It obeys dA/dt = i[H, A] + J, and D(t) = <J|A(t)> per site. The mean of D over an interval is the gain of
+∫<J|A>dt.
 
 The source J is on for one period only. What is evolved is thus the increase of A from one period to the
 next, which decays, and D is the sum of the gains at the same point of all periods so far.
@@ -18,11 +13,12 @@ mean of D exactly.
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from daoe.engines import stability, three_site
+from daoe.engines import stability
 from daoe.engines.current import Current, Source
 from daoe.engines.density import damped_density, longest_string, significant
 from daoe.engines.evolution import Evolution
@@ -31,20 +27,19 @@ from daoe.engines.settings import Settings
 from daoe.engines.state import InfiniteState
 from daoe.engines.taper import longer_steps, tapered
 from daoe.errors import InputError
-from daoe.models import chain, dynamics
+from daoe.models import dynamics
 from daoe.models.model import Model
-from daoe.tensors import compression, splitting, two_site
-from daoe.tensors.automaton import Automaton, length_dissipator, rescaling
+from daoe.tensors import contraction, splitting, two_site
+from daoe.tensors.automaton import Automaton, length_dissipator
 from daoe.tensors.basis import Array
-from daoe.tensors.blocks import Bond, Tensor, from_dense, unit_bond
-from daoe.tensors.compression import Projectors, project, projectors
-from daoe.tensors.environments import Environment
-from daoe.tensors.gates import Gate, heisenberg_gate, propagator, shift
-from daoe.tensors.periodic import growth, periodic_environments
+from daoe.tensors.gates import Gate
+from daoe.tensors.periodic import growth
+from daoe.tensors.periodic_sum import PeriodicSum
 from daoe.tensors.splitting import Layer
 from daoe.tensors.theta import Theta
 from daoe.tensors.truncation import Rule
-from daoe.tensors.work import Work
+
+CELL = 2
 
 
 class InfiniteEvolution(Evolution):
@@ -56,29 +51,55 @@ class InfiniteEvolution(Evolution):
             raise InputError(f"the infinite chain needs a conserved density, but {reason}")
         self.current = Current(model, settings.mean_filling)
         self.probes = Probes(model, settings, self.current, self.basis)
-        self._gates: dict[tuple[int, float], tuple[Gate, Source, Array]] = {}
+        self.stored = self.probes.stored
+        self._gates: dict[tuple[int, float], tuple[Gate, Source]] = {}
         if model.is_circuit:
             rates, duration = [self.current.source(parity, 1.0) for parity in (0, 1)], 1.0
         else:
             rates = self.current.two_site + self.current.three_site
             duration = min(settings.period, 4 / dynamics.frequency(model))
-        size = math.hypot(*(self.size(rate, sites) for rate, sites in zip(rates, (2, 2, 3, 3), strict=False)))
+        sizes = [self.stored.norm(rate, sites) for rate, sites in zip(rates, (2, 2, 3, 3), strict=False)]
         #: About the norm of A on one cell when the source is switched off. The cutoff refers to it.
-        self.reference = size * duration or 1.0
-        self.three_site = []
-        for parity, matrix in enumerate(self.current.three_site):
-            source = self._source(matrix, parity, 3)
-            self.three_site.append(source._replace(stored=significant(source.stored, scale=size)))
-        self.has_three_site_current = any(source.stored.any() for source in self.three_site)
-
-        #: The sectors whose state 0 is spared.
-        self.protected = sorted({0, self.basis.total})
-        charges = np.array(self.protected)
-        empty = from_dense(
-            np.zeros((len(charges), self.basis.size, len(charges))), self.basis, charges, charges
-        )
-        self.state = InfiniteState(tensors=[empty] * 2, bonds=[unit_bond(charges)] * 2)
+        self.reference = math.hypot(*sizes) * duration or 1.0
+        #: J is held as the sum J · ``unit``, which single precision can take whatever the user's units.
+        self.unit = duration
+        #: The strings of J that fit in no gate, and half their squared norm.
+        self.three_site = self._as_sum(self.current.three_site, 3)
+        self.three_site_gain = sum((size * duration) ** 2 for size in sizes[2:]) / 2
+        start = PeriodicSum.zero(self.basis, CELL)
+        self.state = InfiniteState(tensors=list(start.tensors), bonds=list(start.bonds))
         self.sample()
+
+    def _as_sum(self, pieces: Sequence[Array], sites: int) -> PeriodicSum:
+        """Of the matrices of J that start on each site of the cell."""
+        total = PeriodicSum.zero(self.basis, CELL)
+        for first, piece in enumerate(pieces):
+            coefficients = significant(
+                self.stored.coefficients(piece * self.unit, sites, first), self.reference
+            )
+            total += PeriodicSum.of_strings(self.basis, CELL, first, coefficients)
+        return total
+
+    @functools.cached_property
+    def _whole_current(self) -> PeriodicSum:
+        return self._as_sum(self.current.two_site, 2) + self.three_site
+
+    @property
+    def operator(self) -> PeriodicSum:
+        return PeriodicSum(self.basis, self.state.tensors, self.state.bonds)
+
+    @operator.setter
+    def operator(self, new: PeriodicSum) -> None:
+        self.state.tensors, self.state.bonds = list(new.tensors), list(new.bonds)
+
+    def plain_value(self, operator: PeriodicSum) -> float:
+        """<J|A> for one site, over the susceptibility."""
+        if self.settings.beta:
+            return self.probes.thermal_value(operator, self.state.work)
+        return self._overlap(self._whole_current, operator) / self.unit / CELL
+
+    def _overlap(self, bra: PeriodicSum, ket: PeriodicSum) -> float:
+        return contraction.overlap(bra, ket, self.stored.metric, self.state.work)
 
     @property
     def source_is_on(self) -> bool:
@@ -100,133 +121,78 @@ class InfiniteEvolution(Evolution):
         order, count = self.state.steps
         return splitting.layers(order, self.settings.spacing, count)
 
-    def _source(self, matrix: Array, parity: int, sites: int) -> Source:
-        """For a matrix whose first site has this parity."""
-        shifted = self.basis.coefficients(matrix, sites)
-        for site in range(parity, parity + sites):  # each takes the first axis, and leaves it as the last
-            shifted = np.tensordot(shifted, shift(self.probes.means[site % 2]), axes=(0, 1))
-        shifted.flat[0] = 0
-        stored = shifted / self.weight ** self.basis.string_lengths(sites)
-        return Source(stored, self.probe(matrix, sites), self.size(matrix, sites) ** 2 / 2)
-
-    def _gate(self, parity: int, duration: float) -> tuple[Gate, Source, Array]:
-        """The gate, its source, and what a unit slope of the source's strength takes from that."""
+    def _gate(self, parity: int, duration: float) -> tuple[Gate, Source]:
         if (parity, duration) not in self._gates:
-            if self.model.is_circuit:
-                unitary = chain.circuit_gate(self.model)
-            else:
-                unitary = propagator(self.current.bond_hamiltonian(parity), duration)
-            gate = heisenberg_gate(unitary, self.basis, self.weight, self.probes.means[[parity, 1 - parity]])
-            plain, lagging = (
-                self._source(self.current.source(parity, duration, n), parity, 2) for n in (0, 1)
-            )
             pairs = self.basis.pair_indices[self.basis.total]
-            source = Source(plain.stored.ravel()[pairs], plain.probe.ravel()[pairs], plain.self_gain)
-            self._gates[parity, duration] = gate, source, lagging.stored.ravel()[pairs]
+            plain, lagging = (self.current.source(parity, duration, power) for power in (0, 1))
+            source = Source(
+                stored=self.stored.coefficients(plain, 2, parity).ravel()[pairs],
+                lagging=self.stored.coefficients(lagging, 2, parity).ravel()[pairs],
+                probe=self.stored.probe(plain, 2).ravel()[pairs],
+                self_gain=self.stored.norm(plain, 2) ** 2 / 2,
+            )
+            self._gates[parity, duration] = (
+                self.stored.gate(self.current.unitary(parity, duration), parity),
+                source,
+            )
         return self._gates[parity, duration]
 
-    def _size(self) -> float:
-        """The weighted norm of the strings that start on one cell."""
-        starting = [
-            block[0].ravel() for tensor in self.state.tensors for (q, _), block in tensor.items() if q == 0
-        ]
-        return float(np.linalg.norm(np.concatenate(starting)))
-
-    def _rule(self, bond: int, passes: int) -> Rule:
-        size = self._size()
-        size = max(size, self.reference) if self.source_is_on else size
+    def _rule(self, operator: PeriodicSum, bond: int, passes: int) -> Rule:
+        size = max(operator.size(), self.reference) if self.source_is_on else operator.size()
         rule = self.rule(bond, size, self.cutoff * self.reference, passes)
         return replace(rule, chi=self.state.chi or rule.chi)
 
-    def _truncated(self, bond: Bond) -> Bond:
-        return two_site.unprotected(bond, self.protected)
-
     def apply_layer(self, layer: Layer) -> None:
-        """A → gate(A) + source, on the bond that starts on the site ``layer.parity``."""
-        state, one, two = self.state, layer.parity, 1 - layer.parity
-        gate, source, lagging = self._gate(one, layer.duration)
+        self.operator, gain = self.after_layer(self.operator, layer)
+        self.state.gain += gain
+
+    def turned(self, operator: PeriodicSum, layer: Layer) -> tuple[Theta, float]:
+        """gate(A) + source, on the bond that starts on the site ``layer.parity``, and the gain."""
+        site, gains = layer.parity, []
+        gate, source = self._gate(site, layer.duration)
         strength, slope = self._strength(layer.end)
-        source = source._replace(stored=strength * source.stored - slope * lagging)
-        old = two_site.Pair(state.tensors[one], state.bonds[two], state.tensors[two])
-        rule = self._rule(one, self.passes)
 
-        theta = Theta(state.bonds[one], state.bonds[one], self.basis, rule.single(self._truncated(old.bond)))
-        theta.fill(*self._with_identities(old), gate, state.work, functools.partial(self._add_source, source))
-        new, discarded = two_site.split(theta, old, rule, state.work, self.angle(layer), self.protected)
-        state.tensors[one], state.bonds[two], state.tensors[two] = new
-        state.discarded += discarded / self.reference**2
+        def add_source(inside: Array) -> None:
+            """It lies on the gate's two sites, so it meets only the strings that start and end there."""
+            gains.append(float((source.probe @ inside).real))
+            if self.source_is_on:
+                gains.append(source.self_gain)
+                inside += strength * source.stored - slope * source.lagging
 
-        if layer.between and self.has_three_site_current:
-            self._apply_three_site_current(layer.between, self._strength(layer.middle)[0])
+        single = self._rule(operator, site, self.passes).single(operator.truncated(site + 1))
+        theta = Theta(operator.bonds[site], operator.bonds[site], self.basis, single)
+        theta.fill(*operator.touching(site), gate, self.state.work, add_source)
+        return theta, sum(gains)
 
-    def _with_identities(self, pair: two_site.Pair) -> tuple[Tensor, Tensor]:
-        """The two tensors, such that their product holds the strings that touch only one of the sites too.
-
-        State 0 of the middle bond then means that a string has ended, and goes on as the identity. One more
-        state, the last of sector 0, means that it has yet to start.
-        """
-        end, group = self.basis.total, self.basis.group
-        left, right = dict(pair.left), dict(pair.right)
-        for (q, s), block in pair.left.items():
-            if group.add(q, s) == 0:
-                left[q, s] = np.concatenate([block, np.zeros_like(block[:, :, :1])], axis=2)
-        left[0, 0][0, 0, -1] = 1
-        for (q, s), block in pair.right.items():
-            if q == 0:
-                right[q, s] = np.concatenate([block, block[:1]])
-                right[q, s][0] = 0
-        right[end, 0] = right[end, 0].copy() if end else right[end, 0]
-        right[end, 0][0, 0, 0] = 1
-        return left, right
-
-    def _add_source(self, source: Source, inside: Array) -> None:
-        """The source lies on the gate's two sites, so it meets only the strings that start and end there."""
-        self.state.gain += float((source.probe @ inside).real)
+    def after_layer(self, operator: PeriodicSum, layer: Layer) -> tuple[PeriodicSum, float]:
+        """Also returns the gain."""
+        site, (theta, gain) = layer.parity, self.turned(operator, layer)
+        rule, angle = self._rule(operator, site, self.passes), self.angle(layer)
+        new, cut = two_site.split(theta, operator.pair(site), rule, self.state.work, angle, self.basis.spared)
+        operator = operator.with_pair(site, new)
+        self.state.discarded += cut / self.reference**2
+        if not (layer.between and self.three_site.size()):
+            return operator, gain
+        # Strings of J on three sites come between the layers.
+        duration = layer.between / self.unit
+        if not (self.settings.beta or self.settings.variational):  # those do not use the gain
+            gain += duration * self._overlap(self.three_site, operator)
         if self.source_is_on:
-            self.state.gain += source.self_gain
-            inside += source.stored
-
-    def _apply_three_site_current(self, duration: float, strength: float) -> None:
-        """A → A + duration · J₃. Strings of J on three sites fit in no gate, and come between layers."""
-        if self.settings.beta and not self.source_is_on:
-            return
-        state, cell = self.state, three_site.DenseCell(self.state.tensors, self.state.bonds, self.basis)
-        for j, source in enumerate(self.three_site):
-            state.gain += duration * float(np.sum(source.probe * cell.strings_from(j)).real)
-        if self.source_is_on:
-            for j, source in enumerate(self.three_site):
-                state.gain += duration**2 * source.self_gain
-                cell.add_strings(j, strength * duration * source.stored)
-            state.tensors, state.bonds = cell.as_blocks()
-            self.compress(self.canonical_form)
+            gain += duration**2 * self.three_site_gain
+            operator += self.three_site * (self._strength(layer.middle)[0] * duration)
+            operator = self.compressed(operator, self.canonical_form)
+        return operator, gain
 
     def compress(self, automaton: Automaton) -> None:
-        """Environments, each bond's projectors, and the new tensors: see ``tensors.compression``."""
-        state = self.state
-        rules = [self._rule(j, self.dissipator_passes) for j in (0, 1)]
-        resolutions = [
-            rule.resolution(self._truncated(bond)) for rule, bond in zip(rules, state.bonds, strict=True)
-        ]
-        single = min(resolutions) * self.fineness >= compression.SINGLE_RESOLUTION
+        self.operator = self.compressed(self.operator, automaton)
 
-        def side(rightwards: bool, work: Work) -> list[Environment]:
-            return periodic_environments(
-                state.tensors, state.bonds, automaton, rightwards, min(resolutions), single, work
-            )
-
-        left, right = state.work.each(side, (True, False))
-
-        def cut(j: int, work: Work) -> Projectors:
-            return projectors(
-                left[j], right[j], state.bonds[j], automaton, rules[j], resolutions[j], work, self.protected
-            )
-
-        maps = state.work.each(cut, (0, 1))
-        state.tensors = state.work.each(
-            lambda j, work: project(state.tensors[j], maps[j], maps[1 - j], automaton, single, work), (0, 1)
-        )
-        state.bonds = [found.bond for found in maps]
-        state.discarded += sum(found.discarded for found in maps) / self.reference**2
+    def compressed(self, operator: PeriodicSum, automaton: Automaton, chi: int | None = None) -> PeriodicSum:
+        """To the χ that tapering allows, unless another is given."""
+        rules = [self._rule(operator, j, self.dissipator_passes) for j in range(CELL)]
+        rules = [replace(rule, chi=chi or rule.chi) for rule in rules]
+        operator, cut = operator.compressed(automaton, rules, self.state.work)
+        self.state.discarded += cut / self.reference**2
+        return operator
 
     def end_period(self) -> None:
         state, settings = self.state, self.settings
@@ -238,32 +204,31 @@ class InfiniteEvolution(Evolution):
             super().end_period()
         if self.source_is_on or not self.dissipator:
             return
-        spectra = [np.concatenate(list(self._truncated(bond).values())) for bond in state.bonds]
-        if self.weight > 1:
+        spectra = [np.concatenate(list(self.operator.truncated(j).values())) for j in range(CELL)]
+        if self.stored.weight > 1:
             crossing = float(sum(values @ values for values in spectra))
             stability.watch(state, crossing, (self.interval + 1) * settings.spacing, self._has_infinite_norm)
         if settings.taper:
             state.chi, state.cut = tapered(settings.chi, state.cut, spectra)
             if settings.step:
-                state.steps = longer_steps(self.model, settings, state.cut / (self._size() or 1.0))
+                state.steps = longer_steps(self.model, settings, state.cut / (self.operator.size() or 1.0))
 
     def _has_infinite_norm(self) -> bool:
         """In the true norm, which exact evolution keeps."""
-        state = self.state
-        return growth(state.tensors, state.bonds, rescaling(self.basis, self.weight), state.work) > 1
+        return growth(self.state.tensors, self.state.bonds, self.stored.metric, self.state.work) > 1
 
-    @property
-    def damped_from(self) -> float | None:
-        return self.state.damped_from
+    def attributes(self) -> dict[str, float]:
+        start = self.state.damped_from
+        return {"damped_from": start} if start is not None and start < self.settings.t_max else {}
 
     def bond_dimension(self) -> int:
-        return super().bond_dimension() - len(self.protected)
+        return super().bond_dimension() - len(self.basis.spared)
 
     def measure(self) -> dict[str, Array | float]:
         gain, self.state.gain = self.state.gain, 0.0
         if self.settings.beta:
-            gain = 2 * self.settings.spacing * self.probes.gain(self.state)
-        return {"gain": gain, **self.probes.increments(self.state)}
+            gain = CELL * self.settings.spacing * self.plain_value(self.operator)
+        return {"gain": gain, **self.probes.onsager(self.operator, self.state.work)}
 
     def observables(self) -> dict[str, Array]:
         found, each = super().observables(), self.settings.samples_per_period

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daoe.tensors.automaton import Automaton, length_counter, rescaling
+from daoe.tensors.automaton import Automaton, length_counter
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.blocks import Tensor
 from daoe.tensors.compression import bond_matrix
 from daoe.tensors.environments import Environment, square_roots, sweep, total_weight
+from daoe.tensors.stored_basis import StoredBasis
 from daoe.tensors.work import Mapper, Work
 
 
@@ -47,23 +48,24 @@ def _across(tensors: Sequence[Tensor], automaton: Automaton, rightwards: bool) -
     return deque(sweep(tensors if rightwards else tensors[::-1], automaton, rightwards, Work()), maxlen=1)[0]
 
 
-def entropy(tensors: Sequence[Tensor], cut: int, basis: Basis, weight: float, run: Mapper) -> float:
+def entropy(tensors: Sequence[Tensor], cut: int, metric: Automaton, run: Mapper) -> float:
     """In bits, of the normalised operator, across the bond left of ``tensors[cut]``."""
     if cut == 0:
         return 0.0
-    automaton, work = rescaling(basis, weight), Work()
-    left, right = run(_across, (tensors[:cut], tensors[cut:]), (automaton, automaton), (True, False))
+    work = Work()
+    left, right = run(_across, (tensors[:cut], tensors[cut:]), (metric, metric), (True, False))
     squares = []
     for q in sorted(left.keys() & right.keys()):
-        matrix = bond_matrix(square_roots(left[q], work), square_roots(right[q], work), automaton.join, work)
-        squares += [np.linalg.eigvalsh(work.gram(matrix))] * basis.group.copies(q)
+        matrix = bond_matrix(square_roots(left[q], work), square_roots(right[q], work), metric.join, work)
+        squares += [np.linalg.eigvalsh(work.gram(matrix))] * metric.basis.group.copies(q)
     probabilities = np.concatenate(squares)
     probabilities = probabilities[probabilities > 0] / probabilities[probabilities > 0].sum()
     return float(probabilities @ np.log2(1 / probabilities))
 
 
-def length_weights(tensors: Sequence[Tensor], longest: int, basis: Basis, weight: float) -> Array:
+def length_weights(tensors: Sequence[Tensor], longest: int, stored: StoredBasis) -> Array:
     """[ℓ]: the squared norm on the strings of length ℓ = 0 ... longest."""
+    basis, weight = stored.basis, stored.weight
     possible = min(longest, len(tensors) * int(basis.growth.max()))
     weights = total_weight(_across(tensors, length_counter(basis, possible, weight), True), basis.group)[
         : possible + 1

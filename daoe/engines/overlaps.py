@@ -21,6 +21,7 @@ from daoe.errors import RunError
 from daoe.models.local_sum import Matrix
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.blocks import Bond, Tensor
+from daoe.tensors.periodic_sum import PeriodicSum
 from daoe.tensors.work import Work
 
 WAITING, ENDED = -2, -1
@@ -79,8 +80,9 @@ class Overlaps:
             states, size, r * left, s * right
         )
 
-    def __call__(self, tensors: Sequence[Tensor], bonds: Sequence[Bond], basis: Basis, work: Work) -> Array:
+    def __call__(self, operator: PeriodicSum, work: Work) -> Array:
         """[ρ, current]: the real part, connected."""
+        tensors, bonds, basis = operator.tensors, operator.bonds, operator.basis
         sites = [_Site(tensors[p], bonds[p], bonds[1 - p], basis, True, work) for p in (0, 1)]
         left = _fixed_point(sites, self._plain, self._left[0], self._right[0])
         backwards = [_Site(tensors[p], bonds[1 - p], bonds[p], basis, False, work) for p in (1, 0)]

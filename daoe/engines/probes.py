@@ -14,12 +14,14 @@ from daoe.engines.current import Current
 from daoe.engines.equilibrium import Equilibrium
 from daoe.engines.overlaps import Overlaps
 from daoe.engines.settings import Settings
-from daoe.engines.state import InfiniteState
 from daoe.errors import InputError
 from daoe.models import chain, dynamics
 from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.model import Model
 from daoe.tensors.basis import Array, Basis
+from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.stored_basis import StoredBasis
+from daoe.tensors.work import Work
 
 #: ε times the spectral width of a density on one bond. A central difference then errs by about 0.1%.
 TILT = 0.1
@@ -39,19 +41,15 @@ class Probes:
         self.initial_msd = float(second[0, 0]) / self.susceptibility
 
     @functools.cached_property
-    def means(self) -> Array:
-        """[parity, σ]: those of the basis elements. Strings are stored as products of (element − mean).
-
-        Otherwise long strings would have large means, and truncation would cut what matters. Any means give
-        a right basis, so those that would break a symmetry of the blocks are left out.
-        """
-        means = np.zeros((2, self.basis.size))
-        if self.settings.beta:
-            neutral = self.basis.sectors[0][1:]
-            for parity in (0, 1):
-                site = self.state.reduced(parity, 1)
-                means[parity, neutral] = np.einsum("ij,sji->s", site, self.basis.bare[neutral]).real
-        return means
+    def stored(self) -> StoredBasis:
+        """With the thermal means of the elements, except those that would break a symmetry of the blocks."""
+        if not self.settings.beta:
+            return StoredBasis(self.basis, self.settings.truncation_weight)
+        means, neutral = np.zeros((2, self.basis.size)), self.basis.sectors[0][1:]
+        for parity in (0, 1):
+            site = self.state.reduced(parity, 1)
+            means[parity, neutral] = np.einsum("ij,sji->s", site, self.basis.bare[neutral]).real
+        return StoredBasis(self.basis, self.settings.truncation_weight, means)
 
     def _tilts(self) -> list[float]:
         return [TILT / current.density_width() for current in self.currents] if self.settings.tilted else []
@@ -75,8 +73,7 @@ class Probes:
         return gibbs.state(self.model, self.settings.beta, self.settings.filling, gibbs.COARSE)
 
     def _overlaps(self, states: list[Equilibrium], currents: list[Current]) -> Overlaps:
-        shifted = self.basis.bare - self.means[:, :, None, None] * np.eye(self.model.site_dimension)
-        strings = shifted * self.settings.truncation_weight ** self.basis.lengths[:, None, None]
+        strings = np.array([self.stored.matrices(parity) for parity in (0, 1)])
         pieces = [list(zip(each.two_site, each.three_site, strict=True)) for each in currents]
         return Overlaps(states, pieces, strings, dynamics.frequency(self.model))
 
@@ -88,16 +85,15 @@ class Probes:
     def _in_coarse_states(self) -> Overlaps:
         return self._overlaps([self._coarse_state(), *self._tilted_states()], self.currents)
 
-    def gain(self, run: InfiniteState) -> float:
-        """What the increment adds to D."""
-        overlap = self._in_fine_state(run.tensors, run.bonds, self.basis, run.work)
-        return float(overlap[0, 0]) / 2 / self.susceptibility
+    def thermal_value(self, operator: PeriodicSum, work: Work) -> float:
+        """<J|A> in the state, for one site and over the susceptibility."""
+        return float(self._in_fine_state(operator, work)[0, 0]) / 2 / self.susceptibility
 
-    def increments(self, run: InfiniteState) -> dict[str, Array]:
-        """What the increment adds to each L_c, and to their slopes."""
+    def onsager(self, operator: PeriodicSum, work: Work) -> dict[str, Array]:
+        """Its overlap with each current, and their slopes."""
         if not self.currents:
             return {}
-        overlaps = self._in_coarse_states(run.tensors, run.bonds, self.basis, run.work) / 2
+        overlaps = self._in_coarse_states(operator, work) / 2
         return {"onsager": overlaps[0]} | (
             {"onsager_slope": self._slopes(overlaps[1:])} if self.settings.tilted else {}
         )

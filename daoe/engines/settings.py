@@ -19,6 +19,7 @@ from daoe.schema import lower_case, plain_number
 
 MAX_SAMPLES = 1_000_000
 MAX_STEPS_PER_SAMPLE = 100_000
+FEWEST_READINGS = 12
 
 #: The first symmetry repays its bookkeeping from about this number of rows (χ × basis size) of a two-site
 #: matrix. Each further one needs four times as many.
@@ -174,12 +175,24 @@ class Settings(Physics, EngineOptions):
     evolved: int = 0  #: the index of the density that is evolved; the first is the model's own
 
     @model_validator(mode="after")
-    def _tapers_what_decays(self) -> Self:
-        if self.taper and self.sites is not None:
-            raise ValueError("taper works on the infinite chain only; leave it out, or give sites = inf")
+    def _needs_no_ends(self) -> Self:
+        for name in ("taper", "variational"):
+            if getattr(self, name) and self.sites is not None:
+                raise ValueError(
+                    f"{name} works on the infinite chain only; leave it out, or give sites = inf"
+                )
         if self.beta and self.sites is not None:
             raise ValueError(f"{NO_OPEN_CHAIN}; give sites = inf, or leave out beta")
         return self
+
+    @property
+    def is_tapered(self) -> bool:
+        """Only an increment decays, and only by damping or by weighted truncation."""
+        return self.taper and bool(self.gamma or self.truncation_weight > 1)
+
+    @property
+    def evolved_intervals(self) -> float:
+        return self.intervals / 2 if self.variational else self.intervals
 
     def subject(self, model: Model) -> Model:
         """The model whose density is the one that this run evolves."""
@@ -191,6 +204,8 @@ class Settings(Physics, EngineOptions):
         step = None
         if not model.is_circuit:
             largest = self.step or default_step(model, self.order)
+            if self.variational and not self.step:  # it is read once for each step, and then interpolated
+                largest = min(largest, self.t_max / FEWEST_READINGS)
             if self.spacing / largest > MAX_STEPS_PER_SAMPLE:
                 raise InputError(
                     f"a step of {largest:.3g} means more than {MAX_STEPS_PER_SAMPLE} steps between samples; "

@@ -36,3 +36,10 @@ class InfiniteState(State):
     lowest_weight: float = 0.0
     extra_gamma: float = 0.0  #: the damping that it has added
     damped_from: float | None = None  #: the time at which it began to
+    #: For the variational value: the further operators, by name; in steps, the last two stops and the width W
+    #: of an increment, once there is one; and the gain between those stops.
+    kept: dict[str, tuple[list[Tensor], list[Bond]]] = field(default_factory=dict)
+    stop: int = 0
+    previous_stop: int = 0
+    width: int = 0
+    last_gain: float = 0.0

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,15 +12,26 @@ from daoe.analysis.late_time import late_time
 from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.engines.taper import narrowest
+from daoe.estimation.sources import SOURCES
 
 #: Those that have finished.
 Runs = Mapping[Settings, xr.Dataset]
 
-SOURCES = "time", "chi", "step", "extrapolation", "ell_star", "weight", "cutoff", "tail", "state"
-#: Each χ of a series is this many times the one before.
-CHI_STEP = 1.5
-#: The truncation error is taken to fall as χ to minus a power between these.
-CHI_POWERS = 0.5, 1.0
+#: Each χ of a series is this many times the one before, or the second factor if little error is left.
+CHI_STEP, SHORT_CHI_STEP = 1.5, 1.25
+#: The variational value has this times the square of the plain value's relative error from the step.
+STEP_SQUARED = 15
+
+
+class ChiRule(NamedTuple):
+    #: The truncation error is taken to fall as χ to minus a power between these.
+    slowest: float
+    fastest: float
+    jumps: bool  #: whether the value does, so that all of its range counts even if it seems steady
+
+
+#: The variational value has the square of the plain value's error, and so twice its powers.
+PLAIN, VARIATIONAL = ChiRule(0.5, 1.0, jumps=True), ChiRule(1.0, 2.0, jumps=False)
 
 
 @dataclass
@@ -50,7 +62,7 @@ class Budget:
         return float(np.linalg.norm(list(self.errors.values())))
 
 
-def chi_error(chis: Sequence[float], values: Sequence[float]) -> float | None:
+def chi_error(chis: Sequence[float], values: Sequence[float], rule: ChiRule = PLAIN) -> float | None:
     """What is left at the largest χ, from the last two steps of the values.
 
     Steady steps are continued with the power of χ that they show. The step before the last counts too, as
@@ -59,21 +71,26 @@ def chi_error(chis: Sequence[float], values: Sequence[float]) -> float | None:
     if len(chis) < 2:
         return None
     chis, values = chis[-3:], values[-3:]
-    slowest, fastest = CHI_POWERS
+    slowest, fastest = rule.slowest, rule.fastest
 
     def left_by_step(k: int, power: float) -> float:
-        """A step in χ that is shorter than the usual one shows mostly noise."""
-        after_it = power_law.remainder(values[k + 1] - values[k], max(chis[k + 1] / chis[k], CHI_STEP), power)
+        ratio = max(chis[k + 1] / chis[k], CHI_STEP)  # a shorter step shows mostly noise
+        after_it = power_law.remainder(values[k + 1] - values[k], ratio, power)
         return float(abs(after_it) * (chis[k + 1] / chis[-1]) ** power)
 
     if len(chis) == 2:
         return left_by_step(0, slowest)
     power, spread = power_law.shown_power(chis, values, slowest, fastest), float(np.ptp(values))
     left_by_range = power_law.remainder(spread, chis[2] / chis[0], power)
-    return max(left_by_step(1, power), left_by_step(0, fastest), spread, left_by_range)
+    jumps = rule.jumps or (values[1] - values[0]) * (values[2] - values[1]) < 0
+    # The powers above 1 that three narrow runs show seldom last.
+    left_by_last = left_by_step(1, min(power, 1))
+    return max(left_by_last, left_by_step(0, fastest), left_by_range, spread if jumps else 0)
 
 
-def step_error(pair: Sequence[Settings], runs: Runs, value: float) -> float | None:
+def step_error(
+    pair: Sequence[Settings], runs: Runs, value: float, is_variational: bool = False
+) -> float | None:
     """From a damped run and its twin at half the step, which removes 15/16 of the error. A circuit has none.
 
     Damping shortens the life of the current, and so the time for which a step can do harm.
@@ -85,7 +102,8 @@ def step_error(pair: Sequence[Settings], runs: Runs, value: float) -> float | No
     long, short = (late_time(runs[run].diffusion.values).last for run in pair)
     if not long:
         return 0.0
-    return abs(value * (short / long - 1)) * 16 / 15 * max(abs(value / long), 1) ** 2
+    share = abs(short / long - 1) * 16 / 15 * max(abs(value / long), 1) ** 2
+    return abs(value) * (min(STEP_SQUARED * share**2, share) if is_variational else share)
 
 
 def cutoff_error(run: Settings, data: xr.Dataset) -> float:

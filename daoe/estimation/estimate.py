@@ -114,7 +114,8 @@ class Estimator:
     def _following(self, plan: Plan, found: Budget) -> Plan | None:
         if self.is_integrable or not self._is_complete(plan):
             return None
-        return refinement.refined(plan, found)
+        step = refinement.refined(plan, found)
+        return step[1] if step else None
 
     def _remaining_cost(self, plan: Plan, before: Budget | None, limit: float = math.inf) -> cost.Cost:
         """Of ``plan``, which was made to mend the errors ``before``, and of those likely to follow."""

@@ -11,8 +11,6 @@ from daoe.tensors.basis import Array
 POWERS = 0.15, 2.0
 #: D ~ γ^(-1/3) is the weakest divergence known in spin chains; this leaves room for its corrections.
 DIVERGENCE_EXPONENT = 0.15
-#: protocol -> (degree, points) of the polynomial in γ
-FITS = {"default": (2, 4), "paper": (1, 3)}
 
 
 @dataclass(frozen=True)

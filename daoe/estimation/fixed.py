@@ -1,5 +1,6 @@
 """The estimate for given χ: D is the limit γ → 0 of a grid of damped runs. Only its time is refined."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.estimation.budget import Budget, Runs, chi_error, cutoff_error, state_error, step_error
 from daoe.estimation.grid import Grid
+from daoe.estimation.sources import Axis
 from daoe.estimation.verdict import too_few
 
 
@@ -22,12 +24,14 @@ class FixedPlan:
         return list(dict.fromkeys([*self.grid.runs(), *self._step_check(), *self._weight_check()]))
 
     def _step_check(self) -> tuple[Settings, ...]:
-        return self.grid.step_check(self.grid.gamma[-1], self.grid.chi[-2:][0], self.grid.t_max)
+        return self.grid.step_check(
+            self.grid.gamma[-1], self.grid.chi[-2:][0], self.grid.t_max, self.grid.step
+        )
 
     def _weight_check(self) -> tuple[Settings, ...]:
         """The best run, and its twin with the other weight."""
         grid = self.grid
-        if grid.request.is_paper:
+        if not grid.request.rules.is_weighted:
             return ()
         run = grid.run(grid.ell_star[-1], grid.gamma[0], grid.chi[-1])
         return run, run.model_copy(update={"truncation_weight": grid.weights[1]})
@@ -41,7 +45,7 @@ class FixedPlan:
         best, weakest = lines[ell_star, chi], grid.run(ell_star, min(lines[ell_star, chi].late), chi)
         widest = [line.limit for (_, each), line in lines.items() if each == chi]
         limits = np.array([limit.value for limit in widest])
-        value = float(limits.mean()) if grid.request.is_paper else best.limit.value
+        value = float(limits.mean()) if grid.request.rules.is_mean else best.limit.value
         # The runs fall short in the same direction, so their errors are extrapolated like their values.
         time_errors = np.array([late.error for late in best.late.values()])
         chi_errors = []
@@ -56,7 +60,7 @@ class FixedPlan:
             "ell_star": float(np.abs(limits - value).max()),
             **state_error(weakest, runs[weakest]),
         }
-        if not grid.request.is_paper:
+        if grid.request.rules.is_weighted:
             pair = [late_time(runs[run].diffusion.values).last for run in self._weight_check() if run in runs]
             measured["weight"] = abs(pair[1] - pair[0]) if len(pair) == 2 else None
             measured["cutoff"] = cutoff_error(weakest, runs[weakest])
@@ -69,7 +73,7 @@ class FixedPlan:
             budget.objections.append(Caveat("stabilised", text))
         return budget
 
-    def along(self, axis: str) -> Self | None:
+    def along(self, axis: Axis, excess: float = math.inf) -> Self | None:
         """One step further along an axis, unless that is pinned or at its end."""
         if axis in ("time", "all times") and self.grid.can_lengthen:
             return replace(self, grid=replace(self.grid, **self.grid.lengthened()))

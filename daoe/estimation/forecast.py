@@ -8,14 +8,15 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from daoe.engines.settings import Settings
 from daoe.estimation.budget import Budget
-from daoe.estimation.refinement import AXES, Plan, for_largest
+from daoe.estimation.refinement import Plan, refined
 from daoe.estimation.series import SeriesPlan
+from daoe.estimation.sources import SOURCES, Axis
 from daoe.models.model import Model
 from daoe.runs import cost
 from daoe.runs.sweep import Sweep, prepared
 
-#: The relative errors that the first plan usually leaves.
-FIRST_SHARES = {"chi": 0.09, "weight": 0.006, "time": 0.005}
+#: The relative errors that the first plan usually leaves, by whether it is variational.
+FIRST_SHARES = {False: {"chi": 0.09, "weight": 0.006, "time": 0.005}, True: {"chi": 0.04, "weight": 0.006}}
 #: What one refinement leaves of the sources that it acts on.
 GAINS = {"chi": 0.35, "time": 0.35, "step": 0.2, "grid": 0.4}
 #: The first error from the time, if there is a hydrodynamic tail.
@@ -32,22 +33,18 @@ def later_plans(plan: Plan, before: Budget | None) -> Iterator[Plan]:
     if not isinstance(plan, SeriesPlan):
         return
 
-    def gained(shares: Mapping[str, float], axis: str) -> dict[str, float]:
-        return {
-            source: share * (GAINS.get(axis, 1) if AXES[source] == axis else 1)
-            for source, share in shares.items()
-        }
+    def gained(shares: Mapping[str, float], axis: Axis | None) -> dict[str, float]:
+        gain = GAINS.get(str(axis), 1)
+        return {name: share * (gain if SOURCES[name].axis == axis else 1) for name, share in shares.items()}
 
     if before is None:
-        shares = FIRST_SHARES | ({"time": TAIL_SHARE} if plan.densities.has_tail else {})
+        shares = FIRST_SHARES[plan.is_variational] | ({"time": TAIL_SHARE} if plan.densities.has_tail else {})
     else:
-        shares = gained(before.shares, AXES[max(before.shares, key=before.shares.__getitem__)])
-    while math.hypot(*shares.values()) > plan.grid.request.aim:
-        axis, following = for_largest(plan, shares, AXES)
-        if following is None:
-            return
+        shares = gained(before.shares, SOURCES[max(before.shares, key=before.shares.__getitem__)].axis)
+    while step := refined(plan, Budget(1.0, dict(shares))):
+        axis, plan = step
         shares = gained(shares, axis)
-        yield (plan := following)
+        yield plan
 
 
 def remaining_cost(

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from daoe.analysis.late_time import LateTime, late_time, window_mean
+from daoe.analysis.late_time import LateTime
 from daoe.engines.density import damped_density, longest_string
 from daoe.engines.settings import Physics, Settings
+from daoe.engines.step import default_step
 from daoe.errors import InputError
 from daoe.estimation.budget import Runs
-from daoe.estimation.extrapolation import FITS, Limit, extrapolate
+from daoe.estimation.extrapolation import Limit, extrapolate
 from daoe.estimation.request import EFFORTS, Request
 from daoe.models import chain, dynamics, ensemble
 from daoe.models.model import Model
@@ -22,7 +23,7 @@ from daoe.tensors.basis import Array
 
 #: The length of the first runs, and their γ for each period.
 PERIODS, GAMMAS = 32, (0.0125, 0.025, 0.05, 0.1)
-PAPER_T_MAX, PAPER_GAMMAS = 20.0, (0.05, 0.1, 0.2, 0.4)
+PAPER = {"period": 1.0, "t_max": 20.0, "gamma": (0.05, 0.1, 0.2, 0.4), "truncation_weight": 1.0}
 #: A grid is lengthened by at most this factor, or more if the density takes many periods to hop.
 MOST_LENGTHENING = 8
 #: The truncation weight, and how far from it the second one lies.
@@ -64,7 +65,7 @@ class Grid:
 
     @property
     def can_lengthen(self) -> bool:
-        return not (self.request.t_max or self.request.is_paper) and self.t_max < longest_time(self.model)
+        return not self.request.t_max and self.t_max < longest_time(self.model)
 
     def lengthened(self) -> dict[str, Any]:
         """The fields for twice the time. The damping must stay weak over it."""
@@ -95,7 +96,7 @@ class Grid:
             gamma=gamma,
             chi=chi,
             cutoff=CUTOFF,
-            taper=not self.request.is_paper and self.chi[0] >= TAPER_FROM,
+            taper=self.request.rules.is_weighted and self.chi[0] >= TAPER_FROM,
             # The error of the thermal state shows in the run that is measured in two of them.
             densities=(chain.density_terms(self.model),)
             if self.request.beta and self.request.is_fixed
@@ -105,25 +106,28 @@ class Grid:
     def runs(self) -> list[Settings]:
         return [self.run(*point) for point in self.points()]
 
-    def step_check(self, strongest_gamma: float, chi: int, t_max: float) -> tuple[Settings, ...]:
+    def step_check(
+        self, strongest_gamma: float, chi: int, t_max: float, step: float | None
+    ) -> tuple[Settings, ...]:
         """A strongly damped run, and its twin at half the step."""
-        if self.step is None:
+        if step is None:
             return ()
         run = self.run(self.ell_star[-1], STEP_CHECK_DAMPING * strongest_gamma, chi)
-        return tuple(run.model_copy(update={"t_max": t_max, "step": self.step / parts}) for parts in (1, 2))
+        return tuple(run.model_copy(update={"t_max": t_max, "step": step / parts}) for parts in (1, 2))
 
     def lines(self, runs: Runs) -> dict[tuple[int, int], Line]:
         """By ℓ* and χ, from the runs that there are."""
-        read_off = window_mean if self.request.is_paper else late_time
         late: dict[tuple[int, int], dict[float, LateTime]] = {}
         for ell_star, gamma, chi in self.points():
             if (run := self.run(ell_star, gamma, chi)) in runs:
-                late.setdefault((ell_star, chi), {})[gamma] = read_off(runs[run].diffusion.values)
+                late.setdefault((ell_star, chi), {})[gamma] = self.request.rules.read_off(
+                    runs[run].diffusion.values
+                )
         return {key: Line(found, self.limit(found, lambda each: each.value)) for key, found in late.items()}
 
     def limit(self, late: dict[float, LateTime], value: Callable[[LateTime], float]) -> Limit:
         values = np.array(list(map(value, late.values())))
-        return extrapolate(np.array(list(late)), values, *FITS[self.request.protocol])
+        return extrapolate(np.array(list(late)), values, self.request.rules.degree, self.request.rules.points)
 
     def fast_transport(self, lines: dict[tuple[int, int], Line]) -> dict[str, str]:
         """What the least damped runs show of it."""
@@ -155,7 +159,7 @@ class Grid:
             if (run := self.run(ell_star, gamma, chi)) in runs:
                 late = lines[ell_star, chi].late[gamma]
                 curves[index], values[:, *index] = runs[run].diffusion.values, (late.value, late.error)
-        fits = np.full((shape[0], shape[2], FITS[self.request.protocol][0] + 1), np.nan)
+        fits = np.full((shape[0], shape[2], self.request.rules.degree + 1), np.nan)
         for (ell_star, chi), line in lines.items():
             fits[self.ell_star.index(ell_star), self.chi.index(chi)] = line.limit.coefficients
         variables = {
@@ -170,34 +174,48 @@ class Grid:
 
 def first_grid(model: Model, request: Request, chi: int) -> Grid:
     """From the model's own scales. It checks the input. ``chi`` holds unless the request fixes that."""
-    is_paper = request.is_paper
-    period = request.period or (1.0 if is_paper else dynamics.natural_period(model))
-    # A period that the user chose keeps the model's own times and rates γ/Δt.
-    unit = period if is_paper else dynamics.natural_period(model, period)
-    t_max = request.t_max or (PAPER_T_MAX if is_paper else PERIODS * unit)
     physics = Physics(
         sites=None, t_max=1, filling=request.filling, beta=request.beta, dissipator=request.dissipator
     )
     physics.check(model)
     shortest = max(longest_string(model, physics), 2)
-    has_large_sites = model.site_dimension > 2 and any(ensemble.filled(model))
+    if request.protocol == "paper":
+        request = _as_in_the_paper(model, request, shortest)
+    period = request.period or dynamics.natural_period(model)
+    # A period that the user chose keeps the model's own times and rates γ/Δt.
+    unit = dynamics.natural_period(model, period)
     fields: dict[str, Any] = {
-        "ell_star": request.ell_star
-        or tuple(shortest + more for more in ((0, 1, 2) if is_paper else (1, 2))),
-        "gamma": request.gamma or (PAPER_GAMMAS if is_paper else tuple(g * period / unit for g in GAMMAS)),
-        "chi": request.chi or (EFFORTS[request.effort].paper_chi[has_large_sites] if is_paper else (chi,)),
-        "t_max": math.ceil(min(t_max / period, 1e9) * (1 - 1e-9)) * period,
+        "ell_star": request.ell_star or (shortest + 1, shortest + 2),
+        "gamma": request.gamma or tuple(gamma * period / unit for gamma in GAMMAS),
+        "chi": request.chi or (chi,),
+        "t_max": math.ceil(min((request.t_max or PERIODS * unit) / period, 1e9) * (1 - 1e-9)) * period,
         "period": period,
-        "truncation_weight": request.truncation_weight or (1.0 if is_paper else TRUNCATION_WEIGHT),
+        "truncation_weight": request.truncation_weight or TRUNCATION_WEIGHT,
         "dissipator": physics.with_defaults(model).dissipator,
     }
     first = Grid(model, request, step=request.step, **fields).runs()[0].resolved(model)
     if reason := damped_density(model, first):
         raise InputError(reason)
-    if has_large_sites and first.step and not (is_paper or request.step):
+    if has_large_sites(model) and first.step and not request.step:
         # Here truncation costs far more than the splitting, and half the gates truncate half as often.
         first = first.model_copy(update={"step": 2 * first.step}).resolved(model)
     return Grid(model, request, step=first.step, **fields)
+
+
+def has_large_sites(model: Model) -> bool:
+    return model.site_dimension > 2 and any(ensemble.filled(model))
+
+
+def _as_in_the_paper(model: Model, request: Request, shortest: int) -> Request:
+    """With all pinned that the user has left open."""
+    pinned = PAPER | {
+        "ell_star": (shortest, shortest + 1, shortest + 2),
+        "chi": EFFORTS[request.effort].paper_chi[has_large_sites(model)],
+        "step": None if model.is_circuit else default_step(model, 4),
+    }
+    return request.model_copy(
+        update={name: getattr(request, name) or value for name, value in pinned.items()}
+    )
 
 
 def longest_time(model: Model) -> float:

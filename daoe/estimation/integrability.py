@@ -10,7 +10,7 @@ from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.definition import remembered
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
-from daoe.tensors.gates import heisenberg_gate
+from daoe.tensors.gates import conjugation
 
 #: The search has (site dimension)⁶ unknowns. It takes seconds up to here: for Hamiltonians, and for circuits.
 LARGEST_SITE = {False: 4, True: 3}
@@ -41,7 +41,7 @@ def _change_of_strings(model: Model) -> scipy.sparse.csr_array:
     layers = []
     for parity in (0, 1):
         if model.is_circuit:
-            gate = heisenberg_gate(chain.circuit_gate(model), basis, 1.0)[False][0]
+            gate = conjugation(chain.circuit_gate(model), basis)[0].real
             pair = _sparse(gate.T if parity else gate)
             layers.append([((-1) ** parity * pair, pair)])
         else:

@@ -1,14 +1,17 @@
 """What the user asks of an estimate."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import field_validator
 
+from daoe.analysis.late_time import LateTime, late_time, window_mean
 from daoe.options import EstimateOptions
 from daoe.quantities import ThermalSchema, read_seconds, read_share
 from daoe.schema import plain_number
+from daoe.tensors.basis import Array
 
 
 class Effort(NamedTuple):
@@ -22,6 +25,22 @@ EFFORTS = {
     "quick": Effort(0.02, 120, ((48, 64, 96), (96, 128, 192))),
     "standard": Effort(0.01, 600, ((128, 192, 288), (256, 384, 576))),
     "high": Effort(0.0025, 3600, ((192, 288, 432), (384, 576, 864))),
+}
+
+
+class Protocol(NamedTuple):
+    """How a grid of damped runs is read."""
+
+    read_off: Callable[[Array], LateTime]
+    degree: int  #: of the polynomial in γ
+    points: int  #: the weakest γ that it is fitted to
+    is_mean: bool  #: whether D is the mean over ℓ*, and not the value at the largest
+    is_weighted: bool  #: whether the runs may be tapered, and their weight and cutoff are tested
+
+
+PROTOCOLS = {
+    "default": Protocol(late_time, degree=2, points=4, is_mean=False, is_weighted=True),
+    "paper": Protocol(window_mean, degree=1, points=3, is_mean=True, is_weighted=False),
 }
 #: A fixed grid cannot work towards a tolerance in χ. If none is given, it is converged within this one.
 FIXED_TOLERANCE = 0.04
@@ -49,13 +68,13 @@ class Request(ThermalSchema, EstimateOptions):
         return values and tuple(sorted(set(values)))
 
     @property
-    def is_paper(self) -> bool:
-        return self.protocol == "paper"
+    def rules(self) -> Protocol:
+        return PROTOCOLS[self.protocol]
 
     @property
     def is_fixed(self) -> bool:
         """Whether χ is given, so that D comes from a fixed grid of damped runs."""
-        return bool(self.chi) or self.is_paper
+        return bool(self.chi) or self.protocol == "paper"
 
     @property
     def aim(self) -> float:
@@ -83,4 +102,6 @@ class Record(Request):
 
     series_chi: tuple[int, ...] = ()
     series_t_max: float | None = None
+    series_step: float | None = None
+    series_variational: bool = False
     symmetries: tuple[str, ...] = ()  #: those of the widest run

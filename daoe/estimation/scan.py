@@ -8,9 +8,10 @@ import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.errors import InputError, OutOfTime, RunError
-from daoe.estimation import budget, refinement
+from daoe.estimation import refinement
 from daoe.estimation.estimate import Estimator
 from daoe.estimation.request import Request
+from daoe.estimation.sources import SOURCES
 from daoe.models import files
 from daoe.models.model import Model
 from daoe.models.terms import parameter_name
@@ -128,14 +129,14 @@ def _dataset(
     """A point that failed, or has not been reached, is NaN and unconverged."""
     numbers, sources = (
         np.full((len(NUMBERS), len(todo)), np.nan),
-        np.full((len(todo), len(budget.SOURCES)), np.nan),
+        np.full((len(todo), len(SOURCES)), np.nan),
     )
     verdicts, warnings = ["unconverged"] * len(todo), _clashes(name, model)
     for k, (point, outcome) in enumerate(zip(todo, outcomes, strict=True)):
         if isinstance(outcome, xr.Dataset):
             numbers[:, k] = [outcome.get(each, np.nan) for each in NUMBERS]
             verdicts[k] = outcome.attrs["verdict"]
-            sources[k] = outcome.budget.reindex(source=list(budget.SOURCES))
+            sources[k] = outcome.budget.reindex(source=list(SOURCES))
         own = [outcome] if isinstance(outcome, Caveat) else results.warnings_of(outcome)
         warnings += [each.prefixed(f"at {name} = {point.value:g}") for each in own]
     data = xr.Dataset(
@@ -144,7 +145,7 @@ def _dataset(
             "verdict": ("value", verdicts),
             "budget": (("value", "source"), sources),
         },
-        {"value": [point.value for point in todo], "source": list(budget.SOURCES)},
+        {"value": [point.value for point in todo], "source": list(SOURCES)},
         {"parameter": name},
     )
     return results.labelled(data, "scan", model, asked, warnings)

@@ -2,6 +2,8 @@
 
 Truncation damps long strings too, and less so as χ grows. So these runs tend to the same D as γ → 0 does, at
 a fraction of the cost. A grid of damped runs stays at a small χ, as their cross-check.
+
+At infinite temperature the runs are read variationally. At any other, that costs more than it gains.
 """
 
 import math
@@ -16,9 +18,21 @@ from daoe.analysis.late_time import late_time
 from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.estimation import cross_check
-from daoe.estimation.budget import CHI_STEP, Budget, Runs, chi_error, cutoff_error, state_error, step_error
+from daoe.estimation.budget import (
+    CHI_STEP,
+    PLAIN,
+    SHORT_CHI_STEP,
+    VARIATIONAL,
+    Budget,
+    Runs,
+    chi_error,
+    cutoff_error,
+    state_error,
+    step_error,
+)
 from daoe.estimation.conserved import Densities
-from daoe.estimation.grid import GAMMAS, Grid, mid_times
+from daoe.estimation.grid import GAMMAS, Grid, has_large_sites, mid_times
+from daoe.estimation.sources import Axis
 from daoe.estimation.verdict import too_few
 from daoe.tensors.basis import Array
 
@@ -33,6 +47,10 @@ CUTOFF = 1e-7
 STEP_CHECK_PERIODS = 12
 #: Truncation is blamed for a shortened tail only while the error from χ is at least this share of the tail's.
 STILL_TRUNCATED = 1 / 3
+#: From this tolerance on, variational runs start with twice the step. That costs the Ising chain 0.1%.
+LONG_STEPS_FROM = 0.005
+#: An error that is less than this many times the tolerance takes only a short step in χ.
+NEARLY_MET = 1.4
 LARGEST_CHI, MOST_PERIODS, WEAKEST_GAMMA = 65536, 500_000, 1e-5
 
 
@@ -51,6 +69,20 @@ class SeriesPlan:
     chi: tuple[int, ...]
     t_max: float
     companion_t_max: float
+    step: float | None
+
+    @classmethod
+    def first(cls, grid: Grid, densities: Densities, chi: tuple[int, ...]) -> Self:
+        request, t_max, step = grid.request, grid.t_max, grid.step
+        if not request.beta:
+            t_max *= 1 if request.t_max else 2
+            if step and not (request.step or has_large_sites(grid.model)) and request.aim >= LONG_STEPS_FROM:
+                step = grid.period / math.ceil(round(grid.period / step) / 2)
+        return cls(grid, densities, chi, t_max, grid.t_max, step)
+
+    @property
+    def is_variational(self) -> bool:
+        return not self.grid.request.beta
 
     def run(self, chi: int, weight: float) -> Settings:
         known, is_tilted = self.densities, self.densities.has_known_tail
@@ -59,7 +91,9 @@ class SeriesPlan:
             truncation_weight=weight,
             t_max=self.t_max,
             cutoff=CUTOFF,
+            step=self.step,
             taper=True,
+            variational=self.is_variational,
             densities=known.commuting + known.transverse if is_tilted or self.grid.request.beta else (),
             tilted=is_tilted,
         )
@@ -78,7 +112,7 @@ class SeriesPlan:
         """They stay as they are when the grid moves on, but widen once in case that truncation blurs them."""
         grid = self.grid
         t_max = min(grid.t_max, STEP_CHECK_PERIODS * grid.period)
-        return grid.step_check(GAMMAS[-1], min(self.chi[0], FIRST_CHI[-1]), t_max)
+        return grid.step_check(GAMMAS[-1], min(self.chi[0], FIRST_CHI[-1]), t_max, self.step)
 
     def runs(self) -> list[Settings]:
         series = [self.run(chi, weight) for chi in self.chi for weight in self.grid.weights]
@@ -86,14 +120,15 @@ class SeriesPlan:
         return list(dict.fromkeys([*series, *self._companions(), *checks]))
 
     def _curves(self, runs: Runs) -> dict[int, dict[float, Curve]]:
-        """By χ and weight. All end where the first of them had to be damped to stay stable."""
+        """By χ and weight. Plain values all end where the first run had to be damped to stay stable."""
         found = {
             (chi, weight): runs[run]
             for chi in self.chi
             for weight in self.grid.weights
             if (run := self.run(chi, weight)) in runs
         }
-        end = min((data.attrs.get("damped_from", self.t_max) for data in found.values()), default=0)
+        damped = [data.attrs["damped_from"] for data in found.values() if "damped_from" in data.attrs]
+        end = self.t_max if self.is_variational else min(damped, default=self.t_max)
         kept, other_rows = slice(round(end / self.grid.period)), self._other_rows(runs)
         curves: dict[int, dict[float, Curve]] = {}
         for (chi, weight), data in found.items():
@@ -126,8 +161,9 @@ class SeriesPlan:
         chis, widest = list(curves), curves[max(curves)]
         limits = [self._limit(_mean(pair)) for pair in curves.values()]
         best, by_weight = limits[-1], [self._limit(curve).value for curve in widest.values()]
+        rule = VARIATIONAL if self.is_variational else PLAIN
         truncation = (
-            chi_error(chis, [limit.value for limit in limits]) if len(chis) == len(self.chi) else None
+            chi_error(chis, [each.value for each in limits], rule) if len(chis) == len(self.chi) else None
         )
         if truncation and chis[0] < ERRATIC_BELOW:
             truncation *= 2
@@ -137,7 +173,7 @@ class SeriesPlan:
             "time": best.time_error,
             "chi": truncation,
             "weight": abs(by_weight[1] - by_weight[0]) if len(by_weight) == 2 else None,
-            "step": step_error(self._step_check(), runs, best.value),
+            "step": step_error(self._step_check(), runs, best.value, self.is_variational),
             "cutoff": max(cutoff_error(run, runs[run]) for run in widest_runs),
             **({"tail": best.tail_error} if self.densities.has_tail else {}),
             **(check.errors if check else {"extrapolation": None, "ell_star": None}),
@@ -170,10 +206,15 @@ class SeriesPlan:
             return None
         return cross_check.compare(self.grid, runs, np.mean([data.diffusion for data in widest], axis=0))
 
-    def along(self, axis: str) -> Self | None:
-        """One step further along an axis, unless that is pinned or at its end."""
+    def along(self, axis: Axis, excess: float = math.inf) -> Self | None:
+        """One step further along an axis, unless that is pinned or at its end.
+
+        ``excess`` is the error over the tolerance.
+        """
         grid, request = self.grid, self.grid.request
-        if axis == "chi" and (wider := round(CHI_STEP * self.chi[-1])) <= LARGEST_CHI:
+        # A plain value jumps about so much that a short step would show nothing.
+        factor = SHORT_CHI_STEP if self.is_variational and excess < NEARLY_MET else CHI_STEP
+        if axis == "chi" and (wider := round(factor * self.chi[-1])) <= LARGEST_CHI:
             return replace(self, chi=(*self.chi[1:], wider))
         if axis == "time" and not request.t_max and self.t_max <= MOST_PERIODS * grid.period:
             return replace(self, t_max=2 * self.t_max)
@@ -182,9 +223,8 @@ class SeriesPlan:
             return replace(
                 self, grid=longer, t_max=max(self.t_max, longer.t_max), companion_t_max=longer.t_max
             )
-        if axis == "step" and grid.step and not request.step:
-            steps = math.ceil(1.5 * round(grid.period / grid.step))
-            return replace(self, grid=replace(grid, step=grid.period / steps))
+        if axis == "step" and self.step and not request.step:
+            return replace(self, step=grid.period / math.ceil(1.5 * round(grid.period / self.step)))
         if axis == "grid":
             chi = min(round(CHI_STEP * grid.chi[0]), self.chi[0])
             finer = replace(grid, gamma=grid.weaker_gamma(), chi=(chi,))
@@ -192,7 +232,8 @@ class SeriesPlan:
         return None
 
     def record(self) -> dict[str, Any]:
-        return self.grid.record() | {"series_chi": self.chi, "series_t_max": self.t_max}
+        own = {"chi": self.chi, "t_max": self.t_max, "step": self.step, "variational": self.is_variational}
+        return self.grid.record() | {f"series_{name}": value for name, value in own.items()}
 
     def dataset(self, runs: Runs) -> xr.Dataset:
         """What is missing from the runs is NaN. docs/formats.md lists the variables."""

@@ -6,11 +6,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from daoe.estimation.extrapolation import FITS
+from daoe.estimation.request import PROTOCOLS
+from daoe.estimation.sources import SOURCES
 from daoe.storage import results
 
 MARKERS = "osD^v"
-LABELS = {"chi": r"$\chi$", "extrapolation": r"$\gamma \to 0$", "ell_star": r"$\ell_*$"}
 
 
 def draw(data: xr.Dataset) -> Figure:
@@ -34,7 +34,7 @@ def draw(data: xr.Dataset) -> Figure:
             axes.axhspan(value - error, value + error, color="0.9", zorder=0, label=label)
         axes.legend(frameon=False)
     by_source.barh(
-        [LABELS.get(source, source) for source in data.source.values], 100 * data.budget / abs(value or 1)
+        [SOURCES[source].label for source in data.source.values], 100 * data.budget / abs(value or 1)
     )
     by_source.invert_yaxis()
     by_source.set(xlabel="error (% of $D$)", title="sources, which add in quadrature")
@@ -84,7 +84,7 @@ def _grid(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
 
 def _extrapolation(data: xr.Dataset, axes: Axes) -> None:
     """The paper's Fig. 3."""
-    fitted = np.linspace(0, data.gamma.values[: FITS[results.settings_of(data)["protocol"]][1]][-1])
+    fitted = np.linspace(0, data.gamma.values[: PROTOCOLS[results.settings_of(data)["protocol"]].points][-1])
     for index, ell_star in enumerate(data.ell_star.values):
         one = data.isel(chi=-1).sel(ell_star=ell_star)
         axes.errorbar(data.gamma, one.late, one.late_error, linestyle="", **_style(index, ell_star))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daoe.engines import symmetries
+from daoe.engines import gibbs, readings, reversal, symmetries
 from daoe.engines.evolution import CIRCUIT_PASSES, TROTTER_PASSES, schedule
 from daoe.engines.settings import Settings
 from daoe.engines.taper import narrowest
@@ -16,6 +16,7 @@ from daoe.models import chain, dynamics
 from daoe.models.model import Model
 from daoe.runs import machine
 from daoe.runs.threads import libraries
+from daoe.tensors.contraction import KRYLOV_VECTORS
 from daoe.text import describe_bytes, describe_seconds
 
 #: The interpreter and its libraries.
@@ -26,6 +27,8 @@ U1_SHARE, Z2_SHARE, FLIP_SHARE = (0.17, 0.45), (0.28, 0.5), (0.5, 1.0)
 OVERHEAD_FLOPS = 1.5e7, 3e7
 #: The periods for which a tapered run of the Ising chain or the ladder is at its full χ.
 WIDE_PERIODS = 12
+#: Of a variational run: the time of its readings at β = 0, and else the steps over a site that one takes.
+READING_SHARE, THERMAL_STEPS = 0.25, 60
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def in_turn(costs: Sequence[Cost]) -> Cost:
 
 def estimate(model: Model, settings: Settings, threads: int) -> Cost:
     wide = _untapered(model, settings, threads)
-    if not (settings.taper and (settings.gamma or settings.truncation_weight > 1)):
+    if not settings.is_tapered:
         return wide
     narrow = _untapered(model, settings.model_copy(update={"chi": narrowest(settings.chi)}), threads)
     share = min(WIDE_PERIODS * settings.period / settings.t_max, 1)
@@ -102,8 +105,24 @@ def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
     operations = len(layers) / 2 + (1 + states) / settings.samples_per_period
     flops += operations * len(bonds) * (OVERHEAD_FLOPS[0] + OVERHEAD_FLOPS[1] * sectors)
     # On a finite chain the window of full bonds opens gradually.
-    flops *= settings.intervals * (0.7 if settings.sites else 1)
+    flops *= settings.evolved_intervals * (0.7 if settings.sites else 1)
+    if settings.variational:
+        flops, numbers = _with_readings(model, settings, flops, numbers)
     return Cost(BASE_MEMORY + 8 * (numbers + samples + terms), flops, 1 + 0.6 * (busy - 1))
+
+
+def _with_readings(model: Model, settings: Settings, flops: float, numbers: float) -> tuple[float, float]:
+    """The flops and the numbers in memory of a variational run, from those of its evolution."""
+    basis = symmetries.basis(model, settings.symmetries or (), settings.mean_filling)
+    evolutions = 1 if reversal.find(model, settings, basis) else 2
+    if not settings.beta:
+        return flops * (evolutions + READING_SHARE), numbers * (evolutions + 0.5)
+    # With the thermal state, a reading has three layers, complex numbers and no blocks.
+    environment, steps = gibbs.FINE.bond * settings.chi**2, settings.t_max / (settings.step or 1)
+    count = min(steps, 2 * readings.PER_OCTAVE * math.log2(steps + 1))
+    each = THERMAL_STEPS * 8 * basis.size * environment * settings.chi
+    held = 2 * (KRYLOV_VECTORS + 4 * basis.size) * environment
+    return flops * evolutions + count * each, numbers * evolutions + held
 
 
 def _block_shares(model: Model, settings: Settings) -> np.ndarray:

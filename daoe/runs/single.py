@@ -43,7 +43,7 @@ def compute(
 
     def should_stop() -> bool:
         if progress:
-            progress(evolution.state.clock / evolution.operations)
+            progress(evolution.share)
         return path is not None and (bool(caught) or time.monotonic() - saved >= checkpoint_every)
 
     with _caught_signals(enabled=path is not None) as caught:
@@ -88,8 +88,7 @@ def dataset(evolution: Evolution, notes: Sequence[Caveat] = ()) -> xr.Dataset:
     model = evolution.model
     data = observables.dataset(model, evolution.settings, evolution.observables())
     data.attrs["work"] = json.dumps(asdict(evolution.state.work))
-    if evolution.damped_from is not None and evolution.damped_from < evolution.settings.t_max:
-        data.attrs["damped_from"] = evolution.damped_from
+    data.attrs.update(evolution.attributes())
     found = [*warnings.of_run(model, evolution.settings, data), *notes]
     return results.labelled(data, "run", model, evolution.settings, found)
 

@@ -58,4 +58,4 @@ def advance(task: Task, checkpoint: bytes | None) -> Slice:
     checkpoints.encode(evolution, buffer)
     clock = evolution.state.clock
     data = single.dataset(evolution) if evolution.done else None
-    return Slice(buffer.getvalue(), clock, min(clock / evolution.operations, 1), data, is_last)
+    return Slice(buffer.getvalue(), clock, evolution.share, data, is_last)

@@ -119,7 +119,7 @@ class Sweep:
         """By the checkpoint that the run would go on from."""
         if content := self.store.get_checkpoint(trajectory(*prepared(model, run))):
             state = checkpoints.decode(io.BytesIO(content), Path("stored run")).state
-            return (len(state.records["bond_dimension"]) - 1) * run.spacing
+            return (len(state.records["bond_dimension"]) - 1) / run.evolved_intervals * run.t_max
         return 0.0
 
     def serve(self, clients: Iterable[Client]) -> None:

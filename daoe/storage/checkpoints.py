@@ -19,11 +19,12 @@ from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
 from daoe.models.terms import LADDER, OCCUPATION
 from daoe.storage import atomic, provenance
+from daoe.tensors.blocks import Bond, Tensor
 from daoe.tensors.work import Work
 
-FORMAT, FORMAT_VERSION = "daoe-checkpoint", 3
+FORMAT, FORMAT_VERSION = "daoe-checkpoint", 4
 #: All other fields of a state are single numbers, and stand together in the header.
-_NOT_NUMBERS = "tensors", "bonds", "records", "clock", "work"
+_NOT_NUMBERS = "tensors", "bonds", "records", "clock", "work", "kept"
 
 
 @dataclass
@@ -83,10 +84,12 @@ def encode(evolution: Evolution, file: BinaryIO) -> None:
         "bonds": len(state.bonds),
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)}
-    for j, tensor in enumerate(state.tensors):
-        arrays |= {f"tensor {j} {q} {s}": block for (q, s), block in tensor.items()}
-    for j, bond in enumerate(state.bonds):
-        arrays |= {f"bond {j} {q}": values for q, values in bond.items()}
+    operators = {"": (state.tensors, state.bonds)} | getattr(state, "kept", {})
+    for name, (tensors, bonds) in operators.items():
+        for j, tensor in enumerate(tensors):
+            arrays |= {f"tensor {j} {q} {s} {name}".strip(): block for (q, s), block in tensor.items()}
+        for j, bond in enumerate(bonds):
+            arrays |= {f"bond {j} {q} {name}".strip(): values for q, values in bond.items()}
     arrays |= {f"record {name}": np.array(samples) for name, samples in state.records.items()}
     np.savez(file, **arrays)
 
@@ -171,12 +174,20 @@ def _state(header: dict[str, Any], arrays: dict[str, Any], settings: Settings) -
         work=Work(**header["work"]),
         **header["numbers"],
     )
+
+    def operator(name: str | None = None) -> tuple[list[Tensor], list[Bond]]:
+        """The one that is evolved, or one that a variational run keeps."""
+        if name is None:
+            return state.tensors, state.bonds
+        assert isinstance(state, InfiniteState)
+        return state.kept.setdefault(name, ([{} for _ in state.tensors], [{} for _ in state.bonds]))
+
     for key, array in arrays.items():
         match key.split():
-            case ["tensor", j, q, s]:
-                state.tensors[int(j)][int(q), int(s)] = array
-            case ["bond", j, q]:
-                state.bonds[int(j)][int(q)] = array
-            case ["record", name]:
-                state.records[name] = list(array)
+            case ["tensor", j, q, s, *name]:
+                operator(*name)[0][int(j)][int(q), int(s)] = array
+            case ["bond", j, q, *name]:
+                operator(*name)[1][int(j)][int(q)] = array
+            case ["record", observable]:
+                state.records[observable] = list(array)
     return state

@@ -45,6 +45,11 @@ class Basis:
         return len(self.elements)
 
     @property
+    def spared(self) -> list[int]:
+        """In a sum of local terms, the sectors whose state 0 stands for the identity on one side."""
+        return sorted({0, self.total})
+
+    @property
     def bare(self) -> Array:
         """[σ, row, column]: the operators that the elements stand for. The first is the identity."""
         inverse = np.linalg.inv(self.dressing)

@@ -5,6 +5,7 @@ dimension states × χ is ever formed.
 """
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -20,30 +21,40 @@ Environment = dict[int, Array]
 
 
 class Transfer:
-    """Carries an environment across one site: G'[successor] = Σ_σ factor² · B[σ]† G[state] B[σ]."""
+    """Carries an environment across one site: G'[successor] = Σ_σ factor² · B[σ]† G[state] B[σ].
 
-    def __init__(self, tensor: Tensor, automaton: Automaton, rightwards: bool, single: bool = False) -> None:
+    With a ``bra``, that takes the place of the first B.
+    """
+
+    def __init__(
+        self,
+        tensor: Tensor,
+        automaton: Automaton,
+        rightwards: bool,
+        single: bool = False,
+        bra: Tensor | None = None,
+    ) -> None:
         self.states, self.group = automaton.states, automaton.basis.group
         group, dtype = self.group, number_type(automaton.basis, single)
         real = np.finfo(dtype).dtype
-        #: (old charge, new charge, factor² [new state, old state], block [old, σ, new])
-        self.moves: list[tuple[int, int, Array, Array]] = []
-        #: charge -> [old, new]: the block of the identity
-        self.identities: dict[int, Array] = {}
-        self._between: dict[tuple[int, ...], list[tuple[int, int, slice, Array, Array]]] = {}
+        #: (old charge, new charge, factor² [new state, old state], the bra's and the ket's [old, σ, new])
+        self.moves: list[tuple[int, int, Array, Array, Array]] = []
+        #: charge -> [old, new]: the block of the identity, of the bra and of the ket
+        self.identities: dict[int, tuple[Array, Array]] = {}
+        self._between: dict[tuple[int, ...], list[tuple[int, int, slice, Array, Array, Array]]] = {}
         for (q, s), block in sorted(tensor.items()):
             old, new = (q, group.add(q, s)) if rightwards else (group.add(q, s), q)
-            if not group.is_computed(new, old):
+            if not group.is_computed(new, old) or (bra and (q, s) not in bra):
                 continue
             # A real sector takes the move from a partner as the conjugate of this one.
             copies = group.copies(old) if group.copies(new) == 1 else 1
             is_real = group.copies(old) == group.copies(new) == 1
             for run, move in automaton.reading(rightwards).runs[s]:
-                part = block[:, run] if rightwards else block[:, run].transpose(2, 1, 0)
-                part = np.ascontiguousarray(part.real, real) if is_real else np.ascontiguousarray(part, dtype)
-                self.moves.append((old, new, (copies * move**2).astype(real), part))
+                part = _facing(block[:, run], rightwards, real if is_real else dtype)
+                other = _facing(bra[q, s][:, run], rightwards, part.dtype) if bra else part
+                self.moves.append((old, new, (copies * move**2).astype(real), other, part))
                 if s == 0 and run.start == 0:
-                    self.identities[old] = np.ascontiguousarray(part[:, 0])
+                    self.identities[old] = np.ascontiguousarray(other[:, 0]), np.ascontiguousarray(part[:, 0])
 
     def __call__(
         self, environment: Environment, work: Work, sources: slice | None = None, targets: slice | None = None
@@ -51,28 +62,38 @@ class Transfer:
         """``environment`` holds the states ``sources``, and the result the ``targets``: by default all."""
         sources, targets = (states or slice(0, self.states) for states in (sources, targets))
         result: Environment = {}
-        for old, new, reached, mixture, block in self._moves_between(sources, targets):
+        for old, new, reached, mixture, bra, block in self._moves_between(sources, targets):
             if (gram := environment.get(max(old, self.group.partner(old)))) is None:
                 continue
             a, _, b = block.shape
             mixed = (mixture @ gram.reshape(len(gram), -1)).reshape(-1, a)
             half = work.product(mixed if old in environment else mixed.conj(), block.reshape(a, -1))
-            part = work.product(block.reshape(-1, b).conj().T, half.reshape(len(mixture), -1, b))
+            part = work.product(bra.reshape(-1, bra.shape[2]).conj().T, half.reshape(len(mixture), -1, b))
             part = part.real if self.group.copies(new) == 1 else part
             if new not in result:
-                result[new] = np.zeros((targets.stop - targets.start, b, b), dtype=part.dtype)
+                result[new] = np.zeros((targets.stop - targets.start, *part.shape[1:]), dtype=part.dtype)
             result[new][reached] += part
         return result
 
-    def _moves_between(self, sources: slice, targets: slice) -> list[tuple[int, int, slice, Array, Array]]:
+    def _moves_between(
+        self, sources: slice, targets: slice
+    ) -> list[tuple[int, int, slice, Array, Array, Array]]:
         key = sources.start, sources.stop, targets.start, targets.stop
         if key not in self._between:
             self._between[key] = []
-            for old, new, squares, block in self.moves:
+            for old, new, squares, bra, block in self.moves:
                 if len(reached := np.flatnonzero(squares[targets, sources].any(axis=1))):
                     states = slice(reached[0], reached[-1] + 1)
-                    self._between[key].append((old, new, states, squares[targets, sources][states], block))
+                    self._between[key].append(
+                        (old, new, states, squares[targets, sources][states], bra, block)
+                    )
         return self._between[key]
+
+
+def _facing(block: Array, rightwards: bool, dtype: Any) -> Array:
+    """[old, σ, new]"""
+    turned = block if rightwards else block.transpose(2, 1, 0)
+    return np.ascontiguousarray(turned if np.dtype(dtype).kind == "c" else turned.real, dtype)
 
 
 def sweep(

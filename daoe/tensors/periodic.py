@@ -1,9 +1,10 @@
-"""The environments of a sum of local terms with a two-site cell: the fixed point of going round the cell.
+"""The environments of a periodic sum of local terms: the fixed point of going round the cell.
 
 A string never returns to an earlier stage of its automaton, so the stages are solved one after another. All
 but the last keep a string only while it reads the identity, and are cheap.
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,7 +25,7 @@ GROWS = "the operator's norm grows from site to site"
 
 
 class _Cell:
-    """Both environments of one side, as far as they are solved."""
+    """The environments of one side, in the order in which it meets their bonds, as far as they are solved."""
 
     def __init__(
         self,
@@ -36,8 +37,8 @@ class _Cell:
     ) -> None:
         basis = automaton.basis
         self.automaton = automaton.reading(rightwards)
-        self.protected, self.entry = {0, basis.total}, 0 if rightwards else basis.total
-        #: transfers[j] leads from bond j to the other one
+        self.protected, self.entry = set(basis.spared), 0 if rightwards else basis.total
+        #: transfers[j] leads from environments[j] to the next
         self.transfers = [
             Transfer(t, automaton, rightwards, single) for t in (tensors if rightwards else tensors[::-1])
         ]
@@ -51,7 +52,7 @@ class _Cell:
                 for q, values in sorted(bond.items())
                 if basis.group.is_computed(q)
             }
-            for bond in bonds
+            for bond in (bonds if rightwards else [bonds[0], *bonds[:0:-1]])
         ]
         #: The squared norms of the states of bond 0 that the canonical form promises.
         self.canonical = {
@@ -61,7 +62,7 @@ class _Cell:
     def solve(self, stage: slice, tolerance: float, work: Work) -> None:
         """Each stage must settle by itself: at weak damping their sum hardly changes while weight still moves
         between them. A state whose norm is underestimated ends up too long, and can grow along the chain."""
-        earlier = slice(0, stage.start)
+        earlier, cell = slice(0, stage.start), len(self.transfers)
         inflows = [
             transfer(
                 {q: gram[earlier] for q, gram in environment.items() if gram[earlier].any()},
@@ -72,27 +73,26 @@ class _Cell:
             for transfer, environment in zip(self.transfers, self.environments, strict=True)
         ]
 
-        def half_round(j: int) -> None:
-            held = {q: gram[stage] for q, gram in self.environments[j].items() if gram[stage].any()}
-            staying = self.transfers[j](held, work, stage, stage)
-            for q, gram in self.environments[1 - j].items():
-                gram[stage] = staying.get(q, 0) + inflows[j].get(q, 0)
-            self._restart(1 - j, stage)
+        def go_over(sites: int) -> None:
+            for j in range(sites):
+                held = {q: gram[stage] for q, gram in self.environments[j].items() if gram[stage].any()}
+                staying = self.transfers[j](held, work, stage, stage)
+                for q, gram in self.environments[(j + 1) % cell].items():
+                    gram[stage] = staying.get(q, 0) + inflows[j].get(q, 0)
+                self._restart((j + 1) % cell, stage)
 
         if stage.stop == self.automaton.states:
             for q, gram in self.environments[0].items():  # whatever the earlier stages lack is here
                 gram[-1] = np.diag(self.canonical[q]) - gram[earlier].sum(axis=0)
         self._restart(0, stage)
         if self.automaton.stays_only_on_identity(stage):
-            half_round(0)
-            half_round(1)
+            go_over(cell)
             self._sum_gaps(stage.start, tolerance, work)
-            half_round(0)
+            go_over(cell - 1)
             return
         after = self._diagonal()
         for _ in range(MAX_ROUNDS):
-            half_round(0)
-            half_round(1)
+            go_over(cell)
             before, after = after, self._diagonal()
             if self._settled(before, after, tolerance):
                 return
@@ -101,8 +101,12 @@ class _Cell:
 
     def _sum_gaps(self, state: int, tolerance: float, work: Work) -> None:
         """G → Σ_n (M†)ⁿ G Mⁿ, where M is a cell of identities. Squaring M doubles the number of terms."""
-        grams, (first, second) = self.environments[0], (transfer.identities for transfer in self.transfers)
-        powers = {q: work.product(first[q], second[q]) for q in grams if q in first and q in second}
+        grams, identities = self.environments[0], [transfer.identities for transfer in self.transfers]
+        powers = {
+            q: functools.reduce(work.product, [each[q][1] for each in identities]).copy()
+            for q in grams
+            if all(q in each for each in identities)
+        }
         for q in self.protected & powers.keys():
             powers[q][0] = powers[q][:, 0] = 0
         after = self._diagonal()
@@ -145,12 +149,13 @@ def periodic_environments(
     single: bool,
     work: Work,
 ) -> list[Environment]:
-    """The left or the right environment of both bonds."""
+    """The left or the right environment of each bond."""
     tolerance = min(max(TOLERANCE_PER_RESOLUTION * resolution, 1e-10), LOOSEST_TOLERANCE)
     cell = _Cell(tensors, bonds, automaton, rightwards, single)
     for stage in cell.automaton.stages:
         cell.solve(stage, tolerance, work)
-    return cell.environments
+    first, *others = cell.environments
+    return [first, *(others if rightwards else others[::-1])]
 
 
 def growth(tensors: Sequence[Tensor], bonds: Sequence[Bond], automaton: Automaton, work: Work) -> float:
@@ -169,4 +174,4 @@ def growth(tensors: Sequence[Tensor], bonds: Sequence[Bond], automaton: Automato
             environment[q][:, 0, :] = environment[q][:, :, 0] = 0
         norms.append(float(np.sum(total_weight(environment, basis.group))))
         environment = transfer(environment, work)
-    return norms[-1] / norms[-3] if norms[-3] else 0.0
+    return norms[-1] / before if (before := norms[-1 - len(tensors)]) else 0.0

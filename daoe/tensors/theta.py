@@ -74,18 +74,18 @@ class Theta:
         self,
         left: Tensor,
         right: Tensor,
-        gate: Gate,
+        gate: Gate | None,
         work: Work,
         inspect: Callable[[Array], None] | None = None,
     ) -> None:
         """``inspect`` may change [pair]: the strings that start and end on the two sites, after the gate."""
-        work.gates += 1
         states = {q: len(block) for (q, _), block in right.items()}
 
         def contract(q: int, work: Work) -> Array:
             return self.fusions[q].product(left, right, states.get(q, 0), self.dtype, work)
 
         def apply_gate(block: Block, work: Work) -> None:
+            assert gate is not None
             matrix = gate[self.single][block.total]
             holds_whole_strings = (block.first, block.last) == (0, self.basis.total)
             if len(self.basis.sectors) == 1:  # a dense θ is its own block
@@ -104,6 +104,9 @@ class Theta:
         entries = dimension(self.before) * dimension(self.after) * self.basis.size**2
         share = entries >= SHARED_PIECE * len(self.before) * len(self.after) * len(self.basis.sectors) ** 2
         self.matrices = dict(zip(self.fusions, work.each(contract, self.fusions, share), strict=True))
+        if gate is None:
+            return
+        work.gates += 1
         blocks = _blocks(self.basis, tuple(sorted(self.before)), tuple(sorted(self.after)))
         work.each(apply_gate, blocks, share)
 

@@ -58,7 +58,8 @@ def test_the_summary_gives_d_on_the_last_whole_period(cli):
 
 
 def test_diffusion_prints_draws_and_exits_with_3_unless_converged(cli):
-    command = "diffusion xxz --set delta=0 --chi 4,6,8 --gamma 0.4,0.2,0.1 --ell-star 2 --t-max 4 --period 1 --workers 1"
+    command = "diffusion xxz --set delta=0 --chi 4,6,8 --gamma 0.4,0.2,0.1 --ell-star 2"
+    command += " --t-max 4 --period 1 --workers 1"
     outcome = cli(f"{command} -o estimate.nc")
     assert (outcome.status, outcome.out.splitlines()[-1]) == (3, "no diffusion constant, not-diffusive")
     assert json.loads(cli(f"{command} --json").out).keys() == {

@@ -61,6 +61,12 @@ def good(time, run):
     return (2 - run.gamma / (run.ell_star or 1)) * (1 - np.exp(-time / 3))
 
 
+def step_share(run):
+    """Of D, that the step takes off. The variational value has it at second order."""
+    plain = 0.05 * run.step**4
+    return 12 * plain**2 if run.variational else plain
+
+
 @pytest.mark.parametrize("options", [{}, GRID])
 def test_a_converged_estimate(options):
     found, warnings = estimate(good, **options)
@@ -96,11 +102,11 @@ def test_on_a_fixed_grid_each_source_is_found_and_covers_the_truth(curve, source
         (lambda t, run: 2 - np.exp(-t / 20), {"series_t_max"}),
         (lambda t, run: 2 + 2 / t, {"series_t_max"}),
         (lambda t, run: 2 - 8 / run.chi, {"series_chi"}),
-        (lambda t, run: 2 - 0.3 / run.chi**0.5, {"series_chi"}),
+        (lambda t, run: 2 - 900 / run.chi**2, {"series_chi"}),
         (lambda t, run: 2 + 30 * (run.truncation_weight - 1.2) / run.chi, {"series_chi"}),
-        (lambda t, run: 2 - 2 * run.step**4, {"step"}),
+        (lambda t, run: 2 - 2 * step_share(run), {"series_step"}),
     ],
-    ids=["slow", "1/t", "1/χ", "1/√χ", "weight", "step"],
+    ids=["slow", "1/t", "1/χ", "1/χ²", "weight", "step"],
 )
 def test_runs_go_to_the_largest_source_until_the_tolerance_is_met(curve, changed):
     found, _ = estimate(curve, tolerance="0.5%")
@@ -163,7 +169,7 @@ def test_a_tail_that_truncation_shortens_asks_for_chi():
 
     found, _ = estimate(curve, plans=2, **with_tail(1))
     assert max(found.budget, key=found.budget.get) == "tail"
-    assert found.series_chi[-1] == 148 and found.series_interval[-1] < 128
+    assert found.series_chi[-1] == 148 and found.series_interval[-1] < 256
     assert abs(found.D - 2) <= found.error
 
 
@@ -181,16 +187,21 @@ def test_where_the_theory_does_not_reach_the_whole_tail_is_an_error():
     assert "only fitted" in warnings
 
 
-def test_times_after_a_run_was_damped_are_not_used():
+def test_plain_values_after_a_run_was_damped_are_not_used():
     def damped_if_narrow(data, run):
+        data = data.assign(
+            state_error=0.0,
+            covariance=(("tilt", "density"), [[1.0]]),
+            onsager=(("time", "density"), np.r_[0, data.diffusion][:, None]),
+        )
         return data.assign_attrs(damped_from=20.0) if run.taper and run.chi < 100 else data
 
     def curve(t, run):
         return 2 - np.exp(-t / 6) - (t > 20) * (run.taper and run.chi < 100)
 
-    early, warnings = estimate(curve, plans=1, more=damped_if_narrow)
+    early, warnings = estimate(curve, plans=1, more=damped_if_narrow, beta=0.1)
     assert pytest.approx(2) == early.D and "damped from t = 20" in warnings
-    assert estimate(curve, more=damped_if_narrow)[0].verdict == "converged"
+    assert estimate(curve, more=damped_if_narrow, beta=0.1)[0].verdict == "converged"
 
 
 def test_a_disagreement_with_daoe_is_an_error():
@@ -235,7 +246,7 @@ def test_too_little_evidence_is_never_converged(options):
 
 @pytest.mark.parametrize("options", [{}, GRID])
 def test_a_failed_check_of_the_step_counts_as_all_of_d(options):
-    found, warnings = estimate(good, missing=lambda run: run.step < 0.5, **options)
+    found, warnings = estimate(good, missing=lambda run: run.step < 0.5, step=0.5, **options)
     assert (found.verdict, found.budget["step"]) == ("unconverged", pytest.approx(found.D))
     assert "some runs failed" in warnings and "the error from the Trotter step was not measured" in warnings
     assert "lower the step" not in warnings

@@ -40,8 +40,10 @@ def stop_at(share):
         {"sites": "inf", "truncation_weight": 1.3, "sample_every": 0.5},
         {"model": "xx-ladder", "sites": 5, "blocks": True},
         {"model": daoe.models.xxz(transport="energy"), "sites": "inf", "blocks": True},
+        {"sites": "inf", "variational": True, "step": 0.25},
+        {"model": "floquet", "sites": "inf", "variational": True, "t_max": 4},
     ],
-    ids=["finite", "infinite", "blocks", "three-site"],
+    ids=["finite", "infinite", "blocks", "three-site", "variational", "variational-circuit"],
 )
 def test_a_resumed_and_an_extended_run_equal_an_uninterrupted_one(changes):
     run = RUN | {"t_max": 3, "chi": 12} | changes
@@ -51,7 +53,7 @@ def test_a_resumed_and_an_extended_run_equal_an_uninterrupted_one(changes):
     short = daoe.run(**run | {"t_max": 2}, checkpoint=PATH)
     shares = []
     extended = daoe.run(**run, checkpoint=PATH, progress=shares.append)
-    assert shares[0] > 0.5
+    assert shares[0] >= 0.5
     assert extended.dataset.identical(daoe.run(**run).dataset)
     assert daoe.run(**run | {"t_max": 2}, checkpoint=PATH).dataset.equals(short.dataset)
 

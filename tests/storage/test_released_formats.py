@@ -87,3 +87,14 @@ def test_an_estimate_that_ended_in_its_first_round_opens():
     estimate = daoe.load(FIXTURES.with_name("unfinished") / "estimate.netcdf")
     assert "missing" in repr(estimate) and daoe.plot(estimate).axes
     assert estimate.warning_codes == ["unspecified"] * 5
+
+
+def test_a_checkpoint_of_format_4_goes_on():
+    """It is of a variational run, and was stopped in the second half."""
+    shutil.copy(FIXTURES.with_name("format-4") / "variational.checkpoint", "checkpoint")
+    shares = []
+    resumed = daoe.run(
+        GROUPED, **GROUPED_RUN, variational=True, checkpoint="checkpoint", progress=shares.append
+    )
+    assert shares[0] > 1 / 2
+    np.testing.assert_allclose(resumed.msd, resumed.time**2 / 2, atol=1e-3)

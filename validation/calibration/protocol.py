@@ -20,8 +20,8 @@ from daoe.storage.store import Store
 from validation.calibration import recording
 
 WORKERS = 2
-#: The reference has this many times the χ and the time of the estimate's widest runs. Its truncation weight
-#: lies between their two.
+#: The reference is a plain run, with this many times the χ of the estimate's widest runs, and the time for
+#: which they evolve. Its truncation weight lies between their two.
 WIDER, LONGER, REFERENCE_WEIGHT = 2, 2, 1.4
 #: Rounds with a larger relative error claim too little to be tested.
 LARGEST_ERROR = 0.1
@@ -42,25 +42,28 @@ class Reference(NamedTuple):
 
 
 def record_estimate(name, case):
+    """A reference that is there stays."""
     with tempfile.TemporaryDirectory() as folder, Sweep(Store(folder), WORKERS) as sweep:
         sweep.backend = recording.Recorder(WORKERS)
         found = Estimator(case.model, Request(**case.options), sweep, None, None).compute()
-    recording.write(name, {"numerics_version": provenance.numerics_version(), "runs": sweep.backend.entries})
+    content = {"numerics_version": provenance.numerics_version(), "runs": sweep.backend.entries}
+    recording.write(name, (recording.read(name) if recording.path(name).exists() else {}) | content)
     return daoe.Estimate(found)
 
 
 def record_reference(name, case):
-    last = replay(name, case)[0][-1]
+    """Two narrower runs give its error from χ."""
+    settings = replay(name, case)[0][-1].settings
     plan = refinement.first_plan(case.model, Request(**case.options))
-    changes = {"t_max": LONGER * _t_max(last), "step": last.dataset.attrs["step"]}
-    run = plan.run(WIDER * int(last.series_chi[-1]), REFERENCE_WEIGHT).model_copy(update=changes)
-    started = time.monotonic()
-    entry = recording.as_entry(single.compute(case.model, run), time.monotonic() - started)
-    recording.write(name, recording.read(name) | {"reference": entry | {"chi": run.chi}})
-
-
-def _t_max(estimate):
-    return len(estimate.series_interval) * estimate.settings["period"]
+    evolved = settings["series_t_max"] / (2 if settings["series_variational"] else 1)
+    changes = {"t_max": LONGER * evolved, "step": settings["step"], "variational": False}
+    chis, limits = [round(WIDER * settings["series_chi"][-1] / share) for share in (3, 2, 1)], []
+    for chi in chis:
+        run, started = plan.run(chi, REFERENCE_WEIGHT).model_copy(update=changes), time.monotonic()
+        entry = recording.as_entry(single.compute(case.model, run), time.monotonic() - started)
+        limits.append(_limit(entry, recording.read(name)["runs"], case.model)[0].value)
+    entry |= {"chi": chis[-1], "chi_error": chi_error(chis, limits)}
+    recording.write(name, recording.read(name) | {"reference": entry})
 
 
 class _ByRound(Estimator):
@@ -77,8 +80,8 @@ def replay(name, case, **changes):
 
     def note(data):
         settings = results.settings_of(data)
-        plan = tuple(str(settings[key]) for key in ("series_chi", "series_t_max", "step", "gamma", "chi"))
-        rounds[plan] = daoe.Estimate(data.assign_attrs(step=settings["step"]))
+        keys = "series_chi", "series_t_max", "series_step", "gamma", "chi"
+        rounds[tuple(str(settings[key]) for key in keys)] = daoe.Estimate(data)
 
     request = Request(**case.options | {"time_limit": math.inf} | changes)
     note(_ByRound(case.model, request, sweep, None, note).compute())
@@ -91,29 +94,26 @@ def rounds(name, case):
     return _ROUNDS[name]
 
 
-def reference(name, case, last):
-    """The limit of the reference run. Its error from χ continues the two widest χ of the ``last`` round."""
+def reference(name, case):
     content = recording.read(name)
-    data, period = recording.as_dataset(content["reference"]), content["reference"]["period"]
-    curve = data.diffusion.values[: round(data.attrs.get("damped_from", 1e9) / period)]
-    amplitude = None
-    if "onsager_slope" in data:
-        companions = {}
-        for text, entry in sorted(
-            content["runs"].items(), key=lambda item: len(item[1]["variables"]["diffusion"])
-        ):
-            if index := int(text.partition("evolved=")[2].split()[0]):
-                companions[index] = tail.late_onsager_row(recording.as_dataset(entry), index)
-        amplitude = tail.amplitudes(data, [companions[k] for k in sorted(companions)], case.model.group)
+    entry = content["reference"]
+    found, t_max = _limit(entry, content["runs"], case.model)
+    error = math.hypot(found.time_error, found.tail_error, entry["chi_error"])
+    return Reference(found.value, error, entry["chi"], t_max, found)
 
-    def limit(periods):
-        kept = slice(min(periods, len(curve)))
-        if "tail" in last.budget:
-            return tail.limit(data.interval.values[kept], curve[kept], amplitude[kept])
-        late = late_time(curve[kept])
-        return tail.Limit(late.value, late.error, 0.0, math.nan, math.nan)
 
-    found, chis = limit(len(curve)), [*last.series_chi.values[-2:], content["reference"]["chi"]]
-    at_same_time = [*last.series_limit.mean("weight").values[-2:], limit(len(last.series_interval)).value]
-    error = math.hypot(found.time_error, found.tail_error, chi_error(chis, at_same_time))
-    return Reference(found.value, error, chis[-1], len(curve) * period, found)
+def _limit(entry, runs, model):
+    """Of a plain run, and the time up to which it is used. The estimate's runs give the other densities."""
+    data = recording.as_dataset(entry)
+    kept = slice(round(data.attrs.get("damped_from", 1e9) / entry["period"]))
+    curve = data.diffusion.values[kept]
+    t_max = len(curve) * entry["period"]
+    if "onsager_slope" not in data:
+        late = late_time(curve)
+        return tail.Limit(late.value, late.error, 0.0, math.nan, math.nan), t_max
+    companions = {}
+    for text, run in sorted(runs.items(), key=lambda item: len(item[1]["variables"]["diffusion"])):
+        if index := int(text.partition("evolved=")[2].split()[0]):
+            companions[index] = tail.late_onsager_row(recording.as_dataset(run), index)
+    amplitude = tail.amplitudes(data, [companions[k] for k in sorted(companions)], model.group)
+    return tail.limit(data.interval.values[kept], curve, amplitude[kept]), t_max

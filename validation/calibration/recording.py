@@ -29,7 +29,8 @@ KEPT = (
 def label(run):
     """It tells apart the runs of one estimate."""
     names = "chi", "truncation_weight", "ell_star", "gamma", "t_max", "taper", "evolved"
-    return " ".join(f"{name}={getattr(run, name)}" for name in names) + f" step={run.step or 0:.6g}"
+    words = [f"{name}={getattr(run, name)}" for name in names]
+    return " ".join([*words, f"step={run.step or 0:.6g}", *["variational"] * run.variational])
 
 
 def as_entry(data, seconds):
@@ -48,14 +49,18 @@ def as_dataset(entry):
     return xr.Dataset(variables, {"interval": interval}, entry["attributes"])
 
 
+def path(name):
+    return FOLDER / f"{name}.json.gz"
+
+
 def write(name, content):
     FOLDER.mkdir(exist_ok=True)
     text = json.dumps({"format_version": FORMAT_VERSION} | content, separators=(",", ":"))
-    (FOLDER / f"{name}.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+    path(name).write_bytes(gzip.compress(text.encode(), mtime=0))
 
 
 def read(name):
-    content = json.loads(gzip.decompress((FOLDER / f"{name}.json.gz").read_bytes()))
+    content = json.loads(gzip.decompress(path(name).read_bytes()))
     assert content["format_version"] == FORMAT_VERSION
     return content
 

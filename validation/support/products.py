@@ -47,7 +47,7 @@ def weight_by_energies(evolution):
     for j, (rungs, energies, matrix) in itertools.product((0, 1), _factors()):
         # Every factor conserves Sz, so it leads from neutral states, which come first, to neutral states.
         rows, columns = (len(state.bonds[k % 2][0]) for k in (j, j + rungs))
-        first, probe = tensors[j][:rows], evolution.probe(matrix, rungs)
+        first, probe = tensors[j][:rows], evolution.stored.probe(matrix, rungs)
         probe.flat[0] = matrix.trace() / len(matrix)  # a probe leaves out the identity
         if rungs == 1:
             move = np.tensordot(first[:, :, :columns], probe, axes=(1, 0))

@@ -1,0 +1,75 @@
+"""The variational value is read at some times only. This decides at which, and makes a curve of them.
+
+Times are counted in Trotter steps, or in the steps of a circuit. At first the readings are dense, since D(t)
+oscillates. Once it is smooth from some time W to 2W, they are multiples of W.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.interpolate
+
+from daoe.tensors.basis import Array
+
+#: Dense readings are at most this far apart, in units of the inverse fastest frequency, or else one step.
+DENSE_ANGLE = 0.6
+#: W is at least this many natural periods.
+SHORTEST_WIDTH = 4
+#: Smooth means that a parabola in ln t holds to this share of D, plus the ``gap``, which measures the noise.
+SMOOTH = 2e-3
+#: Of sparse readings, while the time doubles.
+PER_OCTAVE = 4
+
+
+class Readings(NamedTuple):
+    times: Array
+    values: Array
+    plain: Array  #: the plain value of the same operator, at half of each time
+
+    def gap(self) -> float:
+        """The largest distance between the two values, over the later half of the evolution."""
+        _, early, late = np.intersect1d(2 * self.times, self.times, return_indices=True)
+        gaps = np.abs(self.plain[late] - self.values[early])
+        return float(gaps[2 * self.times[late] >= self.times[-1]].max(initial=0))
+
+    def is_smooth_from(self, width: int) -> bool:
+        late = self.times >= width
+        x, y = np.log(self.times[late]), self.values[late]
+        if len(x) < 5:
+            return False
+        wobble = np.abs(np.polyval(np.polyfit(x, y, 2), x) - y).max()
+        return bool(wobble <= SMOOTH * np.abs(y).max() + self.gap())
+
+    def integral(self, until: Array, width: int, is_circuit: bool) -> Array:
+        """∫ D dt, from 0 to each of some times. ``width`` is W, or 0 if all readings are dense."""
+        steps = np.arange(until[-1] + 1)
+        dense = self.times <= 2 * width if width else self.times >= 0
+        times, values = self.times[dense], self.values[dense]
+        if is_circuit:  # a reading is the mean over the step that ends at its time
+            means = values[1:]
+        else:  # D(t) is odd
+            mirrored = np.r_[-times[:0:-1], times], np.r_[-values[:0:-1], values]
+            means = np.diff(_spline(*mirrored, 5).antiderivative()(steps[: times[-1] + 1]))
+        if len(means) < until[-1]:
+            nodes = ~dense
+            nodes[np.searchsorted(self.times, np.array([1, 1.5, 2]) * width)] = True
+            middles = steps[len(means) + 1 :] - (0 if is_circuit else 0.5)
+            means = np.r_[means, _spline(np.log(self.times[nodes]), self.values[nodes], 3)(np.log(middles))]
+        return np.asarray(np.r_[0, np.cumsum(means)][until])
+
+
+def _spline(x: Array, y: Array, degree: int) -> scipy.interpolate.BSpline:
+    return scipy.interpolate.make_interp_spline(x, y, k=min(degree, len(x) - 1))
+
+
+def is_due(time: int, width: int, stride: int) -> bool:
+    """``stride`` is the spacing of dense readings."""
+    if width:
+        stride = width * power_of_two((time - 1) / (PER_OCTAVE * width))
+    return time % stride == 0
+
+
+def power_of_two(limit: float) -> int:
+    """The largest up to the limit, but at least 1."""
+    return int(2 ** max(math.floor(math.log2(limit)), 0))

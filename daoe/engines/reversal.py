@@ -1,0 +1,92 @@
+"""Time reversal, which gives the operator at the time −t from that at t without a second evolution.
+
+It is Θ = V K, where K conjugates in the frame of the symmetries, and V turns each spin by half or not at all.
+"""
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from daoe.engines import symmetries
+from daoe.engines.settings import Settings
+from daoe.models import chain, dynamics, ensemble
+from daoe.models.chain import BULK, SAMPLE_SITES
+from daoe.models.local_sum import Matrix
+from daoe.models.model import Model
+from daoe.tensors.basis import Array, Basis
+from daoe.tensors.blocks import number_type
+from daoe.tensors.periodic_sum import PeriodicSum
+
+TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Reversal:
+    blocks: dict[int, Array]  #: charge -> [new σ, old σ]
+    #: Θ is antilinear. But the operator is Hermitian, so Θ of its adjoint, which is linear, will do as well.
+    #: One of the two keeps the charges.
+    conjugates: bool
+    factor: float
+    shift: int  #: in sites. Backwards, a circuit starts with its other layer.
+
+    def __call__(self, operator: PeriodicSum) -> PeriodicSum:
+        def turned(s: int, block: Array) -> Array:
+            matrix = self.blocks[s].astype(number_type(operator.basis, np.finfo(block.dtype).bits == 32))
+            return np.asarray(matrix @ (block.conj() if self.conjugates else block))
+
+        tensors = [{(q, s): turned(s, block) for (q, s), block in each.items()} for each in operator.tensors]
+        return (PeriodicSum(operator.basis, tensors, operator.bonds) * self.factor).shifted(self.shift)
+
+
+def find(model: Model, settings: Settings, basis: Basis) -> Reversal | None:
+    """One that keeps the dynamics and the state, and the density up to its sign."""
+    cell = BULK, BULK + 1
+    density = dynamics.density_matrices(model)
+    if model.is_circuit:
+        onsite = chain.local_sum(model, chain.density_terms(model), SAMPLE_SITES).onsite
+        if not _are_equal([onsite[cell[0]]], [onsite[cell[1]]]):
+            return None
+        old, new = [chain.circuit_gate(model)], [chain.circuit_gate(model).conj().T]
+    else:
+        new = old = [dynamics.hamiltonian(model, SAMPLE_SITES).folded(j) for j in cell]
+    state = [basis.dressing]
+    if settings.beta:
+        state += [dynamics.idle_field(model), *([ensemble.charge(model)] if settings.filling else [])]
+
+    frame = symmetries.find(model).frame
+    half_turns = [scipy.linalg.expm(1j * np.pi * chain.spin_operator(axis, model.spin)) for axis in "xyz"]
+    turns = [np.eye(model.spin_states), *half_turns]
+    for word in itertools.product(turns, repeat=model.spins_per_site):
+        image = functools.partial(_reversed, frame @ functools.reduce(np.kron, word) @ frame.T)
+        if not _are_equal(list(map(image, old + state)), new + state):
+            continue
+        for sign, conjugates in itertools.product((1, -1), (True, False)):
+            elements = basis.elements if conjugates else basis.elements.conj().mT
+            blocks = _in_the_basis(image(elements), basis)
+            if blocks and _are_equal([sign * image(part) for part in density], density):
+                phase = (np.conj(basis.phase) / basis.phase).real if conjugates else 1
+                return Reversal(blocks, conjugates, sign * float(phase), int(model.is_circuit))
+    return None
+
+
+def _reversed(unitary: Matrix, part: Matrix) -> Matrix:
+    """Of matrices on one site or on two."""
+    whole = unitary if part.shape[-1] == len(unitary) else np.kron(unitary, unitary)
+    return np.asarray(whole @ part.conj() @ whole.conj().T)
+
+
+def _are_equal(these: list[Matrix], those: list[Matrix]) -> bool:
+    pairs = zip(these, those, strict=True)
+    return all(np.abs(one - other).max() <= TOLERANCE * np.abs(other).max() for one, other in pairs)
+
+
+def _in_the_basis(images: Array, basis: Basis) -> dict[int, Array] | None:
+    """None if the map leaves the sectors, or the real numbers of a real basis."""
+    matrix = np.einsum("sij,tij->st", basis.elements.conj(), images) / images.shape[1]
+    matrix = matrix.real if basis.group.real else matrix
+    blocks = {s: matrix[np.ix_(sigma, sigma)] for s, sigma in basis.sectors.items()}
+    kept = sum(np.linalg.norm(block) ** 2 for block in blocks.values())
+    return blocks if kept > basis.size - TOLERANCE else None

@@ -1,0 +1,133 @@
+"""Re Tr[ρ B i[H, A]] for one cell, connected: the variational value's last term at finite temperature.
+
+                  B ───── B ──
+    [left] ──    [ i[h, A]   ]    ── [right]          An environment is [state of B, of ρ, of A].
+                  ρ ───── ρ ──
+
+The operators are dense here, as [a, row, column, b]. Their state 0 has yet to start, and the last has ended.
+Strings of A that end before the bond of h commute with it, so an environment lacks A's last state.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from daoe.engines.equilibrium import Equilibrium
+from daoe.models.local_sum import Matrix
+from daoe.tensors.basis import Array
+from daoe.tensors.blocks import bond_charges, to_dense
+from daoe.tensors.contraction import TOLERANCE, fixed_point
+from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.stored_basis import StoredBasis
+from daoe.tensors.work import Work
+
+Cell = Sequence[Array]
+
+
+def thermal_form(
+    bra: PeriodicSum,
+    bonds: Sequence[Matrix],
+    ket: PeriodicSum,
+    stored: StoredBasis,
+    state: Equilibrium,
+    work: Work,
+) -> float:
+    """``bonds`` are the two matrices of H."""
+    b, a = _dense(bra, stored), _dense(ket, stored)
+    rho = [tensor.astype(np.complex64) for tensor in state.tensors]
+    behind, ahead = (each[0].astype(np.complex64) for each in (state.left, state.right))
+    b[0][0, :, :, -1] -= _mean(b, rho, behind, ahead, work) * np.eye(rho[0].shape[1])
+    forth = b, rho, a
+    back = _mirrored(b), [tensor.transpose(3, 1, 2, 0) for tensor in rho[::-1]], _mirrored(a)
+
+    def side(rightwards: bool, work: Work) -> list[Array]:
+        """Before the first three sites. Both bonds of H thus lie in one window of four sites, and the
+        constant that B still holds cancels between them."""
+        cells, traces = (forth, (behind, ahead)) if rightwards else (back, (ahead, behind))
+        found = [_environment(*cells, *traces, work)]
+        for of_b, of_rho, of_a in zip(*cells, strict=True):
+            found.append(_step(found[-1], of_b, of_rho, of_a[:-1, :, :, :-1], work))
+        return found
+
+    lefts, rights = work.each(side, (True, False))
+    total, unit = 0.0, max(np.abs(h).max() for h in bonds)
+    for p, h in enumerate(bonds):
+        of_b, of_rho, of_a = (_merged(cell[p], cell[1 - p], work) for cell in forth)
+        # Seen from the right, the states that have ended come first.
+        of_b = of_b[..., _ends_exchanged(of_b.shape[3])]
+        of_a = of_a[:-1][..., _ends_exchanged(of_a.shape[3])[:-1]].transpose(0, 3, 1, 2)
+        scaled = (1j * h / unit).astype(np.complex64)
+        moved = (scaled @ of_a - of_a @ scaled).transpose(0, 2, 3, 1)
+        total += np.sum((_step(lefts[p], of_b, of_rho, moved, work) * rights[2 - p]).real, dtype=float)
+    return float(total * unit)
+
+
+def _dense(operator: PeriodicSum, stored: StoredBasis) -> list[Array]:
+    basis, cell = operator.basis, []
+    for j, tensor in enumerate(operator.tensors):
+        left, right = operator.bonds[j], operator.bonds[1 - j]
+        ends = [int(np.argmax(bond_charges(bond, basis.group) == basis.total)) for bond in (left, right)]
+        matrices = np.einsum(
+            "asb,sij->aijb", to_dense(tensor, basis, left, right), stored.matrices(j), optimize=True
+        )
+        matrices[0] *= basis.phase
+        whole = np.pad(matrices, ((0, 1), (0, 0), (0, 0), (0, 1))).astype(np.complex64)
+        whole[..., -1], whole[..., ends[1]] = whole[..., ends[1]], 0
+        whole[0, :, :, 0] = whole[-1, :, :, -1] = np.eye(whole.shape[1])
+        cell.append(whole)
+    return cell
+
+
+def _ends_exchanged(states: int) -> Array:
+    return np.r_[states - 1, 1 : states - 1, 0]
+
+
+def _mirrored(cell: Cell) -> list[Array]:
+    turned = (tensor.transpose(3, 1, 2, 0) for tensor in cell[::-1])
+    return [each[_ends_exchanged(len(each))][..., _ends_exchanged(each.shape[3])] for each in turned]
+
+
+def _merged(left: Array, right: Array, work: Work) -> Array:
+    """Two sites as one."""
+    (a, size, _, inner), b = left.shape, right.shape[3]
+    product = work.product(left.reshape(-1, inner), right.reshape(inner, -1)).reshape(a, *(size,) * 4, b)
+    return product.transpose(0, 1, 3, 2, 4, 5).reshape(a, size**2, size**2, b)
+
+
+def _step(environment: Array, b: Array, rho: Array, a: Array, work: Work) -> Array:
+    """Over one site of Tr[ρ B A] = Σ ρ[i, j] B[j, k] A[k, i]."""
+    (of_b, of_rho, of_a), size = environment.shape, a.shape[1]
+    with_a = work.product(environment.reshape(-1, of_a), a.reshape(of_a, -1))
+    with_a = with_a.reshape(of_b, of_rho, size, size, -1).transpose(0, 2, 4, 1, 3)  # [b, k, a, r, i]
+    with_rho = work.product(with_a.reshape(-1, of_rho * size), rho.reshape(of_rho * size, -1))
+    with_rho = with_rho.reshape(of_b, size, a.shape[3], size, -1).transpose(0, 3, 1, 4, 2)  # [b, j, k, r, a]
+    result = work.product(b.reshape(-1, b.shape[3]).T, with_rho.reshape(of_b * size**2, -1))
+    return result.reshape(b.shape[3], rho.shape[3], a.shape[3])
+
+
+def _environment(b: Cell, rho: Cell, a: Cell, behind: Array, ahead: Array, work: Work) -> Array:
+    """``behind`` and ``ahead`` are the traces of ρ on both sides of the bond."""
+    start = np.zeros((len(b[0]), len(behind), len(a[0]) - 1), np.complex64)
+    start[0, :, 0] = behind
+    unfinished = [np.ascontiguousarray(tensor[:-1, :, :, :-1]) for tensor in a]
+
+    def round_the_cell(vector: Array) -> Array:
+        environment = vector.reshape(start.shape).astype(np.complex64, copy=False)
+        for tensors in zip(b, rho, unfinished, strict=True):
+            environment = _step(environment, *tensors, work)
+        # Far away, the strings of B that have ended add up to a multiple of the identity, which is dropped.
+        environment[-1, :, 0] -= (environment[-1, :, 0] @ ahead) * behind
+        environment[0, :, 0] = 0
+        return environment.ravel()
+
+    return start + fixed_point(round_the_cell, round_the_cell(start), TOLERANCE[True]).reshape(start.shape)
+
+
+def _mean(b: Cell, rho: Cell, behind: Array, ahead: Array, work: Work) -> complex:
+    """Tr[ρ B] for one cell."""
+    nothing = np.zeros((2, *b[0].shape[1:3], 2), np.complex64)
+    nothing[0, :, :, 0] = np.eye(nothing.shape[1])
+    environment = _environment(b, rho, [nothing] * 2, behind, ahead, work)
+    for of_b, of_rho in zip(b, rho, strict=True):
+        environment = _step(environment, of_b, of_rho, nothing[:1, :, :, :1], work)
+    return complex(environment[-1, :, 0] @ ahead)

@@ -1,0 +1,221 @@
+"""The variational value: D at twice the time of the evolution, with an error of second order.
+
+With L = i[H, ·], A = ∫₀ᵗ J(s) ds and B = ∫₀ᵘ J(−s) ds,
+
+    D(t + u) = <J|A> + <B|J> + <B|L|A>,     since LA = J(t) − J.
+
+This is stationary against errors in A and B. The same evolution backwards in time gives −B.
+
+At first the source is on, so that A itself is evolved. Once D(t) is smooth, at some time W, the source is
+switched off. What is evolved is from then on the increase of A over the last W, which decays, and can be
+tapered. It is added to A after every W. A circuit keeps its source.
+"""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from daoe.engines import readings, reversal
+from daoe.engines.infinite import CELL, InfiniteEvolution
+from daoe.engines.readings import Readings, power_of_two
+from daoe.engines.settings import Settings
+from daoe.engines.thermal_form import thermal_form
+from daoe.models import dynamics
+from daoe.models.model import Model
+from daoe.tensors import contraction, splitting
+from daoe.tensors.automaton import Automaton
+from daoe.tensors.basis import Array
+from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.splitting import Layer
+
+#: The operators that are kept beside the EVOLVED one: A at the last stop, A at the stop before, and in a
+#: circuit A between the two.
+EVOLVED, LATEST, EARLIER, MIDWAY = "evolved", "latest", "earlier", "midway"
+FORWARD, BACKWARD = "forward", "backward"
+
+
+class VariationalEvolution(InfiniteEvolution):
+    """It *stops* after every step, and later after every W. Two stops give D at the sum of their times."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        super().__init__(model, settings)
+        self.step = settings.step or 1.0
+        self.steps_per_interval = round(settings.spacing / self.step)
+        self.last_step = settings.intervals * self.steps_per_interval
+        self.stride = (
+            1 if model.is_circuit else power_of_two(readings.DENSE_ANGLE / (self.frequency * self.step))
+        )
+        periods = math.ceil(readings.SHORTEST_WIDTH * dynamics.natural_period(model) / settings.period - 1e-9)
+        self.shortest_width = periods * settings.samples_per_period * self.steps_per_interval
+
+        self.reverse = reversal.find(model, settings, self.basis)
+        self.directions = [FORWARD] if self.reverse else [FORWARD, BACKWARD]
+        for direction in self.directions:
+            self.keep(direction, EVOLVED, self.operator)
+            self.keep(direction, LATEST, self.operator)
+        self.hamiltonian = [self.current.bond_hamiltonian(parity) for parity in range(CELL)]
+        if not (model.is_circuit or settings.beta):
+            self.commutators = list(map(self.stored.commutator, self.hamiltonian))
+        self.record({"read_at": 0, "value": 0.0, "plain": 0.0})
+        super().sample()
+        self._probe()
+
+    # The evolution
+
+    @property
+    def done(self) -> bool:
+        return 2 * self.state.stop >= self.last_step
+
+    @property
+    def source_is_on(self) -> bool:
+        return self.model.is_circuit or not self.state.width
+
+    def _strength(self, clock: float) -> tuple[float, float]:
+        return 1.0, 0.0
+
+    @property
+    def current_layers(self) -> list[Layer]:
+        """Once it no longer stops after every step, neighbouring steps share a layer."""
+        if self.source_is_on:
+            return self.layers
+        order, count = self.state.steps or (self.settings.order, self.steps_per_interval)
+        return splitting.layers(order, self.settings.spacing, count)
+
+    def keep(self, direction: str, name: str, operator: PeriodicSum) -> None:
+        if (direction, name) == (FORWARD, EVOLVED):
+            self.operator = operator
+        else:
+            self.state.kept[f"{direction}-{name}"] = list(operator.tensors), list(operator.bonds)
+
+    def kept(self, direction: str, name: str) -> PeriodicSum:
+        """Backward, that is −B."""
+        if direction == BACKWARD and self.reverse:
+            return self.reverse(self.kept(FORWARD, name))
+        if (direction, name) == (FORWARD, EVOLVED):
+            return self.operator
+        return PeriodicSum(self.basis, *self.state.kept[f"{direction}-{name}"])
+
+    def apply_layer(self, layer: Layer) -> None:
+        super().apply_layer(layer)
+        if not self.reverse:
+            parity = 1 - layer.parity if self.model.is_circuit else layer.parity
+            undone = Layer(parity, -layer.duration, -layer.between)
+            self.keep(BACKWARD, EVOLVED, self.after_layer(self.kept(BACKWARD, EVOLVED), undone)[0])
+        done = self.state.clock % (len(self.layers) + 1) + 1
+        steps, rest = divmod(done * self.steps_per_interval, len(self.current_layers))
+        steps += self.interval * self.steps_per_interval
+        if rest and self.model.is_circuit:
+            for direction in self.directions:
+                self.keep(direction, MIDWAY, self.kept(direction, EVOLVED))
+        elif not rest and (self.source_is_on or steps % self.state.width == 0):
+            self._stop(steps)
+
+    def compress(self, automaton: Automaton) -> None:
+        for direction in self.directions:
+            self.keep(direction, EVOLVED, self.compressed(self.kept(direction, EVOLVED), automaton))
+
+    def _stop(self, steps: int) -> None:
+        state = self.state
+        for direction in self.directions:
+            latest, evolved = (self.kept(direction, name) for name in (LATEST, EVOLVED))
+            self.keep(direction, EARLIER, latest)
+            if not self.source_is_on:
+                evolved = self.compressed(latest + evolved, self.canonical_form, self.settings.chi)
+            self.keep(direction, LATEST, evolved)
+        state.previous_stop, state.stop = state.stop, steps
+        state.last_gain, state.gain = state.gain, 0.0
+        super().sample()
+        for time in self._within_reach():
+            if readings.is_due(time, state.width, self.stride):
+                self.record(self.reading(time))
+        if steps % self.steps_per_interval == 0:
+            self._probe()
+        is_candidate = steps == self.shortest_width * power_of_two(steps / self.shortest_width)
+        if is_candidate and not state.width and self._readings().is_smooth_from(steps):
+            state.width = steps
+
+    def _probe(self) -> None:
+        """What the tail needs. The overlaps of the increments add up."""
+        found, records = self.probes.onsager(self.operator, self.state.work), self.state.records
+        if not self.source_is_on:
+            found = {name: records[name][-1] + values for name, values in found.items()}
+        self.record({"probed_at": self.state.stop, **found})
+
+    def sample(self) -> None:
+        """It records at its stops instead."""
+
+    def measure(self) -> dict[str, Array | float]:
+        return {"stopped_at": self.state.stop}
+
+    # The value
+
+    def _within_reach(self) -> Iterator[int]:
+        yield self.state.stop + self.state.previous_stop
+        yield 2 * self.state.stop
+
+    def reading(self, time: int) -> dict[str, Array | float]:
+        is_mixed = time < 2 * self.state.stop
+        backward = self.kept(BACKWARD, EARLIER if is_mixed else LATEST)
+        value, plain = (
+            self._of_a_circuit(backward) if self.model.is_circuit else self._of_h(backward, is_mixed)
+        )
+        return {"read_at": time, "value": value, "plain": plain}
+
+    def _of_h(self, backward: PeriodicSum, is_mixed: bool) -> tuple[float, float]:
+        forward, work = self.kept(FORWARD, LATEST), self.state.work
+        plain = self.plain_value(forward)
+        # Time reversal turns <J|A> into <B|J>.
+        other = plain if self.reverse and not is_mixed else -self.plain_value(backward)
+        if self.settings.beta:
+            form = thermal_form(backward, self.hamiltonian, forward, self.stored, self.probes.state, work)
+        else:
+            form = contraction.matrix_element(backward, self.commutators, forward, self.stored.metric, work)
+        return plain + other - form / CELL / self.probes.susceptibility, (plain + other) / 2
+
+    def _of_a_circuit(self, backward: PeriodicSum) -> tuple[float, float]:
+        """If A were steady, each layer would turn A before it into A before the other one. By how much it
+        fails to is weighed with B."""
+        first, second = self.kept(FORWARD, EARLIER), self.kept(FORWARD, MIDWAY)
+        failures, metric, work = 0.0, self.stored.metric, self.state.work
+        for layer, before, after, bra in (
+            (self.layers[0], first, second, self.kept(BACKWARD, MIDWAY)),
+            (self.layers[1], second, first, backward),
+        ):
+            theta, _ = self.turned(before, layer)
+            failures += contraction.after_layer(bra, theta, before, layer.parity, metric, work)
+            failures -= contraction.overlap(bra, after, metric, work)
+        return (self.state.last_gain - failures) / CELL, self.state.last_gain / CELL
+
+    def _readings(self) -> Readings:
+        return Readings(*(np.array(self.state.records[name]) for name in ("read_at", "value", "plain")))
+
+    @functools.cached_property
+    def _final_readings(self) -> Readings:
+        """Up to the first that reaches t_max. If that was not due, it is taken now, and not recorded."""
+        found = self._readings()
+        if found.times[-1] < self.last_step:
+            self.state.work.run = map
+            last = self.reading(min(time for time in self._within_reach() if time >= self.last_step))
+            found = Readings(*(np.r_[old, new] for old, new in zip(found, last.values(), strict=True)))
+        return Readings(*(each[: np.searchsorted(found.times, self.last_step) + 1] for each in found))
+
+    def observables(self) -> dict[str, Array]:
+        """At the time t, all but the MSD describe the evolution up to t/2, or as far as it went."""
+        records, steps = self.state.records, np.arange(self.settings.intervals + 1) * self.steps_per_interval
+        integral = self._final_readings.integral(steps, self.state.width, self.model.is_circuit)
+        found = {"msd": self.probes.initial_msd + 2 * self.step * integral}
+        stops = np.array(records["stopped_at"])
+        for name in ("discarded_weight", "bond_dimension"):
+            found[name] = np.array(records[name])[np.searchsorted(stops, steps / 2)]
+        probed = np.array(records["probed_at"])
+        probed = probed[: np.searchsorted(probed, self.last_step / 2) + 1]
+        for name in {"onsager", "onsager_slope"} & records.keys():  # these are plain values, at t itself
+            known = np.array(records[name][: len(probed)])
+            found[name] = np.apply_along_axis(lambda values: np.interp(steps, probed, values), 0, known)
+        return found | self.probes.statics()
+
+    def attributes(self) -> dict[str, float]:
+        found = self._final_readings
+        return super().attributes() | {"plain_gap": found.gap() / (abs(float(found.values[-1])) or 1)}

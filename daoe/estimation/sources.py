@@ -1,0 +1,58 @@
+"""The sources of error in a budget. Each is declared here alone; docs/estimator.md gives their rules."""
+
+from typing import Literal, NamedTuple
+
+#: What a plan can be refined along.
+Axis = Literal["time", "all times", "chi", "step", "grid"]
+
+
+class Source(NamedTuple):
+    label: str  #: in a table
+    subject: str  #: in a sentence
+    finding: str  #: if it is the largest
+    advice: str  #: for a user who has fixed what would mend it
+    axis: Axis | None  #: what mends it
+    option: str | None = None  #: the one that fixes that
+
+
+#: By their keys in a result, and in its order.
+SOURCES = {
+    "time": Source("time", "the final time", "D(t) has not saturated", "raise t_max", "time", "t_max"),
+    "chi": Source("χ", "χ", "D has not converged in χ", "raise chi", "chi"),
+    "step": Source(
+        "Trotter step",
+        "the Trotter step",
+        "D depends on the Trotter step",
+        "lower the step, or raise chi",
+        "step",
+        "step",
+    ),
+    "extrapolation": Source(
+        "γ → 0", "γ → 0", "D(γ) has not reached its linear regime", "add weaker gamma", "grid", "gamma"
+    ),
+    "ell_star": Source(
+        "spread over ℓ*",
+        "ℓ*",
+        "the limits for different ℓ* disagree",
+        "raise ell_star or add weaker gamma",
+        "grid",
+        "gamma",
+    ),
+    "weight": Source(
+        "truncation weight", "the truncation weight", "D depends on the truncation weight", "raise chi", "chi"
+    ),
+    "cutoff": Source(
+        "cutoff", "the cutoff", "the cutoff ends the tail of D(t)", "lower t_max", None, "t_max"
+    ),
+    "tail": Source(
+        "tail", "the tail", "D(t) does not yet follow its hydrodynamic tail", "raise t_max", "time", "t_max"
+    ),
+    "state": Source(
+        "thermal state",
+        "the thermal state",
+        "it is too cold for the thermal state",
+        "lower |beta|",
+        None,
+        "beta",
+    ),
+}

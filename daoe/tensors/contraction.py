@@ -1,0 +1,215 @@
+"""Inner products <B|A> and <B|G|A> of two periodic sums, for one cell.
+
+                  B† ──── B† ──
+    [left] ──    [      G     ]    ── [right]
+                  A ───── A ───
+
+An environment sums all pairs of equal half-strings on one side of a bond. It is the fixed point of going
+round the cell. All products are true ones: the automaton ``metric`` undoes the truncation weight.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import scipy.sparse.linalg
+
+from daoe.tensors.automaton import Automaton
+from daoe.tensors.basis import Array
+from daoe.tensors.blocks import Bond, Tensor, number_type, tensor_with_partners
+from daoe.tensors.environments import Environment, Transfer
+from daoe.tensors.gates import Gate
+from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.theta import Theta
+from daoe.tensors.work import Work
+
+#: Of a fixed point, by whether it is in single precision.
+TOLERANCE = {True: 5e-5, False: 1e-8}
+#: GMRES keeps so many vectors, and starts again at most so often.
+KRYLOV_VECTORS, RESTARTS = 25, 8
+#: Gaps are summed in advance while strings keep this weight across them, and up to 2^8 cells.
+LONG_GAP, MOST_SQUARINGS = 1.0, 8
+
+Map = Callable[[Array], Array]
+
+
+def fixed_point(step: Map, inflow: Array, tolerance: float, guess: Map = np.asarray) -> Array:
+    """x = step(x) + inflow, for a linear ``step``. ``guess`` gives x roughly, for any inflow."""
+    if not np.isfinite(inflow).all():
+        raise FloatingPointError("a tensor is not finite")
+
+    def defect(vector: Array) -> Array:
+        guessed = guess(vector)
+        return np.asarray(guessed - step(guessed))
+
+    operator = scipy.sparse.linalg.LinearOperator((inflow.size, inflow.size), defect, dtype=inflow.dtype)
+    solution, failed = scipy.sparse.linalg.gmres(
+        operator, inflow, rtol=tolerance, restart=KRYLOV_VECTORS, maxiter=RESTARTS
+    )
+    if failed and not np.linalg.norm(defect(solution) - inflow) <= 100 * tolerance * np.linalg.norm(inflow):
+        raise FloatingPointError("the sum over long strings does not converge")
+    return guess(solution)
+
+
+def _is_single(*sums: PeriodicSum) -> bool:
+    blocks = (block for each in sums for tensor in each.tensors for block in tensor.values())
+    return any(np.finfo(block.dtype).bits == 32 for block in blocks)
+
+
+class _Side:
+    """The environments of one side, as they are on the bonds that its steps start from."""
+
+    def __init__(self, bra: PeriodicSum, ket: PeriodicSum, metric: Automaton, rightwards: bool) -> None:
+        self.bra, self.ket, self.metric, self.rightwards = bra, ket, metric, rightwards
+        self.single = _is_single(bra, ket)
+        self.entry = 0 if rightwards else ket.basis.total
+
+    def transfer(self, bra: Tensor, ket: Tensor) -> Transfer:
+        return Transfer(ket, self.metric, self.rightwards, self.single, bra)
+
+    def by_site(self) -> list[list[Transfer]]:
+        """The steps round the cell from bond 0."""
+        steps = [[self.transfer(*both)] for both in zip(self.bra.tensors, self.ket.tensors, strict=True)]
+        return steps if self.rightwards else steps[::-1]
+
+    def solve(
+        self, steps: Sequence[Sequence[Transfer]], bond: int, work: Work
+    ) -> tuple[list[Environment], float]:
+        """Also returns the sum over the pairs of strings that end in the cell."""
+        basis, bra, ket = self.ket.basis, self.bra.bonds[bond], self.ket.bonds[bond]
+        dtype = np.dtype(number_type(basis, self.single))
+        real = np.finfo(dtype).dtype
+        zero = {
+            q: np.zeros((1, len(bra[q]), len(ket[q])), dtype if basis.group.copies(q) == 2 else real)
+            for q in sorted(bra.keys() & ket.keys())
+            if basis.group.is_computed(q)
+        }
+        splits = np.cumsum([block.view(real).size for block in zero.values()])[:-1]
+        gaps = {
+            q: _powers([each for step in steps for each in step], q, q in basis.spared, work) for q in zero
+        }
+
+        def packed(environment: Environment) -> Array:
+            return np.concatenate([environment.get(q, block).view(real).ravel() for q, block in zero.items()])
+
+        def unpacked(vector: Array) -> Environment:
+            parts = zip(zero.items(), np.split(np.array(vector, real), splits), strict=True)
+            return {q: part.view(block.dtype).reshape(block.shape) for (q, block), part in parts}
+
+        def with_gaps(vector: Array) -> Array:
+            environment = unpacked(vector)
+            for q, gram in environment.items():
+                for of_bra, of_ket in gaps[q]:
+                    gram[0] += work.product(of_bra, work.product(gram[0], of_ket))
+            return packed(environment)
+
+        def round_the_cell(vector: Array, source: float) -> tuple[Array, list[Environment], float]:
+            environment, passed, ended = unpacked(vector), [], 0.0
+            for transfers in steps:
+                environment[self.entry][0, 0, 0] = source
+                passed.append(environment)
+                for transfer in transfers:
+                    environment = transfer(environment, work)
+                ended += float(environment[basis.total - self.entry][0, 0, 0].real)
+                for q in environment.keys() & basis.spared:
+                    environment[q][:, 0, :] = environment[q][:, :, 0] = 0
+            return packed(environment), passed, ended
+
+        inflow = round_the_cell(packed(zero), 1)[0]
+        solution = fixed_point(lambda x: round_the_cell(x, 0)[0], inflow, TOLERANCE[self.single], with_gaps)
+        return round_the_cell(solution, 1)[1:]
+
+
+def _powers(transfers: Sequence[Transfer], q: int, is_spared: bool, work: Work) -> list[tuple[Array, Array]]:
+    """M†, M²†, M⁴†, ... of the bra and M, M², M⁴, ... of the ket, where M is a cell of identities.
+
+    Strings with long gaps converge slowly. With these, their geometric series is summed in advance.
+    """
+    if not all(q in each.identities for each in transfers):
+        return []
+    bra, ket = (
+        functools.reduce(work.product, [each.identities[q][side] for each in transfers]).copy()
+        for side in (0, 1)
+    )
+    if is_spared:
+        bra[0] = bra[:, 0] = ket[0] = ket[:, 0] = 0
+    powers: list[tuple[Array, Array]] = []
+    while len(powers) < MOST_SQUARINGS and np.linalg.norm(bra) * np.linalg.norm(ket) > LONG_GAP:
+        powers.append((bra.conj().T, ket))
+        bra, ket = work.product(bra, bra), work.product(ket, ket)
+    return powers
+
+
+def overlap(bra: PeriodicSum, ket: PeriodicSum, metric: Automaton, work: Work) -> float:
+    """<B|A>"""
+    side = _Side(bra, ket, metric, rightwards=True)
+    return side.solve(side.by_site(), 0, work)[1]
+
+
+def after_layer(
+    bra: PeriodicSum, theta: Theta, ket: PeriodicSum, site: int, metric: Automaton, work: Work
+) -> float:
+    """<B|A'> with a cell of two sites, where ``theta`` is all of A' from ``site`` on, and nothing is cut."""
+    left: Tensor = {}
+    right: Tensor = {}
+    for q, fusion in theta.fusions.items():
+        matrix = fusion.finished(theta.matrices[q])
+        left |= fusion.left_blocks(np.eye(len(matrix), dtype=matrix.dtype))
+        right |= fusion.right_blocks(matrix)
+    side = _Side(bra, ket, metric, rightwards=True)
+    kets = (tensor_with_partners(each, ket.basis.group) for each in (left, right))
+    return side.solve([list(map(side.transfer, bra.touching(site), kets))], site, work)[1]
+
+
+def matrix_element(
+    bra: PeriodicSum, maps: Sequence[Gate], ket: PeriodicSum, metric: Automaton, work: Work
+) -> float:
+    """Σ_j <B|G_j|A>, where G_j acts on the sites j and j + 1, annihilates 1, and has the metric."""
+    basis, cell, single = ket.basis, ket.cell, _is_single(bra, ket)
+
+    def environments(rightwards: bool, work: Work) -> list[Environment]:
+        side = _Side(bra, ket, metric, rightwards)
+        return side.solve(side.by_site(), 0, work)[0]
+
+    lefts, rights = work.each(environments, (True, False))
+
+    def on_bond(j: int, work: Work) -> float:
+        before, after = bra.bonds[j], bra.bonds[(j + 2) % cell]
+        left, right = ket.touching(j)
+        mapped, plain = (Theta(before, after, basis, single) for _ in range(2))
+        mapped.fill(
+            _absorbed(left, lefts[j], before, True, ket, work),
+            _absorbed(right, rights[-(j + 2) % cell], after, False, ket, work),
+            maps[j],
+            work,
+        )
+        plain.fill(*bra.touching(j), None, work)
+        return sum(
+            basis.group.copies(q)
+            * _inner(fusion.finished(plain.matrices[q]), fusion.finished(mapped.matrices[q]))
+            for q, fusion in plain.fusions.items()
+        )
+
+    return sum(work.each(on_bond, range(cell)))
+
+
+def _inner(first: Array, second: Array) -> float:
+    """Its real part. Rows are added in double precision, since much cancels between them."""
+    return float(np.sum(np.vecdot(first, second).real, dtype=float))
+
+
+def _absorbed(
+    tensor: Tensor, environment: Environment, bond: Bond, is_left: bool, ket: PeriodicSum, work: Work
+) -> Tensor:
+    """The tensor of A with an environment multiplied in, so that this side has the ``bond`` of B."""
+    group, result = ket.basis.group, {}
+    for (q, s), block in tensor.items():
+        outer = q if is_left else group.add(q, s)
+        if outer not in bond or (gram := environment.get(max(outer, group.partner(outer)))) is None:
+            continue
+        gram, (a, sigmas, b) = gram[0] if outer in environment else gram[0].conj(), block.shape
+        if is_left:
+            result[q, s] = work.product(gram, block.reshape(a, -1)).reshape(-1, sigmas, b)
+        else:
+            result[q, s] = work.product(block.reshape(-1, b), gram.T).reshape(a, sigmas, -1)
+    return result

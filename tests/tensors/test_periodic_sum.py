@@ -1,0 +1,49 @@
+"""Sums of local terms with a cell of any length, against the coefficients of their strings."""
+
+import collections
+import itertools
+
+import numpy as np
+import pytest
+
+import daoe
+from daoe import engines
+from daoe.engines.settings import Settings
+from daoe.tensors import contraction
+from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.work import Work
+
+
+@pytest.fixture(scope="module")
+def engine():
+    """It has the Pauli basis, with no symmetry and no weight."""
+    return engines.start(daoe.models.ising(), Settings.from_options({"sites": "inf", "chi": 64, "t_max": 1}))
+
+
+def random_sum(basis, cell, seed):
+    """Also returns the coefficient of each string, by its first site and its letters."""
+    random, total, strings = np.random.default_rng(seed), PeriodicSum.zero(basis, cell), collections.Counter()
+    for first in range(cell):
+        coefficients = random.normal(size=(4, 4, 4))
+        coefficients[0, 0, 0] = 0
+        total += PeriodicSum.of_strings(basis, cell, first, coefficients)
+        for letters in itertools.islice(np.ndindex(4, 4, 4), 1, None):
+            used = np.flatnonzero(letters)
+            strings[(first + used[0]) % cell, letters[used[0] : used[-1] + 1]] += coefficients[letters]
+    return total, strings
+
+
+@pytest.mark.parametrize("cell", [1, 2, 3, 5])
+def test_adding_scaling_and_compressing_keep_every_overlap(engine, cell):
+    (first, ones), (second, others) = (random_sum(engine.basis, cell, seed) for seed in (1, 2))
+    total = first + second * -0.5 + first
+    rules = [engine.rule(j, 1.0, 1e-7, 1) for j in range(cell)]
+    compressed, cut = total.compressed(engine.canonical_form, rules, Work())
+
+    expected = sum(others[string] * (2 * ones[string] - 0.5 * others[string]) for string in others)
+    for each in (total, compressed):
+        assert contraction.overlap(second, each, engine.stored.metric, Work()) == pytest.approx(
+            expected, 1e-4
+        )
+    assert cut < 1e-8
+    assert len(compressed.bonds[0][0]) < len(total.bonds[0][0])

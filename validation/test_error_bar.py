@@ -17,25 +17,28 @@ BALLISTIC = {
 
 
 def distances(cases):
-    """By model: D less the reference, in errors, for each round whose error is small enough to claim much."""
+    """By model: D less the reference, in units of both their errors, for each round that claims enough.
+
+    The plain reference is no more precise than the last variational rounds, so its own error has to count.
+    """
     found = {}
     for name, case in cases.items():
         rounds = protocol.rounds(name, case)
-        reference = protocol.reference(name, case).value
+        reference = protocol.reference(name, case)
         tested = [each for each in rounds if each.error < protocol.LARGEST_ERROR * abs(each.D)]
-        found[name] = [(each.D - reference) / each.error for each in tested]
+        found[name] = [(each.D - reference.value) / np.hypot(each.error, reference.error) for each in tested]
     return found
 
 
 @pytest.mark.parametrize("cases", [INFINITE_TEMPERATURE, THERMAL], ids=["hot", "thermal"])
 def test_the_interval_covers_the_reference(claim, cases):
-    """Replayed over the calibration's runs, D ± error covers the reference, and is not far too wide."""
+    """Replayed over the calibration's runs, D meets the reference within errors that are not too wide."""
     by_model = distances(cases)
     sizes = np.abs(np.concatenate(list(by_model.values())))
     claim.above("rounds that were tested", len(sizes), len(cases), "more than one for each model")
     claim.above("share that is covered", np.mean(sizes <= 1), 0.9 - 1e-9, "the aim")
     claim.above("median distance, in errors", np.median(sizes), 1 / 6, "or the bars would be padded")
-    axes = claim.axes("(D − reference) / error", "")
+    axes = claim.axes("(D − reference) / both errors", "")
     axes.axvspan(-1, 1, color="0.9")
     for name, found in by_model.items():
         axes.plot(found, [name] * len(found), "o")

@@ -112,7 +112,7 @@ def test_it_follows_published_tdmrg(lab, claim):
 
 @pytest.mark.parametrize(
     ("name", "harm"),
-    [("staggered-xxz", {"chi": 64}), ("ising", {"chi": 48, "ell_star": 3, "gamma": 0.2})],
+    [("staggered-xxz", {"chi": 162}), ("ising", {"chi": 48, "ell_star": 3, "gamma": 0.2})],
     ids=["truncation", "damping"],
 )
 def test_it_suffers_less_than_the_plain_value(lab, claim, name, harm):

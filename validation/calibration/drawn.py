@@ -1,4 +1,4 @@
-"""The models that test the error bar. If a rule of the estimator changes, draw anew with another seed."""
+"""The models of the calibration. The present rules were developed on them, so a test needs another seed."""
 
 import numpy as np
 

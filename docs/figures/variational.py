@@ -1,0 +1,35 @@
+"""The error of the plain and of the variational value against χ: `python docs/figures/variational.py`."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import daoe
+
+CHIS = 32, 48, 72, 108, 162
+RUN = {"sites": "inf", "truncation_weight": 1.3, "period": 2, "t_max": 20}
+
+figure = Figure(figsize=(8.4, 2.8), layout="constrained")
+panels = figure.subplots(
+    1, 3, sharey=True, subplot_kw={"xscale": "log", "yscale": "log", "xlabel": r"$\chi$"}
+)
+for axes, name in zip(panels, ("ising", "staggered-xxz", "xx-ladder"), strict=True):
+    problem = daoe.problems(name)
+    for label in ("plain", "variational"):
+        errors = []
+        for chi in CHIS:
+            run = daoe.run(problem.model, **RUN, chi=chi, variational=label == "variational")
+            errors.append(
+                float(abs(run.msd.diff("time") / problem.msd.sel(time=run.time).diff("time") - 1).max())
+            )
+        print(name, label, np.round(errors, 4))
+        axes.plot(CHIS, errors, "o-", label=label)
+    own_error = (problem.diffusion_error / problem.diffusion).sel(interval=slice(RUN["t_max"])).max()
+    axes.axhline(own_error, color="0.6", linestyle=":", label="error of the reference")
+    axes.set_title(name)
+    axes.set_xticks(CHIS, map(str, CHIS))
+    axes.set_xticks([], minor=True)
+panels[0].set_ylabel("largest relative error of $D(t)$")
+panels[0].legend(frameon=False, fontsize="small")
+figure.savefig(Path(__file__).with_suffix(".png"), dpi=110)

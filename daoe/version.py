@@ -5,7 +5,14 @@ from pathlib import Path
 __version__ = "0.1.0"
 
 #: The code that decides the numbers of an MPS run.
-NUMERICS = ("models/*.py", "tensors/*.py", "engines/*.py", "analysis/observables.py", "analysis/warnings.py")
+NUMERICS = (
+    "models/*.py",
+    "tensors/*.py",
+    "thermal/*.py",
+    "engines/*.py",
+    "analysis/observables.py",
+    "analysis/warnings.py",
+)
 
 
 def stamps() -> dict[Path, int]:

@@ -21,7 +21,10 @@ BAND = 8192
 def spectral_bounds(chain: Chain) -> tuple[float, float]:
     """Rigorous bounds on H: the sums of the extreme eigenvalues of clusters of its terms."""
     fitting = int(np.log(CLUSTER_DIMENSION + 0.5) / np.log(chain.states) / chain.spins_per_site)
-    width = max(fitting - 1, 1) * chain.spins_per_site
+    reach = max(
+        (spins[-1] - spins[0] for spins in (support([term]) for term in chain.hamiltonian)), default=0
+    )
+    width = max(fitting - max(-(-reach // chain.spins_per_site), 1), 1) * chain.spins_per_site
     clusters: dict[int, list[Term]] = defaultdict(list)
     for term in chain.hamiltonian:
         clusters[support([term])[0] // width].append(term)

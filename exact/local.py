@@ -1,6 +1,7 @@
 """Sums of small matrices on a ring, applied to states without ever forming the whole matrix."""
 
 import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -70,17 +71,35 @@ class Operator:
             after = self.size ** (self.sites - start - self.width)
             _add_product(target, source, factor * matrix, after, run)
         for (at_end, at_start), matrix in self.wrapped.items():
-            # One block for each change of the first sites. It acts on the last ones, padded to a useful size.
-            last, first = self.size**at_end, self.size**at_start
-            blocks = matrix.reshape(last, first, last, first)
-            spare = min(max(int(np.log(16.5 / last) / np.log(self.size)), 0), self.sites - at_end - at_start)
-            targets, sources = (array.reshape(*array.shape[:2], first, -1) for array in (target, source))
-            for new, old in np.argwhere(np.abs(blocks).max(axis=(0, 2)) > 1e-14 * np.abs(matrix).max()):
-                block = factor * self._padded(blocks[:, new, :, old], spare, 0)
-                part = sources[:, :, old]
-                if (int(new ^ old) & self.mode_bits).bit_count() % 2:
-                    part = part * _seam_signs(source.shape[-1], self.mode_bits).reshape(first, -1)[old]
-                _add_product(targets[:, :, new], part, block, 1, run)
+            # The last sites are padded to a useful size.
+            fitting = int(np.log(32.5) / np.log(self.size))
+            spare = max(min(fitting, self.sites) - at_end - at_start, 0)
+            self._add_wrapped(
+                target, source, factor * self._padded(matrix, spare, 0), self.size**at_start, run
+            )
+
+    def _add_wrapped(self, target: Array, source: Array, matrix: Array, first: int, run: Mapper) -> None:
+        """Of a matrix on the last sites and the first, which have ``first`` states. Piece by piece, those are
+        brought together. A fermion that crosses the seam passes the N − 1 others."""
+        last = len(matrix) // first
+        targets, sources = (array.reshape(*array.shape[:2], first, -1, last) for array in (target, source))
+        middle = sources.shape[3]
+        at_start = np.tile(_parities(first, self.mode_bits), last)
+        crossing = matrix * (at_start[:, None] != at_start) * -_parities(len(matrix), self.mode_bits)
+        staying = matrix * (at_start[:, None] == at_start)
+        parts = [_real_parts(each, source.dtype) for each in (staying, crossing)]
+        length = max(CHUNK // len(matrix), 16)
+
+        def add(piece: tuple[int, int]) -> None:
+            state, rows = piece[0], slice(piece[1], piece[1] + length)
+            together = sources[:, state, :, rows].transpose(0, 2, 3, 1).reshape(2, -1, len(matrix))
+            signed = together * _parities(middle, self.mode_bits)[rows, None] if parts[1] else together
+            for vectors, products in zip((together, signed), parts, strict=True):
+                for new, old, part in products:
+                    moved = (vectors[old] @ part.T).reshape(-1, last, first)
+                    targets[new, state, :, rows] += moved.transpose(2, 0, 1)
+
+        _in_halves(add, list(itertools.product(range(source.shape[1]), range(0, middle, length))), run)
 
     def times(self, source: Array, run: Mapper = map) -> Array:
         target = np.zeros_like(source)
@@ -96,18 +115,28 @@ def as_complex(states: Array) -> Array:
     return np.asarray(states[0] + 1j * states[1])
 
 
-@functools.lru_cache(maxsize=2)
-def _seam_signs(dimension: int, mode_bits: int) -> Array:
-    """[basis state]: (−1)^(N − 1), for a fermion that passes the N − 1 others. Bits 0 are occupied."""
+@functools.lru_cache(maxsize=32)
+def _parities(dimension: int, mode_bits: int) -> Array:
+    """[basis state of some sites]: (−1)^N. Bits 0 are occupied."""
     occupied = np.bitwise_count(np.arange(dimension)[::-1] & mode_bits)
-    return np.where(occupied % 2, 1, -1).astype(np.int8)
+    return np.where(occupied % 2, -1, 1).astype(np.int8)
+
+
+def _real_parts(matrix: Array, dtype: Any) -> list[tuple[int, int, Array]]:
+    """(new part, old part, real matrix), without those that are 0."""
+    floor = 1e-14 * np.abs(matrix).max()
+    parts = [(0, 0, matrix.real), (1, 1, matrix.real), (0, 1, -matrix.imag), (1, 0, matrix.imag)]
+    return [(new, old, part.astype(dtype)) for new, old, part in parts if np.abs(part).max() > floor]
+
+
+def _in_halves(function: Callable[[Any], None], pieces: list[Any], run: Mapper) -> None:
+    middle = len(pieces) // 2
+    list(run(lambda half: list(map(function, half)), (pieces[:middle], pieces[middle:])))
 
 
 def _add_product(target: Array, source: Array, matrix: Array, after: int, run: Mapper) -> None:
     """target += matrix · source, on the index that has ``after`` basis states behind it."""
-    floor = 1e-14 * np.abs(matrix).max()
-    parts = [(0, 0, matrix.real), (1, 1, matrix.real), (0, 1, -matrix.imag), (1, 0, matrix.imag)]
-    real = [(new, old, part.astype(source.dtype)) for new, old, part in parts if np.abs(part).max() > floor]
+    real = _real_parts(matrix, source.dtype)
     targets, sources = (array.reshape(*array.shape[:2], -1, len(matrix), after) for array in (target, source))
 
     def add(chunk: tuple[slice, ...]) -> None:
@@ -118,8 +147,7 @@ def _add_product(target: Array, source: Array, matrix: Array, after: int, run: M
             else:
                 into += part @ out_of
 
-    chunks = list(_chunks(sources.shape[1:]))
-    list(run(lambda half: list(map(add, half)), (chunks[: len(chunks) // 2], chunks[len(chunks) // 2 :])))
+    _in_halves(add, list(_chunks(sources.shape[1:])), run)
 
 
 def _chunks(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:

@@ -1,6 +1,7 @@
 """A model closed into a ring, with its total current. Both are derived from the bulk of an open chain."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -9,13 +10,24 @@ import numpy as np
 from .chain import Array, Chain, Term, support
 from .local import Local, Mapper, Operator
 
-#: The open chain has this many sites, and its cell starts on the even site BULK.
-SAMPLE_SITES, BULK = 10, 4
+#: So far from the ends of an open chain, its terms and their commutators are those of its bulk.
+MARGIN = 12
+
+
+def sample_sites(cell: int) -> int:
+    """The length of the open chain that a ring is made from."""
+    return _bulk(cell).stop + MARGIN
+
+
+def _bulk(cell: int) -> range:
+    start = -(-MARGIN // cell) * cell
+    return range(start, start + cell)
 
 
 @dataclass(frozen=True)
 class Ring:
-    sample: Chain  #: of SAMPLE_SITES sites, with a cell of two sites or one
+    sample: Chain  #: of ``sample_sites``
+    cell: int  #: the sample repeats after so many sites
     sites: int
     beta: float = 0.0
     #: At β ≠ 0, the mean share of spins up that μ is to give. At β = 0, the sample's populations say it.
@@ -33,46 +45,56 @@ class Ring:
         """The diagonal of ρ, times the dimension."""
         return self.sample.ensemble(self.sites * self.sample.spins_per_site) * self.dimension
 
-    def has_two_site_cell(self) -> bool:
-        if self.sample.gate is not None:
-            return True
-        pairs = (
-            self._bonds,
-            self._cell([t for q in self.sample.densities for t in q], 2),
-        )
-        return any(np.abs(even - odd).max() > 1e-12 * np.abs(even + odd).max() for even, odd in pairs)
+    @property
+    def _bulk(self) -> range:
+        return _bulk(self.cell)
+
+    @functools.cached_property
+    def _origins(self) -> range:
+        """The densities of the cell."""
+        return range(self._bulk.start * self.sample.group, self._bulk.stop * self.sample.group)
+
+    @functools.cached_property
+    def shortest(self) -> int:
+        """The fewest sites on which no term and no current meets itself round the ring."""
+        parts = [*self._terms, *self._total, *(self._current if self.sample.gate is None else ())]
+        return max(3, *(self._width(matrix) for matrix in parts))
 
     @functools.cached_property
     def initial_moments(self) -> tuple[float, float]:
         """The susceptibility χ₀ = Σ_x <q_x q_0> of a site, and the mean over the cell of Σ_x x² <q_x q_0>."""
-        group = self.sample.group
-        origins = range(BULK * group, (BULK + 2) * group)
-        profiles = [self.sample.initial_correlation(origin) for origin in origins]
-        squares = [(np.arange(SAMPLE_SITES * group) - origin) ** 2 for origin in origins]
-        return float(np.sum(profiles)) / 2, float(np.vdot(profiles, squares) / np.sum(profiles))
+        profiles = [self.sample.initial_correlation(origin) for origin in self._origins]
+        squares = [(np.arange(len(self.sample.densities)) - origin) ** 2 for origin in self._origins]
+        return float(np.sum(profiles)) / self.cell, float(np.vdot(profiles, squares) / np.sum(profiles))
 
     @functools.cached_property
-    def _bonds(self) -> list[Array]:
-        return self._cell(self.sample.hamiltonian, 2)
+    def _terms(self) -> list[Array]:
+        return self._cell(self.sample.hamiltonian)
+
+    @functools.cached_property
+    def _total(self) -> list[Array]:
+        return self._cell([term for density in self.sample.densities for term in density])
 
     def hamiltonian(self) -> Operator:
-        return self._operator(self._tiled(self._bonds))
+        return self._operator(self._tiled(self._terms))
 
     def constant_energy(self) -> float:
         """For one site: the mean of H at β = 0, which ``hamiltonian`` leaves out."""
-        size = self.sample.spins_per_site
-        in_cell = [term for term in self.sample.hamiltonian if support([term])[0] // size in (BULK, BULK + 1)]
-        return self.sample.mean(in_cell).real / 2
+        in_cell = [term for term in self.sample.hamiltonian if self._ends([term])[0] in self._bulk]
+        return self.sample.mean(in_cell).real / self.cell
 
     def thermal_hamiltonian(self) -> Operator:
         """H, less any part along the total Sz if μ makes up for that."""
-        cell = self._bonds
+        terms = self._tiled(self._terms)
         if self.filling is not None:
-            spins = range(BULK * self.sample.spins_per_site, (BULK + 1) * self.sample.spins_per_site)
-            sz = self._matrix([(1, [("z", spin)]) for spin in spins if self.sample.is_filled(spin)], BULK, 2)
-            along = np.vdot(sz, cell[0] + cell[1]) / 2 / np.vdot(sz, sz)
-            cell = [matrix - along * sz for matrix in cell]
-        return self._operator(self._tiled(cell))
+            spins = range(self.sample.spins_per_site)
+            sz = self._matrix([(1, [("z", spin)]) for spin in spins if self.sample.is_filled(spin)], 0, 1)
+            # Tr[Sz h] / Tr[Sz²], where Sz acts on the first site of h.
+            along = np.mean(
+                [sz.diagonal() @ h.diagonal().reshape(len(sz), -1).mean(axis=1) for h in self._terms]
+            )
+            terms += self._tiled([-along / np.vdot(sz, sz) * sz])
+        return self._operator(terms)
 
     def raised(self) -> Array:
         """[basis state]: the steps by which its filled spins stand above the lowest state."""
@@ -84,47 +106,48 @@ class Ring:
 
     @functools.cached_property
     def total_density(self) -> Operator:
-        return self._operator(self._tiled(self._cell([t for q in self.sample.densities for t in q], 2)))
+        return self._operator(self._tiled(self._total))
 
     def densities(self) -> list[Operator]:
-        """Each q_x. It reaches to the sites on both sides of its own."""
-        group = self.sample.group
-        cell = [
-            self._matrix(self.sample.densities[BULK * group + x], BULK + x // group - 1, 3)
-            for x in range(2 * group)
-        ]
-        return [
-            self._operator([((x // group - 1) % self.sites, cell[x % (2 * group)])], merged=False)
-            for x in range(self.sites * group)
-        ]
+        """Each q_x."""
+        group, found = self.sample.group, []
+        for x in range(self.sites * group):
+            own = self._origins[x % len(self._origins)]
+            terms = self.sample.densities[own]
+            parts = []
+            for first in {self._ends([term])[0] for term in terms}:
+                starting = [term for term in terms if self._ends([term])[0] == first]
+                matrix = self._matrix(starting, first, self._ends(starting)[1] - first + 1)
+                parts.append(((first + (x - own) // group) % self.sites, matrix))
+            found.append(self._operator(parts, merged=False))
+        return found
 
     def bond_width(self) -> float:
         """The largest spectral width of the terms that start on one site."""
-        return max(float(np.ptp(np.linalg.eigvalsh(matrix))) for matrix in self._bonds)
+        return max(float(np.ptp(np.linalg.eigvalsh(matrix))) for matrix in self._terms)
 
     @functools.cached_property
     def current(self) -> Operator:
+        return self._operator(self._tiled(self._current))
+
+    @functools.cached_property
+    def _current(self) -> list[Array]:
         """J = i[H, Σ j q_j].
 
         As the total of q is conserved, the coefficient of a string does not grow with j.
         """
+        on_spin = defaultdict(set)
+        for index, term in enumerate(self.sample.hamiltonian):
+            for spin in support([term]):
+                on_spin[spin].add(index)
         products: list[Term] = []
         for j, density in enumerate(self.sample.densities):
-            for (a, left), (b, right) in ((h, q) for h in self.sample.hamiltonian for q in density):
-                if {spin for _, spin in left} & {spin for _, spin in right}:
-                    coefficient = 1j * a * b * (j - BULK * self.sample.group)
+            for b, right in density:
+                for index in sorted(set().union(*(on_spin[spin] for _, spin in right))):
+                    a, left = self.sample.hamiltonian[index]
+                    coefficient = 1j * a * b * (j - self._origins.start)
                     products += [(coefficient, (*left, *right)), (-coefficient, (*right, *left))]
-        cell = self._cell(products, 3)
-        # Most currents lie on two sites, and are then cheaper to apply.
-        size = self.site_dimension
-        short = [matrix[::size, ::size] for matrix in cell]
-        largest = max(np.abs(matrix).max() for matrix in cell)
-        if all(
-            np.abs(np.kron(s, np.eye(size)) - m).max() <= 1e-12 * largest
-            for s, m in zip(short, cell, strict=True)
-        ):
-            cell = short
-        return self._operator(self._tiled(cell))
+        return self._cell(products)
 
     def layer(self, states: Array, parity: int, run: Mapper = map, inverse: bool = False) -> Array:
         """A circuit's gates on the bonds that start on even or odd sites."""
@@ -139,7 +162,7 @@ class Ring:
         assert self.sample.gate is not None
         gate, moved = self.sample.gate, []
         for parity in (0, 1):
-            right = self._matrix(self.sample.densities[BULK + parity + 1], BULK + parity, 2)
+            right = self._matrix(self.sample.densities[self._bulk[parity] + 1], self._bulk[parity], 2)
             change = gate.conj().T @ right @ gate - right
             moved.append(self._operator([(first, change) for first in range(parity, self.sites, 2)]))
         result = self.layer(moved[1].times(self.layer(states, 0, run), run), 0, run, inverse=True)
@@ -162,35 +185,66 @@ class Ring:
         def bits(sites: int) -> int:
             return sum(is_mode << place for place, is_mode in enumerate([*modes][::-1] * sites))
 
-        parity = np.bitwise_count(np.arange(self.site_dimension**2) & bits(2)) % 2
-        parts = self._bonds if self.sample.gate is None else [self.sample.gate]
-        odd = max(np.abs(part[parity[:, None] != parity]).max() for part in parts)
-        return bits(self.sites) if odd <= 1e-12 * np.abs(parts).max() else 0
+        parts = self._terms if self.sample.gate is None else [self.sample.gate]
+        largest = max(np.abs(part).max() for part in parts)
+        for part in parts:
+            parity = np.bitwise_count(np.arange(len(part)) & bits(self._width(part))) % 2
+            if np.abs(part[parity[:, None] != parity]).max() > 1e-12 * largest:
+                return 0
+        return bits(self.sites)
+
+    def _width(self, matrix: Array) -> int:
+        return round(np.log(len(matrix)) / np.log(self.site_dimension))
+
+    def _ends(self, terms: Iterable[Term]) -> tuple[int, int]:
+        """The first and the last site that the terms touch."""
+        spins = support(terms)
+        return spins[0] // self.sample.spins_per_site, spins[-1] // self.sample.spins_per_site
 
     def _tiled(self, cell: list[Array]) -> list[Local]:
-        return [(first, cell[first % 2]) for first in range(self.sites)]
+        return [(first, cell[first % len(cell)]) for first in range(self.sites)]
 
-    def _cell(self, terms: Iterable[Term], width: int) -> list[Array]:
-        """For both sites of the cell, the strings whose first factor lies there."""
-        terms = list(terms)
-        return [
-            self._matrix(self._traced(terms, site, site), site, width)
-            - self._matrix(self._traced(terms, site, site + 1), site, width)
-            for site in (BULK, BULK + 1)
-        ]
+    def _cell(self, terms: Iterable[Term]) -> list[Array]:
+        """For each site of the cell, the strings whose first factor lies there, on the fewest sites."""
+        placed, cell = [(term, *self._ends([term])) for term in terms if term[0]], []
+        for site in self._bulk:
+            touching = [term for term, first, last in placed if first <= site <= last]
+            width = self._ends(touching)[1] - site + 1 if touching else 1
+            kept, later = (
+                self._matrix(self._traced(touching, start), site, width) for start in (site, site + 1)
+            )
+            cell.append(kept - later)
+        rounding, size = 1e-12 * max(np.abs(matrix).max() for matrix in cell), self.site_dimension
 
-    def _traced(self, terms: list[Term], site: int, kept_from: int) -> Iterator[Term]:
-        """The terms that touch a site, averaged over all sites before ``kept_from``."""
-        spins = self.sample.spins_per_site
+        def trimmed(matrix: Array) -> Array:
+            short = matrix[::size, ::size]
+            is_identity = (
+                len(matrix) > size and np.abs(np.kron(short, np.eye(size)) - matrix).max() <= rounding
+            )
+            return trimmed(short) if is_identity else matrix
+
+        return list(map(trimmed, cell))
+
+    def _traced(self, terms: list[Term], kept_from: int) -> Iterator[Term]:
+        """The terms, averaged over all sites before ``kept_from``."""
+        start = kept_from * self.sample.spins_per_site
         for coefficient, factors in terms:
-            if support([(1, factors)])[0] // spins <= site <= support([(1, factors)])[-1] // spins:
-                before = [factor for factor in factors if factor[1] < kept_from * spins]
-                if mean := self.sample.mean([(coefficient, before)]):
-                    yield mean, [factor for factor in factors if factor[1] >= kept_from * spins]
+            if mean := self.sample.mean([(coefficient, [factor for factor in factors if factor[1] < start])]):
+                yield mean, [factor for factor in factors if factor[1] >= start]
 
     def _matrix(self, terms: Iterable[Term], first: int, width: int) -> Array:
-        spins = range(first * self.sample.spins_per_site, (first + width) * self.sample.spins_per_site)
+        """Each factor is sparse, so only the entries of a product that are not 0 are formed."""
+        states, per_site = self.sample.states, self.sample.spins_per_site
         total = np.zeros((self.site_dimension**width,) * 2, complex)
         for term in terms:
-            total += term[0] * functools.reduce(np.kron, [self.sample.on_spin(term, spin) for spin in spins])
+            rows, columns, values = np.zeros(1, int), np.zeros(1, int), np.array([term[0]])
+            for spin in range(first * per_site, (first + width) * per_site):
+                factor = self.sample.on_spin(term, spin)
+                row, column = np.nonzero(factor)
+                rows, columns = (
+                    np.add.outer(rows * states, row).ravel(),
+                    np.add.outer(columns * states, column).ravel(),
+                )
+                values = np.outer(values, factor[row, column]).ravel()
+            total[rows, columns] += values
         return total

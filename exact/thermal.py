@@ -109,7 +109,7 @@ def less_mean(operator: Operator, states: Array, run: Mapper = map) -> Array:
 def initial_msd(ring: Ring) -> float:
     """Σ_x x² <q_x q_0> / χ, as a mean over the cell, with x the shorter way round the ring."""
     states, densities = whole_basis(ring)[0], ring.densities()
-    origins = [less_mean(density, states) for density in densities[: 2 * ring.sample.group]]
+    origins = [less_mean(density, states) for density in densities[: ring.cell * ring.sample.group]]
     moved = (density.times(states) for density in densities)
     profiles = np.array([[np.vdot(each, origin) for origin in origins] for each in moved])
     distances = np.abs(np.subtract.outer(np.arange(len(densities)), np.arange(len(origins))))

@@ -10,6 +10,7 @@ LAYERS = [
     {"schema"},
     {"quantities"},
     {"models", "tensors"},
+    {"thermal"},
     {"engines"},
     {"analysis"},
     {"storage"},

@@ -55,13 +55,13 @@ FAULTS = {
     ),
     "circuit-layers-swapped": Fault(
         "daoe/engines/evolution.py",
-        "Layer(1, 1.0, 0.0), Layer(0, 1.0, 0.0)",
-        "Layer(0, 1.0, 0.0), Layer(1, 1.0, 0.0)",
+        "Layer(1, 1.0), Layer(0, 1.0)",
+        "Layer(0, 1.0), Layer(1, 1.0)",
         "circuits_follow",
     ),
     "entropy-in-nats": Fault("daoe/engines/measurements.py", "np.log2(", "np.log(", "engine_equals_dense"),
     "susceptibility-without-neighbours": Fault(
-        "daoe/engines/current.py", "float(covariances.sum())", "float(covariances.trace())", "chains_agree"
+        "daoe/thermal/equilibrium.py", "if distance:", "if False:", "chains_agree"
     ),
     "halves-joined-without-damping": Fault(
         "daoe/tensors/compression.py",
@@ -70,7 +70,7 @@ FAULTS = {
         "engine_equals_dense",
     ),
     "weak-term-ignored-by-the-symmetry-search": Fault(
-        "daoe/models/dynamics.py", "floor = 1e-14 *", "floor = 1e-5 *", "blocks_equal and broken"
+        "daoe/models/local_sum.py", "sizes > 1e-14 *", "sizes > 1e-5 *", "blocks_equal and broken"
     ),
     "hidden-damping-in-undamped-runs": Fault(
         "daoe/engines/evolution.py",
@@ -79,7 +79,7 @@ FAULTS = {
         "cross_check",
     ),
     "thermal-state-twice-as-cold": Fault(
-        "daoe/engines/gibbs.py", "-layer.duration / 2 *", "-layer.duration *", "heisenberg_energy"
+        "daoe/thermal/gibbs.py", "-layer.duration / 2 *", "-layer.duration *", "heisenberg_energy"
     ),
     "tail-without-the-energy-current": Fault(
         "daoe/analysis/tail.py", "slopes.swapaxes(1, 2) - slopes", "slopes.swapaxes(1, 2)", "coupling_equals"

@@ -2,22 +2,20 @@
 
 import numpy as np
 
-from daoe.models import chain, dynamics
+from daoe.models import cell, chain, dynamics
 
 
 def bond_matrices(problem):
     """The Hamiltonian and the density, each as a matrix on two sites whose copies add up to the whole."""
     model = problem.model
-    alternates = any(term.pattern and term.strength(model.parameters) for term in model.terms)
-    if problem.options or model.is_circuit or alternates:
+    if problem.options or model.is_circuit or chain.width(model) > 2 or cell.period(model) > 1:
         raise NotImplementedError("it is set up for uniform Hamiltonians at infinite temperature")
     hamiltonian, density = (
-        chain.local_sum(model, terms, chain.SAMPLE_SITES)
-        for terms in (model.terms, chain.density_terms(model))
+        chain.local_sum(model, terms, None) for terms in (model.terms, chain.density_terms(model))
     )
-    if density.bonds[chain.BULK].any():
-        return hamiltonian.folded(chain.BULK), density.folded(chain.BULK)
-    return hamiltonian.folded(chain.BULK), np.kron(density.onsite[chain.BULK], np.eye(model.site_dimension))
+    if density.width > 1:
+        return hamiltonian.window(0, 2), density.window(0, 2)
+    return hamiltonian.window(0, 2), np.kron(density.part(0, 1), np.eye(model.site_dimension))
 
 
 def steps(problem, duration, angle):

@@ -16,7 +16,7 @@ from daoe.engines.settings import Settings, read_sites
 from daoe.errors import InputError
 from daoe.estimation.budget import CHI_STEP, chi_error
 from daoe.estimation.grid import TRUNCATION_WEIGHT
-from daoe.models import chain
+from daoe.models import cell
 from daoe.models.model import Model
 from daoe.options import CheckOptions
 from daoe.quantities import ThermalSchema, read_share
@@ -222,8 +222,8 @@ class Comparison:
         best = min(explained.values())
         if best < EXPLAINED * misfit(ours):  # two slips can give one curve
             yield from (hint for hint, left in explained.items() if left <= 1.1 * best + 0.02 * misfit(ours))
-        elif self.asked.sites is None and chain.has_two_site_cell(self.model):
-            yield "the infinite chain averages over two sites; for a curve from one centre, give --sites"
+        elif self.asked.sites is None and (period := cell.period(self.model)) > 1:
+            yield f"the infinite chain averages over {period} sites; for one centre's curve, give --sites"
         elif self.asked.sites is None and theirs[-1] < ours[-1] and departs_at > time[1]:
             yield "the curve falls short, as if χ were too small or the chain too short; try --sites"
 

@@ -48,6 +48,7 @@ class Evolution(abc.ABC):
             model, settings.symmetries or (), settings.mean_filling, settings.counts_majoranas(model)
         )
         self.stored = StoredBasis(self.basis, settings.truncation_weight)
+        self.width = settings.width(model)
         self.layers = schedule(model, settings)
         self.frequency = 0.0 if model.is_circuit else dynamics.frequency(model)
         self.operations = settings.evolved_intervals * (len(self.layers) + 1)
@@ -165,9 +166,9 @@ def schedule(model: Model, settings: Settings) -> list[Layer]:
     spacing = settings.spacing
     if model.is_circuit:
         # States meet the even bonds first, so operators meet them last.
-        return [Layer(1, 1.0, 0.0), Layer(0, 1.0, 0.0)] * round(spacing)
+        return [Layer(1, 1.0), Layer(0, 1.0)] * round(spacing)
     assert settings.step is not None, "settings must be resolved"
-    steps = round(spacing / settings.step)
+    steps, families = round(spacing / settings.step), settings.width(model)
     if settings.variational:  # it stops after each step
-        return splitting.layers(settings.order, settings.step, 1) * steps
-    return splitting.layers(settings.order, spacing, steps)
+        return splitting.layers(settings.order, settings.step, 1, families) * steps
+    return splitting.layers(settings.order, spacing, steps, families)

@@ -15,24 +15,24 @@ from dataclasses import replace
 import numpy as np
 
 from daoe.engines import measurements
-from daoe.engines.density import significant
 from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
 from daoe.engines.state import FiniteState
 from daoe.errors import InputError, RunError
 from daoe.models import chain, density, dynamics
-from daoe.models.local_sum import Parts
+from daoe.models.local_sum import padded
 from daoe.models.model import Model
-from daoe.tensors import two_site
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
-from daoe.tensors.blocks import Tensor, dimension, from_dense, train, unit_bond
+from daoe.tensors.blocks import Tensor, dimension, from_dense, unit_bond
 from daoe.tensors.compression import Projectors, end_projectors, project, projectors
 from daoe.tensors.environments import Environment, sweep, total_weight
 from daoe.tensors.gates import Gate, propagator
+from daoe.tensors.segment import Segment, Update
 from daoe.tensors.splitting import Layer
-from daoe.tensors.theta import Theta
+from daoe.tensors.strings import train
 from daoe.tensors.truncation import GRAM_RESOLUTION, NOISE, Rule
+from daoe.tensors.window import window
 from daoe.tensors.work import Work
 
 #: A dissipator that leaves less than this share of the operator has left only rounding errors.
@@ -48,11 +48,12 @@ class FiniteEvolution(Evolution):
         self.sites = settings.sites
         self.centre = (self.sites - 1) // 2
         self.density = density.by_site(model, self.sites)
+        self.letters, self.amplitudes = self.density.strings_in(self.basis.bare)
         self.hamiltonian = dynamics.hamiltonian(model, self.sites)
-        #: bond -> a hash of its Hamiltonian, so that equal bonds share their gates
+        #: first site of a gate -> a hash of its Hamiltonian, so that equal ones share their gates
         self._kinds: dict[int, bytes] = {}
         self._gates: dict[tuple[bytes, float], Gate] = {}
-        #: Left and right of the window: the charge of the bonds, and the tensor of the identity.
+        #: Left and right of the operator: the charge of the bonds, and the tensor of the identity.
         self.ends = np.zeros(1, dtype=int), np.full(1, self.basis.total)
         self.identities = [from_dense(np.eye(self.basis.size, 1)[None], self.basis, q, q) for q in self.ends]
         self._start()
@@ -64,32 +65,34 @@ class FiniteEvolution(Evolution):
         return min(super().gate_change(), rate**2 * times or 1.0)
 
     @property
-    def window(self) -> range:
+    def reached(self) -> range:
         return range(self.state.first, self.state.last + 1)
 
     def _start(self) -> None:
-        operator = self.density.around((len(self.density.positions) - 1) // 2)
-        coefficients = significant(self.stored.coefficients(operator, 3))
-        size = float(np.linalg.norm(coefficients))
-        if size == 0:
+        reach = self.width - 1
+        sites = range(max(self.centre - reach, 0), min(self.centre + reach + 1, self.sites))
+        own = self.density.at((self.sites * self.model.group - 1) // 2).restricted(sites)
+        self.initial_norm = float(np.linalg.norm(own.in_alphabet(self.basis.bare).amplitudes))
+        if not self.initial_norm:
             raise InputError(
                 f"the density is zero on the centre site {self.centre}; change the number of sites"
             )
-        self.initial_norm = self.stored.norm(operator, 3)
-        pieces, inner = train(coefficients / size, self.basis)
-        charges = [self.ends[0], *inner, self.ends[1]]
-        first, last = max(self.centre - 1, 0), self.centre + 1
+        own = own.in_alphabet(self.stored.matrices(0))
+        size = float(np.linalg.norm(own.amplitudes))
+        letters = np.vstack([padded(own.letters, first, len(sites)) for first in range(len(sites))])
+        used = own.amplitudes.ravel() != 0
+        pieces, charges = train(letters[used], own.amplitudes.ravel()[used] / size, self.basis)
+        before, after = sites.start, self.sites - sites.stop
+        inside = [from_dense(piece, self.basis, *charges[k : k + 2]) for k, piece in enumerate(pieces)]
         self.state = FiniteState(
-            tensors=[self.identities[0]] * last + [self.identities[1]] * (self.sites - last),
-            bonds=[unit_bond(self.ends[0])] * last + [unit_bond(self.ends[1])] * (self.sites + 1 - last),
+            tensors=[self.identities[0]] * before + inside + [self.identities[1]] * after,
+            bonds=[unit_bond(self.ends[0])] * before
+            + list(map(unit_bond, charges))
+            + [unit_bond(self.ends[1])] * after,
             amplitude=size,
-            first=first,
-            last=last,
+            first=sites[0],
+            last=sites[-1],
         )
-        for site in self.window:
-            k = site - self.centre + 1
-            self.state.tensors[site] = from_dense(pieces[k], self.basis, charges[k], charges[k + 1])
-            self.state.bonds[site] = unit_bond(charges[k])
         # Before any truncation, so that the sum rule shows the damage of a χ too small for the density.
         self.total = 1.0
         self.total = float(self._correlation().sum())
@@ -98,61 +101,68 @@ class FiniteEvolution(Evolution):
         self.compress(self.canonical_form)
         self.sample()
 
-    def _gate(self, bond: int, duration: float) -> Gate:
-        if bond not in self._kinds:
-            self._kinds[bond] = hashlib.sha256(self.hamiltonian.folded(bond).tobytes()).digest()
-        key = self._kinds[bond], duration
+    def _gate(self, first: int, duration: float) -> Gate:
+        if first not in self._kinds:
+            self._kinds[first] = hashlib.sha256(self.hamiltonian.window(first, self.width).tobytes()).digest()
+        key = self._kinds[first], duration
         if key not in self._gates:
-            matrix = self.hamiltonian.folded(bond)
+            matrix = self.hamiltonian.window(first, self.width)
             unitary = (
                 chain.circuit_gate(self.model) if self.model.is_circuit else propagator(matrix, duration)
             )
-            self._gates[key] = self.stored.gate(unitary)
+            self._gates[key] = self.stored.gate(unitary, window(self.basis, self.width))
         return self._gates[key]
 
-    def _gate_rule(self, j: int) -> Rule:
-        rank = self.basis.size * min(dimension(self.state.bonds[j]), dimension(self.state.bonds[j + 2]))
-        return replace(
-            self.rule(j, 1.0, self.cutoff, self.passes), can_fill=rank > self.settings.chi, sums_matter=True
-        )
+    def _gate_rules(self, first: int) -> dict[int, Rule]:
+        """For each bond within the gate."""
+        end, size, rules = first + self.width, self.basis.size, {}
+        before, after = dimension(self.state.bonds[first]), dimension(self.state.bonds[end])
+        for bond in range(first + 1, end):
+            rank = min(before * size ** (bond - first), after * size ** (end - bond))
+            rule = self.rule(bond - 1, 1.0, self.cutoff, self.passes)
+            rules[bond] = replace(rule, can_fill=rank > self.settings.chi, sums_matter=True)
+        return rules
 
     def apply_layer(self, layer: Layer) -> None:
-        """The layer's gates within the window and at its edges. They are independent of each other."""
-        state, window = self.state, self.window
-        reached = range(max(window[0] - 1, 0), min(window[-1] + 1, self.sites - 1))
-        gates = {j: self._gate(j, layer.duration) for j in reached if j % 2 == layer.parity}
-        rules = {j: self._gate_rule(j) for j in gates}
+        """The layer's gates that touch the operator. They are independent of each other."""
+        state, reached, width = self.state, self.reached, self.width
+        starts = range(max(reached[0] + 1 - width, 0), min(reached[-1], self.sites - width) + 1)
+        gates = {j: self._gate(j, layer.duration) for j in starts if j % width == layer.family}
+        rules = {j: self._gate_rules(j) for j in gates}
         # Once one bond is cut well above the rounding of single precision, no other gains from double.
-        coarse = any(rule.single(state.bonds[j + 1]) for j, rule in rules.items())
+        coarse = any(rule.single(state.bonds[bond]) for each in rules.values() for bond, rule in each.items())
 
-        def apply_gate(j: int, work: Work) -> tuple[two_site.Pair, float]:
-            old = two_site.Pair(state.tensors[j], state.bonds[j + 1], state.tensors[j + 1])
-            single = coarse and rules[j].resolution(old.bond) >= GRAM_RESOLUTION
-            theta = Theta(state.bonds[j], state.bonds[j + 2], self.basis, single)
-            theta.fill(old.left, old.right, gates[j], work)
-            return two_site.split(theta, old, rules[j], work, self.angle(layer))
+        def apply_gate(j: int, work: Work) -> Update:
+            resolution = min(rule.resolution(state.bonds[bond]) for bond, rule in rules[j].items())
+            tensors, bonds = state.tensors[j : j + width], state.bonds[j : j + width + 1]
+            segment = Segment(
+                self.basis, tensors, bonds, False, coarse and resolution >= GRAM_RESOLUTION, work
+            )
+            return segment.split(segment.theta(gates[j]), list(rules[j].values()), self.angle(layer))
 
         # Largest first, so that the threads finish together.
-        order = sorted(gates, key=lambda j: -dimension(state.bonds[j]) * dimension(state.bonds[j + 2]))
-        for j, (pair, discarded) in zip(order, state.work.each(apply_gate, order), strict=True):
-            state.discarded += discarded
-            self._store(j, pair, window)
+        order = sorted(gates, key=lambda j: -dimension(state.bonds[j]) * dimension(state.bonds[j + width]))
+        for j, update in zip(order, state.work.each(apply_gate, order), strict=True):
+            self._store(j, update, reached)
 
-    def _store(self, j: int, new: two_site.Pair, window: range) -> None:
-        """Take the result of the gate on sites j and j + 1, and widen the window if the operator left it."""
-        if not new.bond:
+    def _store(self, first: int, new: Update, reached: range) -> None:
+        """Take the result of a gate, and with it the new sites on which the operator is no identity."""
+        if not all(new.bonds):
             raise RunError(f"truncation left nothing of the operator near t = {self.time:.4g}; raise chi")
-        pair, bond = [new.left, new.right], new.bond
-        for side in (0, 1):
-            if j + side in window:
-                continue
-            if (factor := self._multiple_of_identity(pair[side], side)) is None:
-                self.state.first, self.state.last = min(self.state.first, j), max(self.state.last, j + 1)
-            else:
-                pair[1 - side] = {key: block * factor for key, block in pair[1 - side].items()}
-                pair[side], bond = self.identities[side], unit_bond(self.ends[side])
-        self.state.tensors[j : j + 2] = pair
-        self.state.bonds[j + 1] = bond
+        state, end = self.state, first + self.width
+        state.discarded += new.discarded
+        state.tensors[first:end], state.bonds[first + 1 : end] = new.tensors, new.bonds
+        for side, outside in enumerate((range(first, reached[0]), range(end - 1, reached[-1], -1))):
+            for site in outside:
+                if (factor := self._multiple_of_identity(state.tensors[site], side)) is None:
+                    state.first, state.last = min(state.first, site), max(state.last, site)
+                    break
+                inner = site + outside.step
+                state.tensors[inner] = {key: block * factor for key, block in state.tensors[inner].items()}
+                state.tensors[site], state.bonds[max(site, inner)] = (
+                    self.identities[side],
+                    unit_bond(self.ends[side]),
+                )
 
     def _multiple_of_identity(self, tensor: Tensor, side: int) -> float | None:
         block = next(iter(tensor.values()))
@@ -165,9 +175,9 @@ class FiniteEvolution(Evolution):
 
     def compress(self, automaton: Automaton) -> None:
         """Environments, each bond's projectors, and the new tensors: see ``tensors.compression``."""
-        state, window = self.state, self.window
+        state, reached = self.state, self.reached
         left, right = state.work.each(functools.partial(self._environments, automaton), (True, False))
-        weights = total_weight(right[window[0]], self.basis.group)
+        weights = total_weight(right[reached[0]], self.basis.group)
         norm = math.sqrt(max(weights @ automaton.join[0] ** 2, 0))
         if norm < VANISHED:
             state.amplitude = 0.0
@@ -178,7 +188,7 @@ class FiniteEvolution(Evolution):
             resolution = rule.resolution({q: values * norm for q, values in state.bonds[j].items()})
             return projectors(left.pop(j), right.pop(j), state.bonds[j], automaton, rule, resolution, work)
 
-        maps = dict(zip(window[1:], state.work.each(cut, window[1:]), strict=True))
+        maps = dict(zip(reached[1:], state.work.each(cut, reached[1:]), strict=True))
         if not all(found.bond for found in maps.values()):
             # The norm was rounding: Gram matrices hold squares, in which a cancellation leaves 1e-16.
             state.amplitude = 0.0
@@ -186,42 +196,37 @@ class FiniteEvolution(Evolution):
         for j, found in maps.items():
             state.discarded += found.discarded / norm**2
             state.bonds[j] = {q: values / norm for q, values in found.bond.items()}
-        maps[window[0]] = end_projectors(automaton, 0, 1 / norm)
-        maps[window[-1] + 1] = end_projectors(automaton, self.basis.total)
+        maps[reached[0]] = end_projectors(automaton, 0, 1 / norm)
+        maps[reached[-1] + 1] = end_projectors(automaton, self.basis.total)
 
         def rebuild(j: int, work: Work) -> None:
             state.tensors[j] = project(state.tensors[j], maps[j], maps[j + 1], automaton, False, work)
 
-        state.work.each(rebuild, window)
+        state.work.each(rebuild, reached)
         state.amplitude *= norm
 
     def _environments(self, automaton: Automaton, rightwards: bool, work: Work) -> dict[int, Environment]:
         """By bond. The left one of the last bond is not needed. The right one of the first holds the norm."""
-        sites = self.window[:-1] if rightwards else self.window[::-1]
+        sites = self.reached[:-1] if rightwards else self.reached[::-1]
         found = sweep((self.state.tensors[j] for j in sites), automaton, rightwards, work)
         return {j + rightwards: environment for j, environment in zip(sites, found, strict=True)}
 
     def _correlation(self) -> Array:
         """[x]: for each site that the user wrote."""
-        # One site more on each side, for the bonds that reach into the window.
-        sites = range(max(self.window[0] - 1, 0), min(self.window[-1] + 2, self.sites))
-        onsite, bonds = measurements.short_strings([self.state.tensors[j] for j in sites], self.basis)
-
-        def overlaps(parts: Parts, strings: Array) -> Array:
-            probes = (self.stored.probe(parts[j], strings.ndim - 1) for j in sites[: len(strings)])
-            return np.array([np.sum(probe * each).real for probe, each in zip(probes, strings, strict=True)])
-
-        halves = np.zeros((self.sites, self.model.group))
-        for k, (starting, ending) in enumerate(zip(self.density.starting, self.density.ending, strict=True)):
-            halves[sites, k] = overlaps(starting.onsite, onsite) + overlaps(ending.onsite, onsite)
-            halves[sites[:-1], k] += overlaps(starting.bonds, bonds)
-            halves[sites[1:], k] += overlaps(ending.bonds, bonds)
-        return halves.ravel() / 2 * self.state.amplitude / self.total
+        group, (first, *_, last), width = self.model.group, self.reached, self.letters.shape[1]
+        starts = np.arange(max(first + 1 - width, 0), last + 1)
+        tensors = self.state.tensors[starts[0] : last + 1] + [self.identities[1]] * (width - 1)
+        stored = measurements.string_coefficients(tensors, self.letters, self.basis)
+        true = stored * self.basis.phase * self.stored.weight ** self.basis.lengths[self.letters].sum(axis=1)
+        overlaps = np.sum(self.amplitudes[:, starts].conj() * true, axis=2).real
+        profile, positions = np.zeros(self.sites * group), group * starts + np.c_[list(self.density.parts)]
+        np.add.at(profile, positions % len(profile), overlaps)  # what lies beyond the ends is 0
+        return profile * self.state.amplitude / self.total
 
     def measure(self) -> dict[str, Array | float]:
-        window, amplitude = self.window, self.state.amplitude
-        tensors = [self.state.tensors[j] for j in window]
-        cut = self.centre - window[0]
+        reached, amplitude = self.reached, self.state.amplitude
+        tensors = [self.state.tensors[j] for j in reached]
+        cut = self.centre - reached[0]
         values: dict[str, Array | float] = {
             "correlation": self._correlation(),
             "entropy": measurements.entropy(tensors, cut, self.stored.metric, self.state.work.run)

@@ -14,25 +14,25 @@ from daoe.tensors.stored_basis import StoredBasis
 from daoe.tensors.work import Mapper, Work
 
 
-def short_strings(tensors: Sequence[Tensor], basis: Basis) -> tuple[Array, Array]:
-    """The coefficients of the strings on one site [site, σ], and on one bond [bond, σ, τ]."""
-    sites, group = len(tensors), basis.group
+def string_coefficients(tensors: Sequence[Tensor], letters: Array, basis: Basis) -> Array:
+    """[site, n]: the coefficient of each short string from each site on, as far as the tensors reach."""
+    width = letters.shape[1]
     left = _identity_vectors(tensors, 0)
     right = _identity_vectors(
         [{key: block.T for key, block in t.items()} for t in tensors[::-1]], basis.total
     )[::-1]
-    on_sites = np.zeros((sites, basis.size), complex)
-    on_bonds = np.zeros((sites - 1, basis.size, basis.size), complex)
-    for j, tensor in enumerate(tensors):
-        for s, sigma in basis.sectors.items():
-            if (0, s) not in tensor or (before := left[j]) is None:
-                continue
-            opened, t = np.tensordot(before, tensor[0, s], axes=1), group.subtract(basis.total, s)
-            if s == basis.total and (after := right[j + 1]) is not None:
-                on_sites[j, sigma] = opened @ after
-            if j + 1 < sites and (s, t) in tensors[j + 1] and (after := right[j + 2]) is not None:
-                on_bonds[j][np.ix_(sigma, basis.sectors[t])] = opened @ (tensors[j + 1][s, t] @ after)
-    return on_sites, on_bonds
+
+    def coefficient(first: int, string: list[int]) -> complex:
+        vector, q, closing = left[first], 0, right[first + width]
+        for tensor, sigma in zip(tensors[first : first + width], string, strict=True):
+            s = int(basis.charges[sigma])
+            if vector is None or (q, s) not in tensor:
+                return 0
+            vector, q = vector @ tensor[q, s][:, sigma - basis.sectors[s][0]], basis.group.add(q, s)
+        return complex(vector @ closing) if closing is not None and q == basis.total else 0
+
+    starts = range(len(tensors) - width + 1)
+    return np.array([[coefficient(first, string) for string in letters.tolist()] for first in starts])
 
 
 def _identity_vectors(tensors: Sequence[Tensor], charge: int) -> list[Array | None]:

@@ -64,10 +64,10 @@ def _spline(x: Array, y: Array, degree: int) -> scipy.interpolate.BSpline:
 
 
 def is_due(time: int, width: int, stride: int) -> bool:
-    """``stride`` is the spacing of dense readings."""
-    if width:
-        stride = width * power_of_two((time - 1) / (PER_OCTAVE * width))
-    return time % stride == 0
+    """``stride`` is the spacing of dense readings. The first are closer, so that a short run has enough."""
+    unit = width or 1
+    sparse = unit * power_of_two((time - 1) / (PER_OCTAVE * unit))
+    return time % (sparse if width else min(sparse, stride)) == 0
 
 
 def power_of_two(limit: float) -> int:

@@ -12,9 +12,8 @@ import scipy.linalg
 
 from daoe.engines import symmetries
 from daoe.engines.settings import Settings
-from daoe.models import chain, dynamics, ensemble
-from daoe.models.chain import BULK, SAMPLE_SITES
-from daoe.models.local_sum import Matrix
+from daoe.models import cell, chain, dynamics, ensemble
+from daoe.models.local_sum import Matrix, on_each_site
 from daoe.models.model import Model
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.blocks import number_type
@@ -43,15 +42,15 @@ class Reversal:
 
 def find(model: Model, settings: Settings, basis: Basis) -> Reversal | None:
     """One that keeps the dynamics and the state, and the density up to its sign."""
-    cell = BULK, BULK + 1
     density = dynamics.density_matrices(model)
     if model.is_circuit:
-        onsite = chain.local_sum(model, chain.density_terms(model), SAMPLE_SITES).onsite
-        if not _are_equal([onsite[cell[0]]], [onsite[cell[1]]]):
+        total = chain.local_sum(model, chain.density_terms(model), None)
+        if not all(_are_equal([total.part(j, 1)], [total.part(0, 1)]) for j in range(total.sites)):
             return None
         old, new = [chain.circuit_gate(model)], [chain.circuit_gate(model).conj().T]
     else:
-        new = old = [dynamics.hamiltonian(model, SAMPLE_SITES).folded(j) for j in cell]
+        hamiltonian = dynamics.hamiltonian(model, None)
+        new = old = [hamiltonian.window(j, chain.width(model)) for j in range(cell.period(model))]
     state = [basis.dressing]
     if settings.beta:
         state += [dynamics.idle_field(model), *([ensemble.charge(model)] if settings.filling else [])]
@@ -73,8 +72,8 @@ def find(model: Model, settings: Settings, basis: Basis) -> Reversal | None:
 
 
 def _reversed(unitary: Matrix, part: Matrix) -> Matrix:
-    """Of matrices on one site or on two."""
-    whole = unitary if part.shape[-1] == len(unitary) else np.kron(unitary, unitary)
+    """Of matrices on any number of sites."""
+    whole = on_each_site(unitary, part.shape[-1])
     return np.asarray(whole @ part.conj() @ whole.conj().T)
 
 

@@ -6,16 +6,17 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
-from daoe.engines import gibbs, symmetries
+from daoe.engines import symmetries
 from daoe.engines.step import default_step
 from daoe.errors import InputError
-from daoe.models import chain, dynamics, ensemble
+from daoe.models import cell, chain, dynamics, ensemble
 from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
 from daoe.models.terms import Term
 from daoe.options import EngineOptions, PhysicsOptions
 from daoe.quantities import ThermalSchema
 from daoe.schema import lower_case, plain_number
+from daoe.thermal import gibbs
 
 MAX_SAMPLES = 1_000_000
 MAX_STEPS_PER_SAMPLE = 100_000
@@ -150,18 +151,10 @@ class Physics(ThermalSchema, PhysicsOptions):
             raise InputError(
                 "a circuit moves in whole time steps; make t_max, period and sample_every integers"
             )
-        if self.sites is not None:
-            if chain.fixed_sites(model):
-                chain.local_sum(model, chain.all_terms(model), self.sites)
-            return
-        if sites := chain.fixed_sites(model):
-            raise InputError(f"by_site couplings have no infinite chain; use 'run' with sites = {sites}")
-        for term in chain.all_terms(model):
-            if term.pattern and (2 * model.group) % len(term.pattern):
-                raise InputError(
-                    f"the infinite chain repeats every {2 * model.group} sites, but the pattern of "
-                    f"{term.operators!r:.60} has length {len(term.pattern)}; raise group or give sites"
-                )
+        if self.sites is None:
+            cell.check(model)
+        elif chain.fixed_sites(model):  # which refuses another length
+            chain.local_sum(model, chain.all_terms(model), self.sites)
 
 
 class Settings(Physics, EngineOptions):
@@ -194,6 +187,13 @@ class Settings(Physics, EngineOptions):
     def evolved_intervals(self) -> float:
         return self.intervals / 2 if self.variational else self.intervals
 
+    def width(self, model: Model) -> int:
+        """The sites of a gate, which is also the number of families of gates."""
+        return min(chain.width(model), self.sites or chain.MAX_REACH + 1)
+
+    def cell(self, model: Model) -> int:
+        return cell.sites(model, self.densities)
+
     def subject(self, model: Model) -> Model:
         """The model whose density is the one that this run evolves."""
         return Model(**dict(model, density=self.densities[self.evolved])) if self.evolved else model
@@ -219,7 +219,7 @@ class Settings(Physics, EngineOptions):
 
     def _useful_symmetries(self, model: Model) -> tuple[str, ...]:
         if self.blocks is None:
-            rows = self.chi * model.site_dimension**2
+            rows = self.chi * model.site_dimension ** (2 * self.width(model) - 2)
             affordable = math.floor(math.log2(rows / BLOCKS_FROM_ROWS) / 2) + 1
             return self._symmetries(model)[:affordable] if affordable > 0 else ()
         if self.blocks and not self._symmetries(model):

@@ -1,10 +1,11 @@
 """The default Trotter step, from the error that the splitting makes on a few sites of the model itself."""
 
 import itertools
+import math
 
 import numpy as np
 
-from daoe.models import chain, density, dynamics
+from daoe.models import density, dynamics
 from daoe.models.definition import remembered
 from daoe.models.local_sum import LocalSum, Matrix, norm
 from daoe.models.model import Model
@@ -20,48 +21,53 @@ LONGEST_ANGLE = 2.3
 DISPLACEMENT_ERROR = 1e-3 / 4
 #: The displacement is compared after 1, 2, 4, ... steps, since an error in a frequency adds up.
 DOUBLINGS = 6
+#: The errors are measured on as many windows as fit in this dimension: at least two, and at most so many.
+SMALL_MATRIX, MOST_WINDOWS = 256, 5
 
 
 @remembered
 def default_step(model: Model, order: int) -> float:
     """Each error is measured at a trial step, and falls as the step to the power ``order``."""
     frequency = dynamics.frequency(model)
-    hamiltonian = dynamics.hamiltonian(model, chain.sample_sites(model))
-    sites = _strongest_segment(hamiltonian)
-    error = _hamiltonian_error([hamiltonian.folded(j) for j in sites[:-1]], order, 1 / frequency)
+    hamiltonian, width, starts = _strongest_segment(model)
+    error = _hamiltonian_error([hamiltonian.window(j, width) for j in starts], width, order, 1 / frequency)
     step = min((HAMILTONIAN_ERROR / max(error, 1e-300)) ** (1 / order), LONGEST_ANGLE) / frequency
-    moment = density.by_site(model, chain.sample_sites(model)).first_moment(sites.start)
-    error = _displacement_error(hamiltonian.restricted(sites), moment.restricted(sites), order, step)
+    sites = range(starts.start, starts.stop + width - 1)
+    moment = density.by_site(model, hamiltonian.sites).restricted(sites).first_moment(0)
+    error = _displacement_error(hamiltonian.restricted(sites), moment, width, order, step)
     return float(step / max(error / DISPLACEMENT_ERROR, 1) ** (1 / order))
 
 
-def _strongest_segment(hamiltonian: LocalSum) -> range:
-    """As many neighbouring sites as fit in a small matrix."""
-    size, sizes = len(hamiltonian.onsite[0]), hamiltonian.sizes()
-    ends = 1 if len(sizes) > 3 and sizes[1:-1].any() else 0
-    bonds = min(len(sizes) - 2 * ends, 5 if size == 2 else 3 if size <= 4 else 2)
-    strengths = np.convolve(sizes[ends : len(sizes) - ends], np.ones(bonds), "valid")
-    start = ends + int(np.argmax(strengths >= strengths.max() * (1 - 1e-9)))
-    return range(start, start + bonds + 1)
+def _strongest_segment(model: Model) -> tuple[LocalSum, int, range]:
+    """The Hamiltonian, the width of its windows, and the starts of as many as fit in a small matrix."""
+    hamiltonian, width, starts = dynamics.bulk_windows(model)
+    fitting = int(math.log(SMALL_MATRIX + 0.5, model.site_dimension)) - width + 1
+    count = min(max(fitting, 2), MOST_WINDOWS, len(starts))
+    strengths = np.convolve(hamiltonian.window_sizes(width)[starts], np.ones(count), "valid")
+    first = int(np.argmax(strengths >= strengths.max() * (1 - 1e-9)))
+    return hamiltonian, width, starts[first : first + count]
 
 
-def _hamiltonian_error(bonds: list[Matrix], order: int, step: float) -> float:
+def _hamiltonian_error(windows: list[Matrix], width: int, order: int, step: float) -> float:
     """‖U_split − U‖ / ‖H·step‖."""
-    total = _total(bonds)
-    return norm(_split(bonds, order, step) - propagator(total, step)) / (norm(total) * step)
+    total = _total(windows, width)
+    return norm(_split(windows, width, order, step) - propagator(total, step)) / (norm(total) * step)
 
 
-def _displacement_error(hamiltonian: LocalSum, first_moment: LocalSum, order: int, step: float) -> float:
+def _displacement_error(
+    hamiltonian: LocalSum, first_moment: LocalSum, width: int, order: int, step: float
+) -> float:
     """The relative error of ‖P(t) − P‖², with P = Σ j q_j.
 
     Beside a strong field, little of H moves the density, and a small error of H can be a large one of this.
     """
-    bonds, moments = (
-        [terms.folded(j) for j in range(len(terms.bonds))] for terms in (hamiltonian, first_moment)
+    windows, moments = (
+        [terms.window(j, width) for j in range(terms.sites - width + 1)]
+        for terms in (hamiltonian, first_moment)
     )
-    moment = _total(moments)
+    moment = _total(moments, width)
     curves = []
-    for unitary in (propagator(_total(bonds), step), _split(bonds, order, step)):
+    for unitary in (propagator(_total(windows, width), step), _split(windows, width, order, step)):
         powers = itertools.accumulate([unitary] * DOUBLINGS, lambda power, _: power @ power)
         curves.append(np.array([norm(moment @ power - power @ moment) ** 2 for power in powers]))
     exact, split = curves
@@ -69,20 +75,20 @@ def _displacement_error(hamiltonian: LocalSum, first_moment: LocalSum, order: in
     return float(np.abs(split - exact).max() / exact.max()) if moves else 0.0
 
 
-def _total(bonds: list[Matrix]) -> Matrix:
-    size, last = round(len(bonds[0]) ** 0.5), len(bonds) - 1
+def _total(windows: list[Matrix], width: int) -> Matrix:
+    size, last = round(len(windows[0]) ** (1 / width)), len(windows) - 1
     return np.sum(
-        [np.kron(np.kron(np.eye(size**j), h), np.eye(size ** (last - j))) for j, h in enumerate(bonds)],
+        [np.kron(np.kron(np.eye(size**j), h), np.eye(size ** (last - j))) for j, h in enumerate(windows)],
         axis=0,
     )
 
 
-def _split(bonds: list[Matrix], order: int, step: float) -> Matrix:
+def _split(windows: list[Matrix], width: int, order: int, step: float) -> Matrix:
     """The unitary of one step of the splitting."""
-    size = round(len(bonds[0]) ** 0.5)
-    unitary = np.eye(size ** (len(bonds) + 1), dtype=complex)
-    for layer in splitting.layers(order, step, 1):
-        for j in range(layer.parity, len(bonds), 2):
-            gate = propagator(bonds[j], layer.duration)
+    size = round(len(windows[0]) ** (1 / width))
+    unitary = np.eye(size ** (len(windows) + width - 1), dtype=complex)
+    for layer in splitting.layers(order, step, 1, width):
+        for j in range(layer.family, len(windows), width):
+            gate = propagator(windows[j], layer.duration)
             unitary = (gate @ unitary.reshape(size**j, len(gate), -1)).reshape(unitary.shape)
     return unitary

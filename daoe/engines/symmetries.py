@@ -13,8 +13,7 @@ import scipy.linalg
 
 from daoe.models import chain, dynamics, ensemble
 from daoe.models.definition import remembered
-from daoe.models.density import Density
-from daoe.models.local_sum import LocalSum, Matrix
+from daoe.models.local_sum import Matrix, on_each_site
 from daoe.models.model import Model
 from daoe.tensors.basis import Basis
 from daoe.tensors.site_basis import Spins, site_basis
@@ -42,12 +41,8 @@ class Symmetries:
 
 @remembered
 def find(model: Model) -> Symmetries:
-    sites = chain.sample_sites(model)
-    moving = (
-        [chain.circuit_gate(model)]
-        if model.is_circuit
-        else dynamics.local_matrices(model, dynamics.hamiltonian(model, sites))
-    )
+    hamiltonian = dynamics.hamiltonian(model, chain.sample_sites(model))
+    moving = [chain.circuit_gate(model)] if model.is_circuit else hamiltonian.spanning_parts
     density = dynamics.density_matrices(model)
     found = _rotations(model)
     moving, density = (
@@ -122,14 +117,12 @@ def basis(
     )
 
 
-def charge_density(model: Model, name: str, sites: int) -> Density:
-    """The conserved quantity of a U(1), on an open chain."""
+def charge(model: Model, name: str) -> Matrix:
+    """The conserved quantity of a U(1), on one site."""
     found = find(model)
-    spins = np.array(found.rotations[name])[:, None, None] * chain.spin_components(model)[:, 2]
-    on_sites = spins.reshape(model.group, model.legs, *spins.shape[1:]).sum(axis=1)
-    nothing = chain.local_sum(model, (), sites)
-    sums = [LocalSum(nothing.onsite.plus(_transformed(q, found.frame)), nothing.bonds) for q in on_sites]
-    return Density(sums, sums)
+    return _transformed(
+        np.tensordot(found.rotations[name], chain.spin_components(model)[:, 2], axes=1), found.frame
+    )
 
 
 def _rotations(model: Model) -> Symmetries:
@@ -199,8 +192,8 @@ def _involution_name(model: Model, word: tuple[str, ...], legs: tuple[int, ...] 
 
 
 def _transformed(part: Matrix, unitary: Matrix) -> Matrix:
-    """A matrix on one site or on two, with the unitary acting on each."""
-    whole = unitary if part.shape[-1] == len(unitary) else np.kron(unitary, unitary)
+    """A matrix on some sites, with the unitary acting on each."""
+    whole = on_each_site(unitary, part.shape[-1])
     return whole @ part @ whole.conj().T
 
 

@@ -18,10 +18,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from daoe.engines import readings, reversal
-from daoe.engines.infinite import CELL, InfiniteEvolution
+from daoe.engines.infinite import InfiniteEvolution
 from daoe.engines.readings import Readings, power_of_two
 from daoe.engines.settings import Settings
-from daoe.engines.thermal_form import thermal_form
 from daoe.models import dynamics
 from daoe.models.model import Model
 from daoe.tensors import contraction, splitting
@@ -29,6 +28,7 @@ from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
 from daoe.tensors.periodic_sum import PeriodicSum
 from daoe.tensors.splitting import Layer
+from daoe.thermal.form import thermal_form
 
 #: The operators that are kept beside the EVOLVED one: A at the last stop, A at the stop before, and in a
 #: circuit A between the two.
@@ -55,9 +55,8 @@ class VariationalEvolution(InfiniteEvolution):
         for direction in self.directions:
             self.keep(direction, EVOLVED, self.operator)
             self.keep(direction, LATEST, self.operator)
-        self.hamiltonian = [self.current.bond_hamiltonian(parity) for parity in range(CELL)]
         if not (model.is_circuit or settings.beta):
-            self.commutators = list(map(self.stored.commutator, self.hamiltonian))
+            self.commutators = [self.stored.commutator(h, self.drive.window) for h in self.drive.hamiltonian]
         self.record({"read_at": 0, "value": 0.0, "plain": 0.0})
         super().sample()
         self._probe()
@@ -81,7 +80,7 @@ class VariationalEvolution(InfiniteEvolution):
         if self.source_is_on:
             return self.layers
         order, count = self.state.steps or (self.settings.order, self.steps_per_interval)
-        return splitting.layers(order, self.settings.spacing, count)
+        return splitting.layers(order, self.settings.spacing, count, self.width)
 
     def keep(self, direction: str, name: str, operator: PeriodicSum) -> None:
         if (direction, name) == (FORWARD, EVOLVED):
@@ -100,8 +99,8 @@ class VariationalEvolution(InfiniteEvolution):
     def apply_layer(self, layer: Layer) -> None:
         super().apply_layer(layer)
         if not self.reverse:
-            parity = 1 - layer.parity if self.model.is_circuit else layer.parity
-            undone = Layer(parity, -layer.duration, -layer.between)
+            family = 1 - layer.family if self.model.is_circuit else layer.family
+            undone = Layer(family, -layer.duration, -layer.between)
             self.keep(BACKWARD, EVOLVED, self.after_layer(self.kept(BACKWARD, EVOLVED), undone)[0])
         done = self.state.clock % (len(self.layers) + 1) + 1
         steps, rest = divmod(done * self.steps_per_interval, len(self.current_layers))
@@ -169,10 +168,12 @@ class VariationalEvolution(InfiniteEvolution):
         # Time reversal turns <J|A> into <B|J>.
         other = plain if self.reverse and not is_mixed else -self.plain_value(backward)
         if self.settings.beta:
-            form = thermal_form(backward, self.hamiltonian, forward, self.stored, self.probes.state, work)
+            windows, state = self.drive.hamiltonian, self.probes.state
+            form = thermal_form(backward, windows, self.width, forward, self.stored, state, work)
         else:
-            form = contraction.matrix_element(backward, self.commutators, forward, self.stored.metric, work)
-        return plain + other - form / CELL / self.probes.susceptibility, (plain + other) / 2
+            window, metric = self.drive.window, self.stored.metric
+            form = contraction.matrix_element(backward, self.commutators, window, forward, metric, work)
+        return plain + other - form / self.cell / self.probes.susceptibility, (plain + other) / 2
 
     def _of_a_circuit(self, backward: PeriodicSum) -> tuple[float, float]:
         """If A were steady, each layer would turn A before it into A before the other one. By how much it
@@ -183,10 +184,14 @@ class VariationalEvolution(InfiniteEvolution):
             (self.layers[0], first, second, self.kept(BACKWARD, MIDWAY)),
             (self.layers[1], second, first, backward),
         ):
-            theta, _ = self.turned(before, layer)
-            failures += contraction.after_layer(bra, theta, before, layer.parity, metric, work)
+            thetas = {
+                site: self.turned(before.segment(site, 2, before.is_single, work), site, layer)[0]
+                for site in range(layer.family, self.cell, 2)
+            }
+            failures += contraction.after_layer(bra, thetas, before, metric, work)
             failures -= contraction.overlap(bra, after, metric, work)
-        return (self.state.last_gain - failures) / CELL, self.state.last_gain / CELL
+        plain = self.state.last_gain / 2
+        return plain - failures / self.cell, plain
 
     def _readings(self) -> Readings:
         return Readings(*(np.array(self.state.records[name]) for name in ("read_at", "value", "plain")))

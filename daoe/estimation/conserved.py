@@ -5,20 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daoe.engines import gibbs, symmetries
+from daoe.engines import symmetries
 from daoe.engines.settings import Physics
 from daoe.estimation.integrability import CONSERVED
 from daoe.models import chain, density, dynamics
-from daoe.models.chain import BULK, SAMPLE_SITES
 from daoe.models.commutators import commutator
 from daoe.models.definition import remembered
-from daoe.models.local_sum import LocalSum, Matrix, norm
+from daoe.models.local_sum import LocalSum, Matrix, aligned
 from daoe.models.model import Model
 from daoe.models.terms import Term
+from daoe.thermal import gibbs
 
 #: Two quantities mix if the cosine between them, or between their currents, exceeds this.
 MIXING = 1e-3
-CELL = range(BULK, BULK + 2)
 
 Terms = tuple[Term, ...]
 
@@ -47,15 +46,15 @@ class Densities:
 
 def densities(model: Model, physics: Physics) -> Densities:
     """The model's own, and of the U(1) charges and the energy those that are independent of it."""
-    candidates = [chain.density_terms(model), *_charges(model)]
+    candidates = [chain.density_terms(model), *_charges(model).values()]
     if not model.is_circuit:
-        candidates.append((*model.terms, *_spin_terms(model, -dynamics.idle_field(model))))
+        candidates.append(_energy(model))
     commuting: list[Terms] = []
     for terms in candidates:
         if not _lies_in(model, terms, commuting):
             commuting.append(terms)
     transverse = _transverse(model)
-    is_in_field = bool(transverse) and not _is_conserved(model, transverse[0], dynamics.idle_field(model))
+    is_in_field = bool(transverse) and not _is_conserved(model, transverse[0], with_field=True)
     precesses = is_in_field or (bool(transverse) and _is_magnetised(model, physics))
     return Densities(tuple(commuting), transverse, precesses, model.is_circuit)
 
@@ -63,36 +62,42 @@ def densities(model: Model, physics: Physics) -> Densities:
 @remembered
 def is_energy(model: Model) -> bool:
     """Whether the density is a multiple of H, apart from conserved charges of single spins."""
-    own, charges = chain.density_terms(model), _charges(model)
+    own, charges = chain.density_terms(model), list(_charges(model).values())
     if model.is_circuit or _lies_in(model, own, charges):
         return False
     return _lies_in(model, own, [model.terms, *charges], CONSERVED)
 
 
-def _charges(model: Model) -> list[Terms]:
-    """Those of the U(1) symmetries."""
-    found = (
-        symmetries.charge_density(model, name, SAMPLE_SITES) for name in symmetries.find(model).rotations
-    )
-    return [_spin_terms(model, _total(each).onsite[BULK]) for each in found]
+def _charges(model: Model) -> dict[str, Terms]:
+    """Those of the U(1) symmetries, by name."""
+    return {
+        name: _spin_terms(model, symmetries.charge(model, name)) for name in symmetries.find(model).rotations
+    }
 
 
-def _total(by_site: density.Density) -> LocalSum:
-    return by_site.weighted(np.ones(len(by_site.positions)))
+def _energy(model: Model) -> Terms:
+    """Without the idle field."""
+    return (*model.terms, *_spin_terms(model, -dynamics.idle_field(model)))
 
 
-def _direction(model: Model, terms: Terms) -> Matrix:
-    """Their sum as a vector of length 1."""
-    total, basis = chain.local_sum(model, terms, SAMPLE_SITES), symmetries.basis(model)
-    vector = _by_first_site([basis.coefficients(total.folded(j), 2) for j in CELL])
-    return vector / (np.linalg.norm(vector) or 1)
+def _vectors(sums: list[LocalSum]) -> Matrix:
+    """[sum, k], with the inner product that the sums have on one site."""
+    amplitudes = aligned(sums)[1]
+    return np.asarray(amplitudes.reshape(len(sums), -1).real / amplitudes.shape[1] ** 0.5)
+
+
+def _directions(model: Model, sets: list[Terms]) -> list[Matrix]:
+    """The sum of each set of terms, as a vector of length 1."""
+    vectors = _vectors([chain.local_sum(model, terms, None) for terms in sets])
+    return [vector / (np.linalg.norm(vector) or 1) for vector in vectors]
 
 
 def _lies_in(model: Model, terms: Terms, others: list[Terms], tolerance: float = MIXING) -> bool:
     """Whether the sum of the terms is a combination of the other sums."""
     if not others:
         return False
-    vector, span = _direction(model, terms), np.transpose([_direction(model, each) for each in others])
+    vector, *rest = _directions(model, [terms, *others])
+    span = np.transpose(rest)
     return bool(np.linalg.norm(span @ np.linalg.lstsq(span, vector)[0] - vector) < tolerance)
 
 
@@ -128,29 +133,28 @@ def _transverse(model: Model) -> tuple[Terms, ...]:
     own, components = chain.density_terms(model), [_total_spin(model, axis) for axis in np.eye(3)]
     if not (components[0] and _lies_in(model, own, components, CONSERVED)):
         return ()
-    axis = np.array([_direction(model, each) @ _direction(model, own) for each in components])
+    *directions, direction = _directions(model, [*components, own])
+    axis = np.array(directions) @ direction
     second = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
     pair = tuple(_total_spin(model, each / np.linalg.norm(each)) for each in (np.cross(second, axis), second))
     return pair if _is_conserved(model, pair[0]) else ()
 
 
-def _is_conserved(model: Model, terms: Terms, field: Matrix | float = 0.0) -> bool:
-    """Of a sum on single sites, under the dynamics without its idle field, but with this ``field``."""
-    total = chain.local_sum(model, terms, SAMPLE_SITES)
+def _is_conserved(model: Model, terms: Terms, with_field: bool = False) -> bool:
+    """Of a sum on single sites, under the dynamics with or without its idle field."""
+    total = chain.local_sum(model, terms, None)
     if model.is_circuit:
-        gate, pair = chain.circuit_gate(model), total.folded(BULK)
+        gate, pair = chain.circuit_gate(model), total.window(0, 2)
         return bool(np.abs(gate @ pair - pair @ gate).max() < CONSERVED)
-    moving = dynamics.hamiltonian(model, SAMPLE_SITES)
-    moving = LocalSum(moving.onsite.plus(field + 0 * moving.onsite[0]), moving.bonds)
-    defect = max(np.abs(piece).max() for piece in commutator(moving, total, CELL))
-    return bool(defect < CONSERVED * dynamics.frequency(model))
+    moving = chain.local_sum(model, model.terms, None) if with_field else dynamics.hamiltonian(model, None)
+    return bool(commutator(moving, total).norms().max() < CONSERVED * dynamics.frequency(model))
 
 
 def _is_magnetised(model: Model, physics: Physics) -> bool:
     """Whether the state gives the model's spin a mean."""
-    spin = chain.local_sum(model, chain.density_terms(model), SAMPLE_SITES)
-    mean = gibbs.state(model, physics.beta, physics.filling).mean(spin, BULK)
-    return abs(mean) > MIXING * norm(spin.onsite[BULK])
+    spin = chain.local_sum(model, chain.density_terms(model), None)
+    mean = gibbs.state(model, physics.beta, physics.filling).means(spin).mean()
+    return bool(abs(mean) > MIXING * spin.norms().max())
 
 
 def mixing_partner(model: Model, physics: Physics) -> str | None:
@@ -161,54 +165,27 @@ def mixing_partner(model: Model, physics: Physics) -> str | None:
     """
     if model.is_circuit:
         return None
-    hamiltonian, rotations = dynamics.hamiltonian(model, SAMPLE_SITES), symmetries.find(model).rotations
-    basis = symmetries.basis(model, (), physics.mean_filling)
-    state = gibbs.state(model, physics.beta, physics.filling)
-    own = density.by_site(model, SAMPLE_SITES)
-    others = {name: symmetries.charge_density(model, name, SAMPLE_SITES) for name in rotations}
-    others["the energy"] = dynamics.energy_density(model, SAMPLE_SITES)
+    model = model.model_copy(update={"group": 1})  # so that each string has its own position
+    rotations, state = symmetries.find(model).rotations, gibbs.state(model, physics.beta, physics.filling)
+    alphabet = symmetries.basis(model, (), physics.mean_filling).bare
+    others = _charges(model) | {"the energy": _energy(model)}
+    sums = [chain.local_sum(model, terms, None) for terms in (chain.density_terms(model), *others.values())]
+    totals = _vectors([each.in_alphabet(alphabet) for each in sums])
+    sizes = np.linalg.norm(totals, axis=1)
+    scaled = [density.by_string(each * (1 / size)) for each, size in zip(sums, sizes, strict=True)]
+    currents = _vectors([dynamics.current(model, each).in_alphabet(alphabet) for each in scaled])
+    totals, covariance = totals / sizes[:, None], state.moments(scaled)[0]
 
-    def with_current(by_site: density.Density) -> tuple[Matrix, Matrix]:
-        """Of the quantity scaled to norm 1."""
-        vector = _by_first_site([basis.coefficients(_total(by_site).folded(j), 2) for j in CELL])
-        pieces = commutator(hamiltonian, by_site.first_moment(BULK), CELL)
-        current = _by_first_site([basis.coefficients(piece, 3) for piece in pieces])
-        return vector / np.linalg.norm(vector), current / np.linalg.norm(vector)
-
-    def is_correlated(other: density.Density) -> bool:
-        bonds = [
-            [_total(each).folded(j) / _total(each).sizes()[BULK:].max() for each in (own, other)]
-            for j in CELL
-        ]
-        (first, both), (_, second) = state.moments(np.array(bonds), np.zeros(2))[0]
-        return bool(both**2 > MIXING**2 * first * second)
-
-    own_vector, own_current = with_current(own)
-    for name, other in others.items():
-        vector, current = with_current(other)
-        part = np.vdot(own_vector, vector).real
-        if np.linalg.norm(vector - part * own_vector) < 1e-9:
+    for k, name in enumerate(others, start=1):
+        part = totals[0] @ totals[k]
+        if np.linalg.norm(totals[k] - part * totals[0]) < 1e-9:
             continue  # it is the density itself
         # The charge of one leg is always a part of the total, whether they mix or not.
         is_part = not is_energy(model) and set(rotations.get(name, [1])) != {1}
-        if (not is_part and is_correlated(other)) or _cosine(
-            own_current, current - part * own_current
-        ) > MIXING:
+        is_correlated = covariance[0, k] ** 2 > MIXING**2 * covariance[0, 0] * covariance[k, k]
+        if (is_correlated and not is_part) or _cosine(currents[0], currents[k] - part * currents[0]) > MIXING:
             return name
     return None
-
-
-def _by_first_site(cell: list[Matrix]) -> Matrix:
-    """The coefficients of a sum with a two-site cell, with each string once.
-
-    Such vectors have its inner product.
-    """
-    for _ in range(cell[0].ndim - 1):
-        later = [part[0].copy() for part in cell]
-        for part, from_before in zip(cell, later[::-1], strict=True):
-            part[0] = 0
-            part[..., 0] += from_before
-    return np.ravel(cell)
 
 
 def _cosine(a: Matrix, b: Matrix) -> float:

@@ -27,7 +27,7 @@ from daoe.text import describe_seconds
 INTEGRABLE_CHI = (16, 24, 36)
 INTEGRABLE = Caveat(
     "integrable",
-    "the model is integrable: it has a further conserved charge on three sites. Damping and truncation both "
+    "the model is integrable: it has a further conserved local charge. Damping and truncation both "
     "break that, so D does not converge; add a term that breaks integrability",
 )
 #: |β| times the spectral width of a bond. Beyond it, D has not been seen to converge in χ.

@@ -1,67 +1,62 @@
-"""Whether a model is integrable, by a search for a conserved charge on three sites."""
+"""Whether a model is integrable, by a search for a conserved charge that is wider than its gates."""
+
+import math
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
 from daoe.engines import symmetries
-from daoe.models import chain, dynamics
-from daoe.models.chain import BULK, SAMPLE_SITES
+from daoe.models import cell, chain, commutators, dynamics
 from daoe.models.definition import remembered
-from daoe.models.local_sum import Matrix
+from daoe.models.local_sum import Matrix, distinct, stripped
 from daoe.models.model import Model
 from daoe.tensors.gates import conjugation
+from daoe.tensors.window import window
 
-#: The search has (site dimension)⁶ unknowns. It takes seconds up to here: for Hamiltonians, and for circuits.
-LARGEST_SITE = {False: 4, True: 3}
+#: Of the search, which takes seconds up to here: for Hamiltonians, and for circuits.
+MOST_UNKNOWNS = {False: 2 * 4**6, True: 2 * 3**6}
 #: A quantity is conserved if it changes at less than this share of the fastest rate.
 CONSERVED = 3e-7
 
 
 @remembered
 def is_integrable(model: Model) -> bool:
-    """Whether some conserved sum of local terms needs three sites. A generic chain has none beyond two."""
-    if model.site_dimension > LARGEST_SITE[model.is_circuit]:
+    """Whether some conserved sum of local terms is one site wider than a gate. A generic chain has none."""
+    size, width, period = model.site_dimension**2, chain.width(model) + 1, math.lcm(cell.period(model), 2)
+    if period * size**width > MOST_UNKNOWNS[model.is_circuit] or (model.is_circuit and period > 2):
         return False
-    change, size = _change_of_strings(model), model.site_dimension**2
+    change = _under_a_circuit(model) if model.is_circuit else _under_a_hamiltonian(model, width, period)
     gram = (change.T @ change).tocsr()
-    on_two_sites = np.flatnonzero(np.arange(gram.shape[0]) % size == 0)
+    shorter = np.flatnonzero(np.arange(gram.shape[0]) % size == 0)
     floor = CONSERVED**2 * gram.diagonal().max()
-    return _nullity(gram, floor) > _nullity(gram[on_two_sites][:, on_two_sites], floor)
+    return _nullity(gram, floor) > _nullity(gram[shorter][:, shorter], floor)
 
 
-def _change_of_strings(model: Model) -> scipy.sparse.csr_array:
-    """[string on four sites, string on three]: a linear map that sends conserved sums, and only those, to 0.
+def _under_a_hamiltonian(model: Model, width: int, period: int) -> scipy.sparse.csr_array:
+    """[new string, string]: the map i[H, ·]. A string is known by its first site and its letters."""
+    terms = dynamics.hamiltonian(model, None)
+    unknown = np.array([each for each in np.ndindex((len(terms.alphabet),) * width) if each[0]])
+    found, sites = list(commutators.of_strings(terms.letters, unknown, terms.alphabet)), np.arange(period)
+    letters, leading = stripped(np.vstack([each.letters for each in found]))
+    rows = distinct(letters)[1] * period + (sites[:, None] + leading) % period
+    columns = np.hstack(
+        [(sites[:, None] + each.starts[1]) % period * len(unknown) + each.n for each in found]
+    )
+    values = np.hstack([terms.on(sites + each.starts[0])[:, each.m].real * each.factors for each in found])
+    shape = rows.max() + 1, period * len(unknown)
+    return scipy.sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
 
-    A string is known by the parity of its first site and by its basis elements, of which the first is not the
-    identity. For a Hamiltonian the map is i[H, ·]. For a circuit it is one layer less the other's inverse.
-    """
+
+def _under_a_circuit(model: Model) -> scipy.sparse.csr_array:
+    """[string on four sites, string on three]: one layer less the other's inverse."""
     basis = symmetries.basis(model)
-    size, one = basis.size, scipy.sparse.eye_array(basis.size**2, format="csr")
-    layers = []
-    for parity in (0, 1):
-        if model.is_circuit:
-            gate = conjugation(chain.circuit_gate(model), basis)[0].real
-            pair = _sparse(gate.T if parity else gate)
-            layers.append([((-1) ** parity * pair, pair)])
-        else:
-            h = dynamics.hamiltonian(model, SAMPLE_SITES).folded(BULK + parity)
-            pairs = np.einsum("sab,tcd->stacbd", basis.elements, basis.elements).reshape(size**2, *h.shape)
-            pair = _sparse(
-                (
-                    pairs.reshape(size**2, -1).conj() @ (1j * (h @ pairs - pairs @ h)).reshape(size**2, -1).T
-                ).real
-            )
-            layers.append([(pair, one), (one, pair)])
-
-    columns = []
+    size, gate = basis.size, _sparse(conjugation(chain.circuit_gate(model), window(basis, 2))[0].real)
+    layers, columns = [(gate, gate), (-gate.T, gate.T)], []
     for start in (0, 1):
-        # Four sites, which two gates of a layer cover: the string's three, and an identity after or before
-        # them.
-        aligned = sum(scipy.sparse.kron(first, second[:, ::size], "csr") for first, second in layers[start])
-        shifted = sum(
-            scipy.sparse.kron(first[:, :size], second, "csr") for first, second in layers[1 - start]
-        )
+        # Two gates of a layer cover four sites: the string's three, and an identity after or before them.
+        aligned = scipy.sparse.kron(layers[start][0], layers[start][1][:, ::size], "csr")
+        shifted = scipy.sparse.kron(layers[1 - start][0][:, :size], layers[1 - start][1], "csr")
         columns.append(
             (_by_start(size, start) @ aligned + _by_start(size, 1 - start) @ shifted)[:, size**2 :]
         )

@@ -1,25 +1,35 @@
-"""A model laid out on a chain: flat lists of operator products, and their local matrices."""
+"""A model laid out on a chain: flat lists of operator products, and their sums as strings."""
 
 import functools
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from daoe.errors import InputError
 from daoe.models.definition import Definition, remembered
-from daoe.models.local_sum import LocalSum, Matrix, Parts
+from daoe.models.local_sum import (
+    LocalSum,
+    Matrix,
+    collected,
+    hermitian_alphabet,
+    padded,
+    spelling,
+    stripped,
+    substituted,
+)
 from daoe.models.terms import LADDER, OCCUPATION, Term
 
 #: (coefficient, ((operator, index of the spin along the whole chain), ...))
 Placed = tuple[complex, tuple[tuple[str, int], ...]]
 
-#: A chain this long has a bulk, and in it a two-site cell that starts on the even site BULK.
-SAMPLE_SITES = 12
-BULK = 4
-
+#: The largest offset in a term.
+MAX_REACH = 4
+#: So far from the ends of an open chain, its terms and their commutators are those of the infinite one.
+MARGIN = 3 * MAX_REACH
 
 _ADJOINT = {"+": "-", "-": "+", "c": "d", "d": "c"}
 
@@ -38,11 +48,17 @@ def spin_operator(name: str, spin: float) -> Matrix:
     return {"x": (up + up.T) / 2, "y": (up - up.T) / 2j, "z": np.diag(m + 0j), "+": up, "-": up.T}[name]
 
 
-@functools.lru_cache(maxsize=1024)
 def product_matrix(
-    factors: tuple[tuple[str, int], ...], spin: float, spins: int, fermionic: tuple[bool, ...] = ()
+    factors: Sequence[tuple[str, int]], spin: float, spins: int, fermionic: tuple[bool, ...] = ()
 ) -> Matrix:
     """``fermionic`` says which of the spins stand for fermion modes."""
+    return functools.reduce(np.kron, on_spins(factors, spin, spins, fermionic))
+
+
+def on_spins(
+    factors: Sequence[tuple[str, int]], spin: float, spins: int, fermionic: tuple[bool, ...]
+) -> list[Matrix]:
+    """A product, as one matrix for each spin."""
     local = [np.eye(round(2 * spin + 1), dtype=complex)] * spins
     for name, index in factors:
         if name in LADDER:
@@ -51,7 +67,7 @@ def product_matrix(
                 local[earlier] = local[earlier] @ np.diag([-1, 1])
         for each in {"c": "-", "d": "+", OCCUPATION: "+-"}.get(name, name):
             local[index] = local[index] @ spin_operator(each, spin)
-    return functools.reduce(np.kron, local)
+    return local
 
 
 def spin_components(model: Definition) -> Matrix:
@@ -62,10 +78,12 @@ def spin_components(model: Definition) -> Matrix:
     )
 
 
-def repeated(model: Definition, terms: Iterable[Term], sites: int) -> Iterator[Repeated]:
-    """Each term on an open chain, followed by its conjugate if it ends in ``+ h.c.``."""
+def repeated(
+    model: Definition, terms: Iterable[Term], sites: int, is_open: bool = True
+) -> Iterator[Repeated]:
+    """Each term, followed by its conjugate if it ends in ``+ h.c.``. Only an open chain cuts copies off."""
     for term in terms:
-        copies = sites * model.group - term.reach
+        copies = max(sites * model.group - term.reach * is_open, 0)
         if term.by_site and len(term.by_site) != copies:
             raise InputError(
                 f"the term {term.operators!r:.60} has {len(term.by_site)} by_site values, but {sites} sites "
@@ -106,48 +124,46 @@ def ends_of(model: Definition, product: Placed) -> tuple[int, int]:
     return min(touched), max(touched)
 
 
-def local_sum(
-    model: Definition, terms: Iterable[Term], sites: int, select: Callable[[int, int], bool] | None = None
-) -> LocalSum:
-    """The terms on an open chain, sorted into on-site parts and bonds.
+def strings(model: Definition, terms: Sequence[Term], sites: int | None) -> tuple[Matrix, Matrix, Matrix]:
+    """The letters [n, site] and the amplitudes [j, n] of each product's strings, before they are collected.
 
-    ``select`` picks products by where in their groups their first and their last site lie.
+    Also returns [n, first or last]: the ends of its product, counted from the string's own first site.
     """
-    #: number of sites that a part covers -> (its amplitude on each site, its matrix)
-    found: dict[int, list[tuple[Matrix, Matrix]]] = {1: [], 2: []}
-    for products, amplitudes in repeated(model, terms, sites):
+    count = sites or repetition(model, terms)
+    found = [(np.zeros((0, MAX_REACH + 1), int), np.zeros((count, 0), complex), np.zeros((0, 2), int))]
+    site = model.spin, model.on_legs(model.fermion_legs)
+    for products, amplitudes in repeated(model, terms, count, sites is not None):
         for inside in range(model.group):  # where in its group a copy starts
             copies = amplitudes[inside :: model.group]
-            moved = [_moved(product, inside * model.legs) for product in products]
-            if select:
-                moved = [p for p in moved if select(*(end % model.group for end in ends_of(model, p)))]
-            for (first, width), matrix in _matrices_by_support(model, moved).items():
-                if len(copies):
-                    found[width].append(
-                        (np.pad(copies, (first, sites + 1 - width - first - len(copies))), matrix)
-                    )
-
-    def parts(width: int) -> Parts:
-        size = model.site_dimension**width
-        amplitudes = np.array([column for column, _ in found[width]]).reshape(-1, sites + 1 - width).T
-        return Parts(
-            amplitudes, np.array([matrix for _, matrix in found[width]], complex).reshape(-1, size, size)
-        )
-
-    return LocalSum(parts(1), parts(2))
+            copies = np.pad(copies, (0, count - len(copies)))
+            for product in (_moved(each, inside * model.legs) for each in products):
+                letters, values = _spelled(product[1], *site)
+                ends = np.subtract(ends_of(model, product), model.group * stripped(letters)[1][:, None])
+                found.append((letters, np.outer(copies, product[0] * values), ends))
+    all_letters, all_amplitudes, all_ends = zip(*found, strict=True)
+    return np.vstack(all_letters), np.hstack(all_amplitudes), np.vstack(all_ends)
 
 
-def _matrices_by_support(model: Definition, products: Iterable[Placed]) -> dict[tuple[int, int], Matrix]:
-    """(first site, number of sites) -> the sum of the products that lie there."""
-    spins, fermionic = model.spins_per_site, model.on_legs(model.fermion_legs) * 2
-    sums: dict[tuple[int, int], list[Matrix]] = defaultdict(list)
-    for product in products:
-        first, last = (end // model.group for end in ends_of(model, product))
-        coefficient, factors = _moved(product, -first * spins)
-        matrix = coefficient * product_matrix(factors, model.spin, spins * (last - first + 1), fermionic)
-        # An identity part does not move, and in a density it would add a constant to every C_j.
-        sums[first, last - first + 1].append(matrix - np.eye(len(matrix)) * matrix.trace() / len(matrix))
-    return {support: np.sum(matrices, axis=0) for support, matrices in sums.items()}
+@functools.lru_cache(maxsize=4096)
+def _spelled(
+    factors: tuple[tuple[str, int], ...], spin: float, fermionic: tuple[bool, ...]
+) -> tuple[Matrix, Matrix]:
+    """The strings of a product, and their coefficients. ``fermionic`` is for the spins of one site."""
+    spins = len(fermionic)
+    width = max(index for _, index in factors) // spins + 1
+    local = on_spins(factors, spin, width * spins, fermionic * width)
+    by_site = np.array([functools.reduce(np.kron, local[j * spins : (j + 1) * spins]) for j in range(width)])
+    table = scipy.sparse.csr_array(spelling(by_site, hermitian_alphabet(len(local[0]), spins)))
+    letters, _, values = substituted(np.arange(width)[None], table)
+    return padded(letters, 0, MAX_REACH + 1), values
+
+
+@remembered
+def local_sum(model: Definition, terms: Sequence[Term], sites: int | None) -> LocalSum:
+    """On an open chain, or on the infinite one. An identity part is left out, since it does not move."""
+    letters, amplitudes, _ = strings(model, terms, sites)
+    alphabet = hermitian_alphabet(model.spin_states, model.spins_per_site)
+    return LocalSum(alphabet, *collected(letters, amplitudes), sites is not None)
 
 
 def spin_terms(legs: Iterable[int]) -> tuple[Term, ...]:
@@ -168,17 +184,6 @@ def density_terms(model: Definition) -> tuple[Term, ...]:
     if len(particles) != 2:  # spinless
         return moments
     return (Term(f"0.5 N[0,{particles[0]}] - 0.5 N[0,{particles[1]}]"), *moments)
-
-
-def has_two_site_cell(model: Definition) -> bool:
-    """Whether even and odd sites of the infinite chain differ."""
-    sums = (
-        local_sum(model, terms, SAMPLE_SITES).separated() for terms in (model.terms, density_terms(model))
-    )
-    return model.is_circuit or any(
-        np.abs(total.folded(BULK) - total.folded(BULK + 1)).max() > 1e-12 * total.sizes().max()
-        for total in sums
-    )
 
 
 def gate_generator(model: Definition, terms: Iterable[Term]) -> Matrix:
@@ -213,46 +218,42 @@ def fixed_sites(model: Definition) -> int | None:
     return None
 
 
-def sample_sites(model: Definition) -> int:
-    """The length of a chain that shows every local surrounding of the model."""
-    longest = max(len(term.pattern or ()) for term in all_terms(model))
-    return fixed_sites(model) or SAMPLE_SITES + longest
+def pattern_lengths(model: Definition, terms: Iterable[Term]) -> list[int]:
+    """After how many sites each term repeats."""
+    patterns = [term.pattern for term in terms if term.pattern and term.strength(model.parameters)]
+    return [
+        next(n for n in range(1, len(each) + 1) if len(each) % n == 0 and each[n:] == each[:-n])
+        for each in patterns
+    ] or [1]
+
+
+def repetition(model: Definition, terms: Iterable[Term]) -> int:
+    """After how many groups all the terms repeat."""
+    return math.lcm(model.group, *pattern_lengths(model, terms)) // model.group
 
 
 @remembered
-def representative_segments(model: Definition) -> list[range]:
-    """Segments of the sample chain such that a local law which holds on them holds everywhere.
-
-    The laws are linear in the amplitudes of H near a site, in those of the density, or in both. On a long
-    chain it is therefore enough to try the ends, and sites whose products of amplitudes span all others.
-    """
-    sites = sample_sites(model)
-    if sites <= 4 * SAMPLE_SITES:
-        return [range(sites)]
-    of_h, of_density = (
-        _surroundings(local_sum(model, terms, sites)) for terms in (model.terms, density_terms(model))
-    )
-    products = (of_h[:, :, None] * of_density[:, None, :]).reshape(len(of_h), -1)
-    inner = sorted(BULK + _spanning_rows(products))
-    return [range(BULK), *(range(j, j + 1) for j in inner), range(sites - BULK, sites)]
+def sample_sites(model: Definition) -> int:
+    """The length of an open chain that shows every local surrounding of the model."""
+    return fixed_sites(model) or 2 * MARGIN + max(pattern_lengths(model, all_terms(model)))
 
 
-def _surroundings(terms: LocalSum) -> Matrix:
-    """[site away from the ends, k]: 1, and the independent amplitudes within two sites."""
-    amplitudes = np.hstack([terms.onsite.amplitudes[:-1], terms.bonds.amplitudes])
-    amplitudes = np.hstack([amplitudes.real, amplitudes.imag])
-    nearby = [amplitudes[BULK + shift : len(terms.onsite) - BULK + shift] for shift in range(-2, 3)]
-    columns = np.hstack([np.ones((len(nearby[0]), 1)), *nearby])
-    columns = columns[:, columns.any(axis=0)]
-    columns = columns / np.abs(columns).max(axis=0)
-    return columns[:, _spanning_rows(columns.T)]
+def sample(model: Definition, terms: Sequence[Term]) -> LocalSum:
+    """The terms on that chain."""
+    return local_sum(model, terms, sample_sites(model))
 
 
-def _spanning_rows(matrix: Matrix) -> Matrix:
-    triangle, pivots = scipy.linalg.qr(matrix.T, mode="r", pivoting=True)
-    sizes = np.abs(triangle.diagonal())
-    return np.asarray(pivots[: np.count_nonzero(sizes > 1e-12 * sizes[0])])
+def bulk(model: Definition) -> slice:
+    """The sites of that chain that are away from its ends, or all if ``by_site`` couplings fix it."""
+    return slice(None) if fixed_sites(model) else slice(MARGIN, -MARGIN)
 
 
-def representative_bonds(model: Definition) -> list[int]:
-    return [j for segment in representative_segments(model) for j in segment if j < sample_sites(model) - 1]
+@remembered
+def width(model: Definition) -> int:
+    """The sites of one gate. Terms that vanish or cancel do not count."""
+    return max(2, sample(model, model.terms).width, sample(model, density_terms(model)).width)
+
+
+def moving_parts(model: Definition) -> list[Matrix]:
+    """Local matrices whose symmetries are those of the dynamics."""
+    return [circuit_gate(model)] if model.is_circuit else sample(model, model.terms).spanning_parts

@@ -1,38 +1,37 @@
 """What a model must satisfy. Each failure names the term at fault."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
 
 import numpy as np
 
 from daoe.models import chain
 from daoe.models.commutators import commutator
 from daoe.models.definition import Definition, remembered
-from daoe.models.local_sum import LocalSum, Matrix
+from daoe.models.local_sum import LocalSum, Matrix, aligned, summed_over_sites
 from daoe.models.terms import LADDER, OCCUPATION, Term
 
 MAX_SITE_DIMENSION = 9
+#: Of the sites of one gate together. Its matrix on operators has the fourth power of this as its size.
+MAX_GATE_DIMENSION = MAX_SITE_DIMENSION**2
 MAX_COUPLING = 1e30
 #: Relative. Far above rounding, and far below any coupling that is meant.
 TOLERANCE = 1e-10
 #: Lets the entries of a typed gate be rounded to eight digits.
 GATE_TOLERANCE = 1e-7
 
-#: Local matrices that are linear in some terms, and all vanish if those terms are sound.
-Defect = Callable[[Sequence[Term]], Iterable[Matrix]]
+#: For each of some sets of terms, numbers [place, k] that are linear in them, and vanish if they are sound.
+Defects = Callable[[Sequence[Sequence[Term]]], Sequence[Matrix] | Matrix]
 
 
 def check_model(model: Definition) -> None:
     _check_shape(model)
-    sites = chain.sample_sites(model)
 
-    def antihermitian(terms: Sequence[Term]) -> Iterable[Matrix]:
-        parts = chain.local_sum(model, terms, sites)
-        return (m - m.conj().T for m in map(parts.folded, chain.representative_bonds(model)))
+    def antihermitian(sets: Sequence[Sequence[Term]]) -> Matrix:
+        return aligned([chain.sample(model, terms) for terms in sets])[1].imag
 
-    def antihermitian_generator(terms: Sequence[Term]) -> Iterable[Matrix]:
-        generator = chain.gate_generator(model, terms)
-        return [generator - generator.conj().T]
+    def antihermitian_generator(sets: Sequence[Sequence[Term]]) -> list[Matrix]:
+        generators = (chain.gate_generator(model, terms) for terms in sets)
+        return [(each - each.conj().T).reshape(1, -1) for each in generators]
 
     for what, terms, defect in (
         ("the Hamiltonian is not Hermitian", model.terms, antihermitian),
@@ -42,12 +41,13 @@ def check_model(model: Definition) -> None:
         if terms and (culprit := _culprit(terms, defect, _largest_coupling(model, terms))):
             raise ValueError(f"{what} because of {culprit}; make its coupling real, or end it with '+ h.c.'")
 
-    density = chain.local_sum(model, chain.density_terms(model), sites)
+    _check_range(model)
+    density = chain.sample(model, chain.density_terms(model))
     if not _size(density):
         raise ValueError("the density is zero or a multiple of the identity; give it a term that is not")
     if model.is_circuit:
         _check_circuit(model, density)
-    elif not _size(chain.local_sum(model, model.terms, sites)):
+    elif not _size(chain.sample(model, model.terms)):
         raise ValueError("the Hamiltonian is zero; give it a coupling that is not")
     elif model.density != "energy" and (culprit := _breaks(model, model.terms, density)):
         raise ValueError(
@@ -56,29 +56,28 @@ def check_model(model: Definition) -> None:
 
 
 def conserves_spin(model: Definition) -> bool:
-    """Whether each gate, and the density on each bond, commutes with the total Sz."""
-    return _never(model, _changes_of_sz(model, range(model.legs)) != 0)
+    """Whether each part of the dynamics and of the density commutes with the total Sz."""
+    return _never(model, range(model.legs), lambda change: change != 0)
 
 
 @remembered
 def conserves_parity(model: Definition, legs: frozenset[int]) -> bool:
-    """Whether each gate, and the density on each bond, flips an even number of the spins on these legs."""
-    return _never(model, _changes_of_sz(model, sorted(legs)) % 2 == 1)
+    """Whether each part of the dynamics and of the density flips an even number of spins on these legs."""
+    return _never(model, sorted(legs), lambda change: change % 2 == 1)
 
 
-def _changes_of_sz(model: Definition, legs: Iterable[int]) -> Matrix:
-    """[new, old state of two sites]"""
-    sz = chain.local_sum(model, chain.spin_terms(legs), 2).folded(0).diagonal().real
-    return np.rint(np.subtract.outer(sz, sz))
-
-
-def _never(model: Definition, changes: Matrix) -> bool:
-    sites = chain.sample_sites(model)
-    sums = [chain.local_sum(model, terms, sites) for terms in (model.terms, chain.density_terms(model))]
-    matrices = [parts.folded(j) for parts in sums for j in chain.representative_bonds(model)]
-    if model.is_circuit:
-        matrices.append(chain.circuit_gate(model))
-    return all(np.abs(matrix[changes]).max() <= TOLERANCE * np.abs(matrix).max() for matrix in matrices)
+def _never(model: Definition, legs: Iterable[int], is_forbidden: Callable[[Matrix], Matrix]) -> bool:
+    """Whether no matrix element changes the Sz of these legs in a forbidden way."""
+    on_site = chain.local_sum(model, chain.spin_terms(legs), None).part(0, 1)
+    for matrix in (
+        *chain.moving_parts(model),
+        *chain.sample(model, chain.density_terms(model)).spanning_parts,
+    ):
+        sz = summed_over_sites(on_site, len(matrix)).diagonal().real
+        forbidden = matrix[is_forbidden(np.rint(np.subtract.outer(sz, sz)))]
+        if np.abs(forbidden).max(initial=0) > TOLERANCE * np.abs(matrix).max():
+            return False
+    return True
 
 
 def _check_shape(model: Definition) -> None:
@@ -111,12 +110,27 @@ def _check_shape(model: Definition) -> None:
             raise ValueError(f"{name} has Pauli matrices, but the spin is {model.spin:g}; use Sx, Sy, Sz")
         if (leg := max(factor.leg for factor in term.factors)) >= model.legs:
             raise ValueError(f"{name} uses leg {leg}, but legs count from 0; fix it or set legs = {leg + 1}")
-        if term.reach > model.group:
-            fix = "a gate acts on sites 0 and 1" if model.is_circuit else f"set group = {term.reach}"
-            raise ValueError(f"{name} reaches site {term.reach}, and sites count from 0; {fix}")
+        if model.is_circuit and term.reach > 1:
+            raise ValueError(f"{name} reaches site {term.reach}, but a gate acts on sites 0 and 1")
+        if term.reach > chain.MAX_REACH:
+            raise ValueError(
+                f"{name} reaches site {term.reach}, and the limit is {chain.MAX_REACH}; count sites from 0, "
+                "and leave out longer terms"
+            )
         size = _largest_coupling(model, [term])
         if size and not 1 / MAX_COUPLING < size < MAX_COUPLING:
             raise ValueError(f"{name} has a coupling of size {size:.3g}; choose units that bring it nearer 1")
+
+
+def _check_range(model: Definition) -> None:
+    size, width = model.site_dimension, chain.width(model)
+    if size**width > MAX_GATE_DIMENSION:
+        reach = max(n for n in range(1, width) if size ** (n + 1) <= MAX_GATE_DIMENSION) * model.group
+        raise ValueError(
+            f"a term spans {width} sites of dimension {size}, and a gate on {size**width} states would not "
+            f"fit in memory; the limit is {MAX_GATE_DIMENSION}, so keep the terms within offset {reach}"
+            + (", or leave out group" if model.group > 1 else "")
+        )
 
 
 def _check_circuit(model: Definition, density: LocalSum) -> None:
@@ -130,49 +144,47 @@ def _check_circuit(model: Definition, density: LocalSum) -> None:
             raise ValueError(
                 f"gate_matrix is not unitary (u†u − 1 reaches {error:.2g}); check it, and give eight digits"
             )
-    if density.bonds.norms().any():
+    if density.width > 1:
         raise ValueError("the density of a circuit must be on single sites; remove its bond terms")
-    if np.abs(_pair_commutators(model, chain.circuit_gate(model), density)).max() > GATE_TOLERANCE * _size(
-        density
-    ):
+    pairs = _pairs(density)
 
-        def defect(terms: Sequence[Term]) -> Iterable[Matrix]:
-            return _pair_commutators(model, chain.gate_generator(model, terms), density)
+    def commutators(matrix: Matrix) -> Matrix:
+        return np.asarray((matrix @ pairs - pairs @ matrix).reshape(len(pairs), -1))
 
-        culprit = (model.gate and _culprit(model.gate, defect, 0.0)) or "gate_matrix"
+    def defects(sets: Sequence[Sequence[Term]]) -> list[Matrix]:
+        return [commutators(chain.gate_generator(model, terms)) for terms in sets]
+
+    if np.abs(commutators(chain.circuit_gate(model))).max() > GATE_TOLERANCE * _size(density):
+        culprit = (model.gate and _culprit(model.gate, defects, 0.0)) or "gate_matrix"
         raise ValueError(f"the density is not conserved because of {culprit}; change it or the density")
 
 
-def _pair_commutators(model: Definition, matrix: Matrix, density: LocalSum) -> list[Matrix]:
-    one = np.eye(len(density.onsite[0]))
-    pairs = [
-        np.kron(density.onsite[j], one) + np.kron(one, density.onsite[j + 1])
-        for j in chain.representative_bonds(model)
-    ]
-    return [matrix @ pair - pair @ matrix for pair in pairs]
+def _pairs(density: LocalSum) -> Matrix:
+    """[k, row, column]: the sums of the density on two neighbouring sites that differ."""
+    both = np.hstack([density.amplitudes[:-1], density.amplitudes[1:]])
+    one, sites = density.alphabet[0], np.unique(both, axis=0, return_index=True)[1]
+    return np.array([np.kron(density.part(j, 1), one) + np.kron(one, density.part(j + 1, 1)) for j in sites])
 
 
 def _breaks(model: Definition, terms: Sequence[Term], conserved: LocalSum) -> str | None:
     """The term that keeps the sum of the terms from commuting with a conserved quantity."""
-    sites = len(conserved.onsite)
-    # A law of the bulk may fail at the open ends; the sum rule of a finite run shows that.
-    segments = chain.representative_segments(model) if chain.fixed_sites(model) else [range(2, sites - 4)]
 
-    def defect(some: Sequence[Term]) -> Iterable[Matrix]:
-        hamiltonian = chain.local_sum(model, some, sites)
-        return (piece for segment in segments for piece in commutator(hamiltonian, conserved, segment))
+    def defects(sets: Sequence[Sequence[Term]]) -> Matrix:
+        """A law of the bulk may fail at the open ends; the sum rule of a finite run shows that."""
+        changes = [commutator(chain.sample(model, some), conserved) for some in sets]
+        return aligned(changes)[1][:, chain.bulk(model)]
 
-    return _culprit(terms, defect, _largest_coupling(model, terms) * _size(conserved))
+    return _culprit(terms, defects, _largest_coupling(model, terms) * _size(conserved))
 
 
-def _culprit(terms: Sequence[Term], defect: Defect, scale: float) -> str | None:
+def _culprit(terms: Sequence[Term], defects: Defects, scale: float) -> str | None:
     """If the defect does not vanish, the term that adds most to it at the first place where it shows."""
-    for place, total in enumerate(defect(terms)):
-        if np.abs(total).max() > TOLERANCE * scale:
-            shares = [np.vdot(total, next(islice(defect([term]), place, None))).real for term in terms]
-            index = int(np.argmax(shares))
-            return f"term #{index + 1}, {terms[index].operators!r:.60}"
-    return None
+    places = np.flatnonzero(np.abs(defects([terms])[0]).max(axis=1, initial=0) > TOLERANCE * scale)
+    if not len(places):
+        return None
+    shares = np.array([each[places[0]] for each in defects([(term,) for term in terms])])
+    index = int(np.argmax((shares @ shares.sum(axis=0).conj()).real))
+    return f"term #{index + 1}, {terms[index].operators!r:.60}"
 
 
 def _largest_coupling(model: Definition, terms: Sequence[Term]) -> float:
@@ -186,4 +198,4 @@ def _largest_coupling(model: Definition, terms: Sequence[Term]) -> float:
 
 
 def _size(parts: LocalSum) -> float:
-    return float(parts.sizes().max())
+    return float(parts.norms().max())

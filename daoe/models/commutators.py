@@ -1,37 +1,51 @@
 """Commutators of sums of local terms: the test of a conservation law, and the current."""
 
+import functools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
-from daoe.models.local_sum import LocalSum, Matrix
-
-
-def commutator(hamiltonian: LocalSum, other: LocalSum, sites: range) -> Iterator[Matrix]:
-    """i[H, other] as one three-site matrix for each of the sites j, made of the strings that start on j.
-
-    Strings that start on different sites are orthogonal, so the commutator vanishes only if every entry does.
-    """
-    size = len(hamiltonian.onsite[0])
-    one = np.eye(size)
-    bonds = len(hamiltonian.bonds)
-    later = np.zeros((size**2, size**2), dtype=complex)
-    for j in range(max(sites.start - 2, 0), sites.stop):  # a string is handed on by two sites at most
-        piece = np.kron(later, one)
-        if j < bonds:
-            h, q = hamiltonian.folded(j), other.folded(j)
-            piece += np.kron(1j * (h @ q - q @ h), one)
-        if j + 1 < bonds:
-            product = _overlapping(h, other.folded(j + 1)) - _overlapping(q, hamiltonian.folded(j + 1))
-            piece += 1j * (product - product.conj().T)
-        # What is the identity on site j starts further to the right.
-        later = np.einsum("aiaj->ij", piece.reshape(size, size**2, size, size**2)) / size
-        if j in sites:
-            yield piece - np.kron(one, later)
+from daoe.models.local_sum import LocalSum, Matrix, padded, spelling, substituted
 
 
-def _overlapping(first: Matrix, second: Matrix) -> Matrix:
-    """The product of a matrix on the sites (0, 1) with one on the sites (1, 2)."""
-    size = round(len(first) ** 0.5)
-    product = np.tensordot(first.reshape((size,) * 4), second.reshape((size,) * 4), axes=(3, 0))
-    return product.transpose(0, 1, 3, 2, 4, 5).reshape(size**3, size**3)
+class Strings(NamedTuple):
+    """Those of i[m, n], for all strings m that start on one site and n that start on another."""
+
+    starts: tuple[int, int]  #: of m and of n, counted from the first letter here
+    letters: Matrix
+    m: Matrix
+    n: Matrix
+    factors: Matrix
+
+
+@functools.cache
+def _products(alphabet: bytes, size: int) -> scipy.sparse.csr_array:
+    """[(σ, τ), υ]: the multiplication table."""
+    matrices = np.frombuffer(alphabet, complex).reshape(-1, size, size)
+    return scipy.sparse.csr_array(spelling((matrices[:, None] @ matrices).reshape(-1, size, size), matrices))
+
+
+def of_strings(first: Matrix, second: Matrix, alphabet: Matrix) -> Iterator[Strings]:
+    """For each distance at which they overlap. The alphabet is Hermitian, so i[m, n] = −2 Im mn."""
+    table = _products(alphabet.tobytes(), alphabet.shape[1])
+    width = first.shape[1] + second.shape[1] - 1
+    for distance in range(1 - second.shape[1], first.shape[1]):
+        starts = max(-distance, 0), max(distance, 0)
+        left, right = padded(first, starts[0], width), padded(second, starts[1], width)
+        m, n = np.nonzero((left != 0) @ (right != 0).T)
+        letters, pairs, factors = substituted(left[m] * len(alphabet) + right[n], table)
+        odd = np.abs(factors.imag) > np.abs(factors.real)  # each is real or imaginary
+        yield Strings(starts, letters[odd], m[pairs[odd]], n[pairs[odd]], -2 * factors.imag[odd])
+
+
+def commutator(hamiltonian: LocalSum, other: LocalSum) -> LocalSum:
+    """i[H, other]. Both have the Hermitian alphabet."""
+    sites = np.arange(np.lcm(hamiltonian.sites, other.sites))
+    found = list(of_strings(hamiltonian.letters, other.letters, other.alphabet))
+    amplitudes = [
+        hamiltonian.on(sites + starts[0])[:, m] * other.on(sites + starts[1])[:, n] * factors
+        for starts, _, m, n, factors in found
+    ]
+    return other.with_strings(np.vstack([each.letters for each in found]), np.hstack(amplitudes))

@@ -1,13 +1,14 @@
 """The density q_x of each site x that the user wrote. With groups, x = group · j + k lies in group j."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse
 
 from daoe.models import chain
-from daoe.models.definition import Definition
-from daoe.models.local_sum import LocalSum, Matrix, Parts
+from daoe.models.definition import Definition, remembered
+from daoe.models.local_sum import LocalSum, Matrix, aligned, spelling, substituted
 from daoe.models.terms import Term
 
 
@@ -15,48 +16,57 @@ from daoe.models.terms import Term
 class Density:
     """Each product of operators counts half to its first site, and half to its last."""
 
-    starting: list[LocalSum]  #: [k]: the products whose first site is number k of its group
-    ending: list[LocalSum]  #: [k]: those whose last site is
+    group: int
+    parts: dict[int, LocalSum]  #: offset -> the strings that start on j, and count to x = group · j + offset
 
-    @property
-    def group(self) -> int:
-        return len(self.starting)
+    def __mul__(self, factor: float) -> "Density":
+        return Density(self.group, {offset: part * factor for offset, part in self.parts.items()})
 
-    @property
-    def positions(self) -> Matrix:
-        return np.arange(self.group * len(self.starting[0].onsite))
+    def restricted(self, sites: range) -> "Density":
+        return Density(self.group, {offset: part.restricted(sites) for offset, part in self.parts.items()})
 
-    def weighted(self, weights: Matrix) -> LocalSum:
-        """Σ_x weights[x] · q_x."""
-        onsite, bonds = [], []
-        for k, (starting, ending) in enumerate(zip(self.starting, self.ending, strict=True)):
-            halves = weights[k :: self.group] / 2
-            onsite += [starting.onsite.times(halves), ending.onsite.times(halves)]
-            bonds += [starting.bonds.times(halves[:-1]), ending.bonds.times(halves[1:])]
-        return LocalSum(Parts.total(onsite), Parts.total(bonds))
+    def weighted(self, weight: Callable[[Matrix], Matrix]) -> LocalSum:
+        """Σ_x weight(x) · q_x."""
+        first, *others = (
+            part * weight(self.group * np.arange(part.sites)[:, None] + offset)
+            for offset, part in self.parts.items()
+        )
+        return sum(others, first)
+
+    def strings_in(self, alphabet: Matrix) -> tuple[Matrix, Matrix]:
+        """Its letters and their amplitudes [part, j, n]. Leading identities stay, and so does j."""
+        letters, amplitudes = aligned(list(self.parts.values()))
+        table = scipy.sparse.csr_array(spelling(next(iter(self.parts.values())).alphabet, alphabet))
+        letters, origins, factors = substituted(letters, table)
+        moves = letters.any(axis=1)
+        return letters[moves], amplitudes[:, :, origins[moves]] * factors[moves]
+
+    def total(self) -> LocalSum:
+        return self.weighted(np.ones_like)
+
+    def at(self, x: int) -> LocalSum:
+        return self.weighted(lambda positions: positions == x)
 
     def first_moment(self, origin: int) -> LocalSum:
         """P = Σ_x x · q_x, with x counted from the start of the group ``origin``."""
-        return self.weighted(self.positions - origin * self.group)
-
-    def around(self, x: int) -> Matrix:
-        """q_x, as a matrix on its group and the two neighbouring ones."""
-        own, j = self.weighted(self.positions == x), x // self.group
-        one = np.eye(len(own.onsite[j]))
-        density = np.kron(np.kron(one, own.onsite[j]), one)
-        if j > 0:
-            density = density + np.kron(own.bonds[j - 1], one)
-        if j < len(own.bonds):
-            density = density + np.kron(one, own.bonds[j])
-        return density
+        return self.weighted(lambda positions: positions - origin * self.group)
 
 
-def by_site(model: Definition, sites: int, terms: Sequence[Term] | None = None) -> Density:
-    """The model's density on an open chain, or that of other terms."""
-    terms = chain.density_terms(model) if terms is None else terms
+@remembered
+def by_site(model: Definition, sites: int | None, terms: Sequence[Term] | None = None) -> Density:
+    """The model's density, or that of other terms, on an open chain or on the infinite one."""
+    letters, amplitudes, ends = chain.strings(model, terms or chain.density_terms(model), sites)
+    nothing = chain.local_sum(model, (), sites)
+    parts = {
+        offset: nothing.with_strings(letters, amplitudes * (ends == offset).mean(axis=1))
+        for offset in np.unique(ends).tolist()
+    }
+    return Density(model.group, {k: part for k, part in parts.items() if len(part.letters)} or {0: nothing})
 
-    def with_end_at(side: int, k: int) -> LocalSum:
-        return chain.local_sum(model, terms, sites, lambda *ends: ends[side] == k)
 
-    starting, ending = ([with_end_at(side, k) for k in range(model.group)] for side in (0, 1))
-    return Density(starting, ending)
+def by_string(terms: LocalSum) -> Density:
+    """Each string counts half to its first site and half to its last, whatever product it was written in."""
+    halves = {
+        offset: ((offset == 0) + (terms.widths == offset + 1) * 1.0) / 2 for offset in range(terms.width)
+    }
+    return Density(1, {offset: terms * shares for offset, shares in halves.items()})

@@ -4,97 +4,99 @@ import math
 
 import numpy as np
 
-from daoe.models import chain, density
+from daoe.models import cell, chain, density
 from daoe.models.commutators import commutator
 from daoe.models.definition import Definition, remembered
-from daoe.models.local_sum import LocalSum, Matrix, norm
+from daoe.models.local_sum import LocalSum, Matrix, distinct, norm, summed_over_sites
 
 #: Relative. What is smaller than this is rounding, or too weak to matter in any time that can be reached.
 NEGLIGIBLE = 1e-9
-#: On a long chain, the scales are taken from this many of the strongest bonds.
-STRONGEST_BONDS = 16
+#: On a long chain, the scales are taken from this many of the strongest windows.
+STRONGEST_WINDOWS = 16
 #: The natural period is about this, divided by the fastest local frequency.
 PERIOD_ANGLE = 4.0
 
 
-def hamiltonian(model: Definition, sites: int) -> LocalSum:
+@remembered
+def hamiltonian(model: Definition, sites: int | None) -> LocalSum:
     """The Hamiltonian, less any uniform field that commutes with it and with the density of every site.
 
     Such a field only rotates single spins, so it changes no observable and commutes with the dissipator.
     Left in, a strong one would force a short Trotter step.
     """
-    whole = chain.local_sum(model, model.terms, sites).separated()
-    return LocalSum(whole.onsite.plus(-idle_field(model)), whole.bonds)
+    return chain.local_sum(model, model.terms, sites).plus_field(-idle_field(model))
 
 
+@remembered
 def idle_field(model: Definition) -> Matrix:
     """What ``hamiltonian`` leaves out on each site. At finite temperature it still sets the state."""
+    nothing = np.zeros((model.site_dimension,) * 2)
     if model.is_circuit:
-        return np.zeros((model.site_dimension,) * 2)
-    return np.asarray(_idle_fields(model).sum(axis=0))
+        return nothing
+    whole, generators, idle = (
+        chain.sample(model, model.terms),
+        _spin_generators(model),
+        conserved_spins(model),
+    )
+    fields = whole.amplitudes[chain.bulk(model)].mean(axis=0) * (whole.widths == 1)
+    mean = np.tensordot(fields, whole.alphabet[whole.letters[:, 0]], axes=1)
+    components = np.einsum("gab,ba->g", generators, mean).real @ idle.T @ idle
+    rounding = 1e-13 * whole.norms().max()
+    field = np.tensordot(np.where(np.abs(components) > rounding, components, 0), generators, axes=1)
+    # A Hamiltonian that is nothing but such a field keeps it, and so still has a scale of time.
+    return field if whole.plus_field(-field).norms().max() > rounding else nothing
 
 
 def constant_energy(model: Definition) -> float:
     """The identity part of the terms, for one site as the user counts them. Local sums leave it out."""
-    spins, fermionic = 2 * model.spins_per_site, model.on_legs(model.fermion_legs) * 2
-    total = sum(
-        coefficient * amplitude * chain.product_matrix(factors, model.spin, spins, fermionic).trace()
-        for products, amplitudes in chain.repeated(model, model.terms, chain.SAMPLE_SITES)
-        for amplitude in amplitudes[: 2 * model.group]
-        for coefficient, factors in products
+    spins = (chain.MAX_REACH + 1) * model.legs
+    fermionic = model.on_legs(model.fermion_legs) * (chain.MAX_REACH + 1)
+    total = 0j
+    for products, amplitudes in chain.repeated(
+        model, model.terms, chain.repetition(model, model.terms), False
+    ):
+        for coefficient, factors in products:
+            means = [each.diagonal().mean() for each in chain.on_spins(factors, model.spin, spins, fermionic)]
+            total += coefficient * amplitudes.mean() * math.prod(means)
+    return float(total.real)
+
+
+def current(model: Definition, conserved: density.Density) -> LocalSum:
+    """J = i[H, P] on the infinite chain, with P = Σ x q_x.
+
+    P does not repeat. But the total of q is conserved, so J does.
+    """
+    moving = hamiltonian(model, None)
+    sites = range(
+        -chain.MARGIN, math.lcm(*map(cell.period_of, (moving, *conserved.parts.values()))) + chain.MARGIN
     )
-    return float(np.real(total)) / model.site_dimension**2 / (2 * model.group)
+    found = commutator(moving.restricted(sites), conserved.restricted(sites).first_moment(chain.MARGIN))
+    return moving.with_strings(found.letters, found.amplitudes[chain.MARGIN : -chain.MARGIN])
 
 
-def energy_density(model: Definition, sites: int) -> density.Density:
-    """That of ``hamiltonian``."""
-    whole = density.by_site(model, sites, model.terms)
-    fields = _idle_fields(model).reshape(model.group, model.legs, *[model.site_dimension] * 2).sum(axis=1)
-
-    def without_fields(sums: list[LocalSum]) -> list[LocalSum]:
-        return [
-            LocalSum(terms.onsite.plus(-field), terms.bonds).separated()
-            for terms, field in zip(sums, fields, strict=True)
-        ]
-
-    return density.Density(without_fields(whole.starting), without_fields(whole.ending))
-
-
-def local_matrices(model: Definition, terms: LocalSum) -> list[Matrix]:
-    """On-site parts and bonds of the sample chain that stand for all others, each with norm 1."""
-    bonds = chain.representative_bonds(model)
-    parts = [*(terms.onsite[j] for j in {*bonds, bonds[-1] + 1}), *(terms.bonds[j] for j in bonds)]
-    floor = 1e-14 * max(map(norm, parts))
-    return list({part.tobytes(): part / norm(part) for part in parts if norm(part) > floor}.values())
+def circuit_current(gate: Matrix, on_right: Matrix) -> Matrix:
+    """What one gate adds to P: the change of the density on its right site."""
+    right = np.kron(np.eye(len(on_right)), on_right)
+    return np.asarray(gate.conj().T @ right @ gate - right)
 
 
 def density_matrices(model: Definition) -> list[Matrix]:
-    """The same for the density, with the sites of a group taken one by one."""
-    parts = density.by_site(model, chain.sample_sites(model))
-    sums = parts.starting + parts.ending if model.group > 1 else parts.starting
-    return [matrix for terms in sums for matrix in local_matrices(model, terms)]
-
-
-def commuting_combinations(generators: Matrix, matrices: list[Matrix]) -> Matrix:
-    """[combination, generator]: a real orthonormal basis of the one-site operators whose total commutes
-    with all the matrices, each of which is on one site or on two."""
-    one = np.eye(generators.shape[1])
-    on_pair = np.array([np.kron(each, one) + np.kron(one, each) for each in generators])
-    defects = [np.zeros((len(generators), len(generators)))]
-    for matrix in matrices:
-        total = generators if len(matrix) == len(one) else on_pair
-        defects.append((total @ matrix - matrix @ total).reshape(len(generators), -1).view(float))
-    vectors, sizes, _ = np.linalg.svd(np.hstack(defects), full_matrices=False)
-    return np.asarray(vectors[:, sizes < 1e-11].T)
+    """Local matrices whose symmetries are those of the density of every site."""
+    parts = density.by_site(model, chain.sample_sites(model)).parts.values()
+    return [matrix for part in parts for matrix in part.spanning_parts]
 
 
 @remembered
 def conserved_spins(model: Definition) -> Matrix:
     """[combination, (spin of a site, axis)]: an orthonormal basis of the sums of spin components whose total
     commutes with each part of the dynamics and of the density."""
-    whole = chain.local_sum(model, model.terms, chain.sample_sites(model)).separated()
-    moving = [chain.circuit_gate(model)] if model.is_circuit else local_matrices(model, whole)
-    return commuting_combinations(_spin_generators(model), moving + density_matrices(model))
+    generators = _spin_generators(model)
+    defects = [np.zeros((len(generators), len(generators)))]
+    for matrix in chain.moving_parts(model) + density_matrices(model):
+        totals = np.array([summed_over_sites(each, len(matrix)) for each in generators])
+        defects.append((totals @ matrix - matrix @ totals).reshape(len(generators), -1).view(float))
+    vectors, sizes, _ = np.linalg.svd(np.hstack(defects), full_matrices=False)
+    return np.asarray(vectors[:, sizes < 1e-11].T)
 
 
 def _spin_generators(model: Definition) -> Matrix:
@@ -103,36 +105,29 @@ def _spin_generators(model: Definition) -> Matrix:
     return np.asarray(generators / np.linalg.norm(generators[0]))
 
 
-@remembered
-def _idle_fields(model: Definition) -> Matrix:
-    """[spin of a site, row, column]"""
-    sites, generators, idle = chain.sample_sites(model), _spin_generators(model), conserved_spins(model)
-    whole = chain.local_sum(model, model.terms, sites).separated()
-    # One repetition of the longest pattern, away from the ends.
-    start = chain.SAMPLE_SITES // 2
-    bulk = slice(None) if chain.fixed_sites(model) else slice(start, max(sites - start, start + 2))
-    mean = np.tensordot(whole.onsite.amplitudes[bulk].mean(axis=0), whole.onsite.matrices, axes=1)
-    components = np.einsum("gab,ba->g", generators, mean).real @ idle.T @ idle
-    rounding = 1e-13 * whole.sizes().max()
-    along_axes = np.where(np.abs(components) > rounding, components, 0)[:, None, None] * generators
-    fields = along_axes.reshape(-1, 3, *generators.shape[1:]).sum(axis=1)
-    rest = LocalSum(whole.onsite.plus(-fields.sum(axis=0)), whole.bonds)
-    # A Hamiltonian that is nothing but such a field keeps it, and so still has a scale of time.
-    return fields if rest.sizes().max() > rounding else 0 * fields
+def bulk_windows(model: Definition) -> tuple[LocalSum, int, range]:
+    """The Hamiltonian of the sample chain, the width of its windows, and where those of its bulk start.
+
+    The windows at the ends have a larger share of the short strings.
+    """
+    terms = hamiltonian(model, chain.sample_sites(model))
+    width = min(chain.width(model), terms.sites)
+    sizes = terms.window_sizes(width)
+    inner = slice(width - 1, 1 - width)
+    return terms, width, range(len(sizes))[inner if sizes[inner].any() else slice(None)]
 
 
-def _strongest_bonds(terms: LocalSum) -> list[int]:
-    sizes = terms.sizes()
-    # The two end bonds carry a whole on-site term, and do not stand for the bulk.
-    inner = range(len(sizes))[1:-1] if sizes[1:-1].any() else range(len(sizes))
-    return sorted(inner, key=lambda j: -sizes[j])[:STRONGEST_BONDS]
+def _strongest_windows(model: Definition) -> tuple[LocalSum, int, list[int]]:
+    terms, width, starts = bulk_windows(model)
+    sizes = terms.window_sizes(width)
+    return terms, width, sorted(starts, key=lambda j: -sizes[j])[:STRONGEST_WINDOWS]
 
 
 @remembered
 def frequency(model: Definition) -> float:
-    """The fastest local frequency of a Hamiltonian: the largest spectral width of one bond."""
-    terms = hamiltonian(model, chain.sample_sites(model))
-    return max(float(np.ptp(np.linalg.eigvalsh(terms.folded(j)))) for j in _strongest_bonds(terms))
+    """The fastest local frequency of a Hamiltonian: the largest spectral width of one gate's window."""
+    terms, width, starts = _strongest_windows(model)
+    return max(float(np.ptp(np.linalg.eigvalsh(terms.window(j, width)))) for j in starts)
 
 
 @remembered
@@ -141,12 +136,12 @@ def main_coupling(model: Definition) -> float:
 
     Of the singular values of the strongest bond, it is the one that occurs most often, or else the largest.
     """
-    terms, size = hamiltonian(model, chain.sample_sites(model)), model.site_dimension
-    bond = max((terms.bonds[j] for j in _strongest_bonds(terms)), key=norm)
-    by_site = bond.reshape((size,) * 4).transpose(0, 2, 1, 3).reshape(size**2, -1)
-    values = (
-        np.linalg.svd(by_site, compute_uv=False) / np.linalg.norm(chain.spin_components(model)[0, 0]) ** 2
-    )
+    terms, width, starts = _strongest_windows(model)
+    bonds = (terms.amplitudes[j] * (terms.widths == n) for j in starts for n in range(2, width + 1))
+    others, columns = distinct(np.pad(terms.letters[:, 1:], ((0, 0), (0, 1))))
+    by_site = np.zeros((len(terms.alphabet), len(others)), complex)
+    by_site[terms.letters[:, 0], columns] = max(bonds, key=np.linalg.norm)
+    values = np.linalg.svd(by_site, compute_uv=False) / norm(chain.spin_components(model)[0, 0]) ** 2
     values = values[values > NEGLIGIBLE * frequency(model)]
     counts = np.isclose(values[:, None], values, rtol=NEGLIGIBLE, atol=0).sum(axis=1)
     return float(values[counts.argmax()]) if len(values) else frequency(model)
@@ -163,15 +158,10 @@ def natural_period(model: Definition, unit: float | None = None) -> float:
 @remembered
 def weakest_coupling(model: Definition) -> float:
     """The smallest matrix element of a Hamiltonian that is not zero, as a root mean square over its bonds."""
-    terms = hamiltonian(model, chain.sample_sites(model))
-    bonds = _strongest_bonds(terms)
-    elements = np.concatenate(
-        [np.linalg.norm([parts[j] for j in bonds], axis=0).ravel() for parts in (terms.onsite, terms.bonds)]
-    )
-    return (
-        float(elements[elements > NEGLIGIBLE * elements.max()].min(initial=elements.max()))
-        / len(bonds) ** 0.5
-    )
+    terms, width, starts = _strongest_windows(model)
+    parts = ([terms.part(j, n) for j in starts] for n in range(1, width + 1))
+    elements = np.concatenate([np.linalg.norm(each, axis=0).ravel() for each in parts]) / len(starts) ** 0.5
+    return float(elements[elements > NEGLIGIBLE * elements.max()].min(initial=elements.max()))
 
 
 @remembered
@@ -181,16 +171,17 @@ def hopping_rate(model: Definition) -> float:
     At short times the mean-square displacement is about (rate · t)².
     """
     sites = chain.sample_sites(model)
-    centre = (sites - 1) // 2
-    near = range(max(centre - 1, 0), min(centre + 2, sites - 1))
-    by_site = density.by_site(model, sites)
+    middle = (sites - 1) // 2
+    piece = range(max(middle - chain.MARGIN, 0), min(middle + chain.MARGIN, sites))
+    centre, by_site = middle - piece.start, density.by_site(model, sites).restricted(piece)
+    near = range(max(centre - 1, 0), min(centre + 2, len(piece) - 1))
     if model.is_circuit:
-        gate, fastest = chain.circuit_gate(model), 1.0
-        on_right = [np.kron(np.eye(model.site_dimension), by_site.starting[0].onsite[j + 1]) for j in near]
-        currents = [gate.conj().T @ q @ gate - q for q in on_right]
+        total, fastest = by_site.total(), 1.0
+        currents = [norm(circuit_current(chain.circuit_gate(model), total.part(j + 1, 1))) for j in near]
     else:
-        currents = list(commutator(hamiltonian(model, sites), by_site.first_moment(centre), near))
-        fastest = frequency(model)
-    size = max(norm(by_site.around(x)) for x in by_site.positions if x // model.group in near) or 1.0
-    rates = [norm(current) / size / model.group**0.5 for current in currents]
+        moving, fastest = hamiltonian(model, sites).restricted(piece), frequency(model)
+        currents = commutator(moving, by_site.first_moment(centre)).norms()[near].tolist()
+    positions = range(near.start * model.group, near.stop * model.group)
+    size = max(float(np.linalg.norm(by_site.at(x).amplitudes)) for x in positions) or 1.0
+    rates = [each / size / model.group**0.5 for each in currents]
     return min((rate for rate in rates if rate > NEGLIGIBLE * fastest), default=0.0)

@@ -46,8 +46,9 @@ def axes(model: Definition) -> Matrix:
     if conserves_spin(model):
         return along_z
     conserved, is_mode = dynamics.conserved_spins(model), np.array(model.on_legs(model.fermion_legs))
-    density = chain.local_sum(model, chain.density_terms(model), chain.sample_sites(model))
-    in_density = np.abs(np.einsum("kxab,nba->kxn", chain.spin_components(model), density.onsite.matrices))
+    density = chain.sample(model, chain.density_terms(model))
+    on_sites = density.alphabet[density.letters[density.widths == 1, 0]]
+    in_density = np.abs(np.einsum("kxab,nba->kxn", chain.spin_components(model), on_sites)) > 1e-12
     candidates = [0 * along_z]
     for direction in (along_z, along_x, along_y):
         nearest = unit_vectors((direction.ravel() @ conserved.T @ conserved).reshape(spins, 3))

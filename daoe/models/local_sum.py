@@ -1,93 +1,243 @@
-"""A sum of operators on the sites and bonds of an open chain."""
+"""A sum of local operators on a chain, as strings over an *alphabet*: a basis of one site's operators."""
 
+import functools
+import itertools
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import scipy.linalg
+import scipy.sparse
 from numpy.typing import NDArray
 
 Matrix = NDArray[Any]
 
+#: A sum that is below this share of its summands is rounding.
+ROUNDING = 1e-13
 
-@dataclass(frozen=True)
-class Parts:
-    """One matrix for each site, or for each bond: parts[j] = Σ_k amplitudes[j, k] · matrices[k].
 
-    A matrix is formed only when it is asked for, so a long chain costs next to nothing.
+@functools.cache
+def hermitian_alphabet(states: int, spins: int) -> Matrix:
+    """[σ, row, column]: products of generalised Pauli matrices. They are orthonormal, and the first is 1."""
+    single = [
+        np.eye(states),
+        *(np.diag(np.r_[[1] * k, -k, [0] * (states - k - 1)]) for k in range(1, states)),
+    ]
+    for row, column in itertools.combinations(np.eye(states), 2):
+        unit = np.outer(row, column)
+        single += [unit + unit.T, 1j * (unit.T - unit)]
+    products = itertools.product([matrix / norm(matrix) for matrix in single], repeat=spins)
+    return np.array([functools.reduce(np.kron, each) for each in products], complex)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalSum:
+    """Σ_j Σ_n amplitudes[j, n] · (the string n, from the site j on).
+
+    Each string starts with a letter other than the identity, and stands once. So a sum is the same however
+    it was written, and in an orthonormal alphabet its amplitudes have its inner product.
     """
 
-    amplitudes: Matrix  #: [j, k]
-    matrices: Matrix  #: [k, row, column]
+    alphabet: Matrix  #: [σ, row, column]; the first is the identity
+    letters: Matrix  #: [n, site]
+    amplitudes: Matrix  #: [j, n]
+    is_open: bool  #: or else the amplitudes repeat without end
 
-    def __len__(self) -> int:
+    def with_strings(self, letters: Matrix, amplitudes: Matrix) -> Self:
+        """Another sum on the same chain. Its strings may repeat, or start with the identity."""
+        return type(self)(self.alphabet, *collected(letters, amplitudes), self.is_open)
+
+    @property
+    def sites(self) -> int:
         return len(self.amplitudes)
 
-    def __getitem__(self, j: int) -> Matrix:
-        return np.tensordot(self.amplitudes[j], self.matrices, axes=1)
+    @property
+    def width(self) -> int:
+        """The most sites that a string spans."""
+        return self.letters.shape[1]
 
-    @classmethod
-    def total(cls, summands: Sequence[Self]) -> Self:
-        amplitudes = np.hstack([each.amplitudes for each in summands])
-        return cls(amplitudes, np.concatenate([each.matrices for each in summands]))
+    @functools.cached_property
+    def widths(self) -> Matrix:
+        """[n]"""
+        return _widths(self.letters)
 
-    def times(self, factors: Matrix) -> Self:
-        return type(self)(self.amplitudes * factors[:, None], self.matrices)
+    def __add__(self, other: Self) -> Self:
+        letters, amplitudes = aligned([self, other])
+        return self.with_strings(np.vstack([letters, letters]), np.hstack(list(amplitudes)))
 
-    def plus(self, matrix: Matrix) -> Self:
-        """With the same matrix added to every part."""
-        amplitudes = np.column_stack([self.amplitudes, np.ones(len(self))])
-        return type(self)(amplitudes, np.concatenate([self.matrices, matrix[None]]))
+    def __mul__(self, factors: Matrix | complex) -> Self:
+        """By a number, or by an array that broadcasts to [j, n]."""
+        return self.with_strings(self.letters, self.amplitudes * factors)
 
-    def norms(self) -> Matrix:
-        """[j]: the Frobenius norm of each part."""
-        columns = self.matrices.reshape(len(self.matrices), self.matrices.shape[1] ** 2).T
-        return np.linalg.norm(self.amplitudes @ np.linalg.qr(columns).R.T, axis=1)
+    def plus_field(self, matrix: Matrix) -> Self:
+        """With the same matrix added on every site."""
+        amplitudes = np.tile(spelling(matrix[None], self.alphabet), (self.sites, 1))
+        return self + self.with_strings(np.arange(len(self.alphabet))[:, None], amplitudes)
 
-
-@dataclass(frozen=True)
-class LocalSum:
-    """Σ_j onsite[j] + Σ_j bonds[j], where bond j joins the sites j and j + 1. Every part is traceless."""
-
-    onsite: Parts
-    bonds: Parts
-
-    def folded(self, bond: int) -> Matrix:
-        """A bond with its share of the two on-site parts, so that the bonds alone add up to the sum."""
-        one = np.eye(len(self.onsite[0]))
-        left = self.onsite[bond] * (1.0 if bond == 0 else 0.5)
-        right = self.onsite[bond + 1] * (1.0 if bond == len(self.bonds) - 1 else 0.5)
-        return self.bonds[bond] + np.kron(left, one) + np.kron(one, right)
-
-    def separated(self) -> Self:
-        """The same sum, with what a bond holds on single sites moved there. N N, say, holds two fields."""
-        size = self.onsite.matrices.shape[1]
-        pairs, one = self.bonds.matrices.reshape(-1, *(size,) * 4), np.eye(size)
-        left, right = np.einsum("kaibi->kab", pairs) / size, np.einsum("kiaib->kab", pairs) / size
-        if not (left.any() or right.any()):
-            return self
-        amplitudes = self.bonds.amplitudes
-        moved = (
-            Parts(np.pad(amplitudes, ((0, 1), (0, 0))), left),
-            Parts(np.pad(amplitudes, ((1, 0), (0, 0))), right),
-        )
-        rest = self.bonds.matrices - np.kron(left, one) - np.kron(one, right)
-        return type(self)(Parts.total([self.onsite, *moved]), Parts(amplitudes, rest))
+    def on(self, sites: Sequence[int] | Matrix) -> Matrix:
+        """[site, n]: the amplitudes there."""
+        return self.amplitudes[np.asarray(sites) % self.sites]
 
     def restricted(self, sites: range) -> Self:
-        """The parts that lie within some neighbouring sites, as an open chain of their own."""
-        onsite = Parts(self.onsite.amplitudes[sites.start : sites.stop], self.onsite.matrices)
-        return type(self)(
-            onsite, Parts(self.bonds.amplitudes[sites.start : sites.stop - 1], self.bonds.matrices)
-        )
+        """The strings that lie within some neighbouring sites, as an open chain of their own."""
+        fits = np.arange(len(sites))[:, None] + self.widths <= len(sites)
+        return replace(self.with_strings(self.letters, self.on(sites) * fits), is_open=True)
 
-    def sizes(self) -> Matrix:
-        """[bond]: about the norm of each folded bond, under <A|B> = Tr[A†B] / dimension."""
-        dimension = len(self.onsite[0])
-        onsite = self.onsite.norms() ** 2 / dimension
-        return np.sqrt(self.bonds.norms() ** 2 / dimension**2 + (onsite[1:] + onsite[:-1]) / 4)
+    def norms(self) -> Matrix:
+        """[j]: of the strings that start on each site."""
+        return np.linalg.norm(self.amplitudes, axis=1)
+
+    def part(self, site: int, width: int) -> Matrix:
+        """The matrix of the strings that start on the site, and span just so many sites."""
+        return self._matrix([self.on([site])[0] * (self.widths == width)], width)
+
+    def window(self, site: int, width: int) -> Matrix:
+        """The matrix on some sites from this one on.
+
+        A string is shared equally between the windows that hold it, so the windows add up to all strings
+        that are no wider than they are.
+        """
+        starts = np.arange(site, site + width)
+        return self._matrix(self.on(starts) * self._shares(starts, width), width)
+
+    def window_sizes(self, width: int) -> Matrix:
+        """[site]: the norm of each window of an open chain."""
+        squares = np.abs(self.amplitudes * self._shares(np.arange(self.sites), width)) ** 2
+        count = self.sites - width + 1
+        return np.sqrt(sum(squares[k : k + count] @ (k + self.widths <= width) for k in range(width)))
+
+    def _shares(self, starts: Matrix, width: int) -> Matrix:
+        """[start, n]: one over the number of windows that hold the string."""
+        first, last = starts[:, None] + self.widths - width, starts[:, None]
+        if self.is_open:
+            first, last = np.maximum(first, 0), np.minimum(last, self.sites - width)
+        return 1 / np.maximum(last - first + 1, 1)
+
+    def _matrix(self, amplitudes: Sequence[Matrix] | Matrix, width: int) -> Matrix:
+        """From those [offset, n] of the strings that start on each of some sites, and end within them."""
+        tensor = np.zeros((len(self.alphabet),) * width, complex)
+        for offset, row in enumerate(amplitudes):
+            fits = offset + self.widths <= width
+            tensor[tuple(padded(self.letters[fits], offset, width).T)] = row[fits]
+        for _ in range(width):
+            tensor = np.tensordot(tensor, self.alphabet, axes=(0, 0))
+        size = self.alphabet.shape[1] ** width
+        return tensor.transpose(*range(0, 2 * width, 2), *range(1, 2 * width, 2)).reshape(size, size)
+
+    @functools.cached_property
+    def spanning_parts(self) -> list[Matrix]:
+        """Some of its parts, each with norm 1, of which all others are combinations."""
+        parts = []
+        for width in np.unique(self.widths).tolist():
+            rows = self.amplitudes[:, self.widths == width]
+            sizes = np.linalg.norm(rows, axis=1)
+            sites = np.flatnonzero(sizes > 1e-14 * self.norms().max())
+            if len(sites):
+                triangle, pivots = scipy.linalg.qr(rows[sites].T / sizes[sites], mode="r", pivoting=True)
+                rank = np.count_nonzero(np.abs(triangle.diagonal()) > 1e-12)
+                parts += [self.part(j, width) / sizes[j] for j in sites[pivots[:rank]]]
+        return parts
+
+    def in_alphabet(self, alphabet: Matrix) -> Self:
+        """The same sum, less any multiple of the identity."""
+        return type(self)(alphabet, *self.strings_in([alphabet]), self.is_open)
+
+    def strings_in(self, alphabets: Sequence[Matrix]) -> tuple[Matrix, Matrix]:
+        """Its letters and amplitudes, if the sites take these alphabets in turn."""
+        tables = np.array([spelling(self.alphabet, each) for each in alphabets])
+        sites = np.arange(math.lcm(self.sites, len(tables)))
+        letters, origins = substituted(self.letters, scipy.sparse.csr_array(tables.any(axis=0)))[:2]
+        amplitudes = self.on(sites)[:, origins]
+        for k, (old, new) in enumerate(zip(self.letters[origins].T, letters.T, strict=True)):
+            amplitudes = amplitudes * tables[:, old, new][(sites + k) % len(tables)]
+        return collected(letters, amplitudes)
+
+
+def spelling(matrices: Matrix, alphabet: Matrix) -> Matrix:
+    """[k, σ]: the coefficients of some matrices on one site. Rounding becomes 0."""
+    found = np.linalg.solve(alphabet.reshape(len(alphabet), -1).T, matrices.reshape(len(matrices), -1).T).T
+    sizes = np.abs(found) * np.linalg.norm(alphabet, axis=(1, 2))
+    return np.where(sizes > ROUNDING * sizes.max(axis=1, keepdims=True), found, 0)
+
+
+def substituted(letters: Matrix, table: scipy.sparse.csr_array) -> tuple[Matrix, Matrix, Matrix]:
+    """Multiplies out strings whose every letter is the sum Σ table[letter, new letter].
+
+    Returns the new strings, and for each the one that it comes from and its factor.
+    """
+    origins, factors = np.arange(len(letters)), np.ones(len(letters))
+    for site in range(letters.shape[1]):
+        found = table[letters[:, site]].tocoo()
+        letters, origins, factors = letters[found.row], origins[found.row], factors[found.row] * found.data
+        letters[:, site] = found.col
+    return letters, origins, factors
+
+
+def padded(letters: Matrix, before: int, width: int) -> Matrix:
+    """With identities in front, and filled up or cut to the width."""
+    result = np.zeros((len(letters), before + width + letters.shape[1]), int)
+    result[:, before : before + letters.shape[1]] = letters
+    return result[:, :width]
+
+
+def stripped(letters: Matrix) -> tuple[Matrix, Matrix]:
+    """Without their leading identities. Also returns how many those were."""
+    leading, width = (letters != 0).argmax(axis=1), letters.shape[1]
+    return np.take_along_axis(padded(letters, 0, 2 * width), leading[:, None] + np.arange(width), 1), leading
+
+
+def distinct(letters: Matrix) -> tuple[Matrix, Matrix]:
+    """Each string once, and the index of each old one among those."""
+    codes = np.ravel_multi_index(letters.T, (letters.max(initial=0) + 1,) * letters.shape[1])
+    _, firsts, indices = np.unique(codes, return_index=True, return_inverse=True)
+    return letters[firsts], indices
+
+
+def _widths(letters: Matrix) -> Matrix:
+    return np.asarray(((letters != 0) * np.arange(1, letters.shape[1] + 1)).max(axis=1))
+
+
+def collected(letters: Matrix, amplitudes: Matrix) -> tuple[Matrix, Matrix]:
+    """Equal strings are added up. Those that cancel are dropped, and so is the identity."""
+    letters, leading = stripped(letters)
+    if leading.any():
+        amplitudes = np.take_along_axis(
+            amplitudes, (np.arange(len(amplitudes))[:, None] - leading) % len(amplitudes), 0
+        )
+    letters, indices = distinct(letters)
+    adding = scipy.sparse.eye_array(len(letters), format="csr")[indices]
+    total = amplitudes @ adding
+    total[np.abs(total) <= ROUNDING * (np.abs(amplitudes) @ adding)] = 0
+    used = letters.any(axis=1) & total.any(axis=0)
+    return letters[used, : _widths(letters[used]).max(initial=1)], total[:, used]
+
+
+def aligned(sums: Sequence[LocalSum], cell: int = 1) -> tuple[Matrix, Matrix]:
+    """The strings of all these sums, and their amplitudes [sum, j, n] on a multiple of the cell."""
+    width, sites = max(each.width for each in sums), range(math.lcm(cell, *(each.sites for each in sums)))
+    letters, indices = distinct(np.vstack([padded(each.letters, 0, width) for each in sums]))
+    amplitudes = np.zeros((len(sums), len(sites), len(letters)), complex)
+    ends = np.cumsum([len(each.letters) for each in sums])
+    for row, each, columns in zip(amplitudes, sums, np.split(indices, ends[:-1]), strict=True):
+        row[:, columns] = each.on(sites)
+    return letters, amplitudes
 
 
 def norm(matrix: Matrix) -> float:
     """Under <A|B> = Tr[A†B] / dimension."""
     return float(np.linalg.norm(matrix)) / len(matrix) ** 0.5
+
+
+def on_each_site(matrix: Matrix, size: int) -> Matrix:
+    """The product of a one-site matrix over as many sites as have this dimension."""
+    return functools.reduce(np.kron, [matrix] * round(math.log(size, len(matrix))))
+
+
+def summed_over_sites(values: Matrix, size: int) -> Matrix:
+    """The same for its sum."""
+    total = values
+    while len(total) < size:
+        total = np.kron(total, np.eye(len(values))) + np.kron(np.eye(len(total)), values)
+    return total

@@ -17,14 +17,14 @@ class Model(Definition):
         name: Shown in summaries and plots.
         spin: 0.5, 1, 1.5, ...
         legs: Spins, or fermion modes, on each site.
-        group: Neighbouring sites that are merged into one, so that terms can reach ``group`` sites ahead.
-            ``sites`` then counts groups, and ``correlation`` is summed over each. No observable changes.
+        group: Neighbouring sites that are merged into one. No model needs it. ``sites`` then counts groups,
+            and ``correlation`` is summed over each.
         parameters: Named numbers that couplings refer to.
         terms: The Hamiltonian.
         gate: The generator h of a brick-wall circuit's gate u = exp(-ih), on sites 0 and 1.
         gate_matrix: The gate u itself, in the basis ``|m0, m1>`` with each m falling from +spin.
         density: ``"energy"``, ``"spin"`` (Sz), ``"charge"`` (the number of fermions), or terms.
-            A bond term counts half to each of its sites.
+            A product counts half to its first site, and half to its last.
     """
 
     @model_validator(mode="after")

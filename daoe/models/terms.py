@@ -121,7 +121,8 @@ class Term(Schema):
 
     Args:
         operators: A sum of products, such as ``"Sx[0] Sx[1] + Sy[0] Sy[1]"``. Each factor carries
-            ``[site]`` or ``[site,leg]``. ``Sx Sy Sz S+ S-`` are spin operators, ``X Y Z`` Pauli matrices.
+            ``[site]`` or ``[site,leg]``, with sites from 0 to 4.
+            ``Sx Sy Sz S+ S-`` are spin operators, ``X Y Z`` Pauli matrices.
             ``C Cd`` annihilate and create a fermion. ``N`` counts it, or on a spin 1/2 is Sz + 1/2.
             ``+ h.c.`` at the end adds the Hermitian conjugate of the whole term, with all its multipliers.
         coupling: A real or complex number, or a parameter of the model: ``"J"``, ``"-J"``, ``"0.5*J"``.

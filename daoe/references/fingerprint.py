@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daoe.models import chain, ensemble
-from daoe.models.chain import BULK, SAMPLE_SITES, Placed
+from daoe.models import cell, chain, ensemble
+from daoe.models.chain import MARGIN, Placed
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
 
@@ -37,7 +37,7 @@ def kind(model: Model) -> tuple[bool, int]:
 
 def fingerprint(model: Model, beta: float, filling: float | None) -> Fingerprint:
     """The mean over pieces that start on each site of the cell."""
-    pieces = [_Piece(model, BULK * model.group + k, beta, filling) for k in range(2 * model.group)]
+    pieces = [_Piece(model, MARGIN + k, beta, filling) for k in range(cell.period(model) * model.group)]
     if model.is_circuit:
         return Fingerprint(1.0, np.mean([piece.spread_by_steps() for piece in pieces], axis=0))
     lines = [piece.spectrum() for piece in pieces]
@@ -56,7 +56,7 @@ class _Piece:
         self.model, self.start = model, start
         self.sites = 6 if kind(model)[1] == 2 else 4
         self.spins = range(start * model.legs, (start + self.sites) * model.legs)
-        self.hamiltonian = self._matrix(chain.place(model, model.terms, SAMPLE_SITES))
+        self.hamiltonian = self._matrix(chain.place(model, model.terms, start + MARGIN))
         exponent = -beta * self.hamiltonian
         if filling:
             axes = np.resize(ensemble.axes(model), (self.spins.stop, 3))
@@ -68,7 +68,7 @@ class _Piece:
         root = (vectors * np.sqrt(populations / populations.sum())) @ vectors.conj().T
 
         density, middle = (
-            chain.place(model, chain.density_terms(model), SAMPLE_SITES),
+            chain.place(model, chain.density_terms(model), start + MARGIN),
             start + (self.sites - 1) / 2,
         )
         total = self._matrix(density) @ root
@@ -91,9 +91,9 @@ class _Piece:
                 on_it = tuple((name, 0) for name, other in factors if other == k)
                 coefficient *= chain.product_matrix(on_it, model.spin, 1).trace() / model.spin_states
             if coefficient:
-                # Not cached, since these matrices are large.
-                build = chain.product_matrix.__wrapped__
-                total += coefficient * build(inside, model.spin, len(spins), is_mode * self.sites)
+                total += coefficient * chain.product_matrix(
+                    inside, model.spin, len(spins), is_mode * self.sites
+                )
         return total - np.eye(size) * total.trace() / size
 
     def spectrum(self) -> tuple[Matrix, Matrix]:

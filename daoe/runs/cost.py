@@ -8,16 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daoe.engines import gibbs, readings, reversal, symmetries
+from daoe.engines import readings, reversal, symmetries
 from daoe.engines.evolution import CIRCUIT_PASSES, TROTTER_PASSES, schedule
 from daoe.engines.settings import Settings
 from daoe.engines.taper import narrowest
-from daoe.models import chain, dynamics
+from daoe.models import cell, chain, dynamics
 from daoe.models.model import Model
 from daoe.runs import machine
 from daoe.runs.threads import libraries
 from daoe.tensors.contraction import KRYLOV_VECTORS
+from daoe.tensors.window import window
 from daoe.text import describe_bytes, describe_seconds
+from daoe.thermal import gibbs
 
 #: The interpreter and its libraries.
 BASE_MEMORY = 150e6
@@ -75,40 +77,53 @@ def from_time(model: Model, settings: Settings, start: float) -> Cost:
 
 
 def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
-    d = model.site_dimension**2
+    d, width = model.site_dimension**2, settings.width(model)
     bonds = _bond_dimensions(model, settings)
-    left, right = np.roll(bonds, 1), np.roll(bonds, -1)
+    left, right = np.roll(bonds, 1), np.roll(bonds, 1 - width)
     layers = schedule(model, settings)
     states = 1 + min(settings.ell_star or 0, len(bonds) * 8 * model.spins_per_site) * (settings.gamma > 0)
-    busy = min(threads, len(bonds) // 2)
+    busy = min(threads, max(len(bonds) // width, 1))
 
     flop_share, memory_share = _block_shares(model, settings)
     tensors = d * bonds @ left + (2 * states + 1) * bonds @ bonds
-    scratch = max(4 * d**2 * np.max(left * right), 5 * (states * bonds.max()) ** 2)
+    scratch = max(4 * d**width * np.max(left * right), 5 * (states * bonds.max()) ** 2)
     scratch = max(scratch, 4 * d * (settings.weights or 0) * bonds.max() ** 2 / 2)
-    kinds = len(bonds) if chain.fixed_sites(model) else 4
-    gates = d**4 * (1.5 * kinds * len({layer.duration for layer in layers}) / 2 + 8)
-    numbers = (tensors + busy * scratch + gates) * memory_share
+    numbers = (tensors + busy * scratch) * memory_share + _gate_numbers(model, settings, len(bonds))
     samples = 3 * (settings.intervals + 1) * ((settings.sites or 0) + 20)
     terms = 4 * (settings.sites or 0) * d**2
 
     passes = CIRCUIT_PASSES if model.is_circuit else TROTTER_PASSES
     # Single precision serves the infinite chain throughout, and a finite one in part.
-    layer = (left * right) @ ((1 + 2.2 * passes) * d**2 * bonds + d**4) + 10 * d * passes * np.sum(bonds**3)
+    layer = (left * right) @ ((1 + 2.2 * passes) * d**width * bonds + d ** (2 * width))
+    layer += 10 * d * passes * (width - 1) * np.sum(bonds**3)
     dissipator = (15 * states * d + 3 * states**2 + 25 * d) * np.sum(bonds**3)
     flops = (
-        (layer * len(layers) / 2 + dissipator / settings.samples_per_period)
+        (layer * len(layers) / width + dissipator / settings.samples_per_period)
         * flop_share
         * (1.6 if settings.sites else 1)
     )
     sectors = len(symmetries.basis(model, settings.symmetries or ()).sectors)
-    operations = len(layers) / 2 + (1 + states) / settings.samples_per_period
+    operations = len(layers) * (2 * width - 3) / width + (1 + states) / settings.samples_per_period
     flops += operations * len(bonds) * (OVERHEAD_FLOPS[0] + OVERHEAD_FLOPS[1] * sectors)
     # On a finite chain the window of full bonds opens gradually.
     flops *= settings.evolved_intervals * (0.7 if settings.sites else 1)
     if settings.variational:
         flops, numbers = _with_readings(model, settings, flops, numbers)
     return Cost(BASE_MEMORY + 8 * (numbers + samples + terms), flops, 1 + 0.6 * (busy - 1))
+
+
+def _gate_numbers(model: Model, settings: Settings, sites: int) -> float:
+    """Each gate is kept in both precisions, for each of its durations. Making one takes some more."""
+    width, basis = settings.width(model), symmetries.basis(model, settings.symmetries or ())
+    if settings.sites:
+        kinds = min(
+            sites, (chain.fixed_sites(model) or chain.repetition(model, model.terms) * width) + 2 * width
+        )
+    else:
+        kinds = sites if settings.beta else math.lcm(cell.period(model), width)
+    durations = len({layer[:2] for layer in schedule(model, settings)}) / width
+    blocks = [each.shape[0] ** 2 for each in window(basis, width).of_strings.values()]
+    return 1.5 * kinds * durations * sum(blocks) * (1 if basis.group.real else 2) + 8 * max(blocks)
 
 
 def _with_readings(model: Model, settings: Settings, flops: float, numbers: float) -> tuple[float, float]:
@@ -120,8 +135,10 @@ def _with_readings(model: Model, settings: Settings, flops: float, numbers: floa
     # With the thermal state, a reading has three layers, complex numbers and no blocks.
     environment, steps = gibbs.FINE.bond * settings.chi**2, settings.t_max / (settings.step or 1)
     count = min(steps, 2 * readings.PER_OCTAVE * math.log2(steps + 1))
-    each = THERMAL_STEPS * 8 * basis.size * environment * settings.chi
-    held = 2 * (KRYLOV_VECTORS + 4 * basis.size) * environment
+    each = THERMAL_STEPS * 8 * basis.size * environment * settings.chi * settings.cell(model) / 2
+    held = (
+        2 * KRYLOV_VECTORS + 3 * settings.cell(model) + 3 * basis.size ** settings.width(model)
+    ) * environment
     return flops * evolutions + count * each, numbers * evolutions + held
 
 
@@ -135,12 +152,12 @@ def _block_shares(model: Model, settings: Settings) -> np.ndarray:
 
 def _bond_dimensions(model: Model, settings: Settings) -> np.ndarray:
     if settings.sites is None:
-        return np.full(2, float(settings.chi))
+        return np.full(settings.cell(model), float(settings.chi))
     # The light cone: strict for a circuit, and with room for the tails for a Hamiltonian.
     reach = (
         2 * settings.t_max + 2 if model.is_circuit else 0.6 * dynamics.frequency(model) * settings.t_max + 8
     )
-    sites = math.ceil(min(settings.sites, 2 * reach))
+    sites = math.ceil(min(settings.sites, 2 * reach * (settings.width(model) - 1)))
     to_edge = np.minimum(np.arange(sites), np.arange(sites, 0, -1))
     return np.minimum(float(model.site_dimension**2) ** np.minimum(to_edge, 16), settings.chi)
 

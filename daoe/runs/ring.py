@@ -1,6 +1,7 @@
 """One run of the exact reference on a ring, which stands for the infinite chain until its size shows."""
 
 import dataclasses
+import math
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,8 @@ from daoe.analysis import observables
 from daoe.caveats import Caveat
 from daoe.engines.probes import SMALLEST_SUSCEPTIBILITY
 from daoe.errors import InputError
-from daoe.models import dynamics
+from daoe.models import cell, dynamics
+from daoe.models.definition import remembered
 from daoe.models.model import Model
 from daoe.runs.cost import BASE_MEMORY, Cost
 from daoe.runs.reference import ExactSettings, exact_chain
@@ -27,21 +29,32 @@ TERM_FLOPS = 120
 SMALL_DIMENSION = 1024
 
 
+@remembered
 def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     assert settings.sites is not None
     settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
     if settings.sites * np.log2(model.site_dimension) > 200:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 26 spins-1/2, or 'run'")
-    filling = settings.imposed_filling
-    sample = exact_chain(model, exact.ring.SAMPLE_SITES, filling)
+    filling, period = settings.imposed_filling, cell.period(model)
+    if settings.sites % period:
+        raise InputError(
+            f"the model repeats every {period} sites, so its ring must have a multiple of that; use "
+            f"{_next_multiple(settings.sites, period)} sites"
+        )
+    sample = exact_chain(model, exact.ring.sample_sites(period), filling)
     if settings.beta:  # the ring then finds μ itself
         sample = dataclasses.replace(sample, populations=None)
-    ring = exact.ring.Ring(sample, settings.sites, settings.beta, filling if settings.beta else None)
-    if settings.sites % 2 and ring.has_two_site_cell():
+    ring = exact.ring.Ring(sample, period, settings.sites, settings.beta, filling if settings.beta else None)
+    if settings.sites < ring.shortest:
         raise InputError(
-            f"the model repeats every two sites, so its ring must be even; use {settings.sites + 1} sites"
+            f"the model or its current spans {ring.shortest} sites, and would meet itself round this ring; "
+            f"use {_next_multiple(ring.shortest, period)} sites or more"
         )
     return ring
+
+
+def _next_multiple(sites: int, period: int) -> int:
+    return math.ceil(sites / period) * period
 
 
 def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
@@ -89,8 +102,8 @@ def _initial_msd(settings: ExactSettings, ring: exact.ring.Ring) -> float:
         return ring.initial_moments[1]
     if settings.method != "dense":
         fitting = int(np.log(SMALL_DIMENSION + 0.5) / np.log(ring.site_dimension))
-        fitting -= fitting % 2 if ring.has_two_site_cell() else 0
-        ring = dataclasses.replace(ring, sites=min(ring.sites, max(fitting, 3 + ring.has_two_site_cell())))
+        sites = max(fitting - fitting % ring.cell, _next_multiple(ring.shortest, ring.cell))
+        ring = dataclasses.replace(ring, sites=min(ring.sites, sites))
     return exact.thermal.initial_msd(ring)
 
 
@@ -151,12 +164,13 @@ def _samples(
 def _size_shows(
     model: Model, settings: ExactSettings, ring: exact.ring.Ring, data: xr.Dataset, threads: int
 ) -> float:
-    """A ring with two sites less parts from this one at some time. Noise hides the onset, so this one is
-    taken to last only as long as a ring between the two."""
-    if ring.sites - 2 < 3:
+    """A ring with two sites less, or one cell, parts from this one at some time. Noise hides the onset, so
+    this one is taken to last only as long as a ring between the two."""
+    sites = ring.sites - max(ring.cell, 2)
+    if sites < ring.shortest:
         return 0.0
-    smaller = _samples(model, settings, dataclasses.replace(ring, sites=ring.sites - 2), threads)
+    smaller = _samples(model, settings, dataclasses.replace(ring, sites=sites), threads)
     curve = data.diffusion.values
     allowed = SIZE_EFFECT * np.abs(curve).max() + 2 * smaller.get("diffusion_error", 0)
     parted = np.flatnonzero(np.abs(np.diff(smaller["msd"]) / (2 * settings.spacing) - curve) > allowed)
-    return float(data.time[parted[0]]) * (ring.sites - 1) / (ring.sites - 2) if len(parted) else np.inf
+    return float(data.time[parted[0]]) * (ring.sites + sites) / (2 * sites) if len(parted) else np.inf

@@ -6,7 +6,6 @@ identity, and nothing changes.
 """
 
 import functools
-import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,51 +60,17 @@ class Basis:
         return {s: np.flatnonzero(self.charges == s) for s in dict.fromkeys(self.charges.tolist())}
 
     @functools.cached_property
-    def pairs(self) -> dict[int, dict[int, slice]]:
-        """charge of a pair (σ, τ) -> charge of σ -> where those pairs lie in a two-site block."""
-        layout: dict[int, dict[int, slice]] = {}
-        for (s, first), (t, second) in itertools.product(self.sectors.items(), repeat=2):
-            parts = layout.setdefault(self.group.add(s, t), {})
-            start = max((part.stop for part in parts.values()), default=0)
-            parts[s] = slice(start, start + len(first) * len(second))
-        return layout
+    def adjoints(self) -> Array:
+        """[σ]: the element in the same place of the partner sector."""
+        return np.concatenate([self.sectors[self.group.partner(s)] for s in self.sectors])
 
-    @functools.cached_property
-    def pair_indices(self) -> dict[int, Array]:
-        """total charge -> the flat indices σ·size + τ of its pairs, in the order of ``pairs``."""
-        return {
-            total: np.concatenate(
-                [
-                    (
-                        self.sectors[s][:, None] * self.size + self.sectors[self.group.subtract(total, s)]
-                    ).ravel()
-                    for s in parts
-                ]
-            )
-            for total, parts in self.pairs.items()
-        }
+    def charges_of(self, letters: Array) -> Array:
+        """Of strings [n, site]."""
+        return np.array([functools.reduce(self.group.add, row, 0) for row in self.charges[letters].tolist()])
 
-    def coefficients(self, operator: Array, sites: int) -> Array:
-        """Expand a Hermitian matrix on some sites, less its mean. Returns [σ1, ..., σn]."""
-        dimension = self.elements.shape[1]
-        tensor = _dressed(operator, self.dressing, sites).reshape((dimension,) * (2 * sites))
-        for left in range(sites, 0, -1):
-            tensor = np.tensordot(tensor, self.elements.conj() / dimension, axes=([0, left], [1, 2]))
-        tensor.flat[0] = 0
-        return (tensor / self.phase).real if self.group.real else tensor
-
-    def string_lengths(self, sites: int) -> Array:
-        """[σ1, ..., σn]: the length of each string."""
-        return functools.reduce(np.add.outer, [self.lengths] * sites)
-
-    def damped_lengths(self) -> Array:
-        """[σ, τ]: the length of each two-site string as the dissipator sees it."""
-        first = self.growth[1, 0]
-        return first[:, None] + self.growth[1, first % self.growth.shape[1]]
-
-
-def _dressed(operator: Array, dressing: Array, sites: int) -> Array:
-    if np.array_equal(dressing, np.eye(len(dressing))):
-        return operator
-    whole = functools.reduce(np.kron, [dressing] * sites)
-    return np.asarray(whole @ operator @ whole)
+    def damped_lengths(self, letters: Array) -> Array:
+        """The length of each string [n, site], as the dissipator sees it."""
+        lengths = np.zeros(len(letters), int)
+        for column in letters.T:
+            lengths += self.growth[1, lengths % self.growth.shape[1], column]
+        return lengths

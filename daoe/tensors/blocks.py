@@ -9,7 +9,6 @@ A missing block is zero. The bond states of a charge are the adjoints of those o
 stored; one is computed.
 """
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -72,25 +71,3 @@ def from_dense(dense: Array, basis: Basis, rows: Array, columns: Array) -> Tenso
         for s, sigma in basis.sectors.items()
         if (after := basis.group.add(q, s)) in columns
     }
-
-
-def train(coefficients: Array, basis: Basis) -> tuple[list[Array], list[Array]]:
-    """Write [σ1, ..., σn] as tensors [a, σ, b], for n up to 3. Also returns the charges on the inner bonds.
-
-    Left of the middle site, a bond carries the σ before it that occur, and right of it those after it.
-    """
-    strings, middle = np.argwhere(coefficients), coefficients.ndim // 2
-    states, charges = [], []
-    for bond in range(coefficients.ndim + 1):
-        carried = strings[:, :bond] if bond <= middle else strings[:, bond:]
-        labels, state = np.unique(carried.sum(axis=1), return_inverse=True)  # it has one column or none
-        own = basis.charges[labels].tolist()
-        states.append(state)
-        charges.append(
-            np.array(own if bond <= middle else [basis.group.subtract(basis.total, s) for s in own])
-        )
-    tensors = []
-    for site, (before, after) in enumerate(itertools.pairwise(states)):
-        tensors.append(np.zeros((before.max() + 1, basis.size, after.max() + 1), coefficients.dtype))
-        tensors[-1][before, strings[:, site], after] = coefficients[tuple(strings.T)] if site == middle else 1
-    return tensors, charges[1:-1]

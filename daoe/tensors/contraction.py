@@ -9,7 +9,7 @@ round the cell. All products are true ones: the automaton ``metric`` undoes the 
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import scipy.sparse.linalg
@@ -21,6 +21,7 @@ from daoe.tensors.environments import Environment, Transfer
 from daoe.tensors.gates import Gate
 from daoe.tensors.periodic_sum import PeriodicSum
 from daoe.tensors.theta import Theta
+from daoe.tensors.window import Window
 from daoe.tensors.work import Work
 
 #: Of a fixed point, by whether it is in single precision.
@@ -51,17 +52,12 @@ def fixed_point(step: Map, inflow: Array, tolerance: float, guess: Map = np.asar
     return guess(solution)
 
 
-def _is_single(*sums: PeriodicSum) -> bool:
-    blocks = (block for each in sums for tensor in each.tensors for block in tensor.values())
-    return any(np.finfo(block.dtype).bits == 32 for block in blocks)
-
-
 class _Side:
     """The environments of one side, as they are on the bonds that its steps start from."""
 
     def __init__(self, bra: PeriodicSum, ket: PeriodicSum, metric: Automaton, rightwards: bool) -> None:
         self.bra, self.ket, self.metric, self.rightwards = bra, ket, metric, rightwards
-        self.single = _is_single(bra, ket)
+        self.single = bra.is_single or ket.is_single
         self.entry = 0 if rightwards else ket.basis.total
 
     def transfer(self, bra: Tensor, ket: Tensor) -> Transfer:
@@ -147,25 +143,27 @@ def overlap(bra: PeriodicSum, ket: PeriodicSum, metric: Automaton, work: Work) -
 
 
 def after_layer(
-    bra: PeriodicSum, theta: Theta, ket: PeriodicSum, site: int, metric: Automaton, work: Work
+    bra: PeriodicSum, thetas: Mapping[int, Theta], ket: PeriodicSum, metric: Automaton, work: Work
 ) -> float:
-    """<B|A'> with a cell of two sites, where ``theta`` is all of A' from ``site`` on, and nothing is cut."""
-    left: Tensor = {}
-    right: Tensor = {}
-    for q, fusion in theta.fusions.items():
-        matrix = fusion.finished(theta.matrices[q])
-        left |= fusion.left_blocks(np.eye(len(matrix), dtype=matrix.dtype))
-        right |= fusion.right_blocks(matrix)
-    side = _Side(bra, ket, metric, rightwards=True)
-    kets = (tensor_with_partners(each, ket.basis.group) for each in (left, right))
-    return side.solve([list(map(side.transfer, bra.touching(site), kets))], site, work)[1]
+    """<B|A'>, where ``thetas`` are all of A', by the first of their two sites, and nothing is cut."""
+    side, steps = _Side(bra, ket, metric, rightwards=True), []
+    for site, theta in thetas.items():
+        left: Tensor = {}
+        right: Tensor = {}
+        for q, fusion in theta.fusions.items():
+            matrix = fusion.finished(theta.matrices[q])
+            left |= fusion.left_blocks(np.eye(len(matrix), dtype=matrix.dtype))
+            right |= fusion.right_blocks(matrix)
+        kets = (tensor_with_partners(each, ket.basis.group) for each in (left, right))
+        steps.append(list(map(side.transfer, bra.segment(site, 2, side.single, work).factors(), kets)))
+    return side.solve(steps, min(thetas), work)[1]
 
 
 def matrix_element(
-    bra: PeriodicSum, maps: Sequence[Gate], ket: PeriodicSum, metric: Automaton, work: Work
+    bra: PeriodicSum, maps: Sequence[Gate], window: Window, ket: PeriodicSum, metric: Automaton, work: Work
 ) -> float:
-    """Σ_j <B|G_j|A>, where G_j acts on the sites j and j + 1, annihilates 1, and has the metric."""
-    basis, cell, single = ket.basis, ket.cell, _is_single(bra, ket)
+    """Σ_j <B|G_j|A>, where G_j acts on the window from the site j on, annihilates 1, and has the metric."""
+    cell, single = ket.cell, bra.is_single or ket.is_single
 
     def environments(rightwards: bool, work: Work) -> list[Environment]:
         side = _Side(bra, ket, metric, rightwards)
@@ -173,24 +171,23 @@ def matrix_element(
 
     lefts, rights = work.each(environments, (True, False))
 
-    def on_bond(j: int, work: Work) -> float:
-        before, after = bra.bonds[j], bra.bonds[(j + 2) % cell]
-        left, right = ket.touching(j)
-        mapped, plain = (Theta(before, after, basis, single) for _ in range(2))
+    def on_window(j: int, work: Work) -> float:
+        plain = bra.segment(j, window.width, single, work).theta()
+        left, right = ket.segment(j, window.width, single, work).factors()
+        mapped = Theta(plain.before, plain.after, window, single)
         mapped.fill(
-            _absorbed(left, lefts[j], before, True, ket, work),
-            _absorbed(right, rights[-(j + 2) % cell], after, False, ket, work),
-            maps[j],
+            _absorbed(left, lefts[j], plain.before, True, ket, work),
+            _absorbed(right, rights[-(j + window.width) % cell], plain.after, False, ket, work),
+            maps[j % len(maps)],
             work,
         )
-        plain.fill(*bra.touching(j), None, work)
         return sum(
-            basis.group.copies(q)
+            ket.basis.group.copies(q)
             * _inner(fusion.finished(plain.matrices[q]), fusion.finished(mapped.matrices[q]))
             for q, fusion in plain.fusions.items()
         )
 
-    return sum(work.each(on_bond, range(cell)))
+    return sum(work.each(on_window, range(cell)))
 
 
 def _inner(first: Array, second: Array) -> float:

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from daoe.tensors.basis import Array, Basis
+from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Bond, Tensor
 from daoe.tensors.folding import fold, fold_matrix, unfold
+from daoe.tensors.window import Window
 from daoe.tensors.work import Work
 
 
 class Fusion:
-    def __init__(self, q: int, before: Bond, after: Bond, basis: Basis) -> None:
-        group, sectors = basis.group, basis.sectors
+    def __init__(self, q: int, before: Bond, after: Bond, window: Window) -> None:
+        group, sectors = window.basis.group, window.basis.sectors
         self.q = q
         #: A complex sector that is its own partner is handed out as a real matrix.
         self.folded = not group.real and group.copies(q) == 1
@@ -30,23 +31,26 @@ class Fusion:
                 self.rows[first] = slice(start, self.height), s, len(sectors[s])
                 if self.folded and group.copies(first) == 1:
                     self.real_rows = self.height
-        for t, tau in sectors.items():
+        for t, tau in window.rest.items():
             if (last := group.add(q, t)) in after:
                 start, self.width = self.width, self.width + len(tau) * len(after[last])
                 self.columns[t] = slice(start, self.width), len(tau)
                 if self.folded and group.copies(t) == 1:
                     self.real_columns = self.width
+        #: Of a ``product``, which lacks the columns that folding spares.
+        self.shape = self.height, (self.width + self.real_columns) // 2 if self.folded else self.width
 
     def weights(self, before: Bond) -> Array:
         """[row]: the Schmidt value of its a."""
         return np.concatenate([before[first].repeat(count) for first, (_, _, count) in self.rows.items()])
 
     def product(self, left: Tensor, right: Tensor, states: int, dtype: Any, work: Work) -> Array:
-        """left · right over the ``states`` states of charge q, less the columns that folding spares."""
-        width = (self.width + self.real_columns) // 2 if self.folded else self.width
+        """left · right over the ``states`` states of charge q."""
         if not states:
-            return np.zeros((self.height, width), dtype)
-        return work.product(self._left(left, states, dtype), self._right(right, states, dtype)[:, :width])
+            return np.zeros(self.shape, dtype)
+        return work.product(
+            self._left(left, states, dtype), self._right(right, states, dtype)[:, : self.shape[1]]
+        )
 
     def finished(self, matrix: Array) -> Array:
         """The matrix to factorise, from one that is laid out like the ``product``."""

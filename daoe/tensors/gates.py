@@ -1,11 +1,10 @@
-"""Two-site unitaries as matrices that act on the coefficients of an operator."""
-
-from collections.abc import Callable
+"""Unitaries on a window, as matrices that act on the coefficients of an operator."""
 
 import numpy as np
 
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.blocks import number_type
+from daoe.tensors.window import Window
 
 #: single precision? -> total charge -> [new pair, old pair]
 Gate = dict[bool, dict[int, Array]]
@@ -17,20 +16,18 @@ def propagator(hamiltonian: Array, duration: float) -> Array:
     return np.eye(len(states)) + (states * np.expm1(-1j * energies * duration)) @ states.conj().T
 
 
-def superoperator(action: Callable[[Array], Array], basis: Basis) -> dict[int, Array]:
-    """total charge -> [new pair, old pair], of a map that acts on a stack of two-site matrices."""
-    blocks, size = {}, basis.elements.shape[1] ** 2
-    for total, indices in basis.pair_indices.items():
-        first, second = np.divmod(indices, basis.size)
-        pairs = np.einsum("pab,pcd->pacbd", basis.elements[first], basis.elements[second])
-        images = action(pairs.reshape(len(indices), size, size)).reshape(len(indices), -1)
-        blocks[total] = pairs.reshape(len(indices), -1).conj() @ images.T / size
+def superoperator(left: Array, right: Array, window: Window) -> dict[int, Array]:
+    """total charge -> [new pair, old pair], of the map O → left · O · right."""
+    blocks = {}
+    for total, (pairs, rows, columns) in window.matrices.items():
+        on_entries = left[np.ix_(rows, rows)] * right.T[np.ix_(columns, columns)]
+        blocks[total] = (pairs @ (pairs.conj() @ on_entries).T).T / len(left)
     return blocks
 
 
-def conjugation(unitary: Array, basis: Basis) -> dict[int, Array]:
+def conjugation(unitary: Array, window: Window) -> dict[int, Array]:
     """The map O → u†Ou."""
-    blocks = superoperator(lambda pairs: unitary.conj().T @ pairs @ unitary, basis)
+    blocks = superoperator(unitary.conj().T, unitary, window)
     # Exactly, or rounding would leak from the identity that fills most of the chain.
     blocks[0][0, :] = blocks[0][:, 0] = 0
     blocks[0][0, 0] = 1

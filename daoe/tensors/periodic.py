@@ -20,7 +20,7 @@ TOLERANCE_PER_RESOLUTION = 100
 LOOSEST_TOLERANCE = 1e-2
 MAX_ROUNDS = 200
 #: The span at which ``growth`` is measured.
-GROWTH_CELLS = 32
+GROWTH_SITES = 64
 GROWS = "the operator's norm grows from site to site"
 
 
@@ -169,7 +169,7 @@ def growth(tensors: Sequence[Tensor], bonds: Sequence[Bond], automaton: Automato
         q: np.diag(values**2)[None] for q, values in bonds[0].items() if basis.group.is_computed(q)
     }
     norms = []
-    for transfer in transfers * GROWTH_CELLS:
+    for transfer in transfers * max(GROWTH_SITES // len(tensors), 2):
         for q in {0, basis.total} & environment.keys():
             environment[q][:, 0, :] = environment[q][:, :, 0] = 0
         norms.append(float(np.sum(total_weight(environment, basis.group))))

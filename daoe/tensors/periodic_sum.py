@@ -9,19 +9,21 @@ own charge holds those that end on it. Truncation spares these two states. The o
 and carry the weights S.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from daoe.tensors import two_site
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array, Basis
-from daoe.tensors.blocks import Bond, Tensor, from_dense, train, unit_bond
+from daoe.tensors.blocks import Bond, Tensor, from_dense, number_type, unit_bond
 from daoe.tensors.compression import SINGLE_RESOLUTION, Projectors, project, projectors
 from daoe.tensors.environments import Environment
 from daoe.tensors.periodic import periodic_environments
+from daoe.tensors.segment import Segment, Update, unprotected
+from daoe.tensors.strings import train
 from daoe.tensors.truncation import Rule
 from daoe.tensors.work import Work
 
@@ -34,47 +36,45 @@ class PeriodicSum:
 
     @classmethod
     def zero(cls, basis: Basis, cell: int) -> Self:
-        charges = np.array(basis.spared)
-        empty = from_dense(np.zeros((len(charges), basis.size, len(charges))), basis, charges, charges)
-        return cls(basis, [empty] * cell, [unit_bond(charges)] * cell)
+        return cls.of_strings(basis, np.zeros((0, 1), int), np.zeros((cell, 0)))
 
     @classmethod
-    def of_strings(cls, basis: Basis, cell: int, first: int, coefficients: Array) -> Self:
-        """The strings [σ1, ..., σn] on up to three sites from ``first`` on, repeated in every cell."""
-        if not coefficients.any():
-            return cls.zero(basis, cell)
-        core = coefficients.copy()
-        core[0] = core[..., 0] = 0
-        total = cls._spanning(basis, cell, first, core) if core.any() else cls.zero(basis, cell)
-        if coefficients.ndim == 1:
-            return total
-        shorter = coefficients[..., 0].copy()
-        shorter[0] = 0  # those start later
-        later = cls.of_strings(basis, cell, first + 1, coefficients[0])
-        return total + cls.of_strings(basis, cell, first, shorter) + later
-
-    @classmethod
-    def _spanning(cls, basis: Basis, cell: int, first: int, coefficients: Array) -> Self:
-        """Of strings that start on the first site and end on the last."""
-        pieces, inner = train(coefficients, basis)
-        charges = [np.array(basis.spared)] * cell
-        #: The states that the strings pass through, on each bond from their start to their end.
-        paths = [np.zeros(1, int)]
-        for site, new in enumerate(inner, first + 1):
-            paths.append(len(charges[site % cell]) + np.arange(len(new)))
-            charges[site % cell] = np.r_[charges[site % cell], new]
-        paths.append(np.array([basis.spared.index(basis.total)]))
-        ends = [(charges[j], charges[(j + 1) % cell]) for j in range(cell)]
-        dense = [np.zeros((len(rows), basis.size, len(columns)), pieces[-1].dtype) for rows, columns in ends]
-        for k, piece in enumerate(pieces):
-            dense[(first + k) % cell][np.ix_(paths[k], np.arange(basis.size), paths[k + 1])] = piece
+    def of_strings(cls, basis: Basis, letters: Array, amplitudes: Array) -> Self:
+        """Of strings [n, site] that do not start with the identity, with amplitudes [site of the cell, n]."""
+        cell, widths = len(amplitudes), ((letters != 0) * np.arange(1, letters.shape[1] + 1)).max(axis=1)
+        charges = [list(basis.spared) for _ in range(cell)]
+        #: (site, its old states, its new states, their tensor)
+        placed = []
+        is_used = (amplitudes != 0) & (basis.charges_of(letters) == basis.total)
+        for first, width in itertools.product(range(cell), np.unique(widths).tolist()):
+            used = is_used[first] & (widths == width)
+            if not used.any():
+                continue
+            pieces, bonds = train(letters[used, :width], amplitudes[first, used], basis)
+            #: The states that the strings pass through, on each bond from their start to their end.
+            path = [np.zeros(1, int)]
+            for site, new in enumerate(bonds[1:-1], first + 1):
+                path.append(len(charges[site % cell]) + np.arange(len(new)))
+                charges[site % cell] += new.tolist()
+            path.append(np.array([basis.spared.index(basis.total)]))
+            placed += [((first + k) % cell, path[k], path[k + 1], piece) for k, piece in enumerate(pieces)]
+        ends = [(np.array(charges[j]), np.array(charges[(j + 1) % cell])) for j in range(cell)]
+        dtype = number_type(basis, single=False)
+        dense = [np.zeros((len(rows), basis.size, len(columns)), dtype) for rows, columns in ends]
+        for site, rows, columns, piece in placed:
+            dense[site][np.ix_(rows, np.arange(basis.size), columns)] = piece
         tensors = [from_dense(tensor, basis, *each) for tensor, each in zip(dense, ends, strict=True)]
         # Until the next compression, 1 stands in for the weights.
-        return cls(basis, tensors, list(map(unit_bond, charges)))
+        return cls(basis, tensors, [unit_bond(rows) for rows, _ in ends])
 
     @property
     def cell(self) -> int:
         return len(self.tensors)
+
+    @property
+    def is_single(self) -> bool:
+        """Whether some of it is in single precision."""
+        return any(np.finfo(block.dtype).bits == 32 for tensor in self.tensors for block in tensor.values())
 
     def __add__(self, other: Self) -> Self:
         """The states of both stand side by side, so the result should be compressed."""
@@ -113,41 +113,27 @@ class PeriodicSum:
 
     def truncated(self, bond: int) -> Bond:
         """The states of a bond that truncation acts on."""
-        return two_site.unprotected(self.bonds[bond % self.cell], self.basis.spared)
+        return unprotected(self.bonds[bond % self.cell], self.basis.spared)
 
     def size(self) -> float:
-        """The norm of the stored strings that start on one cell, if the rows are orthonormal."""
+        """The norm of the stored strings that start on two sites, on average, if the rows are orthonormal."""
         starting = [block[0].ravel() for t in self.tensors for (q, _), block in t.items() if q == 0]
-        return float(np.linalg.norm(np.concatenate(starting)))
+        return float(np.linalg.norm(np.concatenate(starting))) * (2 / self.cell) ** 0.5
 
-    def pair(self, site: int) -> two_site.Pair:
-        after = (site + 1) % self.cell
-        return two_site.Pair(self.tensors[site], self.bonds[after], self.tensors[after])
+    def segment(self, first: int, width: int, single: bool, work: Work) -> Segment:
+        sites = [site % self.cell for site in range(first, first + width + 1)]
+        tensors, bonds = [self.tensors[j] for j in sites[:-1]], [self.bonds[j] for j in sites]
+        return Segment(self.basis, tensors, bonds, True, single, work)
 
-    def with_pair(self, site: int, pair: two_site.Pair) -> Self:
-        tensors, bonds, after = list(self.tensors), list(self.bonds), (site + 1) % self.cell
-        tensors[site], bonds[after], tensors[after] = pair
+    def updated(self, updates: Mapping[int, Update]) -> Self:
+        """With new segments, by their first site."""
+        tensors, bonds = list(self.tensors), list(self.bonds)
+        for first, update in updates.items():
+            for site, tensor in enumerate(update.tensors, first):
+                tensors[site % self.cell] = tensor
+            for site, bond in enumerate(update.bonds, first + 1):
+                bonds[site % self.cell] = bond
         return type(self)(self.basis, tensors, bonds)
-
-    def touching(self, site: int) -> tuple[Tensor, Tensor]:
-        """Two tensors whose product holds all strings that touch this site or the next.
-
-        State 0 of the bond between them then means that a string has ended, and goes on as the identity. One
-        more state, the last of sector 0, means that it has yet to start.
-        """
-        end, group, pair = self.basis.total, self.basis.group, self.pair(site)
-        left, right = dict(pair.left), dict(pair.right)
-        for (q, s), block in pair.left.items():
-            if group.add(q, s) == 0:
-                left[q, s] = np.concatenate([block, np.zeros_like(block[:, :, :1])], axis=2)
-        left[0, 0][0, 0, -1] = 1
-        for (q, s), block in pair.right.items():
-            if q == 0:
-                right[q, s] = np.concatenate([block, block[:1]])
-                right[q, s][0] = 0
-        right[end, 0] = right[end, 0].copy() if end else right[end, 0]
-        right[end, 0][0, 0, 0] = 1
-        return left, right
 
     def compressed(self, automaton: Automaton, rules: Sequence[Rule], work: Work) -> tuple[Self, float]:
         """After the automaton, in canonical form, with a rule for each bond. Also returns what was cut.

@@ -8,10 +8,12 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from daoe.tensors.automaton import Automaton, rescaling
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.gates import Gate, conjugation, in_both_precisions, superoperator
+from daoe.tensors.window import Window, product
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,63 +22,79 @@ class StoredBasis:
     weight: float
     means: Array | None = None  #: [site of the cell, σ]; None if all are 0
 
-    def _scale(self, sites: int) -> Array:
-        """[σ1, ..., σn]: a true coefficient over the stored one."""
-        return np.asarray(self.weight ** self.basis.string_lengths(sites))
+    def _scale(self, window: Window) -> dict[int, Array]:
+        """charge -> [pair]: a true coefficient over the stored one."""
+        return window.by_pair(
+            self.weight ** functools.reduce(np.add.outer, [self.basis.lengths] * window.width)
+        )
 
-    def _shift(self, site: int) -> Array:
-        """[new, old]: from the coefficients of the elements to those of (element − mean)."""
+    def _shift(self, window: Window, first: int, sign: int = 1) -> dict[int, csr_array]:
+        """charge -> [new pair, old pair]: from coefficients of elements to those of (element − mean)."""
         assert self.means is not None
-        matrix = np.eye(self.basis.size)
-        matrix[0] += self.means[site % len(self.means)]
-        return matrix
-
-    def coefficients(self, operator: Array, sites: int, first: int = 0) -> Array:
-        """[σ1, ..., σn] of a Hermitian matrix on some sites from ``first`` on, less its mean."""
-        found = self.basis.coefficients(operator, sites)
-        if self.means is not None:
-            for site in range(first, first + sites):  # each takes the first axis, and leaves it as the last
-                found = np.tensordot(found, self._shift(site), axes=(0, 1))
-            found.flat[0] = 0
-        return found / self._scale(sites)
+        one, means = np.eye(self.basis.size), sign * self.means
+        whole = product(
+            [one + np.outer(one[0], means[(first + k) % len(means)]) for k in range(window.width)]
+        )
+        return {total: pairs @ whole @ pairs.conj().T for total, pairs in window.of_strings.items()}
 
     def matrices(self, site: int) -> Array:
         """[σ, row, column]: what each stored coefficient of a site multiplies."""
         bare = self.basis.bare
         if self.means is not None:
             bare = bare - self.means[site % len(self.means)][:, None, None] * np.eye(bare.shape[1])
-        return np.asarray(bare * self._scale(1)[:, None, None])
+        return np.asarray(bare * self.weight ** self.basis.lengths[:, None, None])
 
-    def gate(self, unitary: Array, first: int = 0) -> Gate:
-        """O → u†Ou on the sites ``first`` and ``first`` + 1."""
-        blocks, scale = conjugation(unitary, self.basis), self._scale(2).ravel()
-        for total, indices in self.basis.pair_indices.items():
-            if self.means is not None:
-                left, right = np.divmod(indices, self.basis.size)
-                both = self._shift(first)[np.ix_(left, left)] * self._shift(first + 1)[np.ix_(right, right)]
-                blocks[total] = np.linalg.solve(both.T, (both @ blocks[total]).T).T
-            blocks[total] = blocks[total] * (scale[indices] / scale[indices, None])
-        return in_both_precisions(blocks, self.basis)
+    def coefficients(self, operator: Array, window: Window, first: int) -> Array:
+        """[pair], of a Hermitian matrix on the window from the site ``first`` on, less its mean."""
+        total, found = self.basis.total, self._true_coefficients(operator, window)
+        if self.means is not None:
+            found = self._shift(window, first)[total] @ found
+            found[0] *= total != 0  # else it is the identity
+        return np.asarray((found.real if self.basis.group.real else found) / self._scale(window)[total])
+
+    def gate(self, unitary: Array, window: Window, first: int = 0) -> Gate:
+        """O → u†Ou on the window from the site ``first`` on."""
+        blocks = conjugation(unitary, window)
+        if self.means is not None:
+            forth, back = (self._shift(window, first, sign) for sign in (1, -1))
+            blocks = {total: forth[total] @ block @ back[total] for total, block in blocks.items()}
+        scaled = {
+            total: blocks[total] * (scale / scale[:, None]) for total, scale in self._scale(window).items()
+        }
+        return in_both_precisions(scaled, self.basis)
 
     # The rest serves the inner product of the basis, in which all means are 0.
 
-    def probe(self, operator: Array, sites: int) -> Array:
-        """What to contract stored coefficients with, to get their overlap with a matrix."""
-        return self.basis.coefficients(operator, sites).conj() * self._scale(sites)
+    def _true_coefficients(self, operator: Array, window: Window) -> Array:
+        basis = self.basis
+        dressing = functools.reduce(np.kron, [basis.dressing] * window.width)
+        pairs, rows, columns = window.matrices[basis.total]
+        found = pairs.conj() @ (dressing @ operator @ dressing)[rows, columns] / len(operator) / basis.phase
+        if basis.total == 0:
+            found[0] = 0
+        return np.asarray(found.real if basis.group.real else found)
 
-    def norm(self, operator: Array, sites: int) -> float:
+    def probe(self, operator: Array, window: Window) -> Array:
+        """[pair]: what to contract stored coefficients with, to get their overlap with a matrix."""
+        return np.asarray(
+            self._true_coefficients(operator, window).conj() * self._scale(window)[self.basis.total]
+        )
+
+    def norm(self, operator: Array, window: Window) -> float:
         """Of a matrix, less its mean."""
-        return float(np.linalg.norm(self.basis.coefficients(operator, sites)))
+        return float(np.linalg.norm(self._true_coefficients(operator, window)))
 
     @functools.cached_property
     def metric(self) -> Automaton:
         """Undoes the weight."""
         return rescaling(self.basis, self.weight)
 
-    def commutator(self, hamiltonian: Array) -> Gate:
-        """<B| i[h, A]> on two sites, as a matrix between the stored coefficients of B and A."""
-        blocks = superoperator(lambda pairs: 1j * (hamiltonian @ pairs - pairs @ hamiltonian), self.basis)
-        scale = self._scale(2).ravel()
-        for total, indices in self.basis.pair_indices.items():
-            blocks[total] = blocks[total] * np.outer(scale[indices], scale[indices])
+    def commutator(self, hamiltonian: Array, window: Window) -> Gate:
+        """<B| i[h, A]> on a window, as a matrix between the stored coefficients of B and A."""
+        one = np.eye(len(hamiltonian))
+        before, after = superoperator(hamiltonian, one, window), superoperator(one, hamiltonian, window)
+        blocks = {
+            total: 1j * (before[total] - after[total]) * np.outer(scale, scale)
+            for total, scale in self._scale(window).items()
+        }
         return in_both_precisions(blocks, self.basis)

@@ -1,8 +1,8 @@
 """θ = gate · left · right, as one matrix for each computed charge q of the middle bond.
 
-The product of the two tensors is one matrix product for each q. A gate mixes the pairs (σ, τ) that lie
-between the same charges of a and b, and these belong to different q. So each such *block* is gathered from
-its *pieces*, multiplied by the gate, and put back.
+The right tensor may stand for several sites: see ``window``. The product of the two is one matrix product for
+each q. A gate mixes the pairs (σ, τ) that lie between the same charges of a and b, and these belong to
+different q. So each such *block* is gathered from its *pieces*, multiplied by the gate, and put back.
 """
 
 import functools
@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daoe.tensors.basis import Array, Basis
-from daoe.tensors.blocks import Bond, Tensor, dimension, number_type
+from daoe.tensors.basis import Array
+from daoe.tensors.blocks import Bond, Tensor, dimension, number_type, tensor_with_partners
 from daoe.tensors.fusion import Fusion
 from daoe.tensors.gates import Gate
+from daoe.tensors.window import Window
 from daoe.tensors.work import Work
 
 #: Threads share the blocks from this mean size of their pieces. Below it they only wait for each other.
@@ -38,9 +39,9 @@ class Block(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def _blocks(basis: Basis, firsts: tuple[int, ...], lasts: tuple[int, ...]) -> list[Block]:
+def _blocks(window: Window, firsts: tuple[int, ...], lasts: tuple[int, ...]) -> list[Block]:
     """The computed ones. They depend on which charges the outer bonds have, and not on their dimensions."""
-    group, blocks = basis.group, []
+    group, blocks = window.basis.group, []
 
     def if_stored(q: int, first: int, t: int) -> Place | None:
         return (q, first, t) if group.is_computed(q, t) else None
@@ -48,11 +49,11 @@ def _blocks(basis: Basis, firsts: tuple[int, ...], lasts: tuple[int, ...]) -> li
     for first in firsts:
         for last in lasts:
             total = group.subtract(last, first)
-            if total not in basis.pairs or not group.is_computed(first, last):
+            if total not in window.pairs or not group.is_computed(first, last):
                 continue
             holds_conjugates = group.copies(first) == group.copies(last) == 1
             pieces = []
-            for s, pairs in basis.pairs[total].items():
+            for s, pairs in window.pairs[total].items():
                 charges = group.add(first, s), first, group.subtract(total, s)
                 place, conjugate = if_stored(*charges), if_stored(*map(group.partner, charges))
                 pieces.append(Piece(pairs, place, None if place and holds_conjugates else conjugate))
@@ -61,11 +62,11 @@ def _blocks(basis: Basis, firsts: tuple[int, ...], lasts: tuple[int, ...]) -> li
 
 
 class Theta:
-    def __init__(self, before: Bond, after: Bond, basis: Basis, single: bool) -> None:
-        self.before, self.after, self.basis, self.single = before, after, basis, single
-        group = basis.group
+    def __init__(self, before: Bond, after: Bond, window: Window, single: bool) -> None:
+        basis, group = window.basis, window.basis.group
+        self.before, self.after, self.window, self.basis, self.single = before, after, window, basis, single
         middle = {group.add(first, s) for first in before for s in basis.sectors}
-        fusions = (Fusion(q, before, after, basis) for q in sorted(middle) if group.is_computed(q))
+        fusions = (Fusion(q, before, after, window) for q in sorted(middle) if group.is_computed(q))
         self.fusions = {fusion.q: fusion for fusion in fusions if fusion.width}
         self.dtype = number_type(basis, single)
         self.matrices: dict[int, Array] = {}
@@ -78,7 +79,7 @@ class Theta:
         work: Work,
         inspect: Callable[[Array], None] | None = None,
     ) -> None:
-        """``inspect`` may change [pair]: the strings that start and end on the two sites, after the gate."""
+        """``inspect`` may change [pair]: the strings that start and end in the window, after the gate."""
         states = {q: len(block) for (q, _), block in right.items()}
 
         def contract(q: int, work: Work) -> Array:
@@ -95,20 +96,45 @@ class Theta:
                     inspect(turned[0, :, 0])
                 self.matrices[0] = turned.reshape(dense.shape)
                 return
-            views = [(self._view(piece.place), self._view(piece.conjugate)) for piece in block.pieces]
-            turned = work.product(matrix, self._gathered(block, views, len(matrix)))
+            views = self._views(block)
+            turned = work.product(matrix, self._gathered(block, views))
             if inspect and holds_whole_strings:
                 inspect(turned[:, 0])
             _put_back(turned, block, views)
 
-        entries = dimension(self.before) * dimension(self.after) * self.basis.size**2
-        share = entries >= SHARED_PIECE * len(self.before) * len(self.after) * len(self.basis.sectors) ** 2
+        entries = dimension(self.before) * dimension(self.after) * self.basis.size**self.window.width
+        pieces = len(self.before) * len(self.after) * len(self.basis.sectors) * len(self.window.rest)
+        share = entries >= SHARED_PIECE * pieces
         self.matrices = dict(zip(self.fusions, work.each(contract, self.fusions, share), strict=True))
         if gate is None:
             return
         work.gates += 1
-        blocks = _blocks(self.basis, tuple(sorted(self.before)), tuple(sorted(self.after)))
-        work.each(apply_gate, blocks, share)
+        work.each(apply_gate, self._blocks(), share)
+
+    def merged(self, work: Work) -> Tensor:
+        """θ as the tensor of one site, which is the whole window."""
+        tensor = {}
+        for block in self._blocks():
+            elements = work.product(self._merging(block), self._gathered(block, self._views(block)))
+            by_state = elements.reshape(len(elements), len(self.before[block.first]), -1).swapaxes(0, 1)
+            tensor[block.first, block.total] = np.ascontiguousarray(by_state)
+        return tensor_with_partners(tensor, self.basis.group)
+
+    def fill_from_merged(self, tensor: Tensor, work: Work) -> None:
+        self.matrices = {q: np.zeros(fusion.shape, self.dtype) for q, fusion in self.fusions.items()}
+        for block in self._blocks():
+            elements = tensor[block.first, block.total].swapaxes(0, 1)
+            pairs = work.product(self._merging(block).conj().T, elements.reshape(len(elements), -1))
+            _put_back(pairs, block, self._views(block))
+
+    def _merging(self, block: Block) -> Array:
+        return self.window.merging[block.total].astype(self.dtype)
+
+    def _blocks(self) -> list[Block]:
+        return _blocks(self.window, tuple(sorted(self.before)), tuple(sorted(self.after)))
+
+    def _views(self, block: Block) -> list[tuple[Array | None, Array | None]]:
+        return [(self._view(piece.place), self._view(piece.conjugate)) for piece in block.pieces]
 
     def _view(self, place: Place | None) -> Array | None:
         """[σ, τ, a, b]. It stays a view, since the axes of the matrix are only split."""
@@ -120,8 +146,9 @@ class Theta:
         part = self.matrices[q][rows, columns]
         return part.reshape(len(part) // sigmas, sigmas, taus, -1).transpose(1, 2, 0, 3)
 
-    def _gathered(self, block: Block, views: list[tuple[Array | None, Array | None]], pairs: int) -> Array:
+    def _gathered(self, block: Block, views: list[tuple[Array | None, Array | None]]) -> Array:
         """[pair, (a, b)]"""
+        pairs = block.pieces[-1].pairs.stop
         gathered = np.empty((pairs, len(self.before[block.first]) * len(self.after[block.last])), self.dtype)
         for piece, (view, conjugate) in zip(block.pieces, views, strict=True):
             if view is not None:

@@ -82,7 +82,6 @@ def test_a_model_without_a_current():
         ("xx-ladder", {"ell_star": 0, "gamma": 0.1}, "use ell_star >= 1"),
         ("ising", {"weights": 3}, "finite chain only"),
         ("ising", {"blocks": True}, "conserves Sz"),
-        (Model(terms=[Term("Z[0] Z[1]", pattern=(1, 2, 3))], density="energy"), {}, "repeats every 2 sites"),
         (Model(terms=[Term("Z[0]", by_site=(1, 2, 3))], density="energy"), {}, "sites = 3"),
     ],
 )

@@ -63,8 +63,8 @@ def test_the_size_of_the_ring_is_noticed():
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        (xxz(1, 0.5), {"sites": 5}, "must be even"),
-        ("floquet", {"sites": 5}, "must be even"),
+        (xxz(1, 0.5), {"sites": 5}, "repeats every 2 sites"),
+        ("floquet", {"sites": 5}, "repeats every 2 sites"),
         ("ising", {"sites": 2}, "at least 3"),
         ("ising", {"sites": 40, "method": "typicality"}, "memory"),
         ("ising", {"sites": 4, "gamma": 0.1, "ell_star": 2}, "no dissipator"),

@@ -36,7 +36,9 @@ def test_both_codes_have_the_signs_of_quspin():
     model = Model(legs=2, terms=TERMS, density="energy")
     right, reference = by_quspin(chain.place(model, model.terms, 2), 4), exact_chain(model, 2)
     np.testing.assert_allclose(reference.matrix(reference.hamiltonian, range(4)).toarray(), right, atol=1e-14)
-    np.testing.assert_allclose(chain.local_sum(model, model.terms, 2).folded(0), traceless(right), atol=1e-14)
+    np.testing.assert_allclose(
+        chain.local_sum(model, model.terms, 2).window(0, 2), traceless(right), atol=1e-14
+    )
 
 
 @pytest.mark.parametrize("sites", [4, 5])

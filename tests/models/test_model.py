@@ -4,7 +4,7 @@ import pytest
 import daoe
 from daoe.models import Model, Term, chain
 from daoe.models.checks import conserves_spin
-from daoe.models.local_sum import Parts
+from daoe.models.local_sum import LocalSum
 
 HOP = Term("Sx[0] Sx[1] + Sy[0] Sy[1]")
 SWAP = np.eye(4)[[0, 2, 1, 3]]
@@ -12,7 +12,7 @@ SWAP = np.eye(4)[[0, 2, 1, 3]]
 
 def bond(*terms, **fields):
     model = Model(terms=terms, density="energy", **fields)
-    return chain.local_sum(model, model.terms, 2).folded(0)
+    return chain.local_sum(model, model.terms, 2).window(0, 2)
 
 
 def test_pauli_matrices_are_twice_the_spin_operators():
@@ -48,7 +48,9 @@ def test_spellings_of_one_term(terms):
         ({"gate_matrix": np.eye(3)}, "4 rows of 4"),
         ({"gate_matrix": np.eye(4)[[0, 1, 3, 2]]}, "not conserved because of gate_matrix"),
         ({"gate": [HOP], "terms": [HOP]}, "exactly one of"),
-        ({"terms": [Term("Sz[0] Sz[2]")]}, "set group = 2"),
+        ({"terms": [Term("Sz[0] Sz[5]")]}, "reaches site 5, and the limit is 4"),
+        ({"terms": [Term("Sz[0] Sz[4]")], "spin": 1}, "would not fit in memory.* within offset 3"),
+        ({"gate": [Term("Sz[0] Sz[2]")]}, "a gate acts on sites 0 and 1"),
         ({"terms": [Term("Sz[0,1]")]}, "set legs = 2"),
         ({"terms": [Term("Z[0] Z[1]")], "spin": 1}, "Pauli matrices"),
         ({"terms": [HOP], "spin": 0.7}, "spin: must be 0.5, 1"),
@@ -123,8 +125,8 @@ def test_one_bad_site_of_a_long_chain_is_found(site):
 
 
 def test_disorder_beyond_the_light_cone_is_never_laid_out(monkeypatch):
-    formed, get = set(), Parts.__getitem__
-    monkeypatch.setattr(Parts, "__getitem__", lambda self, j: formed.add(j) or get(self, j))
+    formed, get = set(), LocalSum.window
+    monkeypatch.setattr(LocalSum, "window", lambda self, j, width: formed.add(j) or get(self, j, width))
     fields = np.random.default_rng(0).uniform(-1, 1, 20_000)
     model = Model(terms=[HOP, Term("Sz[0]", by_site=fields)], density="spin")
     near = Model(terms=[HOP, Term("Sz[0]", by_site=fields[9995:10_004])], density="spin")

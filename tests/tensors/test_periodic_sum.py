@@ -1,8 +1,5 @@
 """Sums of local terms with a cell of any length, against the coefficients of their strings."""
 
-import collections
-import itertools
-
 import numpy as np
 import pytest
 
@@ -22,15 +19,9 @@ def engine():
 
 def random_sum(basis, cell, seed):
     """Also returns the coefficient of each string, by its first site and its letters."""
-    random, total, strings = np.random.default_rng(seed), PeriodicSum.zero(basis, cell), collections.Counter()
-    for first in range(cell):
-        coefficients = random.normal(size=(4, 4, 4))
-        coefficients[0, 0, 0] = 0
-        total += PeriodicSum.of_strings(basis, cell, first, coefficients)
-        for letters in itertools.islice(np.ndindex(4, 4, 4), 1, None):
-            used = np.flatnonzero(letters)
-            strings[(first + used[0]) % cell, letters[used[0] : used[-1] + 1]] += coefficients[letters]
-    return total, strings
+    letters = np.array([each for each in np.ndindex(4, 4, 4) if each[0]])
+    amplitudes = np.random.default_rng(seed).normal(size=(cell, len(letters)))
+    return PeriodicSum.of_strings(basis, letters, amplitudes), amplitudes
 
 
 @pytest.mark.parametrize("cell", [1, 2, 3, 5])
@@ -40,7 +31,7 @@ def test_adding_scaling_and_compressing_keep_every_overlap(engine, cell):
     rules = [engine.rule(j, 1.0, 1e-7, 1) for j in range(cell)]
     compressed, cut = total.compressed(engine.canonical_form, rules, Work())
 
-    expected = sum(others[string] * (2 * ones[string] - 0.5 * others[string]) for string in others)
+    expected = np.sum(others * (2 * ones - 0.5 * others))
     for each in (total, compressed):
         assert contraction.overlap(second, each, engine.stored.metric, Work()) == pytest.approx(
             expected, 1e-4

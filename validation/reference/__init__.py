@@ -4,6 +4,7 @@
 ``LONG_CHAINS``: the mean D on each period of long or infinite chains, each with its source and tolerance.
 ``EXTENSIONS``: runs by full matrices at other fillings, with the Majorana dissipator, and on a ring.
 ``THERMAL_RINGS``: rings at finite temperature, by full diagonalisation.
+``LONG_RANGE_RINGS``: rings with longer ranges, larger cells or dephasing, by full matrices.
 ``HEISENBERG``: the MSD of the Heisenberg chain from published tDMRG, with its source and its licence.
 """
 
@@ -16,6 +17,7 @@ SMALL_CHAINS = json.loads(Path(__file__).with_name("small_chains.json").read_tex
 LONG_CHAINS = json.loads(Path(__file__).with_name("long_chains.json").read_text())
 EXTENSIONS = json.loads(Path(__file__).with_name("fillings_fermions_rings.json").read_text())
 THERMAL_RINGS = json.loads(Path(__file__).with_name("thermal_rings.json").read_text())
+LONG_RANGE_RINGS = json.loads(Path(__file__).with_name("long_range_rings.json").read_text())
 HEISENBERG = json.loads(Path(__file__).with_name("heisenberg_tdmrg.json").read_text())
 
 

@@ -1,17 +1,16 @@
 """The Gibbs state ρ ∝ exp(−βH + μN) of a model, by evolving a product state in imaginary time."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from daoe.engines.equilibrium import Equilibrium
 from daoe.errors import InputError
-from daoe.models import chain, dynamics, ensemble
-from daoe.models.chain import BULK, SAMPLE_SITES
+from daoe.models import cell, chain, dynamics, ensemble
 from daoe.models.definition import remembered
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
@@ -22,6 +21,7 @@ from daoe.tensors.charges import Charges
 from daoe.tensors.factorisation import Sector
 from daoe.tensors.truncation import GRAM_RESOLUTION, Rule, truncate
 from daoe.tensors.work import Work
+from daoe.thermal.equilibrium import Equilibrium
 
 
 class Accuracy(NamedTuple):
@@ -87,7 +87,7 @@ def _further_potential(model: Model, beta: float, filling: float) -> float:
 
     def excess(change: float, found: Equilibrium) -> float:
         tilted = found.between(_exponential(change / 2 * charge))
-        mean = sum(np.vdot(charge, tilted.reduced(parity, 1)).real for parity in (0, 1)) / 2
+        mean = np.vdot(charge, tilted.reduced().mean(axis=0)).real
         return float(mean / (2 * full) + 0.5 - filling)
 
     potential = 0.0
@@ -106,41 +106,48 @@ def _cooled(
     beta: float,
     product: Matrix,
     accuracy: Accuracy,
-    density: Sequence[Term] = (),
+    density: tuple[Term, ...] = (),
     tilt: float = 0.0,
 ) -> Equilibrium:
     """exp(−K/2) · product · exp(−K/2), with K = βH − tilt · Q, by TEBD."""
-    hamiltonian = dynamics.hamiltonian(model, SAMPLE_SITES)
-    conserved = chain.local_sum(model, density, SAMPLE_SITES)
-    bonds = [beta * hamiltonian.folded(BULK + p) - tilt * conserved.folded(BULK + p) for p in (0, 1)]
-    width = max(np.ptp(np.linalg.eigvalsh(bond)) for bond in bonds)
-    tensors = [np.real_if_close(product / np.linalg.norm(product))[None, :, :, None]] * 2
-    weights = [np.ones(1)] * 2
-    layers = splitting.layers(4, 1.0, math.ceil(width / accuracy.angle)) if width else []
+    start = np.real_if_close(product / np.linalg.norm(product))[None, :, :, None]
+    if not (beta or tilt):
+        return Equilibrium([start])
+    sites, width = cell.sites(model), chain.width(model)
+    generator = dynamics.hamiltonian(model, None) * beta + chain.local_sum(model, density, None) * -tilt
+    spectra = [np.linalg.eigh(generator.window(j, width)) for j in range(cell.period(model))]
+    steps = math.ceil(max(np.ptp(values) for values, _ in spectra) / accuracy.angle)
     # Where nearly all weight is on one state, as at a low filling, only the rest holds correlations.
     mixedness = (1 - (np.linalg.norm(product) / product.trace().real) ** 2) / (1 - 1 / len(product))
     cutoff = accuracy.cutoff * max(mixedness, LEAST_MIXEDNESS)
-    for clock, layer in enumerate(layers):
-        one, two = layer.parity, 1 - layer.parity
-        gate = np.real_if_close(scipy.linalg.expm(-layer.duration / 2 * bonds[one]))
+    tensors, weights = [start] * sites, [np.ones(1)] * sites
+    for clock, layer in enumerate(splitting.layers(4, 1.0, steps, width)):
         rule = Rule(accuracy.bond, cutoff, norm=1.0, svd=False, passes=2, seed=(clock,))
-        tensors[one], weights[two], tensors[two] = _apply(
-            gate, weights[one], tensors[one], tensors[two], rule
-        )
+        for first in range(layer.family, sites, width):
+            values, vectors = spectra[first % len(spectra)]
+            gate = np.real_if_close((vectors * np.exp(-layer.duration / 2 * values)) @ vectors.conj().T)
+            inside = [site % sites for site in range(first, first + width)]
+            new = _apply(gate, weights[first], [tensors[site] for site in inside], rule)
+            for site, (before, tensor) in zip(inside, new, strict=True):
+                weights[site], tensors[site] = before, tensor
     return Equilibrium(tensors)
 
 
-def _apply(gate: Matrix, weights: Array, left: Array, right: Array, rule: Rule) -> tuple[Array, Array, Array]:
-    """gate · ρ · gate on two sites. Returns their new tensors, and between them the Schmidt values."""
-    outer, size = len(left), left.shape[1]
-    pair = np.tensordot(left, right, axes=1).transpose(0, 5, 1, 3, 2, 4).reshape(outer, outer, *gate.shape)
-    pair = (gate @ pair @ gate).reshape(outer, outer, *(size,) * 4).transpose(0, 2, 4, 3, 5, 1)
-    theta, rows = pair.reshape(outer * size**2, -1), weights.repeat(size**2)
-    theta = theta / np.linalg.norm(rows[:, None] * theta)
-    sector = Sector(theta, rows, right.reshape(len(right), -1))
-    kept = truncate({0: sector}, Charges(), rule, min(rule.threshold, GRAM_RESOLUTION), Work())
-    return (
-        kept.left[0].reshape(outer, size, size, -1),
-        kept.values[0],
-        kept.right[0].reshape(-1, size, size, outer),
-    )
+def _apply(gate: Matrix, weights: Array, tensors: list[Array], rule: Rule) -> Iterator[tuple[Array, Array]]:
+    """gate · ρ · gate on some sites. Yields for each the Schmidt values before it, and its new tensor."""
+    size, width = tensors[0].shape[1], len(tensors)
+    rests = list(itertools.accumulate(tensors[::-1], lambda rest, tensor: np.tensordot(tensor, rest, axes=1)))
+    whole = rests.pop()  # [α, i, j, i', j', ..., β]
+    as_matrix = (0, 2 * width + 1, *range(1, 2 * width, 2), *range(2, 2 * width + 1, 2))
+    matrices = whole.transpose(as_matrix)
+    turned = (gate @ matrices.reshape(-1, *gate.shape) @ gate).reshape(matrices.shape)
+    rest = turned.transpose(np.argsort(as_matrix)).reshape(len(whole), -1)
+    rest = rest / np.linalg.norm(weights[:, None] * rest)
+    for old in rests[::-1]:
+        sector = Sector(
+            rest.reshape(len(rest) * size**2, -1), weights.repeat(size**2), old.reshape(len(old), -1)
+        )
+        kept = truncate({0: sector}, Charges(), rule, min(rule.threshold, GRAM_RESOLUTION), Work())
+        yield weights, kept.left[0].reshape(len(rest), size, size, -1)
+        weights, rest = kept.values[0], kept.right[0]
+    yield weights, rest.reshape(len(rest), size, size, -1)

@@ -1,4 +1,4 @@
-"""Tr[ρ J A] for one cell of the infinite chain, in several states ρ and for several currents J at once.
+"""Tr[ρ J A] for one site of the infinite chain, in several states ρ and for several currents J at once.
 
                  ρ0 ───── ρ1 ───── ρ0
                  │        │        │
@@ -11,115 +11,119 @@ round the cell. An environment is [bond state of A, ρ, bond state of ρ], with 
 the strings that have yet to start, and one for those that have ended.
 """
 
+import functools
+import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse.linalg
 
-from daoe.engines.equilibrium import Equilibrium
 from daoe.errors import RunError
-from daoe.models.local_sum import Matrix
+from daoe.models.local_sum import LocalSum
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.blocks import Bond, Tensor
 from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.stored_basis import StoredBasis
+from daoe.tensors.strings import train
 from daoe.tensors.work import Work
+from daoe.thermal.equilibrium import Equilibrium
 
 WAITING, ENDED = -2, -1
 #: Of the fixed points. The tensors of A are in single precision, and so is all of this.
 TOLERANCE = 1e-5
 MOST_ITERATIONS = 60
-#: What is smaller than this share of the currents' unit is rounding.
-ROUNDING = 1e-9
 
 
 class Overlaps:
     def __init__(
         self,
         states: Sequence[Equilibrium],
-        currents: Sequence[Sequence[Sequence[Matrix]]],
-        strings: Array,
-        unit: float,
+        currents: Sequence[LocalSum],
+        stored: StoredBasis,
+        plain: Basis,
+        cell: int,
     ) -> None:
-        """``currents[n][parity]`` are the matrices that start on a site of that parity.
-
-        ``strings[parity, σ]`` is the matrix that a stored coefficient of A multiplies.
-        ``unit`` is about the size of the currents. Single precision could not hold them in every unit.
-        """
-        self._strings, bond = strings, max(len(vector) for each in states for vector in each.left)
+        """``stored`` is the basis of A, and ``plain`` one without the symmetries that a current may break."""
+        bond = max(each.bond for each in states)
 
         def stacked(arrays: list[Array], axes: Sequence[int]) -> Array:
             """[ρ, ...], with the bonds of all states padded to one dimension."""
             padding = [[(0, bond - n if k in axes else 0) for k, n in enumerate(a.shape)] for a in arrays]
             return np.array(list(map(np.pad, arrays, padding)), np.complex64)
 
-        self._rho = [stacked([each.tensors[p] for each in states], (0, 3)) for p in (0, 1)]
-        self._left = [stacked([each.left[p] for each in states], (0,)) for p in (0, 1)]
-        self._right = [stacked([each.right[p] for each in states], (0,)) for p in (0, 1)]
-        one = np.eye(strings.shape[-1])[None, :, :, None]
-        self._plain = [self._with_operator(p, one) for p in (0, 1)]
-        #: (number of the current, parity, [ρ]: its mean, a tensor for each site)
-        self._pieces = [
-            (n, p, np.array([np.vdot(piece / unit, each.reduced(p, len(train))) for each in states]), train)
-            for n, current in enumerate(currents)
-            for p in (0, 1)
-            for piece in current[p]
-            if (
-                train := [
-                    self._with_operator(p + k, o) for k, o in enumerate(_train(piece / unit, one.shape[1]))
-                ]
-            )
-        ]
-        self._shape, self._unit = (len(states), len(currents)), unit
-
-    def _with_operator(self, site: int, operator: Array) -> Array:
-        """[ρ, σ, (r, α), (s, β)] = Tr[ρ[α, β] · operator[r, s] · string[σ]]"""
-        products = np.einsum("rijs,tjk->rstki", operator, self._strings[site % 2]).astype(np.complex64)
-        traced = np.tensordot(self._rho[site % 2], products, axes=([2, 3], [3, 4]))  # [ρ, α, β, r, s, σ]
-        states, left, right, r, s, size = traced.shape
-        return np.ascontiguousarray(traced.transpose(0, 5, 3, 1, 4, 2)).reshape(
-            states, size, r * left, s * right
+        self._left, self._right = (
+            stacked([getattr(each, side)[0] for each in states], (0,)) for side in ("left", "right")
         )
+        strings = [stored.matrices(j) for j in range(cell)]
+        rhos = [stacked([each.tensors[j % each.cell] for each in states], (0, 3)) for j in range(cell)]
+        #: For each site [ρ, σ, α, β] = Tr[ρ[α, β] · string σ]
+        self._rho = [
+            np.einsum("maijb,sji->msab", rho, each.astype(np.complex64), order="C", optimize=True)
+            for rho, each in zip(rhos, strings, strict=True)
+        ]
+        #: J in single precision needs a unit.
+        self._unit = max(float(each.norms().max()) for each in currents) or 1.0
+        self._pieces = [
+            _Piece(n, first, mean / self._unit, _operators(current * (1 / self._unit), first, plain, strings))
+            for n, current in enumerate(currents)
+            for first, mean in enumerate(
+                np.transpose([np.resize(each.means(current), cell) for each in states])
+            )
+            if current.on([first]).any()
+        ]
+        self._shape = len(states), len(currents)
 
     def __call__(self, operator: PeriodicSum, work: Work) -> Array:
         """[ρ, current]: the real part, connected."""
-        tensors, bonds, basis = operator.tensors, operator.bonds, operator.basis
-        sites = [_Site(tensors[p], bonds[p], bonds[1 - p], basis, True, work) for p in (0, 1)]
-        left = _fixed_point(sites, self._plain, self._left[0], self._right[0])
-        backwards = [_Site(tensors[p], bonds[1 - p], bonds[p], basis, False, work) for p in (1, 0)]
-        turned = [np.ascontiguousarray(self._plain[p].swapaxes(2, 3)) for p in (1, 0)]
-        right = _fixed_point(backwards, turned, self._right[0], self._left[0])
-        lefts, rights = (
-            [left, sites[0].step(left, self._plain[0])],
-            [right, backwards[0].step(right, turned[0])],
-        )
-        # The mean of the strings within reach, which the environments hold without J too.
-        plain = [[lefts[p]] for p in (0, 1)]
+        cell, bonds, basis = operator.cell, [*operator.bonds, operator.bonds[0]], operator.basis
+        sites = [_Site(t, bonds[j], bonds[j + 1], basis, True, work) for j, t in enumerate(operator.tensors)]
+        backwards = [
+            _Site(t, bonds[j + 1], bonds[j], basis, False, work) for j, t in enumerate(operator.tensors)
+        ]
+        turned = [np.ascontiguousarray(rho.swapaxes(2, 3)) for rho in self._rho]
+        lefts = _environments(sites, self._rho, self._left, self._right)
+        rights = _environments(backwards[::-1], turned[::-1], self._right, self._left)
+
+        @functools.cache
+        def without_current(first: int, steps: int) -> Array:
+            """The mean of the strings within reach, which the environments hold without J too."""
+            if not steps:
+                return lefts[first]
+            last = (first + steps - 1) % cell
+            return sites[last].step(without_current(first, steps - 1), self._rho[last])
 
         overlaps = np.zeros(self._shape, complex)
-        for n, parity, mean, train in self._pieces:
-            environment, without = lefts[parity], plain[parity]
-            for k, tensor in enumerate(train):
-                site = (parity + k) % 2
-                environment = sites[site].step(environment, tensor)
-                if len(without) <= k + 1:
-                    without.append(sites[site].step(without[k], self._plain[site]))
-            closing = rights[(parity + len(train)) % 2]
-            overlaps[:, n] += _joined(environment, closing) - mean * _joined(without[len(train)], closing)
-        return (overlaps * basis.phase).real * self._unit
+        for n, first, mean, operators in self._pieces:
+            environment = lefts[first]
+            for site, factor in enumerate(operators, first):
+                environment = sites[site % cell].step(environment, self._rho[site % cell], factor)
+            closing = rights[-(first + len(operators)) % cell]
+            plain = without_current(first, len(operators))
+            overlaps[:, n] += _joined(environment, closing) - mean * _joined(plain, closing)
+        return (overlaps * basis.phase).real * self._unit / cell
 
 
-def _train(matrix: Matrix, size: int) -> list[Array]:
-    """A matrix on some sites as one tensor [r, i, j, s] for each. A matrix that is 0 has none."""
-    if np.abs(matrix).max() < ROUNDING:
-        return []
-    train, rest = [], matrix[None]
-    while (remaining := rest.shape[1] // size) > 1:
-        rows = rest.reshape(-1, size, remaining, size, remaining).transpose(0, 1, 3, 2, 4)
-        u, values, v = np.linalg.svd(rows.reshape(-1, remaining**2), full_matrices=False)
-        rank = np.count_nonzero(values > ROUNDING * values[0])
-        train.append(u[:, :rank].reshape(-1, size, size, rank))
-        rest = (values[:rank, None] * v[:rank]).reshape(rank, remaining, remaining)
-    return [*train, rest[..., None]]
+class _Piece(NamedTuple):
+    """The strings of one current that start on one site."""
+
+    current: int
+    first: int
+    mean: Array  #: [ρ]
+    operators: list[
+        Array
+    ]  #: for each site [s, τ, σ, r]: from the bond state r and A's σ to s and the product τ
+
+
+def _operators(current: LocalSum, first: int, plain: Basis, strings: Sequence[Array]) -> list[Array]:
+    spelled = current.in_alphabet(plain.bare)
+    found = []
+    for site, tensor in enumerate(train(spelled.letters, spelled.on([first])[0], plain)[0], first):
+        own = strings[site % len(strings)]
+        products = np.einsum("rus,uij,tjk->strik", tensor, plain.bare, own, optimize=True)
+        coefficients = products.reshape(*products.shape[:3], -1) @ np.linalg.inv(own.reshape(len(own), -1))
+        found.append(np.ascontiguousarray(coefficients.transpose(0, 3, 1, 2), np.complex64))
+    return found
 
 
 def _joined(left: Array, right: Array) -> Array:
@@ -158,9 +162,9 @@ class _Site:
                 skip = int(q in (0, basis.total))
                 self.gaps[q] = slice(old[q].start + skip, old[q].stop), turned[0, skip:, skip:]
 
-    def step(self, environment: Array, rho: Array) -> Array:
-        """``rho`` is [ρ, σ, old bond state, new one]."""
-        _, states, bond = environment.shape
+    def step(self, environment: Array, rho: Array, operator: Array | None = None) -> Array:
+        """``rho`` is [ρ, σ, old bond state, new one]. Within J, the bond states of ρ are pairs (r, α)."""
+        states, _, bond, _ = rho.shape
         inner = environment.reshape(self.rows, -1).copy()
         inner[self._start] = inner[WAITING]
         moved = np.zeros((self._size, self._new_rows, inner.shape[1]), np.complex64)
@@ -170,15 +174,18 @@ class _Site:
         moved[:, ENDED] = moved[:, self._end]
         moved[:, self._spared] = 0
         moved[0, WAITING:] += inner[WAITING:]
-        by_state = moved.reshape(self._size, -1, states, bond).transpose(2, 1, 0, 3)
+        by_state = moved.reshape(self._size, self._new_rows, states, -1, bond).transpose(2, 1, 0, 3, 4)
+        if operator is not None:
+            mixing = operator.reshape(len(operator) * self._size, -1)
+            by_state = self._work.product(mixing, by_state.reshape(-1, mixing.shape[1], bond))
         result = self._work.product(
-            by_state.reshape(states, self._new_rows, -1), rho.reshape(states, -1, rho.shape[3])
+            by_state.reshape(states, -1, self._size * bond), rho.reshape(states, -1, bond)
         )
-        return np.ascontiguousarray(result.swapaxes(0, 1))
+        return np.ascontiguousarray(result.reshape(states, self._new_rows, -1).swapaxes(0, 1))
 
 
-def _fixed_point(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, ahead: Array) -> Array:
-    """``behind`` and ``ahead`` are the traces of ρ on both sides of the bond.
+def _environments(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, ahead: Array) -> list[Array]:
+    """Before each site. ``behind`` and ``ahead`` are the traces of ρ on both sides of the first bond.
 
     Far away, the strings that have ended add up to an infinite multiple of the identity, which is dropped.
     Strings with long gaps converge slowly, so their geometric series is summed in advance, as a
@@ -186,13 +193,18 @@ def _fixed_point(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, a
     """
     shape = (sites[0].rows, *behind.shape)
     gaps = []
-    for q in sorted(sites[0].gaps.keys() & sites[1].gaps.keys()):
-        (states, first), (_, second) = sites[0].gaps[q], sites[1].gaps[q]
-        cell = second @ first
+    for q in sorted(set.intersection(*(set(site.gaps) for site in sites))):
+        states, cell = (
+            sites[0].gaps[q][0],
+            functools.reduce(np.matmul, [site.gaps[q][1] for site in sites[::-1]]),
+        )
         gaps.append((states, np.linalg.solve(np.eye(len(cell), dtype=cell.dtype) - cell, cell)))
 
+    def step(environment: Array, j: int) -> Array:
+        return sites[j].step(environment, rhos[j])
+
     def round_the_cell(environment: Array) -> Array:
-        result = sites[1].step(sites[0].step(environment, rhos[0]), rhos[1])
+        result = functools.reduce(step, range(len(sites)), environment)
         result[ENDED] -= np.sum(result[ENDED] * ahead, axis=1, keepdims=True) * behind
         result[WAITING] = 0
         return result
@@ -222,4 +234,4 @@ def _fixed_point(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, a
             "it is too cold: the overlap with the thermal state does not converge; lower |beta| or t_max, "
             "or add a weak dissipator"
         )
-    return with_gaps(solution) + waiting
+    return list(itertools.accumulate(range(len(sites) - 1), step, initial=with_gaps(solution) + waiting))

@@ -5,14 +5,14 @@
                   ρ ───── ρ ──
 
 The operators are dense here, as [a, row, column, b]. Their state 0 has yet to start, and the last has ended.
-Strings of A that end before the bond of h commute with it, so an environment lacks A's last state.
+Strings of A that end before the window of h commute with it, so an environment lacks A's last state.
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from daoe.engines.equilibrium import Equilibrium
 from daoe.models.local_sum import Matrix
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import bond_charges, to_dense
@@ -20,52 +20,58 @@ from daoe.tensors.contraction import TOLERANCE, fixed_point
 from daoe.tensors.periodic_sum import PeriodicSum
 from daoe.tensors.stored_basis import StoredBasis
 from daoe.tensors.work import Work
+from daoe.thermal.equilibrium import Equilibrium
 
 Cell = Sequence[Array]
 
 
 def thermal_form(
     bra: PeriodicSum,
-    bonds: Sequence[Matrix],
+    windows: Sequence[Matrix],
+    width: int,
     ket: PeriodicSum,
     stored: StoredBasis,
     state: Equilibrium,
     work: Work,
 ) -> float:
-    """``bonds`` are the two matrices of H."""
+    """``windows`` are the matrices of H, which repeat."""
     b, a = _dense(bra, stored), _dense(ket, stored)
-    rho = [tensor.astype(np.complex64) for tensor in state.tensors]
+    rho = [state.tensors[j % state.cell].astype(np.complex64) for j in range(ket.cell)]
     behind, ahead = (each[0].astype(np.complex64) for each in (state.left, state.right))
     b[0][0, :, :, -1] -= _mean(b, rho, behind, ahead, work) * np.eye(rho[0].shape[1])
     forth = b, rho, a
     back = _mirrored(b), [tensor.transpose(3, 1, 2, 0) for tensor in rho[::-1]], _mirrored(a)
 
     def side(rightwards: bool, work: Work) -> list[Array]:
-        """Before the first three sites. Both bonds of H thus lie in one window of four sites, and the
-        constant that B still holds cancels between them."""
+        """Before each site of two cells, as far as they are needed. All windows of H thus lie between the
+        same two bonds, and the constant that B still holds cancels between them."""
         cells, traces = (forth, (behind, ahead)) if rightwards else (back, (ahead, behind))
         found = [_environment(*cells, *traces, work)]
-        for of_b, of_rho, of_a in zip(*cells, strict=True):
+        for site in range(ket.cell - 1 if rightwards else 2 * ket.cell - width):
+            of_b, of_rho, of_a = (cell[site % ket.cell] for cell in cells)
             found.append(_step(found[-1], of_b, of_rho, of_a[:-1, :, :, :-1], work))
         return found
 
     lefts, rights = work.each(side, (True, False))
-    total, unit = 0.0, max(np.abs(h).max() for h in bonds)
-    for p, h in enumerate(bonds):
-        of_b, of_rho, of_a = (_merged(cell[p], cell[1 - p], work) for cell in forth)
+    total, unit = 0.0, max(np.abs(h).max() for h in windows)
+    for first in range(ket.cell):
+        inside = [site % ket.cell for site in range(first, first + width)]
+        merging = functools.partial(_merged, work=work)
+        of_b, of_rho, of_a = (functools.reduce(merging, [cell[site] for site in inside]) for cell in forth)
         # Seen from the right, the states that have ended come first.
         of_b = of_b[..., _ends_exchanged(of_b.shape[3])]
         of_a = of_a[:-1][..., _ends_exchanged(of_a.shape[3])[:-1]].transpose(0, 3, 1, 2)
-        scaled = (1j * h / unit).astype(np.complex64)
+        scaled = (1j * windows[first % len(windows)] / unit).astype(np.complex64)
         moved = (scaled @ of_a - of_a @ scaled).transpose(0, 2, 3, 1)
-        total += np.sum((_step(lefts[p], of_b, of_rho, moved, work) * rights[2 - p]).real, dtype=float)
+        closing = rights[2 * ket.cell - first - width]
+        total += np.sum((_step(lefts[first], of_b, of_rho, moved, work) * closing).real, dtype=float)
     return float(total * unit)
 
 
 def _dense(operator: PeriodicSum, stored: StoredBasis) -> list[Array]:
     basis, cell = operator.basis, []
     for j, tensor in enumerate(operator.tensors):
-        left, right = operator.bonds[j], operator.bonds[1 - j]
+        left, right = operator.bonds[j], operator.bonds[(j + 1) % operator.cell]
         ends = [int(np.argmax(bond_charges(bond, basis.group) == basis.total)) for bond in (left, right)]
         matrices = np.einsum(
             "asb,sij->aijb", to_dense(tensor, basis, left, right), stored.matrices(j), optimize=True
@@ -89,9 +95,10 @@ def _mirrored(cell: Cell) -> list[Array]:
 
 def _merged(left: Array, right: Array, work: Work) -> Array:
     """Two sites as one."""
-    (a, size, _, inner), b = left.shape, right.shape[3]
-    product = work.product(left.reshape(-1, inner), right.reshape(inner, -1)).reshape(a, *(size,) * 4, b)
-    return product.transpose(0, 1, 3, 2, 4, 5).reshape(a, size**2, size**2, b)
+    size = left.shape[1] * right.shape[1]
+    product = work.product(left.reshape(-1, len(right)), right.reshape(len(right), -1))
+    by_site = product.reshape(*left.shape[:3], *right.shape[1:])
+    return by_site.transpose(0, 1, 3, 2, 4, 5).reshape(len(left), size, size, -1)
 
 
 def _step(environment: Array, b: Array, rho: Array, a: Array, work: Work) -> Array:
@@ -127,7 +134,7 @@ def _mean(b: Cell, rho: Cell, behind: Array, ahead: Array, work: Work) -> comple
     """Tr[ρ B] for one cell."""
     nothing = np.zeros((2, *b[0].shape[1:3], 2), np.complex64)
     nothing[0, :, :, 0] = np.eye(nothing.shape[1])
-    environment = _environment(b, rho, [nothing] * 2, behind, ahead, work)
+    environment = _environment(b, rho, [nothing] * len(b), behind, ahead, work)
     for of_b, of_rho in zip(b, rho, strict=True):
         environment = _step(environment, of_b, of_rho, nothing[:1, :, :, :1], work)
     return complex(environment[-1, :, 0] @ ahead)

@@ -1,0 +1,51 @@
+"""After how many sites the infinite chain of a model repeats."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from daoe.errors import InputError
+from daoe.models import chain, density
+from daoe.models.definition import Definition, remembered
+from daoe.models.local_sum import LocalSum
+from daoe.models.terms import Term
+
+MAX_PERIOD = 64
+
+
+def check(model: Definition) -> None:
+    """Refuse a model that has no infinite chain."""
+    if sites := chain.fixed_sites(model):
+        raise InputError(
+            f"by_site couplings have no infinite chain; use 'run' with sites = {sites}, or a pattern of "
+            f"up to {MAX_PERIOD} values"
+        )
+    lengths = sorted(set(chain.pattern_lengths(model, chain.all_terms(model))))
+    if math.lcm(*lengths) > MAX_PERIOD:
+        raise InputError(
+            f"the model repeats only every {math.lcm(*lengths)} sites (patterns of length "
+            f"{', '.join(map(str, lengths))}), and the limit without ends is {MAX_PERIOD}; shorten the "
+            "patterns, or give a number of sites"
+        )
+
+
+@remembered
+def period(model: Definition, others: Sequence[Sequence[Term]] = ()) -> int:
+    """Of the dynamics, the density and any other densities, however long their patterns were written."""
+    sums = [chain.local_sum(model, model.terms, None)]
+    for terms in (None, *others):
+        sums += density.by_site(model, None, terms).parts.values()
+    return math.lcm(1 + model.is_circuit, *map(period_of, sums))
+
+
+def period_of(terms: LocalSum) -> int:
+    amplitudes = terms.amplitudes
+    rounding = 1e-12 * np.abs(amplitudes).max(axis=0)
+    shifts = range(1, terms.sites + 1)
+    return next(n for n in shifts if np.all(np.abs(np.roll(amplitudes, n, axis=0) - amplitudes) <= rounding))
+
+
+def sites(model: Definition, others: Sequence[Sequence[Term]] = ()) -> int:
+    """The cell of an evolution, which each layer of gates covers once."""
+    return math.lcm(period(model, others), chain.width(model))

@@ -1,0 +1,1 @@
+"""Equilibrium states of the infinite chain, and what is measured in them."""

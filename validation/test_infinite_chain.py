@@ -8,7 +8,7 @@ import pytest
 import scipy.special
 
 import daoe
-from daoe.models import chain
+from daoe.models import cell, chain
 from daoe.runs.reference import exact_chain
 from validation import reference
 from validation.figures import drawings
@@ -52,11 +52,12 @@ def test_finite_and_infinite_chains_agree(lab, claim, model):
         pytest.skip("couplings that differ from site to site have no infinite chain")
     run = sizes.run(model, "inf", lab.size(2, 6), gamma=0.8)
     chis = lab.size((32, 64), (128, 256))
-    # The infinite chain averages over both sublattices, and so over these two centres.
-    lengths = ("inf", *lab.size((17, 19), (41, 43)))
+    # The infinite chain averages over its cell, and so over all these centres.
+    shortest = lab.size(16, 40) * (chain.width(model) - 1) + 1
+    lengths = ("inf", *range(shortest, shortest + 2 * cell.period(model), 2))
     results = lab.runs(*(run | {"sites": sites, "chi": chi} for chi in chis for sites in lengths))
     found = []
-    for infinite, *finite in (results[:3], results[3:]):
+    for infinite, *finite in (results[: len(lengths)], results[len(lengths) :]):
         # The infinite chain has the second moment about the origin, not the variance.
         moments = [
             (r.correlation * ((r.site - len(r.site) // 2) * model.group) ** 2).sum("site") for r in finite

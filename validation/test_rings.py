@@ -7,7 +7,7 @@ import pytest
 
 import daoe
 from daoe.estimation.budget import chi_error
-from daoe.models import chain
+from daoe.models import cell, chain
 from validation import reference
 from validation.support import sizes
 
@@ -36,7 +36,12 @@ def test_the_infinite_chain_follows_a_ring(lab, claim, model):
     """D(t) of the infinite chain equals that of a ring, also at times when the chain is truncated."""
     if chain.fixed_sites(model):
         pytest.skip("couplings that differ from site to site have no infinite chain")
-    sites = max(2 * int(lab.size(16, 22) / math.log2(model.site_dimension) / 2 + 0.01), 4)
+    unit, spins = max(cell.period(model), 2), math.log2(model.site_dimension)
+    sites = unit * max(
+        int(lab.size(16, 22) / spins / unit + 0.01), math.ceil((2 * chain.width(model)) / unit)
+    )
+    if sites * spins > 24:
+        pytest.skip("no ring within reach holds this model")
     period = sizes.period(model)
     run = {"model": model, "period": period, "t_max": lab.size(3, 8) * period}
     chis = lab.size((32, 48, 72), (96, 144, 216))

@@ -36,7 +36,7 @@ class Ring:
     """Spins ½, from matrices that are written out here. A density is a list of (position, operator)."""
 
     def __init__(self, sites, legs=1):
-        self.sites, self.legs, self.energy = sites, legs, []
+        self.sites, self.legs, self.energy, self.reach = sites, legs, [], 1
 
     def at(self, axis, site, leg=0):
         spin, spins = site % self.sites * self.legs + leg, self.sites * self.legs
@@ -46,10 +46,13 @@ class Ring:
     def spin(self, axis, legs=(0,)):
         return [(j, self.at(axis, j, leg)) for j in range(self.sites) for leg in legs]
 
-    def add_bonds(self, couplings, pattern=(1, 1), leg=0):
+    def add_bonds(self, couplings, pattern=(1, 1), leg=0, reach=1):
+        self.reach = max(self.reach, reach)
         for j in range(self.sites):
-            bond = sum(size * self.at(x, j, leg) @ self.at(x, j + 1, leg) for x, size in couplings.items())
-            self.energy.append((j + 0.5, pattern[j % 2] * bond))
+            bond = sum(
+                size * self.at(x, j, leg) @ self.at(x, j + reach, leg) for x, size in couplings.items()
+            )
+            self.energy.append((j + reach / 2, pattern[j % 2] * bond))
 
     def _scaled(self, density):
         """Its total and its current i[H, Σ x q], for the susceptibility 1. H has each pair twice."""
@@ -58,7 +61,7 @@ class Ring:
             1j * share * ((b - a + half) % self.sites - half) * (h @ q - q @ h)
             for a, h in self.energy
             for b, q in density
-            if abs((b - a + half) % self.sites - half) <= 1
+            if abs((b - a + half) % self.sites - half) <= self.reach
         )
         total = sum(q for _, q in density)
         norm = scipy.sparse.linalg.norm(total) / (self.sites * total.shape[0]) ** 0.5
@@ -85,6 +88,13 @@ def _staggered(sites, times):
     return ring.couplings(ring.spin("z"), [(ring.spin("z"), ring.energy)], times)
 
 
+def _second_neighbours(sites, times):
+    ring = Ring(sites)
+    ring.add_bonds({"x": 1, "y": 1})
+    ring.add_bonds({"z": 1}, pattern=(1, 0.5), reach=2)
+    return ring.couplings(ring.spin("z"), [(ring.spin("z"), ring.energy)], times)
+
+
 def _dimerised(sites, times):
     ring = Ring(sites)
     ring.add_bonds(dict.fromkeys("xyz", 1), pattern=(1, 0.5))
@@ -103,6 +113,9 @@ def _two_charges(spins, times):
 
 
 DIMERISED = Model(terms=[Term("Sx[0] Sx[1] + Sy[0] Sy[1] + Sz[0] Sz[1]", pattern=(1, 0.5))], density="spin")
+SECOND_NEIGHBOURS = Model(
+    terms=[Term("Sx[0] Sx[1] + Sy[0] Sy[1]"), Term("Sz[0] Sz[2]", pattern=(1, 0.5))], density="spin"
+)
 TWO_CHARGES = Model(
     legs=2,
     terms=[
@@ -119,8 +132,9 @@ TWO_CHARGES = Model(
         (xxz(DELTA, STAGGER), _staggered, [(0, 1)], (1, 2, 3)),
         (DIMERISED, _dimerised, [(0, 1), (2, 3)], (1, 2)),
         (TWO_CHARGES, _two_charges, [(0, 1), (0, 2), (1, 2)], (0.5, 1)),
+        (SECOND_NEIGHBOURS, _second_neighbours, [(0, 1)], (0.5, 1)),
     ],
-    ids=["two-densities", "su2", "three-densities"],
+    ids=["two-densities", "su2", "three-densities", "second-neighbours"],
 )
 def test_the_coupling_equals_a_ring(claim, subject, on_a_ring, pairs, times):
     """λ(t) of the infinite chain equals that of a fully diagonalised ring."""

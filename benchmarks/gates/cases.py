@@ -1,5 +1,8 @@
 """The runs that both gates watch: arguments of ``daoe.run``, each about a second."""
 
+from pathlib import Path
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
 DAMPING = {"ell_star": 3, "gamma": 0.4, "threads": 1}
 #: As in a diffusion estimate.
 WEAK = {"sites": "inf", "ell_star": 4, "truncation_weight": 1.3, "cutoff": 1e-5, "threads": 1}
@@ -21,4 +24,6 @@ CASES = {
     "long-ising": LONG | {"model": "ising", "chi": 48, "t_max": 24},
     "variational-xxz": VARIATIONAL | {"model": "xxz", "chi": 64, "t_max": 96, "period": 4},
     "variational-ising": VARIATIONAL | {"model": "ising", "chi": 48, "t_max": 32},
+    "long-range": VARIATIONAL | {"model": str(EXAMPLES / "j1_j2.toml"), "chi": 48, "t_max": 12, "period": 2},
+    "large-cell": LONG | {"model": str(EXAMPLES / "trimerised.toml"), "chi": 48, "t_max": 8, "period": 2},
 }

@@ -6,6 +6,7 @@ both its median ratio and the ratio of its best times exceed the margin.
 
 import contextlib
 import json
+import math
 import statistics
 import subprocess
 import sys
@@ -26,7 +27,10 @@ import daoe
 assert os.path.samefile(os.path.dirname(daoe.__file__), "daoe")
 for line in sys.stdin:
     start = time.perf_counter()
-    daoe.run(**json.loads(line))
+    try:
+        daoe.run(**json.loads(line))
+    except daoe.InputError:
+        start = float("nan")
     print(time.perf_counter() - start, flush=True)
 """
 
@@ -65,10 +69,12 @@ def main(base: str | None) -> int:
     failed = False
     with checkout(base) as folder, stopwatch(ROOT) as new, stopwatch(folder) as old:
         for name, case in CASES.items():
-            (
-                new(case | {"t_max": 4, "chi": 8}),
-                old(case | {"t_max": 4, "chi": 8}),
-            )  # imports and caches are not the subject
+            small = case | {"t_max": 4, "chi": 8}  # imports and caches are not the subject
+            if math.isnan(new(small)):
+                sys.exit(f"the working tree refuses {name}")
+            if math.isnan(old(small)):
+                print(f"{name}: {base} cannot run it")
+                continue
             pairs = [(new(case), old(case)) if k % 2 else (old(case), new(case))[::-1] for k in range(ROUNDS)]
             ratio = slowdown(pairs)
             failed |= ratio > MARGIN

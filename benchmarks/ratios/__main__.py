@@ -5,13 +5,14 @@ import sys
 
 from benchmarks.ratios import against_itself as itself
 from benchmarks.ratios.against_release import release, thermal, variational
+from benchmarks.ratios.any_chain import large_cell, long_range
 from benchmarks.ratios.replayed_scan import cluster
 
 CASES = {
     case.__name__: case
     for case in (
         *(itself.threads, itself.scaling, itself.memory, itself.ensembles),
-        *(thermal, variational, cluster, release),
+        *(thermal, variational, long_range, large_cell, cluster, release),
     )
 }
 

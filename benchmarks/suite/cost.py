@@ -1,6 +1,9 @@
 """Time and peak memory."""
 
-from .workload import Workload
+import tomllib
+from pathlib import Path
+
+from .workload import Workload, skipped_if_refused
 
 
 class _Run(Workload):
@@ -15,7 +18,8 @@ class _Run(Workload):
         super().setup(*parameters)
         # Imports and caches are not the subject.
         small = {"chi": 4} if self.arguments["sites"] == "inf" else {"sites": 3}
-        self.call(**self.arguments | small | {"t_max": 4})
+        with skipped_if_refused():
+            self.call(**self.arguments | small | {"t_max": 4})
 
     def time_run(self, *parameters: object) -> None:
         self.call(**self.arguments)
@@ -92,6 +96,25 @@ class Variational(LongRun):
 
     def options(self, model: str) -> dict:
         return super().options(model) | {"variational": True}
+
+
+class AnyChain(_Run):
+    """Gates on three sites, and a cell of three."""
+
+    params = (("j1_j2", "spin1_j1_j2", "cluster_ising", "trimerised"),)
+    param_names = ("example",)
+
+    def options(self, example: str) -> dict:
+        model = tomllib.loads((Path(__file__).parents[2] / "examples" / f"{example}.toml").read_text())
+        del model["format_version"]
+        return {
+            "model": model,
+            "sites": "inf",
+            "truncation_weight": 1.3,
+            "chi": 96,
+            "t_max": 8,
+            "variational": True,
+        }
 
 
 class Temperature(_Run):

@@ -1,15 +1,25 @@
 """What each benchmark calls, as data. So it can be skipped where daoe lacks it, and named by its content."""
 
+import contextlib
 import hashlib
 import inspect
 import itertools
 import json
+from collections.abc import Iterator
 
 import daoe
 
 
+@contextlib.contextmanager
+def skipped_if_refused() -> Iterator[None]:
+    try:
+        yield
+    except daoe.InputError as error:
+        raise NotImplementedError("this daoe cannot take the model") from error
+
+
 class Workload:
-    """``options`` gives the verb's arguments as plain data, with the model's parameters under "set"."""
+    """``options`` gives the verb's arguments as plain data. The model is its fields, or a name and "set"."""
 
     verb = "run"
     timeout = 600
@@ -34,8 +44,11 @@ class Workload:
     def setup(self, *parameters: object) -> None:
         """asv skips a benchmark whose setup raises NotImplementedError."""
         options = self.options(*parameters) | {"threads": 1}
-        self.call, name, changes = getattr(daoe, self.verb), options.pop("model"), options.pop("set", {})
-        build = getattr(daoe.models, name.replace("-", "_"), None)
-        if build is None or options.keys() - inspect.signature(self.call).parameters.keys():
-            raise NotImplementedError("this daoe lacks the model or an option")
-        self.arguments = options | {"model": build(**changes)}
+        self.call, model, changes = getattr(daoe, self.verb), options.pop("model"), options.pop("set", {})
+        if options.keys() - inspect.signature(self.call).parameters.keys():
+            raise NotImplementedError("this daoe lacks an option")
+        with skipped_if_refused():
+            built = (
+                daoe.models.load(model, **changes) if isinstance(model, str) else daoe.models.Model(**model)
+            )
+        self.arguments = options | {"model": built}

@@ -72,4 +72,4 @@ def is_due(time: int, width: int, stride: int) -> bool:
 
 def power_of_two(limit: float) -> int:
     """The largest up to the limit, but at least 1."""
-    return int(2 ** max(math.floor(math.log2(limit)), 0))
+    return int(2 ** math.floor(math.log2(max(limit, 1))))

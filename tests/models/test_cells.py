@@ -66,7 +66,7 @@ def test_a_run_that_cannot_fit_is_refused():
     ("terms", "density", "sites", "message"),
     [
         ([HOP, Term("Sz[0]", pattern=(1, 0, 2))], "spin", 8, "repeats every 3 sites.* use 9 sites"),
-        ([HOP, Term("Sx[0] Sx[2]")], "energy", 4, "spans 5 sites.* use 5 sites or more"),
+        ([HOP, Term("S+[0] S-[2] + h.c.")], "energy", 4, "spans 5 sites.* use 5 sites or more"),
     ],
 )
 def test_a_ring_must_hold_the_cell_and_the_current(terms, density, sites, message):

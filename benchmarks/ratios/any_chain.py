@@ -12,7 +12,7 @@ from daoe.models import Model, Term
 
 RUN = {"sites": "inf", "truncation_weight": 1.3, "taper": True, "variational": True, "threads": 1}
 #: example -> its period, the χ of the runs, and the χ of the reference
-RANGE_TWO = {"j1_j2": (2, (48, 72, 108, 162, 243), 547), "cluster_ising": (1, (32, 48, 72, 108), 243)}
+RANGE_TWO = {"j1_j2": (2, (48, 72, 108, 162), 400), "cluster_ising": (1, (24, 36, 54, 81), 162)}
 
 
 def long_range() -> Iterator[bool]:

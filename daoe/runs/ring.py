@@ -27,6 +27,8 @@ SIZE_EFFECT = 0.002
 TERM_FLOPS = 120
 #: A random state would give the thermal MSD at t = 0 with much noise. It is that of a ring of this dimension.
 SMALL_DIMENSION = 1024
+#: That ring holds whole cells, unless they are larger than this.
+LARGEST_DIMENSION = 3**8
 
 
 @remembered
@@ -104,6 +106,9 @@ def _initial_msd(settings: ExactSettings, ring: exact.ring.Ring) -> float:
         fitting = int(np.log(SMALL_DIMENSION + 0.5) / np.log(ring.site_dimension))
         sites = max(fitting - fitting % ring.cell, _next_multiple(ring.shortest, ring.cell))
         ring = dataclasses.replace(ring, sites=min(ring.sites, sites))
+        if ring.dimension > LARGEST_DIMENSION:  # a part of the cell has to do
+            sites = max(fitting, ring.shortest)
+            ring = dataclasses.replace(ring, cell=sites, sites=sites)
     return exact.thermal.initial_msd(ring)
 
 

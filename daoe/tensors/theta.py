@@ -20,6 +20,8 @@ from daoe.tensors.work import Work
 
 #: Threads share the blocks from this mean size of their pieces. Below it they only wait for each other.
 SHARED_PIECE = 20_000
+#: A gate on so many pairs stays in the cache, and can be applied for one bond state after another.
+CACHED_PAIRS = 512
 
 #: Where a piece lies: the charges of the middle bond, of a and of τ.
 Place = tuple[int, int, int]
@@ -89,7 +91,7 @@ class Theta:
             assert gate is not None
             matrix = gate[self.single][block.total]
             holds_whole_strings = (block.first, block.last) == (0, self.basis.total)
-            if len(self.basis.sectors) == 1:  # a dense θ is its own block
+            if len(self.basis.sectors) == 1 and len(matrix) <= CACHED_PAIRS:  # a dense θ is its own block
                 dense = self.matrices[0]
                 turned = work.product(matrix, dense.reshape(len(self.before[0]), len(matrix), -1))
                 if inspect:
@@ -115,7 +117,9 @@ class Theta:
         """θ as the tensor of one site, which is the whole window."""
         tensor = {}
         for block in self._blocks():
-            elements = work.product(self._merging(block), self._gathered(block, self._views(block)))
+            elements = self._gathered(block, self._views(block))
+            if not self.basis.group.real:
+                elements = work.product(self._merging(block), elements)
             by_state = elements.reshape(len(elements), len(self.before[block.first]), -1).swapaxes(0, 1)
             tensor[block.first, block.total] = np.ascontiguousarray(by_state)
         return tensor_with_partners(tensor, self.basis.group)
@@ -123,8 +127,9 @@ class Theta:
     def fill_from_merged(self, tensor: Tensor, work: Work) -> None:
         self.matrices = {q: np.zeros(fusion.shape, self.dtype) for q, fusion in self.fusions.items()}
         for block in self._blocks():
-            elements = tensor[block.first, block.total].swapaxes(0, 1)
-            pairs = work.product(self._merging(block).conj().T, elements.reshape(len(elements), -1))
+            pairs = tensor[block.first, block.total].swapaxes(0, 1)
+            if not self.basis.group.real:
+                pairs = work.product(self._merging(block).conj().T, pairs.reshape(len(pairs), -1))
             _put_back(pairs, block, self._views(block))
 
     def _merging(self, block: Block) -> Array:

@@ -34,7 +34,7 @@ class Window:
 
     @functools.cached_property
     def merging(self) -> dict[int, Array]:
-        """charge -> [element of the whole window as one site, pair]"""
+        """charge -> [element of the whole window as one site, pair]. In a real basis, that is 1."""
         charges, unitary = _merged(self.basis, self.width)
         return {
             total: (unitary[np.flatnonzero(charges == total)] @ pairs.conj().T).toarray()

@@ -64,14 +64,14 @@ class Overlaps:
         ]
         #: J in single precision needs a unit.
         self._unit = max(float(each.norms().max()) for each in currents) or 1.0
-        self._pieces = [
-            _Piece(n, first, mean / self._unit, _operators(current * (1 / self._unit), first, plain, strings))
-            for n, current in enumerate(currents)
-            for first, mean in enumerate(
-                np.transpose([np.resize(each.means(current), cell) for each in states])
-            )
-            if current.on([first]).any()
-        ]
+        self._pieces = []
+        for n, current in enumerate(each * (1 / self._unit) for each in currents):
+            means = np.transpose([np.resize(each.means(current), cell) for each in states])
+            spelled = current.in_alphabet(plain.bare)
+            self._pieces += [
+                _Piece(n, first, means[first], _operators(spelled, first, plain, strings))
+                for first in np.flatnonzero(spelled.on(range(cell)).any(axis=1)).tolist()
+            ]
         self._shape = len(states), len(currents)
 
     def __call__(self, operator: PeriodicSum, work: Work) -> Array:
@@ -110,13 +110,11 @@ class _Piece(NamedTuple):
     current: int
     first: int
     mean: Array  #: [ρ]
-    operators: list[
-        Array
-    ]  #: for each site [s, τ, σ, r]: from the bond state r and A's σ to s and the product τ
+    #: For each site [s, τ, σ, r]: from J's bond state r and A's element σ, to s and their product τ.
+    operators: list[Array]
 
 
-def _operators(current: LocalSum, first: int, plain: Basis, strings: Sequence[Array]) -> list[Array]:
-    spelled = current.in_alphabet(plain.bare)
+def _operators(spelled: LocalSum, first: int, plain: Basis, strings: Sequence[Array]) -> list[Array]:
     found = []
     for site, tensor in enumerate(train(spelled.letters, spelled.on([first])[0], plain)[0], first):
         own = strings[site % len(strings)]

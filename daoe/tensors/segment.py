@@ -9,7 +9,6 @@ V holds the leading right singular vectors of S·θ, read as a matrix with rows 
 While it stands for more than one site, it is split again in the same way.
 """
 
-import math
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
@@ -82,14 +81,17 @@ class Segment:
     def split(self, theta: Theta, rules: Sequence[Rule], angle: float) -> Update:
         """With a rule for each bond. ``angle`` is the gate's duration times its fastest frequency."""
         protected = self.basis.spared if self.is_sum else ()
-        new, discarded = _split(theta, self.pairs[0], rules[0], self.work, angle, protected)
-        tensors, bonds = [new.left], [new.bond]
-        for site, rule in enumerate(rules[1:], start=1):
-            theta = self._empty(new.bond, site)
-            theta.fill_from_merged(new.right, self.work)
-            # The old left tensor no longer fits the bond before it, so its states cannot be followed.
-            new, cut = _split(theta, self.pairs[site], rule, self.work, math.inf, protected)
-            tensors, bonds, discarded = [*tensors, new.left], [*bonds, new.bond], discarded + cut
+        tensors, bonds, discarded = [], [], 0.0
+        for site, rule in enumerate(rules):
+            # Once the bond before it is new, the old left tensor is no guide.
+            old = self.pairs[site]._replace(left={}) if site else self.pairs[site]
+            new, cut = _split(theta, old, rule, self.work, angle, protected)
+            tensors.append(new.left)
+            bonds.append(new.bond)
+            discarded += cut
+            if site + 1 < len(rules):
+                theta = self._empty(new.bond, site + 1)
+                theta.fill_from_merged(new.right, self.work)
         return Update([*tensors, new.right], bonds, discarded)
 
 
@@ -127,12 +129,14 @@ def _split(
     for q, fusion in theta.fusions.items():
         matrix = fusion.finished(theta.matrices.pop(q))
         states, skip = len(old.bond.get(q, ())), int(q in protected)
-        if is_slight:
+        if is_slight and old.left:
             guess = fusion.left_matrix(old.left, states)[:, skip:].T
         else:
             guess = fusion.right_matrix(old.right, states)[skip:]
         if q in protected:
             spared[q] = _Spared(matrix, fusion.rows[q][0].start, fusion.columns[0][0].start)
+        if is_slight and not old.left:
+            guess = work.product(guess.conj(), matrix.T)
         sectors[q] = Sector(matrix, fusion.weights(theta.before), guess)
     if is_slight:
         kept = follow(sectors, group, rule, work)

@@ -87,7 +87,7 @@ def test_the_infinite_chain_follows_rings_of_18_spins_or_more(lab, claim, name):
     """The plain and the variational D(t) equal that of a ring, at times too short for its size to show."""
     subject, sites, options = RINGS[name]
     run = {"model": subject} | options
-    chi = lab.size(24, 48) if "beta" in options else lab.size(48, 192)
+    chi = lab.size(24, 48) if "beta" in options else lab.size(48, 72)
     ring, *chains = lab.runs(
         run | {"sites": sites, "ring": True, "method": "typicality", "samples": 1},
         *(run | INFINITE | {"chi": chi, "variational": each} for each in (False, True)),

@@ -97,7 +97,7 @@ def caught(fault):
     """The first check that fails, if one does. A crash does not count."""
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
-        for part in ("daoe", "exact", "validation"):
+        for part in ("daoe", "exact", "examples", "validation"):
             shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
         for name in ("pyproject.toml", "conftest.py"):
             shutil.copy(ROOT / name, copy)

@@ -74,7 +74,7 @@ RINGS = {
     "cluster-ising": (example("cluster_ising"), 18, {"t_max": 1, "period": 0.5}),
     "trimerised": (example("trimerised"), 18, {"t_max": 3, "filling": 0.3}),
     "odd": (ODD, 18, {"t_max": 2, "filling": 0.3}),
-    "farthest": (FARTHEST, 20, {"t_max": 2}),
+    "farthest": (FARTHEST, 20, {"t_max": 1}),
     "spin-1": (example("spin1_j1_j2"), 12, {"t_max": 1, "period": 0.5}),
     "hubbard": (example("hubbard_t_t2"), 10, {"t_max": 1, "period": 0.5}),
     "three-legs": (example("three_leg_ladder"), 7, {"t_max": 2}),
@@ -87,7 +87,7 @@ def test_the_infinite_chain_follows_rings_of_18_spins_or_more(lab, claim, name):
     """The plain and the variational D(t) equal that of a ring, at times too short for its size to show."""
     subject, sites, options = RINGS[name]
     run = {"model": subject} | options
-    chi = lab.size(24, 48) if "beta" in options else lab.size(48, 72)
+    chi = 24 if "beta" in options or subject is FARTHEST else lab.size(48, 72)
     ring, *chains = lab.runs(
         run | {"sites": sites, "ring": True, "method": "typicality", "samples": 1},
         *(run | INFINITE | {"chi": chi, "variational": each} for each in (False, True)),

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import daoe
-from validation.calibration import protocol
-from validation.calibration.drawn import INFINITE_TEMPERATURE, THERMAL
+from daoe.estimation.refinement import first_plan
+from daoe.runs import single
+from validation.calibration import development, protocol, recording
+from validation.calibration.known import KNOWN
 
 ADVICE = "read the estimate's budget, and compare the source that was too small with docs/estimator.md"
 
@@ -16,32 +18,39 @@ BALLISTIC = {
 }
 
 
-def distances(cases):
-    """By model: D less the reference, in units of both their errors, for each round that claims enough.
-
-    The plain reference is no more precise than the last variational rounds, so its own error has to count.
-    """
-    found = {}
-    for name, case in cases.items():
-        rounds = protocol.rounds(name, case)
-        reference = protocol.reference(name, case)
-        tested = [each for each in rounds if each.error < protocol.LARGEST_ERROR * abs(each.D)]
-        found[name] = [(each.D - reference.value) / np.hypot(each.error, reference.error) for each in tested]
-    return found
-
-
-@pytest.mark.parametrize("cases", [INFINITE_TEMPERATURE, THERMAL], ids=["hot", "thermal"])
-def test_the_interval_covers_the_reference(claim, cases):
-    """Replayed over the calibration's runs, D meets the reference within errors that are not too wide."""
-    by_model = distances(cases)
-    sizes = np.abs(np.concatenate(list(by_model.values())))
-    claim.above("rounds that were tested", len(sizes), len(cases), "more than one for each model")
+def test_converged_answers_cover_their_references(claim):
+    """Replayed over the recorded runs, a converged D meets its reference within an unpadded error."""
+    found = protocol.distances(development.CASES)
+    sizes = np.abs(list(found.values()))
+    claim.above("answers with a reference that counts", len(sizes), 9, "so that nine in ten means something")
     claim.above("share that is covered", np.mean(sizes <= 1), 0.9 - 1e-9, "the aim")
+    claim.below("largest distance, in errors", sizes.max(), 2, "the aim")
     claim.above("median distance, in errors", np.median(sizes), 1 / 6, "or the bars would be padded")
-    axes = claim.axes("(D − reference) / both errors", "")
+    axes = claim.axes("(D − reference) / error", "")
     axes.axvspan(-1, 1, color="0.9")
-    for name, found in by_model.items():
-        axes.plot(found, [name] * len(found), "o")
+    axes.plot(list(found.values()), [f"{name}, {tolerance:.1%}" for name, tolerance in found], "o")
+
+
+def test_the_recorded_runs_are_those_of_this_engine(claim):
+    """The start of a recorded curve comes out again, so a replay says something about today's estimates."""
+    name = "development/fermions"
+    case = development.CASES[name]
+    plan = first_plan(case.model, case.request(0.01))
+    run = plan.run(plan.chi[-1], plan.grid.weights[0])
+    recorded = recording.read(name)["runs"][recording.label(run)]["variables"]["diffusion"][:3]
+    found = single.compute(case.model, run.model_copy(update={"t_max": 4 * run.period})).diffusion[:3]
+    origin = "the recording; a tenth of the 1% that it was made for"
+    claim.equal("D(t) in three periods", found, recorded, 0.001 * np.array(recorded), origin)
+
+
+@pytest.mark.full_tier("hubbard-infinite-u", "gapped-xxz")
+@pytest.mark.parametrize("name", KNOWN)
+def test_a_known_value_is_covered_or_the_verdict_warns(lab, claim, name):
+    """Where D is known from outside, an estimate is never wrong and converged."""
+    subject, known = KNOWN[name]
+    estimate = lab.diffusion(subject, t_max=lab.size(8, None))
+    claim.equal("D", estimate.D, known, estimate.error, "the known value; the estimate's own error")
+    claim.equal("the verdict is converged", estimate.verdict == "converged", 0, 0, "all three are integrable")
 
 
 def test_the_cross_check_holds(lab, claim):

@@ -13,7 +13,7 @@ from daoe.estimation.request import Request
 from daoe.models import Model, Term, xx_ladder, xxz
 from daoe.runs import single
 from validation.calibration import protocol, recording
-from validation.calibration.drawn import INFINITE_TEMPERATURE
+from validation.calibration.development import INFINITE_TEMPERATURE
 
 ADVICE = "print `tail.couplings` of one run at three χ, and the amplitudes in the output of `daoe diffusion`"
 DELTA, STAGGER = 1.2, 0.6
@@ -169,12 +169,11 @@ def ratios():
     """[model, χ]: the fitted amplitude over the computed one, in the first round and in the reference run."""
     found = []
     for name, case in INFINITE_TEMPERATURE.items():
-        if "onsager_slope" in recording.read(name)["reference"]["variables"]:
-            rounds = protocol.rounds(name, case)
-            wide = protocol.reference(name, case)
-            if abs(wide.limit.computed) / wide.t_max**0.5 > VISIBLE * wide.value:
-                first = float(rounds[0].fitted_amplitude / rounds[0].tail_amplitude)
-                found.append((first, wide.limit.fitted / wide.limit.computed))
+        content = recording.read(name)
+        wide, t_max = protocol.plain_limit(content["reference"], content["runs"], case)
+        if abs(wide.computed) / t_max**0.5 > VISIBLE * wide.value:
+            first = protocol.replayed(name, case, min(case.limits)).rounds[0]
+            found.append((float(first.fitted_amplitude / first.tail_amplitude), wide.fitted / wide.computed))
     return np.array(found)
 
 

@@ -1,6 +1,5 @@
 """A scan on a cluster, replayed from the recorded run times of the calibration. Nothing is timed."""
 
-import math
 from collections.abc import Iterator
 
 from benchmarks.ratios.measure import report
@@ -8,7 +7,7 @@ from daoe.estimation.estimate import Estimator
 from daoe.estimation.request import Request
 from daoe.models import Model, Term
 from validation.calibration import recording
-from validation.calibration.drawn import CASES
+from validation.calibration.development import CASES
 
 POINTS, WORKERS = 20, 64
 
@@ -18,7 +17,7 @@ def _points() -> list[tuple[Model, Request]]:
     models = [Model(**dict(case.model, name=name)) for name, case in CASES.items()]
     for model in [model for model in models if not model.is_circuit][: POINTS - len(models)]:
         models.append(Model(**dict(model, terms=(*model.terms, Term("Sz[0] Sz[1]", 0)))))
-    return [(model, Request(**CASES[model.name].options | {"time_limit": math.inf})) for model in models]
+    return [(model, CASES[model.name].request(min(CASES[model.name].limits))) for model in models]
 
 
 def _seconds(points: list[tuple[Model, Request]]) -> float:

@@ -83,8 +83,11 @@ class Limit:
         return abs(self.fitted) < SHORTENED * abs(self.computed)
 
 
-def limit(time: Array, curve: Array, amplitude: Array | None) -> Limit:
-    """Of the mean D of each period. ``amplitude`` is None where the theory does not give one."""
+def limit(time: Array, curve: Array, amplitude: Array | None, is_confirmed: bool = True) -> Limit:
+    """Of the mean D of each period. ``amplitude`` is None where the theory does not give one.
+
+    If the theory is not confirmed in this state, the error is at least the whole of its tail.
+    """
     half = slice(len(time) // 2, None)
     fitted, by_fit = _fit(time, curve, 0.5)
     corrected, power = (curve, 0.5) if amplitude is None else (curve - amplitude / np.sqrt(time), 1.0)
@@ -99,7 +102,7 @@ def limit(time: Array, curve: Array, amplitude: Array | None) -> Limit:
     computed = float(amplitude[half].mean())
     # The gap shows in the tail that is left, and in the limits. Without a tail there is nothing to compare.
     gap = max(abs(computed - fitted), abs(by_fit - limits[-1]) * np.sqrt(time[-1]))
-    tail_error = min(gap, abs(computed)) / np.sqrt(time[-1])
+    tail_error = (min if is_confirmed else max)(gap, abs(computed)) / np.sqrt(time[-1])
     return Limit(limits[-1], time_error, tail_error, computed, fitted)
 
 

@@ -63,5 +63,5 @@ def compare(grid: Grid, runs: Runs, widest: Array) -> CrossCheck | None:
         damped=np.array([[late.last for late in line.late.values()] for line in lines]),
         limits=np.array([limit.value for limit in limits]),
         undamped=undamped,
-        allowed=np.array([limit.error + truncation for limit in limits]),
+        allowed=np.array([limit.polynomial_error + truncation for limit in limits]),
     )

@@ -18,6 +18,7 @@ class Limit:
     weights: Array  #: the limit is weights · values
     value: float
     error: float
+    polynomial_error: float  #: without the power law. At a finite time, D(γ) is a power series.
     diverging: bool
     coefficients: Array  #: of the fitted polynomial, lowest first
 
@@ -31,14 +32,16 @@ def extrapolate(gammas: Array, values: Array, degree: int, points: int) -> Limit
     fit = _fit(gammas, degree, points)
     value = float(fit[0] @ values)
     others = [_fit(gammas, 1, 2)[0] @ values]
-    diverging = False
+    diverging, by_power_law = False, value
     if len(gammas) >= 3:
-        others += [_fit(gammas, 2, 3)[0] @ values, _power_law_limit(gammas[:3], values[:3])]
+        others.append(_fit(gammas, 2, 3)[0] @ values)
+        by_power_law = _power_law_limit(gammas[:3], values[:3])
         weak, strong = np.diff(values[:3]) / -np.diff(np.log(gammas[:3]))
         diverging = bool(weak >= strong and weak > DIVERGENCE_EXPONENT * abs(values[0]))
     else:
         others.append(values[0])
-    return Limit(fit[0], value, float(np.abs(np.array(others) - value).max()), diverging, fit @ values)
+    error = float(np.abs(np.array(others) - value).max())
+    return Limit(fit[0], value, max(error, abs(by_power_law - value)), error, diverging, fit @ values)
 
 
 def _fit(gammas: Array, degree: int, points: int) -> Array:

@@ -24,6 +24,7 @@ from daoe.estimation.budget import (
     SHORT_CHI_STEP,
     VARIATIONAL,
     Budget,
+    ChiRule,
     Runs,
     chi_error,
     cutoff_error,
@@ -70,6 +71,7 @@ class SeriesPlan:
     t_max: float
     companion_t_max: float
     step: float | None
+    before: "SeriesPlan | None" = None  #: the plan that this one refines
 
     @classmethod
     def first(cls, grid: Grid, densities: Densities, chi: tuple[int, ...]) -> Self:
@@ -83,6 +85,10 @@ class SeriesPlan:
     @property
     def is_variational(self) -> bool:
         return not self.grid.request.beta
+
+    @property
+    def _rule(self) -> ChiRule:
+        return VARIATIONAL if self.is_variational else PLAIN
 
     def run(self, chi: int, weight: float) -> Settings:
         known, is_tilted = self.densities, self.densities.has_known_tail
@@ -148,25 +154,31 @@ class SeriesPlan:
         """With one conserved density, D(t) has no slow tail."""
         time = (np.arange(len(curve.values)) + 0.5) * self.grid.period
         if self.densities.has_tail and len(time) >= tail.FEWEST_PERIODS:
-            return tail.limit(time, curve.values, curve.amplitude)
+            return tail.limit(time, curve.values, curve.amplitude, is_confirmed=not self.grid.request.beta)
         late = late_time(curve.values)
         # A run this short cannot show the tail, which may be as large as all that the curve has done.
         tail_error = float(np.ptp(curve.values)) if self.densities.has_tail else 0.0
         return tail.Limit(late.value, late.error, tail_error, np.nan, np.nan)
+
+    def _chi_error(self, curves: dict[int, dict[float, Curve]]) -> float | None:
+        if len(curves) < len(self.chi):
+            return None
+        limits = [self._limit(_mean(pair)).value for pair in curves.values()]
+        return chi_error(self.chi, limits, self._rule)
 
     def analyse(self, runs: Runs) -> Budget | None:
         """D is the limit of the widest runs' mean. Runs may be missing; without any, there is no value."""
         if not (curves := self._curves(runs)):
             return None
         chis, widest = list(curves), curves[max(curves)]
-        limits = [self._limit(_mean(pair)) for pair in curves.values()]
-        best, by_weight = limits[-1], [self._limit(curve).value for curve in widest.values()]
-        rule = VARIATIONAL if self.is_variational else PLAIN
-        truncation = (
-            chi_error(chis, [each.value for each in limits], rule) if len(chis) == len(self.chi) else None
-        )
+        best, by_weight = self._limit(_mean(widest)), [self._limit(curve).value for curve in widest.values()]
+        truncation = self._chi_error(curves)
         if truncation and chis[0] < ERRATIC_BELOW:
             truncation *= 2
+        if truncation is not None and self.before:
+            # Stopping at the first small error would favour those that are small by chance.
+            earlier = self.before._chi_error(self.before._curves(runs)) or 0.0
+            truncation = max(truncation, earlier * (self.before.chi[-1] / self.chi[-1]) ** self._rule.fastest)
         widest_runs = [self.run(chis[-1], weight) for weight in widest]
         check = self._cross_check(runs)
         measured = {
@@ -211,6 +223,10 @@ class SeriesPlan:
 
         ``excess`` is the error over the tolerance.
         """
+        following = self._along(axis, excess)
+        return following and replace(following, before=replace(self, before=None))
+
+    def _along(self, axis: Axis, excess: float) -> Self | None:
         grid, request = self.grid, self.grid.request
         # A plain value jumps about so much that a short step would show nothing.
         factor = SHORT_CHI_STEP if self.is_variational and excess < NEARLY_MET else CHI_STEP

@@ -4,6 +4,7 @@ import pytest
 import daoe
 from daoe.engines.infinite import InfiniteEvolution
 from daoe.engines.settings import Settings
+from daoe.models.local_sum import spelling
 from daoe.tensors.blocks import from_dense, unit_bond
 from validation.support.products import weight_by_energies
 
@@ -15,11 +16,15 @@ def test_the_weights_of_strings_that_are_known(weight):
     settings = Settings(sites=None, t_max=1, blocks=False, truncation_weight=weight)
     evolution = InfiniteEvolution(model, settings.resolved(model))
     x, y, z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
-    spin = evolution.stored.coefficients(np.kron(z, np.eye(2)), 1)
+
+    def stored(matrix):
+        return spelling(matrix[None], evolution.stored.matrices(0))[0].real
+
+    spin = stored(np.kron(z, np.eye(2)))
     first, second = np.zeros((2, 2, 16, 2))
-    first[0, :, 0] = 2 * spin + evolution.stored.coefficients(np.kron(x, y) - np.kron(y, x), 1)
+    first[0, :, 0] = 2 * spin + stored(np.kron(x, y) - np.kron(y, x))
     first[0, :, 1] = 3 * spin
-    second[1, :, 0] = evolution.stored.coefficients((np.kron(x, x) + np.kron(y, y)) / 2**0.5, 1)
+    second[1, :, 0] = stored((np.kron(x, x) + np.kron(y, y)) / 2**0.5)
     neutral = np.zeros(2, dtype=int)
     evolution.state.tensors = [from_dense(t, evolution.basis, neutral, neutral) for t in (first, second)]
     evolution.state.bonds = [unit_bond(neutral)] * 2

@@ -1,5 +1,7 @@
 """How a model is measured for the calibration, and how the estimator is replayed over its runs."""
 
+import contextlib
+import dataclasses
 import math
 import tempfile
 import time
@@ -14,56 +16,41 @@ from daoe.estimation.estimate import Estimator
 from daoe.estimation.forecast import START_SECONDS
 from daoe.estimation.request import Request
 from daoe.runs import single
-from daoe.runs.sweep import Batch, Sweep
+from daoe.runs.sweep import Batch, Outcomes, Sweep
 from daoe.storage import provenance, results
 from daoe.storage.store import Store
 from validation.calibration import recording
 
 WORKERS = 2
-#: The reference is a plain run, with this many times the χ of the estimate's widest runs, and the time for
-#: which they evolve. Its truncation weight lies between their two.
-WIDER, LONGER, REFERENCE_WEIGHT = 2, 2, 1.4
-#: Rounds with a larger relative error claim too little to be tested.
-LARGEST_ERROR = 0.1
-_ROUNDS = {}
+#: A reference counts only if it is this many times narrower than the bar that it judges.
+NARROWER = 3
+#: The *narrow* reference is an estimate with other runs: it starts from these multiples of the answer's χ and
+#: of its time, with the truncation weights 1.2 and 1.4 in place of 1.3 and 1.5.
+NARROW_CHI, NARROW_TIME, NARROW_WEIGHT = 1.3, 1.5, 1.2
+#: The *plain* reference is one run, with these multiples of the answer's χ and of the time for which it
+#: evolves. It shares no variational form with the answer.
+PLAIN_CHI, PLAIN_TIME, PLAIN_WEIGHT = 2, 2, 1.4
+_REPLAYS = {}
 
 
 class Case(NamedTuple):
     model: daoe.models.Model
-    options: dict  #: of ``daoe.diffusion``
+    state: dict  #: the filling or β
+    limits: dict | None = None  #: tolerance -> the seconds that it may take
+
+    def request(self, tolerance, **options):
+        return Request(**self.state, tolerance=tolerance, **{"time_limit": math.inf} | options)
+
+
+class Replay(NamedTuple):
+    rounds: list  #: the estimate after each whole round
+    seconds: float  #: that two cores took for all of them
+    missing: list  #: the runs that would come next, and were not recorded
 
 
 class Reference(NamedTuple):
     value: float
     error: float
-    chi: int
-    t_max: float
-    limit: tail.Limit
-
-
-def record_estimate(name, case):
-    """A reference that is there stays."""
-    with tempfile.TemporaryDirectory() as folder, Sweep(Store(folder), WORKERS) as sweep:
-        sweep.backend = recording.Recorder(WORKERS)
-        found = Estimator(case.model, Request(**case.options), sweep, None, None).compute()
-    content = {"numerics_version": provenance.numerics_version(), "runs": sweep.backend.entries}
-    recording.write(name, (recording.read(name) if recording.path(name).exists() else {}) | content)
-    return daoe.Estimate(found)
-
-
-def record_reference(name, case):
-    """Two narrower runs give its error from χ."""
-    settings = replay(name, case)[0][-1].settings
-    plan = refinement.first_plan(case.model, Request(**case.options))
-    evolved = settings["series_t_max"] / (2 if settings["series_variational"] else 1)
-    changes = {"t_max": LONGER * evolved, "step": settings["step"], "variational": False}
-    chis, limits = [round(WIDER * settings["series_chi"][-1] / share) for share in (3, 2, 1)], []
-    for chi in chis:
-        run, started = plan.run(chi, REFERENCE_WEIGHT).model_copy(update=changes), time.monotonic()
-        entry = recording.as_entry(single.compute(case.model, run), time.monotonic() - started)
-        limits.append(_limit(entry, recording.read(name)["runs"], case.model)[0].value)
-    entry |= {"chi": chis[-1], "chi_error": chi_error(chis, limits)}
-    recording.write(name, recording.read(name) | {"reference": entry})
 
 
 class _ByRound(Estimator):
@@ -73,8 +60,7 @@ class _ByRound(Estimator):
         return Batch(self.model, plan.runs(), self.outcomes)
 
 
-def replay(name, case, **changes):
-    """The estimate after each whole round, and the seconds that two cores took for all of them."""
+def replay(name, case, tolerance):
     entries, rounds = recording.read(name)["runs"], {}
     sweep = recording.playing(WORKERS, lambda model: entries)
 
@@ -83,26 +69,110 @@ def replay(name, case, **changes):
         keys = "series_chi", "series_t_max", "series_step", "gamma", "chi"
         rounds[tuple(str(settings[key]) for key in keys)] = daoe.Estimate(data)
 
-    request = Request(**case.options | {"time_limit": math.inf} | changes)
-    note(_ByRound(case.model, request, sweep, None, note).compute())
-    return list(rounds.values()), START_SECONDS + sweep.backend.clock
+    estimator = _ByRound(case.model, case.request(tolerance), sweep, None, note)
+    with contextlib.suppress(daoe.RunError):  # nothing is recorded yet
+        note(estimator.compute())
+    return Replay(list(rounds.values()), START_SECONDS + sweep.backend.clock, list(estimator.outcomes.failed))
 
 
-def rounds(name, case):
-    if name not in _ROUNDS:
-        _ROUNDS[name] = replay(name, case)[0]
-    return _ROUNDS[name]
+def replayed(name, case, tolerance):
+    if (name, tolerance) not in _REPLAYS:
+        _REPLAYS[name, tolerance] = replay(name, case, tolerance)
+    return _REPLAYS[name, tolerance]
 
 
-def reference(name, case):
-    content = recording.read(name)
-    entry = content["reference"]
-    found, t_max = _limit(entry, content["runs"], case.model)
-    error = math.hypot(found.time_error, found.tail_error, entry["chi_error"])
-    return Reference(found.value, error, entry["chi"], t_max, found)
+def answer(name, case, tolerance):
+    """What a user gets who asks for this tolerance, if that is ``converged`` within the time limit."""
+    rounds, seconds, _ = replayed(name, case, tolerance)
+    return rounds[-1] if rounds[-1].verdict == "converged" and seconds <= case.limits[tolerance] else None
 
 
-def _limit(entry, runs, model):
+def record(name, case):
+    """Compute the runs that its tolerances lack, each until it is met or its time is up."""
+    with tempfile.TemporaryDirectory() as folder, Sweep(Store(folder), WORKERS) as sweep:
+        sweep.backend = recording.Recorder(WORKERS)
+        for tolerance, limit in case.limits.items():
+            while (found := replay(name, case, tolerance)).missing and found.seconds < limit:
+                batch = Batch(case.model, found.missing, Outcomes(), time.monotonic() + limit - found.seconds)
+                sweep.serve([iter([batch])])
+                runs = recording.read(name)["runs"] | sweep.backend.entries
+                recording.update(name, runs=runs, numerics_version=provenance.numerics_version())
+                if len(batch.outcomes.finished) < len(batch.runs):
+                    break
+            if found.missing:  # a smaller tolerance would not be met either
+                return
+
+
+def _narrowest(name, case):
+    """Its narrowest answer, or its last round if it has none."""
+    answers = filter(None, (answer(name, case, tolerance) for tolerance in case.limits))
+    return min(
+        answers, key=lambda each: each.error, default=replayed(name, case, max(case.limits)).rounds[-1]
+    )
+
+
+def record_narrow_reference(name, case, seconds):
+    judged = _narrowest(name, case)
+    settings = results.settings_of(judged.dataset)
+    request = case.request(
+        judged.error / judged.D / NARROWER, time_limit=seconds, truncation_weight=NARROW_WEIGHT
+    )
+    with Sweep(Store(), WORKERS) as sweep:  # the usual store, so that a second call goes further
+        estimator = Estimator(case.model, request, sweep, None, None)
+        estimator.first = dataclasses.replace(
+            estimator.first,
+            chi=tuple(round(NARROW_CHI * chi) for chi in settings["series_chi"]),
+            t_max=NARROW_TIME * settings["series_t_max"],
+        )
+        found = daoe.Estimate(estimator.compute())
+    used = results.settings_of(found.dataset)
+    narrow = {
+        "value": found.D,
+        "error": found.error,
+        "chi": used["series_chi"][-1],
+        "t_max": used["series_t_max"],
+    }
+    recording.update(name, narrow=narrow)
+
+
+def record_plain_reference(name, case):
+    """Two narrower runs give its error from χ."""
+    settings = results.settings_of(_narrowest(name, case).dataset)
+    plan = refinement.first_plan(case.model, case.request(min(case.limits)))
+    evolved = settings["series_t_max"] / (2 if settings["series_variational"] else 1)
+    changes = {"t_max": PLAIN_TIME * evolved, "step": settings["step"], "variational": False}
+    chis, limits = [round(PLAIN_CHI * settings["series_chi"][-1] / share) for share in (3, 2, 1)], []
+    for chi in chis:
+        run, started = plan.run(chi, PLAIN_WEIGHT).model_copy(update=changes), time.monotonic()
+        entry = recording.as_entry(single.compute(case.model, run, WORKERS), time.monotonic() - started)
+        limits.append(plain_limit(entry, recording.read(name)["runs"], case)[0].value)
+    recording.update(name, reference=entry | {"chi": chis[-1], "chi_error": chi_error(chis, limits)})
+
+
+def references(name, case):
+    """By kind, those that were recorded."""
+    content, found = recording.read(name), {}
+    if entry := content.get("reference"):
+        limit = plain_limit(entry, content["runs"], case)[0]
+        error = math.hypot(limit.time_error, limit.tail_error, entry["chi_error"])
+        found["plain"] = Reference(limit.value, error)
+    if entry := content.get("narrow"):
+        found["narrow"] = Reference(entry["value"], entry["error"])
+    return found
+
+
+def distances(cases):
+    """(model, tolerance) -> D less the best reference, over D's own error, where that reference counts."""
+    found = {}
+    for name, case in cases.items():
+        best = min(references(name, case).values(), key=lambda each: each.error, default=None)
+        for tolerance in case.limits if best else ():
+            if (given := answer(name, case, tolerance)) and NARROWER * best.error <= given.error:
+                found[name, tolerance] = (given.D - best.value) / given.error
+    return found
+
+
+def plain_limit(entry, runs, case):
     """Of a plain run, and the time up to which it is used. The estimate's runs give the other densities."""
     data = recording.as_dataset(entry)
     kept = slice(round(data.attrs.get("damped_from", 1e9) / entry["period"]))
@@ -115,5 +185,6 @@ def _limit(entry, runs, model):
     for text, run in sorted(runs.items(), key=lambda item: len(item[1]["variables"]["diffusion"])):
         if index := int(text.partition("evolved=")[2].split()[0]):
             companions[index] = tail.late_onsager_row(recording.as_dataset(run), index)
-    amplitude = tail.amplitudes(data, [companions[k] for k in sorted(companions)], model.group)
-    return tail.limit(data.interval.values[kept], curve, amplitude[kept]), t_max
+    amplitude = tail.amplitudes(data, [companions[k] for k in sorted(companions)], case.model.group)
+    is_confirmed = "beta" not in case.state
+    return tail.limit(data.interval.values[kept], curve, amplitude[kept], is_confirmed), t_max

@@ -53,13 +53,15 @@ def path(name):
     return FOLDER / f"{name}.json.gz"
 
 
-def write(name, content):
-    FOLDER.mkdir(exist_ok=True)
-    text = json.dumps({"format_version": FORMAT_VERSION} | content, separators=(",", ":"))
+def update(name, **fields):
+    path(name).parent.mkdir(exist_ok=True)
+    text = json.dumps(read(name) | fields, separators=(",", ":"))
     path(name).write_bytes(gzip.compress(text.encode(), mtime=0))
 
 
 def read(name):
+    if not path(name).exists():
+        return {"format_version": FORMAT_VERSION, "runs": {}}
     content = json.loads(gzip.decompress(path(name).read_bytes()))
     assert content["format_version"] == FORMAT_VERSION
     return content

@@ -44,6 +44,7 @@ Code = Literal[
     "dissipator-line",
     "not-decayed",
     "not-settled",
+    "one-centre",
     # checks
     "quantity-guessed",
     "rows-left-out",

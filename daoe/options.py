@@ -87,6 +87,10 @@ class PhysicsOptions(DampingOptions):
         Help("The spacing of samples. With damping it must divide the period, which is its default."),
     ] = None
     weights: Annotated[Length | None, Help("Also measure the weights W_0 to W_N.", "N")] = None
+    operator: Annotated[
+        str | None,
+        Help("On a finite chain: correlate this, written like a term, in place of the density.", "TEXT"),
+    ] = None
 
 
 class EngineOptions:

@@ -33,6 +33,7 @@ class Chain:
     populations: Sequence[float] | None = None
     filled: Sequence[bool] = ()  #: for each spin of a site, whether ρ and that sum hold it; by default all
     modes: Sequence[bool] = ()  #: for each spin of a site, whether it stands for a fermion
+    is_conserved: bool = True  #: whether the ``densities`` are those of a conserved quantity
 
     @property
     def group(self) -> int:
@@ -106,6 +107,10 @@ class Chain:
                 products = [(a * b, (*left, *right)) for a, left in density for b, right in centre]
                 values[j] = (self.mean(products) - self.mean(density) * self.mean(centre)).real
         return values
+
+    def normalisation(self, initial: Array) -> float:
+        """What the profiles are divided by, from the one at t = 0."""
+        return float(initial.sum() if self.is_conserved else initial[self.origin])
 
     def with_gate(self, generator: Iterable[Term]) -> "Chain":
         """The circuit of the gate exp(−ih), where h is a sum of terms on the first two sites."""

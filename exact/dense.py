@@ -62,7 +62,7 @@ def evolve(
         if progress:
             progress(interval / intervals)
     result = {name: np.array(values) for name, values in samples.items()}
-    result["correlation"] /= result["correlation"][0].sum()
+    result["correlation"] /= chain.normalisation(result["correlation"][0])
     return result
 
 

@@ -43,7 +43,7 @@ def estimate(
     run: Callable[..., Iterable[Any]] = map,
     progress: Progress | None = None,
 ) -> Array:
-    """Returns [sample, time, site]: independent estimates of C_j(t), normalised by the exact Σ_j C_j(0)."""
+    """Returns [sample, time, site]: independent estimates of C_j(t), over their exact norm at t = 0."""
     dimension = chain.states**chain.spins
     means = [chain.mean(terms).real for terms in chain.densities]
     bounds = spectral_bounds(chain) if chain.gate is None else (0.0, 0.0)
@@ -79,4 +79,4 @@ def estimate(
                     progress(done)
     # Much of a sample's error sits in slow modes and stays as it was at t = 0, where it is known.
     initial = chain.initial_correlation()
-    return ((estimates - estimates[:, :1]) / dimension + initial) / initial.sum()
+    return ((estimates - estimates[:, :1]) / dimension + initial) / chain.normalisation(initial)

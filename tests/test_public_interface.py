@@ -10,6 +10,7 @@ from daoe.api import stubs
 from daoe.cli.commands import app
 
 PHYSICS = "sites t_max ell_star gamma period sample_every weights threads filling dissipator beta temperature"
+PHYSICS += " operator"
 RUN = f"{PHYSICS} chi step order cutoff truncation truncation_weight blocks taper checkpoint checkpoint_every"
 RUN += " variational"
 EXACT = f"{PHYSICS} method samples seed ring"

@@ -84,6 +84,15 @@ FAULTS = {
     "tail-without-the-energy-current": Fault(
         "daoe/analysis/tail.py", "slopes.swapaxes(1, 2) - slopes", "slopes.swapaxes(1, 2)", "coupling_equals"
     ),
+    "operator-shared-between-its-ends": Fault(
+        "daoe/models/density.py",
+        "ends[:, 2:] if is_whole else",
+        "ends[:, :2] if is_whole else",
+        "any_operator",
+    ),
+    "negative-times-left-out": Fault(
+        "daoe/analysis/structure_factor.py", "(1 + (time > 0))", "(0.5 + (time > 0) / 2)", "structure_factor"
+    ),
     "typicality-runs-too-slowly": Fault(
         "exact/chebyshev.py",
         "angle = radius * duration",

@@ -33,6 +33,8 @@ VARIABLES = {
     "onsager_slope": (("time", "tilt", "density"), "its slope under a tilt of the state"),
     "moment_slope": (("tilt", "density"), "slope of the first moment of <J q(x)> under a tilt"),
 }
+#: These have no meaning for any other operator.
+OF_A_DENSITY = "msd", "msd_error", "diffusion", "diffusion_error", "sum_rule_error"
 
 
 def positions(sites: int) -> Array:
@@ -68,6 +70,8 @@ def dataset(model: Model, physics: Physics, samples: Mapping[str, Array]) -> xr.
         values["correlation"] = by_group(model, correlation)
         values["sum_rule_error"] = np.abs(1 - correlation.sum(axis=1))
     values["diffusion"] = np.diff(values["msd"]) / (2 * physics.spacing)
+    if physics.operator:
+        values = {name: found for name, found in values.items() if name not in OF_A_DENSITY}
     result = xr.Dataset(
         {
             name: (dims, values[name], {"long_name": text})

@@ -67,19 +67,30 @@ def spectrum(
             f"{np.mean(~is_resolved):.0%} of the frequencies; use a longer run or a larger ring"
         )
         warnings.append(Caveat("not-decayed", text))
-    highest = frequency[-1] if is_circuit and spacing == 1 else _below_aliasing(frequency, values, allowed)
-    if highest < frequency[-1]:
-        text = f"above the frequency {highest:.3g}, the samples are too far apart; lower sample_every"
-        warnings.append(Caveat("aliasing", text))
-    if damping_period and spacing < damping_period:
-        highest = min(highest, 1.5 * np.pi / damping_period)
-        text = f"the dissipator adds a line of its own at the frequency {2 * np.pi / damping_period:.3g}"
-        warnings.append(Caveat("dissipator-line", text))
+    highest, notes = highest_frequency(frequency, values, allowed, is_circuit, damping_period)
+    warnings += notes
     trusted = (frequency >= lowest) & (frequency <= highest) & is_resolved
     return xr.Dataset(
         {"spectrum": ("frequency", values), "trusted": ("frequency", trusted.astype(np.int8))},
         {"frequency": frequency},
     ), warnings
+
+
+def highest_frequency(
+    frequency: Array, values: Array, allowed: Array, is_circuit: bool, damping_period: float | None
+) -> tuple[float, list[Caveat]]:
+    """The last that neither the spacing of the samples nor the dissipator spoils."""
+    spacing, warnings = np.pi / frequency[-1], []
+    is_complete = is_circuit and round(spacing) == 1
+    highest = float(frequency[-1]) if is_complete else _below_aliasing(frequency, values, allowed)
+    if highest < frequency[-1]:
+        text = f"above the frequency {highest:.3g}, the samples are too far apart; lower sample_every"
+        warnings.append(Caveat("aliasing", text))
+    if damping_period and round(damping_period / spacing) > 1:
+        highest = min(highest, 1.5 * np.pi / damping_period)
+        text = f"the dissipator adds a line of its own at the frequency {2 * np.pi / damping_period:.3g}"
+        warnings.append(Caveat("dissipator-line", text))
+    return highest, warnings
 
 
 def _below_aliasing(frequency: Array, values: Array, allowed: Array) -> float:

@@ -33,8 +33,10 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
     found = ensemble_notes(model, physics)
     if damped := damped_density(model, physics):
         found.append(Caveat("density-damped", damped))
-    if physics.sites is not None:
-        found += _edge(data, physics.sites) + _rounding(model, data)
+    if physics.operator:
+        found += _edge(data) + _discarded(data)
+    elif physics.sites is not None:
+        found += _edge(data) + _rounding(model, data)
         if not damped and "correlation_error" not in data:
             found += _sum_rule(physics, data)
     elif isinstance(physics, Settings):
@@ -73,6 +75,13 @@ def _sum_rule(physics: Physics, data: xr.Dataset) -> list[Caveat]:
     fix = "raise chi or lower the step" if isinstance(physics, Settings) else "the ends break the law"
     text = f"|1 − Σ C_j| reaches {drift.max():.2g} at t = {data.time.values[drift.argmax()]:g}"
     return [Caveat("sum-rule", f"the sum rule drifts: {text}; {fix}")]
+
+
+def _discarded(data: xr.Dataset) -> list[Caveat]:
+    """Without a sum rule, nothing else shows the truncation."""
+    if (weight := float(np.max(data.get("discarded_weight", 0)))) <= TRUNCATION_ERROR:
+        return []
+    return [Caveat("truncation", f"truncation discarded a weight of {weight:.2g}; raise chi and compare")]
 
 
 def _gap(data: xr.Dataset) -> list[Caveat]:
@@ -119,15 +128,18 @@ def ensemble_notes(model: Model, physics: Physics) -> list[Caveat]:
     return [Caveat("spin-dissipator", text)]
 
 
-def _edge(data: xr.Dataset, sites: int) -> list[Caveat]:
+def edge_time(data: xr.Dataset) -> float:
+    """When the profile reaches an end of the chain."""
     edge = np.abs(data.correlation.values[:, [0, -1]])
     if "correlation_error" in data:
         edge = np.maximum(edge - 3 * data.correlation_error.values[:, [0, -1]], 0)
-    reached = np.flatnonzero(sites / 2 * edge.sum(axis=1) > EDGE_LOSS)
-    if not len(reached):
+    reached = data.time.values[len(data.site) / 2 * edge.sum(axis=1) > EDGE_LOSS]
+    return float(reached.min(initial=np.inf))
+
+
+def _edge(data: xr.Dataset) -> list[Caveat]:
+    if (time := edge_time(data)) == np.inf:
         return []
-    text = (
-        f"the profile reaches the edge of the chain at t = {data.time.values[reached[0]]:g}, and D(t) is "
-        "bent from then on; use more sites"
-    )
-    return [Caveat("edge", text)]
+    bent = "D(t)" if "diffusion" in data else "it"
+    text = f"the profile reaches the edge of the chain at t = {time:g}, and {bent} is bent from then on"
+    return [Caveat("edge", f"{text}; use more sites")]

@@ -186,11 +186,15 @@ class Scan(_Stored):
 
 
 class Spectrum(_Stored):
-    """D(ω) = Tσ(ω)/χ₀, as ``spectrum`` over ``frequency``. ``trusted`` is 1 where it can be relied on."""
+    """D(ω) = Tσ(ω)/χ₀, as ``spectrum`` over ``frequency``. ``trusted`` is 1 where it can be relied on.
+
+    Of a finite chain it is S(k, ω), as ``structure_factor`` over ``wavenumber`` and ``frequency``.
+    """
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
-        found = {name: self.dataset[name].values.tolist() for name in ("frequency", "spectrum")}
+        names = "wavenumber", "frequency", "spectrum", "structure_factor", "resolution"
+        found = {name: self.dataset[name].values.tolist() for name in names if name in self.dataset}
         return found | {"trusted": self.dataset.trusted.values.astype(bool).tolist()} | self._warnings()
 
 
@@ -287,7 +291,9 @@ _TYPES = {
     "exact": Result,
     "diffusion": Estimate,
     "scan": Scan,
+    "correlation": Result,
     "spectrum": Spectrum,
+    "structure-factor": Spectrum,
     "check": Check,
     "problem": Problem,
 }

@@ -37,6 +37,8 @@ def title(data: xr.Dataset) -> str:
         parts.append(f"stored reference {reference!r}{beyond}")
     else:
         parts.append(f"χ = {settings['chi']}" if "chi" in settings else f"exact ({settings['method']})")
+    if operator := settings.get("operator"):
+        parts.append(f"operator {operator}")
     parts += ["variational"] * settings.get("variational", False)
     return printable(f"{subject}: {', '.join(parts)}")
 
@@ -63,6 +65,8 @@ def summary(data: xr.Dataset) -> str:
         "diffusion": _estimate,
         "scan": _scan,
         "spectrum": _spectrum,
+        "structure-factor": _structure_factor,
+        "correlation": _correlation,
         "check": _check,
         "problem": _problem,
     }
@@ -261,6 +265,34 @@ def _spectrum(data: xr.Dataset) -> list[str]:
         else "no frequency can be trusted"
     )
     return [title(data), "", *_table(["ω", "D(ω)", "trusted"], rows), "", last]
+
+
+def _structure_factor(data: xr.Dataset) -> list[str]:
+    shown = data.isel(
+        wavenumber=_some_rows(len(data.wavenumber), 5), frequency=_some_rows(len(data.frequency), 21)
+    )
+    rows = [
+        [
+            f"{frequency:.4g}",
+            *(f"{value:#.4g}{' ' if holds else '?'}" for value, holds in zip(*row, strict=True)),
+        ]
+        for frequency, *row in zip(
+            shown.frequency.values, shown.structure_factor.values.T, shown.trusted.values.T, strict=True
+        )
+    ]
+    header = ["ω", *(f"k={k:.3g} " for k in shown.wavenumber.values)]
+    last = (
+        f"S(k, ω), with a resolution of {float(data.resolution):.3g} in ω; "
+        f"{float(data.trusted.mean()):.0%} of it is trusted, and ? marks the rest"
+    )
+    return [title(data), "", *_table(header, rows), "", last]
+
+
+def _correlation(data: xr.Dataset) -> list[str]:
+    centre = (len(data.site) - 1) // 2
+    sites = range(centre, min(centre + 4, len(data.site)))
+    rows = _sampled_rows([data.time, *(data.correlation[:, j] for j in sites)], ["g", *["#.5g"] * len(sites)])
+    return [title(data), *_symmetries(data), "", *_table(["t", *(f"C_{j}" for j in sites)], rows)]
 
 
 def _check(data: xr.Dataset) -> list[str]:

@@ -16,6 +16,7 @@ def run(
     period: float = 1.0,
     sample_every: float | None = None,
     weights: int | None = None,
+    operator: str | None = None,
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
@@ -47,6 +48,7 @@ def run(
         sample_every: The spacing of samples. With damping it must divide the period, which is its
             default.
         weights: Also measure the weights W_0 to W_N.
+        operator: On a finite chain: correlate this, written like a term, in place of the density.
         filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
             Default: as H sets it, which is 0.5 at beta = 0.
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
@@ -78,6 +80,7 @@ def exact(
     period: float = 1.0,
     sample_every: float | None = None,
     weights: int | None = None,
+    operator: str | None = None,
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
@@ -104,6 +107,7 @@ def exact(
         sample_every: The spacing of samples. With damping it must divide the period, which is its
             default.
         weights: Also measure the weights W_0 to W_N.
+        operator: On a finite chain: correlate this, written like a term, in place of the density.
         filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
             Default: as H sets it, which is 0.5 at beta = 0.
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
@@ -280,8 +284,8 @@ def check(
 def spectrum(
     result: Result | str | PathLike[str],
 ) -> Spectrum:
-    """D(ω) = Tσ(ω)/χ₀, from a run of the infinite chain or of a ring.
+    """D(ω) = Tσ(ω)/χ₀, from a run of the infinite chain or of a ring; or S(k, ω), from a finite chain.
 
     Args:
-        result: Such a run, or the file that it was saved in.
+        result: A run, or the file that it was saved in.
     """

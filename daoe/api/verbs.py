@@ -9,6 +9,7 @@ from typing import Any, overload
 from pydantic import field_validator
 
 from daoe.analysis import spectrum as spectra
+from daoe.analysis.structure_factor import structure_factor
 from daoe.api.results import Check, Estimate, Problem, Result, Scan, Spectrum, load
 from daoe.api.signatures import takes
 from daoe.caveats import Caveat
@@ -75,8 +76,9 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
         progress: Called with the share of the work that is done.
     """
     settings, use = Settings.from_options(options), Resources.from_options(options)
+    model = _model(model)
     data = single.compute(
-        _model(model), settings, use.thread_count, progress, use.checkpoint, use.checkpoint_every
+        settings.observed(model), settings, use.thread_count, progress, use.checkpoint, use.checkpoint_every
     )
     if not math.isclose(float(options.get("period") or settings.period), settings.period, rel_tol=1e-6):
         note = (
@@ -84,12 +86,13 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
             "truncation weight that can change the result a little"
         )
         data = results.with_warnings(data, [*results.warnings_of(data), Caveat("period-changed", note)])
-    return Result(data)
+    return Result(results.of_an_operator(data, model) if settings.operator else data)
 
 
 def run_cost(model: Model, **options: Any) -> cost.Cost:
-    settings = Settings.from_options(options).resolved(model)
-    return cost.estimate(model, settings, Resources.from_options(options).thread_count)
+    settings = Settings.from_options(options)
+    model = settings.observed(model)
+    return cost.estimate(model, settings.resolved(model), Resources.from_options(options).thread_count)
 
 
 @takes(EXACT)
@@ -104,17 +107,17 @@ def exact(model: Model | PathLike, *, progress: Progress | None = None, **option
     """
     settings, use = reference.ExactSettings.from_options(options), Resources.from_options(options)
     model = _model(model)
-    return Result(
-        (ring if settings.ring else reference).compute(
-            model, settings.with_defaults(model), use.thread_count, progress
-        )
+    subject = settings.observed(model)
+    data = (ring if settings.ring else reference).compute(
+        subject, settings.with_defaults(subject), use.thread_count, progress
     )
+    return Result(results.of_an_operator(data, model) if settings.operator else data)
 
 
 def exact_cost(model: Model, **options: Any) -> cost.Cost:
     settings = reference.ExactSettings.from_options(options)
     return (ring if settings.ring else reference).expected_cost(
-        model, settings, Resources.from_options(options).thread_count
+        settings.observed(model), settings, Resources.from_options(options).thread_count
     )
 
 
@@ -212,19 +215,19 @@ def problems(name: str | None = None) -> Problem | list[Problem]:
 
 
 def spectrum(result: Result | PathLike) -> Spectrum:
-    """D(ω) = Tσ(ω)/χ₀, from a run of the infinite chain or of a ring.
+    """D(ω) = Tσ(ω)/χ₀, from a run of the infinite chain or of a ring; or S(k, ω), from a finite chain.
 
     Args:
-        result: Such a run, or the file that it was saved in.
+        result: A run, or the file that it was saved in.
     """
     run = load(result) if isinstance(result, str | os.PathLike) else result
-    if not isinstance(run, Result) or "correlation" in run.dataset or len(run.time) < 5:
-        raise InputError(
-            "a spectrum needs at least 5 samples of one run without ends; use 'run' with sites = "
-            "inf, or 'exact' with ring"
-        )
+    if not isinstance(run, Result) or len(run.time) < 5:
+        raise InputError("a spectrum needs at least 5 samples of one run; use 'run' or 'exact', with more")
     period = run.settings["period"] if run.settings["gamma"] else None
-    data, warnings = spectra.spectrum(run.dataset, run.model.is_circuit, period)
+    if "correlation" in run.dataset:
+        kind, (data, warnings) = "structure-factor", structure_factor(run.dataset, run.model, period)
+    else:
+        kind, (data, warnings) = "spectrum", spectra.spectrum(run.dataset, run.model.is_circuit, period)
     kept = {name: value for name, value in run.dataset.attrs.items() if name in results.DESCRIPTION}
     warnings += results.warnings_of(run.dataset)
-    return Spectrum(results.with_warnings(data.assign_attrs(kept, kind="spectrum"), warnings))
+    return Spectrum(results.with_warnings(data.assign_attrs(kept, kind=kind), warnings))

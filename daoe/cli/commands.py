@@ -103,7 +103,7 @@ def check(
 def spectrum(
     file: File, output: Output = None, plot: Plot = None, overwrite: Overwrite = False, as_json: Json = False
 ) -> int:
-    """D(ω) from a stored run of the infinite chain or a ring, and except with --json a figure."""
+    """D(ω) from a stored run without ends, or S(k, ω) from a finite one; except with --json, a figure."""
     from daoe.cli.calculation import present
     from daoe.cli.outputs import Outputs
 

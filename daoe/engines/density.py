@@ -17,6 +17,7 @@ def damped_density(model: Model, physics: Physics) -> str | None:
     """The reason, if the dissipator damps the density itself."""
     if (
         physics.gamma == 0
+        or physics.operator
         or physics.ell_star is None
         or physics.ell_star >= (longest := longest_string(model, physics))
     ):

@@ -47,7 +47,7 @@ class FiniteEvolution(Evolution):
         assert settings.sites is not None
         self.sites = settings.sites
         self.centre = (self.sites - 1) // 2
-        self.density = density.by_site(model, self.sites)
+        self.density = density.by_site(model, self.sites, None, bool(settings.operator))
         self.letters, self.amplitudes = self.density.strings_in(self.basis.bare)
         self.hamiltonian = dynamics.hamiltonian(model, self.sites)
         #: first site of a gate -> a hash of its Hamiltonian, so that equal ones share their gates
@@ -69,9 +69,10 @@ class FiniteEvolution(Evolution):
         return range(self.state.first, self.state.last + 1)
 
     def _start(self) -> None:
-        reach = self.width - 1
+        reach = chain.MAX_REACH if self.settings.operator else self.width - 1
         sites = range(max(self.centre - reach, 0), min(self.centre + reach + 1, self.sites))
-        own = self.density.at((self.sites * self.model.group - 1) // 2).restricted(sites)
+        origin = (self.sites * self.model.group - 1) // 2
+        own = self.density.at(origin).restricted(sites)
         self.initial_norm = float(np.linalg.norm(own.in_alphabet(self.basis.bare).amplitudes))
         if not self.initial_norm:
             raise InputError(
@@ -95,7 +96,7 @@ class FiniteEvolution(Evolution):
         )
         # Before any truncation, so that the sum rule shows the damage of a χ too small for the density.
         self.total = 1.0
-        self.total = float(self._correlation().sum())
+        self.total = float(self._correlation()[origin if self.settings.operator else slice(None)].sum())
         if abs(self.total) < 1e-12 * self.initial_norm**2:
             raise InputError("the density of the centre site has no overlap with the total; choose another")
         self.compress(self.canonical_form)

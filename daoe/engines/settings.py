@@ -12,6 +12,7 @@ from daoe.errors import InputError
 from daoe.models import cell, chain, dynamics, ensemble
 from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
+from daoe.models.observed import with_operator
 from daoe.models.terms import Term
 from daoe.options import EngineOptions, PhysicsOptions
 from daoe.quantities import ThermalSchema
@@ -91,7 +92,13 @@ class Physics(ThermalSchema, PhysicsOptions):
             )
         if self.sites is None and self.weights is not None:
             raise ValueError("weights are defined on a finite chain only; give a number of sites")
+        if self.sites is None and self.operator is not None:
+            raise ValueError("an operator's correlation needs a finite chain; give a number of sites")
         return self
+
+    def observed(self, model: Model) -> Model:
+        """With the operator, if there is one, in the place of the density."""
+        return model if self.operator is None else with_operator(model, self.operator, self.sites or 0)
 
     @property
     def mean_filling(self) -> float:

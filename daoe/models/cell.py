@@ -39,6 +39,12 @@ def period(model: Definition, others: Sequence[Sequence[Term]] = ()) -> int:
     return math.lcm(1 + model.is_circuit, *map(period_of, sums))
 
 
+def is_uniform(model: Definition) -> bool:
+    """Whether all sites are alike."""
+    is_short = chain.repetition(model, chain.all_terms(model)) <= MAX_PERIOD
+    return not chain.fixed_sites(model) and is_short and period(model) == 1
+
+
 def period_of(terms: LocalSum) -> int:
     amplitudes = terms.amplitudes
     rounding = 1e-12 * np.abs(amplitudes).max(axis=0)

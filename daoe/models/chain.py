@@ -110,8 +110,13 @@ def _moved(product: Placed, spins: int, factor: complex = 1) -> Placed:
 
 def place(model: Definition, terms: Iterable[Term], sites: int) -> list[Placed]:
     """Every copy of the terms that fits on an open chain."""
+    return [product for _, product in place_by_origin(model, terms, sites)]
+
+
+def place_by_origin(model: Definition, terms: Iterable[Term], sites: int) -> list[tuple[int, Placed]]:
+    """Each with the site on which its term has its site 0."""
     return [
-        _moved(product, origin * model.legs, amplitude)
+        (origin, _moved(product, origin * model.legs, amplitude))
         for products, amplitudes in repeated(model, terms, sites)
         for origin, amplitude in enumerate(amplitudes.tolist())
         for product in products
@@ -127,10 +132,11 @@ def ends_of(model: Definition, product: Placed) -> tuple[int, int]:
 def strings(model: Definition, terms: Sequence[Term], sites: int | None) -> tuple[Matrix, Matrix, Matrix]:
     """The letters [n, site] and the amplitudes [j, n] of each product's strings, before they are collected.
 
-    Also returns [n, first or last]: the ends of its product, counted from the string's own first site.
+    Also returns [n, 3]: the first and the last site of its product, and site 0 of its term. They are counted
+    from the string's own first site.
     """
     count = sites or repetition(model, terms)
-    found = [(np.zeros((0, MAX_REACH + 1), int), np.zeros((count, 0), complex), np.zeros((0, 2), int))]
+    found = [(np.zeros((0, MAX_REACH + 1), int), np.zeros((count, 0), complex), np.zeros((0, 3), int))]
     site = model.spin, model.on_legs(model.fermion_legs)
     for products, amplitudes in repeated(model, terms, count, sites is not None):
         for inside in range(model.group):  # where in its group a copy starts
@@ -138,7 +144,9 @@ def strings(model: Definition, terms: Sequence[Term], sites: int | None) -> tupl
             copies = np.pad(copies, (0, count - len(copies)))
             for product in (_moved(each, inside * model.legs) for each in products):
                 letters, values = _spelled(product[1], *site)
-                ends = np.subtract(ends_of(model, product), model.group * stripped(letters)[1][:, None])
+                ends = np.subtract(
+                    (*ends_of(model, product), inside), model.group * stripped(letters)[1][:, None]
+                )
                 found.append((letters, np.outer(copies, product[0] * values), ends))
     all_letters, all_amplitudes, all_ends = zip(*found, strict=True)
     return np.vstack(all_letters), np.hstack(all_amplitudes), np.vstack(all_ends)
@@ -251,6 +259,8 @@ def bulk(model: Definition) -> slice:
 @remembered
 def width(model: Definition) -> int:
     """The sites of one gate. Terms that vanish or cancel do not count."""
+    if model.is_circuit:
+        return 2
     return max(2, sample(model, model.terms).width, sample(model, density_terms(model)).width)
 
 

@@ -23,7 +23,8 @@ GATE_TOLERANCE = 1e-7
 Defects = Callable[[Sequence[Sequence[Term]]], Sequence[Matrix] | Matrix]
 
 
-def check_model(model: Definition) -> None:
+def check_operators(model: Definition) -> None:
+    """All but the conservation law."""
     _check_shape(model)
 
     def antihermitian(sets: Sequence[Sequence[Term]]) -> Matrix:
@@ -42,6 +43,10 @@ def check_model(model: Definition) -> None:
             raise ValueError(f"{what} because of {culprit}; make its coupling real, or end it with '+ h.c.'")
 
     _check_range(model)
+
+
+def check_model(model: Definition) -> None:
+    check_operators(model)
     density = chain.sample(model, chain.density_terms(model))
     if not _size(density):
         raise ValueError("the density is zero or a multiple of the identity; give it a term that is not")
@@ -110,7 +115,7 @@ def _check_shape(model: Definition) -> None:
             raise ValueError(f"{name} has Pauli matrices, but the spin is {model.spin:g}; use Sx, Sy, Sz")
         if (leg := max(factor.leg for factor in term.factors)) >= model.legs:
             raise ValueError(f"{name} uses leg {leg}, but legs count from 0; fix it or set legs = {leg + 1}")
-        if model.is_circuit and term.reach > 1:
+        if term in model.gate and term.reach > 1:
             raise ValueError(f"{name} reaches site {term.reach}, but a gate acts on sites 0 and 1")
         if term.reach > chain.MAX_REACH:
             raise ValueError(
@@ -123,7 +128,8 @@ def _check_shape(model: Definition) -> None:
 
 
 def _check_range(model: Definition) -> None:
-    size, width = model.site_dimension, chain.width(model)
+    size = model.site_dimension
+    width = max(chain.width(model), chain.sample(model, chain.density_terms(model)).width)
     if size**width > MAX_GATE_DIMENSION:
         reach = max(n for n in range(1, width) if size ** (n + 1) <= MAX_GATE_DIMENSION) * model.group
         raise ValueError(

@@ -53,9 +53,15 @@ class Density:
 
 
 @remembered
-def by_site(model: Definition, sites: int | None, terms: Sequence[Term] | None = None) -> Density:
-    """The model's density, or that of other terms, on an open chain or on the infinite one."""
+def by_site(
+    model: Definition, sites: int | None, terms: Sequence[Term] | None = None, is_whole: bool = False
+) -> Density:
+    """The model's density, or that of other terms, on an open chain or on the infinite one.
+
+    With ``is_whole``, all of a term counts to its site 0.
+    """
     letters, amplitudes, ends = chain.strings(model, terms or chain.density_terms(model), sites)
+    ends = ends[:, 2:] if is_whole else ends[:, :2]
     nothing = chain.local_sum(model, (), sites)
     parts = {
         offset: nothing.with_strings(letters, amplitudes * (ends == offset).mean(axis=1))

@@ -16,6 +16,7 @@ FORMATS = (".png", ".pdf", ".svg")
 DRAWINGS = {
     "diffusion": estimate.draw,
     "spectrum": curves.spectrum,
+    "structure-factor": curves.structure_factor,
     "check": curves.check,
     "scan": curves.scan,
     "problem": curves.problem,

@@ -1,4 +1,4 @@
-"""The figures of a spectrum, a check, a scan and a problem."""
+"""The figures of spectra, a check, a scan and a problem."""
 
 import json
 
@@ -15,6 +15,21 @@ def spectrum(data: xr.Dataset) -> Figure:
     axes.plot(data.frequency, data.spectrum.where(data.trusted > 0), label="trusted")
     axes.set(xlabel=r"frequency $\omega$", ylabel=r"$D(\omega) = T \sigma(\omega) / \chi_0$", xlim=(0, None))
     axes.legend(frameon=False)
+    return figure
+
+
+def structure_factor(data: xr.Dataset) -> Figure:
+    figure = Figure(figsize=(7, 4.4), layout="constrained")
+    axes, values = figure.subplots(), data.structure_factor.T
+    # The peak at k = 0 is as high as the run is long, and would leave all else dark.
+    top = float(values.sel(wavenumber=slice(0.5, None)).max())
+    image = axes.pcolormesh(data.wavenumber, data.frequency, values, vmin=0, vmax=top, cmap="magma")
+    if not data.trusted.all():
+        axes.contourf(
+            data.wavenumber, data.frequency, data.trusted.T, [-1, 0.5], colors="none", hatches=["//"]
+        ).set(edgecolor="0.6", linewidth=0)
+    figure.colorbar(image, label=r"$S(k, \omega)$; hatched where it is not trusted", extend="max")
+    axes.set(xlabel="wavenumber $k$", ylabel=r"frequency $\omega$")
     return figure
 
 

@@ -6,11 +6,9 @@ from matplotlib.figure import Figure
 
 
 def draw(data: xr.Dataset) -> Figure:
-    curves = [
-        name
-        for name in ("msd", "diffusion", "current_correlation", "entropy", "sum_rule_error", "weights")
-        if name in data
-    ]
+    if "msd" not in data:
+        data = data.assign(autocorrelation=data.correlation[:, (len(data.site) - 1) // 2])
+    curves = [name for name in _LABELS if name in data and name != "discarded_weight"]
     if "discarded_weight" in data and len(curves) < 5:
         curves.append("discarded_weight")
     panels = len(curves) + ("correlation" in data)
@@ -30,6 +28,7 @@ def draw(data: xr.Dataset) -> Figure:
 
 
 _LABELS = {
+    "autocorrelation": r"$C_\mathrm{centre}(t)$",
     "msd": "$d^2(t)$",
     "diffusion": "$D(t)$",
     "current_correlation": r"$\langle J(t) J \rangle / N \chi_0$",

@@ -37,6 +37,8 @@ class ExactSettings(Physics, ExactOptions):
             raise ValueError("the exact methods need a finite chain; give a number of sites")
         if self.ring and (self.gamma or self.weights is not None):
             raise ValueError("a ring has no dissipator and no weights; leave out gamma and weights, or ring")
+        if self.ring and self.operator is not None:
+            raise ValueError("a ring has the correlation of the current only; leave out operator or ring")
         if self.beta and not self.ring:
             raise ValueError(f"{NO_OPEN_CHAIN}; add ring, or leave out beta")
         if self.ring and self.sites < 3:
@@ -50,10 +52,13 @@ class ExactSettings(Physics, ExactOptions):
         return self
 
 
-def exact_chain(model: Model, sites: int, filling: float | None = None) -> exact.Chain:
+def exact_chain(
+    model: Model, sites: int, filling: float | None = None, is_whole: bool = False
+) -> exact.Chain:
     """Which legs are fermions, and all their signs, are left to the reference.
 
-    It takes a filling along z, so with one, each spin is turned until its own axis is z.
+    It takes a filling along z, so with one, each spin is turned until its own axis is z. With ``is_whole``,
+    the density is one term, all of which counts to its site 0.
     """
     hamiltonian, generator, density = (
         chain.place(model, terms, length)
@@ -67,8 +72,8 @@ def exact_chain(model: Model, sites: int, filling: float | None = None) -> exact
         return [turned for each in spins for turned in _turned(each, axes)]
 
     densities: list[list[exact.Term]] = [[] for _ in range(sites * model.group)]
-    for coefficient, factors in density:
-        ends = set(chain.ends_of(model, (coefficient, factors)))
+    for origin, (coefficient, factors) in chain.place_by_origin(model, chain.density_terms(model), sites):
+        ends = {origin} if is_whole else set(chain.ends_of(model, (coefficient, factors)))
         for site in ends:
             densities[site] += as_spins((coefficient / len(ends), factors))
     turn = ensemble.turn_z_to(np.tile(axes, (2, 1)), model.spin)
@@ -82,6 +87,7 @@ def exact_chain(model: Model, sites: int, filling: float | None = None) -> exact
         populations=ensemble.populations(model.spin_states, filling) if filling else None,
         filled=ensemble.filled(model) if filling else (),
         modes=model.on_legs(legs),
+        is_conserved=not is_whole,
     )
     return laid_out.with_gate(as_spins(*generator)) if generator else laid_out
 
@@ -131,8 +137,8 @@ def compute(
     expected_cost(model, settings, threads).require_memory(fix)
     if model.site_dimension**settings.sites > MAX_DIMENSION:
         raise InputError("the exact methods stop at the dimension of 30 spins-1/2; use fewer sites")
-    laid_out = exact_chain(model, settings.sites, settings.imposed_filling)
-    if not laid_out.initial_correlation().sum():
+    laid_out = exact_chain(model, settings.sites, settings.imposed_filling, bool(settings.operator))
+    if not laid_out.normalisation(laid_out.initial_correlation()):
         raise InputError("the density is zero on the centre site; change the number of sites")
     spacing, intervals = settings.spacing, settings.intervals
     if dense:

@@ -32,6 +32,8 @@ CURVES = "run", "exact", "problem"
 KINDS = {
     "run": ("msd", "diffusion"),
     "exact": ("msd", "diffusion"),
+    "correlation": ("correlation",),
+    "structure-factor": ("structure_factor", "trusted"),
     "diffusion": ("D", "error", "budget"),
     "scan": ("D", "error", "verdict"),
     "spectrum": ("spectrum", "trusted"),
@@ -61,6 +63,13 @@ def warnings_of(data: xr.Dataset) -> list[Caveat]:
     texts = json.loads(data.attrs["warnings"])
     codes = json.loads(data.attrs.get("warning_codes", "null")) or ["unspecified"] * len(texts)
     return [Caveat(code, text) for code, text in zip(codes, texts, strict=True)]
+
+
+def of_an_operator(data: xr.Dataset, model: Model) -> xr.Dataset:
+    """From the result of a model that had the operator in the place of its density."""
+    return data.drop_dims("interval").assign_attrs(
+        kind="correlation", model=model.model_dump_json(exclude_defaults=True)
+    )
 
 
 def model_of(data: xr.Dataset) -> Model:
@@ -151,7 +160,7 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
             .to_dataframe()
             .reset_index(names=varied + "_" * (varied in data))
         )
-    elif data.attrs["kind"] not in CURVES:
+    elif data.attrs["kind"] not in (*CURVES, "correlation"):
         table = data.to_dataframe().reset_index()
     else:
         columns = {"time": data.time.values}

@@ -40,8 +40,8 @@ def test_the_command(cli):
     assert Path("table.png").exists() and Path("table.csv").read_text().startswith(
         "frequency,spectrum,trusted"
     )
-    cli("exact ising --sites 4 --t-max 8 -o open.nc")
-    assert "without ends" in cli("spectrum open.nc").err
+    cli("exact ising --sites 4 --t-max 2 -o open.nc")
+    assert "at least 5 samples" in cli("spectrum open.nc").err
 
 
 @pytest.mark.parametrize("t_max", [12, 25])

@@ -51,3 +51,12 @@ def test_su2_adds_a_term_of_the_other_sign():
     run = measurements(np.eye(4), np.array([1.5, 0, 0, 0]), couplings - couplings.T, moments - moments.T)
     right = by_fourier_integral(0.4, 1.5 + 0.7) - by_fourier_integral(0.9 - 0.2, 2 * 1.5)
     assert tail.amplitudes(run, [np.array([0, 0.7])], group=1) == pytest.approx([right])
+
+
+def test_an_unconfirmed_tail_counts_in_full():
+    time = np.arange(64) + 0.5
+    curve, amplitude = 2 + time**-0.5, np.ones(64)
+    assert tail.limit(time, curve, amplitude).tail_error < 1e-9
+    assert tail.limit(time, curve, amplitude, is_confirmed=False).tail_error == pytest.approx(
+        time[-1] ** -0.5
+    )

@@ -266,6 +266,17 @@ def test_two_values_of_chi_that_agree_prove_little():
     assert budget.chi_error([48, 72, 108], [1.9, 2, 2]) > 0.1
 
 
+def test_an_error_that_drops_by_chance_does_not_end_the_estimate():
+    """The values pause for three χ, and then go on."""
+
+    def curve(t, run):
+        return 2 - {44: 0.3, 66: 0.2, 99: 0.04, 148: 0.04, 222: 0.04}.get(run.chi, 0)
+
+    paused, _ = estimate(curve, plans=3)
+    assert (paused.series_chi[-1], paused.verdict) == (222, "unconverged")
+    assert np.ptp(paused.series_limit.values) < 1e-12
+
+
 def test_a_short_last_step_in_chi_does_not_magnify_noise():
     found, _ = estimate(lambda t, run: 2 + 0.001 * (run.chi == 97), chi=(64, 96, 97))
     assert found.error < 0.005

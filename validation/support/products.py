@@ -33,6 +33,16 @@ def _factors():
     yield 2, 2, _hop(4, 0, 2) @ _hop(4, 1, 3)
 
 
+def _probe(matrix, elements, rungs):
+    """[σ] or [σ, τ]: the overlap of the matrix with what each stored coefficient multiplies."""
+    if rungs == 1:
+        return np.einsum("ij,sij->s", matrix.conj(), elements) / 4
+    return (
+        np.einsum("ikjl,sij,tkl->st", matrix.conj().reshape(4, 4, 4, 4), elements, elements, optimize=True)
+        / 16
+    )
+
+
 def weight_by_energies(evolution):
     """[n]: the squared norm, per cell, on products of n bond energies and any number of Sᶻ.
 
@@ -47,8 +57,7 @@ def weight_by_energies(evolution):
     for j, (rungs, energies, matrix) in itertools.product((0, 1), _factors()):
         # Every factor conserves Sz, so it leads from neutral states, which come first, to neutral states.
         rows, columns = (len(state.bonds[k % 2][0]) for k in (j, j + rungs))
-        first, probe = tensors[j][:rows], evolution.stored.probe(matrix, rungs)
-        probe.flat[0] = matrix.trace() / len(matrix)  # a probe leaves out the identity
+        first, probe = tensors[j][:rows], _probe(matrix, evolution.stored.matrices(0), rungs)
         if rungs == 1:
             move = np.tensordot(first[:, :, :columns], probe, axes=(1, 0))
         else:

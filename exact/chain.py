@@ -28,6 +28,7 @@ class Chain:
         Sequence[Term]
     ]  #: ``group`` for each site, one unit apart; an identity part is ignored
     hamiltonian: Sequence[Term] = ()
+    jumps: Sequence[Sequence[Term]] = ()  #: each √κ K of the dephasing
     gate: Array | None = None  #: for a circuit: on states, the bonds (0, 1), (2, 3), ... act first
     #: Of each spin's states in the ensemble ρ, by default all equal. All terms must then conserve Σ Sz.
     populations: Sequence[float] | None = None

@@ -1,8 +1,12 @@
 """DAOE by full matrices: no Trotter step and no truncation. For up to about 12 spins."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from .chain import Array, Chain, Progress
+from .lindblad import Lindbladian
 
 #: Complex matrices of the full dimension that are alive at the peak.
 MATRICES = 7
@@ -38,7 +42,7 @@ def evolve(
     operator *= np.outer(rho, rho) ** 0.25
     densities = [(q.row, q.col, q.data * (rho[q.row] * rho[q.col]) ** 0.25) for q in matrices]
     norm = np.linalg.norm(operator)
-    unitary = _propagator(chain, spacing)
+    onwards = _evolution(chain, spacing)
 
     lengths = _majorana_lengths(chain) if majorana else _spin_lengths(chain)
     damping = np.array(
@@ -48,7 +52,7 @@ def evolve(
     samples: dict[str, list[Array | float]] = {"correlation": [], "entropy": [], "weights": []}
     for interval in range(intervals + 1):
         if interval:
-            operator = unitary.conj().T @ (operator @ unitary)
+            operator = onwards(operator)
         strings = _to_strings(operator, chain)
         if gamma and interval and interval % samples_per_period == 0:
             strings *= damping[lengths]
@@ -89,6 +93,16 @@ def _majorana_lengths(chain: Chain) -> Array:
         lengths += np.where(flips, 1, 2 * ((element == 3) ^ (later_flips % 2))).astype(np.uint8)
         later_flips += flips
     return lengths
+
+
+def _evolution(chain: Chain, duration: float) -> Callable[[Array], Array]:
+    if chain.jumps:
+        hamiltonian, *jumps = (
+            chain.matrix(terms, range(chain.spins)) for terms in (chain.hamiltonian, *chain.jumps)
+        )
+        return functools.partial(Lindbladian(hamiltonian, jumps).evolved, duration=duration)
+    unitary = _propagator(chain, duration)
+    return lambda operator: unitary.conj().T @ (operator @ unitary)
 
 
 def _propagator(chain: Chain, duration: float) -> Array:

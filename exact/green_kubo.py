@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.interpolate
+import scipy.sparse
 
 from . import thermal
 from .chain import Array, Progress
 from .chebyshev import series
+from .lindblad import Lindbladian
 from .local import Mapper, add_multiple, as_complex, as_parts
 from .ring import Ring
 
@@ -63,6 +65,12 @@ def dense(ring: Ring, spacing: float, intervals: int) -> Estimate:
             evolved = unitary.conj().T @ evolved @ unitary
         return Estimate(*_sum_twice(np.array(values), round(spacing)), statics)
     hamiltonian = as_complex(ring.hamiltonian().times(basis)).T
+    if ring.sample.jumps:
+        jumps = [scipy.sparse.csr_array(as_complex(jump.times(basis)).T) for jump in ring.jumps()]
+        lindbladian = Lindbladian(scipy.sparse.csr_array(hamiltonian), jumps)
+        # √ρ commutes with J too, so their product is Hermitian.
+        overlaps, twice = lindbladian.autocorrelation(as_complex(_moved(ring, root)).T, spacing, intervals)
+        return Estimate(overlaps / scale, 2 * twice / scale, statics)
     del basis
     energies, states = np.linalg.eigh(hamiltonian if hamiltonian.imag.any() else hamiltonian.real)
     # √ρ commutes with H, so C(t) is the overlap of J√ρ with itself at a later time.

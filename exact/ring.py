@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,7 +58,8 @@ class Ring:
     def shortest(self) -> int:
         """The fewest sites on which no term and no current meets itself round the ring."""
         parts = [*self._terms, *self._total, *(self._current if self.sample.gate is None else ())]
-        return max(3, *(self._width(matrix) for matrix in parts))
+        jumps = (last - first + 1 for first, last in map(self._ends, self.sample.jumps))
+        return max(3, *map(self._width, parts), *jumps)
 
     @functools.cached_property
     def initial_moments(self) -> tuple[float, float]:
@@ -113,14 +114,22 @@ class Ring:
         group, found = self.sample.group, []
         for x in range(self.sites * group):
             own = self._origins[x % len(self._origins)]
-            terms = self.sample.densities[own]
-            parts = []
-            for first in {self._ends([term])[0] for term in terms}:
-                starting = [term for term in terms if self._ends([term])[0] == first]
-                matrix = self._matrix(starting, first, self._ends(starting)[1] - first + 1)
-                parts.append(((first + (x - own) // group) % self.sites, matrix))
-            found.append(self._operator(parts, merged=False))
+            found.append(self._moved(self.sample.densities[own], (x - own) // group))
         return found
+
+    def jumps(self) -> list[Operator]:
+        """Each √κ K."""
+        cell = [jump for jump in self.sample.jumps if self._ends(jump)[0] in self._bulk]
+        return [self._moved(jump, sites) for jump in cell for sites in range(0, self.sites, self.cell)]
+
+    def _moved(self, terms: Sequence[Term], sites: int) -> Operator:
+        """Terms of the sample, so many sites further round the ring."""
+        parts = []
+        for first in {self._ends([term])[0] for term in terms}:
+            starting = [term for term in terms if self._ends([term])[0] == first]
+            matrix = self._matrix(starting, first, self._ends(starting)[1] - first + 1)
+            parts.append(((first + sites) % self.sites, matrix))
+        return self._operator(parts, merged=False)
 
     def bond_width(self) -> float:
         """The largest spectral width of the terms that start on one site."""

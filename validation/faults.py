@@ -74,8 +74,8 @@ FAULTS = {
     ),
     "hidden-damping-in-undamped-runs": Fault(
         "daoe/engines/evolution.py",
-        "self.canonical_form if self.stored.weight != 1 else None",
-        "rescaling(self.basis, 0.97) if self.stored.weight != 1 else None",
+        "None if is_orthogonal else self.canonical_form",
+        "None if is_orthogonal else rescaling(self.basis, 0.97)",
         "cross_check",
     ),
     "thermal-state-twice-as-cold": Fault(
@@ -92,6 +92,9 @@ FAULTS = {
     ),
     "negative-times-left-out": Fault(
         "daoe/analysis/structure_factor.py", "(1 + (time > 0))", "(0.5 + (time > 0) / 2)", "structure_factor"
+    ),
+    "dephasing-twice-as-fast": Fault(
+        "daoe/models/dynamics.py", "rate**0.5 * whole", "(2 * rate) ** 0.5 * whole", "dephased_xx"
     ),
     "typicality-runs-too-slowly": Fault(
         "exact/chebyshev.py",

@@ -33,7 +33,7 @@ def example(name, **fields):
     return Model(**dict(daoe.models.load(EXAMPLES / f"{name}.toml")) | fields)
 
 
-@pytest.mark.parametrize("name", [name for name in LONG_RANGE_RINGS if "dephased" not in name])
+@pytest.mark.parametrize("name", LONG_RANGE_RINGS)
 def test_rings_equal_independent_values(lab, claim, name):
     """The current of `exact/` has the autocorrelation and the MSD that were computed without daoe."""
     case = LONG_RANGE_RINGS[name]

@@ -144,10 +144,9 @@ class Comparison:
     def _at(
         self, data: xr.Dataset, reading: tuple[str, str], run: Settings | None = None, lower_degree: int = 0
     ) -> Array:
-        grid, is_circuit = self.curve.grid, self.model.is_circuit
-        return own_curve.values_at(data, run or self.runs[0], grid, reading, is_circuit, lower_degree)[
-            self.rows
-        ]
+        return own_curve.values_at(
+            data, run or self.runs[0], self.curve.grid, reading, self.model, lower_degree
+        )[self.rows]
 
     def _scale(self, ours: Array) -> Array:
         """What a relative error refers to.

@@ -39,6 +39,8 @@ def settings_for(model: Model, time: Array, end: float, **fields: object) -> Set
         spacing = 1.0
     else:
         longest = SAMPLING_ANGLE / dynamics.frequency(model)
+        if rate := dynamics.dephasing_rate(model):  # a spline has samples on one side of t = 0 only
+            longest = SAMPLING_ANGLE / (dynamics.frequency(model) + rate) / 2
         if not fields.get("gamma"):  # the period is then free
             period = dynamics.natural_period(model)
         fewest = math.ceil(period / longest)
@@ -52,19 +54,17 @@ def settings_for(model: Model, time: Array, end: float, **fields: object) -> Set
     return Settings(**fields | {"period": period, "sample_every": spacing, "t_max": t_max})
 
 
-def msd_at(
-    data: xr.Dataset, settings: Settings, time: Array, is_circuit: bool, lower_degree: int = 0
-) -> Array:
+def msd_at(data: xr.Dataset, settings: Settings, time: Array, model: Model, lower_degree: int = 0) -> Array:
     """By splines. The dissipator leaves a kink in the MSD, so each period then has a spline of its own."""
     samples, msd = data.time.values, data.msd.values
-    if is_circuit:
+    if model.is_circuit:
         return np.interp(time, samples, msd)
     each = settings.samples_per_period if settings.gamma else len(samples) - 1
     piece = np.minimum(time // samples[each], (len(samples) - 1) // each - 1).astype(int)
     values = np.empty(len(time))
     for index in np.unique(piece):
         x, y = (array[index * each : (index + 1) * each + 1] for array in (samples, msd))
-        if index == 0:  # the MSD is even in time
+        if index == 0 and not dynamics.dephasing_rate(model):  # the MSD is then even in time
             x, y = np.r_[-x[:0:-1], x], np.r_[y[:0:-1], y]
         degree = max(min(len(x) - 1, 7) - lower_degree, 1)
         values[piece == index] = scipy.interpolate.make_interp_spline(x / x[-1], y, k=degree)(
@@ -93,11 +93,11 @@ def values_at(
     settings: Settings,
     time: Array,
     reading: tuple[str, str],
-    is_circuit: bool,
+    model: Model,
     lower_degree: int = 0,
 ) -> Array:
     if reading[0] == "msd":
-        return msd_at(data, settings, time, is_circuit, lower_degree)
+        return msd_at(data, settings, time, model, lower_degree)
     early, late = ends(time, reading[1])
-    before, after = (msd_at(data, settings, each, is_circuit, lower_degree) for each in (early, late))
+    before, after = (msd_at(data, settings, each, model, lower_degree) for each in (early, late))
     return (after - before) / (2 * (late - early))

@@ -7,14 +7,16 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from daoe.engines.probes import Conserved
 from daoe.engines.settings import Settings
 from daoe.models import cell, chain, dynamics
 from daoe.models.local_sum import LocalSum, Matrix
 from daoe.models.model import Model
-from daoe.tensors.gates import Gate, propagator
+from daoe.tensors.gates import Gate, conjugation, evolution, generator
 from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.splitting import Layer
 from daoe.tensors.stored_basis import StoredBasis
 from daoe.tensors.window import window
 
@@ -22,13 +24,23 @@ from daoe.tensors.window import window
 POINTS = 24
 
 
+class Along(NamedTuple):
+    """Integrals of J(s) along a gate, and the gate itself. All are in true coefficients."""
+
+    gate: dict[int, Matrix]
+    plain: Matrix  #: ∫ J(s) ds
+    lagging: Matrix  #: ∫ s J(s) ds
+    probe: Matrix  #: its overlap with A after the gate is ∫<J|A(s)>ds
+    self_gain: float
+
+
 class Source(NamedTuple):
-    """An operator s that is added to A. Adding it gains <s|A> + <s|s>/2."""
+    """What a gate adds to A, and what it gains of ∫<J|A>dt."""
 
     stored: Matrix  #: its coefficients, as the tensors hold them
     lagging: Matrix  #: what a unit slope of the source's strength takes from those
-    probe: Matrix  #: what to contract those of A with, for <s|A>
-    self_gain: float
+    probe: Matrix  #: what to contract those of A with, after the gate
+    self_gain: float  #: the gain from the addition itself
 
 
 class Drive:
@@ -41,14 +53,14 @@ class Drive:
         self.kinds = self.cell if settings.beta else cell.period(model)
         self.current = own.current.in_alphabet(stored.basis.bare)
         wide = self.current * (self.current.widths > self.window.width)
-        self._gates: dict[tuple[int, float], tuple[Gate, Source]] = {}
+        self._gates: dict[tuple[int, float, int], tuple[Gate, Source]] = {}
 
         #: J is held as the sum J · ``unit``, which single precision can take whatever the user's units.
         self.unit = 1.0 if model.is_circuit else min(settings.period, 4 / dynamics.frequency(model))
         self.wide = self._as_sum(wide)
         #: Half its squared norm, on one site.
         self.wide_gain = float(np.mean(wide.norms() ** 2)) * self.unit**2 / 2
-        narrow = [stored.norm(self._rate(site), self.window) * self.unit for site in range(self.kinds)]
+        narrow = [np.linalg.norm(self._true(self._rate(site))) * self.unit for site in range(self.kinds)]
         #: About the norm of A on two sites when the source is switched off. The cutoff refers to it.
         self.reference = float(np.sqrt(2 * np.mean(np.square(narrow)) + 4 * self.wide_gain)) or 1.0
 
@@ -73,38 +85,68 @@ class Drive:
         on_right = self.own.density.total().part(site + 1, 1)
         return dynamics.circuit_current(chain.circuit_gate(self.model), on_right)
 
-    def gate(self, site: int, duration: float) -> tuple[Gate, Source]:
-        """On the window from this site on. A negative duration undoes it."""
-        site %= self.kinds
-        if (site, duration) not in self._gates:
-            stored, pairs = self.stored, self.window
-            unitary, (plain, lagging) = self._matrices(site, duration)
-            self._gates[site, duration] = (
-                stored.gate(unitary, pairs, site),
-                Source(
-                    stored=stored.coefficients(plain, pairs, site),
-                    lagging=stored.coefficients(lagging, pairs, site),
-                    probe=stored.probe(plain, pairs),
-                    self_gain=stored.norm(plain, pairs) ** 2 / 2,
-                ),
-            )
-        return self._gates[site, duration]
+    def _true(self, matrix: Matrix) -> Matrix:
+        return self.stored.true_coefficients(matrix, self.window)
 
-    def _matrices(self, site: int, duration: float) -> tuple[Matrix, list[Matrix]]:
-        """The unitary of a gate, and what it adds to A: ∫ J(s) ds along it, and ∫ s J(s) ds."""
-        rate = self._rate(site)
-        if self.model.is_circuit:
-            gate = chain.circuit_gate(self.model)
-            if duration < 0:
-                gate, rate = gate.conj().T, -gate @ rate @ gate.conj().T
-            return gate, [rate, 0 * rate]
-        hamiltonian = self.hamiltonian[site % len(self.hamiltonian)]
-        energies, states = np.linalg.eigh(hamiltonian)
-        points, weights = np.polynomial.legendre.leggauss(POINTS)
-        times = duration * (points + 1) / 2
-        phases = np.exp(1j * np.subtract.outer(energies, energies)[..., None] * times)
-        integrals = (phases @ (weights * times**power) * duration / 2 for power in (0, 1))
-        rate = states.conj().T @ rate @ states
-        return propagator(hamiltonian, duration), [
-            states @ (rate * each) @ states.conj().T for each in integrals
-        ]
+    def _generating(self, site: int) -> tuple[Matrix, list[Matrix]]:
+        """The Hamiltonian and the jumps of a window."""
+        jumps = dynamics.window_jumps(self.model, None, site, self.window.width)
+        return self.hamiltonian[site % len(self.hamiltonian)], jumps
+
+    @functools.cached_property
+    def forms(self) -> list[Gate]:
+        """<B|L|A> for each window, with the generator L. They repeat."""
+        sites = range(len(self.hamiltonian))
+        return [self.stored.form(generator(*self._generating(j), self.window), self.window) for j in sites]
+
+    def gate(self, site: int, layer: Layer) -> tuple[Gate, Source]:
+        """On the window from this site on."""
+        site %= self.kinds
+        if (key := (site, layer.duration, layer.sense)) not in self._gates:
+            along = self._of_a_circuit if self.model.is_circuit else self._of_a_generator
+            gate, plain, lagging, probe, self_gain = along(site, layer)
+            added = (self.stored.coefficients(each, self.window, site) for each in (plain, lagging))
+            source = Source(next(added), next(added), self.stored.probe(probe, self.window), self_gain)
+            self._gates[key] = self.stored.gate(gate, self.window, site), source
+        return self._gates[key]
+
+    def _of_a_circuit(self, site: int, layer: Layer) -> Along:
+        unitary, moved = chain.circuit_gate(self.model), self._rate(site)
+        if layer.sense < 0:
+            unitary, moved = unitary.conj().T, -unitary @ moved @ unitary.conj().T
+        plain = self._true(moved)
+        return Along(
+            conjugation(unitary, self.window), plain, 0 * plain, plain, np.vdot(plain, plain).real / 2
+        )
+
+    def _of_a_generator(self, site: int, layer: Layer) -> Along:
+        (hamiltonian, jumps), rate, duration = self._generating(site), self._rate(site), layer.duration
+        gate = evolution(hamiltonian, jumps, duration, self.window, layer.sense)
+        if not jumps:
+            plain, lagging = map(self._true, _under_a_hamiltonian(hamiltonian, rate, duration))
+            return Along(gate, plain, lagging, plain, np.vdot(plain, plain).real / 2)
+        block = generator(hamiltonian, jumps, self.window, layer.sense)[self.stored.basis.total]
+        current = self._true(rate)
+        once, twice = _integrated(block, current, duration)
+        probe = _integrated(-block.conj().T, current, duration)[0]
+        return Along(gate, once, duration * once - twice, probe, float(np.vdot(current, twice).real))
+
+
+def _under_a_hamiltonian(hamiltonian: Matrix, current: Matrix, duration: float) -> list[Matrix]:
+    """∫ J(s) ds and ∫ s J(s) ds, as matrices."""
+    energies, states = np.linalg.eigh(hamiltonian)
+    points, weights = np.polynomial.legendre.leggauss(POINTS)
+    times = duration * (points + 1) / 2
+    phases = np.exp(1j * np.subtract.outer(energies, energies)[..., None] * times)
+    integrals = (phases @ (weights * times**power) * duration / 2 for power in (0, 1))
+    current = states.conj().T @ current @ states
+    return [states @ (current * each) @ states.conj().T for each in integrals]
+
+
+def _integrated(block: Matrix, vector: Matrix, duration: float) -> tuple[Matrix, Matrix]:
+    """exp(s · block) · vector, integrated over s once and twice. Both are corners of a larger exponential."""
+    size = np.linalg.norm(vector) or 1.0
+    larger = np.pad(duration * block, (0, 2))
+    larger[:-2, -2], larger[-2, -1] = vector / size, 1
+    once, twice = scipy.linalg.expm(larger)[:-2, -2:].T * size
+    return once * duration, twice * duration**2

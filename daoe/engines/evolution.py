@@ -50,7 +50,9 @@ class Evolution(abc.ABC):
         self.stored = StoredBasis(self.basis, settings.truncation_weight)
         self.width = settings.width(model)
         self.layers = schedule(model, settings)
-        self.frequency = 0.0 if model.is_circuit else dynamics.frequency(model)
+        self.frequency = (
+            0.0 if model.is_circuit else dynamics.frequency(model) + dynamics.dephasing_rate(model)
+        )
         self.operations = settings.evolved_intervals * (len(self.layers) + 1)
         self.passes = CIRCUIT_PASSES if model.is_circuit else TROTTER_PASSES
         #: The factor on the cutoff. What a gate adds must not be cut before it has had the time to grow.
@@ -58,8 +60,9 @@ class Evolution(abc.ABC):
         self.cutoff = settings.cutoff * self.fineness
         self.dissipator_passes = DISSIPATOR_PASSES if settings.gamma > WEAK_DAMPING else 1
         self.canonical_form = rescaling(self.basis, 1.0)
-        # Weighted gates are not orthogonal, so the canonical form needs repair even without damping.
-        self.dissipator: Automaton | None = self.canonical_form if self.stored.weight != 1 else None
+        # Gates that are not orthogonal spoil the canonical form, which needs repair even without damping.
+        is_orthogonal = self.stored.weight == 1 and not dynamics.dephasing_rate(model)
+        self.dissipator: Automaton | None = None if is_orthogonal else self.canonical_form
         longest = (settings.sites or math.inf) * int(self.basis.growth.max())
         if settings.gamma > 0 and settings.ell_star is not None and settings.ell_star < longest:
             self.dissipator = length_dissipator(self.basis, settings.ell_star, settings.gamma)

@@ -27,7 +27,7 @@ from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Tensor, dimension, from_dense, unit_bond
 from daoe.tensors.compression import Projectors, end_projectors, project, projectors
 from daoe.tensors.environments import Environment, sweep, total_weight
-from daoe.tensors.gates import Gate, propagator
+from daoe.tensors.gates import Gate, conjugation, evolution
 from daoe.tensors.segment import Segment, Update
 from daoe.tensors.splitting import Layer
 from daoe.tensors.strings import train
@@ -50,7 +50,7 @@ class FiniteEvolution(Evolution):
         self.density = density.by_site(model, self.sites, None, bool(settings.operator))
         self.letters, self.amplitudes = self.density.strings_in(self.basis.bare)
         self.hamiltonian = dynamics.hamiltonian(model, self.sites)
-        #: first site of a gate -> a hash of its Hamiltonian, so that equal ones share their gates
+        #: first site of a gate -> a hash of its generator, so that equal ones share their gates
         self._kinds: dict[int, bytes] = {}
         self._gates: dict[tuple[bytes, float], Gate] = {}
         #: Left and right of the operator: the charge of the bonds, and the tensor of the identity.
@@ -102,16 +102,22 @@ class FiniteEvolution(Evolution):
         self.compress(self.canonical_form)
         self.sample()
 
+    def _generating(self, first: int) -> tuple[Array, list[Array]]:
+        """The Hamiltonian and the jumps of a window."""
+        jumps = dynamics.window_jumps(self.model, self.sites, first, self.width)
+        return self.hamiltonian.window(first, self.width), jumps
+
     def _gate(self, first: int, duration: float) -> Gate:
         if first not in self._kinds:
-            self._kinds[first] = hashlib.sha256(self.hamiltonian.window(first, self.width).tobytes()).digest()
-        key = self._kinds[first], duration
+            hamiltonian, jumps = self._generating(first)
+            self._kinds[first] = hashlib.sha256(np.array([hamiltonian, *jumps]).tobytes()).digest()
+        key, pairs = (self._kinds[first], duration), window(self.basis, self.width)
         if key not in self._gates:
-            matrix = self.hamiltonian.window(first, self.width)
-            unitary = (
-                chain.circuit_gate(self.model) if self.model.is_circuit else propagator(matrix, duration)
-            )
-            self._gates[key] = self.stored.gate(unitary, window(self.basis, self.width))
+            if self.model.is_circuit:
+                blocks = conjugation(chain.circuit_gate(self.model), pairs)
+            else:
+                blocks = evolution(*self._generating(first), duration, pairs)
+            self._gates[key] = self.stored.gate(blocks, pairs)
         return self._gates[key]
 
     def _gate_rules(self, first: int) -> dict[int, Rule]:

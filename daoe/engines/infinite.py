@@ -107,7 +107,7 @@ class InfiniteEvolution(Evolution):
 
     def turned(self, segment: Segment, site: int, layer: Layer) -> tuple[Theta, float]:
         """gate(A) + source, on the segment that starts on this site, and ∫<J|A>dt there."""
-        gate, source = self.drive.gate(site, layer.duration)
+        gate, source = self.drive.gate(site, layer)
         (strength, slope), gains = self._strength(layer.end), []
 
         def add_source(inside: Array) -> None:

@@ -41,16 +41,20 @@ class Readings(NamedTuple):
         wobble = np.abs(np.polyval(np.polyfit(x, y, 2), x) - y).max()
         return bool(wobble <= SMOOTH * np.abs(y).max() + self.gap())
 
-    def integral(self, until: Array, width: int, is_circuit: bool) -> Array:
-        """∫ D dt, from 0 to each of some times. ``width`` is W, or 0 if all readings are dense."""
+    def integral(self, until: Array, width: int, is_circuit: bool, is_odd: bool) -> Array:
+        """∫ D dt, from 0 to each of some times. ``width`` is W, or 0 if all readings are dense.
+
+        D(t) ``is_odd`` unless there is dephasing, which gives it a kink at 0.
+        """
         steps = np.arange(until[-1] + 1)
         dense = self.times <= 2 * width if width else self.times >= 0
         times, values = self.times[dense], self.values[dense]
         if is_circuit:  # a reading is the mean over the step that ends at its time
             means = values[1:]
-        else:  # D(t) is odd
-            mirrored = np.r_[-times[:0:-1], times], np.r_[-values[:0:-1], values]
-            means = np.diff(_spline(*mirrored, 5).antiderivative()(steps[: times[-1] + 1]))
+        else:
+            if is_odd:
+                times, values = np.r_[-times[:0:-1], times], np.r_[-values[:0:-1], values]
+            means = np.diff(_spline(times, values, 5).antiderivative()(steps[: times[-1] + 1]))
         if len(means) < until[-1]:
             nodes = ~dense
             nodes[np.searchsorted(self.times, np.array([1, 1.5, 2]) * width)] = True

@@ -62,6 +62,10 @@ def find(model: Model, settings: Settings, basis: Basis) -> Reversal | None:
         image = functools.partial(_reversed, frame @ functools.reduce(np.kron, word) @ frame.T)
         if not _are_equal(list(map(image, old + state)), new + state):
             continue
+        if not all(
+            _are_equal([image(k)], [k]) or _are_equal([image(k)], [-k]) for k in chain.jump_matrices(model)
+        ):
+            continue
         for sign, conjugates in itertools.product((1, -1), (True, False)):
             elements = basis.elements if conjugates else basis.elements.conj().mT
             blocks = _in_the_basis(image(elements), basis)

@@ -140,6 +140,8 @@ class Physics(ThermalSchema, PhysicsOptions):
         """Refuse what makes no sense for this model."""
         if self.beta and model.is_circuit:
             raise InputError("a circuit conserves no energy, so it has no temperature; leave out beta")
+        if self.beta and dynamics.dephasing_rate(model):
+            raise InputError("dephasing heats the chain to an infinite temperature; leave out one of the two")
         if self.beta:
             gibbs.check(model, self.beta)
         if self.imposed_filling and not any(ensemble.filled(model)):

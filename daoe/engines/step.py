@@ -35,7 +35,9 @@ def default_step(model: Model, order: int) -> float:
     sites = range(starts.start, starts.stop + width - 1)
     moment = density.by_site(model, hamiltonian.sites).restricted(sites).first_moment(0)
     error = _displacement_error(hamiltonian.restricted(sites), moment, width, order, step)
-    return float(step / max(error / DISPLACEMENT_ERROR, 1) ** (1 / order))
+    step /= max(error / DISPLACEMENT_ERROR, 1) ** (1 / order)
+    # Dephasing is one more frequency in the commutators that make the error.
+    return float(step / (1 + dynamics.dephasing_rate(model) / frequency))
 
 
 def _strongest_segment(model: Model) -> tuple[LocalSum, int, range]:

@@ -43,10 +43,10 @@ class Symmetries:
 def find(model: Model) -> Symmetries:
     hamiltonian = dynamics.hamiltonian(model, chain.sample_sites(model))
     moving = [chain.circuit_gate(model)] if model.is_circuit else hamiltonian.spanning_parts
-    density = dynamics.density_matrices(model)
     found = _rotations(model)
-    moving, density = (
-        [_transformed(part, found.frame.conj().T) for part in parts] for parts in (moving, density)
+    moving, density, jumps = (
+        [_transformed(part, found.frame.conj().T) for part in parts]
+        for parts in (moving, dynamics.density_matrices(model), chain.jump_matrices(model))
     )
     charges = [
         np.tensordot(weights, chain.spin_components(model)[:, 2], axes=1)
@@ -56,6 +56,8 @@ def find(model: Model) -> Symmetries:
     flips = []
     for name, unitary, exchanges_legs in _involutions(model):
         if _sign(unitary, moving) != 1 or not (sign := _sign(unitary, density)):
+            continue
+        if not all(_sign(unitary, [jump]) for jump in jumps):  # which enter twice, and so may be odd
             continue
         if sign < 0:
             found.odd.add(name)

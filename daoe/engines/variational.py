@@ -5,6 +5,7 @@ With L = i[H, ·], A = ∫₀ᵗ J(s) ds and B = ∫₀ᵘ J(−s) ds,
     D(t + u) = <J|A> + <B|J> + <B|L|A>,     since LA = J(t) − J.
 
 This is stationary against errors in A and B. The same evolution backwards in time gives −B.
+With dephasing, L is the Lindbladian, and B is evolved by its adjoint.
 
 At first the source is on, so that A itself is evolved. Once D(t) is smooth, at some time W, the source is
 switched off. What is evolved is from then on the increase of A over the last W, which decays, and can be
@@ -55,8 +56,6 @@ class VariationalEvolution(InfiniteEvolution):
         for direction in self.directions:
             self.keep(direction, EVOLVED, self.operator)
             self.keep(direction, LATEST, self.operator)
-        if not (model.is_circuit or settings.beta):
-            self.commutators = [self.stored.commutator(h, self.drive.window) for h in self.drive.hamiltonian]
         self.record({"read_at": 0, "value": 0.0, "plain": 0.0})
         super().sample()
         self._probe()
@@ -100,7 +99,7 @@ class VariationalEvolution(InfiniteEvolution):
         super().apply_layer(layer)
         if not self.reverse:
             family = 1 - layer.family if self.model.is_circuit else layer.family
-            undone = Layer(family, -layer.duration, -layer.between)
+            undone = Layer(family, -layer.duration, -layer.between, sense=-1)
             self.keep(BACKWARD, EVOLVED, self.after_layer(self.kept(BACKWARD, EVOLVED), undone)[0])
         done = self.state.clock % (len(self.layers) + 1) + 1
         steps, rest = divmod(done * self.steps_per_interval, len(self.current_layers))
@@ -172,7 +171,7 @@ class VariationalEvolution(InfiniteEvolution):
             form = thermal_form(backward, windows, self.width, forward, self.stored, state, work)
         else:
             window, metric = self.drive.window, self.stored.metric
-            form = contraction.matrix_element(backward, self.commutators, window, forward, metric, work)
+            form = contraction.matrix_element(backward, self.drive.forms, window, forward, metric, work)
         return plain + other - form / self.cell / self.probes.susceptibility, (plain + other) / 2
 
     def _of_a_circuit(self, backward: PeriodicSum) -> tuple[float, float]:
@@ -209,7 +208,8 @@ class VariationalEvolution(InfiniteEvolution):
     def observables(self) -> dict[str, Array]:
         """At the time t, all but the MSD describe the evolution up to t/2, or as far as it went."""
         records, steps = self.state.records, np.arange(self.settings.intervals + 1) * self.steps_per_interval
-        integral = self._final_readings.integral(steps, self.state.width, self.model.is_circuit)
+        is_odd = not dynamics.dephasing_rate(self.model)
+        integral = self._final_readings.integral(steps, self.state.width, self.model.is_circuit, is_odd)
         found = {"msd": self.probes.initial_msd + 2 * self.step * integral}
         stops = np.array(records["stopped_at"])
         for name in ("discarded_weight", "bond_dimension"):

@@ -11,7 +11,7 @@ from daoe.estimation.integrability import CONSERVED
 from daoe.models import chain, density, dynamics
 from daoe.models.commutators import commutator
 from daoe.models.definition import remembered
-from daoe.models.local_sum import LocalSum, Matrix, aligned
+from daoe.models.local_sum import LocalSum, Matrix, aligned, summed_over_sites
 from daoe.models.model import Model
 from daoe.models.terms import Term
 from daoe.thermal import gibbs
@@ -31,7 +31,7 @@ class Densities:
     transverse: tuple[Terms, ...]
     #: Whether the state or a field breaks SU(2). The theory of the tail leaves out precession.
     precesses: bool
-    is_circuit: bool
+    is_hamiltonian: bool
 
     @property
     def has_tail(self) -> bool:
@@ -40,14 +40,14 @@ class Densities:
 
     @property
     def has_known_tail(self) -> bool:
-        """A circuit has no time reversal, which the theory needs."""
-        return self.has_tail and not (self.precesses or self.is_circuit)
+        """A circuit and dephasing have no time reversal, which the theory needs."""
+        return self.has_tail and self.is_hamiltonian and not self.precesses
 
 
 def densities(model: Model, physics: Physics) -> Densities:
     """The model's own, and of the U(1) charges and the energy those that are independent of it."""
     candidates = [chain.density_terms(model), *_charges(model).values()]
-    if not model.is_circuit:
+    if _has_energy(model):
         candidates.append(_energy(model))
     commuting: list[Terms] = []
     for terms in candidates:
@@ -56,14 +56,18 @@ def densities(model: Model, physics: Physics) -> Densities:
     transverse = _transverse(model)
     is_in_field = bool(transverse) and not _is_conserved(model, transverse[0], with_field=True)
     precesses = is_in_field or (bool(transverse) and _is_magnetised(model, physics))
-    return Densities(tuple(commuting), transverse, precesses, model.is_circuit)
+    return Densities(tuple(commuting), transverse, precesses, _has_energy(model))
+
+
+def _has_energy(model: Model) -> bool:
+    return not (model.is_circuit or dynamics.dephasing_rate(model))
 
 
 @remembered
 def is_energy(model: Model) -> bool:
     """Whether the density is a multiple of H, apart from conserved charges of single spins."""
     own, charges = chain.density_terms(model), list(_charges(model).values())
-    if model.is_circuit or _lies_in(model, own, charges):
+    if not _has_energy(model) or _lies_in(model, own, charges):
         return False
     return _lies_in(model, own, [model.terms, *charges], CONSERVED)
 
@@ -146,6 +150,10 @@ def _is_conserved(model: Model, terms: Terms, with_field: bool = False) -> bool:
     if model.is_circuit:
         gate, pair = chain.circuit_gate(model), total.window(0, 2)
         return bool(np.abs(gate @ pair - pair @ gate).max() < CONSERVED)
+    for jump in chain.jump_matrices(model):
+        summed = summed_over_sites(total.part(0, 1), len(jump))
+        if np.abs(jump @ summed - summed @ jump).max() > CONSERVED:
+            return False
     moving = chain.local_sum(model, model.terms, None) if with_field else dynamics.hamiltonian(model, None)
     return bool(commutator(moving, total).norms().max() < CONSERVED * dynamics.frequency(model))
 
@@ -168,7 +176,7 @@ def mixing_partner(model: Model, physics: Physics) -> str | None:
     model = model.model_copy(update={"group": 1})  # so that each string has its own position
     rotations, state = symmetries.find(model).rotations, gibbs.state(model, physics.beta, physics.filling)
     alphabet = symmetries.basis(model, (), physics.mean_filling).bare
-    others = _charges(model) | {"the energy": _energy(model)}
+    others = _charges(model) | ({"the energy": _energy(model)} if _has_energy(model) else {})
     sums = [chain.local_sum(model, terms, None) for terms in (chain.density_terms(model), *others.values())]
     totals = _vectors([each.in_alphabet(alphabet) for each in sums])
     sizes = np.linalg.norm(totals, axis=1)

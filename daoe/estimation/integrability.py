@@ -26,6 +26,8 @@ def is_integrable(model: Model) -> bool:
     size, width, period = model.site_dimension**2, chain.width(model) + 1, math.lcm(cell.period(model), 2)
     if period * size**width > MOST_UNKNOWNS[model.is_circuit] or (model.is_circuit and period > 2):
         return False
+    if dynamics.dephasing_rate(model):  # which leaves no charge but those that commute with all jumps
+        return False
     change = _under_a_circuit(model) if model.is_circuit else _under_a_hamiltonian(model, width, period)
     gram = (change.T @ change).tocsr()
     shorter = np.flatnonzero(np.arange(gram.shape[0]) % size == 0)

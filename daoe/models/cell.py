@@ -8,7 +8,7 @@ import numpy as np
 from daoe.errors import InputError
 from daoe.models import chain, density
 from daoe.models.definition import Definition, remembered
-from daoe.models.local_sum import LocalSum
+from daoe.models.local_sum import Matrix
 from daoe.models.terms import Term
 
 MAX_PERIOD = 64
@@ -36,7 +36,8 @@ def period(model: Definition, others: Sequence[Sequence[Term]] = ()) -> int:
     sums = [chain.local_sum(model, model.terms, None)]
     for terms in (None, *others):
         sums += density.by_site(model, None, terms).parts.values()
-    return math.lcm(1 + model.is_circuit, *map(period_of, sums))
+    rates = [each.rates[:, None] for each in chain.jumps(model, None)]
+    return math.lcm(1 + model.is_circuit, *map(period_of, [each.amplitudes for each in sums] + rates))
 
 
 def is_uniform(model: Definition) -> bool:
@@ -45,10 +46,10 @@ def is_uniform(model: Definition) -> bool:
     return not chain.fixed_sites(model) and is_short and period(model) == 1
 
 
-def period_of(terms: LocalSum) -> int:
-    amplitudes = terms.amplitudes
+def period_of(amplitudes: Matrix) -> int:
+    """Of amplitudes [j, n] that repeat."""
     rounding = 1e-12 * np.abs(amplitudes).max(axis=0)
-    shifts = range(1, terms.sites + 1)
+    shifts = range(1, len(amplitudes) + 1)
     return next(n for n in shifts if np.all(np.abs(np.roll(amplitudes, n, axis=0) - amplitudes) <= rounding))
 
 

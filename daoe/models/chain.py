@@ -1,6 +1,7 @@
 """A model laid out on a chain: flat lists of operator products, and their sums as strings."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from daoe.models.local_sum import (
     Matrix,
     collected,
     hermitian_alphabet,
+    norm,
     padded,
     spelling,
     stripped,
@@ -32,6 +34,21 @@ MAX_REACH = 4
 MARGIN = 3 * MAX_REACH
 
 _ADJOINT = {"+": "-", "-": "+", "c": "d", "d": "c"}
+
+
+class Jump(NamedTuple):
+    """The copies of one jump operator."""
+
+    operator: LocalSum  #: one copy, on a chain of its own
+    rates: Matrix  #: [j]: of the copy that starts on the site j
+
+    @property
+    def width(self) -> int:
+        return self.operator.sites
+
+    @property
+    def matrix(self) -> Matrix:
+        return self.operator.window(0, self.width)
 
 
 class Repeated(NamedTuple):
@@ -174,6 +191,23 @@ def local_sum(model: Definition, terms: Sequence[Term], sites: int | None) -> Lo
     return LocalSum(alphabet, *collected(letters, amplitudes), sites is not None)
 
 
+@remembered
+def jumps(model: Definition, sites: int | None) -> list[Jump]:
+    """Those that act, on an open chain or on the infinite one."""
+    count, found = sites or repetition(model, model.dephasing), []
+    for term, inside in itertools.product(model.dephasing, range(model.group)):
+        rates = next(repeated(model, [term], count, sites is not None)).amplitudes[inside :: model.group]
+        copies = (MAX_REACH + 1) * model.group - term.reach
+        one = local_sum(model, (Term(term.operators, by_site=np.eye(copies)[inside]),), MAX_REACH + 1)
+        starts, strings = np.nonzero(one.amplitudes)
+        if rates.any() and len(starts):
+            span = range(starts.min(), (starts + one.widths[strings]).max())
+            found.append(
+                Jump(one.restricted(span), np.roll(np.pad(rates, (0, count - len(rates))), span.start))
+            )
+    return found
+
+
 def spin_terms(legs: Iterable[int]) -> tuple[Term, ...]:
     """The terms of the total Sz of some legs, which for fermions is their number."""
     return tuple(Term(f"Sz[0,{leg}]") for leg in legs)
@@ -215,7 +249,7 @@ def circuit_gate(model: Definition) -> Matrix:
 
 
 def all_terms(model: Definition) -> tuple[Term, ...]:
-    return (*model.terms, *model.gate, *density_terms(model))
+    return (*model.terms, *model.gate, *model.dephasing, *density_terms(model))
 
 
 def fixed_sites(model: Definition) -> int | None:
@@ -261,9 +295,17 @@ def width(model: Definition) -> int:
     """The sites of one gate. Terms that vanish or cancel do not count."""
     if model.is_circuit:
         return 2
-    return max(2, sample(model, model.terms).width, sample(model, density_terms(model)).width)
+    sums = (sample(model, terms) for terms in (model.terms, density_terms(model)))
+    return max(2, *(each.width for each in sums), *(each.width for each in jumps(model, sample_sites(model))))
 
 
 def moving_parts(model: Definition) -> list[Matrix]:
     """Local matrices whose symmetries are those of the dynamics."""
-    return [circuit_gate(model)] if model.is_circuit else sample(model, model.terms).spanning_parts
+    if model.is_circuit:
+        return [circuit_gate(model)]
+    return sample(model, model.terms).spanning_parts + jump_matrices(model)
+
+
+def jump_matrices(model: Definition) -> list[Matrix]:
+    """Each with norm 1."""
+    return [each.matrix / norm(each.matrix) for each in jumps(model, sample_sites(model))]

@@ -7,6 +7,7 @@ import numpy as np
 from daoe.models import chain
 from daoe.models.commutators import commutator
 from daoe.models.definition import Definition, remembered
+from daoe.models.density import by_site
 from daoe.models.local_sum import LocalSum, Matrix, aligned, summed_over_sites
 from daoe.models.terms import LADDER, OCCUPATION, Term
 
@@ -47,6 +48,7 @@ def check_operators(model: Definition) -> None:
 
 def check_model(model: Definition) -> None:
     check_operators(model)
+    _check_dephasing(model)
     density = chain.sample(model, chain.density_terms(model))
     if not _size(density):
         raise ValueError("the density is zero or a multiple of the identity; give it a term that is not")
@@ -137,6 +139,31 @@ def _check_range(model: Definition) -> None:
             f"fit in memory; the limit is {MAX_GATE_DIMENSION}, so keep the terms within offset {reach}"
             + (", or leave out group" if model.group > 1 else "")
         )
+
+
+def _check_dephasing(model: Definition) -> None:
+    if model.dephasing and model.is_circuit:
+        raise ValueError(
+            "dephasing has rates, and a circuit has no continuous time; give 'terms', or leave it out"
+        )
+    sites = chain.sample_sites(model)
+    for term in model.dephasing:
+        name, alone = f"the jump {term.operators!r:.60}", model.model_copy(update={"dephasing": (term,)})
+        for jump in chain.jumps(alone, sites):
+            if jump.rates.imag.any() or jump.rates.real.min() < 0:
+                raise ValueError(f"{name} has a rate that is negative or complex; give one of 0 or more")
+            if np.abs(jump.operator.amplitudes.imag).max() > TOLERANCE * _size(jump.operator):
+                raise ValueError(f"{name} is not Hermitian, as dephasing needs; end it with '+ h.c.'")
+            if model.density == "energy":
+                raise ValueError("dephasing heats the chain, so no energy is conserved; use another density")
+        # With unequal weights on the sites, the sums commute only if all their parts do.
+        jumps = chain.sample(model, (term,)) * (2 + np.sin(np.arange(sites)[:, None] ** 2))
+        densities = by_site(model, sites).weighted(lambda x: 2 + np.cos(x**2))
+        if _size(commutator(jumps, densities)) > TOLERANCE * _size(jumps) * _size(densities):
+            raise ValueError(
+                f"{name} changes the density on its sites, so H alone would not give the current; use jumps "
+                "that commute with the density of every site"
+            )
 
 
 def _check_circuit(model: Definition, density: LocalSum) -> None:

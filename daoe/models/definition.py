@@ -33,6 +33,7 @@ class Definition(Schema):
     terms: Terms = ()
     gate: Terms = ()
     gate_matrix: tuple[tuple[complex, ...], ...] = ()
+    dephasing: Terms = ()
     density: Density
 
     @field_validator("name")
@@ -76,7 +77,11 @@ class Definition(Schema):
     def legs_with(self, operators: Collection[str]) -> frozenset[int]:
         """The legs on which one of these operators acts anywhere."""
         own_density = () if isinstance(self.density, str) else self.density
-        factors = (factor for term in (*self.terms, *self.gate, *own_density) for factor in term.factors)
+        factors = (
+            factor
+            for term in (*self.terms, *self.gate, *self.dephasing, *own_density)
+            for factor in term.factors
+        )
         return frozenset(factor.leg for factor in factors if factor.operator in operators)
 
     @property
@@ -116,6 +121,7 @@ class Definition(Schema):
         details = [f"{name}={value:.6g}" for name, value in self.parameters.items()]
         if self.spin != 0.5:
             details.insert(0, f"spin {self.spin:g}")
+        details += ["dephased"] * bool(self.dephasing)
         transport = self.density if isinstance(self.density, str) else "own density"
         return for_terminal(f"{self.name} ({', '.join([*details, transport])})")
 

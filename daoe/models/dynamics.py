@@ -7,7 +7,7 @@ import numpy as np
 from daoe.models import cell, chain, density
 from daoe.models.commutators import commutator
 from daoe.models.definition import Definition, remembered
-from daoe.models.local_sum import LocalSum, Matrix, distinct, norm, summed_over_sites
+from daoe.models.local_sum import LocalSum, Matrix, distinct, norm, shares, summed_over_sites
 
 #: Relative. What is smaller than this is rounding, or too weak to matter in any time that can be reached.
 NEGLIGIBLE = 1e-9
@@ -67,9 +67,8 @@ def current(model: Definition, conserved: density.Density) -> LocalSum:
     P does not repeat. But the total of q is conserved, so J does.
     """
     moving = hamiltonian(model, None)
-    sites = range(
-        -chain.MARGIN, math.lcm(*map(cell.period_of, (moving, *conserved.parts.values()))) + chain.MARGIN
-    )
+    period = math.lcm(*(cell.period_of(each.amplitudes) for each in (moving, *conserved.parts.values())))
+    sites = range(-chain.MARGIN, period + chain.MARGIN)
     found = commutator(moving.restricted(sites), conserved.restricted(sites).first_moment(chain.MARGIN))
     return moving.with_strings(found.letters, found.amplitudes[chain.MARGIN : -chain.MARGIN])
 
@@ -128,6 +127,29 @@ def frequency(model: Definition) -> float:
     """The fastest local frequency of a Hamiltonian: the largest spectral width of one gate's window."""
     terms, width, starts = _strongest_windows(model)
     return max(float(np.ptp(np.linalg.eigvalsh(terms.window(j, width)))) for j in starts)
+
+
+@remembered
+def dephasing_rate(model: Definition) -> float:
+    """A bound on the fastest decay that the jumps of one site cause."""
+    jumps = chain.jumps(model, chain.sample_sites(model))
+    return float(
+        sum(each.rates.real.max() * np.ptp(np.linalg.eigvalsh(each.matrix)) ** 2 / 2 for each in jumps)
+    )
+
+
+def window_jumps(model: Definition, sites: int | None, first: int, width: int) -> list[Matrix]:
+    """√κ K of the copies within a window. Like a term, each is shared between the windows that hold it."""
+    found, size = [], model.site_dimension
+    for jump in chain.jumps(model, sites):
+        for offset in range(width - jump.width + 1):
+            rate = jump.rates[(first + offset) % len(jump.rates)].real
+            rate *= shares(np.array(first + offset), jump.width, width, sites)
+            whole = np.kron(
+                np.kron(np.eye(size**offset), jump.matrix), np.eye(size ** (width - offset - jump.width))
+            )
+            found += [rate**0.5 * whole] * bool(rate)
+    return found
 
 
 @remembered

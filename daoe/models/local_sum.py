@@ -109,11 +109,8 @@ class LocalSum:
         return np.sqrt(sum(squares[k : k + count] @ (k + self.widths <= width) for k in range(width)))
 
     def _shares(self, starts: Matrix, width: int) -> Matrix:
-        """[start, n]: one over the number of windows that hold the string."""
-        first, last = starts[:, None] + self.widths - width, starts[:, None]
-        if self.is_open:
-            first, last = np.maximum(first, 0), np.minimum(last, self.sites - width)
-        return 1 / np.maximum(last - first + 1, 1)
+        """[start, n]"""
+        return shares(starts[:, None], self.widths, width, self.sites if self.is_open else None)
 
     def _matrix(self, amplitudes: Sequence[Matrix] | Matrix, width: int) -> Matrix:
         """From those [offset, n] of the strings that start on each of some sites, and end within them."""
@@ -153,6 +150,14 @@ class LocalSum:
         for k, (old, new) in enumerate(zip(self.letters[origins].T, letters.T, strict=True)):
             amplitudes = amplitudes * tables[:, old, new][(sites + k) % len(tables)]
         return collected(letters, amplitudes)
+
+
+def shares(starts: Matrix, spans: Matrix | int, width: int, sites: int | None) -> Matrix:
+    """One over the number of windows that hold a term, on an open chain or on the infinite one."""
+    first, last = starts + spans - width, starts
+    if sites:
+        first, last = np.maximum(first, 0), np.minimum(last, sites - width)
+    return np.asarray(1 / np.maximum(last - first + 1, 1))
 
 
 def spelling(matrices: Matrix, alphabet: Matrix) -> Matrix:

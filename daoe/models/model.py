@@ -23,6 +23,8 @@ class Model(Definition):
         terms: The Hamiltonian.
         gate: The generator h of a brick-wall circuit's gate u = exp(-ih), on sites 0 and 1.
         gate_matrix: The gate u itself, in the basis ``|m0, m1>`` with each m falling from +spin.
+        dephasing: Hermitian jump operators K, written like terms whose coupling is the rate κ. Each copy adds
+            κ (K O K − ½{K², O}) to dO/dt.
         density: ``"energy"``, ``"spin"`` (Sz), ``"charge"`` (the number of fermions), or terms.
             A product counts half to its first site, and half to its last.
     """

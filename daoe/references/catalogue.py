@@ -7,7 +7,7 @@ import xarray as xr
 
 from daoe.engines.settings import Physics
 from daoe.errors import InputError
-from daoe.models import ensemble
+from daoe.models import dynamics, ensemble
 from daoe.models.model import Model
 from daoe.references.fingerprint import fingerprint, kind
 from daoe.storage import results
@@ -42,7 +42,7 @@ def options_of(problem: xr.Dataset) -> dict[str, Any]:
 
 def matching(model: Model, physics: Physics) -> xr.Dataset | None:
     """The problem with this curve, however its model is written. Its curves are in the model's units."""
-    if physics.sites is not None or physics.gamma:
+    if physics.sites is not None or physics.gamma or dynamics.dephasing_rate(model):
         return None
     candidates = [each for each in map(read, names()) if kind(results.model_of(each)) == kind(model)]
     own = fingerprint(model, physics.beta, physics.imposed_filling) if candidates else None

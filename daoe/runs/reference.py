@@ -1,5 +1,6 @@
 """One run of the exact reference, which gets the model as plain lists of terms."""
 
+import collections
 import importlib
 import itertools
 import math
@@ -15,6 +16,7 @@ from daoe.engines.settings import NO_OPEN_CHAIN, Physics
 from daoe.errors import InputError
 from daoe.models import chain, dynamics, ensemble
 from daoe.models.model import Model
+from daoe.models.terms import Term
 from daoe.options import ExactOptions
 from daoe.runs.cost import BASE_MEMORY, Cost
 from daoe.runs.single import Progress
@@ -51,6 +53,11 @@ class ExactSettings(Physics, ExactOptions):
             )
         return self
 
+    def check(self, model: Model) -> None:
+        super().check(model)
+        if self.method == "typicality" and dynamics.dephasing_rate(model):
+            raise InputError("typicality evolves pure states, so it has no dephasing; use method 'dense'")
+
 
 def exact_chain(
     model: Model, sites: int, filling: float | None = None, is_whole: bool = False
@@ -64,7 +71,8 @@ def exact_chain(
         chain.place(model, terms, length)
         for terms, length in ((model.terms, sites), (model.gate, 2), (chain.density_terms(model), sites))
     )
-    legs = exact.fermions.modes([*hamiltonian, *generator, *density], model.legs)
+    jumps = _jumps(model, sites)
+    legs = exact.fermions.modes(itertools.chain(hamiltonian, generator, density, *jumps), model.legs)
     axes = ensemble.axes(model) if filling else np.zeros((model.spins_per_site, 3))
 
     def as_spins(*products: chain.Placed) -> list[exact.Term]:
@@ -83,6 +91,7 @@ def exact_chain(
         model.spins_per_site,
         densities,
         hamiltonian=as_spins(*hamiltonian),
+        jumps=[as_spins(*jump) for jump in jumps],
         gate=turn.conj().T @ chain.circuit_gate(model) @ turn if model.gate_matrix else None,
         populations=ensemble.populations(model.spin_states, filling) if filling else None,
         filled=ensemble.filled(model) if filling else (),
@@ -90,6 +99,17 @@ def exact_chain(
         is_conserved=not is_whole,
     )
     return laid_out.with_gate(as_spins(*generator)) if generator else laid_out
+
+
+def _jumps(model: Model, sites: int) -> list[list[chain.Placed]]:
+    """The products of each √κ K."""
+    found: dict[tuple[int, int], list[chain.Placed]] = collections.defaultdict(list)
+    for index, term in enumerate(model.dephasing):
+        rates = next(chain.repeated(model, [term], sites)).amplitudes.real
+        for origin, (coefficient, factors) in chain.place_by_origin(model, [Term(term.operators)], sites):
+            if rates[origin]:
+                found[index, origin].append((coefficient * rates[origin] ** 0.5, factors))
+    return list(found.values())
 
 
 def _turned(term: exact.Term, axes: Array) -> list[exact.Term]:
@@ -111,6 +131,21 @@ def _turned(term: exact.Term, axes: Array) -> list[exact.Term]:
     ]
 
 
+def dephasing_flops(model: Model, settings: ExactSettings) -> float:
+    """Of the Taylor series, which has about eight sparse products for each unit of its angle."""
+    if not (rate := dynamics.dephasing_rate(model)):
+        return 0.0
+    sites = settings.sites or 0
+    products = 8 * sites * (dynamics.frequency(model) + rate) * settings.t_max
+    return (
+        products
+        * SPARSE_ENTRY_FLOPS
+        * sites
+        * model.spins_per_site
+        * float(model.site_dimension) ** (2 * sites)
+    )
+
+
 def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
     assert settings.sites is not None
     settings.check(model)
@@ -119,7 +154,9 @@ def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
     size, spins = float(model.site_dimension**settings.sites), settings.sites * model.spins_per_site
     if settings.method == "dense":
         memory = BASE_MEMORY + exact.dense.memory(model.spin_states, spins)
-        return Cost(memory, (30 + 25 * settings.intervals) * size**3, threads)
+        return Cost(
+            memory, (30 + 25 * settings.intervals) * size**3 + dephasing_flops(model, settings), threads
+        )
     estimates = 24 * settings.samples * (settings.intervals + 1) * settings.sites
     memory = QUSPIN_MEMORY + estimates + exact.typicality.memory(exact_chain(model, settings.sites))
     # Each order of the Chebyshev series passes once over a matrix with about one entry for each spin.

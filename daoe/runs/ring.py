@@ -15,7 +15,7 @@ from daoe.models import cell, dynamics
 from daoe.models.definition import remembered
 from daoe.models.model import Model
 from daoe.runs.cost import BASE_MEMORY, Cost
-from daoe.runs.reference import ExactSettings, exact_chain
+from daoe.runs.reference import ExactSettings, dephasing_flops, exact_chain
 from daoe.runs.single import Progress
 from daoe.runs.threads import libraries, mapper
 from daoe.storage import results
@@ -66,7 +66,8 @@ def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
     if dense:
         return Cost(
             memory,
-            (30 + 50 * bool(settings.beta) + 16 * settings.t_max * model.is_circuit) * size**3,
+            (30 + 50 * bool(settings.beta) + 16 * settings.t_max * model.is_circuit) * size**3
+            + dephasing_flops(model, settings),
             threads,
         )
     terms = 10 if model.is_circuit else dynamics.frequency(model) * (0.45 * ring.sites + 3)

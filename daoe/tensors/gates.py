@@ -1,6 +1,9 @@
-"""Unitaries on a window, as matrices that act on the coefficients of an operator."""
+"""The evolution of a window, as matrices that act on the coefficients of an operator."""
+
+from collections.abc import Sequence
 
 import numpy as np
+import scipy.linalg
 
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.blocks import number_type
@@ -32,6 +35,27 @@ def conjugation(unitary: Array, window: Window) -> dict[int, Array]:
     blocks[0][0, :] = blocks[0][:, 0] = 0
     blocks[0][0, 0] = 1
     return blocks
+
+
+def generator(hamiltonian: Array, jumps: Sequence[Array], window: Window, sense: int = 1) -> dict[int, Array]:
+    """The map O → i[H, O] + sense · Σ (K O K − ½{K², O})."""
+    one = np.eye(len(hamiltonian))
+    both_sides = 1j * hamiltonian - sense * sum(jump @ jump for jump in jumps) / 2
+    products = [(both_sides, one), (one, both_sides.conj().T), *((sense * jump, jump) for jump in jumps)]
+    parts = [superoperator(left, right, window) for left, right in products]
+    blocks = {total: np.sum([part[total] for part in parts], axis=0) for total in parts[0]}
+    blocks[0][0, :] = blocks[0][:, 0] = 0
+    return {total: block.real if window.basis.group.real else block for total, block in blocks.items()}
+
+
+def evolution(
+    hamiltonian: Array, jumps: Sequence[Array], duration: float, window: Window, sense: int = 1
+) -> dict[int, Array]:
+    """The exponential of the ``generator``. Without jumps, the unitary gives it sooner."""
+    if not jumps:
+        return conjugation(propagator(hamiltonian, duration), window)
+    blocks = generator(hamiltonian, jumps, window, sense)
+    return {total: scipy.linalg.expm(duration * block) for total, block in blocks.items()}
 
 
 def in_both_precisions(blocks: dict[int, Array], basis: Basis) -> Gate:

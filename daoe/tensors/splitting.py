@@ -30,6 +30,7 @@ class Layer(NamedTuple):
     #: of the layer, and that of C half-way through ``between``.
     end: float = 0.0
     middle: float = 0.0
+    sense: int = 1  #: −1 if time runs backwards, with negative durations. Dephasing then still damps.
 
 
 @functools.lru_cache(maxsize=64)

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from daoe.tensors.automaton import Automaton, rescaling
 from daoe.tensors.basis import Array, Basis
-from daoe.tensors.gates import Gate, conjugation, in_both_precisions, superoperator
+from daoe.tensors.gates import Gate, in_both_precisions
 from daoe.tensors.window import Window, product
 
 
@@ -44,17 +44,26 @@ class StoredBasis:
             bare = bare - self.means[site % len(self.means)][:, None, None] * np.eye(bare.shape[1])
         return np.asarray(bare * self.weight ** self.basis.lengths[:, None, None])
 
-    def coefficients(self, operator: Array, window: Window, first: int) -> Array:
-        """[pair], of a Hermitian matrix on the window from the site ``first`` on, less its mean."""
-        total, found = self.basis.total, self._true_coefficients(operator, window)
-        if self.means is not None:
-            found = self._shift(window, first)[total] @ found
-            found[0] *= total != 0  # else it is the identity
-        return np.asarray((found.real if self.basis.group.real else found) / self._scale(window)[total])
+    def true_coefficients(self, operator: Array, window: Window) -> Array:
+        """[pair], of a Hermitian matrix less its mean. They have the inner product of the basis."""
+        basis = self.basis
+        dressing = functools.reduce(np.kron, [basis.dressing] * window.width)
+        pairs, rows, columns = window.matrices[basis.total]
+        found = pairs.conj() @ (dressing @ operator @ dressing)[rows, columns] / len(operator) / basis.phase
+        if basis.total == 0:
+            found[0] = 0
+        return np.asarray(found.real if basis.group.real else found)
 
-    def gate(self, unitary: Array, window: Window, first: int = 0) -> Gate:
-        """O → u†Ou on the window from the site ``first`` on."""
-        blocks = conjugation(unitary, window)
+    def coefficients(self, true: Array, window: Window, first: int) -> Array:
+        """[pair]: the stored ones, on the window from the site ``first`` on."""
+        total = self.basis.total
+        if self.means is not None:
+            true = self._shift(window, first)[total] @ true
+            true[0] *= total != 0  # else it is the identity
+        return np.asarray((true.real if self.basis.group.real else true) / self._scale(window)[total])
+
+    def gate(self, blocks: dict[int, Array], window: Window, first: int = 0) -> Gate:
+        """From a map of true coefficients, on the window from the site ``first`` on."""
         if self.means is not None:
             forth, back = (self._shift(window, first, sign) for sign in (1, -1))
             blocks = {total: forth[total] @ block @ back[total] for total, block in blocks.items()}
@@ -65,36 +74,18 @@ class StoredBasis:
 
     # The rest serves the inner product of the basis, in which all means are 0.
 
-    def _true_coefficients(self, operator: Array, window: Window) -> Array:
-        basis = self.basis
-        dressing = functools.reduce(np.kron, [basis.dressing] * window.width)
-        pairs, rows, columns = window.matrices[basis.total]
-        found = pairs.conj() @ (dressing @ operator @ dressing)[rows, columns] / len(operator) / basis.phase
-        if basis.total == 0:
-            found[0] = 0
-        return np.asarray(found.real if basis.group.real else found)
-
-    def probe(self, operator: Array, window: Window) -> Array:
-        """[pair]: what to contract stored coefficients with, to get their overlap with a matrix."""
-        return np.asarray(
-            self._true_coefficients(operator, window).conj() * self._scale(window)[self.basis.total]
-        )
-
-    def norm(self, operator: Array, window: Window) -> float:
-        """Of a matrix, less its mean."""
-        return float(np.linalg.norm(self._true_coefficients(operator, window)))
+    def probe(self, true: Array, window: Window) -> Array:
+        """[pair]: what to contract stored coefficients with, to get their overlap with these."""
+        return np.asarray(true.conj() * self._scale(window)[self.basis.total])
 
     @functools.cached_property
     def metric(self) -> Automaton:
         """Undoes the weight."""
         return rescaling(self.basis, self.weight)
 
-    def commutator(self, hamiltonian: Array, window: Window) -> Gate:
-        """<B| i[h, A]> on a window, as a matrix between the stored coefficients of B and A."""
-        one = np.eye(len(hamiltonian))
-        before, after = superoperator(hamiltonian, one, window), superoperator(one, hamiltonian, window)
-        blocks = {
-            total: 1j * (before[total] - after[total]) * np.outer(scale, scale)
-            for total, scale in self._scale(window).items()
+    def form(self, blocks: dict[int, Array], window: Window) -> Gate:
+        """<B|G|A> for a map G of true coefficients, as a matrix between the stored ones of B and A."""
+        scaled = {
+            total: blocks[total] * np.outer(scale, scale) for total, scale in self._scale(window).items()
         }
-        return in_both_precisions(blocks, self.basis)
+        return in_both_precisions(scaled, self.basis)

@@ -45,4 +45,6 @@ def _cut(model, sites):
         ]
 
     density = model.density if isinstance(model.density, str) else shortened(model.density)
-    return Model(**dict(model, terms=shortened(model.terms), density=density))
+    return Model(
+        **dict(model, terms=shortened(model.terms), dephasing=shortened(model.dephasing), density=density)
+    )

@@ -231,6 +231,13 @@ class EstimateOptions(EnsembleOptions):
     ] = None
 
 
+class MatrixOptions:
+    matrix: Annotated[
+        bool,
+        Help("Find the Onsager matrix of all conserved densities, its modes and the Seebeck coefficient."),
+    ] = False
+
+
 class ScanOptions:
     vary: Annotated[
         Any,
@@ -284,8 +291,8 @@ class ClusterOptions:
 RUN = PhysicsOptions, TemperatureOptions, EngineOptions, ThreadOptions, CheckpointOptions
 EXACT = PhysicsOptions, TemperatureOptions, ExactOptions, ThreadOptions
 CHECK = CheckOptions, TemperatureOptions, ThreadOptions
-DIFFUSION = EstimateOptions, TemperatureOptions, ClusterOptions
-SCAN = ScanOptions, *DIFFUSION
+DIFFUSION = EstimateOptions, MatrixOptions, TemperatureOptions, ClusterOptions
+SCAN = ScanOptions, EstimateOptions, TemperatureOptions, ClusterOptions
 
 
 class Declared(NamedTuple):

@@ -67,7 +67,8 @@ def test_a_page(page, cheap, cli):
                 exec(code, names)
         elif language == "sh":
             for words in commands(block):
-                outcome = cli("", *words, *SMALL_FLAGS.get(words[0], "").split())
+                small = "--dry-run" if "--matrix" in words else SMALL_FLAGS.get(words[0], "")  # it takes no χ
+                outcome = cli("", *words, *small.split())
                 assert outcome.status in (0, 3), f"{words}: {outcome.err}"
 
 

@@ -21,7 +21,7 @@ FILES = "set output plot overwrite json dry_run"
 
 @pytest.mark.parametrize(
     ("verb", "names"),
-    [("run", RUN), ("exact", EXACT), ("diffusion", DIFFUSION), ("scan", f"{DIFFUSION} vary")],
+    [("run", RUN), ("exact", EXACT), ("diffusion", f"{DIFFUSION} matrix"), ("scan", f"{DIFFUSION} vary")],
 )
 def test_arguments_and_options(verb, names):
     assert {"model", "progress", *names.split()} <= inspect.signature(getattr(daoe, verb)).parameters.keys()

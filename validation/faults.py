@@ -96,6 +96,12 @@ FAULTS = {
     "dephasing-twice-as-fast": Fault(
         "daoe/models/dynamics.py", "rate**0.5 * whole", "(2 * rate) ** 0.5 * whole", "dephased_xx"
     ),
+    "correlated-densities-taken-for-uncorrelated": Fault(
+        "daoe/estimation/matrix_basis.py",
+        "np.linalg.inv(root)",
+        "np.diag(1 / root.diagonal())",
+        "onsager_matrix",
+    ),
     "typicality-runs-too-slowly": Fault(
         "exact/chebyshev.py",
         "angle = radius * duration",

@@ -30,6 +30,12 @@ def _onsager_row(run: xr.Dataset, index: int) -> Array:
     return row
 
 
+def normalised_overlaps(run: xr.Dataset) -> Array:
+    """[interval, c]: those of the run's density, for densities of susceptibility 1."""
+    sizes = np.sqrt(run.covariance.values.diagonal())
+    return np.asarray(_by_interval(run.onsager.values) / sizes / sizes[0])
+
+
 def late_onsager_row(run: xr.Dataset, index: int) -> Array:
     """The mean over the last quarter of the run."""
     row = _onsager_row(run, index)
@@ -57,6 +63,17 @@ def amplitudes(run: xr.Dataset, other_rows: Sequence[Array], group: int) -> Arra
         across = (moments.T - moments - all_couplings)[:, -2, -1] / covariance[-1, -1]
         found -= _of_pair(across, 2 * run.diffusion.values)
     return group * found
+
+
+def cross_amplitude(first: Array, second: Array, onsager: Array, group: int) -> float:
+    """a of the Onsager coefficient between two densities, from their couplings [b, c].
+
+    All is in a basis of orthonormal densities.
+    """
+    constants, modes = np.linalg.eigh((onsager + onsager.T) / 2)
+    b, c = np.triu_indices(len(constants), 1)
+    one, other = ((modes.T @ each @ modes)[b, c] for each in (first, second))
+    return float(group * np.sum(one * other * _of_pair(np.ones(len(b)), constants[b] + constants[c])))
 
 
 def _by_interval(samples: Array) -> Array:

@@ -33,6 +33,10 @@ _DERIVED = (
     "tilted",
     "evolved",
 )
+_MATRIX = (
+    "densities",
+    *(name + end for name in ("onsager", "covariance", "modes", "seebeck") for end in ("", "_error")),
+)
 
 
 def check_output(path: PathLike, overwrite: bool) -> Path:
@@ -125,7 +129,10 @@ class Result(_Stored):
 
 
 class Estimate(_Stored):
-    """A diffusion constant ``D`` ± ``error``. Look at ``verdict`` before you use it."""
+    """A diffusion constant ``D`` ± ``error``. Look at ``verdict`` before you use it.
+
+    With ``matrix`` it also has ``densities``, ``onsager``, ``covariance``, ``modes`` and perhaps ``seebeck``.
+    """
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -162,7 +169,8 @@ class Estimate(_Stored):
         """What ``--json`` prints."""
         found = {name: getattr(self, name) for name in ("D", "error", "budget", "verdict")}
         state = {name: float(self[name]) for name in results.THERMODYNAMICS if name in self.dataset}
-        return found | self._warnings() | state
+        matrix = {name: self[name].values.tolist() for name in _MATRIX if name in self.dataset.variables}
+        return found | self._warnings() | state | matrix
 
 
 class Scan(_Stored):
@@ -290,6 +298,7 @@ _TYPES = {
     "run": Result,
     "exact": Result,
     "diffusion": Estimate,
+    "matrix": Estimate,
     "scan": Scan,
     "correlation": Result,
     "spectrum": Spectrum,

@@ -22,6 +22,8 @@ def title(data: xr.Dataset) -> str:
     subject = f"{model}{_ensemble(settings, results.varied_option(data))}"
     if data.attrs["kind"] in ("diffusion", "scan"):
         return printable(f"{subject}: {f'D against {scanned}' if scanned else headline(data)}")
+    if data.attrs["kind"] == "matrix":
+        return printable(f"{subject}: the diffusion matrix, {data.attrs['verdict']}")
     if data.attrs["kind"] == "problem":
         return printable(f"problem {data.attrs['name']}: {subject}")
     parts = [f"{'ring of' if settings.get('ring') else 'L ='} {settings['sites'] or '∞'}"]
@@ -63,6 +65,7 @@ def _thermodynamics(data: xr.Dataset) -> list[str]:
 def summary(data: xr.Dataset) -> str:
     kinds = {
         "diffusion": _estimate,
+        "matrix": _matrix,
         "scan": _scan,
         "spectrum": _spectrum,
         "structure-factor": _structure_factor,
@@ -131,14 +134,17 @@ def _run(data: xr.Dataset) -> list[str]:
 
 
 def value(data: xr.Dataset) -> str:
-    """D ± error, with two digits of the error."""
-    error = float(data.error)
-    size = max(abs(float(data.D)), error)
+    return f"D = {_with_error(float(data.D), float(data.error))}"
+
+
+def _with_error(number: float, error: float) -> str:
+    """With two digits of the error."""
+    size = max(abs(number), error)
     exponent = math.floor(math.log10(size)) if 0 < size < 1e-4 or size >= 1e5 else 0
-    number, error = float(data.D) / 10.0**exponent, error / 10.0**exponent
+    number, error = number / 10.0**exponent, error / 10.0**exponent
     digits = max(1 - math.floor(math.log10(error)), 0) if error > 0 else 4
     text = f"{number:.{digits}f} ± {error:.{digits}f}"
-    return f"D = ({text})e{exponent}" if exponent else f"D = {text}"
+    return f"({text})e{exponent}" if exponent else text
 
 
 def headline(data: xr.Dataset) -> str:
@@ -221,6 +227,23 @@ def _estimate(data: xr.Dataset) -> list[str]:
         ]
         lines += [*_table(["source", "error", "of D"], rows), ""]
     return [*lines, headline(data)]
+
+
+def _matrix(data: xr.Dataset) -> list[str]:
+    names, lines = data.densities.values.tolist(), [title(data), ""]
+    if data.attrs["verdict"] == "not-diffusive":
+        return [*lines, headline(data)]
+    for name, label in (("onsager", "Onsager matrix L"), ("covariance", "covariance C")):
+        pairs = zip(names, data[name].values, data[f"{name}_error"].values, strict=True)
+        rows = [
+            [row, *(f"{x:#.5g} ± {e:.1e}" for x, e in zip(*numbers, strict=True))] for row, *numbers in pairs
+        ]
+        lines += [*_table([label, *names], rows), ""]
+    modes = map(_with_error, data.modes.values, data.modes_error.values)
+    lines.append(f"modes, the eigenvalues of L/C: {', '.join(modes)}")
+    if "seebeck" in data:
+        lines.append(f"Seebeck coefficient: {_with_error(float(data.seebeck), float(data.seebeck_error))}")
+    return [*lines, f"for the {names[0]} alone, {headline(data)}"]
 
 
 def _scan(data: xr.Dataset) -> list[str]:

@@ -139,6 +139,7 @@ def diffusion(
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
+    matrix: bool = False,
     temperature: float | None = None,
     store: str | PathLike[str] | None = None,
     store_size: float | str | None = None,
@@ -172,6 +173,8 @@ def diffusion(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
+        matrix: Find the Onsager matrix of all conserved densities, its modes and the Seebeck
+            coefficient.
         temperature: T = 1/β, in place of beta: positive, negative or inf.
         store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
         store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.

@@ -1,5 +1,6 @@
 """The calculations, and what each would cost. Each checks all of its input before it starts."""
 
+import functools
 import math
 import os
 from collections.abc import Callable
@@ -16,9 +17,10 @@ from daoe.caveats import Caveat
 from daoe.checking.comparison import CheckSettings, Comparison
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
-from daoe.estimation import estimate
 from daoe.estimation import scan as scans
-from daoe.estimation.request import Request
+from daoe.estimation.estimate import Estimator
+from daoe.estimation.matrix import MatrixEstimator
+from daoe.estimation.request import MatrixRequest, Request
 from daoe.models import files
 from daoe.models.model import Model
 from daoe.options import (
@@ -138,19 +140,26 @@ def diffusion(
         progress: Called with the share of the work that is done.
         report: Called with the estimate so far, whenever there is a better one.
     """
-    asked, use, model = Request.from_options(options), Resources.from_options(options), _model(model)
+    build, use = _estimator(_model(model), options), Resources.from_options(options)
     with use.sweep() as sweep:
         interim = (lambda data: report(Estimate(data))) if report else None
-        return Estimate(estimate.Estimator(model, asked, sweep, progress, interim).compute())
+        return Estimate(build(sweep, progress, interim).compute())
+
+
+def _estimator(model: Model, options: dict[str, Any]) -> Callable[..., Estimator | MatrixEstimator]:
+    """It still needs a sweep, and where to report."""
+    if (asked := MatrixRequest.from_options(options)).matrix:
+        return functools.partial(MatrixEstimator, model, asked)
+    return functools.partial(Estimator, model, Request.from_options(options))
 
 
 def diffusion_cost(model: Model, **options: Any) -> cost.Cost:
-    return _estimate_cost(model, Request.from_options(options), Resources.from_options(options))
+    return _estimate_cost(_estimator(model, options), Resources.from_options(options))
 
 
-def _estimate_cost(model: Model, asked: Request, use: Resources) -> cost.Cost:
+def _estimate_cost(build: Callable[..., Estimator | MatrixEstimator], use: Resources) -> cost.Cost:
     sweep = Sweep(Store(use.store, read_only=True), use.worker_count)
-    return estimate.Estimator(model, asked, sweep, None, None).expected_cost()
+    return build(sweep, None, None).expected_cost()
 
 
 @takes(SCAN)
@@ -177,7 +186,9 @@ def scan(
 def scan_cost(model: Model, **options: Any) -> cost.Cost:
     _, points = scans.points(model, Request.from_options(options), options["vary"])
     use = Resources.from_options(options)
-    return cost.in_turn([_estimate_cost(point.model, point.request, use) for point in points])
+    return cost.in_turn(
+        [_estimate_cost(functools.partial(Estimator, point.model, point.request), use) for point in points]
+    )
 
 
 @takes(CHECK)

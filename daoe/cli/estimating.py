@@ -60,7 +60,12 @@ class _Stoppable:
             """A command counts as the same with more time, or with other workers."""
             asked = EstimateRequest.from_options(options).model_dump_json(exclude={"time_limit"})
             folder = Path(options.get("store") or store.default_folder()).expanduser()
-            return Receipts(folder, store.digest(model.model_dump_json(), asked, options.get("vary")))
+            return Receipts(
+                folder,
+                store.digest(
+                    model.model_dump_json(), asked, options.get("vary") or options.get("matrix") or None
+                ),
+            )
 
         if options.get("scheduler"):  # Dask logs tracebacks of the losses that the result reports in one line
             logging.disable(logging.ERROR)

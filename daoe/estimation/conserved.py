@@ -46,45 +46,51 @@ class Densities:
 
 def densities(model: Model, physics: Physics) -> Densities:
     """The model's own, and of the U(1) charges and the energy those that are independent of it."""
-    candidates = [chain.density_terms(model), *_charges(model).values()]
-    if _has_energy(model):
-        candidates.append(_energy(model))
-    commuting: list[Terms] = []
-    for terms in candidates:
-        if not _lies_in(model, terms, commuting):
-            commuting.append(terms)
+    candidates = [chain.density_terms(model), *charge_terms(model).values()]
+    if has_energy(model):
+        candidates.append(energy_terms(model))
+    commuting = independent(model, candidates)
     transverse = _transverse(model)
     is_in_field = bool(transverse) and not _is_conserved(model, transverse[0], with_field=True)
     precesses = is_in_field or (bool(transverse) and _is_magnetised(model, physics))
-    return Densities(tuple(commuting), transverse, precesses, _has_energy(model))
+    return Densities(tuple(commuting), transverse, precesses, has_energy(model))
 
 
-def _has_energy(model: Model) -> bool:
+def independent(model: Model, candidates: list[Terms]) -> list[Terms]:
+    """Those that are no combination of earlier ones."""
+    found: list[Terms] = []
+    for terms in candidates:
+        if not _lies_in(model, terms, found):
+            found.append(terms)
+    return found
+
+
+def has_energy(model: Model) -> bool:
     return not (model.is_circuit or dynamics.dephasing_rate(model))
 
 
 @remembered
 def is_energy(model: Model) -> bool:
     """Whether the density is a multiple of H, apart from conserved charges of single spins."""
-    own, charges = chain.density_terms(model), list(_charges(model).values())
-    if not _has_energy(model) or _lies_in(model, own, charges):
+    own, charges = chain.density_terms(model), list(charge_terms(model).values())
+    if not has_energy(model) or _lies_in(model, own, charges):
         return False
     return _lies_in(model, own, [model.terms, *charges], CONSERVED)
 
 
-def _charges(model: Model) -> dict[str, Terms]:
+def charge_terms(model: Model) -> dict[str, Terms]:
     """Those of the U(1) symmetries, by name."""
     return {
-        name: _spin_terms(model, symmetries.charge(model, name)) for name in symmetries.find(model).rotations
+        name: spin_terms(model, symmetries.charge(model, name)) for name in symmetries.find(model).rotations
     }
 
 
-def _energy(model: Model) -> Terms:
+def energy_terms(model: Model) -> Terms:
     """Without the idle field."""
-    return (*model.terms, *_spin_terms(model, -dynamics.idle_field(model)))
+    return (*model.terms, *spin_terms(model, -dynamics.idle_field(model)))
 
 
-def _vectors(sums: list[LocalSum]) -> Matrix:
+def vectors_of(sums: list[LocalSum]) -> Matrix:
     """[sum, k], with the inner product that the sums have on one site."""
     amplitudes = aligned(sums)[1]
     return np.asarray(amplitudes.reshape(len(sums), -1).real / amplitudes.shape[1] ** 0.5)
@@ -92,7 +98,7 @@ def _vectors(sums: list[LocalSum]) -> Matrix:
 
 def _directions(model: Model, sets: list[Terms]) -> list[Matrix]:
     """The sum of each set of terms, as a vector of length 1."""
-    vectors = _vectors([chain.local_sum(model, terms, None) for terms in sets])
+    vectors = vectors_of([chain.local_sum(model, terms, None) for terms in sets])
     return [vector / (np.linalg.norm(vector) or 1) for vector in vectors]
 
 
@@ -105,7 +111,7 @@ def _lies_in(model: Model, terms: Terms, others: list[Terms], tolerance: float =
     return bool(np.linalg.norm(span @ np.linalg.lstsq(span, vector)[0] - vector) < tolerance)
 
 
-def _spin_terms(model: Model, onsite: Matrix) -> Terms:
+def spin_terms(model: Model, onsite: Matrix) -> Terms:
     """A sum of the spin components of one site, as terms."""
     terms = []
     for k, axis in itertools.product(range(model.spins_per_site), "xyz"):
@@ -176,12 +182,12 @@ def mixing_partner(model: Model, physics: Physics) -> str | None:
     model = model.model_copy(update={"group": 1})  # so that each string has its own position
     rotations, state = symmetries.find(model).rotations, gibbs.state(model, physics.beta, physics.filling)
     alphabet = symmetries.basis(model, (), physics.mean_filling).bare
-    others = _charges(model) | ({"the energy": _energy(model)} if _has_energy(model) else {})
+    others = charge_terms(model) | ({"the energy": energy_terms(model)} if has_energy(model) else {})
     sums = [chain.local_sum(model, terms, None) for terms in (chain.density_terms(model), *others.values())]
-    totals = _vectors([each.in_alphabet(alphabet) for each in sums])
+    totals = vectors_of([each.in_alphabet(alphabet) for each in sums])
     sizes = np.linalg.norm(totals, axis=1)
     scaled = [density.by_string(each * (1 / size)) for each, size in zip(sums, sizes, strict=True)]
-    currents = _vectors([dynamics.current(model, each).in_alphabet(alphabet) for each in scaled])
+    currents = vectors_of([dynamics.current(model, each).in_alphabet(alphabet) for each in scaled])
     totals, covariance = totals / sizes[:, None], state.moments(scaled)[0]
 
     for k, name in enumerate(others, start=1):

@@ -63,7 +63,7 @@ class Estimator:
         if partner := conserved.mixing_partner(model, physics):
             text = (
                 f"the density mixes with {partner}, which is conserved too: D is then the conductivity over "
-                "the susceptibility, and not an eigenvalue of the diffusion matrix"
+                "the susceptibility, and not an eigenvalue of the diffusion matrix, which --matrix gives"
             )
             self.notes.append(Caveat("densities-mix", text))
         self.outcomes = Outcomes()
@@ -84,7 +84,7 @@ class Estimator:
         self.sweep.require_memory(self.model, plan.runs())
         yield self._batch(plan, None)
         if (found := plan.analyse(self.outcomes.finished)) is None:
-            if failures := self._failures(plan):
+            if failures := self.failures(plan):
                 raise RunError(f"no run finished; {failures[0].text}")
             raise OutOfTime("no run finished in time; repeat the command to go on, or raise the time limit")
         while following := self._following(plan, found):
@@ -94,11 +94,11 @@ class Estimator:
             except InputError:
                 return self._result(plan, found, Caveat("memory", "the next runs would not fit in memory"))
             yield self._batch(following, found)
-            if not self._is_complete(following):
+            if not self.is_complete(following):
                 return self._result(plan, found, self._why_stopped(plan, found, following))
             plan, found = following, following.analyse(self.outcomes.finished) or found
         return self._result(
-            plan, found, None if self._is_complete(plan) else self._why_stopped(plan, found, plan)
+            plan, found, None if self.is_complete(plan) else self._why_stopped(plan, found, plan)
         )
 
     def expected_cost(self) -> cost.Cost:
@@ -112,7 +112,7 @@ class Estimator:
         return self._remaining_cost(plan, found, self.request.seconds)
 
     def _following(self, plan: Plan, found: Budget) -> Plan | None:
-        if self.is_integrable or not self._is_complete(plan):
+        if self.is_integrable or not self.is_complete(plan):
             return None
         step = refinement.refined(plan, found)
         return step[1] if step else None
@@ -144,10 +144,10 @@ class Estimator:
 
         return Batch(self.model, plan.runs(), self.outcomes, deadline, watch)
 
-    def _is_complete(self, plan: Plan) -> bool:
+    def is_complete(self, plan: Plan) -> bool:
         return all(run in self.outcomes.finished for run in plan.runs())
 
-    def _failures(self, plan: Plan) -> list[Caveat]:
+    def failures(self, plan: Plan) -> list[Caveat]:
         return [
             Caveat(
                 "run-failed",
@@ -159,10 +159,10 @@ class Estimator:
         ]
 
     def _why_stopped(self, plan: Plan, found: Budget, unfinished: Plan) -> Caveat:
-        self.notes += self._failures(unfinished)
+        self.notes += self.failures(unfinished)
         if any(isinstance(error, RunError) for error in self.outcomes.failed.values()):
             return Caveat("run-failed", "some runs failed, and would do so again")
-        if self._failures(unfinished):
+        if self.failures(unfinished):
             return Caveat("incomplete", "some runs failed; repeat the command to compute only those")
         if plan is unfinished or found.fast_transport:
             return Caveat("time-limit", "the time limit was reached; repeat the command to go on")
@@ -187,7 +187,7 @@ class Estimator:
                 Caveat("fast-transport", f"{sign}, so far") for sign in found.fast_transport.values()
             ]
             found = replace(found, fast_transport={})
-        if stop and (interim or not self._is_complete(plan)):
+        if stop and (interim or not self.is_complete(plan)):
             objections.append(stop)
         elif stop:
             notes.insert(0, stop)

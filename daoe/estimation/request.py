@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import field_validator
 
 from daoe.analysis.late_time import LateTime, late_time, window_mean
-from daoe.options import EstimateOptions
+from daoe.options import EstimateOptions, MatrixOptions
 from daoe.quantities import ThermalSchema, read_seconds, read_share
 from daoe.schema import plain_number
 from daoe.tensors.basis import Array
@@ -95,6 +95,10 @@ class Request(ThermalSchema, EstimateOptions):
     def pinned(self) -> list[str]:
         """The axes that would else be refined."""
         return [name for name in REFINED if getattr(self, name) is not None]
+
+
+class MatrixRequest(Request, MatrixOptions):
+    """For the diffusion matrix, if ``matrix`` is set."""
 
 
 class Record(Request):

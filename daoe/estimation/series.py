@@ -71,6 +71,7 @@ class SeriesPlan:
     t_max: float
     companion_t_max: float
     step: float | None
+    measures_all: bool = False  #: whether the overlaps with all currents are wanted for their own sake
     before: "SeriesPlan | None" = None  #: the plan that this one refines
 
     @classmethod
@@ -92,6 +93,7 @@ class SeriesPlan:
 
     def run(self, chi: int, weight: float) -> Settings:
         known, is_tilted = self.densities, self.densities.has_known_tail
+        is_measured = is_tilted or self.measures_all or self.grid.request.beta
         return self.grid.settings(
             chi=chi,
             truncation_weight=weight,
@@ -100,7 +102,7 @@ class SeriesPlan:
             step=self.step,
             taper=True,
             variational=self.is_variational,
-            densities=known.commuting + known.transverse if is_tilted or self.grid.request.beta else (),
+            densities=known.commuting + known.transverse if is_measured else (),
             tilted=is_tilted,
         )
 
@@ -209,6 +211,43 @@ class SeriesPlan:
         if best.is_shortened and (truncation or 0) > STILL_TRUNCATED * best.tail_error:
             budget.from_truncation.add("tail")
         return budget
+
+    def evolved_runs(self, runs: Runs) -> dict[int, list[xr.Dataset]]:
+        """By χ, for both weights, as far as they have measured overlaps that were not damped."""
+        found = {chi: [runs[self.run(chi, weight)] for weight in self.grid.weights] for chi in self.chi}
+        end = self.t_max / 2 if self.is_variational else self.t_max
+        end = min(end, *(data.attrs.get("damped_from", end) for pair in found.values() for data in pair))
+        periods = max(round(end / self.grid.period), 1)
+        return {
+            chi: [data.isel(time=slice(periods + 1), interval=slice(periods)) for data in pair]
+            for chi, pair in found.items()
+        }
+
+    def overlap(self, runs: Runs, other: int, amplitude: float | None) -> Budget:
+        """The Onsager coefficient with another density, both of susceptibility 1. It is a plain value."""
+
+        def curve(data: xr.Dataset) -> Curve:
+            values = tail.normalised_overlaps(data)[:, other]
+            return Curve(values, None if amplitude is None else np.full(len(values), amplitude))
+
+        evolved = self.evolved_runs(runs)
+        curves = [dict(zip(self.grid.weights, map(curve, pair), strict=True)) for pair in evolved.values()]
+        limits = [self._limit(_mean(pair)) for pair in curves]
+        best, (first, second) = limits[-1], (self._limit(each).value for each in curves[-1].values())
+        own = late_time(evolved[self.chi[-1]][0].diffusion.values).last or 1.0
+        step = step_error(self._step_check(), runs, own)
+        state = state_error(self.run(self.chi[-1], self.grid.weights[0]), evolved[self.chi[-1]][0])
+        measured = {
+            "time": best.time_error,
+            "chi": chi_error(self.chi, [each.value for each in limits]),
+            "weight": abs(second - first),
+            "tail": best.tail_error,
+            # These two are the same share of it as of the density's own plain value.
+            **{
+                name: abs(best.value * error / own) for name, error in (state | {"step": step or 0.0}).items()
+            },
+        }
+        return Budget(best.value, measured, from_truncation={"tail"} if best.is_shortened else set())
 
     def _cross_check(self, runs: Runs) -> cross_check.CrossCheck | None:
         widest = [

@@ -15,6 +15,7 @@ from daoe.storage import atomic
 FORMATS = (".png", ".pdf", ".svg")
 DRAWINGS = {
     "diffusion": estimate.draw,
+    "matrix": curves.matrix,
     "spectrum": curves.spectrum,
     "structure-factor": curves.structure_factor,
     "check": curves.check,

@@ -1,7 +1,8 @@
-"""The figures of spectra, a check, a scan and a problem."""
+"""The figures of spectra, a check, a matrix, a scan and a problem."""
 
 import json
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -66,6 +67,42 @@ def problem(data: xr.Dataset) -> Figure:
     difference.set(xlabel="time $t$", ylabel="ring − reference")
     for axes in (curve, difference):
         axes.legend(frameon=False)
+    return figure
+
+
+def matrix(data: xr.Dataset) -> Figure:
+    figure = Figure(figsize=(9, 3.9), layout="constrained")
+    square, rates = figure.subplots(1, 2)
+    names, onsager = data.densities.values.tolist(), data.onsager.values
+    sizes = np.sqrt(np.abs(onsager.diagonal()))
+    square.imshow(onsager / np.maximum(np.outer(sizes, sizes), 1e-300), cmap="RdBu_r", vmin=-2, vmax=2)
+    for (row, column), value in np.ndenumerate(onsager):
+        square.text(
+            column,
+            row,
+            f"{value:.4g}\n± {data.onsager_error.values[row, column]:.1g}",
+            ha="center",
+            va="center",
+        )
+    square.set(
+        title="Onsager matrix",
+        xticks=range(len(names)),
+        xticklabels=names,
+        yticks=range(len(names)),
+        yticklabels=names,
+    )
+    variances = data.covariance.values.diagonal()
+    rates.errorbar(
+        names,
+        onsager.diagonal() / variances,
+        data.onsager_error.values.diagonal() / variances,
+        fmt="s",
+        capsize=3,
+    )
+    rates.errorbar(
+        [f"mode {k + 1}" for k in range(len(names))], data.modes, data.modes_error, fmt="o", capsize=3
+    )
+    rates.set(ylabel="$D$", title="each density alone, and the modes", ylim=(0, None), xmargin=0.15)
     return figure
 
 

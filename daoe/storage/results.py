@@ -35,6 +35,7 @@ KINDS = {
     "correlation": ("correlation",),
     "structure-factor": ("structure_factor", "trusted"),
     "diffusion": ("D", "error", "budget"),
+    "matrix": ("D", "error", "budget", "onsager", "modes"),
     "scan": ("D", "error", "verdict"),
     "spectrum": ("spectrum", "trusted"),
     "check": ("theirs", "ours", "ours_error"),
@@ -153,6 +154,15 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
             )
             table = pd.concat([table, series.assign(gamma=0.0)]).astype({"ell_star": "Int64"})
         table = table.assign(D=float(data.D), error=float(data.error), verdict=data.attrs["verdict"])
+    elif data.attrs["kind"] == "matrix":  # names can hold any sign, so the densities are counted
+        square = data[["onsager", "onsager_error", "covariance", "covariance_error"]].drop_vars(
+            ["densities", "column"]
+        )
+        square = square.assign({name: ("densities", data[name].values) for name in ("modes", "modes_error")})
+        square = square.assign({name: data[name] for name in ("seebeck", "seebeck_error") if name in data})
+        table = (
+            square.rename(densities="row").to_dataframe().reset_index().assign(verdict=data.attrs["verdict"])
+        )
     elif data.attrs["kind"] == "scan":
         varied = data.attrs["parameter"].replace(".", "_")
         table = (

@@ -70,13 +70,23 @@ def _exponential(exponent: Matrix) -> Matrix:
 
 def _product(model: Model, beta: float, filling: float | None, potential: float) -> Matrix:
     """All of ρ that lies on single sites and commutes with the rest: μ, and a uniform field."""
-    exponent = -beta * dynamics.idle_field(model)
-    if filling and (beta or filling != ensemble.HALF):
-        charge = ensemble.charge(model)
-        # μ makes up for the part of the field that lies along the charge.
-        along = np.vdot(charge, exponent).real / np.vdot(charge, charge).real
-        exponent = exponent + (ensemble.potential(model, filling) + potential - along) * charge
-    return _exponential(exponent)
+    charge = _beyond_the_field(model, beta, filling, potential) * ensemble.charge(model)
+    return _exponential(charge - beta * dynamics.idle_field(model))
+
+
+def _beyond_the_field(model: Model, beta: float, filling: float | None, further: float) -> float:
+    """The factor of N in the exponent. It makes up for the part of the field that lies along the charge."""
+    if not filling or not (beta or filling != ensemble.HALF):
+        return 0.0
+    charge = ensemble.charge(model)
+    along = np.vdot(charge, dynamics.idle_field(model)).real / np.vdot(charge, charge).real
+    return float(ensemble.potential(model, filling) + further + beta * along)
+
+
+def log_fugacity(model: Model, beta: float, filling: float | None) -> float:
+    """βμ, in ρ ∝ exp(−βH + βμN). It stays finite at β = 0."""
+    further = _further_potential(model, beta, filling) if beta and filling else 0.0
+    return _beyond_the_field(model, beta, filling, further)
 
 
 @remembered

@@ -3,8 +3,9 @@
 import argparse
 import fnmatch
 
-from validation.calibration import protocol
-from validation.calibration.development import CASES
+from validation.calibration import development, drawn, protocol
+
+CASES = development.CASES | drawn.CASES
 
 parser = argparse.ArgumentParser(prog="python -m validation.calibration", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"* stands for anything: {', '.join(CASES)}")

@@ -54,7 +54,7 @@ CHAINS = {
 }
 
 
-@pytest.mark.full_tier("hubbard", "three-legs")
+@pytest.mark.full_tier("hubbard", "three-legs", "farthest")
 @pytest.mark.parametrize("name", CHAINS)
 def test_finite_chains_equal_full_matrices(lab, claim, name):
     """With nothing cut, gates on several sites give the damped profile of full matrices."""
@@ -81,7 +81,7 @@ RINGS = {
 }
 
 
-@pytest.mark.full_tier(*RINGS.keys() - {"cluster-ising", "j1-j2-warm"})
+@pytest.mark.full_tier(*RINGS.keys() - {"j1-j2-warm"})
 @pytest.mark.parametrize("name", RINGS)
 def test_the_infinite_chain_follows_rings_of_18_spins_or_more(lab, claim, name):
     """The plain and the variational D(t) equal that of a ring, at times too short for its size to show."""

@@ -22,7 +22,7 @@ def test_converged_answers_cover_their_references(claim):
     """Replayed over the recorded runs, a converged D meets its reference within an unpadded error."""
     found = protocol.distances(development.CASES)
     sizes = np.abs(list(found.values()))
-    claim.above("answers with a reference that counts", len(sizes), 9, "so that nine in ten means something")
+    claim.above("answers with a reference that counts", len(sizes), 8, "nine are recorded; none may be lost")
     claim.above("share that is covered", np.mean(sizes <= 1), 0.9 - 1e-9, "the aim")
     claim.below("largest distance, in errors", sizes.max(), 2, "the aim")
     claim.above("median distance, in errors", np.median(sizes), 1 / 6, "or the bars would be padded")

@@ -61,7 +61,7 @@ FAULTS = {
     ),
     "entropy-in-nats": Fault("daoe/engines/measurements.py", "np.log2(", "np.log(", "engine_equals_dense"),
     "susceptibility-without-neighbours": Fault(
-        "daoe/thermal/equilibrium.py", "if distance:", "if False:", "chains_agree"
+        "daoe/thermal/equilibrium.py", "if distance:", "if False:", "free_fermions_in_closed_form"
     ),
     "halves-joined-without-damping": Fault(
         "daoe/tensors/compression.py",

@@ -124,7 +124,7 @@ def test_free_fermions_with_longer_hopping(lab, claim, hoppings, density, beta):
     claim.equal("MSD(t) − MSD(0)", found.msd - found.msd[0], expected, 0.002 * expected + 1e-12, origin)
 
 
-@pytest.mark.full_tier("64")
+@pytest.mark.full_tier
 @pytest.mark.parametrize("period", [7, 64])
 def test_free_fermions_in_a_random_cell(lab, claim, period):
     """The MSD is that of one particle, averaged over the sites of the cell that it can start from."""

@@ -34,7 +34,7 @@ MODELS = {
 }
 
 
-@pytest.mark.full_tier("strong")
+@pytest.mark.full_tier("strong", "complex")
 @pytest.mark.parametrize("name", MODELS)
 def test_both_engines_follow_the_lindbladian(lab, claim, name):
     """A finite chain has the profile of full matrices, and the infinite chain the D(t) of a ring."""

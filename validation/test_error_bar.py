@@ -43,7 +43,7 @@ def test_the_recorded_runs_are_those_of_this_engine(claim):
     claim.equal("D(t) in three periods", found, recorded, 0.001 * np.array(recorded), origin)
 
 
-@pytest.mark.full_tier("hubbard-infinite-u", "gapped-xxz")
+@pytest.mark.full_tier
 @pytest.mark.parametrize("name", KNOWN)
 def test_a_known_value_is_covered_or_the_verdict_warns(lab, claim, name):
     """Where D is known from outside, an estimate is never wrong and converged."""
@@ -64,7 +64,7 @@ def test_the_cross_check_holds(lab, claim):
     claim.figure = daoe.plot(estimate)
 
 
-@pytest.mark.full_tier("xxz-0.5", "xx")
+@pytest.mark.full_tier
 @pytest.mark.parametrize("name", BALLISTIC)
 def test_ballistic_models_are_never_converged(lab, claim, name):
     """A ballistic model is called integrable, and not diffusive."""

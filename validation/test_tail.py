@@ -136,6 +136,7 @@ TWO_CHARGES = Model(
     ],
     ids=["two-densities", "su2", "three-densities", "second-neighbours"],
 )
+@pytest.mark.full_tier("three-densities")
 def test_the_coupling_equals_a_ring(claim, subject, on_a_ring, pairs, times):
     """λ(t) of the infinite chain equals that of a fully diagonalised ring."""
     small, large = (on_a_ring(spins, times) for spins in (8, 10))

@@ -1,7 +1,8 @@
-"""Record what the calibration's models lack, and show where they stand. It needs two idle cores."""
+"""Record what the calibration's models lack, and show where they stand."""
 
 import argparse
 import fnmatch
+import math
 
 from validation.calibration import development, drawn, protocol
 
@@ -11,6 +12,7 @@ parser = argparse.ArgumentParser(prog="python -m validation.calibration", descri
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"* stands for anything: {', '.join(CASES)}")
 parser.add_argument("--show", action="store_true", help="compute nothing")
 parser.add_argument("--tolerance", type=float, default=0, metavar="SHARE", help="record none below this")
+parser.add_argument("--seconds", type=float, default=math.inf, help="record no estimate for longer")
 parser.add_argument("--narrow", type=float, metavar="SECONDS", help="also make the narrow references")
 parser.add_argument("--plain", action="store_true", help="also make the plain references")
 arguments = parser.parse_args()
@@ -22,7 +24,7 @@ for name in dict.fromkeys(name for found in matches.values() for name in found):
     limits = {each: limit for each, limit in CASES[name].limits.items() if each >= arguments.tolerance}
     case = CASES[name]._replace(limits=limits)
     if not arguments.show:
-        protocol.record(name, case)
+        protocol.record(name, case, arguments.seconds)
         if arguments.narrow:
             protocol.record_narrow_reference(name, case, arguments.narrow)
         if arguments.plain:

@@ -87,11 +87,12 @@ def answer(name, case, tolerance):
     return rounds[-1] if rounds[-1].verdict == "converged" and seconds <= case.limits[tolerance] else None
 
 
-def record(name, case):
+def record(name, case, seconds):
     """Compute the runs that its tolerances lack, each until it is met or its time is up."""
     with tempfile.TemporaryDirectory() as folder, Sweep(Store(folder), WORKERS) as sweep:
         sweep.backend = recording.Recorder(WORKERS)
-        for tolerance, limit in case.limits.items():
+        for tolerance in case.limits:
+            limit = min(case.limits[tolerance], seconds)
             while (found := replay(name, case, tolerance)).missing and found.seconds < limit:
                 batch = Batch(case.model, found.missing, Outcomes(), time.monotonic() + limit - found.seconds)
                 sweep.serve([iter([batch])])

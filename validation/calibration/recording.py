@@ -1,6 +1,7 @@
 """The runs of an estimate and the seconds that they took: recorded once, and replayed in no time."""
 
 import collections
+import functools
 import gzip
 import heapq
 import itertools
@@ -67,6 +68,12 @@ def read(name):
     return content
 
 
+def _timed(function, data):
+    """Other programs lengthen only the wall time, and threads only the processor's. So the less counts."""
+    wall, processor = time.monotonic(), time.process_time()
+    return function(data), min(time.monotonic() - wall, time.process_time() - processor)
+
+
 class Recorder(backends.Processes):
     """The usual workers. ``entries`` gets each run that they finish, with the seconds of its last stretch."""
 
@@ -75,9 +82,9 @@ class Recorder(backends.Processes):
         self.entries, self._seconds = {}, collections.Counter()
 
     def _attempt(self, function, data):
-        name, started = label(function.args[0].settings), time.monotonic()
-        value = super()._attempt(function, data)
-        self._seconds[name] += time.monotonic() - started
+        name = label(function.args[0].settings)
+        value, seconds = super()._attempt(functools.partial(_timed, function), data) or (None, 0)
+        self._seconds[name] += seconds
         if value and value.data is not None:
             self.entries[name] = as_entry(value.data, self._seconds[name])
         return value

@@ -1,4 +1,4 @@
-"""exp(iHt) on a few vectors, by a Chebyshev series."""
+"""Functions of H on a few vectors, by Chebyshev series: for the operator of a ring, or a sparse matrix."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -9,6 +9,7 @@ import scipy.sparse
 import scipy.special
 
 from .chain import Array, Chain, Term, support
+from .local import Mapper, Operator, add_multiple
 
 #: The series stops where its terms fall below this.
 TOLERANCE = 1e-12
@@ -39,6 +40,27 @@ def series(angle: float, tolerance: float) -> Array:
     orders = np.arange(int(angle + 15 * angle ** (1 / 3)) + 30)
     bessel = scipy.special.jv(orders, angle)
     return (np.where(orders, 2, 1) * bessel)[: np.flatnonzero(np.abs(bessel) > tolerance)[-1] + 1]
+
+
+def summed(
+    hamiltonian: Operator, factor: complex, states: Array, coefficients: list[list[float]], run: Mapper
+) -> list[Array]:
+    """Σ c_k φ_k for each list of coefficients. The states are overwritten.
+
+    φ_k = z^k T_k(|factor| H) ψ, where z is the phase of the factor: ±1 or ±i.
+    So φ_(k+1) = 2 · factor · H φ_k − z² φ_(k−1).
+    """
+    results = [each[0] * states for each in coefficients]
+    older, newer = np.zeros_like(states), states
+    for order in range(1, max(map(len, coefficients))):
+        if factor.real:
+            older *= -1
+        hamiltonian.add_to(older, newer, factor if order == 1 else 2 * factor, run)
+        older, newer = newer, older
+        for result, each in zip(results, coefficients, strict=True):
+            if order < len(each):
+                add_multiple(result, newer, each[order], run)
+    return results
 
 
 class Propagator:

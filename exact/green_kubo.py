@@ -14,9 +14,9 @@ import scipy.sparse
 
 from . import thermal
 from .chain import Array, Progress
-from .chebyshev import series
+from .chebyshev import series, summed
 from .lindblad import Lindbladian
-from .local import Mapper, add_multiple, as_complex, as_parts
+from .local import Mapper, as_complex, as_parts
 from .ring import Ring
 
 #: From this dimension on, states are in single precision. Its rounding stays far below their noise.
@@ -139,8 +139,7 @@ def _circuit_history(ring: Ring, states: Array, steps: int, run: Mapper) -> Iter
 def _hamiltonian_history(ring: Ring, step: float, states: Array, steps: int, run: Mapper) -> Iterator[Array]:
     """exp(−iHt) times the states, up to a phase, at t = 0, step, 2·step, ... The states are overwritten.
 
-    The terms φ_k = (−i)^k T_k(H/r) ψ of the Chebyshev series obey φ_(k+1) = φ_(k−1) − 2i (H/r) φ_k. One such
-    series serves several times, since a long one has fewer terms for each unit of time.
+    One Chebyshev series serves several times, since a long one has fewer terms for each unit of time.
     """
     hamiltonian = ring.hamiltonian()
     radius = hamiltonian.centre()
@@ -148,15 +147,7 @@ def _hamiltonian_history(ring: Ring, step: float, states: Array, steps: int, run
     for done in range(0, steps, TIMES_PER_SERIES):
         times = step * np.arange(1, min(TIMES_PER_SERIES, steps - done) + 1)
         coefficients = [series(radius * time, TOLERANCE[states.dtype.type]).tolist() for time in times]
-        results = [each[0] * states for each in coefficients]
-        older, newer = np.zeros_like(states), states
-        for order in range(1, max(map(len, coefficients))):
-            hamiltonian.add_to(older, newer, (-1j if order == 1 else -2j) / radius, run)
-            older, newer = newer, older
-            for result, each in zip(results, coefficients, strict=True):
-                if order < len(each):
-                    add_multiple(result, newer, each[order], run)
-        del older, newer
+        results = summed(hamiltonian, -1j / radius, states, coefficients, run)
         while results:
             yield (states := results.pop(0))
 

@@ -12,7 +12,8 @@ import scipy.optimize
 import scipy.special
 
 from .chain import Array
-from .local import Mapper, Operator, add_multiple, as_complex, as_parts
+from .chebyshev import summed
+from .local import Mapper, Operator, as_complex, as_parts
 from .ring import Ring
 
 #: One Chebyshev series spans at most a factor exp(2 · this) between energies, so that rounding stays small.
@@ -63,12 +64,7 @@ def _cooling(ring: Ring, run: Mapper) -> Callable[[Array], tuple[Array, float]]:
     def cool(states: Array) -> tuple[Array, float]:
         log_norm = 0.0
         for _ in range(max(parts, 1)):
-            older, newer, states = np.zeros_like(states), states.copy(), coefficients[0] * states
-            for order, coefficient in enumerate(coefficients[1:], start=1):
-                older *= -1
-                hamiltonian.add_to(older, newer, (1 if order == 1 else 2) / radius, run)
-                older, newer = newer, older
-                add_multiple(states, newer, coefficient, run)
+            (states,) = summed(hamiltonian, 1 / radius, states.copy(), [coefficients], run)
             norm = float(np.linalg.norm(states))
             states, log_norm = states / norm, log_norm + math.log(norm)
         return states, log_norm

@@ -8,7 +8,7 @@ import xarray as xr
 
 import daoe
 from daoe.api import summaries
-from daoe.engines.settings import Physics
+from daoe.engines.physics import Physics
 from daoe.estimation import conserved
 from daoe.estimation.refinement import first_plan
 from daoe.estimation.request import Request

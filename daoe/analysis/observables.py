@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from daoe.engines.settings import Physics
+from daoe.engines.physics import Physics
 from daoe.models.model import Model
 from daoe.tensors.basis import Array
 

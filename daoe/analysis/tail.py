@@ -119,8 +119,9 @@ def limit(time: Array, curve: Array, amplitude: Array | None, is_confirmed: bool
     computed = float(amplitude[half].mean())
     # The gap shows in the tail that is left, and in the limits. Without a tail there is nothing to compare.
     gap = max(abs(computed - fitted), abs(by_fit - limits[-1]) * np.sqrt(time[-1]))
-    tail_error = (min if is_confirmed else max)(gap, abs(computed)) / np.sqrt(time[-1])
-    return Limit(limits[-1], time_error, tail_error, computed, fitted)
+    # The whole tail is the most that a confirmed amplitude is doubted by, and the least for any other.
+    doubt = min(gap, abs(computed)) if is_confirmed else max(gap, abs(computed))
+    return Limit(limits[-1], time_error, doubt / np.sqrt(time[-1]), computed, fitted)
 
 
 def _fit(time: Array, curve: Array, power: float) -> tuple[float, float]:

@@ -5,7 +5,8 @@ import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.engines.density import damped_density
-from daoe.engines.settings import Physics, Settings
+from daoe.engines.physics import Physics
+from daoe.engines.settings import Settings
 from daoe.engines.step import default_step
 from daoe.models import dynamics, ensemble
 from daoe.models.model import Model

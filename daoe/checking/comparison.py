@@ -1,8 +1,6 @@
-"""Compares a curve from a file with daoe's own, and looks for the cause if they part."""
+"""Compares a curve from a file with daoe's own."""
 
 import json
-import math
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +9,13 @@ import xarray as xr
 from pydantic import field_validator
 
 from daoe.caveats import Caveat
-from daoe.checking import curves, files, own_curve, slips
-from daoe.engines.settings import Settings, read_sites
+from daoe.checking import curves, files, own_curve
+from daoe.checking.diagnosis import Diagnosis
+from daoe.checking.own_curve import scale_of
+from daoe.engines.physics import read_sites
 from daoe.errors import InputError
 from daoe.estimation.budget import CHI_STEP, chi_error
 from daoe.estimation.grid import TRUNCATION_WEIGHT
-from daoe.models import cell
 from daoe.models.model import Model
 from daoe.options import CheckOptions
 from daoe.quantities import ThermalSchema, read_share
@@ -27,10 +26,6 @@ from daoe.tensors.basis import Array
 
 #: daoe cannot tell once its own error exceeds this many tolerances.
 UNDECIDED = 4
-#: An explanation must leave less than this share of the difference.
-EXPLAINED = 0.25
-#: Slips are sought up to this many times the time of departure, and over at least this many periods.
-SLIP_WINDOW = 2, 4
 
 
 class CheckSettings(ThermalSchema, CheckOptions):
@@ -102,7 +97,7 @@ class Comparison:
         ours, error = self._with_error(data, reading) if data else np.zeros((2, len(time)))
         if self.reference is not None:
             ours, error = np.where(self.stored, self._frozen(self.reference, reading), (ours, error))
-        scale = self._scale(ours)
+        scale = scale_of(ours)
 
         departed = np.abs(theirs - ours) > error + self.asked.tolerance * scale
         if departed.any() and self.doubts:
@@ -121,7 +116,8 @@ class Comparison:
         if data:
             warnings += [each for each in results.warnings_of(best) if each.code != "truncation"]
         holding = time[~np.maximum.accumulate(departed | undecided)]
-        hints = [] if departs_at is None else list(self._hints(best, reading, ours, departs_at))
+        diagnosis = Diagnosis(self.curve, reading, self.model, self.runs[1], self.physics, self.threads)
+        hints = [] if departs_at is None else diagnosis.hints(best, ours, departs_at, self.asked.tolerance)
         agrees = False if departs_at is not None else None if undecided.mean() >= 0.5 else True
         found = xr.Dataset(
             {"theirs": ("time", theirs), "ours": ("time", ours), "ours_error": ("time", error)},
@@ -130,7 +126,7 @@ class Comparison:
         outcome: dict[str, Any] = {
             "agrees": agrees,
             "departs_at": departs_at,
-            "hints": hints,
+            "hints": list(hints),
             "quantity": reading[0],
             "columns": self.curve.columns,
             "holds_until": float(holding[-1]) if holding.any() else None,
@@ -141,19 +137,9 @@ class Comparison:
             found.assign_attrs(verdict=json.dumps(outcome)), "check", self.model, self.asked, warnings
         )
 
-    def _at(
-        self, data: xr.Dataset, reading: tuple[str, str], run: Settings | None = None, lower_degree: int = 0
-    ) -> Array:
-        return own_curve.values_at(
-            data, run or self.runs[0], self.curve.grid, reading, self.model, lower_degree
-        )[self.rows]
-
-    def _scale(self, ours: Array) -> Array:
-        """What a relative error refers to.
-
-        A curve that starts at 0 or crosses it has no meaningful one there.
-        """
-        return np.maximum(np.abs(ours), 0.05 * np.abs(ours[: max(len(ours) // 4, 3)]).max())
+    def _at(self, data: xr.Dataset, reading: tuple[str, str], lower_degree: int = 0) -> Array:
+        values = own_curve.values_at(data, self.runs[0], self.curve.grid, reading, self.model, lower_degree)
+        return values[self.rows]
 
     def _reading(self, data: xr.Dataset) -> tuple[tuple[str, str], list[Caveat]]:
         """What the file's values mean: the reading that they follow best, up to a factor or offset."""
@@ -167,7 +153,7 @@ class Comparison:
                 *([ours + theirs[0] - ours[0]] if reading[0] == "msd" and theirs[0] > 3 * ours[1] else []),
             )
             misfits[reading] = min(
-                float(np.mean(np.abs(theirs - guess) / self._scale(guess))) for guess in guesses
+                float(np.mean(np.abs(theirs - guess) / scale_of(guess))) for guess in guesses
             )
         best = min(misfits, key=misfits.__getitem__)
         if self.curve.quantity:
@@ -196,77 +182,3 @@ class Comparison:
         values, stored = self._at(reference, reading), reference[f"{reading[0]}_error"]
         spline = np.abs(self._at(reference, reading, lower_degree=1) - values)
         return values, np.interp(self.curve.time, stored[stored.dims[0]], stored) + spline
-
-    def _hints(
-        self, data: xr.Dataset, reading: tuple[str, str], ours: Array, departs_at: float
-    ) -> Iterator[str]:
-        time, theirs = self.curve.time, self.curve.values
-        end = max(
-            SLIP_WINDOW[0] * departs_at, SLIP_WINDOW[1] * self.runs[0].period, time[min(2, len(time) - 1)]
-        )
-        early = time <= end
-
-        def misfit(guess: Array) -> float:
-            return float(np.mean((np.abs(theirs - guess) / self._scale(theirs))[early]))
-
-        drift = 0 if self.curve.profile is None else self.curve.profile[-1].sum() - 1
-        if abs(drift) > self.asked.tolerance:
-            cause = (
-                "the operator was renormalised after a dissipator or a truncation"
-                if drift > 0
-                else "truncation or damping has lost some of the density"
-            )
-            yield f"the sum of the profile changes by {drift:+.1%}, and should stay as it is: {cause}"
-        explained = {hint: misfit(guess) for hint, guess in self._guesses(data, reading, ours, end)}
-        best = min(explained.values())
-        if best < EXPLAINED * misfit(ours):  # two slips can give one curve
-            yield from (hint for hint, left in explained.items() if left <= 1.1 * best + 0.02 * misfit(ours))
-        elif self.asked.sites is None and (period := cell.period(self.model)) > 1:
-            yield f"the infinite chain averages over {period} sites; for one centre's curve, give --sites"
-        elif self.asked.sites is None and theirs[-1] < ours[-1] and departs_at > time[1]:
-            yield "the curve falls short, as if χ were too small or the chain too short; try --sites"
-
-    def _guesses(
-        self, data: xr.Dataset, reading: tuple[str, str], ours: Array, end: float
-    ) -> Iterator[tuple[str, Array]]:
-        """Each slip, with the curve that it would give up to the time ``end``."""
-        time, theirs = self.curve.time, self.curve.values
-        for factor, word in ((2, "large"), (0.5, "small")):
-            yield (
-                f"the curve is too {word} by a factor of 2: D(t) is half the slope of the MSD",
-                factor * ours,
-            )
-        if reading[0] == "msd":
-            offset = theirs[0] - ours[0]
-            yield (
-                f"the MSD is off by the constant {offset:.4g}: the profile is uncentred, or MSD(0) "
-                f"was left out; measure x from the site where the density starts",
-                ours + offset,
-            )
-        else:
-            yield (
-                "the curve is MSD / 2t, which approaches D far more slowly than half the slope does",
-                self._at(data, ("msd", "")) / (2 * np.maximum(time, 1e-9 * time[-1])),
-            )
-        fields = self.physics | {"chi": self.runs[1].chi}
-        end = min(end, time[-1]) + float(np.diff(time).max()) * (reading[0] != "msd")
-        for hint, model, changes in slips.other_runs(self.model, self.runs[0]):
-            try:
-                run = own_curve.settings_for(model, time, end, **fields | changes)
-                yield hint, self._at(single.compute(model, run, self.threads), reading, run)
-            except InputError:
-                continue  # an ℓ* that damps the density has no infinite chain
-        if self.asked.gamma:
-            # Only a finite chain has the norm of the operator.
-            sites = (
-                self.asked.sites
-                or 2 * math.ceil(2 * math.sqrt(float(data.msd.sel(time=end, method="nearest"))) + 4) + 1
-            )
-            run = own_curve.settings_for(self.model, time, end, **fields | {"sites": sites, "weights": 40})
-            finite = single.compute(self.model, run, self.threads)
-            for divisor, name in (
-                (finite.weights.sum("length") ** 0.5, "its norm"),
-                (finite.correlation.sum("site"), "the sum of its profile"),
-            ):
-                hint = f"the operator was renormalised by {name}; divide C_j only once, by its sum at t = 0"
-                yield hint, self._at(finite.assign(msd=finite.msd / divisor), reading, run)

@@ -101,3 +101,8 @@ def values_at(
     early, late = ends(time, reading[1])
     before, after = (msd_at(data, settings, each, model, lower_degree) for each in (early, late))
     return (after - before) / (2 * (late - early))
+
+
+def scale_of(values: Array) -> Array:
+    """What a relative error refers to. A curve that starts at 0 or crosses it has no meaningful one there."""
+    return np.maximum(np.abs(values), 0.05 * np.abs(values[: max(len(values) // 4, 3)]).max())

@@ -1,7 +1,7 @@
 """The conserved density in an operator basis."""
 
 from daoe.engines import symmetries
-from daoe.engines.settings import Physics
+from daoe.engines.physics import Physics
 from daoe.models import chain
 from daoe.models.model import Model
 

@@ -28,7 +28,8 @@ DISSIPATOR_PASSES = 2
 #: Up to this γ the dissipator moves the kept subspace so little that one pass will do.
 WEAK_DAMPING = 0.05
 #: The longest layer counts as turning by at least this angle, so that however short the step, some layers of
-#: it are truncated in full.
+#: it are truncated in full. It takes 0.434 of the step, so this is a step of 1.57 over the fastest
+#: frequency: the middle of the range that ``SLIGHT_ANGLE`` is made for.
 LONGEST_LAYER = 0.68
 #: A gate that changes the operator by less than 1 / this is weak, and lowers the thresholds in proportion.
 WEAK_GATE = 16

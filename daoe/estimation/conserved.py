@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daoe.engines import symmetries
-from daoe.engines.settings import Physics
+from daoe.engines.physics import Physics
 from daoe.estimation.integrability import CONSERVED
 from daoe.models import chain, density, dynamics
 from daoe.models.commutators import commutator
@@ -31,7 +31,7 @@ class Densities:
     transverse: tuple[Terms, ...]
     #: Whether the state or a field breaks SU(2). The theory of the tail leaves out precession.
     precesses: bool
-    is_hamiltonian: bool
+    has_energy: bool
 
     @property
     def has_tail(self) -> bool:
@@ -41,15 +41,12 @@ class Densities:
     @property
     def has_known_tail(self) -> bool:
         """A circuit and dephasing have no time reversal, which the theory needs."""
-        return self.has_tail and self.is_hamiltonian and not self.precesses
+        return self.has_tail and self.has_energy and not self.precesses
 
 
 def densities(model: Model, physics: Physics) -> Densities:
     """The model's own, and of the U(1) charges and the energy those that are independent of it."""
-    candidates = [chain.density_terms(model), *charge_terms(model).values()]
-    if has_energy(model):
-        candidates.append(energy_terms(model))
-    commuting = independent(model, candidates)
+    commuting = independent(model, [chain.density_terms(model), *charges_and_energy(model).values()])
     transverse = _transverse(model)
     is_in_field = bool(transverse) and not _is_conserved(model, transverse[0], with_field=True)
     precesses = is_in_field or (bool(transverse) and _is_magnetised(model, physics))
@@ -85,9 +82,12 @@ def charge_terms(model: Model) -> dict[str, Terms]:
     }
 
 
-def energy_terms(model: Model) -> Terms:
-    """Without the idle field."""
-    return (*model.terms, *spin_terms(model, -dynamics.idle_field(model)))
+def charges_and_energy(model: Model) -> dict[str, Terms]:
+    """By name. The energy is without its idle field."""
+    if not has_energy(model):
+        return charge_terms(model)
+    energy = *model.terms, *spin_terms(model, -dynamics.idle_field(model))
+    return charge_terms(model) | {"the energy": energy}
 
 
 def vectors_of(sums: list[LocalSum]) -> Matrix:
@@ -182,7 +182,7 @@ def mixing_partner(model: Model, physics: Physics) -> str | None:
     model = model.model_copy(update={"group": 1})  # so that each string has its own position
     rotations, state = symmetries.find(model).rotations, gibbs.state(model, physics.beta, physics.filling)
     alphabet = symmetries.basis(model, (), physics.mean_filling).bare
-    others = charge_terms(model) | ({"the energy": energy_terms(model)} if has_energy(model) else {})
+    others = charges_and_energy(model)
     sums = [chain.local_sum(model, terms, None) for terms in (chain.density_terms(model), *others.values())]
     totals = vectors_of([each.in_alphabet(alphabet) for each in sums])
     sizes = np.linalg.norm(totals, axis=1)

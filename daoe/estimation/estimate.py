@@ -15,13 +15,13 @@ from daoe.estimation import conserved, forecast, integrability, refinement, verd
 from daoe.estimation.budget import Budget
 from daoe.estimation.refinement import Plan
 from daoe.estimation.request import Record, Request
-from daoe.models import dynamics
 from daoe.models.model import Model
 from daoe.runs import cost
 from daoe.runs.single import Progress
 from daoe.runs.sweep import Batch, Client, Outcomes, Sweep
 from daoe.storage import results
 from daoe.text import describe_seconds
+from daoe.thermal import gibbs
 
 #: An integrable model gets one small plan: enough to tell whether it is ballistic.
 INTEGRABLE_CHI = (16, 24, 36)
@@ -30,8 +30,6 @@ INTEGRABLE = Caveat(
     "the model is integrable: it has a further conserved local charge. Damping and truncation both "
     "break that, so D does not converge; add a term that breaks integrability",
 )
-#: |β| times the spectral width of a bond. Beyond it, D has not been seen to converge in χ.
-COLDEST = 3.0
 
 
 class Estimator:
@@ -53,7 +51,7 @@ class Estimator:
         if self.is_integrable:
             self.first = refinement.first_plan(model, request, INTEGRABLE_CHI)
         self.objections = [INTEGRABLE] if self.is_integrable else []
-        if request.beta and abs(request.beta) > (coldest := COLDEST / dynamics.frequency(model)):
+        if request.beta and abs(request.beta) > (coldest := gibbs.largest_beta(model)):
             text = (
                 f"it is too cold for operator evolution, whose error bar holds up to |beta| = {coldest:.2g}"
             )

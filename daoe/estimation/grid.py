@@ -11,7 +11,8 @@ import xarray as xr
 
 from daoe.analysis.late_time import LateTime
 from daoe.engines.density import damped_density, longest_string
-from daoe.engines.settings import Physics, Settings
+from daoe.engines.physics import Physics
+from daoe.engines.settings import Settings
 from daoe.engines.step import default_step
 from daoe.errors import InputError
 from daoe.estimation.budget import Runs

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daoe.engines.settings import Physics
+from daoe.engines.physics import Physics
 from daoe.estimation import conserved
 from daoe.estimation.conserved import Terms
 from daoe.models import chain, density, ensemble
@@ -58,9 +58,7 @@ def basis(model: Model, physics: Physics) -> MatrixBasis:
     own, charges = chain.density_terms(model), conserved.charge_terms(model)
     has_energy = conserved.has_energy(model)
     # Without its idle field, the energy is no small difference of large charges.
-    plain = conserved.independent(
-        model, [*charges.values(), *[conserved.energy_terms(model)] * has_energy, own]
-    )
+    plain = conserved.independent(model, [*conserved.charges_and_energy(model).values(), own])
     named = (
         {_own_name(model): own}
         | charges

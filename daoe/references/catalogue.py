@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from daoe.engines.settings import Physics
+from daoe.engines.physics import Physics
 from daoe.errors import InputError
 from daoe.models import dynamics, ensemble
 from daoe.models.model import Model

@@ -12,7 +12,7 @@ from pydantic import model_validator
 
 from daoe import _exact as exact
 from daoe.analysis import observables, warnings
-from daoe.engines.settings import NO_OPEN_CHAIN, Physics
+from daoe.engines.physics import NO_OPEN_CHAIN, Physics
 from daoe.errors import InputError
 from daoe.models import chain, dynamics, ensemble
 from daoe.models.model import Model

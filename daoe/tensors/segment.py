@@ -23,8 +23,9 @@ from daoe.tensors.truncation import Kept, Rule, follow, truncate
 from daoe.tensors.window import window
 from daoe.tensors.work import Work
 
-#: On a full bond, a gate that turns the operator by less than this angle needs no new states. At the default
-#: step, those are the eight shorter layers of the twelve.
+#: On a full bond, a gate that turns the operator by less than this angle needs no new states. Of the twelve
+#: layers of a step, eight take at most 0.22 of it, and four at least 0.35. This angle parts the two sets for
+#: steps of 1.2 to 1.9 over the fastest frequency.
 SLIGHT_ANGLE = 0.41
 #: Below this χ that shortcut saves nothing, and a full bond may well be exact, as for free particles.
 FOLLOW_FROM = 32

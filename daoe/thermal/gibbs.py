@@ -32,8 +32,10 @@ class Accuracy(NamedTuple):
 
 #: D is measured in the fine state. Its change in the coarse one is its error from the state.
 FINE, COARSE = Accuracy(28, 1e-5, 1.0), Accuracy(16, 3e-4, 2.0)
-#: β times the spectral width of a bond. Nothing converges anywhere near it.
-COLDEST = 100
+#: |β| times the spectral width of a bond. Beyond it, D has not been seen to converge in χ.
+COLDEST = 3.0
+#: Beyond this, the state is refused.
+HOPELESS = 100
 #: A factor exp(−this) is as good as 0.
 LARGEST_EXPONENT = 200
 #: A site that is nearer than this to a pure state is frozen.
@@ -54,11 +56,16 @@ def state(
     return _cooled(model, beta, _product(model, beta, filling, potential), accuracy, density, tilt)
 
 
+def largest_beta(model: Model) -> float:
+    """Up to which an estimate's error bar holds."""
+    return COLDEST / dynamics.frequency(model)
+
+
 def check(model: Model, beta: float) -> None:
-    if abs(beta) * dynamics.frequency(model) > COLDEST:
+    if abs(beta) * dynamics.frequency(model) > HOPELESS:
         raise InputError(
-            f"beta = {beta:g} is far too cold for operator evolution; stay near "
-            f"{2 / dynamics.frequency(model):.2g} or below, where a bond's energy is of the order of T"
+            f"beta = {beta:g} is far too cold for operator evolution; stay at "
+            f"{largest_beta(model):.2g} or below, where a bond's energy is of the order of T"
         )
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from daoe.engines.settings import Physics
+from daoe.engines.physics import Physics
 from daoe.estimation.conserved import densities, mixing_partner
 from daoe.estimation.integrability import is_integrable
 from daoe.models import Model, Term, floquet, hubbard, ising, xx_ladder, xxz

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.engines.settings import Physics
+from daoe.engines.physics import Physics
 from daoe.estimation import matrix_basis
 
 FILE = Path(__file__).parents[2] / "examples" / "xxz_in_a_field.toml"

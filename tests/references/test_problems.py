@@ -7,7 +7,7 @@ import pytest
 
 import daoe
 from daoe.api import summaries
-from daoe.engines.settings import Physics
+from daoe.engines.physics import Physics
 from daoe.models import Model, Term, xxz
 from daoe.references import catalogue
 from validation.problems import making

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from daoe.caveats import UNFINISHED
-from daoe.engines.settings import Physics
+from daoe.engines.physics import Physics
 from daoe.estimation.budget import chi_error
 from daoe.storage import results
 

@@ -3,7 +3,7 @@
 import math
 
 from daoe.engines.density import longest_string
-from daoe.engines.settings import Physics
+from daoe.engines.physics import Physics
 from daoe.models import Model, Term, chain, dynamics
 
 #: Small enough for full matrices, and for an MPS that truncates nothing.

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-full setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare ratios problems wheel-check test-lowest docs stubs
+.PHONY: run test test-full setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare problems wheel-check test-lowest docs stubs
 
 run: .venv/.runtime
 	@mkdir -p results
@@ -75,16 +75,13 @@ asv: setup
 	$(BIN)/asv $(ASV)
 
 # The peers have an environment of their own, since they need other versions than constraints.txt pins.
-.venv/peers/.installed: pyproject.toml
+.venv/peers/.installed: pyproject.toml benchmarks/peer-constraints.txt
 	$(PYTHON) -m venv .venv/peers
-	.venv/peers/bin/python -m pip install --quiet --editable ".[peers]"
+	.venv/peers/bin/python -m pip install --quiet --constraint benchmarks/peer-constraints.txt --editable ".[peers]"
 	@touch $@
 
 compare: .venv/peers/.installed
 	.venv/peers/bin/python -m benchmarks.compare $(ARGS)
-
-ratios: setup
-	$(BIN)/python -m benchmarks.ratios $(CASES)
 
 problems: setup
 	$(BIN)/python -m validation.problems $(NAMES) $(ARGS)

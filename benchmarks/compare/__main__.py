@@ -9,11 +9,13 @@ from pathlib import Path
 import daoe
 from benchmarks.compare import entries, measuring, methods, views
 from benchmarks.compare.record import Record
+from benchmarks.compare.scoring import TRACKS
 from daoe import plots
 from daoe.text import printable, spell_on_streams
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.compare", description=__doc__)
-parser.add_argument("--problems", nargs="+", default=["ising", "xx-ladder", "heisenberg"], metavar="NAME")
+parser.add_argument("--track", choices=TRACKS, default="early", help="to t = 10 (the default), or to t = 64")
+parser.add_argument("--problems", nargs="+", metavar="NAME", help="default: those of the track")
 parser.add_argument(
     "--methods", nargs="+", metavar="NAME|FILE", help=f"default: {', '.join(methods.BUILT_IN)}"
 )
@@ -29,9 +31,12 @@ parser.add_argument("--plot", type=Path, metavar="FILE", help="default: a PNG be
 def compare(asked: argparse.Namespace) -> int:
     if not 0 < asked.cap < math.inf:
         raise daoe.InputError(f"--cap must be a positive number of seconds, not {asked.cap:g}")
-    record, problems = Record(asked.file), [daoe.problems(name) for name in asked.problems]
+    record, track = Record(asked.file), TRACKS[asked.track]
     sources = asked.methods or ([] if asked.add else methods.BUILT_IN)
     chosen = [] if asked.show else [methods.load(source) for source in sources]
+    problems = [daoe.problems(name) for name in asked.problems or track.problems]
+    for problem in problems:
+        track.check(problem)
     if asked.plot:
         plots.check_path(asked.plot, overwrite=True)
     for path in asked.add:
@@ -40,7 +45,7 @@ def compare(asked: argparse.Namespace) -> int:
     for problem in problems:
         for method in chosen:
             try:
-                measuring.turn_the_knob(record, method, problem, asked.cap)
+                measuring.turn_the_knob(record, method, problem, asked.track, asked.cap)
             except daoe.RunError as error:  # the other methods still get their turn
                 print(f"error: {error}", file=sys.stderr)
                 status = 1
@@ -48,7 +53,7 @@ def compare(asked: argparse.Namespace) -> int:
         raise daoe.InputError(f"{str(asked.file)!r} holds no point; run a method, or give another --file")
     picture = asked.plot or asked.file.with_suffix(".png")
     plots.save(views.diagrams(record), picture, overwrite=True)
-    print(f"{views.table(record)}\n\nwrote {picture}")
+    print(f"{views.tables(record)}\n\nwrote {picture}")
     return status
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field, FiniteFloat, field_validator
 
 import daoe
-from benchmarks.compare import scoring
 from benchmarks.compare.record import Name, Point, Record
+from benchmarks.compare.scoring import TRACKS, TrackName
 from daoe.models.files import read_table, without_version
 from daoe.options import Positive
 from daoe.schema import Schema
@@ -20,23 +20,23 @@ class Run(Schema):
     value: FiniteFloat
     seconds: Positive
     megabytes: Positive | None = None
-    time: tuple[FiniteFloat, ...] = tuple(scoring.TIMES)
+    time: tuple[FiniteFloat, ...] | None = None  #: by default, the track's
     msd: tuple[FiniteFloat, ...]
 
-    def at_the_times(self) -> list[float]:
-        if len(self.time) != len(self.msd):
-            raise daoe.InputError(
-                f"{len(self.msd)} values of msd for {len(self.time)} times; give one for each"
-            )
-        near = np.isclose(np.array(self.time)[:, None], scoring.TIMES, rtol=0, atol=1e-6)
+    def at(self, times: np.ndarray) -> list[float]:
+        given = times if self.time is None else np.array(self.time)
+        if len(given) != len(self.msd):
+            raise daoe.InputError(f"{len(self.msd)} values of msd for {len(given)} times; give one for each")
+        near = np.isclose(given[:, None], times, rtol=0, atol=1e-6)
         if not near.any(axis=0).all():
-            raise daoe.InputError(f"the time {scoring.TIMES[near.any(axis=0).argmin()]:g} is missing; add it")
+            raise daoe.InputError(f"the time {times[near.any(axis=0).argmin()]:g} is missing; add it")
         return [self.msd[k] for k in near.argmax(axis=0)]
 
 
 class Entry(Schema):
     method: Name
     problem: Name
+    track: TrackName = "early"
     knob: Name
     machine: Name
     versions: dict[str, str]
@@ -53,12 +53,14 @@ class Entry(Schema):
 def add(record: Record, path: Path) -> None:
     try:
         entry = Entry(**without_version(read_table(path), FORMAT_VERSION))
-        problem, curves = daoe.problems(entry.problem), [run.at_the_times() for run in entry.runs]
+        problem, track = daoe.problems(entry.problem), TRACKS[entry.track]
+        track.check(problem)
+        curves = [run.at(track.times) for run in entry.runs]
     except daoe.InputError as error:
         raise daoe.InputError(f"{path}: {error}") from None
-    shared = entry.model_dump(include={"method", "knob", "machine", "versions"}) | {"problem": problem.name}
+    shared = entry.model_dump(exclude={"runs"}) | {"problem": problem.name}
     points = [
-        Point(**shared, **run.model_dump(exclude={"time", "msd"}), msd=msd, error=scoring.error(problem, msd))
+        Point(**shared, **run.model_dump(exclude={"time", "msd"}), msd=msd, error=track.error(problem, msd))
         for run, msd in zip(entry.runs, curves, strict=True)
     ]
-    record.replace(problem.name, entry.method, points)
+    record.replace(points)

@@ -11,9 +11,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.compare import scoring
 from benchmarks.compare.methods import Method
 from benchmarks.compare.record import Point, Record
+from benchmarks.compare.scoring import TRACKS, Track, TrackName
 from daoe import Problem, RunError
 from daoe.runs.backends import WORKER_ENVIRONMENT
 
@@ -22,6 +22,8 @@ PROCESSORS = Path("/proc/cpuinfo")
 ONE_THREAD = WORKER_ENVIRONMENT | {f"{name}_NUM_THREADS": "1" for name in ("NUMBA", "RAYON", "JULIA")}
 #: A process that waits, or whose children do the work, is stopped after this many caps of wall time.
 WALL_CAPS = 3
+#: A point that takes less than this many seconds is measured so many times, and the least counts.
+SHORT, REPEATS = 3, 3
 
 
 def machine() -> str:
@@ -32,23 +34,14 @@ def machine() -> str:
     return f"{name}, {os.cpu_count()} cores, {platform.system()}"
 
 
-def _in_a_process(method: Method, problem: Problem, index: int, cap: float) -> dict:
+def _in_a_process(method: Method, problem: Problem, track: str, index: int, cap: float) -> dict:
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "point.json")
-        words = (
-            sys.executable,
-            "-m",
-            "benchmarks.compare.point",
-            method.path,
-            problem.name,
-            index,
-            cap,
-            output,
-        )
+        arguments = method.path, problem.name, track, index, cap, output
         paths = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
         try:
             ended = subprocess.run(
-                list(map(str, words)),
+                [sys.executable, "-m", "benchmarks.compare.point", *map(str, arguments)],
                 env=os.environ | ONE_THREAD | {"PYTHONPATH": paths},
                 capture_output=True,
                 encoding="utf-8",
@@ -65,33 +58,41 @@ def _in_a_process(method: Method, problem: Problem, index: int, cap: float) -> d
         return json.loads(output.read_text())
 
 
-def _enough(points: list[Point], problem: Problem, cap: float) -> bool:
+def _measured(method: Method, problem: Problem, track: str, index: int, cap: float) -> dict:
+    found = [_in_a_process(method, problem, track, index, cap)]
+    while "msd" in found[0] and found[0]["seconds"] < SHORT and len(found) < REPEATS:
+        found.append(_in_a_process(method, problem, track, index, cap))
+    return min(found, key=lambda each: each["seconds"])
+
+
+def _enough(points: list[Point], problem: Problem, track: Track, cap: float) -> bool:
     """The next point would hardly fit under the cap, or two in a row hold the finest target."""
     if points[-1].status != "done" or points[-1].seconds > cap / 2:
         return True
-    errors = [scoring.error(problem, point.msd) for point in points[-2:]]
-    return len(errors) == 2 and max(errors) <= min(scoring.TARGETS)
+    errors = [track.error(problem, point.msd) for point in points[-2:]]
+    return len(errors) == 2 and max(errors) <= min(track.targets)
 
 
-def turn_the_knob(record: Record, method: Method, problem: Problem, cap: float) -> None:
-    shared = {"problem": problem.name, "method": method.name, "knob": method.module.KNOB}
+def turn_the_knob(record: Record, method: Method, problem: Problem, track: TrackName, cap: float) -> None:
+    shared = {"track": track, "problem": problem.name, "method": method.name, "knob": method.module.KNOB}
     shared |= {"machine": machine(), "versions": method.versions}
     known = {
         point.value: point
-        for point in record.series(problem.name, method.name)
+        for point in record.series(track, problem.name, method.name)
         if point.model_dump(include=set(shared)) == shared
-        and (point.status == "done" or point.seconds >= cap)
+        and (point.status != "over the cap" or point.seconds >= cap)
     }
     for index, value in enumerate(values := list(method.module.VALUES)):
         if value not in known:
-            found = _in_a_process(method, problem, index, cap)
-            if "refused" in found:
-                print(f"{problem.name}, {method.name}: left out, since {found['refused']}", flush=True)
-                return
-            error = scoring.error(problem, found["msd"]) if "msd" in found else None
+            found = _measured(method, problem, track, index, cap)
+            error, outcome = None, "over the cap"
+            if "reason" in found:
+                outcome = f"left out, since {found.pop('reason')}"
+            elif "msd" in found:
+                error = TRACKS[track].error(problem, found["msd"])
+                outcome = f"{error:.2%} in {found['seconds']:.3g} s"
             known[value] = Point(**shared, **found, value=value, error=error)
-            record.replace(problem.name, method.name, [known[each] for each in values if each in known])
-            outcome = "over the cap" if error is None else f"{error:.2%} in {found['seconds']:.3g} s"
+            record.replace([known[each] for each in values if each in known])
             print(f"{problem.name}, {method.name}, {method.module.KNOB} = {value}: {outcome}", flush=True)
-        if _enough([known[each] for each in values[: index + 1]], problem, cap):
+        if _enough([known[each] for each in values[: index + 1]], problem, TRACKS[track], cap):
             return

@@ -29,7 +29,10 @@ class Method:
         found = {name: importlib.metadata.version(name) for name in packages}
         if "daoe" in found:
             found["daoe"] += f"+{numerics_version()}"
-        digest = hashlib.sha256(self.path.read_bytes()).hexdigest()[:12]
+        helpers = sorted(FOLDER.glob("_*.py")) if self.path.parent == FOLDER.resolve() else []
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in (self.path, *helpers))).hexdigest()[
+            :12
+        ]
         return found | {"python": platform.python_version(), "method": digest}
 
 

@@ -1,39 +1,33 @@
-"""The process that measures one point: `python -m benchmarks.compare.point METHOD PROBLEM INDEX CAP FILE`."""
+"""The process that measures one point. Its arguments are METHOD PROBLEM TRACK INDEX CAP FILE."""
 
 import json
 import math
 import resource
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 
 import daoe
-from benchmarks.compare import methods
-from benchmarks.compare.scoring import TIMES
-from benchmarks.memory import peak_bytes
+from benchmarks.compare import clock, methods
+from benchmarks.compare.memory import peak_bytes
+from benchmarks.compare.scoring import TRACKS
 
 
-def _processor_seconds() -> float:
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
-
-
-def measure(source: str, name: str, index: int, cap: float) -> dict:
-    method, problem = methods.load(source).module, daoe.problems(name)
-    started = _processor_seconds()  # imports do not count
+def measure(source: str, name: str, track: str, index: int, cap: float) -> dict:
+    method, problem, times = methods.load(source).module, daoe.problems(name), TRACKS[track].times
+    started = clock.seconds()  # imports do not count
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     resource.setrlimit(
         resource.RLIMIT_CPU, (math.ceil(started + cap), resource.getrlimit(resource.RLIMIT_CPU)[1])
     )
     try:
-        msd = np.asarray(method.msd(problem, TIMES, list(method.VALUES)[index]), float)
+        msd = np.asarray(method.msd(problem, times, list(method.VALUES)[index]), float)
     except NotImplementedError as reason:
-        return {"refused": str(reason)}
-    seconds = _processor_seconds() - started
-    if msd.shape != TIMES.shape or not np.isfinite(msd).all():
-        sys.exit(f"msd must return one finite number for each of the {len(TIMES)} times, not {msd}")
+        return {"status": "cannot", "seconds": cap, "reason": str(reason)}
+    seconds = clock.seconds() - started
+    if msd.shape != times.shape or not np.isfinite(msd).all():
+        sys.exit(f"msd must return one finite number for each of the {len(times)} times, not {msd}")
     return {
         "seconds": max(round(seconds, 3), 0.001),
         "megabytes": round(peak_bytes() / 1e6),
@@ -42,5 +36,5 @@ def measure(source: str, name: str, index: int, cap: float) -> dict:
 
 
 if __name__ == "__main__":
-    source, name, index, cap, output = sys.argv[1:]
-    Path(output).write_text(json.dumps(measure(source, name, int(index), float(cap))))
+    source, name, track, index, cap, output = sys.argv[1:]
+    Path(output).write_text(json.dumps(measure(source, name, track, int(index), float(cap))))

@@ -1,4 +1,4 @@
-"""The file of a comparison: one point for each problem, method and value of its knob."""
+"""The file of a comparison: one point for each track, problem, method and value of its knob."""
 
 import itertools
 import json
@@ -8,27 +8,33 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from benchmarks.compare.scoring import TrackName
 from daoe import InputError
 from daoe.options import Positive
 from daoe.schema import Schema
 from daoe.storage import atomic, provenance
 
-FORMAT, FORMAT_VERSION = "daoe-comparison", 1
+FORMAT, FORMAT_VERSION = "daoe-comparison", 2
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
 class Point(Schema):
+    track: TrackName = "early"  #: version 1 has no other
     problem: Name
     method: Name
     knob: Name
     value: float
     machine: Name
     versions: dict[str, str]
-    status: Literal["done", "over the cap"] = "done"
+    status: Literal["done", "over the cap", "cannot"] = "done"
     seconds: Positive  #: of processor time; the cap, if it was hit
     megabytes: Positive | None = None
-    msd: tuple[float, ...] = ()  #: at ``scoring.TIMES``
+    msd: tuple[float, ...] = ()  #: at the track's times
     error: float | None = None  #: against the reference of that day; diagrams work it out anew
+
+    @property
+    def series(self) -> tuple[str, str, str]:
+        return self.track, self.problem, self.method
 
 
 class Record:
@@ -48,19 +54,17 @@ class Record:
                 f"{str(self.path)!r} is no comparison, or is damaged; give another --file"
             ) from None
 
-    def series(self, problem: str, method: str) -> list[Point]:
+    def series(self, track: str, problem: str, method: str) -> list[Point]:
         """Along the knob, towards its dear end. That may be the low one, as for a cutoff."""
-        points = [point for point in self.points if (point.problem, point.method) == (problem, method)]
+        points = [point for point in self.points if point.series == (track, problem, method)]
         points.sort(key=lambda point: point.value)
-        rises = sum(
-            np.sign(later.seconds - each.seconds) for each, later in itertools.combinations(points, 2)
-        )
+        seconds = [point.seconds for point in points if point.status != "cannot"]
+        rises = sum(np.sign(later - each) for each, later in itertools.combinations(seconds, 2))
         return points if rises >= 0 else points[::-1]
 
-    def replace(self, problem: str, method: str, points: list[Point]) -> None:
-        """All points of one method on one problem. The file is saved at once."""
-        others = [point for point in self.points if (point.problem, point.method) != (problem, method)]
-        self.points = others + points
+    def replace(self, points: list[Point]) -> None:
+        """All points of one series. The file is saved at once."""
+        self.points = [point for point in self.points if point.series != points[0].series] + points
         rows = ",\n".join(point.model_dump_json() for point in self.points)
         text = f'{{"format": "{FORMAT}", "format_version": {FORMAT_VERSION}, "points": [\n{rows}\n]}}\n'
         self.path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,29 +1,64 @@
 """How far a curve is from the reference, and how long a method needs to come near enough."""
 
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from daoe import Problem
+from daoe import InputError, Problem
 
-#: Every method gives the MSD at these times.
-TIMES = np.arange(0.0, 11, 2)
-TARGETS = 0.01, 0.003
+TrackName = Literal["early", "late"]
 
 
-def error(problem: Problem, msd: ArrayLike) -> float:
-    """The largest relative error of the mean D between two of the times. A constant in the MSD drops out."""
-    return float(np.abs(np.diff(msd) / np.diff(problem.msd.sel(time=TIMES)) - 1).max())
+class Track(NamedTuple):
+    times: np.ndarray  #: at which every method gives the MSD
+    start: int  #: the first interval between them that is scored
+    targets: tuple[float, ...]
+    problems: tuple[str, ...]  #: by default
+    label: str
+
+    def mean_d(self, msd: ArrayLike) -> np.ndarray:
+        """In each interval that is scored. A constant in the MSD drops out."""
+        return (np.diff(msd) / (2 * np.diff(self.times)))[self.start :]
+
+    def error(self, problem: Problem, msd: ArrayLike) -> float:
+        """The largest relative error of those."""
+        return float(np.abs(self.mean_d(msd) / self.mean_d(problem.msd.sel(time=self.times)) - 1).max())
+
+    def distance_from_d(self, problem: Problem, msd: ArrayLike) -> float:
+        """That of the last interval from the problem's D itself."""
+        return float(abs(self.mean_d(msd)[-1] / problem.D - 1))
+
+    def check(self, problem: Problem) -> None:
+        if (end := float(problem.time[-1])) < self.times[-1]:
+            raise InputError(
+                f"the reference of {problem.name} ends at t = {end:g}, and this track at "
+                f"{self.times[-1]:g}; choose another problem or track"
+            )
+
+    def reference_error(self, problem: Problem) -> float:
+        """The same measure for the reference itself. No smaller error means anything."""
+        both = problem.dataset[["diffusion_error", "diffusion"]].groupby_bins("interval", self.times).mean()
+        return float((both.diffusion_error / both.diffusion)[self.start :].max())
 
 
-def reference_error(problem: Problem) -> float:
-    """The same measure for the reference itself. No smaller error means anything."""
-    both = np.array(
-        [problem[name].sel(interval=slice(TIMES[-1])) for name in ("diffusion_error", "diffusion")]
-    )
-    errors, values = both.reshape(2, len(TIMES) - 1, -1).mean(axis=2)
-    return float((errors / values).max())
+TRACKS: dict[TrackName, Track] = {
+    "early": Track(
+        np.arange(0.0, 11, 2),
+        start=0,
+        targets=(0.01, 0.003),
+        problems=("ising", "xx-ladder", "heisenberg"),
+        label="largest error of $D(t)$, $t \\leq 10$",
+    ),
+    "late": Track(
+        np.array([0.0, 32, 64]),
+        start=1,
+        targets=(0.03, 0.01),
+        problems=("ising", "xx-ladder", "heisenberg", "gapped-xxz", "hubbard-infinite-u"),
+        label="error of the mean $D$, $32 \\leq t \\leq 64$",
+    ),
+}
 
 
 def first_that_holds(errors: Sequence[float], target: float) -> int | None:

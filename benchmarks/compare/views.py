@@ -1,38 +1,40 @@
 """A comparison as a table of the times needed, and as diagrams of error against time."""
 
+import functools
 import re
 import textwrap
+from collections.abc import Callable
 
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 import daoe
-from benchmarks.compare import scoring
-from benchmarks.compare.record import Record
+from benchmarks.compare.record import Point, Record
+from benchmarks.compare.scoring import TRACKS, TrackName, first_that_holds
 from daoe.text import printable
+
+Score = Callable[[ArrayLike], float]
 
 #: One column of the legend.
 LABEL_LETTERS, LABEL_INCHES = 24, 2.6
 
 
-def _names(record: Record) -> tuple[list[str], list[str]]:
-    """The problems and the methods."""
-    return sorted({point.problem for point in record.points}), sorted(
-        {point.method for point in record.points}
-    )
+def _problems(record: Record, track: TrackName) -> list[daoe.Problem]:
+    return [daoe.problems(name) for name in sorted({p.problem for p in record.points if p.track == track})]
 
 
-def _curve(record: Record, problem: daoe.Problem, method: str) -> tuple[list[float], list[float]]:
-    done = [point for point in record.series(problem.name, method) if point.status == "done"]
-    return [point.seconds for point in done], [scoring.error(problem, point.msd) for point in done]
+def _curve(points: list[Point], score: Score) -> tuple[list[float], list[float]]:
+    done = [point for point in points if point.status == "done"]
+    return [point.seconds for point in done], [score(point.msd) for point in done]
 
 
-def _needed(record: Record, problem: daoe.Problem, method: str, target: float) -> str:
-    if not (tried := record.series(problem.name, method)):
-        return ""
-    seconds, errors = _curve(record, problem, method)
-    index = scoring.first_that_holds(errors, target)
+def _needed(points: list[Point], score: Score, target: float) -> str:
+    if not (tried := [point.seconds for point in points if point.status != "cannot"]):
+        return "cannot" if points else ""
+    seconds, errors = _curve(points, score)
+    index = first_that_holds(errors, target)
     if index is None:
-        return f"> {max(point.seconds for point in tried):.3g}"
+        return f"> {max(tried):.3g}"
     return f"{seconds[index]:.3g}" + "?" * (index == len(errors) - 1)
 
 
@@ -40,36 +42,57 @@ def _as_markdown(name: str) -> str:
     return re.sub(r"[\\|<]", r"\\\g<0>", printable(name))
 
 
-def table(record: Record) -> str:
+def _columns(track: TrackName, problem: daoe.Problem) -> dict[str, tuple[Score, float]]:
+    """By their heads. The late track also scores D itself, where that is known exactly."""
+    rules = TRACKS[track]
+    scores = {problem.name: rules.error}
+    if track == "late" and problem.error == 0:
+        scores[f"{problem.name}, known D,"] = rules.distance_from_d
+    return {
+        f"{name} {100 * target:g}%": (functools.partial(score, problem), target)
+        for name, score in scores.items()
+        for target in rules.targets
+    }
+
+
+def table(record: Record, track: TrackName) -> str:
     """Markdown. A question mark says that no later point confirms the time."""
-    names, methods = _names(record)
-    columns = [(problem, target) for problem in map(daoe.problems, names) for target in scoring.TARGETS]
-    rows = [["seconds to hold", *(f"{problem.name} {100 * target:g}%" for problem, target in columns)]]
-    rows.append(["---"] * len(rows[0]))
-    rows += [
-        [_as_markdown(method), *(_needed(record, problem, method, target) for problem, target in columns)]
-        for method in methods
-    ]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    methods = sorted({point.method for point in record.points if point.track == track})
+    rows = {method: [_as_markdown(method)] for method in methods}
+    heads = [f"seconds to hold, {track}"]
+    for problem in _problems(record, track):
+        for head, (score, target) in _columns(track, problem).items():
+            heads.append(head)
+            for method, row in rows.items():
+                row.append(_needed(record.series(track, problem.name, method), score, target))
+    return "\n".join(f"| {' | '.join(row)} |" for row in (heads, ["---"] * len(heads), *rows.values()))
+
+
+def tables(record: Record) -> str:
+    return "\n\n".join(table(record, track) for track in TRACKS if _problems(record, track))
 
 
 def diagrams(record: Record) -> Figure:
-    names, methods = _names(record)
-    columns = min(len(names), 3)
-    rows = -(-len(names) // columns)
+    panels = [(track, problem) for track in TRACKS for problem in _problems(record, track)]
+    methods = sorted({point.method for point in record.points})
+    columns = min(len(panels), 3)
+    rows = -(-len(panels) // columns)
     figure = Figure(figsize=(max(3.6 * columns, 6), 3.2 * rows + 0.7), layout="constrained")
     lines = {}
-    for place, problem in enumerate(map(daoe.problems, names), 1):
+    for place, (track, problem) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, place, xscale="log", yscale="log", title=problem.name)
+        rules, shown = TRACKS[track], []
         for k, method in enumerate(methods):
+            points = record.series(track, problem.name, method)
+            seconds, errors = _curve(points, functools.partial(rules.error, problem))
             style = {"marker": "os^vD<>"[k % 7], "markersize": 4, "color": f"C{k}"}
-            (lines[printable(method)],) = axes.plot(*_curve(record, problem, method), **style)
-        for target in scoring.TARGETS:
+            (lines[printable(method)],) = axes.plot(seconds, errors, **style)
+            shown += filter(None, errors)
+        for target in rules.targets:
             axes.axhline(target, color="0.4", linestyle=":", linewidth=1)
-        lines["error of the reference"] = axes.axhspan(0, scoring.reference_error(problem), color="0.88")
-        axes.set(xlabel="processor seconds", ylabel="largest error of $D(t)$, $t \\leq 10$")
-        errors = [error for method in methods for error in _curve(record, problem, method)[1] if error]
-        axes.set_ylim(min([1e-4, *errors]) / 1.5, max([1, *errors]) * 1.5)
+        lines["error of the reference"] = axes.axhspan(0, rules.reference_error(problem), color="0.88")
+        axes.set(xlabel="processor seconds", ylabel=rules.label)
+        axes.set_ylim(min([1e-4, *shown]) / 1.5, max([1, *shown]) * 1.5)
     labels = [textwrap.fill(name, LABEL_LETTERS) for name in lines]
     across = int(figure.get_figwidth() // LABEL_INCHES)
     legend = figure.legend(lines.values(), labels, loc="outside upper center", ncols=across, frameon=False)

@@ -1,15 +1,22 @@
 """A problem as two matrices, for methods that share no other code with daoe."""
 
+import functools
+import itertools
+
 import numpy as np
 
 from daoe.models import cell, chain, dynamics
+
+PAULI = {"I": np.eye(2), "X": np.eye(2)[::-1], "Z": np.diag([1, -1]), "Y": np.array([[0, -1j], [1j, 0]])}
 
 
 def bond_matrices(problem):
     """The Hamiltonian and the density, each as a matrix on two sites whose copies add up to the whole."""
     model = problem.model
-    if problem.options or model.is_circuit or chain.width(model) > 2 or cell.period(model) > 1:
-        raise NotImplementedError("it is set up for uniform Hamiltonians at infinite temperature")
+    if problem.options or model.is_circuit or model.dephasing:
+        raise NotImplementedError("it is set up for Hamiltonians at infinite temperature")
+    if chain.width(model) > 2 or cell.period(model) > 1:
+        raise NotImplementedError("it is set up for uniform couplings of nearest neighbours")
     hamiltonian, density = (
         chain.local_sum(model, terms, None) for terms in (model.terms, chain.density_terms(model))
     )
@@ -21,3 +28,20 @@ def bond_matrices(problem):
 def steps(problem, duration, angle):
     """The fewest steps for that time, of which none is longer than ``angle`` over a bond's spectral width."""
     return int(np.ceil(duration * dynamics.frequency(problem.model) / angle))
+
+
+def pauli_strings(matrix):
+    """String -> coefficient, for a Hermitian matrix on qubits."""
+    if len(matrix).bit_count() > 1:
+        raise NotImplementedError("it needs spins 1/2")
+    found = {}
+    for letters in itertools.product(PAULI, repeat=len(matrix).bit_length() - 1):
+        coefficient = np.vdot(functools.reduce(np.kron, map(PAULI.get, letters)), matrix).real / len(matrix)
+        if abs(coefficient) > 1e-12:
+            found["".join(letters)] = coefficient
+    return found
+
+
+def width(problem, time):
+    """The standard deviation of the profile. A user would have to find it by trial, at a cost."""
+    return float(np.sqrt(problem.msd.interp(time=time)))

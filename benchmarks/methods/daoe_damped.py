@@ -3,7 +3,7 @@
 The line goes through γ and 2γ. A larger χ affords a weaker γ, so the knob moves both.
 """
 
-from daoe import run
+from benchmarks.methods._infinite import msd_of_run
 
 KNOB, VALUES = "chi", (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("daoe",)
@@ -11,10 +11,8 @@ ELL_STAR, GAMMA_TIMES_CHI = 4, 4
 
 
 def msd(problem, times, chi):
-    shared = {"sites": "inf", "t_max": times[-1], "chi": chi, "ell_star": ELL_STAR, "threads": 1}
-    shared |= problem.options | {"period": problem.settings["period"]}
+    shared = {"chi": chi, "ell_star": ELL_STAR, "period": problem.settings["period"]}
     weak, strong = (
-        run(problem.model, **shared, gamma=factor * GAMMA_TIMES_CHI / chi).msd.sel(time=times).values
-        for factor in (1, 2)
+        msd_of_run(problem, times, **shared, gamma=factor * GAMMA_TIMES_CHI / chi) for factor in (1, 2)
     )
     return 2 * weak - strong

@@ -6,43 +6,40 @@ transpose of J(s) if H is real. Within a step it holds three times the strings, 
 """
 
 import collections
-import functools
-import itertools
 
 import numpy as np
 import scipy.interpolate
 from ppvm import Lindbladian, TranslationGroup
 
-from benchmarks.methods._bonds import bond_matrices, steps
+from benchmarks.methods._bonds import bond_matrices, pauli_strings, steps
 
 KNOB, VALUES = "strings", tuple(1000 * 2**k for k in range(12))
 PACKAGES = ("bloqade-ppvm",)
-SITES = 24
+#: By the density and the number of legs: the smallest ring whose size does not show.
+SITES = {("energy", 1): 14, ("spin", 1): 18, ("spin", 2): 12}
 #: By the number of legs: the longest of 0.8, 0.4, 0.2 and 0.1 that costs D less than 0.3%.
 STEP_ANGLES = {1: 0.2, 2: 0.4}
 #: In the order of ppvm's codes.
-PAULI = {"I": np.eye(2), "X": np.eye(2)[::-1], "Z": np.diag([1, -1]), "Y": np.array([[0, -1j], [1j, 0]])}
-Y = 3
+LETTERS = "IXZY"
+Y = LETTERS.index("Y")
 
 
-def _on_the_ring(matrix, legs):
+def _on_the_ring(matrix, sites, legs):
     """(site, string, coefficient) for each copy of a two-site matrix."""
-    for letters in itertools.product(PAULI, repeat=2 * legs):
-        coefficient = np.vdot(functools.reduce(np.kron, map(PAULI.get, letters)), matrix).real / len(matrix)
-        word = "".join(letters).ljust(SITES * legs, "I")
-        if abs(coefficient) > 1e-12:
-            yield from ((j, word[-j * legs :] + word[: -j * legs], coefficient) for j in range(SITES))
+    for letters, coefficient in pauli_strings(matrix).items():
+        word = letters.ljust(sites * legs, "I")
+        yield from ((j, word[-j * legs :] + word[: -j * legs], coefficient) for j in range(sites))
 
 
-def _current(generator, density, legs):
+def _current(generator, density, sites, legs):
     """The strings of J = i[H, Σ x q_x] that start on the middle site, as codes and coefficients."""
     found = collections.Counter()
     for site, word, coefficient in density:
         for image, factor in generator.action(word).items():
-            if (len(image) - len(image.lstrip("I"))) // legs == SITES // 2 and image.endswith("I" * legs):
+            if (len(image) - len(image.lstrip("I"))) // legs == sites // 2 and image.endswith("I" * legs):
                 found[image] += site * coefficient * factor
     found = {word: size for word, size in found.items() if abs(size) > 1e-9}
-    codes = [[list(PAULI).index(letter) for letter in word] for word in found]
+    codes = [[LETTERS.index(letter) for letter in word] for word in found]
     return np.array(codes, np.uint8), np.array(list(found.values()), complex)
 
 
@@ -55,15 +52,16 @@ def _overlap(earlier, later):
 
 def msd(problem, times, strings):
     legs = problem.model.legs
-    h, density = (list(_on_the_ring(matrix, legs)) for matrix in bond_matrices(problem))
-    qubits, total = SITES * legs, collections.Counter()
+    sites = SITES.get((problem.model.density, legs), 18)
+    h, density = (list(_on_the_ring(matrix, sites, legs)) for matrix in bond_matrices(problem))
+    qubits, total = sites * legs, collections.Counter()
     for _, word, coefficient in density:
         total[word] += coefficient
-    susceptibility = sum(size**2 for size in total.values()) / SITES
+    susceptibility = sum(size**2 for size in total.values()) / sites
     generator = Lindbladian(qubits, [(word, coefficient) for _, word, coefficient in h])
-    group = TranslationGroup.from_generators(qubits, [np.roll(range(qubits), legs).tolist()], [SITES])
+    group = TranslationGroup.from_generators(qubits, [np.roll(range(qubits), legs).tolist()], [sites])
 
-    codes, coefficients = _current(generator, density, legs)
+    codes, coefficients = _current(generator, density, sites, legs)
     current = np.array([group.canonicalize(row) for row in codes]), coefficients
     count = steps(problem, times[-1] / 2, STEP_ANGLES[legs])
     step, correlation = times[-1] / 2 / count, [_overlap(current, current)]

@@ -2,6 +2,7 @@
 
 It conserves Sz where the model does, and else has real gates in the Pauli basis. It evolves for half the time
 only, since C_j(2t) is the overlap of q_j(−t) and q_0(t), and q(−t) is the transpose of q(t) if H is real.
+Only TeNPy's own evolution is timed, and neither our setting up nor our overlaps.
 """
 
 import itertools
@@ -15,12 +16,14 @@ from tenpy.models.model import NearestNeighborModel
 from tenpy.networks.mps import MPS
 from tenpy.networks.site import Site
 
-from benchmarks.methods._bonds import bond_matrices, steps
+from benchmarks.compare import clock
+from benchmarks.methods._bonds import bond_matrices, steps, width
 
 KNOB, VALUES = "chi", (32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("physics-tenpy",)
-#: By the density: sites enough that the ends hardly show, and the longest step that costs D under 0.1%.
-SIZES = {"energy": (30, 3), "spin": (18, 2)}
+#: By the density: the length of the chain at which its ends hardly show, in widths of the evolved profile,
+#: and the longest step that costs D under 0.1%.
+SIZES = {"energy": (9.6, 3), "spin": (7, 2)}
 CUTOFF = 1e-5
 PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 QR_OPTIONS = {"cbe_expand": 0.1, "cbe_min_block_increase": 2, "compute_err": False, "use_eig_based_svd": True}
@@ -66,10 +69,12 @@ def _msd_at_twice_the_time(psi, identity, signs):
     return 2 * np.arange(len(profile)) ** 2 @ profile / (2 * sum(profile) - profile[0])
 
 
-def msd(problem, times, chi):
+def _prepared(problem, times, chi):
+    """The engine, and a function that reads the MSD from its state."""
     h, density = bond_matrices(problem)
     basis, leg = _basis(problem, density)
-    length, angle = SIZES[problem.model.density]
+    widths, angle = SIZES[problem.model.density]
+    length = 2 * round(widths * width(problem, times[-1] / 2) / 2)
     sites = [Site(leg, sort_charge=False)] * length
     one = np.trace(basis, axis1=1, axis2=2).real / len(basis) ** 0.25
     psi = MPS.from_product_state(sites, [one] * length, unit_cell_width=length)
@@ -87,8 +92,15 @@ def msd(problem, times, chi):
     engine = engine_type(psi, model, options | QR_OPTIONS)
 
     signs = np.einsum("kab,kab->k", basis, basis).real
-    found = [_msd_at_twice_the_time(psi, identity, signs)]
+    return engine, lambda: _msd_at_twice_the_time(psi, identity, signs)
+
+
+def msd(problem, times, chi):
+    with clock.stopped():
+        engine, read = _prepared(problem, times, chi)
+        found = [read()]
     for _ in times[1:]:
         engine.run()
-        found.append(_msd_at_twice_the_time(psi, identity, signs))
+        with clock.stopped():
+            found.append(read())
     return found

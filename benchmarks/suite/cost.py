@@ -76,6 +76,18 @@ class WeakDamping(_Run):
         )
 
 
+class Threads(_Run):
+    params = ((1, 2), (21, "inf"))
+    param_names = ("threads", "sites")
+
+    def options(self, threads: int, sites: int | str) -> dict:
+        return {"model": "ising", "sites": sites, "ell_star": 3, "gamma": 0.4, "chi": 256, "t_max": 5}
+
+    def setup(self, threads: int, sites: int | str) -> None:
+        super().setup(threads, sites)
+        self.arguments["threads"] = threads
+
+
 class LongRun(_Run):
     """Undamped and tapered, as the runs that give an estimate its value."""
 

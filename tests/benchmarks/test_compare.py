@@ -1,6 +1,7 @@
 """The comparison, by its command, with the method and the entry that the manual shows."""
 
 import json
+import math
 import os
 import re
 from pathlib import Path
@@ -8,8 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks import memory
-from benchmarks.compare import measuring, scoring, views
+from benchmarks.compare import measuring, memory, scoring, views
 from benchmarks.compare.__main__ import main
 from benchmarks.compare.record import Record
 
@@ -56,17 +56,17 @@ def test_a_method_in_python_goes_on_where_it_stopped(compare):
     words = "--methods dense_ring.py --problems heisenberg ising"
     first = compare(words)
     assert first.returncode == 0, first.stderr
-    assert "ising, dense-ring: left out" in first.stdout and Path("results/compare.png").exists()
-    small, large = points()
+    assert "| cannot | cannot |" in first.stdout and Path("results/compare.png").exists()
+    small, large, _ = points()
     assert large["error"] < small["error"]
     # A ring of 8 is exact up to t = 2, where the published tDMRG has 1.7414.
     assert large["msd"][1] == pytest.approx(1.7414, abs=2e-4)
     assert large["megabytes"] > 50 and large["versions"]["numpy"] and large["machine"]
 
     record = Record(Path("results/compare.json"))
-    record.replace("heisenberg", "dense-ring", record.points[:1])
+    record.replace(record.points[:1])
     second = compare(words.removesuffix(" ising"))
-    assert "= 8:" in second.stdout and "= 6:" not in second.stdout and points()[0] == small
+    assert "= 8:" in second.stdout and "= 6:" not in second.stdout and small in points()
 
 
 @pytest.mark.full_tier
@@ -97,6 +97,20 @@ def test_an_entry_is_scored_along_its_knob(compare, values, order):
     runs = list(zip(values, (20, 4, 1), (20.667, 20.63, 20.0), strict=True))
     entry([runs[k] for k in order], head='format_version = "1"')
     assert "| mine | 4 | 20? |" in compare("--add entry.toml").stdout
+
+
+def test_the_late_track_scores_the_last_half_and_a_known_d(compare):
+    """The dephased XX chain has D = 5, and its mean over the last half is 1.2% less."""
+    exact = [100 * (0.1 * t - 1 + math.exp(-0.1 * t)) for t in (32, 64)]
+    runs = (1, 1, [0, exact[0], exact[0] + 64 * 4.7]), (2, 2, [7, exact[0], exact[1]])
+    head = (
+        'method = "mine"\nproblem = "dephased-xx"\ntrack = "late"\nknob = "k"\nmachine = "m"\nversions = {}'
+    )
+    lines = (f"[[runs]]\nvalue = {value}\nseconds = {seconds}\nmsd = {msd}" for value, seconds, msd in runs)
+    Path("late.toml").write_text("\n".join([head, *lines]))
+    entry()
+    printed = compare("--add entry.toml late.toml").stdout
+    assert "| mine | 20? | 20? |" in printed and "| mine | 2? | 2? | 2? | > 2 |" in printed
 
 
 def test_no_name_breaks_the_table_or_an_ascii_log(interpreter):
@@ -136,10 +150,13 @@ def test_a_lucky_point_does_not_count(errors, index):
 
 
 def test_the_manual_has_the_stored_table():
-    assert views.table(Record(ROOT / "benchmarks" / "compare" / "stored.json")) in PAGE
+    tables = views.tables(Record(ROOT / "benchmarks" / "compare" / "stored.json"))
+    assert all(table in PAGE for table in tables.split("\n\n"))
 
 
 def test_a_comparison_of_format_1_opens():
     path = ROOT / "tests" / "fixtures" / "problems" / "comparison.json"
     stored = json.loads(path.read_text())["points"]
-    assert [point.model_dump(mode="json") for point in Record(path).points] == stored
+    assert [point.model_dump(mode="json") for point in Record(path).points] == [
+        each | {"track": "early"} for each in stored
+    ]

@@ -1,1 +1,0 @@
-"""Ratios that are measured in one go: threads, scaling, memory."""

@@ -144,7 +144,3 @@ def test_the_validation_of_a_users_model():
     assert run.returncode == 0, run.stdout
     verdicts = {claim["verdict"] for claim in json.loads(Path("report/report.json").read_text())["claims"]}
     assert verdicts - {"skipped"} == {"holds"}
-
-
-def test_the_version_is_the_cited_one():
-    assert f"version: {daoe.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -7,7 +7,6 @@ import daoe
 from daoe.estimation.refinement import first_plan
 from daoe.runs import single
 from validation.calibration import development, protocol, recording
-from validation.calibration.known import KNOWN
 
 ADVICE = "read the estimate's budget, and compare the source that was too small with docs/estimator.md"
 
@@ -44,12 +43,12 @@ def test_the_recorded_runs_are_those_of_this_engine(claim):
 
 
 @pytest.mark.full_tier
-@pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.parametrize("name", ["automaton", "hubbard-infinite-u", "gapped-xxz"])
 def test_a_known_value_is_covered_or_the_verdict_warns(lab, claim, name):
     """Where D is known from outside, an estimate is never wrong and converged."""
-    subject, known = KNOWN[name]
-    estimate = lab.diffusion(subject, t_max=lab.size(8, None))
-    claim.equal("D", estimate.D, known, estimate.error, "the known value; the estimate's own error")
+    problem = daoe.problems(name)
+    estimate = lab.diffusion(problem.model, t_max=lab.size(8, None))
+    claim.equal("D", estimate.D, problem.D, estimate.error, "the known value; the estimate's own error")
     claim.equal("the verdict is converged", estimate.verdict == "converged", 0, 0, "all three are integrable")
 
 

@@ -5,8 +5,9 @@ import pytest
 
 import daoe
 from daoe.runs.ring import SIZE_EFFECT
-from validation.problems import making
+from validation.problems import known, making
 from validation.problems.recipes import RECIPES
+from validation.reference import PLAIN_CURVES
 
 ADVICE = "draw `daoe problems NAME --plot`, and give the result of `daoe run` to `daoe check`"
 
@@ -19,7 +20,7 @@ def problem(request):
 def test_a_ring_confirms_the_reference(lab, claim, problem):
     """The curve equals a ring's up to `exact_until`. The full tier draws a new random state for it."""
     ring, noise = problem.ring_diffusion, problem.ring_error
-    if lab.full:
+    if lab.full and noise.any():
         (fresh,) = lab.runs(making.ring_call(RECIPES[problem.name]) | {"seed": 1})
         ring, noise = fresh.diffusion, fresh.diffusion_error
     ring, noise, curve, error = (
@@ -32,10 +33,42 @@ def test_a_ring_confirms_the_reference(lab, claim, problem):
     claim.figure = daoe.plot(problem)
 
 
+@pytest.mark.parametrize("name", PLAIN_CURVES)
+def test_wide_plain_runs_confirm_the_reference(claim, name):
+    """Beyond the rings, the curve equals one at a larger χ that does not share the variational form."""
+    plain = PLAIN_CURVES[name]
+    frozen = daoe.problems(name).dataset.isel(interval=slice(len(plain["diffusion"])))
+    allowed = np.hypot(frozen.diffusion_error, plain["error"]) + 1e-4 * frozen.diffusion
+    origin = f"a plain run at χ = {plain['chi']}; both errors, and 1e-4 for single precision and the splines"
+    claim.equal("D(t)", frozen.diffusion, plain["diffusion"], allowed, origin)
+
+
+@pytest.mark.parametrize(
+    ("name", "msd"),
+    [
+        ("automaton", lambda t: t - (1 - 9.0**-t) / 8),
+        ("dephased-xx", lambda t: (0.1 * t - 1 + np.exp(-0.1 * t)) / 0.1**2),
+    ],
+)
+def test_a_closed_form_confirms_the_reference(claim, name, msd):
+    """Two problems have a whole curve in closed form."""
+    problem = daoe.problems(name)
+    expected = msd(problem.time.values)
+    origin = "the closed form; the reference's error, and 1e-4 for single precision and the splines"
+    claim.equal("MSD", problem.msd, expected, problem.msd_error + 1e-4 * (1 + expected), origin)
+
+
+def test_the_gapped_xxz_chain_has_the_published_limits(claim):
+    """Its D saturates at large Δ, and diverges as (Δ − 1)^(−1/2), as arXiv:1812.02701 finds."""
+    claim.equal("D at Δ = 1000", known.gapped_xxz(1000), 4 / (3 * np.pi), 1e-3, "magnons alone; 1/Δ")
+    growth = known.gapped_xxz(1.01) / known.gapped_xxz(1.04)
+    claim.equal("D at Δ = 1.01 over that at 1.04", growth, 2, 2 * 0.04, "the power; a share Δ − 1")
+
+
 def test_the_engine_holds_the_reference(lab, claim, problem):
     """At a modest χ, D(t) is within a fixed share of the reference: 1% to t = 10, in the full tier to 20."""
     # The circuit's operator grows so fast that χ = 128 is 4% off by t = 10.
-    chi, t_max = lab.size((128, 4 if problem.model.is_circuit else 10), (RECIPES[problem.name].chis[0], 20))
+    chi, t_max = lab.size((128, 4 if problem.model.is_circuit else 10), (RECIPES[problem.name].chis[-1], 20))
     run = {"model": problem.model, "sites": "inf", "truncation_weight": 1.3, "period": 2}
     (found,) = lab.runs(run | problem.options | {"chi": chi, "t_max": t_max})
     expected = np.diff(problem.msd.sel(time=found.time)) / 4

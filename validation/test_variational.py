@@ -9,7 +9,7 @@ from daoe.engines.settings import Settings
 from daoe.models import Model, Term, floquet, hubbard, ising, xx_ladder, xxz
 from daoe.runs.ring import SIZE_EFFECT
 from validation.problems.recipes import RECIPES
-from validation.reference import HEISENBERG
+from validation.reference import HEISENBERG, PLAIN_CURVES
 
 ADVICE = "compare `daoe run --sites inf --variational` with the same run without that flag, at three χ"
 RUN = {"sites": "inf", "truncation_weight": 1.3}
@@ -76,11 +76,12 @@ def test_a_planted_error_enters_at_second_order(claim):
     axes.plot(errors, variational, "o", label="variational")
 
 
-def _against_problem(lab, name, **options):
-    """The run's D over the frozen one, less 1, on periods of 2."""
-    problem = daoe.problems(name)
+def _against_plain_curve(lab, name, **options):
+    """The run's D over that of a far wider plain run, less 1, on periods of 2."""
+    problem, plain = daoe.problems(name), PLAIN_CURVES[name]
     (found,) = lab.runs(RUN | {"model": problem.model, "period": 2} | problem.options | options)
-    return found.diffusion.values / (np.diff(problem.msd.sel(time=found.time)) / 4) - 1
+    means = np.reshape(plain["diffusion"], (-1, round(2 / plain["spacing"]))).mean(axis=1)
+    return found.diffusion.values / means[: len(found.interval)] - 1
 
 
 @pytest.mark.parametrize("name", RECIPES)
@@ -88,7 +89,7 @@ def test_it_follows_the_rings_and_the_references(lab, claim, name):
     """It equals an exact ring while that lasts, and the frozen reference: to t = 10, in the full tier 20."""
     problem = daoe.problems(name)
     # The times are those to which `test_problems` holds a plain run.
-    chi, t_max = lab.size((96, 4 if problem.model.is_circuit else 10), (RECIPES[name].chis[0], 20))
+    chi, t_max = lab.size((96, 4 if problem.model.is_circuit else 10), (RECIPES[name].chis[-1], 20))
     ring = problem.ring_diffusion.sel(interval=slice(min(problem.exact_until, t_max)))
     spacing = float(problem.time[1])
     run = {"model": problem.model, "chi": chi, "t_max": t_max, "period": spacing, "variational": True}
@@ -116,9 +117,9 @@ def test_it_follows_published_tdmrg(lab, claim):
     ids=["truncation", "damping"],
 )
 def test_it_suffers_less_than_the_plain_value(lab, claim, name, harm):
-    """Up to t = 20, truncation and damping take it less than half as far from the frozen reference."""
+    """Up to t = 20, truncation and damping take it less than half as far from a wide plain run."""
     plain, variational = (
-        np.abs(_against_problem(lab, name, t_max=20, variational=each, **harm)).max()
+        np.abs(_against_plain_curve(lab, name, t_max=20, variational=each, **harm)).max()
         for each in (False, True)
     )
     claim.below("largest relative error", variational, plain / 2, "half that of the plain value")

@@ -263,7 +263,7 @@ class Problem(_Stored):
 
     @property
     def error(self) -> float | None:
-        """Its absolute error."""
+        """Its absolute error; 0 if D is known exactly."""
         return float(self.dataset.error) if "error" in self.dataset else None
 
     @property

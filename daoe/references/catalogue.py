@@ -41,7 +41,10 @@ def options_of(problem: xr.Dataset) -> dict[str, Any]:
 
 
 def matching(model: Model, physics: Physics) -> xr.Dataset | None:
-    """The problem with this curve, however its model is written. Its curves are in the model's units."""
+    """The problem with this curve, however its model is written. Its curves are in the model's units.
+
+    A fingerprint does not see jump operators, so a model with dephasing matches none.
+    """
     if physics.sites is not None or physics.gamma or dynamics.dephasing_rate(model):
         return None
     candidates = [each for each in map(read, names()) if kind(results.model_of(each)) == kind(model)]

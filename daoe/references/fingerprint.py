@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daoe.models import cell, chain, ensemble
+from daoe.models import cell, chain, dynamics, ensemble
 from daoe.models.chain import MARGIN, Placed
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
@@ -30,9 +30,9 @@ class Fingerprint(NamedTuple):
         return self.rate > 0 and np.allclose(self.numbers, other.numbers, rtol=SAME, atol=0)
 
 
-def kind(model: Model) -> tuple[bool, int]:
+def kind(model: Model) -> tuple[bool, bool, int]:
     """Only models of one kind can be compared."""
-    return model.is_circuit, model.spin_states**model.legs
+    return model.is_circuit, bool(dynamics.dephasing_rate(model)), model.spin_states**model.legs
 
 
 def fingerprint(model: Model, beta: float, filling: float | None) -> Fingerprint:
@@ -54,7 +54,7 @@ class _Piece:
 
     def __init__(self, model: Model, start: int, beta: float, filling: float | None) -> None:
         self.model, self.start = model, start
-        self.sites = 6 if kind(model)[1] == 2 else 4
+        self.sites = 6 if model.spin_states**model.legs == 2 else 4
         self.spins = range(start * model.legs, (start + self.sites) * model.legs)
         self.hamiltonian = self._matrix(chain.place(model, model.terms, start + MARGIN))
         exponent = -beta * self.hamiltonian

@@ -46,7 +46,7 @@ def test_an_export_is_checked_against_its_own_reference(cli, name):
 
     checked = json.loads(cli(f"check table.csv {found['arguments']} --json").out)
     assert (checked["reference"], checked["agrees"], checked["holds_until"]) == (
-        name,
+        None if RECIPES[name].model.dephasing else name,
         True,
         found["time"][-1],
     )
@@ -92,6 +92,7 @@ def test_it_says_for_how_long_a_curve_holds(cli):
     ("model", "options"),
     [
         (xxz(1.001), {}),
+        (xxz(0), {}),  # dephased-xx without its dephasing
         (xxz(1, transport="energy"), {}),
         *((xxz(1), {name: value}) for name, value in {"filling": 0.4, "beta": 0.1, "sites": 5}.items()),
         (xxz(1), {"ell_star": 2, "gamma": 0.1}),
@@ -111,7 +112,9 @@ def test_no_reference_is_used_if_chi_is_given():
 def test_a_curve_that_outruns_the_reference_is_checked_by_runs(cli):
     stored = daoe.problems("staggered-xxz")
     time, msd = stored.time.values[::4], stored.msd.values[::4]
-    np.savetxt("curve.txt", np.c_[np.r_[time, 24], np.r_[msd, 2 * msd[-1] - msd[-2]]], header="t msd")
+    np.savetxt(
+        "curve.txt", np.c_[np.r_[time, time[-1] + 2], np.r_[msd, 2 * msd[-1] - msd[-2]]], header="t msd"
+    )
     outcome = cli(f"check curve.txt {stored.to_dict()['arguments']}")
     assert "stored reference 'staggered-xxz', and χ = 96 beyond its times" in outcome.out
     assert outcome.status == 0

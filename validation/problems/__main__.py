@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 from daoe.references import catalogue
+from daoe.runs.backends import default_workers
 from daoe.storage import results
 from validation.problems import making
 from validation.problems.recipes import RECIPES
@@ -13,16 +14,16 @@ from validation.support.lab import Lab
 parser = argparse.ArgumentParser(prog="python -m validation.problems", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(RECIPES))
 parser.add_argument("--store", type=Path, metavar="DIR", help="the folder of finished runs")
-parser.add_argument("--curves-only", action="store_true", help="keep the stored ring and D")
+parser.add_argument("--only", nargs="+", choices=making.PARTS, default=making.PARTS, help="keep the rest")
+parser.add_argument("--curves-only", action="store_const", dest="only", const=["curve"], help="--only curve")
 asked = parser.parse_args()
 names = asked.names or list(RECIPES)
 if unknown := set(names) - RECIPES.keys():
     parser.error(f"unknown problem {unknown.pop()!r}; choose from {', '.join(RECIPES)}")
-kept = {}
-for name in names if asked.curves_only else ():
-    if name not in catalogue.names() or not making.fits(RECIPES[name], catalogue.read(name)):
-        parser.error(f"no stored {name} has the recipe's model, state and times; leave out --curves-only")
-    kept[name] = catalogue.read(name)
+stored = {name: catalogue.read(name) for name in names if name in catalogue.names()}
+for name in names if making.PARTS.keys() - set(asked.only) else ():
+    if name not in stored or not making.fits(RECIPES[name], stored[name], asked.only):
+        parser.error(f"no stored {name} has the recipe's model, state and times; make all of its parts")
 
 
 def git(*words):
@@ -31,12 +32,12 @@ def git(*words):
 
 if git("status", "--porcelain", "daoe", "exact", "validation", f":!{catalogue.FOLDER}"):
     parser.error("a reference names the commit that made it; commit your changes first")
-commit, lab = git("rev-parse", "--short", "HEAD"), Lab("full", asked.store)
-curves = [call for name in names for call in making.curve_calls(RECIPES[name])]
-rings = [making.ring_call(RECIPES[name]) for name in names if name not in kept]
+commit, lab = git("rev-parse", "--short", "HEAD"), Lab("full", asked.store, workers=default_workers())
+curves = [call for name in names if "curve" in asked.only for call in making.curve_calls(RECIPES[name])]
+rings = [making.ring_call(RECIPES[name]) for name in names if "ring" in asked.only]
 lab.runs(*curves, *rings)  # at once, to fill all cores
 for name in names:
     path = catalogue.FOLDER / f"{name}.nc"
-    path.parent.mkdir(exist_ok=True)
-    results.write(making.reference(lab, name, RECIPES[name], commit, kept.get(name)), path, overwrite=True)
+    data = making.reference(lab, name, RECIPES[name], commit, asked.only, stored.get(name))
+    results.write(data, path, overwrite=True)
     print(f"wrote {path}", flush=True)

@@ -1,47 +1,55 @@
 """From a recipe to a reference. docs/problems.md gives the rules."""
 
 import json
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from daoe.caveats import UNFINISHED
 from daoe.engines.physics import Physics
-from daoe.estimation.budget import chi_error
+from daoe.estimation.budget import PLAIN, VARIATIONAL, chi_error
 from daoe.storage import results
 
-#: The pair of runs that measures the step is damped, so that truncation plays no part in it.
-DAMPED = {"ell_star": 4, "gamma": 0.8, "chi": 96}
+
+class Part(NamedTuple):
+    """A reference has three, each of which can be made again by itself."""
+
+    data: xr.Dataset
+    sources: list
+    warnings: tuple = ()
 
 
 def ring_call(recipe):
-    ring = recipe.ring | {"method": "typicality", "ring": True, "samples": 1}
-    return {"model": recipe.model} | recipe.state | recipe.grid | ring
+    how = {"method": "dense"} if recipe.model.dephasing else {"method": "typicality", "samples": 1}
+    return {"model": recipe.model, "ring": True} | recipe.state | recipe.grid | recipe.ring | how
 
 
-def _step(recipe):
-    return {} if recipe.model.is_circuit else {"step": recipe.grid["sample_every"] / recipe.steps_per_sample}
+def _is_variational(recipe):
+    """As in an estimate."""
+    return "beta" not in recipe.state
+
+
+def _curve_settings(recipe):
+    step = {} if recipe.model.is_circuit else {"step": recipe.grid["sample_every"] / recipe.steps_per_sample}
+    return recipe.grid | step | {"variational": _is_variational(recipe), "taper": True}
 
 
 def curve_calls(recipe):
-    """For ``Lab.runs``: three χ, the other weight at the middle χ, and for a Hamiltonian the damped pair."""
-    step, (weight, other_weight) = _step(recipe), recipe.weights
+    """For ``Lab.runs``: three χ, the other weight at the middle χ, and half the step at the smallest."""
+    weight, other_weight = recipe.weights
     chain = {"model": recipe.model, "sites": "inf", "truncation_weight": weight}
-    chain |= recipe.state | recipe.grid | step
-    return [
-        *(chain | {"chi": chi} for chi in recipe.chis),
-        chain | {"chi": recipe.chis[1], "truncation_weight": other_weight},
-        *(chain | DAMPED | {"step": step["step"] / parts} for parts in (1, 2) if step),
-    ]
+    chain |= recipe.state | _curve_settings(recipe)
+    calls = [chain | {"chi": chi} for chi in recipe.chis]
+    calls.append(calls[1] | {"truncation_weight": other_weight})
+    return calls if recipe.model.is_circuit else [*calls, calls[0] | {"step": chain["step"] / 2}]
 
 
 def _with_error(name, recipe, runs):
-    narrowest, middle, value, other_weight, *damped = (run[name].values for run in runs)
-    by_chi = [chi_error(recipe.chis, at_one_time) for at_one_time in np.transpose([narrowest, middle, value])]
-    errors = [by_chi, middle - other_weight]
-    if damped:
-        longer_life = np.maximum(np.abs(value) / np.maximum(np.abs(damped[0]), 1e-12), 1)
-        errors.append(16 / 15 * (damped[1] - damped[0]) * longer_life**3)
+    narrowest, middle, value, other_weight, *half_step = (run[name].values for run in runs)
+    rule = VARIATIONAL if _is_variational(recipe) else PLAIN
+    by_chi = [chi_error(recipe.chis, each, rule) for each in np.transpose([narrowest, middle, value])]
+    errors = [by_chi, middle - other_weight, *(16 / 15 * (each - narrowest) for each in half_step)]
     if "state_error" in runs[2].dataset:
         errors.append(float(runs[2].state_error) * value)
     # Curves that cross agree by chance, so an error never shrinks again.
@@ -58,59 +66,78 @@ def _curve(lab, recipe, commit):
     runs = lab.runs(*curve_calls(recipe))
     curves = _with_error("msd", recipe, runs) | _with_error("diffusion", recipe, runs)
     data = xr.Dataset(curves, {"time": runs[0].time.values, "interval": runs[0].interval.values})
-    settings = recipe.grid | _step(recipe) | {"chi": recipe.chis, "truncation_weight": recipe.weights}
-    return data, _source("curve", "undamped runs of the infinite chain", settings, commit)
+    settings = _curve_settings(recipe) | {"chi": recipe.chis, "truncation_weight": recipe.weights}
+    return Part(data, [_source("curve", "undamped runs of the infinite chain", settings, commit)])
 
 
-def _ring_and_d(lab, recipe, commit):
-    """All but the curve: the data, its sources and its warnings."""
-    (ring,) = lab.runs(ring_call(recipe))
+def _ring(lab, recipe, commit):
+    (ring,) = lab.runs(call := ring_call(recipe))
     exact_until = float(ring.time.sel(time=ring.dataset.attrs["valid_until"], method="ffill"))
     exact = ring.dataset.sel(interval=slice(exact_until))
     data = xr.Dataset(
-        {"ring_diffusion": exact.diffusion, "ring_error": exact.diffusion_error},
+        {"ring_diffusion": exact.diffusion, "ring_error": exact.get("diffusion_error", 0 * exact.diffusion)},
         attrs={"exact_until": exact_until},
     )
-    sources = [_source("exact_until", "typicality on a ring", recipe.ring | {"samples": 1}, commit)]
+    method = "full matrices" if call["method"] == "dense" else "typicality"
+    return Part(data, [_source("exact_until", f"{method} on a ring", recipe.ring, commit)])
+
+
+def _diffusion_constant(lab, recipe, commit):
+    if recipe.known is not None:
+        return Part(xr.Dataset({"D": recipe.known, "error": 0.0}), [])
     if not recipe.estimate:
-        return data, sources, []
+        return Part(xr.Dataset(), [])
     estimate = lab.diffusion(recipe.model, **recipe.state, **recipe.estimate)
     reached = {
         "largest chi": int(estimate.series_chi[-1]),
         "t_max": results.settings_of(estimate.dataset)["series_t_max"],
         "verdict": estimate.verdict,
     }
-    sources.append(_source("D", "daoe diffusion", recipe.estimate | reached, commit))
     warnings = [
         each.prefixed("D") for each in results.warnings_of(estimate.dataset) if each.code not in UNFINISHED
     ]
-    return data.assign(D=estimate.D, error=estimate.error), sources, warnings
+    source = _source("D", "daoe diffusion", recipe.estimate | reached, commit)
+    return Part(xr.Dataset({"D": estimate.D, "error": estimate.error}), [source], tuple(warnings))
 
 
-def _kept_ring_and_d(stored):
-    """The same from a stored reference, with the commits that made them."""
-    data = stored.drop_vars(["time", "msd", "msd_error", "diffusion", "diffusion_error"])
-    sources = [s for s in json.loads(stored.attrs["sources"]) if "commit" in s and s["of"] != "curve"]
-    return data, sources, results.warnings_of(stored)
+#: name -> how it is made, its variables, and what its source is called
+PARTS = {
+    "curve": (_curve, results.KINDS["problem"], "curve"),
+    "ring": (_ring, ("ring_diffusion", "ring_error"), "exact_until"),
+    "D": (_diffusion_constant, ("D", "error"), "D"),
+}
+
+
+def _kept(stored, part):
+    """With the commit that made it."""
+    _, variables, of = PARTS[part]
+    sources = [each for each in json.loads(stored.attrs["sources"]) if "commit" in each and each["of"] == of]
+    warnings = results.warnings_of(stored) if part == "D" else ()
+    return Part(stored[[name for name in variables if name in stored]], sources, tuple(warnings))
 
 
 def _physics(recipe):
     return Physics(sites=None, **recipe.state, **recipe.grid)
 
 
-def fits(recipe, stored):
-    """Whether a stored reference has the model, the state and the times of the recipe."""
-    stored_physics = Physics(**json.loads(stored.attrs["settings"]))
-    return (results.model_of(stored), stored_physics) == (recipe.model, _physics(recipe))
+def fits(recipe, stored, parts=()):
+    """Whether a stored reference has the recipe's model, state and times, once these parts are made again."""
+    settings = json.loads(stored.attrs["settings"])
+    if "curve" in parts:
+        settings["t_max"] = recipe.grid["t_max"]
+    return (results.model_of(stored), Physics(**settings)) == (recipe.model, _physics(recipe))
 
 
-def reference(lab, name, recipe, commit, keep=None):
-    """``keep`` is a stored reference that fits the recipe. Only its curve is then made again."""
-    curve, curve_source = _curve(lab, recipe, commit)
-    rest, sources, warnings = _ring_and_d(lab, recipe, commit) if keep is None else _kept_ring_and_d(keep)
-    data = curve.assign(rest.data_vars).assign_attrs(
-        name=name,
-        exact_until=rest.attrs["exact_until"],
-        sources=json.dumps([curve_source, *sources, *recipe.published]),
+def reference(lab, name, recipe, commit, parts=PARTS, stored=None):
+    """The other parts are taken from a stored reference that fits the recipe."""
+    curve, ring, constant = (
+        make(lab, recipe, commit) if part in parts else _kept(stored, part)
+        for part, (make, _, _) in PARTS.items()
     )
-    return results.labelled(data, "problem", recipe.model, _physics(recipe), warnings)
+    data = curve.data.drop_attrs(deep=False).assign({**ring.data.data_vars, **constant.data.data_vars})
+    data = data.assign_attrs(
+        name=name,
+        exact_until=ring.data.attrs["exact_until"],
+        sources=json.dumps([*curve.sources, *ring.sources, *constant.sources, *recipe.published]),
+    )
+    return results.labelled(data, "problem", recipe.model, _physics(recipe), constant.warnings)

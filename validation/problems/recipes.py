@@ -1,8 +1,11 @@
 """The named problems: their models, the settings that make their references, and the published values."""
 
+import math
+from pathlib import Path
 from typing import NamedTuple
 
-from daoe.models import Model, Term, floquet, ising, xx_ladder, xxz
+from daoe.models import Model, Term, floquet, ising, load, xx_ladder, xxz
+from validation.problems import known
 from validation.reference import HEISENBERG
 
 
@@ -12,10 +15,11 @@ class Recipe(NamedTuple):
     grid: dict  #: t_max, sample_every and period
     chis: tuple[int, int, int]
     ring: dict  #: sites and t_max
-    estimate: dict | None  #: arguments of ``daoe.diffusion``, if there is a D
+    estimate: dict | None  #: arguments of ``daoe.diffusion``, if there is a D to estimate
     published: tuple[dict, ...] = ()
     weights: tuple[float, float] = 1.3, 1.5  #: of truncation: that of the curve, and one to test it
     steps_per_sample: int = 1
+    known: float | None = None  #: D, if it is known exactly. Its source is among the published values
 
 
 def _published(of, value, source, second_hand=False):
@@ -23,8 +27,8 @@ def _published(of, value, source, second_hand=False):
 
 
 PAPER = "arXiv:2004.05177"
-FAST = {"t_max": 22, "sample_every": 0.25, "period": 1}
-SLOW = {"t_max": 22, "sample_every": 0.5, "period": 2}
+FAST = {"t_max": 64, "sample_every": 0.25, "period": 1}
+SLOW = {"t_max": 64, "sample_every": 0.5, "period": 2}
 #: With the weight 1.3, D(t) of the Ising chain falls about as much with each step in χ as with the last.
 ISING_WEIGHTS = 1.5, 1.8
 FERMIONS = Model(
@@ -38,7 +42,7 @@ RECIPES = {
         ising(),
         state={},
         grid=FAST,
-        chis=(333, 500, 750),
+        chis=(148, 222, 333),
         ring={"sites": 22, "t_max": 8},
         estimate={"tolerance": "0.25%", "time_limit": "15m"},
         published=(
@@ -51,7 +55,7 @@ RECIPES = {
         xx_ladder(),
         state={},
         grid=SLOW,
-        chis=(750, 1125, 1688),
+        chis=(333, 500, 750),
         ring={"sites": 12, "t_max": 8},
         estimate={"tolerance": "0.7%", "time_limit": "10m"},
         published=(
@@ -63,16 +67,16 @@ RECIPES = {
     "spin-1-circuit": Recipe(
         floquet(spin=1),
         state={},
-        grid={"t_max": 22, "sample_every": 1, "period": 1},
-        chis=(750, 1125, 1688),
+        grid={"t_max": 64, "sample_every": 1, "period": 1},
+        chis=(333, 500, 750),
         ring={"sites": 14, "t_max": 8},
         estimate={"tolerance": "2%", "time_limit": "3m"},
     ),
     "heisenberg": Recipe(
         xxz(delta=1),
         state={},
-        grid=SLOW | {"t_max": 50},
-        chis=(222, 333, 500),
+        grid=SLOW,
+        chis=(333, 500, 750),
         ring={"sites": 22, "t_max": 14},
         estimate=None,
         published=(_published("MSD at t = 50", f"{HEISENBERG['msd'][-1]:.2f}", HEISENBERG["source"]),),
@@ -81,7 +85,7 @@ RECIPES = {
         xxz(delta=1.2, stagger=0.6),
         state={},
         grid=SLOW,
-        chis=(750, 1125, 1688),
+        chis=(333, 500, 750),
         ring={"sites": 22, "t_max": 14},
         estimate={"tolerance": "2%", "time_limit": "3m"},
         steps_per_sample=2,
@@ -90,7 +94,7 @@ RECIPES = {
         xxz(delta=1.2, stagger=0.6),
         state={"filling": 0.35},
         grid=SLOW,
-        chis=(500, 750, 1125),
+        chis=(222, 333, 500),
         ring={"sites": 22, "t_max": 14},
         estimate={"tolerance": "2%", "time_limit": "3m"},
     ),
@@ -98,7 +102,7 @@ RECIPES = {
         FERMIONS,
         state={},
         grid=SLOW,
-        chis=(750, 1125, 1688),
+        chis=(333, 500, 750),
         ring={"sites": 22, "t_max": 14},
         estimate={"tolerance": "2%", "time_limit": "3m"},
     ),
@@ -106,9 +110,59 @@ RECIPES = {
         ising(),
         state={"beta": 0.2},
         grid=FAST,
-        chis=(333, 500, 750),
+        chis=(148, 222, 333),
         ring={"sites": 22, "t_max": 6},
         estimate={"tolerance": "1%", "time_limit": "5m"},
         weights=ISING_WEIGHTS,
+    ),
+    "cluster-ising": Recipe(
+        load(Path(__file__).parents[2] / "examples" / "cluster_ising.toml"),
+        state={},
+        grid=FAST,
+        chis=(72, 108, 162),
+        ring={"sites": 20, "t_max": 5},
+        estimate={"tolerance": "0.5%", "time_limit": "3m"},
+    ),
+    "automaton": Recipe(
+        known.AUTOMATON,
+        state={},
+        grid={"t_max": 64, "sample_every": 1, "period": 1},
+        chis=(72, 108, 162),
+        ring={"sites": 12, "t_max": 4},
+        estimate=None,
+        known=1 / 2,
+        published=(_published("D", "1/2", "arXiv:1705.04636"),),
+    ),
+    "dephased-xx": Recipe(
+        known.dephased_xx(0.1),
+        state={},
+        grid=SLOW,
+        chis=(16, 24, 36),
+        ring={"sites": 6, "t_max": 4},
+        estimate=None,
+        known=1 / (2 * 0.1),
+        published=(_published("D", "1/(2κ)", "a closed form; the current decays as exp(−κt)"),),
+    ),
+    "hubbard-infinite-u": Recipe(
+        known.HUBBARD_INFINITE_U,
+        state={},
+        grid=FAST,
+        chis=(148, 222, 333),
+        ring={"sites": 13, "t_max": 4},
+        estimate=None,
+        known=1 / math.pi,
+        published=(_published("D", "1/π", "a closed form; free holes carry a frozen pattern of spins"),),
+    ),
+    "gapped-xxz": Recipe(
+        xxz(delta=2),
+        state={},
+        grid=SLOW,
+        chis=(333, 500, 750),
+        ring={"sites": 20, "t_max": 10},
+        estimate=None,
+        known=known.gapped_xxz(2),
+        published=(
+            _published("D", f"{known.gapped_xxz(2):.4f}", "from the kinetic theory of arXiv:1812.02701"),
+        ),
     ),
 }

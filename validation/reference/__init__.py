@@ -1,4 +1,4 @@
-"""Values that were computed without daoe.
+"""Values that were computed without daoe, and some without its variational value.
 
 ``SMALL_CHAINS``: runs by full matrices, with no Trotter step and no truncation, good to 1e-10.
 ``LONG_CHAINS``: the mean D on each period of long or infinite chains, each with its source and tolerance.
@@ -6,6 +6,7 @@
 ``THERMAL_RINGS``: rings at finite temperature, by full diagonalisation.
 ``LONG_RANGE_RINGS``: rings with longer ranges, larger cells or dephasing, by full matrices.
 ``HEISENBERG``: the MSD of the Heisenberg chain from published tDMRG, with its source and its licence.
+``PLAIN_CURVES``: D(t) of eight problems from plain runs of daoe at χ = 500 to 1688, with errors and commits.
 """
 
 import json
@@ -19,6 +20,7 @@ EXTENSIONS = json.loads(Path(__file__).with_name("fillings_fermions_rings.json")
 THERMAL_RINGS = json.loads(Path(__file__).with_name("thermal_rings.json").read_text())
 LONG_RANGE_RINGS = json.loads(Path(__file__).with_name("long_range_rings.json").read_text())
 HEISENBERG = json.loads(Path(__file__).with_name("heisenberg_tdmrg.json").read_text())
+PLAIN_CURVES = json.loads(Path(__file__).with_name("plain_curves.json").read_text())["curves"]
 
 
 def options(case):

@@ -30,7 +30,7 @@ def git(*words):
     return subprocess.check_output(["git", *words], cwd=Path(__file__).parents[2], text=True).strip()
 
 
-if git("status", "--porcelain", "daoe", "exact", "validation", f":!{catalogue.FOLDER}"):
+if git("status", "--porcelain", "daoe", "exact", "validation", ":!daoe/references/stored"):
     parser.error("a reference names the commit that made it; commit your changes first")
 commit, lab = git("rev-parse", "--short", "HEAD"), Lab("full", asked.store, workers=default_workers())
 curves = [call for name in names if "curve" in asked.only for call in making.curve_calls(RECIPES[name])]

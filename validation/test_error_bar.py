@@ -6,7 +6,7 @@ import pytest
 import daoe
 from daoe.estimation.refinement import first_plan
 from daoe.runs import single
-from validation.calibration import development, protocol, recording
+from validation.calibration import development, drawn, protocol, recording
 
 ADVICE = "read the estimate's budget, and compare the source that was too small with docs/estimator.md"
 
@@ -17,11 +17,16 @@ BALLISTIC = {
 }
 
 
-def test_converged_answers_cover_their_references(claim):
+@pytest.mark.parametrize(
+    ("cases", "recorded"),
+    [pytest.param(development.CASES, 8, marks=pytest.mark.full_tier), (drawn.CASES, 5)],
+    ids=["development", "drawn"],
+)
+def test_converged_answers_cover_their_references(claim, cases, recorded):
     """Replayed over the recorded runs, a converged D meets its reference within an unpadded error."""
-    found = protocol.distances(development.CASES)
+    found = protocol.distances(cases)
     sizes = np.abs(list(found.values()))
-    claim.above("answers with a reference that counts", len(sizes), 8, "nine are recorded; none may be lost")
+    claim.above("answers with a reference that counts", len(sizes), recorded - 1, "none may be lost")
     claim.above("share that is covered", np.mean(sizes <= 1), 0.9 - 1e-9, "the aim")
     claim.below("largest distance, in errors", sizes.max(), 2, "the aim")
     claim.above("median distance, in errors", np.median(sizes), 1 / 6, "or the bars would be padded")
@@ -32,8 +37,8 @@ def test_converged_answers_cover_their_references(claim):
 
 def test_the_recorded_runs_are_those_of_this_engine(claim):
     """The start of a recorded curve comes out again, so a replay says something about today's estimates."""
-    name = "development/fermions"
-    case = development.CASES[name]
+    name = "drawn/fermions"
+    case = drawn.CASES[name]
     plan = first_plan(case.model, case.request(0.01))
     run = plan.run(plan.chi[-1], plan.grid.weights[0])
     recorded = recording.read(name)["runs"][recording.label(run)]["variables"]["diffusion"][:3]

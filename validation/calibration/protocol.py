@@ -84,7 +84,8 @@ def replayed(name, case, tolerance):
 def answer(name, case, tolerance):
     """What a user gets who asks for this tolerance, if that is ``converged`` within the time limit."""
     rounds, seconds, _ = replayed(name, case, tolerance)
-    return rounds[-1] if rounds[-1].verdict == "converged" and seconds <= case.limits[tolerance] else None
+    is_given = rounds and rounds[-1].verdict == "converged" and seconds <= case.limits[tolerance]
+    return rounds[-1] if is_given else None
 
 
 def record(name, case, seconds):
@@ -163,13 +164,18 @@ def references(name, case):
 
 
 def distances(cases):
-    """(model, tolerance) -> D less the best reference, over D's own error, where that reference counts."""
+    """(model, tolerance) -> D less the best reference, over D's own error, where that reference counts.
+
+    An answer that serves several tolerances counts once.
+    """
     found = {}
     for name, case in cases.items():
-        best = min(references(name, case).values(), key=lambda each: each.error, default=None)
+        best, errors = min(references(name, case).values(), key=lambda each: each.error, default=None), set()
         for tolerance in case.limits if best else ():
-            if (given := answer(name, case, tolerance)) and NARROWER * best.error <= given.error:
+            given = answer(name, case, tolerance)
+            if given and NARROWER * best.error <= given.error and given.error not in errors:
                 found[name, tolerance] = (given.D - best.value) / given.error
+                errors.add(given.error)
     return found
 
 

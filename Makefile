@@ -50,7 +50,7 @@ validate-full: setup
 figures: setup
 	$(BIN)/python -m validation.figures docs/figures
 	$(BIN)/python docs/figures/how_it_works.py
-	$(BIN)/python docs/figures/variational.py
+	$(BIN)/python -m docs.figures.variational
 	$(BIN)/python -m benchmarks.compare --file benchmarks/compare/stored.json --show --plot docs/figures/compare.png
 
 faults: setup

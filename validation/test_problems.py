@@ -60,7 +60,7 @@ def test_a_closed_form_confirms_the_reference(claim, name, msd):
 
 def test_the_gapped_xxz_chain_has_the_published_limits(claim):
     """Its D saturates at large Δ, and diverges as (Δ − 1)^(−1/2), as arXiv:1812.02701 finds."""
-    claim.equal("D at Δ = 1000", known.gapped_xxz(1000), 4 / (3 * np.pi), 1e-3, "magnons alone; 1/Δ")
+    claim.equal("D at Δ = 100", known.gapped_xxz(100), 4 / (3 * np.pi), 0.01, "magnons alone; 1/Δ")
     growth = known.gapped_xxz(1.01) / known.gapped_xxz(1.04)
     claim.equal("D at Δ = 1.01 over that at 1.04", growth, 2, 2 * 0.04, "the power; a share Δ − 1")
 

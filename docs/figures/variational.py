@@ -1,4 +1,4 @@
-"""The error of the plain and of the variational value against χ: `python docs/figures/variational.py`."""
+"""The error of the plain and of the variational value against χ: `python -m docs.figures.variational`."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import daoe
+from validation.reference import PLAIN_CURVES
 
 CHIS = 32, 48, 72, 108, 162
 RUN = {"sites": "inf", "truncation_weight": 1.3, "period": 2, "t_max": 20}
@@ -15,17 +16,17 @@ panels = figure.subplots(
     1, 3, sharey=True, subplot_kw={"xscale": "log", "yscale": "log", "xlabel": r"$\chi$"}
 )
 for axes, name in zip(panels, ("ising", "staggered-xxz", "xx-ladder"), strict=True):
-    problem = daoe.problems(name)
+    problem, wide = daoe.problems(name), PLAIN_CURVES[name]
+    per_period, periods = round(RUN["period"] / wide["spacing"]), RUN["t_max"] // RUN["period"]
+    reference = np.reshape(wide["diffusion"], (-1, per_period)).mean(axis=1)[:periods]
     for label in ("plain", "variational"):
         errors = []
         for chi in CHIS:
             run = daoe.run(problem.model, **RUN, chi=chi, variational=label == "variational")
-            errors.append(
-                float(abs(run.msd.diff("time") / problem.msd.sel(time=run.time).diff("time") - 1).max())
-            )
+            errors.append(float(abs(run.diffusion / reference - 1).max()))
         print(name, label, np.round(errors, 4))
         axes.plot(CHIS, errors, "o-", label=label)
-    own_error = (problem.diffusion_error / problem.diffusion).sel(interval=slice(RUN["t_max"])).max()
+    own_error = np.divide(wide["error"], wide["diffusion"])[: periods * per_period].max()
     axes.axhline(own_error, color="0.6", linestyle=":", label="error of the reference")
     axes.set_title(name)
     axes.set_xticks(CHIS, map(str, CHIS))

@@ -22,7 +22,7 @@ EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
 SMALL_GRID = {"chi": 6, "ell_star": 3, "gamma": 0.2, "t_max": 2}
 #: Of two flags with one name, the last counts. The quick tier gives these to whatever takes long.
 SMALL_ESTIMATE = "--chi 6 --ell-star 3 --gamma 0.2 --t-max 2 --workers 1 --json"
-SMALL_FLAGS = {"scan": SMALL_ESTIMATE, "diffusion": SMALL_ESTIMATE, "run": "--chi 6", "check": "--chi 6"}
+SMALL_FLAGS = {"scan": SMALL_ESTIMATE, "diffusion": SMALL_ESTIMATE, "run": "--chi 6"}
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
 
 

@@ -38,7 +38,7 @@ def test_wide_plain_runs_confirm_the_reference(claim, name):
     """Beyond the rings, the curve equals one at a larger χ that does not share the variational form."""
     plain = PLAIN_CURVES[name]
     frozen = daoe.problems(name).dataset.isel(interval=slice(len(plain["diffusion"])))
-    allowed = np.hypot(frozen.diffusion_error, plain["error"]) + 1e-4 * frozen.diffusion
+    allowed = np.hypot(frozen.diffusion_error.values, plain["error"]) + 1e-4 * frozen.diffusion.values
     origin = f"a plain run at χ = {plain['chi']}; both errors, and 1e-4 for single precision and the splines"
     claim.equal("D(t)", frozen.diffusion, plain["diffusion"], allowed, origin)
 
@@ -65,6 +65,7 @@ def test_the_gapped_xxz_chain_has_the_published_limits(claim):
     claim.equal("D at Δ = 1.01 over that at 1.04", growth, 2, 2 * 0.04, "the power; a share Δ − 1")
 
 
+@pytest.mark.full_tier("cluster-ising")
 def test_the_engine_holds_the_reference(lab, claim, problem):
     """At a modest χ, D(t) is within a fixed share of the reference: 1% to t = 10, in the full tier to 20."""
     # The circuit's operator grows so fast that χ = 128 is 4% off by t = 10.

@@ -84,6 +84,7 @@ def _against_plain_curve(lab, name, **options):
     return found.diffusion.values / means[: len(found.interval)] - 1
 
 
+@pytest.mark.full_tier("cluster-ising", "warm-ising")
 @pytest.mark.parametrize("name", RECIPES)
 def test_it_follows_the_rings_and_the_references(lab, claim, name):
     """It equals an exact ring while that lasts, and the frozen reference: to t = 10, in the full tier 20."""

@@ -1,6 +1,7 @@
 """The processor time that a method is charged."""
 
 import contextlib
+import math
 import resource
 import time
 from collections.abc import Iterator
@@ -13,10 +14,24 @@ def seconds() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime - _excused
 
 
+def _set_limit(limit: int) -> None:
+    resource.setrlimit(resource.RLIMIT_CPU, (limit, resource.getrlimit(resource.RLIMIT_CPU)[1]))
+
+
+def cap(allowed: float) -> None:
+    """The process gets SIGXCPU once it has been charged so many more seconds."""
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    _set_limit(math.ceil(time.process_time() + allowed))
+
+
 @contextlib.contextmanager
 def stopped() -> Iterator[None]:
     """Around code of ours that serves a peer, and whose slowness is not the peer's fault."""
     global _excused
-    started = seconds()
+    started, (limit, highest) = seconds(), resource.getrlimit(resource.RLIMIT_CPU)
+    _set_limit(highest)
     yield
-    _excused += seconds() - started
+    spent = seconds() - started
+    _excused += spent
+    if limit != highest:
+        _set_limit(limit + math.ceil(spent))

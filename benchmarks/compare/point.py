@@ -1,8 +1,6 @@
 """The process that measures one point. Its arguments are METHOD PROBLEM TRACK INDEX CAP FILE."""
 
 import json
-import math
-import resource
 import sys
 from pathlib import Path
 
@@ -17,10 +15,7 @@ from benchmarks.compare.scoring import TRACKS
 def measure(source: str, name: str, track: str, index: int, cap: float) -> dict:
     method, problem, times = methods.load(source).module, daoe.problems(name), TRACKS[track].times
     started = clock.seconds()  # imports do not count
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    resource.setrlimit(
-        resource.RLIMIT_CPU, (math.ceil(started + cap), resource.getrlimit(resource.RLIMIT_CPU)[1])
-    )
+    clock.cap(cap)
     try:
         msd = np.asarray(method.msd(problem, times, list(method.VALUES)[index]), float)
     except NotImplementedError as reason:

@@ -22,8 +22,8 @@ from benchmarks.methods._bonds import bond_matrices, steps, width
 KNOB, VALUES = "chi", (32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("physics-tenpy",)
 #: By the density: the length of the chain at which its ends hardly show, in widths of the evolved profile,
-#: and the longest step that costs D under 0.1%.
-SIZES = {"energy": (9.6, 3), "spin": (7, 2)}
+#: and the longest step that costs D about 0.1%.
+SIZES = {"energy": (9.6, 3), "spin": (7, 1.5)}
 CUTOFF = 1e-5
 PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 QR_OPTIONS = {"cbe_expand": 0.1, "cbe_min_block_increase": 2, "compute_err": False, "use_eig_based_svd": True}

@@ -134,7 +134,7 @@ def _run(data: xr.Dataset) -> list[str]:
 
 
 def value(data: xr.Dataset) -> str:
-    if data.attrs["kind"] == "problem" and not data.error:
+    if data.attrs.get("kind") == "problem" and not data.error:
         return f"D = {float(data.D):.4g}, exactly"
     return f"D = {_with_error(float(data.D), float(data.error))}"
 

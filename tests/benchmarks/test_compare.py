@@ -79,6 +79,23 @@ def test_the_cap_holds_and_a_failure_spares_the_others(compare):
     assert [(point["method"], point["status"]) for point in points()] == [("endless", "over the cap")]
 
 
+@pytest.mark.full_tier
+def test_work_with_the_clock_stopped_is_neither_charged_nor_capped(compare):
+    lines = [
+        "import time",
+        "from benchmarks.compare import clock",
+        "KNOB, VALUES = 'n', (1,)",
+        "def msd(problem, times, n):",
+        "    with clock.stopped():",
+        "        end = time.process_time() + 3",
+        "        while time.process_time() < end: pass",
+        "    return times",
+    ]
+    Path("served.py").write_text("\n".join(lines))
+    compare("--methods served.py --problems ising --cap 1")
+    assert points()[0]["status"] == "done" and points()[0]["seconds"] < 1
+
+
 def test_an_entry_from_another_language(compare):
     from_the_manual("entry.toml")
     added = compare("--add entry.toml")

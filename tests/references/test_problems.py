@@ -35,6 +35,7 @@ def test_the_list(cli):
     assert set(RECIPES) < set(cli("problems").out.split())
 
 
+@pytest.mark.full_tier("dephased-xx")  # it is checked by runs
 @pytest.mark.parametrize("name", RECIPES)
 def test_an_export_is_checked_against_its_own_reference(cli, name):
     found = json.loads(cli(f"problems {name} --json -o table.csv").out)

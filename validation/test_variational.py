@@ -9,7 +9,7 @@ from daoe.engines.settings import Settings
 from daoe.models import Model, Term, floquet, hubbard, ising, xx_ladder, xxz
 from daoe.runs.ring import SIZE_EFFECT
 from validation.problems.recipes import RECIPES
-from validation.reference import HEISENBERG, PLAIN_CURVES
+from validation.reference import HEISENBERG, plain_means
 
 ADVICE = "compare `daoe run --sites inf --variational` with the same run without that flag, at three χ"
 RUN = {"sites": "inf", "truncation_weight": 1.3}
@@ -78,10 +78,9 @@ def test_a_planted_error_enters_at_second_order(claim):
 
 def _against_plain_curve(lab, name, **options):
     """The run's D over that of a far wider plain run, less 1, on periods of 2."""
-    problem, plain = daoe.problems(name), PLAIN_CURVES[name]
+    problem = daoe.problems(name)
     (found,) = lab.runs(RUN | {"model": problem.model, "period": 2} | problem.options | options)
-    means = np.reshape(plain["diffusion"], (-1, round(2 / plain["spacing"]))).mean(axis=1)
-    return found.diffusion.values / means[: len(found.interval)] - 1
+    return found.diffusion.values / plain_means(name, 2)[: len(found.interval)] - 1
 
 
 @pytest.mark.full_tier("cluster-ising", "warm-ising")

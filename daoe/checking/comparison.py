@@ -41,9 +41,9 @@ class Comparison:
         self.model, self.asked, self.threads = model, asked, threads
         self.doubts = [*self.curve.doubts, *self._doubts_of_groups()]
         time, grid = self.curve.time, self.curve.grid
-        self.rows = np.searchsorted(grid, time)
         # D may be a mean over the interval after its time.
-        reach = time if self.curve.quantity == "msd" else np.r_[grid[1:], 2 * grid[-1] - grid[-2]][self.rows]
+        following = np.r_[grid[1:], 2 * grid[-1] - grid[-2]][self.curve.rows]
+        reach = time if self.curve.quantity == "msd" else following
         end = reach[-1]
         self.physics: dict[str, Any] = {name: getattr(asked, name) for name in files.PHYSICS}
         self.physics |= {"truncation_weight": TRUNCATION_WEIGHT, "chi": asked.chi}
@@ -138,8 +138,7 @@ class Comparison:
         )
 
     def _at(self, data: xr.Dataset, reading: tuple[str, str], lower_degree: int = 0) -> Array:
-        values = own_curve.values_at(data, self.runs[0], self.curve.grid, reading, self.model, lower_degree)
-        return values[self.rows]
+        return own_curve.values_at(data, self.runs[0], self.curve, reading, self.model, lower_degree)
 
     def _reading(self, data: xr.Dataset) -> tuple[tuple[str, str], list[Caveat]]:
         """What the file's values mean: the reading that they follow best, up to a factor or offset."""

@@ -35,6 +35,11 @@ class Curve:
     #: The times with their neighbours that have no value. A D(t) may be the mean over the interval to one.
     grid: Array = field(default_factory=lambda: np.zeros(0))
 
+    @property
+    def rows(self) -> Array:
+        """Where its times stand in the grid."""
+        return np.searchsorted(self.grid, self.time)
+
 
 def read(
     path: Path,

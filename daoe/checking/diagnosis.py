@@ -102,5 +102,4 @@ class Diagnosis:
                 yield hint, self._at(finite.assign(msd=finite.msd / divisor), self.reading, run)
 
     def _at(self, data: xr.Dataset, reading: tuple[str, str], run: Settings) -> Array:
-        values = own_curve.values_at(data, run, self.curve.grid, reading, self.model, 0)
-        return values[np.searchsorted(self.curve.grid, self.curve.time)]
+        return own_curve.values_at(data, run, self.curve, reading, self.model)

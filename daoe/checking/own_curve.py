@@ -7,6 +7,7 @@ import numpy as np
 import scipy.interpolate
 import xarray as xr
 
+from daoe.checking.curves import Curve
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
 from daoe.models import dynamics
@@ -91,14 +92,15 @@ def ends(time: Array, how: str) -> tuple[Array, Array]:
 def values_at(
     data: xr.Dataset,
     settings: Settings,
-    time: Array,
+    curve: Curve,
     reading: tuple[str, str],
     model: Model,
     lower_degree: int = 0,
 ) -> Array:
+    """What a run gives in place of the curve's values."""
     if reading[0] == "msd":
-        return msd_at(data, settings, time, model, lower_degree)
-    early, late = ends(time, reading[1])
+        return msd_at(data, settings, curve.time, model, lower_degree)
+    early, late = (each[curve.rows] for each in ends(curve.grid, reading[1]))
     before, after = (msd_at(data, settings, each, model, lower_degree) for each in (early, late))
     return (after - before) / (2 * (late - early))
 

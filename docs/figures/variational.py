@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import daoe
-from validation.reference import PLAIN_CURVES
+from validation.reference import PLAIN_CURVES, plain_means
 
 CHIS = 32, 48, 72, 108, 162
 RUN = {"sites": "inf", "truncation_weight": 1.3, "period": 2, "t_max": 20}
@@ -17,8 +17,7 @@ panels = figure.subplots(
 )
 for axes, name in zip(panels, ("ising", "staggered-xxz", "xx-ladder"), strict=True):
     problem, wide = daoe.problems(name), PLAIN_CURVES[name]
-    per_period, periods = round(RUN["period"] / wide["spacing"]), RUN["t_max"] // RUN["period"]
-    reference = np.reshape(wide["diffusion"], (-1, per_period)).mean(axis=1)[:periods]
+    reference = plain_means(name, RUN["period"])[: RUN["t_max"] // RUN["period"]]
     for label in ("plain", "variational"):
         errors = []
         for chi in CHIS:
@@ -26,7 +25,7 @@ for axes, name in zip(panels, ("ising", "staggered-xxz", "xx-ladder"), strict=Tr
             errors.append(float(abs(run.diffusion / reference - 1).max()))
         print(name, label, np.round(errors, 4))
         axes.plot(CHIS, errors, "o-", label=label)
-    own_error = np.divide(wide["error"], wide["diffusion"])[: periods * per_period].max()
+    own_error = np.divide(wide["error"], wide["diffusion"])[: round(RUN["t_max"] / wide["spacing"])].max()
     axes.axhline(own_error, color="0.6", linestyle=":", label="error of the reference")
     axes.set_title(name)
     axes.set_xticks(CHIS, map(str, CHIS))

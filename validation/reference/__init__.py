@@ -12,6 +12,8 @@
 import json
 from pathlib import Path
 
+import numpy as np
+
 import daoe
 
 SMALL_CHAINS = json.loads(Path(__file__).with_name("small_chains.json").read_text())
@@ -21,6 +23,12 @@ THERMAL_RINGS = json.loads(Path(__file__).with_name("thermal_rings.json").read_t
 LONG_RANGE_RINGS = json.loads(Path(__file__).with_name("long_range_rings.json").read_text())
 HEISENBERG = json.loads(Path(__file__).with_name("heisenberg_tdmrg.json").read_text())
 PLAIN_CURVES = json.loads(Path(__file__).with_name("plain_curves.json").read_text())["curves"]
+
+
+def plain_means(name, period):
+    """D(t) of a problem's plain curve, as the mean over each period."""
+    curve = PLAIN_CURVES[name]
+    return np.reshape(curve["diffusion"], (-1, round(period / curve["spacing"]))).mean(axis=1)
 
 
 def options(case):

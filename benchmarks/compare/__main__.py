@@ -35,8 +35,6 @@ def compare(asked: argparse.Namespace) -> int:
     sources = asked.methods or ([] if asked.add else methods.BUILT_IN)
     chosen = [] if asked.show else [methods.load(source) for source in sources]
     problems = [daoe.problems(name) for name in asked.problems or track.problems]
-    for problem in problems:
-        track.check(problem)
     if asked.plot:
         plots.check_path(asked.plot, overwrite=True)
     for path in asked.add:

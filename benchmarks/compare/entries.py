@@ -54,7 +54,6 @@ def add(record: Record, path: Path) -> None:
     try:
         entry = Entry(**without_version(read_table(path), FORMAT_VERSION))
         problem, track = daoe.problems(entry.problem), TRACKS[entry.track]
-        track.check(problem)
         curves = [run.at(track.times) for run in entry.runs]
     except daoe.InputError as error:
         raise daoe.InputError(f"{path}: {error}") from None

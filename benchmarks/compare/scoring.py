@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from daoe import InputError, Problem
+from daoe import Problem
 
 TrackName = Literal["early", "late"]
 
@@ -29,13 +29,6 @@ class Track(NamedTuple):
     def distance_from_d(self, problem: Problem, msd: ArrayLike) -> float:
         """That of the last interval from the problem's D itself."""
         return float(abs(self.mean_d(msd)[-1] / problem.D - 1))
-
-    def check(self, problem: Problem) -> None:
-        if (end := float(problem.time[-1])) < self.times[-1]:
-            raise InputError(
-                f"the reference of {problem.name} ends at t = {end:g}, and this track at "
-                f"{self.times[-1]:g}; choose another problem or track"
-            )
 
     def reference_error(self, problem: Problem) -> float:
         """The same measure for the reference itself. No smaller error means anything."""

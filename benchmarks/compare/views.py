@@ -69,7 +69,8 @@ def table(record: Record, track: TrackName) -> str:
 
 
 def tables(record: Record) -> str:
-    return "\n\n".join(table(record, track) for track in TRACKS if _problems(record, track))
+    measured = {point.track for point in record.points}
+    return "\n\n".join(table(record, track) for track in TRACKS if track in measured)
 
 
 def diagrams(record: Record) -> Figure:

@@ -12,6 +12,7 @@ import pytest
 from benchmarks.compare import measuring, memory, scoring, views
 from benchmarks.compare.__main__ import main
 from benchmarks.compare.record import Record
+from daoe.references import catalogue
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "comparison.md").read_text(encoding="utf-8")
@@ -177,3 +178,8 @@ def test_a_comparison_of_format_1_opens():
     assert [point.model_dump(mode="json") for point in Record(path).points] == [
         each | {"track": "early"} for each in stored
     ]
+
+
+def test_every_reference_has_the_times_of_every_track():
+    times = {time for track in scoring.TRACKS.values() for time in track.times}
+    assert all(times <= set(catalogue.read(name).time.values) for name in catalogue.names())

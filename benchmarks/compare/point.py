@@ -10,11 +10,13 @@ import daoe
 from benchmarks.compare import clock, methods
 from benchmarks.compare.memory import peak_bytes
 from benchmarks.compare.scoring import TRACKS
+from daoe.storage.provenance import numerics_version
 
 
 def measure(source: str, name: str, track: str, index: int, cap: float) -> dict:
     method, problem, times = methods.load(source).module, daoe.problems(name), TRACKS[track].times
-    started = clock.seconds()  # imports do not count
+    numerics_version()  # daoe hashes its source once in a process. Like the imports, that does not count
+    started = clock.seconds()
     clock.cap(cap)
     try:
         msd = np.asarray(method.msd(problem, times, list(method.VALUES)[index]), float)

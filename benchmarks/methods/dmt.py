@@ -3,8 +3,8 @@
 It is TEBD on an open chain, whose truncation keeps every string that reaches at most one site across the
 cut. So it never changes the operator on three neighbouring sites, nor the density or its current.
 
-Tuning: real tensors in single precision, eigenvectors in place of an SVD, and a chain that grows with the
-profile. It has no blocks for a conserved spin.
+Tuning: real tensors in single precision, a sketch or eigenvectors in place of an SVD, and a chain that grows
+with the profile. It has no blocks for a conserved spin.
 """
 
 import itertools
@@ -16,8 +16,9 @@ from benchmarks.methods._bonds import bond_matrices, steps, width
 
 KNOB, VALUES = "unprotected chi", (4, 8, 16, 24, 40, 56, 88, 120, 184, 248, 376, 504)
 PACKAGES = ("scipy",)
-#: By the density: the longest step, as in ``steps``, that costs D about 0.1%.
-STEP_ANGLES = {"energy": 3, "spin": 1.5}
+#: By the density: the longest step, as in ``steps``, that costs D about 0.1%. A step does not conserve the
+#: energy, and its error grows with time: for the Ising chain, 2.5 already costs 2.5% by t = 64.
+STEP_ANGLES = {"energy": 2.1, "spin": 1.5}
 #: The chain reaches so many widths of the profile to each side, and so many sites more. A Gaussian that
 #: is reflected at four widths loses 0.2% of D.
 WIDTHS, MARGIN = 4, 4
@@ -26,6 +27,8 @@ _FIRST = [0.095848502741203681, 0.42652466131587616, -0.078111158921637923, -0.1
 _HALF = [*_FIRST, 0.5 - _FIRST[0] - _FIRST[2]]
 LAYERS = [*_HALF, 1 - 2 * (_FIRST[1] + _FIRST[3]), *_HALF[::-1]]
 REAL = np.float32
+#: A sketch has so many columns more than it keeps.
+SPARE, RANDOM = 10, np.random.default_rng(0)
 
 
 def _pair_basis(size):
@@ -42,6 +45,20 @@ def _protected(trace, size):
     return (unit[:, None, None] * np.eye(size, dtype=REAL)).reshape(-1, size)
 
 
+def _leading(matrix, count):
+    """So many of the leading left singular vectors. A few among many are found by a sketch, as in daoe."""
+    if 3 * (count + SPARE) > min(matrix.shape):
+        vectors = scipy.linalg.eigh(matrix @ matrix.T, driver="evd", check_finite=False)[1]
+        return vectors[:, len(vectors) - count :]
+    space = _orthonormal(matrix @ RANDOM.standard_normal((matrix.shape[1], count + SPARE), REAL))
+    space = _orthonormal(matrix @ (matrix.T @ space))
+    return space @ _leading(space.T @ matrix, count)
+
+
+def _orthonormal(columns):
+    return scipy.linalg.qr(columns, mode="economic", check_finite=False)[0]
+
+
 def truncated(matrix, left, right, chi):
     """An isometry and a rest. Their product has a rank of at most χ, and equals the matrix on ``left``
     and on ``right``. Only the block that is outside both is cut."""
@@ -51,8 +68,7 @@ def truncated(matrix, left, right, chi):
     outside = matrix - left @ on_left
     on_right = outside @ right
     outside -= on_right @ right.T
-    vectors = scipy.linalg.eigh(outside @ outside.T, driver="evd", check_finite=False)[1]
-    largest = vectors[:, len(vectors) - (chi - left.shape[1] - right.shape[1]) :]
+    largest = _leading(outside, chi - left.shape[1] - right.shape[1])
     isometry, mixing = np.linalg.qr(np.hstack([left, on_right, largest]))
     return isometry, mixing @ np.vstack([on_left, right.T, largest.T @ outside])
 
@@ -132,10 +148,10 @@ def msd(problem, times, chi):
     found = [_variance(chain.profile(density))]
     for start in times[:-1]:
         for k, share in enumerate(shares):
-            if k % 10 == 0:
-                chain.grow(
-                    2 * (WIDTHS * width(problem, min(start + (k // 10 + 1) * step, times[-1])) + MARGIN)
-                )
+            steps_done, layer = divmod(k, len(LAYERS) - 1)
+            if layer == 0:
+                reached = min(start + (steps_done + 1) * step, times[-1])
+                chain.grow(2 * (WIDTHS * width(problem, reached) + MARGIN))
             chain.sweep(gates[share], k % 2, chi)
         found.append(_variance(chain.profile(density)))
     return found

@@ -15,8 +15,8 @@ from benchmarks.methods._bonds import bond_matrices, pauli_strings, steps
 
 KNOB, VALUES = "strings", tuple(1000 * 2**k for k in range(12))
 PACKAGES = ("bloqade-ppvm",)
-#: By the density and the number of legs: the smallest ring whose size does not show.
-SITES = {("energy", 1): 14, ("spin", 1): 18, ("spin", 2): 12}
+#: By the density and the number of legs: a ring whose size moves D by under 0.1% up to t = 10.
+SITES = {("energy", 1): 14, ("spin", 1): 20, ("spin", 2): 12}
 #: By the number of legs: the longest of 0.8, 0.4, 0.2 and 0.1 that costs D less than 0.3%.
 STEP_ANGLES = {1: 0.2, 2: 0.4}
 #: In the order of ppvm's codes.
@@ -52,7 +52,7 @@ def _overlap(earlier, later):
 
 def msd(problem, times, strings):
     legs = problem.model.legs
-    sites = SITES.get((problem.model.density, legs), 18)
+    sites = SITES.get((problem.model.density, legs), 20)
     h, density = (list(_on_the_ring(matrix, sites, legs)) for matrix in bond_matrices(problem))
     qubits, total = sites * legs, collections.Counter()
     for _, word, coefficient in density:

@@ -17,15 +17,14 @@ from tenpy.networks.mps import MPS
 from tenpy.networks.site import Site
 
 from benchmarks.compare import clock
-from benchmarks.methods._bonds import bond_matrices, steps, width
+from benchmarks.methods._bonds import PAULI, bond_matrices, steps, width
 
 KNOB, VALUES = "chi", (32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("physics-tenpy",)
 #: By the density: the length of the chain at which its ends hardly show, in widths of the evolved profile,
 #: and the longest step that costs D about 0.1%.
-SIZES = {"energy": (9.6, 3), "spin": (7, 1.5)}
+SIZES = {"energy": (9.6, 2.1), "spin": (7, 1.5)}
 CUTOFF = 1e-5
-PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 QR_OPTIONS = {"cbe_expand": 0.1, "cbe_min_block_increase": 2, "compute_err": False, "use_eig_based_svd": True}
 
 warnings.simplefilter("ignore", UserWarning)  # about the order 4_opt and the SVD by eigenvalues
@@ -40,7 +39,7 @@ class RealQREngine(QRBasedTEBDEngine):
 def _basis(problem, density):
     """Orthonormal operators on one site, and their leg."""
     if problem.model.density == "energy":
-        return PAULI / 2**0.5, npc.LegCharge.from_trivial(4)
+        return np.array([PAULI[letter] for letter in "IXYZ"]) / 2**0.5, npc.LegCharge.from_trivial(4)
     size = problem.model.site_dimension
     spins = density.diagonal().real[::size]
     charges = np.subtract.outer(spins, spins).round().astype(int).ravel()
@@ -69,7 +68,7 @@ def _msd_at_twice_the_time(psi, identity, signs):
     return 2 * np.arange(len(profile)) ** 2 @ profile / (2 * sum(profile) - profile[0])
 
 
-def _prepared(problem, times, chi):
+def prepared(problem, times, chi):
     """The engine, and a function that reads the MSD from its state."""
     h, density = bond_matrices(problem)
     basis, leg = _basis(problem, density)
@@ -87,7 +86,7 @@ def _prepared(problem, times, chi):
     )
     count = steps(problem, times[1] / 2, angle)
     options = {"order": "4_opt", "dt": times[1] / 2 / count, "N_steps": count, "max_trunc_err": 1.0}
-    options["trunc_params"] = {"chi_max": chi, "svd_min": CUTOFF}
+    options |= {"max_delta_t": np.inf, "trunc_params": {"chi_max": chi, "svd_min": CUTOFF}}
     engine_type = RealQREngine if problem.model.density == "energy" else QRBasedTEBDEngine
     engine = engine_type(psi, model, options | QR_OPTIONS)
 
@@ -97,7 +96,7 @@ def _prepared(problem, times, chi):
 
 def msd(problem, times, chi):
     with clock.stopped():
-        engine, read = _prepared(problem, times, chi)
+        engine, read = prepared(problem, times, chi)
         found = [read()]
     for _ in times[1:]:
         engine.run()

@@ -19,7 +19,7 @@ BALLISTIC = {
 
 @pytest.mark.parametrize(
     ("cases", "recorded"),
-    [pytest.param(development.CASES, 8, marks=pytest.mark.full_tier), (drawn.CASES, 5)],
+    [pytest.param(development.CASES, 8, marks=pytest.mark.full_tier), (drawn.CASES, 9)],
     ids=["development", "drawn"],
 )
 def test_converged_answers_cover_their_references(claim, cases, recorded):

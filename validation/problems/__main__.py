@@ -20,8 +20,9 @@ asked = parser.parse_args()
 names = asked.names or list(RECIPES)
 if unknown := set(names) - RECIPES.keys():
     parser.error(f"unknown problem {unknown.pop()!r}; choose from {', '.join(RECIPES)}")
-stored = {name: catalogue.read(name) for name in names if name in catalogue.names()}
-for name in names if making.PARTS.keys() - set(asked.only) else ():
+partly_kept = names if making.PARTS.keys() - set(asked.only) else ()
+stored = {name: catalogue.read(name) for name in partly_kept if name in catalogue.names()}
+for name in partly_kept:
     if name not in stored or not making.fits(RECIPES[name], stored[name], asked.only):
         parser.error(f"no stored {name} has the recipe's model, state and times; make all of its parts")
 

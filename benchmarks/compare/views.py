@@ -29,42 +29,42 @@ def _curve(points: list[Point], score: Score) -> tuple[list[float], list[float]]
 
 
 def _needed(points: list[Point], score: Score, target: float) -> str:
-    if not (tried := [point.seconds for point in points if point.status != "cannot"]):
-        return "cannot" if points else ""
     seconds, errors = _curve(points, score)
     index = first_that_holds(errors, target)
     if index is None:
-        return f"> {max(tried):.3g}"
+        return f"> {max(point.seconds for point in points if point.status != 'cannot'):.3g}"
     return f"{seconds[index]:.3g}" + "?" * (index == len(errors) - 1)
+
+
+def _cell(points: list[Point], score: Score, targets: tuple[float, ...]) -> str:
+    if all(point.status == "cannot" for point in points):
+        return "cannot" if points else ""
+    return " / ".join(_needed(points, score, target) for target in targets)
 
 
 def _as_markdown(name: str) -> str:
     return re.sub(r"[\\|<]", r"\\\g<0>", printable(name))
 
 
-def _columns(track: TrackName, problem: daoe.Problem) -> dict[str, tuple[Score, float]]:
+def _columns(track: TrackName, problem: daoe.Problem) -> dict[str, Score]:
     """By their heads. The late track also scores D itself, where that is known exactly."""
     rules = TRACKS[track]
-    scores = {problem.name: rules.error}
+    columns = {problem.name: functools.partial(rules.error, problem)}
     if track == "late" and problem.error == 0:
-        scores[f"{problem.name}, known D,"] = rules.distance_from_d
-    return {
-        f"{name} {100 * target:g}%": (functools.partial(score, problem), target)
-        for name, score in scores.items()
-        for target in rules.targets
-    }
+        columns["its known D"] = functools.partial(rules.distance_from_d, problem)
+    return columns
 
 
 def table(record: Record, track: TrackName) -> str:
     """Markdown. A question mark says that no later point confirms the time."""
     methods = sorted({point.method for point in record.points if point.track == track})
-    rows = {method: [_as_markdown(method)] for method in methods}
-    heads = [f"seconds to hold, {track}"]
+    rows, targets = {method: [_as_markdown(method)] for method in methods}, TRACKS[track].targets
+    heads = [f"{track}: seconds to hold " + " / ".join(f"{100 * target:g}%" for target in targets)]
     for problem in _problems(record, track):
-        for head, (score, target) in _columns(track, problem).items():
+        for head, score in _columns(track, problem).items():
             heads.append(head)
             for method, row in rows.items():
-                row.append(_needed(record.series(track, problem.name, method), score, target))
+                row.append(_cell(record.series(track, problem.name, method), score, targets))
     return "\n".join(f"| {' | '.join(row)} |" for row in (heads, ["---"] * len(heads), *rows.values()))
 
 

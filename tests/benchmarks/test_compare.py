@@ -57,7 +57,7 @@ def test_a_method_in_python_goes_on_where_it_stopped(compare):
     words = "--methods dense_ring.py --problems heisenberg ising"
     first = compare(words)
     assert first.returncode == 0, first.stderr
-    assert "| cannot | cannot |" in first.stdout and Path("results/compare.png").exists()
+    assert "| cannot |" in first.stdout and Path("results/compare.png").exists()
     small, large, _ = points()
     assert large["error"] < small["error"]
     # A ring of 8 is exact up to t = 2, where the published tDMRG has 1.7414.
@@ -114,7 +114,7 @@ def test_an_entry_from_another_language(compare):
 def test_an_entry_is_scored_along_its_knob(compare, values, order):
     runs = list(zip(values, (20, 4, 1), (20.667, 20.63, 20.0), strict=True))
     entry([runs[k] for k in order], head='format_version = "1"')
-    assert "| mine | 4 | 20? |" in compare("--add entry.toml").stdout
+    assert "| mine | 4 / 20? |" in compare("--add entry.toml").stdout
 
 
 def test_the_late_track_scores_the_last_half_and_a_known_d(compare):
@@ -128,7 +128,7 @@ def test_the_late_track_scores_the_last_half_and_a_known_d(compare):
     Path("late.toml").write_text("\n".join([head, *lines]))
     entry()
     printed = compare("--add entry.toml late.toml").stdout
-    assert "| mine | 20? | 20? |" in printed and "| mine | 2? | 2? | 2? | > 2 |" in printed
+    assert "| mine | 20? / 20? |" in printed and "| mine | 2? / 2? | 2? / > 2 |" in printed
 
 
 def test_no_name_breaks_the_table_or_an_ascii_log(interpreter):

@@ -56,7 +56,7 @@ def _late(lab, spin, ell_stars):
         lambda result: result.dataset[["diffusion"]].assign(late=result.diffusion[15:].mean()),
         ell_star=ell_stars,
         gamma=GAMMAS,
-        chi=(384, 768) if lab.paper_chi else {0.5: (192, 384), 1: (96, 192)}[spin],
+        chi=(384, 768) if lab.paper_chi else (192, 384),
     )
 
 

@@ -102,10 +102,15 @@ def test_spin_one_half_is_not_monotonic(lab, claim, ell_star):
     claim.figure = drawings.circuit(data.assign_attrs(title="spin ½"))
 
 
+def _converged_spin_one(lab, ell_stars):
+    """At weaker γ, halving χ still moves D by up to 4%."""
+    return _late(lab, 1, ell_stars).sel(gamma=[gamma for gamma in GAMMAS if gamma >= 0.2])
+
+
 @pytest.mark.full_tier
 def test_spin_one_is_monotonic(lab, claim):
-    """For spin 1, D(γ) does not turn back."""
-    data = _late(lab, 1, (1, 2, 3, 4))
+    """For spin 1, D(γ) does not turn back at the γ for which χ suffices."""
+    data = _converged_spin_one(lab, (1, 2, 3, 4))
     for ell_star in data.ell_star.values:
         late = data.late.sel(ell_star=ell_star)
         bound = 2 * claim.capped(_largest_change(late), late.max())
@@ -113,3 +118,15 @@ def test_spin_one_is_monotonic(lab, claim):
             f"turn at ℓ* = {ell_star}", _turn(late), bound, "twice the change from halving χ (capped)"
         )
     claim.figure = drawings.circuit(data.assign_attrs(title="spin 1"))
+
+
+@pytest.mark.full_tier
+@pytest.mark.parametrize("ell_star", [3, 4])
+def test_spin_one_turns_at_weaker_gamma(lab, claim, ell_star):
+    """For ℓ* = 3 and 4, D first rises as γ falls, and so moves away from the undamped value."""
+    late = _converged_spin_one(lab, [ell_star]).late.sel(ell_star=ell_star)
+    (strongest, *_, weakest), change = late.isel(chi=-1).values, _largest_change(late)
+    claim.above("the rise", weakest - strongest, change, "the largest change from halving χ")
+    undamped = daoe.problems("spin-1-circuit").dataset.sel(interval=slice(15, 20)).mean()
+    error = change + undamped.diffusion_error
+    claim.above("the fall to γ = 0", weakest - undamped.diffusion, error, "that, and the reference's error")

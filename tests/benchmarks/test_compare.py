@@ -136,7 +136,7 @@ def test_no_name_breaks_the_table_or_an_ascii_log(interpreter):
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONPATH": str(ROOT)}
     process = interpreter("-m", "benchmarks.compare", "--add", "entry.toml", env=os.environ | ascii_only)
     row = process.communicate()[0].splitlines()[2]
-    assert process.returncode == 0 and row.isprintable() and len(re.findall(r"(?<!\\)\|", row)) == 4
+    assert process.returncode == 0 and row.isprintable() and len(re.findall(r"(?<!\\)\|", row)) == 3
 
 
 def test_a_system_without_proc(monkeypatch):

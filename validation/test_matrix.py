@@ -66,7 +66,7 @@ def test_a_uniform_field_leaves_the_modes(lab, claim):
     alone = [
         lab.diffusion(Model(**dict(without, density=each)), tolerance="5%") for each in ("spin", "energy")
     ]
-    errors = np.hypot(found.modes_error, [each.error for each in alone])
+    errors = np.hypot(found.modes_error.values, [each.error for each in alone])
     claim.equal("modes", found.modes, [each.D for each in alone], errors, "separate estimates; both errors")
     mixed, error = found.onsager.values[[0, 1], [1, 0]], found.onsager_error.values[0, 1]
     claim.equal(

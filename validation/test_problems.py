@@ -20,7 +20,7 @@ def problem(request):
 def test_a_ring_confirms_the_reference(lab, claim, problem):
     """The curve equals a ring's up to `exact_until`. The full tier draws a new random state for it."""
     ring, noise = problem.ring_diffusion, problem.ring_error
-    if lab.full and noise.any():
+    if lab.full and (noise > 0).any():
         (fresh,) = lab.runs(making.ring_call(RECIPES[problem.name]) | {"seed": 1})
         ring, noise = fresh.diffusion, fresh.diffusion_error
     ring, noise, curve, error = (

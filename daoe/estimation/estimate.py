@@ -15,6 +15,7 @@ from daoe.estimation import conserved, forecast, integrability, refinement, verd
 from daoe.estimation.budget import Budget
 from daoe.estimation.refinement import Plan
 from daoe.estimation.request import Record, Request
+from daoe.estimation.series import SeriesPlan
 from daoe.models.model import Model
 from daoe.runs import cost
 from daoe.runs.single import Progress
@@ -29,6 +30,9 @@ INTEGRABLE = Caveat(
     "integrable",
     "the model is integrable: it has a further conserved local charge. Damping and truncation both "
     "break that, so D does not converge; add a term that breaks integrability",
+)
+READ_PLAINLY = Caveat(
+    "run-failed", "a variational run broke down, so plain runs give the value; they need a larger χ"
 )
 
 
@@ -78,9 +82,11 @@ class Estimator:
 
     def rounds(self) -> Generator[Batch, None, xr.Dataset]:
         """The runs of one plan after another, for a sweep to compute. Returns the estimate."""
+        self.sweep.require_memory(self.model, self.first.runs())
+        yield self._batch(self.first, None)
+        if self.falls_back():
+            yield self._batch(self.first, None)
         plan = self.first
-        self.sweep.require_memory(self.model, plan.runs())
-        yield self._batch(plan, None)
         if (found := plan.analyse(self.outcomes.finished)) is None:
             if failures := self.failures(plan):
                 raise RunError(f"no run finished; {failures[0].text}")
@@ -98,6 +104,22 @@ class Estimator:
         return self._result(
             plan, found, None if self.is_complete(plan) else self._why_stopped(plan, found, plan)
         )
+
+    def falls_back(self) -> bool:
+        """Turn the first plan into a plain one if a variational run of it broke down. Returns whether it did.
+
+        The variational value is a sum over strings of any length, and that can diverge where they do not
+        decay, as in a chain of nearly free fermions. A plain value needs only the short ones.
+        """
+        failed = self.outcomes.failed
+        broken = [run for run, why in failed.items() if run.variational and isinstance(why, RunError)]
+        if not (broken and isinstance(self.first, SeriesPlan)):
+            return False
+        for run in broken:
+            del failed[run]
+        self.first = self.first.plain()
+        self.notes.append(READ_PLAINLY)
+        return True
 
     def expected_cost(self) -> cost.Cost:
         """Follows the stored runs as far as they go, and forecasts the rest."""

@@ -83,9 +83,12 @@ class MatrixEstimator:
         return replace(whole, flops=min(whole.flops, self.request.seconds * cost.product_rate()))
 
     def compute(self) -> xr.Dataset:
-        for a, plan in enumerate(self.plans):
-            if not self._finish(a, plan):
-                if failures := self.parts[a].failures(plan):
+        for a, part in enumerate(self.parts):
+            if not self._finish(a, self.plans[a]) and part.falls_back():
+                self.plans[a] = self.plans[a].plain()
+                self._finish(a, self.plans[a])
+            if not part.is_complete(self.plans[a]):
+                if failures := part.failures(self.plans[a]):
                     raise RunError(f"the matrix needs all its first runs, but {failures[0].text}")
                 raise OutOfTime(
                     "the first runs did not finish; repeat the command to go on, or raise the time limit"

@@ -71,6 +71,7 @@ class SeriesPlan:
     t_max: float
     companion_t_max: float
     step: float | None
+    is_variational: bool
     measures_all: bool = False  #: whether the overlaps with all currents are wanted for their own sake
     before: "SeriesPlan | None" = None  #: the plan that this one refines
 
@@ -81,11 +82,11 @@ class SeriesPlan:
             t_max *= 1 if request.t_max else 2
             if step and not (request.step or has_large_sites(grid.model)) and request.aim >= LONG_STEPS_FROM:
                 step = grid.period / math.ceil(round(grid.period / step) / 2)
-        return cls(grid, densities, chi, t_max, grid.t_max, step)
+        return cls(grid, densities, chi, t_max, grid.t_max, step, is_variational=not request.beta)
 
-    @property
-    def is_variational(self) -> bool:
-        return not self.grid.request.beta
+    def plain(self) -> Self:
+        """This first plan, with the time and the step that plain runs start from."""
+        return replace(self, is_variational=False, t_max=self.grid.t_max, step=self.grid.step)
 
     @property
     def _rule(self) -> ChiRule:

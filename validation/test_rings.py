@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.estimation.budget import chi_error
+from daoe.estimation.budget import PLAIN, VARIATIONAL, chi_error
 from daoe.models import cell, chain
 from validation import reference
 from validation.support import sizes
@@ -33,7 +33,10 @@ def test_dense_rings_equal_independent_values(lab, claim):
 
 @pytest.mark.full_tier("hubbard")
 def test_the_infinite_chain_follows_a_ring(lab, claim, model):
-    """D(t) of the infinite chain equals that of a ring, also at times when the chain is truncated."""
+    """D(t) of the infinite chain equals that of a ring, also at times when the chain is truncated.
+
+    The full tier reads it variationally, since by its later times a plain value is too unsure to judge.
+    """
     if chain.fixed_sites(model):
         pytest.skip("couplings that differ from site to site have no infinite chain")
     unit, spins = max(cell.period(model), 2), math.log2(model.site_dimension)
@@ -45,13 +48,15 @@ def test_the_infinite_chain_follows_a_ring(lab, claim, model):
     period = sizes.period(model)
     run = {"model": model, "period": period, "t_max": lab.size(3, 8) * period}
     chis = lab.size((32, 48, 72), (96, 144, 216))
+    infinite = {"sites": "inf", "truncation_weight": 1.3, "variational": lab.full}
     ring, *chains = lab.runs(
         run | {"method": "typicality", "ring": True, "sites": sites, "samples": 1},
-        *(run | {"sites": "inf", "chi": chi, "truncation_weight": 1.3} for chi in chis),
+        *(run | infinite | {"chi": chi} for chi in chis),
     )
     valid = max(round(ring.dataset.attrs["valid_until"] // period), 1)
     curves = np.array([result.diffusion.values for result in chains])
-    truncation = np.maximum.accumulate([chi_error(chis, values) for values in curves.T])
+    rule = VARIATIONAL if lab.full else PLAIN
+    truncation = np.maximum.accumulate([chi_error(chis, values, rule) for values in curves.T])
     size = np.abs(curves[-1]).max()
     tolerance = 4 * ring.diffusion_error.values + 0.003 * size
     origin = "the ring; 4 standard errors, our error from χ (capped), the step's 0.1% and 0.2% for its size"

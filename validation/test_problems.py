@@ -65,9 +65,18 @@ def test_the_gapped_xxz_chain_has_the_published_limits(claim):
     claim.equal("D at Δ = 1.01 over that at 1.04", growth, 2, 2 * 0.04, "the power; a share Δ − 1")
 
 
+CIRCUIT_FINDING = pytest.mark.xfail(
+    strict=True,
+    raises=pytest.fail.Exception,
+    reason="a plain run of the spin-1 circuit needs more than χ = 750 for 1% up to t = 20",
+)
+
+
 @pytest.mark.full_tier("cluster-ising")
-def test_the_engine_holds_the_reference(lab, claim, problem):
+def test_the_engine_holds_the_reference(lab, claim, problem, request):
     """At a modest χ, D(t) is within a fixed share of the reference: 1% to t = 10, in the full tier to 20."""
+    if lab.full and problem.name == "spin-1-circuit":
+        request.applymarker(CIRCUIT_FINDING)
     # The circuit's operator grows so fast that χ = 128 is 4% off by t = 10.
     chi, t_max = lab.size((128, 4 if problem.model.is_circuit else 10), (RECIPES[problem.name].chis[-1], 20))
     run = {"model": problem.model, "sites": "inf", "truncation_weight": 1.3, "period": 2}

@@ -46,6 +46,8 @@ def test_independent_curves(lab, claim):
 
 
 GAMMAS = (3.2, 0.8, 0.2, 0.05, 0.0125)
+#: The paper takes the mean of D(t) over these times.
+WINDOW = {"interval": slice(15, 20)}
 
 
 def _late(lab, spin, ell_stars):
@@ -53,7 +55,7 @@ def _late(lab, spin, ell_stars):
     run = {"model": daoe.models.floquet(spin=spin), "sites": "inf", "t_max": 20, "truncation_weight": 1.3}
     return lab.grid(
         lambda **point: run | point,
-        lambda result: result.dataset[["diffusion"]].assign(late=result.diffusion[15:].mean()),
+        lambda result: result.dataset[["diffusion"]].assign(late=result.diffusion.sel(WINDOW).mean()),
         ell_star=ell_stars,
         gamma=GAMMAS,
         chi=(384, 768) if lab.paper_chi else (192, 384),
@@ -127,6 +129,6 @@ def test_spin_one_turns_at_weaker_gamma(lab, claim, ell_star):
     late = _converged_spin_one(lab, [ell_star]).late.sel(ell_star=ell_star)
     (strongest, *_, weakest), change = late.isel(chi=-1).values, _largest_change(late)
     claim.above("the rise", weakest - strongest, change, "the largest change from halving χ")
-    undamped = daoe.problems("spin-1-circuit").dataset.sel(interval=slice(15, 20)).mean()
+    undamped = daoe.problems("spin-1-circuit").dataset.sel(WINDOW).mean()
     error = change + undamped.diffusion_error
     claim.above("the fall to γ = 0", weakest - undamped.diffusion, error, "that, and the reference's error")

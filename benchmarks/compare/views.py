@@ -28,18 +28,18 @@ def _curve(points: list[Point], score: Score) -> tuple[list[float], list[float]]
     return [point.seconds for point in done], [score(point.msd) for point in done]
 
 
-def _needed(points: list[Point], score: Score, target: float) -> str:
-    seconds, errors = _curve(points, score)
-    index = first_that_holds(errors, target)
-    if index is None:
-        return f"> {max(point.seconds for point in points if point.status != 'cannot'):.3g}"
-    return f"{seconds[index]:.3g}" + "?" * (index == len(errors) - 1)
-
-
 def _cell(points: list[Point], score: Score, targets: tuple[float, ...]) -> str:
-    if all(point.status == "cannot" for point in points):
+    tried = [point.seconds for point in points if point.status != "cannot"]
+    if not tried:
         return "cannot" if points else ""
-    return " / ".join(_needed(points, score, target) for target in targets)
+    seconds, errors = _curve(points, score)
+
+    def needed(target: float) -> str:
+        if (index := first_that_holds(errors, target)) is None:
+            return f"> {max(tried):.3g}"
+        return f"{seconds[index]:.3g}" + "?" * (index == len(errors) - 1)
+
+    return " / ".join(map(needed, targets))
 
 
 def _as_markdown(name: str) -> str:

@@ -8,6 +8,11 @@ import numpy as np
 from daoe.models import cell, chain, dynamics
 
 PAULI = {"I": np.eye(2), "X": np.eye(2)[::-1], "Z": np.diag([1, -1]), "Y": np.array([[0, -1j], [1j, 0]])}
+#: By the density: the length of a chain whose ends hardly show, in widths of the profile.
+CHAIN_WIDTHS = {"energy": 9.6, "spin": 7}
+#: By the density: the longest step, as in ``steps``, that costs D about 0.1%. A step does not conserve the
+#: energy, and its error grows with time: for the Ising chain, 2.5 already costs DMT 2.5% by t = 64.
+TROTTER_ANGLES = {"energy": 2.1, "spin": 1.5}
 
 
 def bond_matrices(problem):
@@ -25,8 +30,12 @@ def bond_matrices(problem):
     return hamiltonian.window(0, 2), np.kron(density.part(0, 1), np.eye(model.site_dimension))
 
 
-def steps(problem, duration, angle):
-    """The fewest steps for that time, of which none is longer than ``angle`` over a bond's spectral width."""
+def steps(problem, duration, angle=None):
+    """The fewest steps for that time, of which none is longer than ``angle`` over a bond's spectral width.
+
+    By default that is the angle for a Trotter step.
+    """
+    angle = angle or TROTTER_ANGLES.get(problem.model.density, TROTTER_ANGLES["spin"])
     return int(np.ceil(duration * dynamics.frequency(problem.model) / angle))
 
 
@@ -45,3 +54,8 @@ def pauli_strings(matrix):
 def width(problem, time):
     """The standard deviation of the profile. A user would have to find it by trial, at a cost."""
     return float(np.sqrt(problem.msd.interp(time=time)))
+
+
+def half_length(problem, time):
+    """Of a chain that holds the profile up to that time."""
+    return round(CHAIN_WIDTHS.get(problem.model.density, CHAIN_WIDTHS["spin"]) * width(problem, time) / 2)

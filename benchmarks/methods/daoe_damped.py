@@ -3,7 +3,7 @@
 The line goes through γ and 2γ. A larger χ affords a weaker γ, so the knob moves both.
 """
 
-from benchmarks.methods._infinite import msd_of_run
+from benchmarks.methods._daoe import msd_of_run
 
 KNOB, VALUES = "chi", (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("daoe",)

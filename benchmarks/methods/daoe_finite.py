@@ -1,15 +1,11 @@
-"""daoe by plain TEBD on a finite chain. Beside TeNPy, it shows what the code alone gains."""
+"""daoe by plain TEBD of the density, on a finite chain as long as TeNPy's would be for the full time."""
 
-from benchmarks.methods._bonds import width
-from daoe import run
+from benchmarks.methods._bonds import half_length
+from benchmarks.methods._daoe import msd_of_run
 
 KNOB, VALUES = "chi", (12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("daoe",)
-#: By the density: the length of the chain, in widths of the evolved profile. They are those of TeNPy.
-WIDTHS = {"energy": 9.6, "spin": 7}
 
 
 def msd(problem, times, chi):
-    sites = 2 * round(WIDTHS.get(problem.model.density, 7) * width(problem, times[-1]) / 2) + 1
-    grid = {"sites": sites, "period": 2, "t_max": times[-1]}
-    return run(problem.model, **problem.options, **grid, chi=chi, threads=1).msd.sel(time=times).values
+    return msd_of_run(problem, times, chi=chi, sites=2 * half_length(problem, times[-1]) + 1, taper=False)

@@ -1,6 +1,6 @@
 """daoe by the variational value, from weighted runs of half the time. `daoe diffusion` uses it at β = 0."""
 
-from benchmarks.methods._infinite import msd_of_run
+from benchmarks.methods._daoe import msd_of_run
 
 KNOB, VALUES = "chi", (12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("daoe",)

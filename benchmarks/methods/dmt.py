@@ -16,9 +16,6 @@ from benchmarks.methods._bonds import bond_matrices, steps, width
 
 KNOB, VALUES = "unprotected chi", (4, 8, 16, 24, 40, 56, 88, 120, 184, 248, 376, 504)
 PACKAGES = ("scipy",)
-#: By the density: the longest step, as in ``steps``, that costs D about 0.1%. A step does not conserve the
-#: energy, and its error grows with time: for the Ising chain, 2.5 already costs 2.5% by t = 64.
-STEP_ANGLES = {"energy": 2.1, "spin": 1.5}
 #: The chain reaches so many widths of the profile to each side, and so many sites more. A Gaussian that
 #: is reflected at four widths loses 0.2% of D.
 WIDTHS, MARGIN = 4, 4
@@ -135,7 +132,7 @@ def msd(problem, times, chi):
     basis = _pair_basis(problem.model.site_dimension)
     generator = np.einsum("kab,lab->kl", basis.conj(), 1j * (h @ basis - basis @ h)).real
     density = np.einsum("kab,ab->k", basis.conj(), density).real
-    count = steps(problem, times[1], STEP_ANGLES.get(problem.model.density, 1.5))
+    count = steps(problem, times[1])
     step = times[1] / count
     gates = {
         share: scipy.linalg.expm(share * step * generator).astype(REAL) for share in (*LAYERS, 2 * LAYERS[0])

@@ -13,9 +13,10 @@ from ppvm import Lindbladian, TranslationGroup
 
 from benchmarks.methods._bonds import bond_matrices, pauli_strings, steps
 
-KNOB, VALUES = "strings", tuple(1000 * 2**k for k in range(12))
+KNOB, VALUES = "strings", tuple(250 * 2**k for k in range(14))
 PACKAGES = ("bloqade-ppvm",)
-#: By the density and the number of legs: a ring whose size moves D by under 0.1% up to t = 10.
+#: By the density and the number of legs: a ring whose size moves D by under 0.1% up to t = 10. By
+#: t = 64, a ring 1.6 times as long moves D less than another number of strings does.
 SITES = {("energy", 1): 14, ("spin", 1): 20, ("spin", 2): 12}
 #: By the number of legs: the longest of 0.8, 0.4, 0.2 and 0.1 that costs D less than 0.3%.
 STEP_ANGLES = {1: 0.2, 2: 0.4}

@@ -17,13 +17,10 @@ from tenpy.networks.mps import MPS
 from tenpy.networks.site import Site
 
 from benchmarks.compare import clock
-from benchmarks.methods._bonds import PAULI, bond_matrices, steps, width
+from benchmarks.methods._bonds import PAULI, bond_matrices, half_length, steps
 
 KNOB, VALUES = "chi", (32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("physics-tenpy",)
-#: By the density: the length of the chain at which its ends hardly show, in widths of the evolved profile,
-#: and the longest step that costs D about 0.1%.
-SIZES = {"energy": (9.6, 2.1), "spin": (7, 1.5)}
 CUTOFF = 1e-5
 QR_OPTIONS = {"cbe_expand": 0.1, "cbe_min_block_increase": 2, "compute_err": False, "use_eig_based_svd": True}
 
@@ -72,8 +69,7 @@ def prepared(problem, times, chi):
     """The engine, and a function that reads the MSD from its state."""
     h, density = bond_matrices(problem)
     basis, leg = _basis(problem, density)
-    widths, angle = SIZES[problem.model.density]
-    length = 2 * round(widths * width(problem, times[-1] / 2) / 2)
+    length = 2 * half_length(problem, times[-1] / 2)
     sites = [Site(leg, sort_charge=False)] * length
     one = np.trace(basis, axis1=1, axis2=2).real / len(basis) ** 0.25
     psi = MPS.from_product_state(sites, [one] * length, unit_cell_width=length)
@@ -84,7 +80,7 @@ def prepared(problem, times, chi):
     model = NearestNeighborModel(
         Chain(length, sites[0], bc="open", bc_MPS="finite"), [None] + [generator] * (length - 1)
     )
-    count = steps(problem, times[1] / 2, angle)
+    count = steps(problem, times[1] / 2)
     options = {"order": "4_opt", "dt": times[1] / 2 / count, "N_steps": count, "max_trunc_err": 1.0}
     options |= {"max_delta_t": np.inf, "trunc_params": {"chi_max": chi, "svd_min": CUTOFF}}
     engine_type = RealQREngine if problem.model.density == "energy" else QRBasedTEBDEngine

@@ -23,10 +23,10 @@ def _help(match):
 
 
 def _contents(text):
-    """The navigation follows the tables of the first page."""
+    """The navigation follows the lists of the first page."""
     trees = []
     for caption, section in re.findall(r"^## (.*)\n([^#]*)", text, re.MULTILINE):
-        pages = re.findall(r"^\| \[.*?\]\((.*?)\.md\)", section, re.MULTILINE)
+        pages = re.findall(r"^- \[.*?\]\((.*?)\.md\)", section, re.MULTILINE)
         trees.append("\n".join(["```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```"]))
     return "\n\n".join([text, *trees])
 

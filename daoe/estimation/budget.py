@@ -19,7 +19,8 @@ Runs = Mapping[Settings, xr.Dataset]
 
 #: Each χ of a series is this many times the one before, or the second factor if little error is left.
 CHI_STEP, SHORT_CHI_STEP = 1.5, 1.25
-#: The variational value has this times the square of the plain value's relative error from the step.
+#: The variational value has this times the square of the plain value's relative error from the step. It is
+#: empirical: twice the step moves the Ising chain's plain value by 1.3%, and this one by under 0.2%.
 STEP_SQUARED = 15
 
 

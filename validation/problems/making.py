@@ -1,4 +1,4 @@
-"""From a recipe to a reference. docs/problems.md gives the rules."""
+"""From a recipe to a reference. docs/problems.md outlines the rules."""
 
 import json
 from typing import NamedTuple

@@ -12,8 +12,8 @@ from daoe.models.model import Model
 from daoe.tensors import splitting
 from daoe.tensors.gates import propagator
 
-#: The relative change of H that the splitting may make. D has been seen to move by up to 5.4 times as much
-#: (see docs/parameters.md), and may move by 0.1%.
+#: The relative change of H that the splitting may make. Among four Ising and three XXZ chains, at both
+#: orders, D moved by 0.4 to 5.4 times as much. It may move by 0.1%.
 HAMILTONIAN_ERROR = 1e-3 / 5.4
 #: No step is longer than this, in units of the inverse fastest frequency: beyond it the error has no order.
 LONGEST_ANGLE = 2.3

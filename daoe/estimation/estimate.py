@@ -84,8 +84,8 @@ class Estimator:
         """The runs of one plan after another, for a sweep to compute. Returns the estimate."""
         self.sweep.require_memory(self.model, self.first.runs())
         yield self._batch(self.first, None)
-        if self.falls_back():
-            yield self._batch(self.first, None)
+        if plain := self.fall_back():
+            yield self._batch(plain, None)
         plan = self.first
         if (found := plan.analyse(self.outcomes.finished)) is None:
             if failures := self.failures(plan):
@@ -105,8 +105,8 @@ class Estimator:
             plan, found, None if self.is_complete(plan) else self._why_stopped(plan, found, plan)
         )
 
-    def falls_back(self) -> bool:
-        """Turn the first plan into a plain one if a variational run of it broke down. Returns whether it did.
+    def fall_back(self) -> SeriesPlan | None:
+        """Turn the first plan into a plain one if a variational run of it broke down, and return that.
 
         The variational value is a sum over strings of any length, and that can diverge where they do not
         decay, as in a chain of nearly free fermions. A plain value needs only the short ones.
@@ -114,12 +114,12 @@ class Estimator:
         failed = self.outcomes.failed
         broken = [run for run, why in failed.items() if run.variational and isinstance(why, RunError)]
         if not (broken and isinstance(self.first, SeriesPlan)):
-            return False
+            return None
         for run in broken:
             del failed[run]
         self.first = self.first.plain()
         self.notes.append(READ_PLAINLY)
-        return True
+        return self.first
 
     def expected_cost(self) -> cost.Cost:
         """Follows the stored runs as far as they go, and forecasts the rest."""

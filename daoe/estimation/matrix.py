@@ -84,9 +84,10 @@ class MatrixEstimator:
 
     def compute(self) -> xr.Dataset:
         for a, part in enumerate(self.parts):
-            if not self._finish(a, self.plans[a]) and part.falls_back():
-                self.plans[a] = self.plans[a].plain()
-                self._finish(a, self.plans[a])
+            self._finish(a, self.plans[a])
+            if plain := part.fall_back():
+                self.plans[a] = plain
+                self._finish(a, plain)
             if not part.is_complete(self.plans[a]):
                 if failures := part.failures(self.plans[a]):
                     raise RunError(f"the matrix needs all its first runs, but {failures[0].text}")

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 __path__ = [str(Path(__file__).parents[1] / "exact")]
-__all__ = ["Chain", "Term", "dense", "fermions", "green_kubo", "ring", "thermal", "typicality"]
+__all__ = ["Chain", "Term", "dense", "fermions", "green_kubo", "one_body", "ring", "thermal", "typicality"]
 
 if TYPE_CHECKING:
-    from exact import Chain, Term, dense, fermions, green_kubo, ring, thermal, typicality
+    from exact import Chain, Term, dense, fermions, green_kubo, one_body, ring, thermal, typicality
 else:
-    from daoe._exact import dense, fermions, green_kubo, ring, thermal, typicality
+    from daoe._exact import dense, fermions, green_kubo, one_body, ring, thermal, typicality
     from daoe._exact.chain import Chain, Term

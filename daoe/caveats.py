@@ -13,6 +13,7 @@ Code = Literal[
     "long-step",
     "not-tapered",
     "period-changed",
+    "read-plainly",
     "ring-size",
     "rounding",
     "spin-dissipator",
@@ -46,6 +47,7 @@ Code = Literal[
     "not-settled",
     "one-centre",
     # checks
+    "left-unread",
     "quantity-guessed",
     "rows-left-out",
     "undecided",

@@ -1,6 +1,6 @@
 """The exact reference. It takes plain lists of terms, and shares no code with the MPS engines."""
 
-from . import dense, fermions, green_kubo, ring, thermal, typicality
+from . import dense, fermions, green_kubo, one_body, ring, thermal, typicality
 from .chain import Chain, Term
 
-__all__ = ["Chain", "Term", "dense", "fermions", "green_kubo", "ring", "thermal", "typicality"]
+__all__ = ["Chain", "Term", "dense", "fermions", "green_kubo", "one_body", "ring", "thermal", "typicality"]

@@ -5,6 +5,7 @@ import scipy.fft
 import xarray as xr
 
 from daoe.analysis.late_time import late_time
+from daoe.analysis.lines import Lines
 from daoe.caveats import Caveat
 from daoe.tensors.basis import Array
 
@@ -22,7 +23,7 @@ CUTS = np.linspace(0.6, 1, 17)
 
 
 def spectrum(
-    data: xr.Dataset, is_circuit: bool, damping_period: float | None
+    data: xr.Dataset, is_circuit: bool, damping_period: float | None, lines: Lines | None = None
 ) -> tuple[xr.Dataset, list[Caveat]]:
     """Also returns the warnings. ``damping_period`` is Δt if the run has a dissipator."""
     spacing, curve = float(data.time[1]), data.diffusion.values
@@ -67,7 +68,10 @@ def spectrum(
             f"{np.mean(~is_resolved):.0%} of the frequencies; use a longer run or a larger ring"
         )
         warnings.append(Caveat("not-decayed", text))
-    highest, notes = highest_frequency(frequency, values, allowed, is_circuit, damping_period)
+    # The triangle weakens a line by the square of its frequency, and is undone only for that of its alias.
+    folded = (frequency / (2 * frequency[-1] - frequency)) ** 2 / 2
+    folded *= lines.folded(frequency, float(data.time[-1])) if lines else 0
+    highest, notes = highest_frequency(frequency, values, allowed, folded, is_circuit, damping_period)
     warnings += notes
     trusted = (frequency >= lowest) & (frequency <= highest) & is_resolved
     return xr.Dataset(
@@ -77,14 +81,22 @@ def spectrum(
 
 
 def highest_frequency(
-    frequency: Array, values: Array, allowed: Array, is_circuit: bool, damping_period: float | None
+    frequency: Array,
+    values: Array,
+    allowed: Array,
+    folded: Array,
+    is_circuit: bool,
+    damping_period: float | None,
 ) -> tuple[float, list[Caveat]]:
-    """The last that neither the spacing of the samples nor the dissipator spoils."""
+    """The last that neither the spacing of the samples nor the dissipator spoils, or −∞.
+
+    ``folded`` is the height that the aliases of the model's own faster lines can have, at each frequency.
+    """
     spacing, warnings = np.pi / frequency[-1], []
     is_complete = is_circuit and round(spacing) == 1
-    highest = float(frequency[-1]) if is_complete else _below_aliasing(frequency, values, allowed)
+    highest = float(frequency[-1]) if is_complete else _below_aliasing(frequency, values, allowed, folded)
     if highest < frequency[-1]:
-        text = f"above the frequency {highest:.3g}, the samples are too far apart; lower sample_every"
+        text = f"above the frequency {max(highest, 0):.3g}, the samples are too far apart; lower sample_every"
         warnings.append(Caveat("aliasing", text))
     if damping_period and round(damping_period / spacing) > 1:
         highest = min(highest, 1.5 * np.pi / damping_period)
@@ -93,12 +105,9 @@ def highest_frequency(
     return highest, warnings
 
 
-def _below_aliasing(frequency: Array, values: Array, allowed: Array) -> float:
-    """What lies beyond the last frequency is mirrored back.
-
-    It is taken to be no larger than the last values.
-    """
+def _below_aliasing(frequency: Array, values: Array, allowed: Array, folded: Array) -> float:
+    """What lies beyond the last frequency is mirrored back: lines, and a tail below the last values."""
     edge = np.abs(values[-len(values) // 10 :]).max()
     mirrored = edge * (frequency / (2 * frequency[-1] - frequency)) ** 2
-    spoilt = mirrored > allowed
-    return float(frequency[max(int(np.argmax(spoilt)) - 1, 0)] if spoilt.any() else frequency[-1])
+    spoilt = np.maximum(mirrored, folded) > allowed
+    return float(np.r_[-np.inf, frequency][np.argmax(np.r_[spoilt, True])])

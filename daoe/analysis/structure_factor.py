@@ -1,12 +1,14 @@
-"""S(k, ω) = Σ_j ∫ dt exp(iωt − ikj) C_j(t) from the profile of a finite chain, and where it holds.
+"""S(k, ω) = Σ_j ∫ dt exp(iωt − ikj) <q_j(t) q_0> from the profile of a finite chain, and where it holds.
 
-Negative times follow from C_j(−t) = C_(−j)(t). The profile is multiplied by the window cos²(πt / 2T).
+A run evolves the centre, so its profile C_j(t) = <q_0(t) q_j> has the sites the other way round. Negative
+times follow from C_j(−t) = C_(−j)(t). The profile is multiplied by the window cos²(πt / 2T).
 """
 
 import numpy as np
 import scipy.fft
 import xarray as xr
 
+from daoe.analysis.lines import Lines
 from daoe.analysis.observables import positions
 from daoe.analysis.spectrum import CUTS, FLOOR, OVERSAMPLING, TRUSTED_ERROR, highest_frequency
 from daoe.analysis.warnings import edge_time
@@ -21,14 +23,14 @@ MOST_WAVENUMBERS = 256
 
 
 def structure_factor(
-    data: xr.Dataset, model: Model, damping_period: float | None
+    data: xr.Dataset, model: Model, damping_period: float | None, lines: Lines
 ) -> tuple[xr.Dataset, list[Caveat]]:
     """Also returns the warnings. ``damping_period`` is Δt if the run has a dissipator."""
     if model.group > 1:
         raise InputError("S(k, ω) needs the profile on each site; leave out group, and repeat the run")
     time, sites = data.time.values, len(data.site)
     wavenumber = np.linspace(0, np.pi, min(sites, MOST_WAVENUMBERS) + 1)
-    by_wavenumber = np.exp(-1j * np.outer(wavenumber, positions(sites))) @ data.correlation.values.T
+    by_wavenumber = np.exp(1j * np.outer(wavenumber, positions(sites))) @ data.correlation.values.T
     half = OVERSAMPLING * (len(time) - 1)
     frequency = np.linspace(-1, 1, 2 * half + 1) * np.pi / time[1]
 
@@ -57,11 +59,13 @@ def structure_factor(
     is_resolved = (error <= allowed) & (values >= -allowed)
 
     both_signs = np.maximum(np.abs(values[:, half:]), np.abs(values[:, half::-1]))
+    folded = lines.folded(frequency[half:], time[-1])
     limits = [
         highest_frequency(
             frequency[half:],
             row,
             np.maximum(limit, TRUSTED_ERROR * FLOOR * row.max()),
+            folded,
             model.is_circuit,
             damping_period,
         )

@@ -48,6 +48,12 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
     if (error := float(data.get("state_error", 0))) > STATE_ERROR:
         text = f"it is too cold for the thermal state, whose susceptibility is uncertain by {error:.1%}"
         found.append(Caveat("thermal-state", f"{text}; lower |beta|"))
+    if "is_fallback" in data.attrs:
+        text = (
+            "the variational sum over long strings diverged, as it does for nearly free fermions, so this "
+            "is the plain value"
+        )
+        found.append(Caveat("read-plainly", text))
     if "damped_from" in data.attrs:
         text = (
             f"weighted truncation turned unstable, so a weak dissipator acts from t = "

@@ -207,7 +207,13 @@ class Spectrum(_Stored):
 
 
 class Check(_Stored):
-    """A curve from a file, ``theirs``, against daoe's: ``ours`` ± ``ours_error``, over ``time``."""
+    """A curve from a file, ``theirs``, against daoe's: ``ours`` ± ``ours_error``, over ``time``.
+
+    It is true only if the two agree, so ``assert daoe.check(...)`` is a test.
+    """
+
+    def __bool__(self) -> bool:
+        return self.agrees is True
 
     @property
     def agrees(self) -> bool | None:

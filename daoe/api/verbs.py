@@ -9,6 +9,7 @@ from typing import Any, overload
 
 from pydantic import field_validator
 
+from daoe.analysis import lines
 from daoe.analysis import spectrum as spectra
 from daoe.analysis.structure_factor import structure_factor
 from daoe.api.results import Check, Estimate, Problem, Result, Scan, Spectrum, load
@@ -23,6 +24,7 @@ from daoe.estimation.matrix import MatrixEstimator
 from daoe.estimation.request import MatrixRequest, Request
 from daoe.models import files
 from daoe.models.model import Model
+from daoe.models.observed import with_operator
 from daoe.options import (
     CHECK,
     DIFFUSION,
@@ -234,11 +236,15 @@ def spectrum(result: Result | PathLike) -> Spectrum:
     run = load(result) if isinstance(result, str | os.PathLike) else result
     if not isinstance(run, Result) or len(run.time) < 5:
         raise InputError("a spectrum needs at least 5 samples of one run; use 'run' or 'exact', with more")
-    period = run.settings["period"] if run.settings["gamma"] else None
+    settings, model = run.settings, run.model
+    period, operator = settings["period"] if settings["gamma"] else None, settings.get("operator")
     if "correlation" in run.dataset:
-        kind, (data, warnings) = "structure-factor", structure_factor(run.dataset, run.model, period)
+        subject = with_operator(model, operator, settings["sites"]) if operator else model
+        held = lines.of_centre(subject, settings["sites"], bool(operator))
+        kind, (data, warnings) = "structure-factor", structure_factor(run.dataset, model, period, held)
     else:
-        kind, (data, warnings) = "spectrum", spectra.spectrum(run.dataset, run.model.is_circuit, period)
+        held = lines.of_current(model)
+        kind, (data, warnings) = "spectrum", spectra.spectrum(run.dataset, model.is_circuit, period, held)
     kept = {name: value for name, value in run.dataset.attrs.items() if name in results.DESCRIPTION}
     warnings += results.warnings_of(run.dataset)
     return Spectrum(results.with_warnings(data.assign_attrs(kept, kind=kind), warnings))

@@ -26,6 +26,8 @@ from daoe.tensors.basis import Array
 
 #: daoe cannot tell once its own error exceeds this many tolerances.
 UNDECIDED = 4
+#: The error from χ is worked out at no more than so many of the times.
+ERROR_TIMES = 2000
 
 
 class CheckSettings(ThermalSchema, CheckOptions):
@@ -105,6 +107,12 @@ class Comparison:
                 f"{self.path}: as it was read, the curve differs from daoe's, but {self.doubts[0]}"
             )
         warnings += [Caveat("rows-left-out", text) for text in self.curve.notes]
+        if unread := self.curve.unread:
+            listed = ", ".join(repr(name[-40:]) for name in unread[:8])
+            more = f", and {len(unread) - 8} more" if len(unread) > 8 else ""
+            warnings.append(
+                Caveat("left-unread", f"these parts of the file were not checked: {listed}{more}")
+            )
         undecided = np.maximum.accumulate(error > UNDECIDED * self.asked.tolerance * scale)
         departs_at = float(time[departed.argmax()]) if departed.any() else None
         if undecided.any() and not departed[: undecided.argmax()].any():
@@ -170,7 +178,10 @@ class Comparison:
         """The errors from χ, the step and the splines."""
         narrow, middle, wide, *finer = (self._at(each, reading) for each in data)
         chis = [self.asked.chi / CHI_STEP**k for k in (2, 1, 0)]
-        truncation = np.array([chi_error(chis, values) for values in zip(narrow, middle, wide, strict=True)])
+        time = self.curve.time
+        some = np.unique(np.linspace(0, len(time) - 1, ERROR_TIMES).round().astype(int))
+        errors = [chi_error(chis, (narrow[k], middle[k], wide[k])) or 0.0 for k in some]
+        truncation = np.interp(time, time[some], errors)
         step = np.abs(finer[0] - narrow) if finer else 0
         spline = np.abs(self._at(data[2], reading, lower_degree=1) - wide)
         # Curves that cross agree by chance, so an error never shrinks again.

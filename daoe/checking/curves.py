@@ -30,6 +30,7 @@ class Curve:
     columns: dict[str, str]  #: where the "time" and the "values" were found
     doubts: tuple[str, ...] = ()  #: each with the option that settles it
     notes: tuple[str, ...] = ()  #: what was left out
+    unread: tuple[str, ...] = ()  #: the names of the file's other arrays and columns
     profile: Array | None = None  #: [time, site], divided by its first sum
     physics: dict[str, Any] | None = None  #: as far as the file says
     #: The times with their neighbours that have no value. A D(t) may be the mean over the interval to one.
@@ -54,7 +55,10 @@ def read(
         curve, used = _curve(table, at, wanted.quantity, wanted.column)
         doubts = _doubts_of_time(table, at, used) if wanted.time_column is None else ()
         doubts = (*table.doubts, *doubts, *curve.doubts)
-        return _tidied(replace(curve, doubts=doubts, notes=table.notes, physics=table.physics))
+        # daoe's own results are known to hold more than the curve.
+        others = [] if table.physics else sorted(set(table.filled) - {at, *used})
+        unread = *(table.name(k) or table.label(k) for k in others), *table.unread
+        return _tidied(replace(curve, doubts=doubts, notes=table.notes, unread=unread, physics=table.physics))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -189,6 +193,14 @@ def _tidied(curve: Curve) -> Curve:
     is_by_interval = curve.quantity != "msd" and np.array_equal(rows, np.arange(1, len(time)))
     if len(rows) < len(time) and not is_by_interval:
         notes.append(f"rows without a time or a value were left out: {len(time) - len(rows)}")
+    written = rows[: np.flatnonzero(values[rows]).max(initial=-1) + 1]
+    # A curve does not end in exact zeros, unless the file has its start last.
+    is_start = len(rows) == len(written) + 1 and not time[rows[-1]] and np.all(time[written])
+    if 1 < len(written) < len(rows) and not is_start:
+        notes.append(
+            f"rows at the end that are exactly 0 were taken as never written: {len(rows) - len(written)}"
+        )
+        time, rows = np.where(np.arange(len(time)) > written[-1], np.nan, time), written
     rows = rows[np.argsort(time[rows], kind="stable")]
     is_new = np.r_[True, (np.diff(time[rows]) != 0) | (np.diff(values[rows]) != 0)][: len(rows)]
     if not is_new.all():

@@ -19,10 +19,19 @@ from daoe.tensors.basis import Array
 SUM_RULE_CONTRAST = 10
 
 
-def as_table(arrays: Sequence[Stored], wanted: Wanted) -> tuple[Table, Wanted]:
+def as_table(entries: Sequence[Stored], wanted: Wanted) -> tuple[Table, Wanted]:
     """Also returns what is wanted of the table."""
+    arrays = [each for each in entries if each.read]
     if not arrays:
-        raise InputError(f"holds no list or table of numbers; {ADVICE}")
+        held = f", but only {_listing(entries)}" if entries else ""
+        raise InputError(f"holds no list or table of numbers{held}; {ADVICE}")
+    table, wanted, taken = _side_by_side(arrays, wanted)
+    unread = [each for each in entries if each not in taken]
+    return table._replace(unread=tuple(map(_name, unread))), wanted
+
+
+def _side_by_side(arrays: Sequence[Stored], wanted: Wanted) -> tuple[Table, Wanted, set[Stored]]:
+    """Also returns those of the arrays that it has read."""
     lists = [each for each in arrays if len(each.shape) == 1]
     if not lists:
         return _only_table(arrays, wanted)
@@ -42,17 +51,26 @@ def as_table(arrays: Sequence[Stored], wanted: Wanted) -> tuple[Table, Wanted]:
         chosen = [each for each in chosen if each in (time, curve) or not (is_alone or len(each.shape) == 2)]
     require_size(sum(each.size for each in chosen), MAX_BYTES)
     names: list[str] = []
-    columns = []
+    columns, taken = [], set(chosen)
     for each in chosen:
-        values = each.read()
+        values = each.values()
         if values.ndim == 1:
             names.append(_name(each))
             # A D(t) that is one short stands where its intervals end.
             columns.append(np.r_[[np.nan] * (rows - len(values)), values])
             continue
-        if values.shape == (rows, rows):
-            doubts.append(f"{_listing([each])} is square, so its rows may be times or sites; drop one time")
-        values = _by_time(values, rows)
+        if time and time.name in each.axes:
+            values = np.moveaxis(values, each.axes.index(time.name), 0)
+        else:
+            if values.shape == (rows, rows):
+                doubts.append(
+                    f"{_listing([each])} is square, so its rows may be times or sites; drop one time"
+                )
+            values = _by_time(values, rows)
+        if sites := _sites(arrays, each, time, values.shape[1]):
+            values, taken = values[:, np.argsort(sites.values().real, kind="stable")], taken | {sites}
+            if np.ptp(steps := np.diff(np.sort(sites.values().real))) > 1e-6 * steps.max():
+                doubts.append(f"the sites in {_listing([sites])} are not evenly spaced; give every site once")
         names += [f"{each.name}_{k}" for k in range(values.shape[1])]
         columns.append(values)
 
@@ -62,10 +80,17 @@ def as_table(arrays: Sequence[Stored], wanted: Wanted) -> tuple[Table, Wanted]:
         wanted = wanted._replace(quantity=wanted.quantity or ("correlation" if is_profile else None))
     if time and not _is_number(wanted.time_column):
         wanted = wanted._replace(time_column=_name(time))
-    return Table(np.column_stack(columns), names, doubts=tuple(doubts)), wanted
+    return Table(np.column_stack(columns), names, doubts=tuple(doubts)), wanted, taken
 
 
-def _only_table(arrays: Sequence[Stored], wanted: Wanted) -> tuple[Table, Wanted]:
+def _sites(arrays: Sequence[Stored], profile: Stored, time: Stored | None, count: int) -> Stored | None:
+    """The array that says which site each column of a profile is."""
+    fitting = [each for each in arrays if each.shape == (count,) and each is not time]
+    named = [each for each in fitting if role(_name(each)) == "site" and _group(each) == _group(profile)]
+    return next(iter([each for each in fitting if each.name in profile.axes] + named), None)
+
+
+def _only_table(arrays: Sequence[Stored], wanted: Wanted) -> tuple[Table, Wanted, set[Stored]]:
     """A matrix whose first column is the time."""
     if len(arrays) > 1 and not (wanted.column is not None and not _is_number(wanted.column)):
         raise InputError(f"holds {_listing(arrays)}, and no list of times; choose a table with --column")
@@ -73,7 +98,7 @@ def _only_table(arrays: Sequence[Stored], wanted: Wanted) -> tuple[Table, Wanted
     if len(arrays) > 1:
         table, wanted = _find(arrays, str(wanted.column), "--column"), wanted._replace(column=None)
     require_size(table.size, MAX_BYTES)
-    return Table(table.read(), None), wanted
+    return Table(table.values(), None), wanted, {table}
 
 
 def _is_number(column: int | str | None) -> bool:
@@ -107,7 +132,7 @@ def _find(arrays: Sequence[Stored], name: str, option: str) -> Stored:
     if found is None:
         raise InputError(f"has no single array {name!r:.60}; give {option} one of {_listing(arrays)}")
     if not found.shape:
-        found.read()  # which says where it lies
+        found.values()  # which says where it lies
     return found
 
 
@@ -152,8 +177,8 @@ def _time(arrays: Sequence[Stored], curve: Stored | None, wanted: Wanted) -> tup
         fitting = [each for each in others if _fits(curve, each.shape[0], wanted)]
         fitting.sort(key=lambda each: (_group(each) != _group(curve), each.shape[0] not in curve.shape))
         require_size(sum(each.size for each in fitting), MAX_BYTES)
-        found = [each for each in fitting if each in named] or named[:1]
-        found = found or [each for each in fitting if np.all(np.diff(each.read().real) > 0)]
+        found = [each for each in fitting if role(_name(each)) == "time"] or named[:1]
+        found = found or [each for each in fitting if np.all(np.diff(each.values().real) > 0)]
         if not found:
             raise InputError(
                 f"has no times for {_listing([curve])}; name --time-column, of {_listing(arrays)}"
@@ -161,9 +186,9 @@ def _time(arrays: Sequence[Stored], curve: Stored | None, wanted: Wanted) -> tup
     if not found:
         return None, []
     require_size(sum(each.size for each in found), MAX_BYTES)
-    first = found[0].read()
+    first = found[0].values()
     is_count = not named and np.array_equal(np.diff(first), np.ones(len(first) - 1))
-    if is_count or any(not np.array_equal(each.read(), first) for each in found[1:]):
+    if is_count or any(not np.array_equal(each.values(), first) for each in found[1:]):
         doubt = f"{_name(found[0])!r:.60} may not be the time; name --time-column, of {_listing(found)}"
         return found[0], [doubt] if wanted.time_column is None else []
     return found[0], []

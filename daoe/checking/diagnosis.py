@@ -1,7 +1,8 @@
 """Looks for the cause when a curve from a file parts from daoe's own."""
 
+import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +13,19 @@ from daoe.checking import own_curve, slips
 from daoe.checking.curves import Curve
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
-from daoe.models import cell
+from daoe.models import dynamics
 from daoe.models.model import Model
 from daoe.runs import single
 from daoe.tensors.basis import Array
 
-#: An explanation must leave less than this share of the difference.
-EXPLAINED = 0.25
+#: An explanation must leave less than this share of the difference, and no more than so many tolerances.
+EXPLAINED, FITS = 0.25, 4
 #: Slips are sought up to this many times the time of departure, and over at least this many periods.
 SLIP_WINDOW = 2, 4
+#: A slip in the model shows early, where this χ is enough.
+EARLY_CHI = 24
+#: While the time doubles, the effect of a wrong coupling grows by less than this, and truncation's by more.
+SUDDEN = 30
 
 
 @dataclass(frozen=True)
@@ -36,10 +41,12 @@ class Diagnosis:
         """``ours`` is daoe's curve at the file's times, and ``data`` the result that it comes from."""
         time, theirs = self.curve.time, self.curve.values
         end = max(SLIP_WINDOW[0] * departs_at, SLIP_WINDOW[1] * self.run.period, time[min(2, len(time) - 1)])
-        early = time <= end
+        # A slip in the model shows from the start, and a short run finds it.
+        start = max(SLIP_WINDOW[1] * dynamics.natural_period(self.model) / 2, time[min(2, len(time) - 1)])
+        scale = own_curve.scale_of(theirs)
 
-        def misfit(guess: Array) -> float:
-            return float(np.mean((np.abs(theirs - guess) / own_curve.scale_of(theirs))[early]))
+        def misfit(guess: Array, until: float) -> float:
+            return float(np.mean((np.abs(theirs - guess) / scale)[time <= until]))
 
         drift = 0 if self.curve.profile is None else self.curve.profile[-1].sum() - 1
         if abs(drift) > tolerance:
@@ -49,14 +56,31 @@ class Diagnosis:
                 else "truncation or damping has lost some of the density"
             )
             yield f"the sum of the profile changes by {drift:+.1%}, and should stay as it is: {cause}"
-        explained = {hint: misfit(guess) for hint, guess in self._guesses(data, ours, end)}
-        best = min(explained.values())
-        if best < EXPLAINED * misfit(ours):  # two slips can give one curve
-            yield from (hint for hint, left in explained.items() if left <= 1.1 * best + 0.02 * misfit(ours))
-        elif self.run.sites is None and (period := cell.period(self.model)) > 1:
-            yield f"the infinite chain averages over {period} sites; for one centre's curve, give --sites"
-        elif self.run.sites is None and theirs[-1] < ours[-1] and departs_at > time[1]:
-            yield "the curve falls short, as if χ were too small or the chain too short; try --sites"
+        guesses = [(*each, end) for each in self._guesses(data, ours, end)]
+        if departs_at <= start:
+            models = slips.other_models(self.model, self.run)
+            guesses += [
+                (*each, start) for each in self._computed(models, start, min(self.run.chi, EARLY_CHI))
+            ]
+        shares = {}  # of the difference, that each slip leaves
+        for hint, guess, until in guesses:
+            if misfit(guess, until) < min(FITS * tolerance, EXPLAINED * misfit(ours, until)):
+                shares[hint] = misfit(guess, until) / misfit(ours, until)
+        # Two slips can give one curve.
+        yield from (hint for hint, left in shares.items() if left <= 1.1 * min(shares.values()) + 0.02)
+        before = (np.abs(theirs - ours) / scale)[(time > 0) & (time <= departs_at / 2)]
+        is_sudden = len(before) > 1 and before.max() < tolerance / SUDDEN and departs_at > start / 2
+        if is_sudden and not shares and self.run.sites is None and theirs[-1] < ours[-1]:
+            yield "the curve starts right and then falls short, as if χ were too small or the chain too short"
+
+    def _computed(self, others: Iterable[slips.Slip], end: float, chi: int) -> Iterator[tuple[str, Array]]:
+        """The curve of each, up to the time ``end``."""
+        time = self.curve.time
+        end = min(end, time[-1]) + float(np.diff(time).max()) * (self.reading[0] != "msd")
+        for hint, model, changes in others:
+            with contextlib.suppress(InputError):  # an ℓ* that damps the density has no infinite chain
+                run = own_curve.settings_for(model, time, end, **self.physics | {"chi": chi} | changes)
+                yield hint, self._at(single.compute(model, run, self.threads), self.reading, run)
 
     def _guesses(self, data: xr.Dataset, ours: Array, end: float) -> Iterator[tuple[str, Array]]:
         """Each slip, with the curve that it would give up to the time ``end``."""
@@ -78,15 +102,10 @@ class Diagnosis:
                 "the curve is MSD / 2t, which approaches D far more slowly than half the slope does",
                 self._at(data, ("msd", ""), self.run) / (2 * np.maximum(time, 1e-9 * time[-1])),
             )
-        fields = self.physics | {"chi": self.run.chi}
-        end = min(end, time[-1]) + float(np.diff(time).max()) * (self.reading[0] != "msd")
-        for hint, model, changes in slips.other_runs(self.model, self.run):
-            try:
-                run = own_curve.settings_for(model, time, end, **fields | changes)
-                yield hint, self._at(single.compute(model, run, self.threads), self.reading, run)
-            except InputError:
-                continue  # an ℓ* that damps the density has no infinite chain
+        yield from self._computed(slips.other_damping(self.model, self.run), end, self.run.chi)
         if self.run.gamma:
+            fields = self.physics | {"chi": self.run.chi}
+            end = min(end, time[-1]) + float(np.diff(time).max()) * (self.reading[0] != "msd")
             # Only a finite chain has the norm of the operator.
             sites = (
                 self.run.sites

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from daoe.checking import containers, datasets, text_tables
+from daoe.checking import containers, datasets, hierarchies, text_tables
 from daoe.checking.containers import ADVICE, MAX_BYTES, Stored, require_size
 from daoe.checking.table import Table, Wanted
 from daoe.errors import InputError
@@ -28,7 +28,6 @@ _HDF5_OFFSETS = 0, *(2**power for power in range(9, 28))
 _NOT_READ = {
     b"\x80": "a pickle, which could run code",
     b"MATLAB 5": "a MATLAB file of before version 7.3",
-    b"CDF\x05": "a NetCDF file of the 64-bit variant CDF-5",
     b"PAR1": "a Parquet file",
     b"ARROW1": "an Arrow file",
     b"\x28\xb5\x2f\xfd": "packed by Zstandard",
@@ -63,14 +62,14 @@ def _unpacked(content: bytes) -> bytes:
 
 def _content(content: bytes) -> Table | list[Stored]:
     if content.startswith(b"\x93NUMPY"):
-        return list(containers.in_npy("", lambda: io.BytesIO(content)))
+        return containers.in_npy(content)
     if content.startswith(b"PK\x03\x04"):
         return list(containers.in_npz(content))
-    if content.startswith((b"CDF\x01", b"CDF\x02")):
-        return list(containers.in_netcdf3(content))
+    if content.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        return hierarchies.in_netcdf(content)
     if any(content.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):
         is_result = netcdf.SEAL in content[-100:]
-        return _of_result(content) if is_result else list(containers.in_hdf5(content))
+        return _of_result(content) if is_result else hierarchies.in_hdf5(content)
     for start, kind in _NOT_READ.items():
         if content.startswith(start):
             raise InputError(f"is {kind}; {ADVICE}")
@@ -82,8 +81,13 @@ def _content(content: bytes) -> Table | list[Stored]:
 
 def _of_result(content: bytes) -> Table:
     netcdf.check_seal(content)  # first, since damage can crash the HDF5 library
-    require_size(sum(each.size for each in containers.in_hdf5(content)), MAX_BYTES)
+    require_size(sum(each.size for each in hierarchies.in_hdf5(content)), MAX_BYTES)
     data = netcdf.decode(content)
+    if data.attrs["kind"] == "correlation":
+        raise InputError(
+            "holds the correlation of an --operator, and only that of the density can be checked; repeat "
+            "the run without --operator"
+        )
     if data.attrs["kind"] not in results.CURVES:
         raise InputError(f"holds the result of {data.attrs['kind']!r:.20}; give one of 'run' or 'exact'")
     frame, settings = results.as_table(data), results.settings_of(data)

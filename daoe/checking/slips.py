@@ -6,15 +6,18 @@ from typing import Any
 
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
-from daoe.models import chain
+from daoe.models import cell, chain
 from daoe.models.model import Model
 from daoe.models.terms import LADDER, OCCUPATION, Term
 
 _LETTERS = {"x": "Sx", "y": "Sy", "z": "Sz", "+": "S+", "-": "S-"}
+#: A chain of this length has no ends for the first few hops.
+LONG_ENOUGH = 25
+#: A hint, and the model and the changed settings that would give the curve.
+Slip = tuple[str, Model, dict[str, Any]]
 
 
-def other_runs(model: Model, settings: Settings) -> Iterator[tuple[str, Model, dict[str, Any]]]:
-    """(hint, model, changed settings)"""
+def other_models(model: Model, settings: Settings) -> Iterator[Slip]:
     if model.spin == 0.5 and not (model.gate_matrix or model.legs_with((*LADDER, OCCUPATION))):
         is_pauli = any(factor.pauli for term in chain.all_terms(model) for factor in term.factors)
         theirs, ours = (
@@ -22,6 +25,25 @@ def other_runs(model: Model, settings: Settings) -> Iterator[tuple[str, Model, d
         )
         with contextlib.suppress(InputError):  # the density would not be conserved, so that was not the slip
             yield f"the curve is that of {theirs}, but the model is written in {ours}", _swapped(model), {}
+    if model.dephasing:
+        for factor, words in (
+            (4, "4 times too large"),
+            (2, "twice too large"),
+            (0.5, "twice too small"),
+            (0.25, "4 times too small"),
+        ):
+            rates = [
+                Term(**dict(term, coupling=factor * term.strength(model.parameters)))
+                for term in model.dephasing
+            ]
+            cause = "Z = 2 Sz" if factor in (4, 0.25) else "a jump adds κ (K O K − ½{K², O})"
+            yield f"the rate of dephasing is {words}; {cause}", Model(**dict(model, dephasing=rates)), {}
+    if settings.sites is None and not settings.beta and 1 < (period := cell.period(model)) <= 4:
+        hint = f"the curve is that of one centre, and the infinite chain averages over {period}; give --sites"
+        yield from ((hint, model, {"sites": LONG_ENOUGH + 2 * shift}) for shift in range(period))
+
+
+def other_damping(model: Model, settings: Settings) -> Iterator[Slip]:
     if settings.gamma and settings.ell_star is not None:
         for ell_star in (settings.ell_star + 1, settings.ell_star - 1):
             hint = f"ℓ* is off by one: the curve is that of ell_star = {ell_star}"

@@ -1,5 +1,6 @@
 """Columns of numbers from somebody's file, and what their names say of them."""
 
+import functools
 import re
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ def plain_name(name: str) -> str:
     return re.sub(r"\s[(\[].*|[\W_]", "", name.lower().replace("²", "2").replace("\ufffd", "2"))
 
 
+@functools.lru_cache(maxsize=2**16)
 def role(name: str) -> str | None:
     word = plain_name(name)
     return next((each for each, pattern in NAMES.items() if word and re.fullmatch(pattern, word)), None)
@@ -44,6 +46,7 @@ class Table(NamedTuple):
     notes: tuple[str, ...] = ()  #: what was left out
     physics: dict[str, Any] | None = None  #: what daoe's own files say of their run
     doubts: tuple[str, ...] = ()  #: of how it was put together
+    unread: tuple[str, ...] = ()  #: the names of the file's arrays that it lacks
 
     @property
     def filled(self) -> list[int]:

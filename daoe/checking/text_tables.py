@@ -12,11 +12,40 @@ from daoe.errors import InputError
 
 _MISSING = {"", "nan", "na", "n/a", "missing", "null", "none", "-"}
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eEdDf][+-]?\d+)?"
+#: So many lines at each end are read cell by cell, since titles, headers and notes stand there.
+ENDS = 100
+#: Of a table that is irregular between its ends, and so must be read cell by cell throughout.
+MAX_IRREGULAR_CELLS = 500_000
 #: By line number. None stands for words.
 Rows = dict[int, list[complex | None]]
 
 
 def read(text: str) -> Table:
+    lines = text.split("\n")
+    if len(lines) > 10 * ENDS and (table := _with_a_regular_middle(lines)):
+        return table
+    if len(re.findall(r"[^\s,;|]+", text)) > MAX_IRREGULAR_CELLS:
+        raise InputError(
+            f"has over {MAX_IRREGULAR_CELLS} cells, the limit unless all rows hold plain numbers with "
+            "decimal points; save it so, or as .npy"
+        )
+    return _cell_by_cell(text)[0]
+
+
+def _with_a_regular_middle(lines: list[str]) -> Table | None:
+    """NumPy reads what lies between the ends, if it can."""
+    middle = lines[ENDS:-ENDS]
+    try:
+        values = np.loadtxt(middle, delimiter=_delimiter(middle[:20]), ndmin=2)
+        ends, numbers = _cell_by_cell("\n".join([*lines[:ENDS], *[""] * len(middle), *lines[-ENDS:]]))
+        before = sum(number <= ENDS for number in numbers)
+        return ends._replace(values=np.vstack([ends.values[:before], values, ends.values[before:]]))
+    except ValueError:
+        return None
+
+
+def _cell_by_cell(text: str) -> tuple[Table, list[int]]:
+    """Also returns the number of each row's line."""
     lines = {n: line for n, line in enumerate(_respelt(text).split("\n"), 1) if line.strip(' \t,;"\x1a')}
     body = {
         n: line.partition("#")[0]
@@ -39,7 +68,7 @@ def read(text: str) -> Table:
     above = [line.lstrip("#%/! ") for n, line in lines.items() if n < min(rows)]
     headers = [_cells(line, each) for line in above for each in (None if delimiter else ",", delimiter)]
     names = _names(headers[::-1], values.shape[1])
-    return Table(values, names, (*notes, *_skipped(numbers, rows, cells, names)))
+    return Table(values, names, (*notes, *_skipped(numbers, rows, cells, names))), list(rows)
 
 
 def _respelt(text: str) -> str:

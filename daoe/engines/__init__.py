@@ -1,16 +1,31 @@
 """Time evolution of a density. Engines know nothing of files, terminals or named models."""
 
-from daoe.engines.evolution import Evolution
+from dataclasses import replace
+
+from daoe.engines.evolution import Evolution, StartAgain
 from daoe.engines.finite import FiniteEvolution
 from daoe.engines.infinite import InfiniteEvolution
 from daoe.engines.settings import Settings
+from daoe.engines.state import State
 from daoe.engines.variational import VariationalEvolution
 from daoe.models.model import Model
 
 
-def start(model: Model, settings: Settings) -> Evolution:
-    """The evolution at t = 0, on the engine that the settings ask for."""
-    if settings.variational:
-        return VariationalEvolution(model, settings.resolved(model))
-    engine = InfiniteEvolution if settings.sites is None else FiniteEvolution
-    return engine(model, settings.resolved(model))
+def start(model: Model, settings: Settings, state: State | None = None) -> Evolution:
+    """The evolution at t = 0 or in the given state, on the engine that the settings ask for."""
+    settings = settings.resolved(model)
+    if getattr(state, "is_fallback", False):
+        settings = settings.model_copy(update={"variational": False})
+    engine = FiniteEvolution if settings.sites else InfiniteEvolution
+    evolution = (VariationalEvolution if settings.variational else engine)(model, settings)
+    evolution.state = state or evolution.state
+    return evolution
+
+
+def start_again(old: Evolution, request: StartAgain) -> Evolution:
+    """From t = 0, with the work so far still counted."""
+    changes = {"variational": not request.state.get("is_fallback")}
+    evolution = start(old.model, old.settings.model_copy(update=changes))
+    abandoned = old.state.abandoned + old.state.clock
+    evolution.state = replace(evolution.state, **request.state, abandoned=abandoned, work=old.state.work)
+    return evolution

@@ -3,6 +3,7 @@
 import abc
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,14 @@ LONGEST_LAYER = 0.68
 WEAK_GATE = 16
 #: A coupling counts as no weaker than this share of the fastest frequency.
 WEAKEST_SHARE = 1e-4
+
+
+class StartAgain(RunError):
+    """The run has found that its way of reading D fails. ``state`` says what another attempt must change."""
+
+    def __init__(self, reason: str, **state: Any) -> None:
+        super().__init__(reason)
+        self.state = state
 
 
 class Evolution(abc.ABC):
@@ -123,6 +132,9 @@ class Evolution(abc.ABC):
     def end_period(self) -> None:
         if self.dissipator:
             self.compress(self.dissipator)
+
+    def conclude(self) -> None:  # noqa: B027
+        """Called once it is done. It changes nothing that a longer run would go on from."""
 
     def attributes(self) -> dict[str, float]:
         """What the result should know of the run, beside its observables."""

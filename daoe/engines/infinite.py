@@ -73,6 +73,10 @@ class InfiniteEvolution(Evolution):
     def source_is_on(self) -> bool:
         return self.interval < self.settings.samples_per_period + bool(self.settings.beta)
 
+    @property
+    def needs_gain(self) -> bool:
+        return not self.settings.beta
+
     def _strength(self, clock: float) -> tuple[float, float]:
         """Of the source while it is on, at this time within the interval, and its slope."""
         slope = 1 / self.settings.spacing
@@ -141,8 +145,7 @@ class InfiniteEvolution(Evolution):
     def _with_wide_strings(self, operator: PeriodicSum, layer: Layer) -> tuple[PeriodicSum, float]:
         """Those of J that fit in no gate come between the layers. Also returns ∫<J|A>dt for one site."""
         wide, duration = self.drive.wide, layer.between / self.drive.unit
-        is_measured = not (self.settings.beta or self.settings.variational)
-        gain = duration * self._overlap(wide, operator) if is_measured else 0.0
+        gain = duration * self._overlap(wide, operator) if self.needs_gain else 0.0
         if not self.source_is_on:
             return operator, gain
         operator += wide * (self._strength(layer.middle)[0] * duration)
@@ -182,7 +185,8 @@ class InfiniteEvolution(Evolution):
 
     def attributes(self) -> dict[str, float]:
         start = self.state.damped_from
-        return {"damped_from": start} if start is not None and start < self.settings.t_max else {}
+        found = {"damped_from": start} if start is not None and start < self.settings.t_max else {}
+        return found | ({"is_fallback": 1} if self.state.is_fallback else {})
 
     def bond_dimension(self) -> int:
         return super().bond_dimension() - len(self.basis.spared)

@@ -1,7 +1,7 @@
 """The variational value is read at some times only. This decides at which, and makes a curve of them.
 
 Times are counted in Trotter steps, or in the steps of a circuit. At first the readings are dense, since D(t)
-oscillates. Once it is smooth from some time W to 2W, they are multiples of W.
+oscillates. Once it is smooth from some time W to 2W, they are the multiples of W, for as long as it stays so.
 """
 
 import math
@@ -18,8 +18,10 @@ DENSE_ANGLE = 0.6
 SHORTEST_WIDTH = 4
 #: Smooth means that a parabola in ln t holds to this share of D, plus the ``gap``, which measures the noise.
 SMOOTH = 2e-3
-#: Of sparse readings, while the time doubles.
+#: Of the first readings, while the time doubles.
 PER_OCTAVE = 4
+#: The error of a reading may make D(t) look steeper than it can be, by this factor.
+SLACK = 1.1
 
 
 class Readings(NamedTuple):
@@ -35,18 +37,29 @@ class Readings(NamedTuple):
 
     def is_smooth_from(self, width: int) -> bool:
         late = self.times >= width
-        x, y = np.log(self.times[late]), self.values[late]
-        if len(x) < 5:
-            return False
-        wobble = np.abs(np.polyval(np.polyfit(x, y, 2), x) - y).max()
+        return bool(late.sum() >= 5 and self._follows_a_polynomial(late, 2))
+
+    def has_turned_rough(self, width: int) -> bool:
+        """Whether the last five sparse readings are too far apart for the cubic spline through them."""
+        late = np.flatnonzero(self.times >= 2 * width)[-5:]
+        return len(late) == 5 and not self._follows_a_polynomial(late, 3)
+
+    def _follows_a_polynomial(self, chosen: Array, degree: int) -> bool:
+        x, y = np.log(self.times[chosen]), self.values[chosen]
+        wobble = np.abs(np.polynomial.Polynomial.fit(x, y, degree)(x) - y).max()
         return bool(wobble <= SMOOTH * np.abs(y).max() + self.gap())
 
-    def integral(self, until: Array, width: int, is_circuit: bool, is_odd: bool) -> Array:
-        """∫ D dt, from 0 to each of some times. ``width`` is W, or 0 if all readings are dense.
+    def cannot_reach(self, time: int, value: float, steepest: float) -> bool:
+        """Whether a further reading lies too far from the last, if a step changes D by at most so much."""
+        allowed = SLACK * steepest * (time - self.times[-1]) + SMOOTH * abs(self.values[-1])
+        return bool(abs(value - self.values[-1]) > allowed)
+
+    def means(self, count: int, width: int, is_circuit: bool, is_odd: bool) -> Array:
+        """Of D over each of at least so many steps. ``width`` is W, or 0 if all readings are dense.
 
         D(t) ``is_odd`` unless there is dephasing, which gives it a kink at 0.
         """
-        steps = np.arange(until[-1] + 1)
+        steps = np.arange(count + 1)
         dense = self.times <= 2 * width if width else self.times >= 0
         times, values = self.times[dense], self.values[dense]
         if is_circuit:  # a reading is the mean over the step that ends at its time
@@ -55,23 +68,21 @@ class Readings(NamedTuple):
             if is_odd:
                 times, values = np.r_[-times[:0:-1], times], np.r_[-values[:0:-1], values]
             means = np.diff(_spline(times, values, 5).antiderivative()(steps[: times[-1] + 1]))
-        if len(means) < until[-1]:
+        if len(means) < count:
             nodes = ~dense
             nodes[np.searchsorted(self.times, np.array([1, 1.5, 2]) * width)] = True
             middles = steps[len(means) + 1 :] - (0 if is_circuit else 0.5)
             means = np.r_[means, _spline(np.log(self.times[nodes]), self.values[nodes], 3)(np.log(middles))]
-        return np.asarray(np.r_[0, np.cumsum(means)][until])
+        return np.asarray(means)
 
 
 def _spline(x: Array, y: Array, degree: int) -> scipy.interpolate.BSpline:
     return scipy.interpolate.make_interp_spline(x, y, k=min(degree, len(x) - 1))
 
 
-def is_due(time: int, width: int, stride: int) -> bool:
+def is_due(time: int, stride: int) -> bool:
     """``stride`` is the spacing of dense readings. The first are closer, so that a short run has enough."""
-    unit = width or 1
-    sparse = unit * power_of_two((time - 1) / (PER_OCTAVE * unit))
-    return time % (sparse if width else min(sparse, stride)) == 0
+    return time % min(power_of_two((time - 1) / PER_OCTAVE), stride) == 0
 
 
 def power_of_two(limit: float) -> int:

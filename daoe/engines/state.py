@@ -15,6 +15,7 @@ class State:
     clock: int = 0  #: operations done
     work: Work = field(default_factory=Work)
     discarded: float = 0.0  #: the weight that all truncations so far have cut
+    abandoned: int = 0  #: operations of earlier attempts, if the run has had to start again
 
 
 @dataclass(kw_only=True)
@@ -43,3 +44,5 @@ class InfiniteState(State):
     previous_stop: int = 0
     width: int = 0
     last_gain: float = 0.0
+    dense_until: int = 0  #: in steps: W may be no shorter, since the curve was found to be rough up to there
+    is_fallback: bool = False  #: whether this plain run stands in for a variational one

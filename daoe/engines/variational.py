@@ -10,6 +10,8 @@ With dephasing, L is the Lindbladian, and B is evolved by its adjoint.
 At first the source is on, so that A itself is evolved. Once D(t) is smooth, at some time W, the source is
 switched off. What is evolved is from then on the increase of A over the last W, which decays, and can be
 tapered. It is added to A after every W. A circuit keeps its source.
+
+The run starts again if the curve turns rough after all, and as a plain one if a reading cannot be trusted.
 """
 
 import functools
@@ -19,6 +21,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from daoe.engines import readings, reversal
+from daoe.engines.evolution import StartAgain
 from daoe.engines.infinite import InfiniteEvolution
 from daoe.engines.readings import Readings, power_of_two
 from daoe.engines.settings import Settings
@@ -28,6 +31,7 @@ from daoe.tensors import contraction, splitting
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
 from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.series import Diverges
 from daoe.tensors.splitting import Layer
 from daoe.thermal.form import thermal_form
 
@@ -35,6 +39,8 @@ from daoe.thermal.form import thermal_form
 #: circuit A between the two.
 EVOLVED, LATEST, EARLIER, MIDWAY = "evolved", "latest", "earlier", "midway"
 FORWARD, BACKWARD = "forward", "backward"
+#: With dephasing, D(t) can rise within less than a step. So many steps take the plain value's exact integral.
+PLAIN_STEPS = 8
 
 
 class VariationalEvolution(InfiniteEvolution):
@@ -50,6 +56,11 @@ class VariationalEvolution(InfiniteEvolution):
         )
         periods = math.ceil(readings.SHORTEST_WIDTH * dynamics.natural_period(model) / settings.period - 1e-9)
         self.shortest_width = periods * settings.samples_per_period * self.steps_per_interval
+
+        #: D changes by at most <J|J> in a unit of time. That is at hand for a Hamiltonian at β = 0.
+        self.steepest = math.inf
+        if not (model.is_circuit or settings.beta):
+            self.steepest = self.step * float(np.mean(self.drive.current.norms() ** 2))
 
         self.reverse = reversal.find(model, settings, self.basis)
         self.directions = [FORWARD] if self.reverse else [FORWARD, BACKWARD]
@@ -69,6 +80,10 @@ class VariationalEvolution(InfiniteEvolution):
     @property
     def source_is_on(self) -> bool:
         return self.model.is_circuit or not self.state.width
+
+    @property
+    def needs_gain(self) -> bool:
+        return self.state.stop < PLAIN_STEPS and bool(dynamics.dephasing_rate(self.model))
 
     def _strength(self, clock: float) -> tuple[float, float]:
         return 1.0, 0.0
@@ -122,17 +137,21 @@ class VariationalEvolution(InfiniteEvolution):
             if not self.source_is_on:
                 evolved = self.compressed(latest + evolved, self.canonical_form, self.settings.chi)
             self.keep(direction, LATEST, evolved)
+        if self.needs_gain and steps == len(state.records.get("gained", ())) + 1:
+            self.record({"gained": state.gain})
         state.previous_stop, state.stop = state.stop, steps
         state.last_gain, state.gain = state.gain, 0.0
         super().sample()
         for time in self._within_reach():
-            if readings.is_due(time, state.width, self.stride):
+            if state.width or readings.is_due(time, self.stride):
                 self.record(self.reading(time))
+                if state.width and self._readings().has_turned_rough(state.width):
+                    raise StartAgain("the readings are too far apart", dense_until=time)
         if steps % self.steps_per_interval == 0:
             self._probe()
         is_candidate = steps == self.shortest_width * power_of_two(steps / self.shortest_width)
-        if is_candidate and not state.width and self._readings().is_smooth_from(steps):
-            state.width = steps
+        if is_candidate and not state.width and 2 * steps > state.dense_until:
+            state.width = steps if self._readings().is_smooth_from(steps) else 0
 
     def _probe(self) -> None:
         """What the tail needs. The overlaps of the increments add up."""
@@ -156,9 +175,14 @@ class VariationalEvolution(InfiniteEvolution):
     def reading(self, time: int) -> dict[str, Array | float]:
         is_mixed = time < 2 * self.state.stop
         backward = self.kept(BACKWARD, EARLIER if is_mixed else LATEST)
-        value, plain = (
-            self._of_a_circuit(backward) if self.model.is_circuit else self._of_h(backward, is_mixed)
-        )
+        try:
+            value, plain = (
+                self._of_a_circuit(backward) if self.model.is_circuit else self._of_h(backward, is_mixed)
+            )
+        except Diverges as error:
+            raise StartAgain(str(error), is_fallback=True) from error
+        if self._readings().cannot_reach(time, value, self.steepest):
+            raise StartAgain("D(t) changes faster than the current allows", is_fallback=True)
         return {"read_at": time, "value": value, "plain": plain}
 
     def _of_h(self, backward: PeriodicSum, is_mixed: bool) -> tuple[float, float]:
@@ -205,11 +229,16 @@ class VariationalEvolution(InfiniteEvolution):
             found = Readings(*(np.r_[old, new] for old, new in zip(found, last.values(), strict=True)))
         return Readings(*(each[: np.searchsorted(found.times, self.last_step) + 1] for each in found))
 
+    def conclude(self) -> None:
+        _ = self._final_readings
+
     def observables(self) -> dict[str, Array]:
         """At the time t, all but the MSD describe the evolution up to t/2, or as far as it went."""
         records, steps = self.state.records, np.arange(self.settings.intervals + 1) * self.steps_per_interval
         is_odd = not dynamics.dephasing_rate(self.model)
-        integral = self._final_readings.integral(steps, self.state.width, self.model.is_circuit, is_odd)
+        means = self._final_readings.means(self.last_step, self.state.width, self.model.is_circuit, is_odd)
+        first = np.array(records.get("gained", ()))[: len(means)]
+        integral = np.cumsum(np.r_[0, first / (2 * self.step), means[len(first) :]])[steps]
         found = {"msd": self.probes.initial_msd + 2 * self.step * integral}
         stops = np.array(records["stopped_at"])
         for name in ("discarded_weight", "bond_dimension"):
@@ -223,4 +252,6 @@ class VariationalEvolution(InfiniteEvolution):
 
     def attributes(self) -> dict[str, float]:
         found = self._final_readings
-        return super().attributes() | {"plain_gap": found.gap() / (abs(float(found.values[-1])) or 1)}
+        halfway = np.abs(found.values[2 * found.times <= found.times[-1]]).max()
+        scale = float(min(abs(found.values[-1]), halfway))
+        return super().attributes() | {"plain_gap": found.gap() / (scale or 1)}

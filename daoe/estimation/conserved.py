@@ -7,7 +7,7 @@ import numpy as np
 
 from daoe.engines import symmetries
 from daoe.engines.physics import Physics
-from daoe.estimation.integrability import CONSERVED
+from daoe.estimation.slow_modes import CONSERVED
 from daoe.models import chain, density, dynamics
 from daoe.models.commutators import commutator
 from daoe.models.definition import remembered

@@ -11,7 +11,7 @@ import xarray as xr
 from daoe.analysis.warnings import ensemble_notes
 from daoe.caveats import Caveat
 from daoe.errors import InputError, OutOfTime, RunError
-from daoe.estimation import conserved, forecast, integrability, refinement, verdict
+from daoe.estimation import conserved, forecast, refinement, slow_modes, verdict
 from daoe.estimation.budget import Budget
 from daoe.estimation.refinement import Plan
 from daoe.estimation.request import Record, Request
@@ -51,7 +51,7 @@ class Estimator:
         self.model, self.request, self.sweep = model, request, sweep
         self.progress, self.report = progress, report
         self.first = refinement.first_plan(model, request)  # first, since it checks the input
-        self.is_integrable = integrability.is_integrable(model)
+        self.is_integrable = slow_modes.find(model).is_integrable
         if self.is_integrable:
             self.first = refinement.first_plan(model, request, INTEGRABLE_CHI)
         self.objections = [INTEGRABLE] if self.is_integrable else []

@@ -153,7 +153,10 @@ def _check_dephasing(model: Definition) -> None:
             if jump.rates.imag.any() or jump.rates.real.min() < 0:
                 raise ValueError(f"{name} has a rate that is negative or complex; give one of 0 or more")
             if np.abs(jump.operator.amplitudes.imag).max() > TOLERANCE * _size(jump.operator):
-                raise ValueError(f"{name} is not Hermitian, as dephasing needs; end it with '+ h.c.'")
+                raise ValueError(
+                    f"{name} is not Hermitian: decay, pumping and other such jumps are not supported, "
+                    "but only dephasing, as by Sz[0]"
+                )
             if model.density == "energy":
                 raise ValueError("dephasing heats the chain, so no energy is conserved; use another density")
         # With unequal weights on the sites, the sums commute only if all their parts do.

@@ -174,7 +174,8 @@ def natural_period(model: Definition, unit: float | None = None) -> float:
     if model.is_circuit:
         return unit or 1.0
     unit = unit or float(f"{1 / main_coupling(model):.12g}")
-    return unit * 2.0 ** round(math.log2(PERIOD_ANGLE / (unit * frequency(model))))
+    # Frequencies such as √2 lie half-way, where rounding errors must not decide.
+    return unit * 2.0 ** round(math.log2(PERIOD_ANGLE / (unit * frequency(model))) + NEGLIGIBLE)
 
 
 @remembered

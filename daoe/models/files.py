@@ -18,6 +18,11 @@ from daoe.text import suggest
 
 FORMAT_VERSION = 1
 MAX_BYTES = 10_000_000
+#: Of a dotted key. The time and the memory that TOML takes grow as the square of their number.
+MAX_KEY_PARTS = 16
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
+)
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -80,6 +85,9 @@ def decode_text(data: bytes) -> str:
 
 def read_table(path: Path) -> dict[str, Any]:
     text = decode_text(read_bytes(path, MAX_BYTES))
+    if long := _LONG_KEY.search(text):
+        line = text.count("\n", 0, long.start()) + 1
+        raise InputError(f"line {line} has a key of over {MAX_KEY_PARTS} dotted parts, the limit; shorten it")
     # Another code page does no harm as long as it shows only in comments.
     garbled = [(number, line) for number, line in enumerate(text.split("\n"), 1) if "\ufffd" in line]
     outside_comments = [number for number, line in garbled if "\ufffd" in line.partition("#")[0]]

@@ -16,7 +16,7 @@ from daoe.models import cell, chain, dynamics
 from daoe.models.model import Model
 from daoe.runs import machine
 from daoe.runs.threads import libraries
-from daoe.tensors.contraction import KRYLOV_VECTORS
+from daoe.tensors.series import KRYLOV_VECTORS
 from daoe.tensors.window import window
 from daoe.text import describe_bytes, describe_seconds
 from daoe.thermal import gibbs

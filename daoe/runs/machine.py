@@ -34,6 +34,11 @@ def available_memory() -> float:
         for limit, usage in (("max", "current"), ("limit_in_bytes", "usage_in_bytes")):
             with contextlib.suppress(OSError, ValueError):
                 free.append(int((group / f"memory.{limit}").read_text()) - _in_use(group, usage))
+    if hasattr(psutil, "RLIMIT_AS"):  # what `ulimit -v` and `ulimit -d` set
+        process = psutil.Process()
+        for kind, used in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
+            if (allowed := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                free.append(allowed - getattr(process.memory_info(), used, 0))
     if (worker := dask_worker()) and worker.memory_manager.memory_limit:
         free.append(worker.memory_manager.memory_limit - psutil.Process().memory_info().rss)
     return max(min(free), 0.0)

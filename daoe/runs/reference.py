@@ -67,10 +67,11 @@ def exact_chain(
     It takes a filling along z, so with one, each spin is turned until its own axis is z. With ``is_whole``,
     the density is one term, all of which counts to its site 0.
     """
-    hamiltonian, generator, density = (
-        chain.place(model, terms, length)
-        for terms, length in ((model.terms, sites), (model.gate, 2), (chain.density_terms(model), sites))
+    hamiltonian, density = (
+        chain.place(model, terms, sites) for terms in (model.terms, chain.density_terms(model))
     )
+    # A gate's terms stand where they are written, and are not repeated along it.
+    generator = [product for origin, product in chain.place_by_origin(model, model.gate, 2) if not origin]
     jumps = _jumps(model, sites)
     legs = exact.fermions.modes(itertools.chain(hamiltonian, generator, density, *jumps), model.legs)
     axes = ensemble.axes(model) if filling else np.zeros((model.spins_per_site, 3))

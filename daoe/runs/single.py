@@ -14,7 +14,7 @@ import xarray as xr
 from daoe import engines
 from daoe.analysis import observables, warnings
 from daoe.caveats import Caveat
-from daoe.engines.evolution import Evolution
+from daoe.engines.evolution import Evolution, StartAgain
 from daoe.engines.settings import Settings
 from daoe.errors import Interrupted, RunError
 from daoe.models.model import Model
@@ -41,15 +41,15 @@ def compute(
         _resumed(model, settings, path) if path and path.exists() else (engines.start(model, settings), [])
     )
 
-    def should_stop() -> bool:
+    def should_stop(share: float) -> bool:
         if progress:
-            progress(evolution.share)
+            progress(share)
         return path is not None and (bool(caught) or time.monotonic() - saved >= checkpoint_every)
 
     with _caught_signals(enabled=path is not None) as caught:
-        while not evolution.done:
+        while True:
             saved = time.monotonic()
-            advance(evolution, threads, should_stop)
+            evolution = advance(evolution, threads, should_stop)
             failure = _save(evolution, path) if path else None
             if caught and not evolution.done:
                 stopped = f"stopped at t = {evolution.time:.4g}"
@@ -58,26 +58,37 @@ def compute(
                 raise Interrupted(f"{stopped}; repeat the run to go on from {str(path)!r}", caught[0])
             if failure and failure not in notes:
                 notes.append(failure)
-    return dataset(evolution, notes)
+            if evolution.done:
+                return dataset(evolution, notes)
 
 
-def advance(evolution: Evolution, threads: int, should_stop: Callable[[], bool]) -> None:
-    """Do operations until the run is done, or ``should_stop`` says so after one."""
+def advance(evolution: Evolution, threads: int, should_stop: Callable[[float], bool]) -> Evolution:
+    """Do operations until the run is done, or ``should_stop`` says so after one, given the share that is.
+
+    Returns the evolution, which is another if it had to start again.
+    """
     with mapper(threads) as run:
-        while not evolution.done:
-            evolution.advance(run)
-            if should_stop():
-                return
+        while True:
+            try:
+                if evolution.done:
+                    evolution.conclude()
+                    return evolution
+                evolution.advance(run)
+            except StartAgain as request:
+                evolution = engines.start_again(evolution, request)
+            if should_stop(evolution.share) and not evolution.done:
+                return evolution
 
 
 def _resumed(model: Model, settings: Settings, path: Path) -> tuple[Evolution, list[Caveat]]:
     """Also returns what the result should say of it."""
     stored = checkpoints.read(path)
-    evolution = engines.start(model, stored.continued(model, settings))
+    evolution = engines.start(
+        model, stored.continued(model, settings), None if stored.fault else stored.state
+    )
     if stored.fault:
         text = f"started again from t = 0, since the daoe that wrote the checkpoint {stored.fault}"
         return evolution, [Caveat("checkpoint-restarted", text)]
-    evolution.state = stored.state
     if stored.numerics_version == provenance.numerics_version():
         return evolution, []
     text = "resumed from a checkpoint of other numerics, so it may differ slightly from a fresh run"

@@ -29,7 +29,7 @@ class Task(NamedTuple):
 
 class Slice(NamedTuple):
     checkpoint: bytes
-    clock: int  #: operations done since t = 0
+    clock: int  #: operations done in all
     share: float  #: of the run that is done
     data: xr.Dataset | None  #: once it is finished
     is_last: bool  #: no more fits before the deadline
@@ -39,23 +39,22 @@ def advance(task: Task, checkpoint: bytes | None) -> Slice:
     if task.numerics != provenance.numerics_version():
         raise RunError("the worker has other numerics; install the same daoe everywhere, and restart Python")
     cost.estimate(task.model, task.settings, 1).require_memory("lower chi, or give the workers more")
-    evolution = engines.start(task.model, task.settings)
-    if checkpoint:
-        evolution.state = checkpoints.decode(io.BytesIO(checkpoint), Path("stored run")).state
+    state = checkpoints.decode(io.BytesIO(checkpoint), Path("stored run")).state if checkpoint else None
+    evolution = engines.start(task.model, task.settings, state)
 
     started = latest = time.time()
     longest, is_last = 0.0, False
 
-    def should_stop() -> bool:
+    def should_stop(share: float) -> bool:
         nonlocal latest, longest, is_last
         now = time.time()
         latest, longest = now, max(longest, now - latest)
         is_last = now + longest > task.deadline
         return is_last or now - started > task.seconds or backends.abandoned()
 
-    single.advance(evolution, task.threads, should_stop)
+    evolution = single.advance(evolution, task.threads, should_stop)
     buffer = io.BytesIO()
     checkpoints.encode(evolution, buffer)
-    clock = evolution.state.clock
+    clock = evolution.state.abandoned + evolution.state.clock
     data = single.dataset(evolution) if evolution.done else None
     return Slice(buffer.getvalue(), clock, evolution.share, data, is_last)

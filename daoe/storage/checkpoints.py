@@ -22,7 +22,7 @@ from daoe.storage import atomic, provenance
 from daoe.tensors.blocks import Bond, Tensor
 from daoe.tensors.work import Work
 
-FORMAT, FORMAT_VERSION = "daoe-checkpoint", 4
+FORMAT, FORMAT_VERSION = "daoe-checkpoint", 5
 #: All other fields of a state are single numbers, and stand together in the header.
 _NOT_NUMBERS = "tensors", "bonds", "records", "clock", "work", "kept"
 
@@ -46,6 +46,8 @@ class Checkpoint:
         settings = settings.model_copy(update=chosen).resolved(model)
         was = _flat(self.model, self.settings)
         may_differ = ("symmetries", "dissipator") if self.fault else ()
+        if getattr(self.state, "is_fallback", False):
+            was["variational"] = True
         for name, value in _flat(model, settings).items():
             if value != was.get(name) and name not in may_differ:
                 change = (

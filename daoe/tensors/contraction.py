@@ -9,10 +9,9 @@ round the cell. All products are true ones: the automaton ``metric`` undoes the 
 """
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import scipy.sparse.linalg
 
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
@@ -20,36 +19,15 @@ from daoe.tensors.blocks import Bond, Tensor, number_type, tensor_with_partners
 from daoe.tensors.environments import Environment, Transfer
 from daoe.tensors.gates import Gate
 from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.series import fixed_point
 from daoe.tensors.theta import Theta
 from daoe.tensors.window import Window
 from daoe.tensors.work import Work
 
 #: Of a fixed point, by whether it is in single precision.
 TOLERANCE = {True: 5e-5, False: 1e-8}
-#: GMRES keeps so many vectors, and starts again at most so often.
-KRYLOV_VECTORS, RESTARTS = 25, 8
 #: Gaps are summed in advance while strings keep this weight across them, and up to 2^8 cells.
 LONG_GAP, MOST_SQUARINGS = 1.0, 8
-
-Map = Callable[[Array], Array]
-
-
-def fixed_point(step: Map, inflow: Array, tolerance: float, guess: Map = np.asarray) -> Array:
-    """x = step(x) + inflow, for a linear ``step``. ``guess`` gives x roughly, for any inflow."""
-    if not np.isfinite(inflow).all():
-        raise FloatingPointError("a tensor is not finite")
-
-    def defect(vector: Array) -> Array:
-        guessed = guess(vector)
-        return np.asarray(guessed - step(guessed))
-
-    operator = scipy.sparse.linalg.LinearOperator((inflow.size, inflow.size), defect, dtype=inflow.dtype)
-    solution, failed = scipy.sparse.linalg.gmres(
-        operator, inflow, rtol=tolerance, restart=KRYLOV_VECTORS, maxiter=RESTARTS
-    )
-    if failed and not np.linalg.norm(defect(solution) - inflow) <= 100 * tolerance * np.linalg.norm(inflow):
-        raise FloatingPointError("the sum over long strings does not converge")
-    return guess(solution)
 
 
 class _Side:
@@ -99,21 +77,24 @@ class _Side:
                     gram[0] += work.product(of_bra, work.product(gram[0], of_ket))
             return packed(environment)
 
-        def round_the_cell(vector: Array, source: float) -> tuple[Array, list[Environment], float]:
-            environment, passed, ended = unpacked(vector), [], 0.0
+        def round_the_cell(vector: Array, source: bool) -> Array:
+            environment = unpacked(vector)
+            passed.clear()
+            ended.clear()
             for transfers in steps:
                 environment[self.entry][0, 0, 0] = source
                 passed.append(environment)
                 for transfer in transfers:
                     environment = transfer(environment, work)
-                ended += float(environment[basis.total - self.entry][0, 0, 0].real)
+                ended.append(float(environment[basis.total - self.entry][0, 0, 0].real))
                 for q in environment.keys() & basis.spared:
                     environment[q][:, 0, :] = environment[q][:, :, 0] = 0
-            return packed(environment), passed, ended
+            return packed(environment)
 
-        inflow = round_the_cell(packed(zero), 1)[0]
-        solution = fixed_point(lambda x: round_the_cell(x, 0)[0], inflow, TOLERANCE[self.single], with_gaps)
-        return round_the_cell(solution, 1)[1:]
+        passed: list[Environment] = []
+        ended: list[float] = []
+        fixed_point(round_the_cell, packed(zero), TOLERANCE[self.single], shortcut=with_gaps)
+        return passed, sum(ended)
 
 
 def _powers(transfers: Sequence[Transfer], q: int, is_spared: bool, work: Work) -> list[tuple[Array, Array]]:

@@ -13,15 +13,16 @@ from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Bond, Tensor, number_type
 from daoe.tensors.environments import Environment, Transfer, total_weight
+from daoe.tensors.series import Diverges, fixed_point
 from daoe.tensors.work import Work
 
 #: The iteration stops at this relative change for each unit of the truncation's resolution.
 TOLERANCE_PER_RESOLUTION = 100
 LOOSEST_TOLERANCE = 1e-2
-MAX_ROUNDS = 200
+#: Gaps are summed up to 2^8 cells.
+MOST_SQUARINGS = 8
 #: The span at which ``growth`` is measured.
 GROWTH_SITES = 64
-GROWS = "the operator's norm grows from site to site"
 
 
 class _Cell:
@@ -73,13 +74,13 @@ class _Cell:
             for transfer, environment in zip(self.transfers, self.environments, strict=True)
         ]
 
-        def go_over(sites: int) -> None:
+        def go_over(sites: int, source: bool = True) -> None:
             for j in range(sites):
                 held = {q: gram[stage] for q, gram in self.environments[j].items() if gram[stage].any()}
                 staying = self.transfers[j](held, work, stage, stage)
                 for q, gram in self.environments[(j + 1) % cell].items():
-                    gram[stage] = staying.get(q, 0) + inflows[j].get(q, 0)
-                self._restart((j + 1) % cell, stage)
+                    gram[stage] = staying.get(q, 0) + (inflows[j].get(q, 0) if source else 0)
+                self._restart((j + 1) % cell, stage, source)
 
         if stage.stop == self.automaton.states:
             for q, gram in self.environments[0].items():  # whatever the earlier stages lack is here
@@ -90,14 +91,20 @@ class _Cell:
             self._sum_gaps(stage.start, tolerance, work)
             go_over(cell - 1)
             return
-        after = self._diagonal()
-        for _ in range(MAX_ROUNDS):
-            go_over(cell)
-            before, after = after, self._diagonal()
-            if self._settled(before, after, tolerance):
-                return
-        if after.sum() > (1 + LOOSEST_TOLERANCE) * before.sum():
-            raise FloatingPointError(GROWS)
+        parts = [gram[stage].view(gram.real.dtype) for gram in self.environments[0].values()]
+        splits, before = np.cumsum([part.size for part in parts])[:-1], self._diagonal()
+
+        def packed() -> Array:
+            return np.concatenate([part.ravel() for part in parts])
+
+        def round_the_cell(vector: Array, source: bool) -> Array:
+            for part, values in zip(parts, np.split(vector, splits), strict=True):
+                part[...] = values.reshape(part.shape)
+            before[...] = self._diagonal()
+            go_over(cell, source)
+            return packed()
+
+        fixed_point(round_the_cell, packed(), tolerance, lambda *_: self._change(before, self._diagonal()))
 
     def _sum_gaps(self, state: int, tolerance: float, work: Work) -> None:
         """G → Σ_n (M†)ⁿ G Mⁿ, where M is a cell of identities. Squaring M doubles the number of terms."""
@@ -110,31 +117,29 @@ class _Cell:
         for q in self.protected & powers.keys():
             powers[q][0] = powers[q][:, 0] = 0
         after = self._diagonal()
-        for _ in range(MAX_ROUNDS.bit_length()):
+        for _ in range(MOST_SQUARINGS):
             for q, power in powers.items():
                 grams[q][state] += work.product(power.conj().T, work.product(grams[q][state], power))
             before, after = after, self._diagonal()
-            if self._settled(before, after, tolerance):
+            if self._change(before, after) <= tolerance:
                 return
             powers = {q: work.product(power, power) for q, power in powers.items()}
         if not after.sum() <= 2.5 * before.sum():  # terms that do not grow at most double the sum
-            raise FloatingPointError(GROWS)
+            raise Diverges("the operator's norm grows from site to site")
 
-    def _settled(self, before: Array, after: Array, tolerance: float) -> bool:
+    def _change(self, before: Array, after: Array) -> float:
         """Damping can shorten a bond state a lot, so the yardstick is its norm as far as it is known."""
         shortest = np.hstack(list(self.canonical.values())) * max(
             min(self.automaton.factor.min(), 1) ** 8, 1e-14
         )
-        return bool(
-            np.all(np.abs(after - before).sum(axis=0) <= tolerance * np.maximum(after.sum(axis=0), shortest))
-        )
+        return float(np.max(np.abs(after - before).sum(axis=0) / np.maximum(after.sum(axis=0), shortest)))
 
-    def _restart(self, j: int, stage: slice) -> None:
+    def _restart(self, j: int, stage: slice, source: bool = True) -> None:
         """Drop the strings that have ended, and let new ones start from the identity."""
         for q in self.protected:
             gram = self.environments[j][q]
             gram[stage, 0, :] = gram[stage, :, 0] = 0
-        self.environments[j][self.entry][0, 0, 0] = 1
+        self.environments[j][self.entry][0, 0, 0] = source or stage.start > 0
 
     def _diagonal(self) -> Array:
         return np.hstack([gram.diagonal(axis1=1, axis2=2).real for gram in self.environments[0].values()])

@@ -16,8 +16,9 @@ import numpy as np
 from daoe.models.local_sum import Matrix
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import bond_charges, to_dense
-from daoe.tensors.contraction import TOLERANCE, fixed_point
+from daoe.tensors.contraction import TOLERANCE
 from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.series import fixed_point
 from daoe.tensors.stored_basis import StoredBasis
 from daoe.tensors.work import Work
 from daoe.thermal.equilibrium import Equilibrium
@@ -118,8 +119,8 @@ def _environment(b: Cell, rho: Cell, a: Cell, behind: Array, ahead: Array, work:
     start[0, :, 0] = behind
     unfinished = [np.ascontiguousarray(tensor[:-1, :, :, :-1]) for tensor in a]
 
-    def round_the_cell(vector: Array) -> Array:
-        environment = vector.reshape(start.shape).astype(np.complex64, copy=False)
+    def round_the_cell(vector: Array, source: bool) -> Array:
+        environment = vector.reshape(start.shape) + start * source
         for tensors in zip(b, rho, unfinished, strict=True):
             environment = _step(environment, *tensors, work)
         # Far away, the strings of B that have ended add up to a multiple of the identity, which is dropped.
@@ -127,7 +128,7 @@ def _environment(b: Cell, rho: Cell, a: Cell, behind: Array, ahead: Array, work:
         environment[0, :, 0] = 0
         return environment.ravel()
 
-    return start + fixed_point(round_the_cell, round_the_cell(start), TOLERANCE[True]).reshape(start.shape)
+    return start + fixed_point(round_the_cell, 0 * start.ravel(), TOLERANCE[True]).reshape(start.shape)
 
 
 def _mean(b: Cell, rho: Cell, behind: Array, ahead: Array, work: Work) -> complex:

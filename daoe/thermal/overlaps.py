@@ -17,13 +17,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse.linalg
 
 from daoe.errors import RunError
 from daoe.models.local_sum import LocalSum
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.blocks import Bond, Tensor
 from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.series import Diverges, fixed_point
 from daoe.tensors.stored_basis import StoredBasis
 from daoe.tensors.strings import train
 from daoe.tensors.work import Work
@@ -32,7 +32,6 @@ from daoe.thermal.equilibrium import Equilibrium
 WAITING, ENDED = -2, -1
 #: Of the fixed points. The tensors of A are in single precision, and so is all of this.
 TOLERANCE = 1e-5
-MOST_ITERATIONS = 60
 
 
 class Overlaps:
@@ -201,35 +200,26 @@ def _environments(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, 
     def step(environment: Array, j: int) -> Array:
         return sites[j].step(environment, rhos[j])
 
-    def round_the_cell(environment: Array) -> Array:
-        result = functools.reduce(step, range(len(sites)), environment)
+    def round_the_cell(vector: Array, source: bool) -> Array:
+        result = functools.reduce(step, range(len(sites)), vector.reshape(shape) + waiting * source)
         result[ENDED] -= np.sum(result[ENDED] * ahead, axis=1, keepdims=True) * behind
         result[WAITING] = 0
-        return result
+        return np.asarray(result.ravel())
 
     def with_gaps(vector: Array) -> Array:
-        environment = vector.reshape(shape).astype(np.complex64)
+        environment = vector.reshape(shape).copy()
         traced = np.einsum("amk,mk->am", environment, ahead)
         for states, series in gaps:
             environment[states] += (series @ traced[states])[:, :, None] * behind
-        return environment
-
-    def defect(vector: Array) -> Array:
-        environment = with_gaps(vector)
-        return (environment - round_the_cell(environment)).ravel()
+        return environment.ravel()
 
     waiting = np.zeros(shape, np.complex64)
     waiting[WAITING] = behind
-    inflow = round_the_cell(waiting).ravel()
-    operator = scipy.sparse.linalg.LinearOperator((inflow.size,) * 2, defect, dtype=np.complex64)
-    solution, _ = scipy.sparse.linalg.gmres(
-        operator, inflow, rtol=TOLERANCE, restart=MOST_ITERATIONS, maxiter=1
-    )
-    if not np.isfinite(solution).all():
-        raise FloatingPointError("the overlap with the state is not finite")
-    if not np.linalg.norm(defect(solution) - inflow) <= 100 * TOLERANCE * np.linalg.norm(inflow):
+    try:
+        solution = fixed_point(round_the_cell, 0 * waiting.ravel(), TOLERANCE, shortcut=with_gaps)
+    except Diverges:
         raise RunError(
             "it is too cold: the overlap with the thermal state does not converge; lower |beta| or t_max, "
             "or add a weak dissipator"
-        )
-    return list(itertools.accumulate(range(len(sites) - 1), step, initial=with_gaps(solution) + waiting))
+        ) from None
+    return list(itertools.accumulate(range(len(sites) - 1), step, initial=solution.reshape(shape) + waiting))

@@ -7,6 +7,7 @@ import xarray as xr
 
 import daoe
 from daoe.analysis.spectrum import spectrum
+from daoe.models import Model, Term
 
 
 def damped_oscillation(spacing, t_max):
@@ -74,3 +75,31 @@ def test_every_trusted_value_holds_beside_a_drude_peak(drude, t_max):
 @pytest.mark.parametrize(("drude", "t_max"), [(0, 12), (0, 30), (0, 100), (0.02, 100)])
 def test_a_correlation_that_has_decayed_is_trusted_at_its_peak(drude, t_max):
     assert beside_a_drude_peak(drude, t_max).trusted.sel(frequency=3, method="nearest")
+
+
+def test_the_structure_factor_has_the_usual_sign():
+    """For free fermions S(k, ω) holds the frequencies ε(p + k) − ε(p), which a chiral band makes lopsided."""
+    hopping = Term("Cd[0] C[1] + h.c.", -0.5), Term("Cd[0] C[2] + h.c.", 0.25j)
+    run = daoe.run(Model(terms=hopping, density="charge"), sites=21, chi=16, t_max=3, sample_every=0.125)
+    line = daoe.spectrum(run).structure_factor.sel(wavenumber=2.3, method="nearest")
+    momenta = np.linspace(0, 2 * np.pi, 64, endpoint=False) + np.c_[[0, float(line.wavenumber)]]
+    gaps = np.diff(-np.cos(momenta) - np.sin(2 * momenta) / 2, axis=0)
+    third_moment = np.trapezoid(line * line.frequency**3, line.frequency) / (2 * np.pi)
+    assert third_moment == pytest.approx(np.mean(gaps**3), rel=0.05)
+
+
+@pytest.mark.parametrize(("spacing", "is_resolved"), [(0.5, False), (0.625, False), (0.0625, True)])
+def test_an_aliased_line_is_not_trusted(spacing, is_resolved):
+    """Sx precesses at the frequency 10."""
+    terms = [Term("Sx[0] Sx[1] + Sy[0] Sy[1]", 0.01), Term("Sz[0]", 10)]
+    model = Model(terms=terms, dephasing=[Term("Sz[0]", 2)], density="spin")
+    found = daoe.spectrum(daoe.exact(model, sites=3, operator="Sx[0]", t_max=40, sample_every=spacing))
+    at_peak = found.dataset.isel(wavenumber=0).isel(frequency=found.structure_factor.values[0].argmax())
+    assert bool(at_peak.trusted) == is_resolved == (abs(abs(at_peak.frequency) - 10) < 0.1)
+
+
+def test_an_aliased_line_of_the_current_is_not_trusted():
+    """Across a staggered field of ±5, the current oscillates at the frequency 10."""
+    model = Model(**dict(daoe.models.xxz(0, 5), dephasing=[Term("Sz[0]", 0.5)]))
+    found = daoe.spectrum(daoe.exact(model, sites=4, ring=True, t_max=60, sample_every=0.5))
+    assert not found.trusted.sel(frequency=4 * np.pi - 10, method="nearest")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy.special import jv
@@ -42,6 +43,54 @@ def never_written():
         file.create_dataset("msd", TIME.shape, float, fillvalue=9.97e36)[:9] = MSD[:9]
 
 
+def preallocated(**options):
+    with h5py.File(NAME, "w") as file:
+        for name, values in (("t", TIME), ("msd", MSD)):
+            file.create_dataset(name, TIME.shape, float, **options)[:9] = values[:9]
+
+
+def with_attributes(values=MSD, **attributes):
+    hdf5({"t": TIME, "msd": values, b"temp\xe9rature": np.ones(3)})
+    with h5py.File(NAME, "a") as file:
+        file["msd"].attrs.update(attributes)
+
+
+def by_netcdf4(values, kind="NETCDF4", **attributes):
+    xr.Dataset({"msd": ("t", values, attributes)}, {"t": TIME}).to_netcdf(
+        NAME, engine="h5netcdf" if kind == "NETCDF4" else "scipy", encoding={"msd": {"_FillValue": None}}
+    )
+
+
+def shuffled(write):
+    order = np.random.default_rng(0).permutation(13)
+    write(order, PROFILE[:, order])
+
+
+def appended(*arrays):
+    with NAME.open("wb") as file:
+        for array in arrays:
+            np.save(file, array)
+
+
+def accented(save):
+    with NAME.open("wb") as file, pytest.warns(UserWarning, match="format 3.0"):
+        save(file, np.rec.fromarrays([TIME, MSD, 0 * TIME], names="t,msd,χ"))
+
+
+def nested():
+    with h5py.File(NAME, "w") as group:
+        for _ in range(1500):
+            group = group.create_group("g")
+        group.update({"t": TIME, "msd": MSD})
+
+
+def long_text():
+    time = np.linspace(0, 2, 5000)
+    np.savetxt(NAME, np.c_[time, time**2 / 2], delimiter=";", header="a run\nt;msd", footer="the end")
+
+
+FRAME = pd.DataFrame({"t": TIME, "msd": MSD})
+NEVER_WRITTEN = np.where(TIME > 1.5, 9.969209968386869e36, MSD)  # NetCDF's default
 TWO_RUNS = {"chi128/t": TIME[:5], "chi128/msd": 0.9 * MSD[:5], "chi64/t": TIME, "chi64/msd": MSD}
 PACKED = {"dtype": "int32", "scale_factor": 1e-8, "add_offset": 1.0, "_FillValue": -1}
 READ = {
@@ -63,6 +112,32 @@ READ = {
     "JSON": (lambda: NAME.write_text(json.dumps({"run": {"t": list(TIME), "msd": list(MSD)}, "n": "a"})), {}),
     "JSON by rows": (lambda: NAME.write_text(json.dumps([{"t": t, "msd": t**2 / 2} for t in TIME])), {}),
     "JSON table": (lambda: NAME.write_text(json.dumps(np.c_[TIME, MSD].tolist())), {}),
+    "the default fill": (lambda: by_netcdf4(NEVER_WRITTEN), {}),
+    "the default fill, NetCDF 3": (lambda: by_netcdf4(NEVER_WRITTEN, "NETCDF3"), {}),
+    "valid_min": (lambda: by_netcdf4(np.where(TIME > 1.5, -1, MSD), valid_min=0.0), {}),
+    "preallocated": (preallocated, {}),
+    "preallocated by NumPy": (lambda: npz(t=TIME, msd=MSD * (TIME < 1.5)), {}),
+    "falling times": (lambda: npz(t=TIME[::-1], msd=MSD[::-1]), {}),
+    "a coordinate of sites": (
+        lambda: shuffled(
+            lambda j, c: xr.Dataset({"C": (("t", "n"), c)}, {"t": TIME, "n": j}).to_netcdf(NAME)
+        ),
+        {},
+    ),
+    "an array of sites": (lambda: shuffled(lambda j, c: npz(t=TIME[:9], site=j, C=c[:9])), {}),
+    "unsigned": (lambda: npz(chi=np.arange(99, 86, -1, dtype="u4"), tlist=TIME, msd=MSD), {}),
+    "odd attributes": (lambda: with_attributes(_Unsigned=np.bytes_("false"), NAME="größe"), {}),
+    "appended": (lambda: appended(np.c_[TIME, MSD], np.c_[TIME, TIME]), {"column": "arr_0"}),
+    "npy 3": (lambda: accented(np.save), {}),
+    "npz 3": (lambda: accented(np.savez), {}),
+    "nested": (nested, {}),
+    "long text": (long_text, {}),
+    "JSON Lines": (lambda: FRAME.to_json(NAME, orient="records", lines=True), {}),
+    "pandas, indexed by time": (lambda: FRAME.set_index("t").to_json(NAME), {}),
+    **{
+        f"pandas, {orient}": (lambda orient=orient: FRAME.to_json(NAME, orient=orient), {})
+        for orient in ("columns", "index", "split", "table")
+    },
     "beside a large array": (lambda: npz(t=TIME, msd=MSD, state=np.zeros((13, 2_000_000), "i1")), {}),
 }
 
@@ -78,6 +153,19 @@ def test_the_right_curve_is_read(name):
 
 def check(**options):
     return daoe.check(NAME, daoe.models.xxz(0), chi=9, threads=1, **options)
+
+
+@pytest.mark.parametrize("write", [lambda: netcdf(_FillValue=0.0), lambda: with_attributes(_FillValue=0.0)])
+def test_a_fill_value_of_zero_keeps_the_first_row(write):
+    write()
+    assert len(curves.read(NAME).time) == len(TIME)
+
+
+def test_what_was_left_unread_is_named():
+    npz(t=TIME, msd=MSD, entropy=TIME**3, state=np.ones((2, 2, 2)), labels=["a", "b"], chi=64)
+    found = check()
+    assert found and found.warning_codes == ["left-unread"]
+    assert found.warnings[0].endswith("'entropy', 'state', 'labels'")
 
 
 def test_a_d_that_is_one_short_is_the_mean_between_the_times():
@@ -118,6 +206,18 @@ REFUSED = {
         lambda: hdf5({"t": TIME, "msd": h5py.ExternalLink("other.h5", "/msd")}),
         {},
         "another file",
+    ),
+    "appended": (lambda: appended(np.c_[TIME, MSD], np.c_[TIME, TIME]), {}, "'arr_0'.*'arr_1'.*--column"),
+    "too many": (
+        lambda: NAME.write_text(json.dumps({f"a{k}": [0, 1] for k in range(10_001)})),
+        {},
+        "10000 entries",
+    ),
+    "irregular": (lambda: NAME.write_text("1,5;2,5\n" * 130_000), {}, "over 500000 cells"),
+    "an operator": (
+        lambda: daoe.exact(daoe.models.xxz(0), sites=3, t_max=2, operator="Sx[0]").save(NAME),
+        {},
+        "without --operator",
     ),
     "not connected": (lambda: npz(t=TIME, C=WIDE / 4 + 0.003), {}, "connected correlation"),
 }

@@ -90,4 +90,29 @@ def test_where_our_error_is_too_large_it_says_so():
     ring = daoe.exact("ising", sites=9, t_max=3, ring=True)
     np.savetxt("curve.txt", np.c_[ring.time, ring.msd], header="t msd")
     found = daoe.check("curve.txt", "ising", chi=5)
-    assert found.agrees is None and "too large to tell" in found.warnings[0]
+    assert found.agrees is None and not found and "too large to tell" in found.warnings[0]
+
+
+def test_a_check_is_true_only_if_it_agrees():
+    assert check([TIME, TIME / 2], "t D", xxz(0))
+    assert not check([TIME, TIME], "t D", xxz(0))
+
+
+def test_a_rate_of_dephasing_for_z_is_named():
+    """With the rate κ of Sz, the MSD is (t − (1 − exp(−κt)) / κ) / κ."""
+    model = Model(**dict(xxz(0), dephasing=[Term("Sz[0]", 0.5)]))
+    found = check([TIME, (TIME + np.expm1(-2 * TIME) / 2) / 2], "t msd", model)
+    assert len(found.hints) == 1 and "4 times too large" in found.hints[0]
+
+
+@pytest.mark.parametrize("delta", [1.1, 1.6])
+def test_a_wrong_coupling_gets_no_hint(delta):
+    ring = daoe.exact(xxz(delta), sites=10, ring=True, t_max=3, sample_every=0.25)
+    found = check([ring.time, ring.msd], "t msd", xxz(1))
+    assert (found.agrees, found.hints) == (False, [])
+
+
+def test_the_curve_of_one_centre_is_named():
+    model = Model(terms=[Term("Sx[0] Sx[1] + Sy[0] Sy[1]", pattern=(1, 1, 0.4))], density="spin")
+    exact = daoe.exact(model, sites=9, t_max=2, sample_every=0.25)
+    assert "--sites" in check([exact.time, exact.msd], "t msd", model).hints[0]

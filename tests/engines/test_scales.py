@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import daoe
 from daoe.estimation.grid import first_grid
 from daoe.estimation.request import Request
-from daoe.models import Model, Term, floquet, ising, xxz
+from daoe.models import Model, Term, dynamics, floquet, ising, xxz
 
 HOP = "Sx[0] Sx[1] + Sy[0] Sy[1]"
 DAMPED = {"ell_star": 3, "gamma": 0.3}
@@ -117,3 +117,11 @@ def test_mirroring_the_chain_mirrors_the_profile(values):
 def test_a_sweep_ignores_an_idle_field():
     plain, strong = (first_grid(spin_chain(field=field), Request(), 44) for field in (0, 500))
     assert plain.runs() == strong.runs()
+
+
+@pytest.mark.parametrize("field", [0.3, 1, 2, 170])
+def test_a_uniform_field_leaves_the_period_even_where_that_is_a_tie(field):
+    """The fastest frequency is √2, half-way between those of the periods 2 and 4."""
+    model = daoe.models.xxz(1.4, 1)
+    in_field = Model(terms=[*model.terms, Term("Sz[0]", field)], density="spin")
+    assert dynamics.natural_period(in_field) == dynamics.natural_period(model) == 4

@@ -1,8 +1,8 @@
 import pytest
 
 from daoe.engines.physics import Physics
+from daoe.estimation import slow_modes
 from daoe.estimation.conserved import densities, mixing_partner
-from daoe.estimation.integrability import is_integrable
 from daoe.models import Model, Term, floquet, hubbard, ising, xx_ladder, xxz
 
 HEISENBERG = Term("Sx[0] Sx[1] + Sy[0] Sy[1] + Sz[0] Sz[1]")
@@ -37,7 +37,7 @@ def legs(second, *more, density="spin"):
     ids=range(13),
 )
 def test_integrable_models_are_recognised(model, integrable):
-    assert is_integrable(model) == integrable
+    assert slow_modes.find(model).is_integrable == integrable
 
 
 @pytest.mark.parametrize(

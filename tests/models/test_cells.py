@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import daoe
-from daoe.estimation.integrability import is_integrable
+from daoe.estimation import slow_modes
 from daoe.models import Model, Term
 
 HOP = Term("Sx[0] Sx[1] + Sy[0] Sy[1]")
@@ -84,4 +84,4 @@ def test_a_chain_that_is_shorter_than_a_term_lacks_it():
 @pytest.mark.parametrize("field", [0, 0.5])
 def test_the_cluster_ising_chain_is_integrable_in_a_transverse_field_only(field):
     terms = [Term("0.5 Z[0] X[1] Z[2] + Z[0] Z[1] + 1.1 X[0]"), Term("Z[0]", field)]
-    assert is_integrable(Model(terms=terms, density="energy")) == (not field)
+    assert slow_modes.find(Model(terms=terms, density="energy")).is_integrable == (not field)

@@ -57,3 +57,8 @@ def test_it_is_stored_and_matches_no_frozen_reference():
     daoe.load("ring.nc").save("ring.csv")
     found = daoe.check("ring.csv", model)
     assert found.agrees and found.to_dict()["reference"] is None
+
+
+def test_decay_is_said_to_be_unsupported():
+    with pytest.raises(daoe.InputError, match=r"decay.* not supported"):
+        dephased(Term("S-[0]", 0.1))

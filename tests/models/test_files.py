@@ -95,3 +95,11 @@ def test_a_gate_matrix_with_complex_entries():
     model = load(f'density = "Sz"\ngate_matrix = {rows}')
     assert model.gate_matrix[1][2] == model.gate_matrix[2][1] == 0.8j
     assert daoe.run(model, sites=4, t_max=1).model == model
+
+
+@pytest.mark.parametrize("line", ["{} = 1", "[{}]", "x = {{ {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", ' "a b" '])
+def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(line, part):
+    Path("model.toml").write_text("\n" + line.format(".".join([part] * 40_000)))
+    with pytest.raises(daoe.InputError, match="line 2 has a key of over 16 dotted parts"):
+        daoe.models.load("model.toml")

@@ -154,3 +154,9 @@ def test_a_worker_of_any_pool_uses_one_core(pool):
     options = {"mp_context": multiprocessing.get_context("spawn")} if pool is ProcessPoolExecutor else {}
     with pool(1, **options) as workers:
         assert workers.submit(backends.default_workers).result() == 1
+
+
+def test_a_limit_on_the_address_space_counts(interpreter):
+    code = "import resource; resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9,) * 2)"
+    process = interpreter("-c", f"{code}; from daoe.runs import machine; print(machine.available_memory())")
+    assert 0 < float(process.communicate()[0]) < 3e9

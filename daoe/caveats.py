@@ -23,6 +23,7 @@ Code = Literal[
     "truncation",
     # estimates and scans
     "above-tolerance",
+    "constrained",
     "cross-check",
     "densities-mix",
     "fast-transport",
@@ -35,6 +36,7 @@ Code = Literal[
     "no-current",
     "not-stored",
     "run-failed",
+    "slow-relaxation",
     "tail-fitted",
     "time-limit",
     "too-cold",

@@ -87,7 +87,7 @@ def all_verbs(physics, spelling):
 
     plan = first_plan(model, Request(**state))
     kinds = len(plan.densities.commuting), len(plan.densities.transverse), plan.densities.has_known_tail
-    found["plan"] = unit * np.array([plan.grid.period, plan.grid.step, plan.t_max]), kinds
+    found["plan"] = unit * np.array([plan.grid.period, plan.base.step, plan.t_max]), kinds
 
     np.savetxt("curve.txt", np.c_[results["dense"].time, results["dense"].msd], header="t msd")
     check = daoe.check("curve.txt", model, sites=5, chi=36, period=0.25 / unit, threads=1, **damping, **hot)

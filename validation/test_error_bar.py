@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.estimation.refinement import first_plan
 from daoe.runs import single
-from validation.calibration import development, drawn, protocol, recording
+from validation.calibration import drawn, protocol, recording
 
 ADVICE = "read the estimate's budget, and compare the source that was too small with docs/estimator.md"
 
@@ -17,31 +16,44 @@ BALLISTIC = {
 }
 
 
-@pytest.mark.parametrize(
-    ("cases", "recorded"),
-    [pytest.param(development.CASES, 8, marks=pytest.mark.full_tier), (drawn.CASES, 9)],
-    ids=["development", "drawn"],
-)
-def test_converged_answers_cover_their_references(claim, cases, recorded):
-    """Replayed over the recorded runs, a converged D meets its reference within an unpadded error."""
-    found = protocol.distances(cases)
-    sizes = np.abs(list(found.values()))
-    claim.above("answers with a reference that counts", len(sizes), recorded - 1, "none may be lost")
-    claim.above("share that is covered", np.mean(sizes <= 1), 0.9 - 1e-9, "the aim")
-    claim.below("largest distance, in errors", sizes.max(), 2, "the aim")
-    claim.above("median distance, in errors", np.median(sizes), 1 / 6, "or the bars would be padded")
+def test_converged_answers_cover_their_references(claim):
+    """Of the recorded answers, a converged D meets its reference within an unpadded error."""
+    found = protocol.distances(drawn.CASES)
+    interacting = {key: each for key, each in found.items() if key[0] in drawn.INTERACTING}
+    groups = {
+        "all": found,
+        "interacting chains": interacting,
+        "those asked for 1%": {key: each for key, each in found.items() if key[1] <= 0.01},
+    }
+    for name, group in groups.items():
+        sizes = np.abs(list(group.values()))
+        claim.above(f"share that is covered, of {name}", np.mean(sizes <= 1), 0.9 - 1e-9, "the aim")
+    sizes = np.abs(list(interacting.values()))
+    claim.above("interacting answers with a reference that counts", len(sizes), 24, "the aim")
+    claim.below("their largest distance, in errors", sizes.max(), 2, "the aim")
+    claim.above("their median distance, in errors", np.median(sizes), 1 / 6, "or the bars would be padded")
     axes = claim.axes("(D − reference) / error", "")
     axes.axvspan(-1, 1, color="0.9")
-    axes.plot(list(found.values()), [f"{name}, {tolerance:.1%}" for name, tolerance in found], "o")
+    axes.plot(list(found.values()), [f"{name}, {tolerance:.0%}" for name, tolerance in found], "o")
+
+
+def test_the_recorded_answers_are_those_of_these_rules(lab, claim):
+    """Replayed over its recorded runs, the estimator gives each answer again."""
+    for name in lab.size(["ising", "fermions", "warm-ising", "free-02"], drawn.CASES):
+        for tolerance, given in protocol.answers(name).items():
+            if given.is_whole:
+                again, origin = (
+                    protocol.replay(name, drawn.CASES[name], tolerance),
+                    "the recording; its digits",
+                )
+                claim.equal(f"{name} at {tolerance:.0%}", again[:2], given[:2], 0.01 * given.error, origin)
 
 
 def test_the_recorded_runs_are_those_of_this_engine(claim):
     """The start of a recorded curve comes out again, so a replay says something about today's estimates."""
-    name = "drawn/fermions"
-    case = drawn.CASES[name]
-    plan = first_plan(case.model, case.request(0.01))
-    run = plan.run(plan.chi[-1], plan.grid.weights[0])
-    recorded = recording.read(name)["runs"][recording.label(run)]["variables"]["diffusion"][:3]
+    case = drawn.CASES["fermions"]
+    run = case.question(0.01).parts[0].first.run(99, 1.5)
+    recorded = recording.read("fermions")["runs"][recording.label(run)]["variables"]["diffusion"][:3]
     found = single.compute(case.model, run.model_copy(update={"t_max": 4 * run.period})).diffusion[:3]
     origin = "the recording; a tenth of the 1% that it was made for"
     claim.equal("D(t) in three periods", found, recorded, 0.001 * np.array(recorded), origin)

@@ -7,7 +7,7 @@ import pytest
 
 import daoe
 from daoe.analysis import tail
-from daoe.estimation.matrix import MatrixEstimator
+from daoe.estimation.matrix import Matrix
 from daoe.estimation.request import MatrixRequest
 from daoe.models import Model, Term
 from daoe.runs import single
@@ -25,11 +25,11 @@ SPIN = (Term("Sz[0]"),)
 def test_the_onsager_matrix_equals_that_of_rings(lab, claim, state):
     """Up to t = 1.5, each element equals that of a ring. Its mirror image comes from other runs."""
     request = MatrixRequest(matrix=True, period=0.125, t_max=1.5 if "beta" in state else 3, **state)
-    estimator, normalised = MatrixEstimator(IN_A_FIELD, request, sweep=None), np.zeros((2, 2))
-    for a, (part, plan) in enumerate(zip(estimator.parts, estimator.plans, strict=True)):
-        run = single.compute(part.model, plan.run(32, 1.3)).isel(time=slice(13), interval=slice(12))
-        normalised[a, estimator.orders[a]] = tail.normalised_overlaps(run)[-1]
-    found, reported = estimator.basis.derived(normalised), estimator.basis.reported
+    question, normalised = Matrix(IN_A_FIELD, request), np.zeros((2, 2))
+    for a, part in enumerate(question.parts):
+        run = single.compute(part.model, part.plan.run(32, 1.3)).isel(time=slice(13), interval=slice(12))
+        normalised[a, question.orders[a]] = tail.normalised_overlaps(run)[-1]
+    found, reported = question.basis.derived(normalised), question.basis.reported
 
     # A ring gives χD for one density. That of a sum has twice the mixed element in it.
     ring = {"sites": 10, "ring": True, "method": "dense", "t_max": 1.5, "period": 0.125} | state

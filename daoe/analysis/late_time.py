@@ -28,11 +28,12 @@ class LateTime:
     last: float  #: the mean of the last block, with nothing added
 
 
-def late_time(curve: Array) -> LateTime:
+def late_time(curve: Array, relaxation_time: float = 0.0) -> LateTime:
     """From the means of three blocks that fill the second half of ``curve``, the mean D of each period.
 
     The two steps between the means are continued both as an exponential and as a power law. The first
-    adds the least that a steady approach can, the second the most, and the error spans them.
+    adds the least that a steady approach can, the second the most, and the error spans them. It also spans a
+    last step that belongs to the slowest relaxation known, whose time is given in periods.
     """
     if len(curve) < 3:
         last = float(curve[-1])
@@ -44,14 +45,20 @@ def late_time(curve: Array) -> LateTime:
     ends = np.maximum(len(curve) - size * np.arange(3, -1, -1), 0.25)
     times = np.sqrt(ends[1:] * ends[:-1])
     last, (first, second) = float(means[2]), np.diff(means).tolist()
+    # A slow fall can hide behind a faster rise, so all that the curve has done of late counts too.
+    recent = curve[len(curve) // 4 :]
+    slowest = max(
+        relaxing(abs(second), size, relaxation_time), relaxing(np.ptp(recent), len(recent), relaxation_time)
+    )
+    slowest = min(slowest, abs(last))  # it takes no more than there is
     if first * second <= 0:  # noise, an oscillation or a turning point
-        return LateTime(last, 2 * (abs(first) + abs(second)), False, last)
+        return LateTime(last, max(2 * (abs(first) + abs(second)), slowest), False, last)
 
     ratio = second / first
     exponential = second * ratio / (1 - ratio) if ratio < SLOWEST_RATIO else 0.0
     slow = power_law.continued(times, means, *TAIL_POWERS)
     # A step that has nearly vanished may be about to change its sign, so the one before it counts too.
-    error = max(abs(slow - exponential), abs(second), abs(first) / 2)
+    error = max(abs(slow - exponential), abs(second), abs(first) / 2, slowest - abs(exponential))
     if len(curve) < SHORT_RUN:  # blocks this short cannot tell a pause from the end of the rise
         error = max(error, abs(first + second))
 
@@ -59,6 +66,11 @@ def late_time(curve: Array) -> LateTime:
     steepest = BALLISTIC_EXPONENT if len(curve) < SHORT_RUN else GROWTH_EXPONENT
     growing = bool(exponent > steepest and ratio > GROWTH_RATIO)
     return LateTime(last + exponential, error, growing, last)
+
+
+def relaxing(last_step: float, duration: float, relaxation_time: float) -> float:
+    """All further steps of an exponential, after one that took this long."""
+    return float(last_step / np.expm1(min(duration / relaxation_time, 100))) if relaxation_time else 0.0
 
 
 def window_mean(curve: Array) -> LateTime:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from daoe.analysis import power_law
+from daoe.analysis.late_time import relaxing
 from daoe.tensors.basis import Array
 
 #: The limits from the times T/4, T/2 and T are taken to settle as T to minus a power between these.
@@ -100,7 +101,13 @@ class Limit:
         return abs(self.fitted) < SHORTENED * abs(self.computed)
 
 
-def limit(time: Array, curve: Array, amplitude: Array | None, is_confirmed: bool = True) -> Limit:
+def limit(
+    time: Array,
+    curve: Array,
+    amplitude: Array | None,
+    is_confirmed: bool = True,
+    relaxation_time: float = 0.0,
+) -> Limit:
     """Of the mean D of each period. ``amplitude`` is None where the theory does not give one.
 
     If the theory is not confirmed in this state, the error is at least the whole of its tail.
@@ -112,7 +119,9 @@ def limit(time: Array, curve: Array, amplitude: Array | None, is_confirmed: bool
     limits = [_fit(time[:end], corrected[:end], power)[1] for end in ends]
     # The last step can be small by chance, so the one before counts too: with what 1/T² would leave of it.
     time_error = max(
-        abs(power_law.continued(ends, limits, *SETTLING_POWERS)), abs(limits[1] - limits[0]) / 12
+        abs(power_law.continued(ends, limits, *SETTLING_POWERS)),
+        abs(limits[1] - limits[0]) / 12,
+        min(abs(relaxing(limits[2] - limits[1], time[-1] / 2, relaxation_time)), abs(limits[2])),
     )
     if amplitude is None:
         return Limit(by_fit, time_error, abs(fitted) / np.sqrt(time[-1]), np.nan, fitted)

@@ -51,7 +51,7 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
     if "is_fallback" in data.attrs:
         text = (
             "the variational sum over long strings diverged, as it does for nearly free fermions, so this "
-            "is the plain value"
+            "is the plain value, without a truncation weight"
         )
         found.append(Caveat("read-plainly", text))
     if "damped_from" in data.attrs:

@@ -141,6 +141,8 @@ class Estimate(_Stored):
         if "series_chi" not in self.dataset.coords:
             return settings
         pinned = json.loads(self.dataset.attrs.get("pinned", "[]"))
+        if "t_max" in pinned:  # the cross-check may be shorter
+            settings["t_max"] = results.settings_of(self.dataset)["series_t_max"]
         return settings | {name: None for name in REFINED if name not in pinned}
 
     @property

@@ -151,6 +151,8 @@ def _with_error(number: float, error: float) -> str:
 
 def headline(data: xr.Dataset) -> str:
     verdict = data.attrs["verdict"]
+    if verdict == "not-diffusive" and float(data.D) == 0:
+        return f"D = 0, {verdict}"
     return f"{'no diffusion constant' if verdict == 'not-diffusive' else value(data)}, {verdict}"
 
 
@@ -169,6 +171,7 @@ def _series(data: xr.Dataset) -> list[str]:
         [str(chi), f"{weight:g}", *(_cell(float(each.loc[chi, weight])) for each in columns.values())]
         for chi in data.series_chi.values
         for weight in data.weight.values
+        if data.series_last.loc[chi, weight].notnull() or data.series_last.loc[chi].isnull().all()
     ]
     settings = results.settings_of(data)
     read = ", read variationally" if settings.get("series_variational") else ""
@@ -194,6 +197,8 @@ def _at_the_end(curves: xr.DataArray) -> xr.DataArray:
 
 def _damped(data: xr.Dataset) -> list[str]:
     t_max = results.settings_of(data)["t_max"]
+    if data.late.isnull().all() and not float(data.D):  # nothing had to be run
+        return []
     header = ["ℓ*", "χ", *(f"γ={gamma:g}" for gamma in data.gamma.values[::-1]), "γ→0"]
     rows = []
     for ell_star in data.ell_star.values:

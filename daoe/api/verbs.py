@@ -4,6 +4,7 @@ import functools
 import math
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
 
@@ -20,7 +21,8 @@ from daoe.engines.settings import Settings
 from daoe.errors import InputError
 from daoe.estimation import scan as scans
 from daoe.estimation.estimate import Estimator
-from daoe.estimation.matrix import MatrixEstimator
+from daoe.estimation.matrix import Matrix
+from daoe.estimation.question import OneDensity, Question
 from daoe.estimation.request import MatrixRequest, Request
 from daoe.models import files
 from daoe.models.model import Model
@@ -142,26 +144,24 @@ def diffusion(
         progress: Called with the share of the work that is done.
         report: Called with the estimate so far, whenever there is a better one.
     """
-    build, use = _estimator(_model(model), options), Resources.from_options(options)
+    ask, use = _question(_model(model), options), Resources.from_options(options)
     with use.sweep() as sweep:
         interim = (lambda data: report(Estimate(data))) if report else None
-        return Estimate(build(sweep, progress, interim).compute())
+        return Estimate(Estimator(ask, sweep, progress, interim).compute())
 
 
-def _estimator(model: Model, options: dict[str, Any]) -> Callable[..., Estimator | MatrixEstimator]:
-    """It still needs a sweep, and where to report."""
+def _question(model: Model, options: dict[str, Any]) -> Callable[[], Question]:
     if (asked := MatrixRequest.from_options(options)).matrix:
-        return functools.partial(MatrixEstimator, model, asked)
-    return functools.partial(Estimator, model, Request.from_options(options))
+        return functools.partial(Matrix, model, asked)
+    return functools.partial(OneDensity, model, Request.from_options(options))
 
 
 def diffusion_cost(model: Model, **options: Any) -> cost.Cost:
-    return _estimate_cost(_estimator(model, options), Resources.from_options(options))
+    return _estimate_cost(_question(model, options), Resources.from_options(options))
 
 
-def _estimate_cost(build: Callable[..., Estimator | MatrixEstimator], use: Resources) -> cost.Cost:
-    sweep = Sweep(Store(use.store, read_only=True), use.worker_count)
-    return build(sweep, None, None).expected_cost()
+def _estimate_cost(ask: Callable[[], Question], use: Resources) -> cost.Cost:
+    return Estimator(ask, Sweep(Store(use.store, read_only=True), use.worker_count)).expected_cost()
 
 
 @takes(SCAN)
@@ -186,11 +186,13 @@ def scan(
 
 
 def scan_cost(model: Model, **options: Any) -> cost.Cost:
-    _, points = scans.points(model, Request.from_options(options), options["vary"])
-    use = Resources.from_options(options)
-    return cost.in_turn(
-        [_estimate_cost(functools.partial(Estimator, point.model, point.request), use) for point in points]
-    )
+    name, points = scans.points(model, Request.from_options(options), options["vary"])
+    use, costs = Resources.from_options(options), []
+    for point in points:
+        own = _estimate_cost(functools.partial(OneDensity, point.model, point.request), use)
+        warnings = tuple(each.prefixed(f"at {name} = {point.value:g}") for each in own.warnings)
+        costs.append(replace(own, warnings=warnings))
+    return cost.in_turn(costs)
 
 
 @takes(CHECK)

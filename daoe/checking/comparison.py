@@ -180,7 +180,7 @@ class Comparison:
         chis = [self.asked.chi / CHI_STEP**k for k in (2, 1, 0)]
         time = self.curve.time
         some = np.unique(np.linspace(0, len(time) - 1, ERROR_TIMES).round().astype(int))
-        errors = [chi_error(chis, (narrow[k], middle[k], wide[k])) or 0.0 for k in some]
+        errors = [chi_error(chis, each) or 0.0 for each in np.c_[narrow, middle, wide][some].tolist()]
         truncation = np.interp(time, time[some], errors)
         step = np.abs(finer[0] - narrow) if finer else 0
         spline = np.abs(self._at(data[2], reading, lower_degree=1) - wide)

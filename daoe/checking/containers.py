@@ -85,7 +85,7 @@ def _inexact(values: Array) -> Array:
 
 def in_npy(content: bytes) -> list[Stored]:
     """``np.save`` can append any number of arrays to one file. They are then named as ``np.savez`` would."""
-    file, arrays = io.BytesIO(content), []
+    file, arrays = io.BytesIO(content), list[Array]()
     while (start := file.tell()) < len(content):
         require_count(len(arrays) + 1)
         shape, dtype = _header(file)

@@ -33,7 +33,7 @@ def other_models(model: Model, settings: Settings) -> Iterator[Slip]:
             (0.25, "4 times too small"),
         ):
             rates = [
-                Term(**dict(term, coupling=factor * term.strength(model.parameters)))
+                term.model_copy(update={"coupling": factor * term.strength(model.parameters)})
                 for term in model.dephasing
             ]
             cause = "Z = 2 Sz" if factor in (4, 0.25) else "a jump adds κ (K O K − ½{K², O})"

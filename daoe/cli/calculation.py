@@ -87,7 +87,11 @@ def parameters(request: Request) -> dict[str, str]:
 
 
 def _print_cost(expected: Cost, as_json: bool) -> None:
+    codes, texts = [each.code for each in expected.warnings], [each.text for each in expected.warnings]
     if as_json:
-        print(json.dumps({"memory_bytes": round(expected.memory), "seconds": expected.seconds}))
+        found = {"memory_bytes": round(expected.memory), "seconds": expected.seconds}
+        print(json.dumps(found | {"warnings": texts, "warning_codes": codes}))
     else:
         print(f"This takes {expected}. Available: {describe_bytes(machine.available_memory())} of memory.")
+    for text in texts:
+        print(f"warning: {text}", file=sys.stderr)

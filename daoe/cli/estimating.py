@@ -1,9 +1,9 @@
 """``diffusion`` and ``scan``: commands that show results as they come, and keep them if they are stopped."""
 
+import functools
 import logging
 import math
 import signal
-import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +13,7 @@ from daoe.api import summaries, verbs
 from daoe.api.results import Estimate, Scan
 from daoe.cli.calculation import calculate, parameters
 from daoe.cli.flags import Request
+from daoe.cli.progress import Display
 from daoe.errors import InputError, Interrupted
 from daoe.estimation.request import Request as EstimateRequest
 from daoe.models.model import Model
@@ -35,18 +36,20 @@ class _Stoppable:
 
     def __call__(self, model: Model, **options: Any) -> Any:
         try:
-            self.latest = self.verb(model, report=self._note, **options)
+            self.latest = self.verb(
+                model, report=functools.partial(self._note, options["progress"]), **options
+            )
         except (KeyboardInterrupt, Interrupted) as stop:
             if self.latest is None:
                 raise
             self.signal = getattr(stop, "signal_number", signal.SIGINT)
         return self.latest
 
-    def _note(self, found: Any) -> None:
+    def _note(self, display: Display, found: Any) -> None:
         self.latest = found
         if (text := self.describe(found)) not in (None, self._shown):
             self._shown = text
-            print(f"so far: {text}", file=sys.stderr, flush=True)
+            display.describe(f"so far: {text}")
 
     def calculate(
         self,

@@ -5,7 +5,8 @@ import datetime
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Protocol
 
 #: Plain lines come at each tenth of the work, but no closer and no further apart than these seconds.
 SHORTEST_GAP, LONGEST_GAP = 2, 600
@@ -13,27 +14,44 @@ SHORTEST_GAP, LONGEST_GAP = 2, 600
 REMEMBERED_LINES = 4
 
 
+class Display(Protocol):
+    def __call__(self, share: float) -> None: ...
+
+    def describe(self, text: str) -> None:
+        """Show the result so far."""
+
+
 @contextlib.contextmanager
-def shown() -> Iterator[Callable[[float], None]]:
+def shown() -> Iterator[Display]:
     """Nothing appears before the first report, so that an error in the input stands alone."""
     if not sys.stderr.isatty():
         yield _Lines()
         return
-    from rich import progress
-    from rich.console import Console
-
-    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn(), "left"
-    bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, speed_estimate_period=300)
-    task = bar.add_task("", total=1)
-
-    def report(share: float) -> None:
-        bar.start()
-        bar.update(task, completed=share)
-
+    bar = _Bar()
     try:
-        yield report
+        yield bar
     finally:
-        bar.stop()
+        bar.bar.stop()
+
+
+class _Bar:
+    def __init__(self) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        left = progress.TimeRemainingColumn(), "left", progress.TextColumn("{task.description}", markup=False)
+        columns = progress.BarColumn(20), progress.TaskProgressColumn(), *left
+        self.bar = progress.Progress(
+            *columns, console=Console(stderr=True), transient=True, speed_estimate_period=300
+        )
+        self.task = self.bar.add_task("", total=1)
+
+    def __call__(self, share: float) -> None:
+        self.bar.start()
+        self.bar.update(self.task, completed=share)
+
+    def describe(self, text: str) -> None:
+        self.bar.update(self.task, description=text)
 
 
 class _Lines:
@@ -51,3 +69,6 @@ class _Lines:
             left = datetime.timedelta(seconds=round(max(1 - share, 0) * (now - then) / (share - done)))
             print(f"{share:4.0%} done, about {left} left", file=sys.stderr, flush=True)
             self.printed.append((now, share))
+
+    def describe(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)

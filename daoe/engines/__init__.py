@@ -10,21 +10,24 @@ from daoe.engines.state import State
 from daoe.engines.variational import VariationalEvolution
 from daoe.models.model import Model
 
+#: What changes if a plain run stands in for a variational one. The weight is what lets long strings grow.
+FALLBACK = {"variational": False, "truncation_weight": 1.0, "taper": False}
+
 
 def start(model: Model, settings: Settings, state: State | None = None) -> Evolution:
     """The evolution at t = 0 or in the given state, on the engine that the settings ask for."""
     settings = settings.resolved(model)
     if getattr(state, "is_fallback", False):
-        settings = settings.model_copy(update={"variational": False})
+        settings = settings.model_copy(update=FALLBACK)
     engine = FiniteEvolution if settings.sites else InfiniteEvolution
-    evolution = (VariationalEvolution if settings.variational else engine)(model, settings)
+    evolution: Evolution = (VariationalEvolution if settings.variational else engine)(model, settings)
     evolution.state = state or evolution.state
     return evolution
 
 
 def start_again(old: Evolution, request: StartAgain) -> Evolution:
     """From t = 0, with the work so far still counted."""
-    changes = {"variational": not request.state.get("is_fallback")}
+    changes = FALLBACK if request.state.get("is_fallback") else {}
     evolution = start(old.model, old.settings.model_copy(update=changes))
     abandoned = old.state.abandoned + old.state.clock
     evolution.state = replace(evolution.state, **request.state, abandoned=abandoned, work=old.state.work)

@@ -12,13 +12,15 @@ from daoe.models.model import Model
 from daoe.tensors import splitting
 from daoe.tensors.gates import propagator
 
+#: The share by which the default step may move D.
+STEP_ERROR = 1e-3
 #: The relative change of H that the splitting may make. Among four Ising and three XXZ chains, at both
-#: orders, D moved by 0.4 to 5.4 times as much. It may move by 0.1%.
-HAMILTONIAN_ERROR = 1e-3 / 5.4
+#: orders, D moved by 0.4 to 5.4 times as much.
+HAMILTONIAN_ERROR = STEP_ERROR / 5.4
 #: No step is longer than this, in units of the inverse fastest frequency: beyond it the error has no order.
 LONGEST_ANGLE = 2.3
 #: The relative change of the mean-square displacement that it may make. D is a difference of two of them.
-DISPLACEMENT_ERROR = 1e-3 / 4
+DISPLACEMENT_ERROR = STEP_ERROR / 4
 #: The displacement is compared after 1, 2, 4, ... steps, since an error in a frequency adds up.
 DOUBLINGS = 6
 #: The errors are measured on as many windows as fit in this dimension: at least two, and at most so many.

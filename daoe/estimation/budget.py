@@ -17,8 +17,8 @@ from daoe.estimation.sources import SOURCES
 #: Those that have finished.
 Runs = Mapping[Settings, xr.Dataset]
 
-#: Each χ of a series is this many times the one before, or the second factor if little error is left.
-CHI_STEP, SHORT_CHI_STEP = 1.5, 1.25
+#: Each χ of a ladder is this many times the one before.
+CHI_STEP = 1.5
 #: The variational value has this times the square of the plain value's relative error from the step. It is
 #: empirical: twice the step moves the Ising chain's plain value by 1.3%, and this one by under 0.2%.
 STEP_SQUARED = 15
@@ -46,6 +46,10 @@ class Budget:
     notes: list[Caveat] = field(default_factory=list)
     #: Sources that here come from truncation, so that only a larger χ mends them.
     from_truncation: set[str] = field(default_factory=set)
+    #: The time of a relaxation that the couplings show, if the runs end before it, and the words for that.
+    unreached: float = 0.0
+    slow: Caveat | None = None
+    blocked: Caveat | None = None  #: why the density cannot travel
 
     @property
     def errors(self) -> dict[str, float]:

@@ -3,16 +3,25 @@
 It proves that the undamped runs, which give the value, lose no more than a dissipator does as it vanishes.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from daoe.analysis.late_time import late_time
+from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
-from daoe.estimation.budget import Runs
-from daoe.estimation.grid import Grid
+from daoe.estimation.budget import CHI_STEP, Runs
+from daoe.estimation.grid import Grid, time_unit
+from daoe.estimation.verdict import too_few
 from daoe.tensors.basis import Array
+
+#: The length of its runs, and their γ for each period.
+PERIODS, GAMMAS = 8, (0.025, 0.05, 0.1)
+WEAKEST_GAMMA = 1e-3
+#: A distance is no failure if it is below this share of the tolerance, and of 1%.
+HARMLESS = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -23,14 +32,15 @@ class CrossCheck:
     limits: Array  #: [ℓ*]
     undamped: float
     allowed: Array  #: [ℓ*]: the distance that the extrapolation and the truncation at this χ explain
+    size: float  #: the mean of |D(t)| over the undamped run
 
-    @property
-    def errors(self) -> dict[str, float | None]:
-        """A distance counts in full if it is more than is allowed, and else not at all."""
+    def errors(self, value: float) -> dict[str, float]:
+        """A distance that is more than is allowed counts as the same share of D, and else not at all."""
         distance, spread = abs(self.limits[-1] - self.undamped), np.abs(self.limits - self.limits[-1])
+        scale = abs(value) / (self.size or 1)
         return {
-            "extrapolation": float(distance) if distance > self.allowed[-1] else 0.0,
-            "ell_star": float(spread[spread > self.allowed + self.allowed[-1]].max(initial=0)),
+            "extrapolation": float(distance * scale) if distance > self.allowed[-1] else 0.0,
+            "ell_star": float(spread[spread > self.allowed + self.allowed[-1]].max(initial=0) * scale),
         }
 
     def dataset(self) -> xr.Dataset:
@@ -44,24 +54,51 @@ class CrossCheck:
         )
 
 
+def first_grid(base: Grid, step: float | None) -> Grid:
+    unit = time_unit(base.model, base.request, base.period)
+    t_max = min(base.t_max, math.ceil(PERIODS * unit / base.period) * base.period)
+    gamma = base.request.gamma or tuple(each * base.period / unit for each in GAMMAS)
+    return replace(base, t_max=t_max, gamma=gamma, step=step)
+
+
+def finer_grid(grid: Grid, widest: int) -> Grid | None:
+    """With half the γ, and a larger χ as far as that stays below the given one."""
+    chi = max(min(round(CHI_STEP * grid.chi[0]), widest), grid.chi[0])
+    finer = replace(grid, gamma=grid.weaker_gamma(), chi=(chi,))
+    rate = finer.gamma[0] * finer.t_max / finer.period / PERIODS
+    return finer if finer != grid and rate > WEAKEST_GAMMA else None
+
+
+def objections(grid: Grid, check: CrossCheck | None) -> list[Caveat]:
+    if found := too_few(gamma=grid.gamma):
+        return found
+    if not check:
+        return [Caveat("unmeasured", "the cross-check by DAOE has not ended")]
+    if any(check.errors(1.0).values()):
+        return [Caveat("cross-check", "the cross-check by DAOE fails, and its distance counts as an error")]
+    return []
+
+
 def undamped_runs(grid: Grid) -> list[Settings]:
     """The grid's runs as they are at γ = 0, with both weights."""
     run = grid.runs()[0].model_copy(update={"gamma": 0.0, "ell_star": None})
     return [run.model_copy(update={"truncation_weight": weight}) for weight in grid.weights]
 
 
-def compare(grid: Grid, runs: Runs, widest: Array) -> CrossCheck | None:
-    """``widest`` is the best curve that there is. It shows how far off the grid's small χ is."""
+def compare(grid: Grid, runs: Runs) -> CrossCheck | None:
+    """The undamped run's twin with the other weight shows the scatter at this small χ."""
     if len(grid.gamma) < 2 or any(run not in runs for run in (*grid.runs(), *undamped_runs(grid))):
         return None
     own, other_weight = (runs[run].diffusion.values for run in undamped_runs(grid))
     undamped = late_time(own).last
-    truncation = max(abs(late_time(curve).last - undamped) for curve in (other_weight, widest[: len(own)]))
-    lines = grid.lines(runs).values()
+    truncation = abs(late_time(other_weight).last - undamped)
+    lines, size = grid.lines(runs).values(), float(np.abs(own).mean())
     limits = [grid.limit(line.late, lambda late: late.last) for line in lines]
     return CrossCheck(
         damped=np.array([[late.last for late in line.late.values()] for line in lines]),
         limits=np.array([limit.value for limit in limits]),
         undamped=undamped,
-        allowed=np.array([limit.polynomial_error + truncation for limit in limits]),
+        allowed=np.array([limit.polynomial_error + truncation for limit in limits])
+        + HARMLESS * min(grid.request.aim, 0.01) * size,
+        size=size,
     )

@@ -1,39 +1,35 @@
-"""A diffusion estimate: run a plan, weigh the errors, refine the plan, and again."""
+"""The one loop of all estimates: from the runs so far, a value with its errors; from those, the next runs.
 
-import json
+Which runs come next follows from the results alone, so a faster machine only gets further. Idle workers start
+on the runs that are likely to follow. Those count only if they are asked for, or if the time is up.
+"""
+
+import itertools
 import math
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import replace
 
 import xarray as xr
 
-from daoe.analysis.warnings import ensemble_notes
 from daoe.caveats import Caveat
+from daoe.engines.settings import Settings
 from daoe.errors import InputError, OutOfTime, RunError
-from daoe.estimation import conserved, forecast, refinement, slow_modes, verdict
+from daoe.estimation import forecast, refinement, verdict
 from daoe.estimation.budget import Budget
+from daoe.estimation.question import Answer, Part, Question
 from daoe.estimation.refinement import Plan
-from daoe.estimation.request import Record, Request
-from daoe.estimation.series import SeriesPlan
-from daoe.models.model import Model
 from daoe.runs import cost
 from daoe.runs.single import Progress
-from daoe.runs.sweep import Batch, Client, Outcomes, Sweep
-from daoe.storage import results
+from daoe.runs.sweep import Batch, Client, Order, Sweep
 from daoe.text import describe_seconds
-from daoe.thermal import gibbs
 
-#: An integrable model gets one small plan: enough to tell whether it is ballistic.
-INTEGRABLE_CHI = (16, 24, 36)
-INTEGRABLE = Caveat(
-    "integrable",
-    "the model is integrable: it has a further conserved local charge. Damping and truncation both "
-    "break that, so D does not converge; add a term that breaks integrability",
-)
-READ_PLAINLY = Caveat(
-    "run-failed", "a variational run broke down, so plain runs give the value; they need a larger χ"
-)
+#: Idle workers look so many plans ahead.
+FORESIGHT = 3
+#: A slow relaxation is not pursued if reaching it would take this many time limits.
+HOPELESS = 10
+STOPPED = Caveat("incomplete", "stopped early; repeat the command to go on")
+NO_MEMORY = Caveat("memory", "the next runs would not fit in memory")
 
 
 class Estimator:
@@ -41,35 +37,16 @@ class Estimator:
 
     def __init__(
         self,
-        model: Model,
-        request: Request,
+        ask: Callable[[], Question],
         sweep: Sweep,
-        progress: Progress | None,
-        report: Callable[[xr.Dataset], None] | None,
+        progress: Progress | None = None,
+        report: Callable[[xr.Dataset], None] | None = None,
     ) -> None:
-        self.started = time.monotonic()
-        self.model, self.request, self.sweep = model, request, sweep
-        self.progress, self.report = progress, report
-        self.first = refinement.first_plan(model, request)  # first, since it checks the input
-        self.is_integrable = slow_modes.find(model).is_integrable
-        if self.is_integrable:
-            self.first = refinement.first_plan(model, request, INTEGRABLE_CHI)
-        self.objections = [INTEGRABLE] if self.is_integrable else []
-        if request.beta and abs(request.beta) > (coldest := gibbs.largest_beta(model)):
-            text = (
-                f"it is too cold for operator evolution, whose error bar holds up to |beta| = {coldest:.2g}"
-            )
-            self.objections.append(Caveat("too-cold", text))
-        physics = self.first.runs()[0]
-        self.notes = ensemble_notes(model, physics)
-        if partner := conserved.mixing_partner(model, physics):
-            text = (
-                f"the density mixes with {partner}, which is conserved too: D is then the conductivity over "
-                "the susceptibility, and not an eigenvalue of the diffusion matrix, which --matrix gives"
-            )
-            self.notes.append(Caveat("densities-mix", text))
-        self.outcomes = Outcomes()
-        self._share = 0.0
+        self.started, self.question = time.monotonic(), ask()  # which counts towards the time limit
+        self.request, self.parts = self.question.request, self.question.parts
+        self.sweep, self.progress, self.report = sweep, progress, report
+        self.deadline = self.started + self.request.seconds
+        self._share, self._reported = 0.0, 0
 
     def compute(self) -> xr.Dataset:
         found = []
@@ -82,160 +59,188 @@ class Estimator:
 
     def rounds(self) -> Generator[Batch, None, xr.Dataset]:
         """The runs of one plan after another, for a sweep to compute. Returns the estimate."""
-        self.sweep.require_memory(self.model, self.first.runs())
-        yield self._batch(self.first, None)
-        if plain := self.fall_back():
-            yield self._batch(plain, None)
-        plan = self.first
-        if (found := plan.analyse(self.outcomes.finished)) is None:
-            if failures := self.failures(plan):
-                raise RunError(f"no run finished; {failures[0].text}")
-            raise OutOfTime("no run finished in time; repeat the command to go on, or raise the time limit")
-        while following := self._following(plan, found):
-            self._report(plan, found)
-            try:
-                self.sweep.require_memory(self.model, following.runs())
-            except InputError:
-                return self._result(plan, found, Caveat("memory", "the next runs would not fit in memory"))
-            yield self._batch(following, found)
-            if not self.is_complete(following):
-                return self._result(plan, found, self._why_stopped(plan, found, following))
-            plan, found = following, following.analyse(self.outcomes.finished) or found
-        return self._result(
-            plan, found, None if self.is_complete(plan) else self._why_stopped(plan, found, plan)
-        )
-
-    def fall_back(self) -> SeriesPlan | None:
-        """Turn the first plan into a plain one if a variational run of it broke down, and return that.
-
-        The variational value is a sum over strings of any length, and that can diverge where they do not
-        decay, as in a chain of nearly free fermions. A plain value needs only the short ones.
-        """
-        failed = self.outcomes.failed
-        broken = [run for run, why in failed.items() if run.variational and isinstance(why, RunError)]
-        if not (broken and isinstance(self.first, SeriesPlan)):
-            return None
-        for run in broken:
-            del failed[run]
-        self.first = self.first.plain()
-        self.notes.append(READ_PLAINLY)
-        return self.first
+        for part in self.parts:
+            self.sweep.require_memory(part.model, part.plan.runs())
+        answer = None
+        while True:
+            yield self._batch(answer)
+            if not self._is_complete:
+                return self._ending(self._why_stopped(answer))
+            answer = self.question.answer([part.asked_runs for part in self.parts])
+            assert answer is not None
+            part, plans = self._following(answer)
+            if not plans:
+                return self._result(answer, None)
+            if isinstance(plan := self._affordable(part, plans), Caveat):
+                return self._ending(plan if plan is NO_MEMORY else self._time_is_up(answer))
+            part.follow(plan)
 
     def expected_cost(self) -> cost.Cost:
         """Follows the stored runs as far as they go, and forecasts the rest."""
-        plan, found = self.first, None
-        while self.sweep.recall(self.model, plan.runs(), self.outcomes):
-            found = plan.analyse(self.outcomes.finished)
-            if not (found and (following := self._following(plan, found))):
-                return forecast.remaining_cost(self.model, [], self.sweep)
-            plan = following
-        return self._remaining_cost(plan, found, self.request.seconds)
+        answer = None
+        while self._recall():
+            answer = self.question.answer([part.asked_runs for part in self.parts])
+            assert answer is not None
+            part, plans = self._following(answer)
+            if not plans:
+                break
+            part.follow(plans[0])
+        warnings = [each for part in self.parts for each in part.objections + part.expected_trouble()]
+        return replace(
+            self._remaining_cost(answer, self.request.seconds), warnings=tuple(dict.fromkeys(warnings))
+        )
 
-    def _following(self, plan: Plan, found: Budget) -> Plan | None:
-        if self.is_integrable or not self.is_complete(plan):
-            return None
-        step = refinement.refined(plan, found)
-        return step[1] if step else None
+    # What to run next
 
-    def _remaining_cost(self, plan: Plan, before: Budget | None, limit: float = math.inf) -> cost.Cost:
-        """Of ``plan``, which was made to mend the errors ``before``, and of those likely to follow."""
-        plans = [plan] if self.is_integrable else [plan, *forecast.later_plans(plan, before)]
-        runs = [[run for run in each.runs() if run not in self.outcomes.finished] for each in plans]
-        return forecast.remaining_cost(self.model, runs, self.sweep, limit)
+    @property
+    def _is_complete(self) -> bool:
+        return not any(part.missing(part.plan) for part in self.parts)
 
-    def _batch(self, plan: Plan, before: Budget | None) -> Batch:
-        """``before`` is the budget of the last plan. The first has none."""
-        known, deadline = 0, self.started + self.request.seconds
-        # A forecast reads checkpoints, so it is made only where the progress bar needs one.
-        is_stored = self.sweep.recall(self.model, plan.runs(), self.outcomes)
-        is_timed = self.progress and not (self.request.is_fixed or is_stored)
-        end = time.monotonic() + (self._remaining_cost(plan, before).seconds if is_timed else 0)
+    def _recall(self) -> bool:
+        """Take what the store has of the plans' runs. Returns whether that is all of them."""
+        for part in self.parts:
+            self.sweep.recall(part.model, part.plan.runs(), part.outcomes)
+        return self._is_complete
+
+    def _following(self, answer: Answer) -> tuple[Part, list[Plan]]:
+        """The part that adds most to the error, and the plans that would mend it, the best first."""
+        part = self.parts[answer.culprit]
+        if any(each.is_integrable for each in self.parts) or self._is_hopeless(part, answer.own):
+            return part, []
+        return part, [plan for _, plan in refinement.refined(part.plan, answer.own)]
+
+    def _is_hopeless(self, part: Part, found: Budget) -> bool:
+        if not found.unreached or found.errors["time"] < self.request.aim * abs(found.value):
+            return False
+        run = part.plan.runs()[0]
+        longer = run.model_copy(update={"t_max": round(found.unreached / run.period) * run.period})
+        return self._seconds(part, [longer]) > HOPELESS * self.request.seconds
+
+    def _affordable(self, part: Part, plans: list[Plan]) -> Plan | Caveat:
+        """The first whose runs fit in the memory and can end in time, or else what is lacking."""
+        lacking = NO_MEMORY
+        for plan in plans:
+            try:
+                self.sweep.require_memory(part.model, plan.runs())
+            except InputError:
+                continue
+            # A command that is repeated must get further, even if its next run takes several such commands.
+            is_stuck = not any(each.outcomes.computed for each in self.parts)
+            if is_stuck or self._can_end(part, part.missing(plan)):
+                return plan
+            lacking = STOPPED
+        return lacking
+
+    def _can_end(self, part: Part, runs: list[Settings]) -> bool:
+        return self.deadline == math.inf or time.monotonic() + self._seconds(part, runs) < self.deadline
+
+    def _seconds(self, part: Part, runs: list[Settings]) -> float:
+        return forecast.seconds(part.model, runs, part.outcomes, self.sweep)
+
+    def _later_plans(self, part: Part, before: Answer | None) -> Iterable[Plan]:
+        """``before`` is the answer that the latest plan was made to mend. The first has none."""
+        if part.is_integrable or (before and (part is not self.parts[before.culprit] or self._is_complete)):
+            return []
+        return forecast.later_plans(part.plan, before and before.own)
+
+    def _remaining_cost(self, before: Answer | None, limit: float) -> cost.Cost:
+        rounds = [
+            (part.model, part.missing(plan), part.outcomes)
+            for part in self.parts
+            for plan in (part.plan, *self._later_plans(part, before))
+        ]
+        return forecast.remaining_cost(rounds, self.sweep, limit)
+
+    def _batch(self, before: Answer | None) -> Batch:
+        def in_turn(runs_of: Callable[[Part], Iterable[Settings]]) -> list[Order]:
+            lists = [[Order(part.model, run, part.outcomes) for run in runs_of(part)] for part in self.parts]
+            return list(filter(None, itertools.chain(*itertools.zip_longest(*lists))))
+
+        def likely(part: Part) -> list[Settings]:
+            plans = itertools.islice(self._later_plans(part, before), FORESIGHT)
+            runs = dict.fromkeys(run for plan in plans for run in part.missing(plan) if run not in part.asked)
+            return [run for run in runs if self._can_end(part, [run])]
+
+        is_timed = not self._recall() and self.progress and not self.request.is_fixed
+        end = time.monotonic() + (
+            self._remaining_cost(before, self.request.seconds).seconds if is_timed else 0
+        )
 
         def watch(done: float) -> None:
-            nonlocal known
-            if before is None and len(self.outcomes.finished) > known:  # every run improves a first estimate
-                known = len(self.outcomes.finished)
-                self._report(plan, plan.analyse(self.outcomes.finished) if self.report else None)
+            self._report()
             now = time.monotonic()
-            expected_end = min(max(end, now + forecast.START_SECONDS), deadline)
+            expected_end = min(max(end, now + forecast.START_SECONDS), self.deadline)
             self._share = min(max(self._share, (now - self.started) / (expected_end - self.started)), 1.0)
             if self.progress:
                 self.progress(done if self.request.is_fixed else self._share)
 
-        return Batch(self.model, plan.runs(), self.outcomes, deadline, watch)
-
-    def is_complete(self, plan: Plan) -> bool:
-        return all(run in self.outcomes.finished for run in plan.runs())
-
-    def failures(self, plan: Plan) -> list[Caveat]:
-        return [
-            Caveat(
-                "run-failed",
-                f"the run at {f'ℓ* = {run.ell_star}, ' * (run.gamma > 0)}γ = {run.gamma:g}, χ = {run.chi} "
-                f"failed: {str(why) or type(why).__name__}",
-            )
-            for run in plan.runs()
-            if (why := self.outcomes.failed.get(run))
-        ]
-
-    def _why_stopped(self, plan: Plan, found: Budget, unfinished: Plan) -> Caveat:
-        self.notes += self.failures(unfinished)
-        if any(isinstance(error, RunError) for error in self.outcomes.failed.values()):
-            return Caveat("run-failed", "some runs failed, and would do so again")
-        if self.failures(unfinished):
-            return Caveat("incomplete", "some runs failed; repeat the command to compute only those")
-        if plan is unfinished or found.fast_transport:
-            return Caveat("time-limit", "the time limit was reached; repeat the command to go on")
-        more = describe_seconds(self._remaining_cost(unfinished, found).seconds)
-        return Caveat(
-            "time-limit",
-            f"the time limit was reached; {100 * self.request.aim:g}% would take about {more} more, so "
-            f"repeat the command to go on",
+        return Batch(
+            in_turn(lambda part: part.missing(part.plan)), lambda: in_turn(likely), self.deadline, watch
         )
 
-    def _report(self, plan: Plan, found: Budget | None) -> None:
-        if self.report and found:
-            stop = Caveat("incomplete", "stopped early; repeat the command to go on")
-            self.report(self._result(plan, found, stop, interim=True))
+    # The result
 
-    def _result(self, plan: Plan, found: Budget, stop: Caveat | None, interim: bool = False) -> xr.Dataset:
+    def _latest(self) -> Answer | None:
+        """From every run that has finished."""
+        return self.question.answer([part.outcomes.finished for part in self.parts])
+
+    def _report(self) -> None:
+        finished = sum(len(part.outcomes.finished) for part in self.parts)
+        if self.report and finished > self._reported and (answer := self._latest()):
+            self._reported = finished
+            self.report(self._result(answer, STOPPED, interim=True))
+
+    def _failures(self) -> list[Caveat]:
+        return [each for part in self.parts for each in part.failures()]
+
+    def _why_stopped(self, before: Answer | None) -> Caveat:
+        if any(isinstance(error, RunError) for part in self.parts for error in part.outcomes.failed.values()):
+            return Caveat("run-failed", "some runs failed, and would do so again")
+        if self._failures():
+            return Caveat("incomplete", "some runs failed; repeat the command to compute only those")
+        return self._time_is_up(before)
+
+    def _time_is_up(self, answer: Answer | None) -> Caveat:
+        text = "the time limit was reached; repeat the command to go on"
+        if answer and not (answer.own.fast_transport or self.request.is_fixed):
+            part, plans = self._following(answer)
+            plans = [*plans[:1]] if self._is_complete else [part.plan]
+            plans += [each for plan in plans for each in forecast.later_plans(plan, answer.own)]
+            rounds = [(part.model, part.missing(plan), part.outcomes) for plan in plans]
+            more = describe_seconds(forecast.remaining_cost(rounds, self.sweep).seconds)
+            text = (
+                f"no further run would end within the time limit; {100 * self.request.aim:g}% would take "
+                f"about {more} more, so repeat the command to go on"
+            )
+        return Caveat("time-limit", text)
+
+    def _ending(self, stop: Caveat) -> xr.Dataset:
+        if answer := self._latest():
+            return self._result(answer, stop)
+        if failures := self._failures():
+            raise RunError(f"no run finished; {failures[0].text}")
+        raise OutOfTime("no run finished in time; repeat the command to go on, or raise the time limit")
+
+    def _result(self, answer: Answer, stop: Caveat | None, interim: bool = False) -> xr.Dataset:
         """``stop`` says why the estimate ends before it has run its course."""
-        objections, notes = list(self.objections), self.notes + found.notes
-        if stop and found.fast_transport and not self.is_integrable:
+        found, objections = answer.budget, [each for part in self.parts for each in part.objections]
+        notes = [*self.question.notes, *self._failures(), *found.notes]
+        if stop and found.fast_transport and not any(part.is_integrable for part in self.parts):
             # What a longer run was about to test proves nothing yet.
             objections += [
                 Caveat("fast-transport", f"{sign}, so far") for sign in found.fast_transport.values()
             ]
             found = replace(found, fast_transport={})
-        if stop and (interim or not self.is_complete(plan)):
+        if stop and (interim or any(part.missing(part.first) for part in self.parts)):
             objections.append(stop)
-        elif stop:
-            notes.insert(0, stop)
-        if len(plan.grid.ell_star) == 1:
-            text = "the spread over ℓ* is not measured; give two or more ell_star"
-            notes.append(Caveat("unmeasured", text))
-        if why := self.outcomes.unstored:
-            text = f"some runs could not be stored ({why}), and would be computed again"
-            notes.append(Caveat("not-stored", text))
+        if why := next(filter(None, (part.outcomes.unstored for part in self.parts)), None):
+            notes.append(
+                Caveat("not-stored", f"some runs could not be stored ({why}), and would be computed again")
+            )
         name, reasons = verdict.verdict(self.request, found, objections)
-
-        data = plan.dataset(self.outcomes.finished).assign(
-            D=found.value, error=found.error, budget=("source", list(found.errors.values()))
+        if stop and name != "converged":
+            reasons.append(stop)
+        computed = sum(part.outcomes.computed for part in self.parts)
+        return answer.dataset(list(dict.fromkeys(reasons + notes))).assign_attrs(
+            verdict=name, computed_runs=computed
         )
-        data = data.assign(self._thermodynamics(plan, found.value)).assign_coords(source=list(found.errors))
-        data.attrs = {
-            "verdict": name,
-            "computed_runs": self.outcomes.computed,
-            "pinned": json.dumps(self.request.pinned),
-        }
-        widest = max(plan.runs(), key=lambda run: run.chi).resolved(self.model)
-        record = Record(**plan.record(), symmetries=widest.symmetries)
-        return results.labelled(data, "diffusion", self.model, record, reasons + notes)
-
-    def _thermodynamics(self, plan: Plan, value: float) -> dict[str, float]:
-        """For one site. The conductivity is β²χD for the energy, and βχD for any other density."""
-        runs = self.outcomes.finished
-        data = next(runs[run] for run in plan.runs() if run in runs and not run.evolved)
-        found = {name: float(data[name]) for name in ("energy", "susceptibility") if name in data}
-        power = 2 if conserved.is_energy(self.model) else 1
-        return found | {"conductivity": self.request.beta**power * found["susceptibility"] * value}

@@ -1,7 +1,7 @@
 """The estimate for given χ: D is the limit γ → 0 of a grid of damped runs. Only its time is refined."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 from daoe.analysis.late_time import late_time
 from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
+from daoe.estimation import slow_modes
 from daoe.estimation.budget import Budget, Runs, chi_error, cutoff_error, state_error, step_error
 from daoe.estimation.grid import Grid
 from daoe.estimation.sources import Axis
@@ -19,9 +20,12 @@ from daoe.estimation.verdict import too_few
 @dataclass(frozen=True)
 class FixedPlan:
     grid: Grid
+    before: "FixedPlan | None" = field(default=None, kw_only=True)  #: the shorter plan that it refines
 
     def runs(self) -> list[Settings]:
-        return list(dict.fromkeys([*self.grid.runs(), *self._step_check(), *self._weight_check()]))
+        """The first gives an early result. Then come the widest, so that the workers finish together."""
+        first, *others = dict.fromkeys([*self.grid.runs(), *self._step_check(), *self._weight_check()])
+        return [first, *sorted(others, key=lambda run: -run.chi)]
 
     def _step_check(self) -> tuple[Settings, ...]:
         return self.grid.step_check(
@@ -38,6 +42,8 @@ class FixedPlan:
 
     def analyse(self, runs: Runs) -> Budget | None:
         """D is the limit at the largest ℓ* and χ, or by the paper's protocol its mean over ℓ*."""
+        if (served := self._served(runs)) is not self:
+            return served.analyse(runs)
         grid = self.grid
         if not (lines := grid.lines(runs)):
             return None
@@ -65,6 +71,7 @@ class FixedPlan:
             measured["weight"] = abs(pair[1] - pair[0]) if len(pair) == 2 else None
             measured["cutoff"] = cutoff_error(weakest, runs[weakest])
         budget = Budget(value, measured, grid.fast_transport(lines), too_few(gamma=grid.gamma, chi=grid.chi))
+        slow_modes.allow_for(budget, grid.model, grid.t_max, weakest, runs[weakest])
         if any(limit.diverging for limit in widest) and not best.limit.diverging:
             text = "D(γ) diverges for a smaller ℓ*; add weaker gamma"
             budget.objections.append(Caveat("gamma-diverges", text))
@@ -73,14 +80,18 @@ class FixedPlan:
             budget.objections.append(Caveat("stabilised", text))
         return budget
 
-    def along(self, axis: Axis, excess: float = math.inf) -> Self | None:
+    def along(self, axis: Axis, excess: float = math.inf) -> list[Self]:
         """One step further along an axis, unless that is pinned or at its end."""
-        if axis in ("time", "all times") and self.grid.can_lengthen:
-            return replace(self, grid=replace(self.grid, **self.grid.lengthened()))
-        return None
+        if axis in ("time", "growth") and self.grid.can_lengthen:
+            return [replace(self, grid=self.grid.lengthened(), before=self)]
+        return []
 
-    def record(self) -> dict[str, Any]:
-        return self.grid.record()
+    def _served(self, runs: Runs) -> "FixedPlan":
+        """This plan, or the one before while this lacks some of its runs."""
+        return self.before if self.before and any(run not in runs for run in self.runs()) else self
+
+    def record(self, runs: Runs) -> dict[str, Any]:
+        return self._served(runs).grid.record()
 
     def dataset(self, runs: Runs) -> xr.Dataset:
-        return self.grid.dataset(runs)
+        return self._served(runs).grid.dataset(runs)

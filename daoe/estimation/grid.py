@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ from daoe.tensors.basis import Array
 
 #: The length of the first runs, and their γ for each period.
 PERIODS, GAMMAS = 32, (0.0125, 0.025, 0.05, 0.1)
+#: Of the cross-check.
+CHECK_CHI = 30
 PAPER = {"period": 1.0, "t_max": 20.0, "gamma": (0.05, 0.1, 0.2, 0.4), "truncation_weight": 1.0}
 #: A grid is lengthened by at most this factor, or more if the density takes many periods to hop.
 MOST_LENGTHENING = 8
@@ -68,9 +70,9 @@ class Grid:
     def can_lengthen(self) -> bool:
         return not self.request.t_max and self.t_max < longest_time(self.model)
 
-    def lengthened(self) -> dict[str, Any]:
-        """The fields for twice the time. The damping must stay weak over it."""
-        return {"t_max": 2 * self.t_max, "gamma": self.weaker_gamma()}
+    def lengthened(self) -> "Grid":
+        """For twice the time. The damping must stay weak over it."""
+        return replace(self, t_max=2 * self.t_max, gamma=self.weaker_gamma())
 
     def weaker_gamma(self) -> tuple[float, ...]:
         return self.request.gamma or tuple(gamma / 2 for gamma in self.gamma)
@@ -173,8 +175,8 @@ class Grid:
         return xr.Dataset(variables, axes | more)
 
 
-def first_grid(model: Model, request: Request, chi: int) -> Grid:
-    """From the model's own scales. It checks the input. ``chi`` holds unless the request fixes that."""
+def first_grid(model: Model, request: Request) -> Grid:
+    """From the model's own scales. It checks the input."""
     physics = Physics(
         sites=None, t_max=1, filling=request.filling, beta=request.beta, dissipator=request.dissipator
     )
@@ -182,13 +184,14 @@ def first_grid(model: Model, request: Request, chi: int) -> Grid:
     shortest = max(longest_string(model, physics), 2)
     if request.protocol == "paper":
         request = _as_in_the_paper(model, request, shortest)
-    period = request.period or dynamics.natural_period(model)
-    # A period that the user chose keeps the model's own times and rates γ/Δt.
-    unit = dynamics.natural_period(model, period)
+    period = request.period or time_unit(model, request)
+    unit = time_unit(
+        model, request, period
+    )  # a period that the user chose keeps the times and the rates γ/Δt
     fields: dict[str, Any] = {
         "ell_star": request.ell_star or (shortest + 1, shortest + 2),
         "gamma": request.gamma or tuple(gamma * period / unit for gamma in GAMMAS),
-        "chi": request.chi or (chi,),
+        "chi": request.chi or (CHECK_CHI,),
         "t_max": math.ceil(min((request.t_max or PERIODS * unit) / period, 1e9) * (1 - 1e-9)) * period,
         "period": period,
         "truncation_weight": request.truncation_weight or TRUNCATION_WEIGHT,
@@ -201,6 +204,14 @@ def first_grid(model: Model, request: Request, chi: int) -> Grid:
         # Here truncation costs far more than the splitting, and half the gates truncate half as often.
         first = first.model_copy(update={"step": 2 * first.step}).resolved(model)
     return Grid(model, request, step=first.step, **fields)
+
+
+def time_unit(model: Model, request: Request, period: float | None = None) -> float:
+    """The natural period. For a ladder it is shorter where dephasing ends the current sooner than H does."""
+    unit, rate = dynamics.natural_period(model, period), dynamics.dephasing_rate(model)
+    if request.is_fixed or not rate:
+        return unit
+    return unit / 2.0 ** math.floor(math.log2(1 + rate / dynamics.frequency(model)) + dynamics.NEGLIGIBLE)
 
 
 def has_large_sites(model: Model) -> bool:

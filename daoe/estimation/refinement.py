@@ -1,16 +1,17 @@
-"""The first plan, and what to run next.
-
-That follows from the runs so far alone, so it is the same on a fast and a slow machine.
-"""
+"""The first plan, and those that would mend a budget."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
-from daoe.estimation import conserved
-from daoe.estimation.budget import Budget
+from daoe.caveats import Caveat
+from daoe.engines.settings import Settings
+from daoe.estimation import blockage, conserved
+from daoe.estimation.budget import Budget, Runs
 from daoe.estimation.fixed import FixedPlan
 from daoe.estimation.grid import first_grid
 from daoe.estimation.request import Request
-from daoe.estimation.series import FIRST_CHI, SeriesPlan
+from daoe.estimation.series import SeriesPlan
 from daoe.estimation.sources import SOURCES, Axis
 from daoe.models.model import Model
 
@@ -21,28 +22,44 @@ Plan = FixedPlan | SeriesPlan
 WORTHWHILE = 1 / 3
 
 
-def first_plan(model: Model, request: Request, chi: tuple[int, ...] = FIRST_CHI) -> Plan:
+@dataclass(frozen=True)
+class Blocked(FixedPlan):
+    """The plan for a density that cannot travel."""
+
+    reason: Caveat
+
+    def runs(self) -> list[Settings]:
+        return []
+
+    def analyse(self, runs: Runs) -> Budget:
+        return Budget(
+            0.0, {name: 0.0 for name in SOURCES if name not in ("tail", "state")}, blocked=self.reason
+        )
+
+
+def first_plan(model: Model, request: Request) -> Plan:
     """It checks the input."""
-    grid = first_grid(model, request, chi[0])
+    grid = first_grid(model, request)
+    if reason := blockage.find(model):
+        return Blocked(grid, reason)
     if request.is_fixed:
         return FixedPlan(grid)
-    return SeriesPlan.first(grid, conserved.densities(model, grid.runs()[0]), chi)
+    return SeriesPlan.first(grid, conserved.densities(model, grid.runs()[0]))
 
 
-def refined(plan: Plan, budget: Budget) -> tuple[Axis, Plan] | None:
-    """The next plan, and the axis along which it lies. None if the aim is met, or nothing would help."""
+def refined(plan: Plan, budget: Budget) -> Iterator[tuple[Axis, Plan]]:
+    """The best first, each with the axis along which it lies. None if the aim is met, or nothing helps."""
     excess = budget.error / (plan.grid.request.aim * abs(budget.value) or math.inf)
-    axes: list[Axis | None] = []
+    errors, axes = budget.errors, list[Axis | None]()
     if budget.fast_transport:  # a slow relaxation looks the same at first
-        axes = ["all times"]
-    elif excess > 1:
-        errors = budget.errors
-        axes = [
+        axes = ["growth"]
+    elif any(each.code == "cross-check" for each in budget.objections):
+        axes = ["grid"]
+    if excess > 1 and not budget.fast_transport:
+        axes += [
             "chi" if name in budget.from_truncation else SOURCES[name].axis
             for name in sorted(errors, key=lambda name: -errors[name])
             if errors[name] > WORTHWHILE * budget.error
         ]
-    for axis in filter(None, axes):
-        if following := plan.along(axis, excess):
-            return axis, following
-    return None
+    for axis in dict.fromkeys(filter(None, axes)):
+        yield from ((axis, following) for following in plan.along(axis, excess))

@@ -1,5 +1,6 @@
 """Estimates at several values of one parameter, as one dataset."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from daoe.caveats import Caveat
 from daoe.errors import InputError, OutOfTime, RunError
 from daoe.estimation import refinement
 from daoe.estimation.estimate import Estimator
+from daoe.estimation.question import OneDensity
 from daoe.estimation.request import Request
 from daoe.estimation.sources import SOURCES
 from daoe.models import files
@@ -109,7 +111,8 @@ def compute(
                 progress(sum(shares) / len(todo))
 
         try:
-            estimator = Estimator(todo[k].model, todo[k].request, sweep, shown if progress else None, None)
+            ask = functools.partial(OneDensity, todo[k].model, todo[k].request)
+            estimator = Estimator(ask, sweep, shown if progress else None)
             outcomes[k] = yield from estimator.rounds()
         except (RunError, InputError) as error:
             outcomes[k] = Caveat(

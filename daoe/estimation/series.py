@@ -1,7 +1,7 @@
-"""The adaptive estimate: D is the limit of undamped runs at rising χ, each with two truncation weights.
+"""The adaptive estimate: D is the limit of a ladder of undamped runs at rising χ.
 
 Truncation damps long strings too, and less so as χ grows. So these runs tend to the same D as γ → 0 does, at
-a fraction of the cost. A grid of damped runs stays at a small χ, as their cross-check.
+a fraction of the cost. A small grid of damped runs is their cross-check.
 
 At infinite temperature the runs are read variationally. At any other, that costs more than it gains.
 """
@@ -17,309 +17,261 @@ from daoe.analysis import tail
 from daoe.analysis.late_time import late_time
 from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
-from daoe.estimation import cross_check
-from daoe.estimation.budget import (
-    CHI_STEP,
-    PLAIN,
-    SHORT_CHI_STEP,
-    VARIATIONAL,
-    Budget,
-    ChiRule,
-    Runs,
-    chi_error,
-    cutoff_error,
-    state_error,
-    step_error,
-)
+from daoe.engines.step import STEP_ERROR, default_step
+from daoe.estimation import cross_check, ladder, slow_modes
+from daoe.estimation.budget import CHI_STEP, Budget, Runs, cutoff_error, state_error, step_error
 from daoe.estimation.conserved import Densities
-from daoe.estimation.grid import GAMMAS, Grid, has_large_sites, mid_times
+from daoe.estimation.grid import GAMMAS, Grid, has_large_sites, longest_time, mid_times
+from daoe.estimation.ladder import Curve, Rung
 from daoe.estimation.sources import Axis
-from daoe.estimation.verdict import too_few
-from daoe.tensors.basis import Array
 
-FIRST_CHI = 44, 66, 99
-#: Below this χ, values can rest on a plateau that is far from the limit. Their steps count double.
-ERRATIC_BELOW = 64
-#: The further densities diffuse in runs of this χ. The tail needs their constants to 5% or so.
-COMPANION_CHI = 66
+#: By whether the runs are variational.
+FIRST_CHI = {True: (30, 44, 66), False: (44, 66, 99)}
+#: The further densities diffuse in runs of this χ, which are this many times shorter than the ladder's, or
+#: as long as the first of those evolves. The tail needs their constants to 5% or so.
+COMPANION_CHI, COMPANION_SHORTER = 66, 8
 #: So low that χ alone ends the tails.
 CUTOFF = 1e-7
-#: The strongly damped runs that measure the error of the step are flat after these periods.
-STEP_CHECK_PERIODS = 12
+#: The strongly damped runs that measure the error of the step have this χ, and are flat after these periods.
+STEP_CHECK_CHI, STEP_CHECK_PERIODS = 44, 12
+#: They are left out if the step's usual error is below this share of the tolerance.
+HARMLESS = 1 / 8
 #: Truncation is blamed for a shortened tail only while the error from χ is at least this share of the tail's.
 STILL_TRUNCATED = 1 / 3
 #: From this tolerance on, variational runs start with twice the step. That costs the Ising chain 0.1%.
 LONG_STEPS_FROM = 0.005
-#: An error that is less than this many times the tolerance takes only a short step in χ.
-NEARLY_MET = 1.4
-LARGEST_CHI, MOST_PERIODS, WEAKEST_GAMMA = 65536, 500_000, 1e-5
-
-
-@dataclass(frozen=True)
-class Curve:
-    """The mean D of each period, and the amplitude of its tail. That is None if it is not known."""
-
-    values: Array
-    amplitude: Array | None
+#: An error that is less than this many times the tolerance takes only a short step, from this χ on.
+NEARLY_MET, SHORT_CHI_STEP, SHORT_STEPS_FROM = 1.25, 1.25, 200
+LARGEST_CHI, MOST_PERIODS = 65536, 500_000
 
 
 @dataclass(frozen=True)
 class SeriesPlan:
-    grid: Grid
+    """The fields say which runs are wanted now. The analysis takes whichever runs there are."""
+
+    base: Grid  #: the model's scales, and what all runs share
+    grid: Grid  #: of the cross-check
     densities: Densities
-    chi: tuple[int, ...]
+    chi: tuple[int, ...]  #: the whole ladder so far
     t_max: float
-    companion_t_max: float
     step: float | None
-    is_variational: bool
     measures_all: bool = False  #: whether the overlaps with all currents are wanted for their own sake
-    before: "SeriesPlan | None" = None  #: the plan that this one refines
+    refined_along: Axis | None = None  #: None for the first plan
 
     @classmethod
-    def first(cls, grid: Grid, densities: Densities, chi: tuple[int, ...]) -> Self:
-        request, t_max, step = grid.request, grid.t_max, grid.step
+    def first(cls, base: Grid, densities: Densities) -> Self:
+        request, t_max, step = base.request, base.t_max, base.step
         if not request.beta:
             t_max *= 1 if request.t_max else 2
-            if step and not (request.step or has_large_sites(grid.model)) and request.aim >= LONG_STEPS_FROM:
-                step = grid.period / math.ceil(round(grid.period / step) / 2)
-        return cls(grid, densities, chi, t_max, grid.t_max, step, is_variational=not request.beta)
+            if step and not (request.step or has_large_sites(base.model)) and request.aim >= LONG_STEPS_FROM:
+                step = base.period / math.ceil(round(base.period / step) / 2)
+        return cls(
+            base, cross_check.first_grid(base, step), densities, FIRST_CHI[not request.beta], t_max, step
+        )
 
-    def plain(self) -> Self:
-        """This first plan, with the time and the step that plain runs start from."""
-        return replace(self, is_variational=False, t_max=self.grid.t_max, step=self.grid.step)
-
-    @property
-    def _rule(self) -> ChiRule:
-        return VARIATIONAL if self.is_variational else PLAIN
+    # The runs
 
     def run(self, chi: int, weight: float) -> Settings:
         known, is_tilted = self.densities, self.densities.has_known_tail
-        is_measured = is_tilted or self.measures_all or self.grid.request.beta
-        return self.grid.settings(
+        is_measured = is_tilted or self.measures_all or self.base.request.beta
+        return self.base.settings(
             chi=chi,
             truncation_weight=weight,
             t_max=self.t_max,
             cutoff=CUTOFF,
             step=self.step,
             taper=True,
-            variational=self.is_variational,
+            variational=not self.base.request.beta,
             densities=known.commuting + known.transverse if is_measured else (),
             tilted=is_tilted,
         )
 
+    def runs(self) -> list[Settings]:
+        """The most useful first. Only the widest two rungs are lengthened, but all share their step."""
+        rungs = [self.run(chi, self.base.weights[k % 2]) for k, chi in enumerate(self.chi)]
+        if self.refined_along:
+            rungs = rungs[::-1][: ladder.RUNGS if self.refined_along == "step" else 2]
+        checks = *self._step_check(), *self.grid.runs(), *cross_check.undamped_runs(self.grid)
+        return list(dict.fromkeys([*rungs[:2], *self._companions(), *rungs[2:], *checks]))
+
     def _companions(self) -> list[Settings]:
-        """One for each further density."""
+        """One for each further density, whose constant the tail needs."""
         if not self.densities.has_known_tail:
             return []
-        shared = {"chi": COMPANION_CHI, "t_max": self.companion_t_max, "cutoff": CUTOFF, "taper": True}
-        commuting = self.densities.commuting
+        commuting, t_max = self.densities.commuting, self.base.t_max
+        t_max *= max(round(self.t_max / t_max) // COMPANION_SHORTER, 1)
+        shared = {
+            "chi": COMPANION_CHI,
+            "t_max": t_max,
+            "step": self.grid.step,
+            "cutoff": CUTOFF,
+            "taper": True,
+        }
         return [
-            self.grid.settings(**shared, densities=commuting, evolved=k) for k in range(1, len(commuting))
+            self.base.settings(**shared, densities=commuting, evolved=k) for k in range(1, len(commuting))
         ]
 
-    def _step_check(self) -> tuple[Settings, ...]:
-        """They stay as they are when the grid moves on, but widen once in case that truncation blurs them."""
-        grid = self.grid
-        t_max = min(grid.t_max, STEP_CHECK_PERIODS * grid.period)
-        return grid.step_check(GAMMAS[-1], min(self.chi[0], FIRST_CHI[-1]), t_max, self.step)
+    def _usual_step_error(self, step: float | None) -> float:
+        """Relative, of a plain value."""
+        return STEP_ERROR * (step / default_step(self.base.model, 4)) ** 4 if step else 0.0
 
-    def runs(self) -> list[Settings]:
-        series = [self.run(chi, weight) for chi in self.chi for weight in self.grid.weights]
-        checks = *self.grid.runs(), *self._step_check(), *cross_check.undamped_runs(self.grid)
-        return list(dict.fromkeys([*series, *self._companions(), *checks]))
+    def _step_check(self, step: float | None = None) -> tuple[Settings, ...]:
+        if self._usual_step_error(self.grid.step) < HARMLESS * self.base.request.aim:
+            return ()
+        t_max = min(self.base.t_max, STEP_CHECK_PERIODS * self.base.period)
+        return self.base.step_check(GAMMAS[-1], STEP_CHECK_CHI, t_max, step or self.step)
 
-    def _curves(self, runs: Runs) -> dict[int, dict[float, Curve]]:
-        """By χ and weight. Plain values all end where the first run had to be damped to stay stable."""
-        found = {
-            (chi, weight): runs[run]
-            for chi in self.chi
-            for weight in self.grid.weights
-            if (run := self.run(chi, weight)) in runs
-        }
-        damped = [data.attrs["damped_from"] for data in found.values() if "damped_from" in data.attrs]
-        end = self.t_max if self.is_variational else min(damped, default=self.t_max)
-        kept, other_rows = slice(round(end / self.grid.period)), self._other_rows(runs)
-        curves: dict[int, dict[float, Curve]] = {}
-        for (chi, weight), data in found.items():
-            amplitude = None
-            if other_rows is not None:
-                amplitude = tail.amplitudes(data, other_rows, self.grid.model.group)[kept]
-            curves.setdefault(chi, {})[weight] = Curve(data.diffusion.values[kept], amplitude)
-        return curves
-
-    def _other_rows(self, runs: Runs) -> list[Array] | None:
-        """Those of the Onsager matrix that the companions give."""
-        if not self.densities.has_known_tail or any(run not in runs for run in self._companions()):
-            return None
-        return [tail.late_onsager_row(runs[run], run.evolved) for run in self._companions()]
-
-    def _limit(self, curve: Curve) -> tail.Limit:
-        """With one conserved density, D(t) has no slow tail."""
-        time = (np.arange(len(curve.values)) + 0.5) * self.grid.period
-        if self.densities.has_tail and len(time) >= tail.FEWEST_PERIODS:
-            return tail.limit(time, curve.values, curve.amplitude, is_confirmed=not self.grid.request.beta)
-        late = late_time(curve.values)
-        # A run this short cannot show the tail, which may be as large as all that the curve has done.
-        tail_error = float(np.ptp(curve.values)) if self.densities.has_tail else 0.0
-        return tail.Limit(late.value, late.error, tail_error, np.nan, np.nan)
-
-    def _chi_error(self, curves: dict[int, dict[float, Curve]]) -> float | None:
-        if len(curves) < len(self.chi):
-            return None
-        limits = [self._limit(_mean(pair)).value for pair in curves.values()]
-        return chi_error(self.chi, limits, self._rule)
-
-    def analyse(self, runs: Runs) -> Budget | None:
-        """D is the limit of the widest runs' mean. Runs may be missing; without any, there is no value."""
-        if not (curves := self._curves(runs)):
-            return None
-        chis, widest = list(curves), curves[max(curves)]
-        best, by_weight = self._limit(_mean(widest)), [self._limit(curve).value for curve in widest.values()]
-        truncation = self._chi_error(curves)
-        if truncation and chis[0] < ERRATIC_BELOW:
-            truncation *= 2
-        if truncation is not None and self.before:
-            # Stopping at the first small error would favour those that are small by chance.
-            earlier = self.before._chi_error(self.before._curves(runs)) or 0.0
-            truncation = max(truncation, earlier * (self.before.chi[-1] / self.chi[-1]) ** self._rule.fastest)
-        widest_runs = [self.run(chis[-1], weight) for weight in widest]
-        check = self._cross_check(runs)
-        measured = {
-            "time": best.time_error,
-            "chi": truncation,
-            "weight": abs(by_weight[1] - by_weight[0]) if len(by_weight) == 2 else None,
-            "step": step_error(self._step_check(), runs, best.value, self.is_variational),
-            "cutoff": max(cutoff_error(run, runs[run]) for run in widest_runs),
-            **({"tail": best.tail_error} if self.densities.has_tail else {}),
-            **(check.errors if check else {"extrapolation": None, "ell_star": None}),
-            **state_error(widest_runs[0], runs[widest_runs[0]]),
-        }
-        budget = Budget(best.value, measured, objections=too_few(gamma=self.grid.gamma))
-
-        budget.fast_transport = self.grid.fast_transport(self.grid.lines(runs))
-        if late_time(_mean(widest).values).growing:
-            budget.fast_transport["time"] = f"D(t) keeps growing up to t = {self.t_max:g}"
-        if check and any(check.errors.values()):
-            text = "the cross-check by DAOE fails, and its distance counts as an error"
-            budget.notes.append(Caveat("cross-check", text))
-        if self.densities.has_tail and not self.densities.has_known_tail:
-            text = "the theory of the tail does not cover this state, so the tail is only fitted"
-            budget.notes.append(Caveat("tail-fitted", text))
-        if (end := len(_mean(widest).values) * self.grid.period) < self.t_max * (1 - 1e-9):
-            text = f"a run had to be damped from t = {end:g}, so later times are not used"
-            budget.notes.append(Caveat("stabilised", text))
-            budget.from_truncation |= {"time", "tail"}
-        if best.is_shortened and (truncation or 0) > STILL_TRUNCATED * best.tail_error:
-            budget.from_truncation.add("tail")
-        return budget
-
-    def evolved_runs(self, runs: Runs) -> dict[int, list[xr.Dataset]]:
-        """By χ, for both weights, as far as they have measured overlaps that were not damped."""
-        found = {chi: [runs[self.run(chi, weight)] for weight in self.grid.weights] for chi in self.chi}
-        end = self.t_max / 2 if self.is_variational else self.t_max
-        end = min(end, *(data.attrs.get("damped_from", end) for pair in found.values() for data in pair))
-        periods = max(round(end / self.grid.period), 1)
-        return {
-            chi: [data.isel(time=slice(periods + 1), interval=slice(periods)) for data in pair]
-            for chi, pair in found.items()
-        }
-
-    def overlap(self, runs: Runs, other: int, amplitude: float | None) -> Budget:
-        """The Onsager coefficient with another density, both of susceptibility 1. It is a plain value."""
-
-        def curve(data: xr.Dataset) -> Curve:
-            values = tail.normalised_overlaps(data)[:, other]
-            return Curve(values, None if amplitude is None else np.full(len(values), amplitude))
-
-        evolved = self.evolved_runs(runs)
-        curves = [dict(zip(self.grid.weights, map(curve, pair), strict=True)) for pair in evolved.values()]
-        limits = [self._limit(_mean(pair)) for pair in curves]
-        best, (first, second) = limits[-1], (self._limit(each).value for each in curves[-1].values())
-        own = late_time(evolved[self.chi[-1]][0].diffusion.values).last or 1.0
-        step = step_error(self._step_check(), runs, own)
-        state = state_error(self.run(self.chi[-1], self.grid.weights[0]), evolved[self.chi[-1]][0])
-        measured = {
-            "time": best.time_error,
-            "chi": chi_error(self.chi, [each.value for each in limits]),
-            "weight": abs(second - first),
-            "tail": best.tail_error,
-            # These two are the same share of it as of the density's own plain value.
-            **{
-                name: abs(best.value * error / own) for name, error in (state | {"step": step or 0.0}).items()
-            },
-        }
-        return Budget(best.value, measured, from_truncation={"tail"} if best.is_shortened else set())
-
-    def _cross_check(self, runs: Runs) -> cross_check.CrossCheck | None:
-        widest = [
-            runs[run] for weight in self.grid.weights if (run := self.run(self.chi[-1], weight)) in runs
-        ]
-        if not widest:
-            return None
-        return cross_check.compare(self.grid, runs, np.mean([data.diffusion for data in widest], axis=0))
-
-    def along(self, axis: Axis, excess: float = math.inf) -> Self | None:
-        """One step further along an axis, unless that is pinned or at its end.
+    def along(self, axis: Axis, excess: float = math.inf) -> list[Self]:
+        """One step further along an axis, and then any cheaper step. None if it is pinned or at its end.
 
         ``excess`` is the error over the tolerance.
         """
-        following = self._along(axis, excess)
-        return following and replace(following, before=replace(self, before=None))
+        return [replace(self, **each, refined_along=axis) for each in self._changes(axis, excess)]
 
-    def _along(self, axis: Axis, excess: float) -> Self | None:
-        grid, request = self.grid, self.grid.request
-        # A plain value jumps about so much that a short step would show nothing.
-        factor = SHORT_CHI_STEP if self.is_variational and excess < NEARLY_MET else CHI_STEP
-        if axis == "chi" and (wider := round(factor * self.chi[-1])) <= LARGEST_CHI:
-            return replace(self, chi=(*self.chi[1:], wider))
-        if axis == "time" and not request.t_max and self.t_max <= MOST_PERIODS * grid.period:
-            return replace(self, t_max=2 * self.t_max)
-        if axis == "all times" and grid.can_lengthen:
-            longer = replace(grid, **grid.lengthened())
-            return replace(
-                self, grid=longer, t_max=max(self.t_max, longer.t_max), companion_t_max=longer.t_max
-            )
+    def _changes(self, axis: Axis, excess: float) -> list[dict[str, Any]]:
+        request, period = self.base.request, self.base.period
+        if axis == "chi":
+            factors = [CHI_STEP] * (excess >= NEARLY_MET or self.chi[-1] < SHORT_STEPS_FROM) + [
+                SHORT_CHI_STEP
+            ]
+            wider = [round(factor * self.chi[-1]) for factor in factors]
+            return [{"chi": (*self.chi, chi)} for chi in wider if chi <= LARGEST_CHI]
+        longest = {"time": MOST_PERIODS * period, "growth": longest_time(self.base.model)}.get(axis, 0)
+        if self.t_max < longest and not request.t_max:
+            return [{"t_max": 2 * self.t_max}]
         if axis == "step" and self.step and not request.step:
-            return replace(self, step=grid.period / math.ceil(1.5 * round(grid.period / self.step)))
-        if axis == "grid":
-            chi = min(round(CHI_STEP * grid.chi[0]), self.chi[0])
-            finer = replace(grid, gamma=grid.weaker_gamma(), chi=(chi,))
-            return replace(self, grid=finer) if finer != grid and finer.gamma[0] > WEAKEST_GAMMA else None
-        return None
+            return [{"step": period / math.ceil(1.5 * round(period / self.step))}]
+        if axis == "grid" and (finer := cross_check.finer_grid(self.grid, self.chi[-2])):
+            return [{"grid": finer}]
+        return []
 
-    def record(self) -> dict[str, Any]:
-        own = {"chi": self.chi, "t_max": self.t_max, "step": self.step, "variational": self.is_variational}
+    # What they show
+
+    @property
+    def _reader(self) -> ladder.Reader:
+        base, slowest = self.base, slow_modes.find(self.base.model).relaxation_time
+        return ladder.Reader(base.period, self.densities.has_tail, not base.request.beta, slowest)
+
+    def _curves(self, rungs: list[Rung], runs: Runs) -> list[Curve]:
+        companions = {run.evolved: run for run in sorted(runs, key=lambda run: run.t_max) if run.evolved}
+        other_rows = [tail.late_onsager_row(runs[run], k) for k, run in sorted(companions.items())]
+        is_known = self.densities.has_known_tail and len(other_rows) == len(self.densities.commuting) - 1
+        return [
+            Curve(
+                rung.data.diffusion.values[: rung.periods],
+                tail.amplitudes(rung.data, other_rows, self.base.model.group)[: rung.periods]
+                if is_known
+                else None,
+            )
+            for rung in rungs
+        ]
+
+    def _step_error(self, widest: Rung, runs: Runs, value: float, is_variational: bool) -> float:
+        pair = self._step_check(widest.run.step)
+        measured = step_error(pair, runs, value, is_variational) if pair else None
+        return abs(value) * self._usual_step_error(widest.run.step) if measured is None else measured
+
+    def analyse(self, runs: Runs) -> Budget | None:
+        """D is the limit of the widest run. Without any, there is no value."""
+        if not (rungs := ladder.rungs(runs)):
+            return None
+        curves, widest, has_tail = self._curves(rungs, runs), rungs[-1], self.densities.has_tail
+        (best, values), late = self._reader.limits(curves), ladder.longest(curves)
+        rule = ladder.VARIATIONAL if all(rung.is_variational for rung in rungs) else ladder.PLAIN
+        truncation = ladder.truncation_errors([rung.run.chi for rung in rungs], values, rule, best.value)
+        truncation["chi"] = max(truncation["chi"], ladder.least_error(widest, best.value, self._reader))
+        check = cross_check.compare(self.grid, runs)
+        measured: dict[str, float | None] = {
+            "time": best.time_error,
+            **truncation,
+            "step": self._step_error(widest, runs, best.value, widest.is_variational),
+            "cutoff": cutoff_error(*widest),
+            **({"tail": best.tail_error} if has_tail else {}),
+            **(check.errors(best.value) if check else {"extrapolation": 0.0, "ell_star": 0.0}),
+            **state_error(*widest),
+        }
+        budget, end = Budget(best.value, measured), len(curves[late].values) * self.base.period
+        if late_time(curves[late].values).growing:
+            budget.fast_transport["time"] = f"D(t) keeps growing up to t = {end:g}"
+        slow_modes.allow_for(budget, self.base.model, end, *rungs[late])
+        budget.objections += cross_check.objections(self.grid, check)
+        if len(rungs) < ladder.RUNGS:
+            budget.objections.append(
+                Caveat("unmeasured", "the error from χ is rough, since few runs have ended")
+            )
+        budget.notes += self._notes(rungs)
+        if end < rungs[late].run.t_max * (1 - 1e-9):
+            text = f"a run had to be damped from t = {end:g}, so later times are not used"
+            budget.notes.append(Caveat("stabilised", text))
+            budget.from_truncation |= {"time", "tail"}
+        if best.is_shortened and math.hypot(*truncation.values()) > STILL_TRUNCATED * best.tail_error:
+            budget.from_truncation.add("tail")
+        return budget
+
+    def _notes(self, rungs: list[Rung]) -> list[Caveat]:
+        notes = []
+        if self.densities.has_tail and not self.densities.has_known_tail:
+            text = "the theory of the tail does not cover this state, so the tail is only fitted"
+            notes.append(Caveat("tail-fitted", text))
+        if any(rung.run.variational and not rung.is_variational for rung in rungs):
+            text = "a variational sum diverged, as it does for nearly free fermions, so plain values stand in"
+            notes.append(Caveat("read-plainly", text))
+        return notes
+
+    def overlap(self, runs: Runs, other: int, amplitude: float | None, scale: float) -> Budget:
+        """The Onsager coefficient with another density, both of susceptibility 1. It is a plain value.
+
+        ``scale`` is the most that it can be.
+        """
+        rungs = ladder.rungs(runs)
+        overlaps = [tail.normalised_overlaps(rung.data)[: rung.plain_periods, other] for rung in rungs]
+        curves = [
+            Curve(each, None if amplitude is None else np.full(len(each), amplitude)) for each in overlaps
+        ]
+        (best, values), widest = self._reader.limits(curves), rungs[-1]
+        own = late_time(widest.data.diffusion.values).last or 1.0
+        shared = state_error(*widest) | {"step": self._step_error(widest, runs, own, False)}
+        measured: dict[str, float | None] = {
+            "time": best.time_error,
+            **ladder.truncation_errors([rung.run.chi for rung in rungs], values, ladder.PLAIN, scale),
+            "tail": best.tail_error,
+            # These are the same share of it as of the density's own plain value.
+            **{name: abs(best.value * error / own) for name, error in shared.items()},
+        }
+        return Budget(best.value, measured, from_truncation={"tail"} if best.is_shortened else set())
+
+    def record(self, runs: Runs) -> dict[str, Any]:
+        rungs = ladder.rungs(runs)
+        own = {
+            "chi": tuple(rung.run.chi for rung in rungs),
+            "t_max": max(rung.run.t_max for rung in rungs),
+            "step": rungs[-1].run.step,
+            "variational": rungs[-1].is_variational,
+        }
         return self.grid.record() | {f"series_{name}": value for name, value in own.items()}
 
     def dataset(self, runs: Runs) -> xr.Dataset:
-        """What is missing from the runs is NaN. docs/formats.md lists the variables."""
-        axes = {"series_chi": list(self.chi), "weight": list(self.grid.weights)}
-        time, curves = mid_times(self.t_max, self.grid.period), self._curves(runs)
-        values, tails = np.full((2, len(self.chi), 2, len(time)), np.nan)
-        last, limits = np.full((2, len(self.chi), 2), np.nan)
-        for chi, pair in curves.items():
-            for weight, curve in pair.items():
-                at, end = (self.chi.index(chi), self.grid.weights.index(weight)), len(curve.values)
-                values[*at, :end] = curve.values
-                if curve.amplitude is not None:
-                    tails[*at, :end] = curve.amplitude / np.sqrt(time[:end])
-                last[at], limits[at] = late_time(curve.values).last, self._limit(curve).value
+        """What was not run is NaN. docs/formats.md lists the variables."""
+        rungs, weights = ladder.rungs(runs), list(self.base.weights)
+        axes = {"series_chi": [rung.run.chi for rung in rungs], "weight": weights}
+        time = mid_times(max(rung.run.t_max for rung in rungs), self.base.period)
+        best, values = self._reader.limits(curves := self._curves(rungs, runs))
+        diffusion, tails = np.full((2, len(rungs), 2, len(time)), np.nan)
+        last, limits = np.full((2, len(rungs), 2), np.nan)
+        for k, (rung, curve) in enumerate(zip(rungs, curves, strict=True)):
+            at, end = (k, weights.index(rung.run.truncation_weight)), len(curve.values)
+            diffusion[*at, :end], last[at], limits[at] = curve.values, late_time(curve.values).last, values[k]
+            if curve.amplitude is not None:
+                tails[*at, :end] = curve.amplitude / np.sqrt(time[:end])
         undamped = runs.get(cross_check.undamped_runs(self.grid)[0])
         variables = {
-            "series_diffusion": ((*axes, "series_interval"), values),
+            "series_diffusion": ((*axes, "series_interval"), diffusion),
             "series_last": (tuple(axes), last),
             "series_limit": (tuple(axes), limits),
             "undamped": np.nan if undamped is None else late_time(undamped.diffusion.values).value,
         }
         if self.densities.has_tail:
-            best = self._limit(_mean(curves[max(curves)]))
             variables["series_tail"] = (*axes, "series_interval"), tails
             variables |= {"tail_amplitude": best.computed, "fitted_amplitude": best.fitted}
         data = self.grid.dataset(runs).merge(xr.Dataset(variables, axes | {"series_interval": time}))
-        return data.merge(check.dataset()) if (check := self._cross_check(runs)) else data
-
-
-def _mean(by_weight: dict[float, Curve]) -> Curve:
-    amplitudes = [curve.amplitude for curve in by_weight.values() if curve.amplitude is not None]
-    values = np.mean([curve.values for curve in by_weight.values()], axis=0)
-    return Curve(values, np.mean(amplitudes, axis=0) if amplitudes else None)
+        return data.merge(check.dataset()) if (check := cross_check.compare(self.grid, runs)) else data

@@ -11,9 +11,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+import xarray as xr
 from scipy.sparse import csr_array
 
+from daoe.caveats import Caveat
 from daoe.engines import symmetries
+from daoe.engines.settings import Settings
+from daoe.estimation.budget import Budget
 from daoe.models import cell, chain, commutators, dynamics
 from daoe.models.definition import remembered
 from daoe.models.local_sum import LocalSum, Matrix, distinct, stripped
@@ -29,6 +33,8 @@ CONSERVED = 3e-7
 GENERIC_WAVENUMBER = 1.0
 #: Inverse iteration finds the lowest rate well enough in so many steps.
 ITERATIONS = 12
+#: A run resolves no drift of D(t) below this many times what it has cut, or its cutoff.
+RESOLUTION = 10
 
 
 class SlowModes(NamedTuple):
@@ -67,6 +73,27 @@ def find(model: Model) -> SlowModes:
         modulated, widest_constraints = conserved(GENERIC_WAVENUMBER)
         constraints, widest = modulated.nullity, widest - widest_constraints
     return SlowModes(widest > 0 and width == wanted, constraints > 0, 1 / whole.lowest)
+
+
+def allow_for(budget: Budget, model: Model, end: float, run: Settings, data: xr.Dataset) -> None:
+    """Widen the error from time, if the run that it rests on ends before the slowest relaxation.
+
+    That can take all of D, and until it does, D(t) may rest on a plateau or grow. It is ruled out only if the
+    run is so precise that its start would show.
+    """
+    slow = find(model)
+    if end >= slow.relaxation_time or (slow.is_integrable and budget.fast_transport):
+        return
+    cut = math.sqrt(float(data.discarded_weight[-1])) + run.cutoff
+    unresolved = RESOLUTION * cut * float(np.abs(data.diffusion).max()) * slow.relaxation_time / end
+    unseen = min(abs(budget.value) * (1 - end / slow.relaxation_time), unresolved)
+    budget.measured["time"] = max(budget.errors["time"], unseen)
+    budget.fast_transport, budget.unreached = {}, slow.relaxation_time
+    text = (
+        f"a weak coupling, or a quantity that is nearly conserved, relaxes only by about t = "
+        f"{slow.relaxation_time:.2g}, and the runs end at t = {end:g}; until then D(t) can rest on a plateau"
+    )
+    budget.slow = Caveat("slow-relaxation", text)
 
 
 def _of_a_generator(model: Model, width: int, wavenumber: float) -> csr_array:

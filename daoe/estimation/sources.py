@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 #: What a plan can be refined along.
-Axis = Literal["time", "all times", "chi", "step", "grid"]
+Axis = Literal["time", "growth", "chi", "step", "grid"]
 
 
 class Source(NamedTuple):

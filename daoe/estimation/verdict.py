@@ -3,6 +3,7 @@
 from collections.abc import Sized
 
 from daoe.caveats import Caveat
+from daoe.estimation.blockage import NO_CURRENT
 from daoe.estimation.budget import Budget
 from daoe.estimation.request import Request
 from daoe.estimation.sources import SOURCES
@@ -28,9 +29,8 @@ def verdict(request: Request, budget: Budget, objections: list[Caveat]) -> tuple
             "time scales, and the number is not a diffusion constant"
         )
         return "not-diffusive", [Caveat("fast-transport", text), *objections]
-    if budget.value == 0:
-        text = "the density has no current, so nothing is transported"
-        return "not-diffusive", [Caveat("no-current", text), *objections]
+    if budget.blocked or budget.value == 0:
+        return "not-diffusive", [budget.blocked or NO_CURRENT, *objections]
     reasons = [*objections, *_too_large(request, budget), *budget.objections]
     for source, error in budget.measured.items():
         if error is None:
@@ -54,4 +54,4 @@ def _too_large(request: Request, budget: Budget) -> list[Caveat]:
         text += f": {largest.finding}"
         if request.is_fixed or (largest.option and getattr(request, largest.option)):
             text += f"; {largest.advice}"
-    return [Caveat("above-tolerance", text)]
+    return [Caveat("above-tolerance", text), *filter(None, [budget.slow])]

@@ -48,12 +48,8 @@ def _colours(count: int) -> np.ndarray:
 def _series(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
     time, curves = data.series_interval, data.series_diffusion
     for chi, colour in zip(data.series_chi.values, _colours(len(data.series_chi))[::-1], strict=True):
-        first, second = curves.sel(series_chi=chi).values
-        in_time.plot(time, first, color=colour, label=rf"$\chi$ = {chi}")
-        in_time.plot(time, second, ":", color=colour)
-    in_time.set_title(
-        rf"$\gamma$ = 0; weight {float(data.weight[0]):g}, and dotted {float(data.weight[1]):g}"
-    )
+        in_time.plot(time, curves.sel(series_chi=chi).mean("weight"), color=colour, label=rf"$\chi$ = {chi}")
+    in_time.set_title(r"$\gamma$ = 0")
     shown = [curves, *((data.D + sign * data.error).broadcast_like(time) for sign in (-1, 1))]
     if "series_tail" in data and data.series_tail.notnull().any():
         tail = data.series_tail.dropna("series_chi", how="all")[-1].mean("weight")
@@ -66,7 +62,8 @@ def _series(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
     if high > low:
         in_time.set_ylim(low - (high - low) / 2, high + (high - low) / 4)
     values = data.get("series_limit", data.series_last)
-    for weight, style in zip(data.weight.values, ("o-", "s:"), strict=True):
+    in_chi.plot(data.series_chi, values.mean("weight"), color="0.6")
+    for weight, style in zip(data.weight.values, "os", strict=True):
         in_chi.plot(data.series_chi, values.sel(weight=weight), style, label=f"weight {weight:g}")
     title = r"limits $t \to \infty$" if "series_limit" in data else "at the final time"
     in_chi.set(title=title, xticks=data.series_chi.values)

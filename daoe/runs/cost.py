@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from daoe.caveats import Caveat
 from daoe.engines import readings, reversal, symmetries
 from daoe.engines.evolution import CIRCUIT_PASSES, TROTTER_PASSES, schedule
 from daoe.engines.settings import Settings
@@ -40,6 +41,7 @@ class Cost:
     memory: float  #: bytes
     flops: float  #: of double-precision matrix products that take as long
     cores: float  #: that are kept busy
+    warnings: tuple[Caveat, ...] = ()  #: those that the result is sure to get
 
     @property
     def seconds(self) -> float:
@@ -54,7 +56,10 @@ class Cost:
 
 
 def in_turn(costs: Sequence[Cost]) -> Cost:
-    return Cost(max(each.memory for each in costs), sum(each.flops / each.cores for each in costs), 1)
+    warnings = tuple(warning for each in costs for warning in each.warnings)
+    return Cost(
+        max(each.memory for each in costs), sum(each.flops / each.cores for each in costs), 1, warnings
+    )
 
 
 def estimate(model: Model, settings: Settings, threads: int) -> Cost:

@@ -16,6 +16,10 @@ from daoe.storage import checkpoints, provenance
 
 #: At most this much work is lost with a worker.
 SLICE_SECONDS = 15.0
+#: Of a run that may turn out not to be needed, or that may soon get a second thread.
+SHORT_SLICE_SECONDS = 3.0
+#: What a second thread adds to the speed of a run.
+SECOND_THREAD = 0.25
 
 
 class Task(NamedTuple):
@@ -33,6 +37,7 @@ class Slice(NamedTuple):
     share: float  #: of the run that is done
     data: xr.Dataset | None  #: once it is finished
     is_last: bool  #: no more fits before the deadline
+    seconds: float  #: that its operations took, counted for one thread
 
 
 def advance(task: Task, checkpoint: bytes | None) -> Slice:
@@ -57,4 +62,11 @@ def advance(task: Task, checkpoint: bytes | None) -> Slice:
     checkpoints.encode(evolution, buffer)
     clock = evolution.state.abandoned + evolution.state.clock
     data = single.dataset(evolution) if evolution.done else None
-    return Slice(buffer.getvalue(), clock, evolution.share, data, is_last)
+    return Slice(
+        buffer.getvalue(),
+        clock,
+        evolution.share,
+        data,
+        is_last,
+        (latest - started) * (1 + SECOND_THREAD * (task.threads > 1)),
+    )

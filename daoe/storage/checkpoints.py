@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from daoe.engines import FALLBACK
 from daoe.engines.evolution import Evolution
 from daoe.engines.settings import Settings
 from daoe.engines.state import FiniteState, InfiniteState, State
@@ -45,9 +46,8 @@ class Checkpoint:
             chosen["symmetries"] = self.settings.symmetries
         settings = settings.model_copy(update=chosen).resolved(model)
         was = _flat(self.model, self.settings)
-        may_differ = ("symmetries", "dissipator") if self.fault else ()
-        if getattr(self.state, "is_fallback", False):
-            was["variational"] = True
+        may_differ: tuple[str, ...] = ("symmetries", "dissipator") if self.fault else ()
+        may_differ += tuple(FALLBACK) if getattr(self.state, "is_fallback", False) else ()
         for name, value in _flat(model, settings).items():
             if value != was.get(name) and name not in may_differ:
                 change = (

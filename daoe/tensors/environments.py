@@ -37,11 +37,12 @@ class Transfer:
         self.states, self.group = automaton.states, automaton.basis.group
         group, dtype = self.group, number_type(automaton.basis, single)
         real = np.finfo(dtype).dtype
-        #: (old charge, new charge, factor² [new state, old state], the bra's and the ket's [old, σ, new])
-        self.moves: list[tuple[int, int, Array, Array, Array]] = []
+        #: (old charge, new charge, factor² [new state, old state] if there are several states,
+        #: the bra [new, (old, σ)], the ket [old, σ, new])
+        self.moves: list[tuple[int, int, Array | None, Array, Array]] = []
         #: charge -> [old, new]: the block of the identity, of the bra and of the ket
         self.identities: dict[int, tuple[Array, Array]] = {}
-        self._between: dict[tuple[int, ...], list[tuple[int, int, slice, Array, Array, Array]]] = {}
+        self._between: dict[tuple[int, ...], list[tuple[int, int, slice, Array | None, Array, Array]]] = {}
         for (q, s), block in sorted(tensor.items()):
             old, new = (q, group.add(q, s)) if rightwards else (group.add(q, s), q)
             if not group.is_computed(new, old) or (bra and (q, s) not in bra):
@@ -49,12 +50,17 @@ class Transfer:
             # A real sector takes the move from a partner as the conjugate of this one.
             copies = group.copies(old) if group.copies(new) == 1 else 1
             is_real = group.copies(old) == group.copies(new) == 1
+            kets = _facing(block, rightwards, real if is_real else dtype)
+            bras = _facing(bra[q, s], rightwards, kets.dtype) if bra else kets
+            if s == 0:
+                self.identities[old] = np.ascontiguousarray(bras[:, 0]), np.ascontiguousarray(kets[:, 0])
+            if self.states == 1:  # the factors then go into the bra, and all elements move at once
+                squares = copies * automaton.factor[0, automaton.basis.sectors[s]] ** 2
+                self.moves.append((old, new, None, _adjoint(bras * squares[:, None].astype(real)), kets))
+                continue
             for run, move in automaton.reading(rightwards).runs[s]:
-                part = _facing(block[:, run], rightwards, real if is_real else dtype)
-                other = _facing(bra[q, s][:, run], rightwards, part.dtype) if bra else part
-                self.moves.append((old, new, (copies * move**2).astype(real), other, part))
-                if s == 0 and run.start == 0:
-                    self.identities[old] = np.ascontiguousarray(other[:, 0]), np.ascontiguousarray(part[:, 0])
+                part = np.ascontiguousarray(kets[:, run])
+                self.moves.append((old, new, (copies * move**2).astype(real), _adjoint(bras[:, run]), part))
 
     def __call__(
         self, environment: Environment, work: Work, sources: slice | None = None, targets: slice | None = None
@@ -66,9 +72,10 @@ class Transfer:
             if (gram := environment.get(max(old, self.group.partner(old)))) is None:
                 continue
             a, _, b = block.shape
-            mixed = (mixture @ gram.reshape(len(gram), -1)).reshape(-1, a)
-            half = work.product(mixed if old in environment else mixed.conj(), block.reshape(a, -1))
-            part = work.product(bra.reshape(-1, bra.shape[2]).conj().T, half.reshape(len(mixture), -1, b))
+            mixed = gram if mixture is None else mixture @ gram.reshape(len(gram), -1)
+            rows = mixed.reshape(-1, a)
+            half = work.product(rows if old in environment else rows.conj(), block.reshape(a, -1))
+            part = work.product(bra, half.reshape(len(mixed), -1, b))
             part = part.real if self.group.copies(new) == 1 else part
             if new not in result:
                 result[new] = np.zeros((targets.stop - targets.start, *part.shape[1:]), dtype=part.dtype)
@@ -77,17 +84,25 @@ class Transfer:
 
     def _moves_between(
         self, sources: slice, targets: slice
-    ) -> list[tuple[int, int, slice, Array, Array, Array]]:
+    ) -> list[tuple[int, int, slice, Array | None, Array, Array]]:
         key = sources.start, sources.stop, targets.start, targets.stop
         if key not in self._between:
             self._between[key] = []
             for old, new, squares, bra, block in self.moves:
-                if len(reached := np.flatnonzero(squares[targets, sources].any(axis=1))):
+                if squares is None:
+                    is_empty = sources.start == sources.stop
+                    self._between[key] += [] if is_empty else [(old, new, slice(0, 1), None, bra, block)]
+                elif len(reached := np.flatnonzero(squares[targets, sources].any(axis=1))):
                     states = slice(reached[0], reached[-1] + 1)
                     self._between[key].append(
                         (old, new, states, squares[targets, sources][states], bra, block)
                     )
         return self._between[key]
+
+
+def _adjoint(block: Array) -> Array:
+    """[old, σ, new] -> [new, (old, σ)]"""
+    return block.reshape(-1, block.shape[2]).conj().T
 
 
 def _facing(block: Array, rightwards: bool, dtype: Any) -> Array:

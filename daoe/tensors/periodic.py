@@ -13,7 +13,7 @@ from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Bond, Tensor, number_type
 from daoe.tensors.environments import Environment, Transfer, total_weight
-from daoe.tensors.series import Diverges, fixed_point
+from daoe.tensors.series import GROWS, Diverges, fixed_point
 from daoe.tensors.work import Work
 
 #: The iteration stops at this relative change for each unit of the truncation's resolution.
@@ -74,13 +74,13 @@ class _Cell:
             for transfer, environment in zip(self.transfers, self.environments, strict=True)
         ]
 
-        def go_over(sites: int, source: bool = True) -> None:
+        def go_over(sites: int) -> None:
             for j in range(sites):
                 held = {q: gram[stage] for q, gram in self.environments[j].items() if gram[stage].any()}
                 staying = self.transfers[j](held, work, stage, stage)
                 for q, gram in self.environments[(j + 1) % cell].items():
-                    gram[stage] = staying.get(q, 0) + (inflows[j].get(q, 0) if source else 0)
-                self._restart((j + 1) % cell, stage, source)
+                    gram[stage] = staying.get(q, 0) + inflows[j].get(q, 0)
+                self._restart((j + 1) % cell, stage)
 
         if stage.stop == self.automaton.states:
             for q, gram in self.environments[0].items():  # whatever the earlier stages lack is here
@@ -91,20 +91,15 @@ class _Cell:
             self._sum_gaps(stage.start, tolerance, work)
             go_over(cell - 1)
             return
-        parts = [gram[stage].view(gram.real.dtype) for gram in self.environments[0].values()]
-        splits, before = np.cumsum([part.size for part in parts])[:-1], self._diagonal()
+        norms = [self._diagonal()]
 
-        def packed() -> Array:
-            return np.concatenate([part.ravel() for part in parts])
+        def round_the_cell(diagonal: Array, source: bool) -> Array:
+            """The environments change in place, so their diagonals stand for them."""
+            go_over(cell)
+            norms[:] = norms[-1], self._diagonal()
+            return norms[-1]
 
-        def round_the_cell(vector: Array, source: bool) -> Array:
-            for part, values in zip(parts, np.split(vector, splits), strict=True):
-                part[...] = values.reshape(part.shape)
-            before[...] = self._diagonal()
-            go_over(cell, source)
-            return packed()
-
-        fixed_point(round_the_cell, packed(), tolerance, lambda *_: self._change(before, self._diagonal()))
+        fixed_point(round_the_cell, norms[0], tolerance, change_of_norms=lambda: self._change(*norms))
 
     def _sum_gaps(self, state: int, tolerance: float, work: Work) -> None:
         """G → Σ_n (M†)ⁿ G Mⁿ, where M is a cell of identities. Squaring M doubles the number of terms."""
@@ -125,7 +120,7 @@ class _Cell:
                 return
             powers = {q: work.product(power, power) for q, power in powers.items()}
         if not after.sum() <= 2.5 * before.sum():  # terms that do not grow at most double the sum
-            raise Diverges("the operator's norm grows from site to site")
+            raise Diverges(GROWS)
 
     def _change(self, before: Array, after: Array) -> float:
         """Damping can shorten a bond state a lot, so the yardstick is its norm as far as it is known."""
@@ -134,12 +129,12 @@ class _Cell:
         )
         return float(np.max(np.abs(after - before).sum(axis=0) / np.maximum(after.sum(axis=0), shortest)))
 
-    def _restart(self, j: int, stage: slice, source: bool = True) -> None:
+    def _restart(self, j: int, stage: slice) -> None:
         """Drop the strings that have ended, and let new ones start from the identity."""
         for q in self.protected:
             gram = self.environments[j][q]
             gram[stage, 0, :] = gram[stage, :, 0] = 0
-        self.environments[j][self.entry][0, 0, 0] = source or stage.start > 0
+        self.environments[j][self.entry][0, 0, 0] = 1
 
     def _diagonal(self) -> Array:
         return np.hstack([gram.diagonal(axis1=1, axis2=2).real for gram in self.environments[0].values()])

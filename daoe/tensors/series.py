@@ -7,14 +7,16 @@ import scipy.linalg
 
 from daoe.tensors.basis import Array
 
-#: Terms are added one by one while each is below this share of the one before. Then GMRES takes over.
-QUICK_DECAY = 0.4
+#: A sum of positive terms is cut off after so many. It diverges if the last still adds this share.
+MOST_TERMS, GROWING = 200, 0.01
 #: GMRES keeps so many vectors, and starts again at most so often.
 KRYLOV_VECTORS, RESTARTS = 30, 8
 #: Where rounding stops the progress, a sum still serves if it is within this many tolerances.
 ROUGH = 100
 #: A ratio of terms is above 1 for sure if it is so by this many times its residual.
 CERTAINTY = 10
+
+GROWS = "the operator's norm grows from site to site"
 
 Map = Callable[[Array], Array]
 
@@ -27,42 +29,43 @@ def fixed_point(
     step: Callable[[Array, bool], Array],
     start: Array,
     tolerance: float,
-    change: Callable[[Array, Array], float] | None = None,
     shortcut: Map = np.asarray,
+    change_of_norms: Callable[[], float] | None = None,
 ) -> Array:
     """x = T x + b, as the series b + T b + T² b + …  The last call of ``step`` is the one that returns x.
 
     Args:
         step: Gives T x, and adds b if its second argument is true.
         start: A first guess of x.
-        change: How far apart two values of x are, to compare with the tolerance. By default that is
-            relative to the first change.
+        tolerance: Relative to the first term.
         shortcut: Sums the slowest terms in advance: roughly (1 − T)⁻¹.
+        change_of_norms: If x holds Gram matrices, what the last step changed in them, to compare with the
+            tolerance. Their terms are added one by one, which keeps them positive. All else goes by GMRES.
 
     Raises:
         Diverges: The equation can have a solution even then, but that is no sum of the series.
     """
-    old, first, last, restarts = start, 0.0, np.inf, 0
-    while True:
+
+    def next_term(vector: Array) -> Array:
+        summed = shortcut(vector)
+        return np.asarray(vector - summed + step(summed, False))
+
+    old, first = start, 0.0
+    for left in reversed(range(MOST_TERMS if change_of_norms else RESTARTS + 1)):
         new = step(old, True)
-        size = float(np.linalg.norm(term := new - old))
-        if not np.isfinite(size):
+        if not np.isfinite(size := float(np.linalg.norm(new - old))):
             raise FloatingPointError("a tensor is not finite")
         first = first or size
-        error = change(old, new) if change else size / (first or 1)
-        if error <= tolerance * (ROUGH if restarts == RESTARTS else 1):
+        error = change_of_norms() if change_of_norms else size / (first or 1)
+        if error <= tolerance:
             return new
-        if restarts == RESTARTS:
-            raise Diverges("the sum over long strings does not settle")
-        if size < QUICK_DECAY * last and not restarts:
-            old, last = old + shortcut(term), size
-            continue
-
-        def next_term(vector: Array) -> Array:
-            summed = shortcut(vector)
-            return np.asarray(vector - summed + step(summed, False))
-
-        old, restarts = old + shortcut(_by_gmres(next_term, term, tolerance / error / 2)), restarts + 1
+        if left and change_of_norms:
+            old = new
+        elif left:
+            old = old + shortcut(_by_gmres(next_term, new - old, 0.8 * tolerance / error))
+    if size > GROWING * np.linalg.norm(new) if change_of_norms else error > ROUGH * tolerance:
+        raise Diverges(GROWS)
+    return new
 
 
 def _by_gmres(next_term: Map, term: Array, tolerance: float) -> Array:
@@ -91,6 +94,6 @@ def _by_gmres(next_term: Map, term: Array, tolerance: float) -> Array:
     ratios, modes = scipy.linalg.eig(hessenberg[:-1])
     # A ratio counts only as far as the iteration has pinned it down.
     if np.any(np.abs(ratios) - CERTAINTY * np.abs(hessenberg[-1, -1] * modes[-1]) > 1):
-        raise Diverges("the operator's norm grows from site to site")
+        raise Diverges(GROWS)
     mixture = np.linalg.lstsq(np.eye(count + 1, count) - hessenberg, size * np.eye(count + 1)[0])[0]
     return np.asarray(mixture.astype(term.dtype) @ vectors[:count])

@@ -115,7 +115,7 @@ def test_mirroring_the_chain_mirrors_the_profile(values):
 
 
 def test_a_sweep_ignores_an_idle_field():
-    plain, strong = (first_grid(spin_chain(field=field), Request(), 44) for field in (0, 500))
+    plain, strong = (first_grid(spin_chain(field=field), Request()) for field in (0, 500))
     assert plain.runs() == strong.runs()
 
 
@@ -123,5 +123,5 @@ def test_a_sweep_ignores_an_idle_field():
 def test_a_uniform_field_leaves_the_period_even_where_that_is_a_tie(field):
     """The fastest frequency is √2, half-way between those of the periods 2 and 4."""
     model = daoe.models.xxz(1.4, 1)
-    in_field = Model(terms=[*model.terms, Term("Sz[0]", field)], density="spin")
+    in_field = Model(**dict(model, terms=[*model.terms, Term("Sz[0]", field)]))
     assert dynamics.natural_period(in_field) == dynamics.natural_period(model) == 4

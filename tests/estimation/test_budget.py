@@ -1,5 +1,6 @@
 """The error, the verdict and the choice of runs, on made-up curves whose limit is known."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -8,10 +9,11 @@ import xarray as xr
 
 import daoe
 from daoe.engines.settings import Settings
-from daoe.estimation import budget, grid
+from daoe.estimation import budget, grid, ladder
 from daoe.estimation.estimate import Estimator
+from daoe.estimation.question import OneDensity
 from daoe.estimation.refinement import first_plan
-from daoe.estimation.request import Record, Request
+from daoe.estimation.request import Request
 from daoe.models import Model, Term, dynamics
 from daoe.storage import results
 
@@ -21,7 +23,7 @@ GRID = {"chi": (48, 64, 96), "t_max": 32}
 class MadeUp:
     """Stands in for a sweep. Its time is up after some plans."""
 
-    workers = 2
+    workers, discarded = 2, 0.0
 
     def __init__(self, curve, plans, missing, more):
         self.curve, self.plans, self.missing, self.more = curve, plans, missing, more
@@ -38,22 +40,25 @@ class MadeUp:
     def serve(self, clients):
         for batch in itertools.chain(*clients):
             self.plans -= 1
-            for run in batch.runs if self.plans >= 0 else ():
+            for _, run, outcomes in batch.orders if self.plans >= 0 else ():
                 time = (np.arange(run.intervals) + 0.5) * run.period
                 data = {
                     "diffusion": ("interval", self.curve(time, run) + 0 * time),
                     "bond_dimension": ("time", np.full(run.intervals + 1, run.chi)),
+                    "discarded_weight": ("time", np.full(run.intervals + 1, self.discarded)),
                     "susceptibility": 1.0,
                 }
                 if self.missing(run):
-                    batch.outcomes.failed[run] = RuntimeError("planted")
+                    outcomes.failed[run] = RuntimeError("planted")
                 else:
-                    batch.outcomes.finished[run] = self.more(xr.Dataset(data, {"interval": time}), run)
+                    outcomes.finished[run] = self.more(xr.Dataset(data, {"interval": time}), run)
 
 
 def estimate(curve, plans=12, missing=lambda run: False, more=lambda data, run: data, model=None, **options):
     sweep = MadeUp(curve, plans, missing, more)
-    found = Estimator(model or daoe.models.ising(), Request(**options), sweep, None, None).compute()
+    found = Estimator(
+        functools.partial(OneDensity, model or daoe.models.ising(), Request(**options)), sweep
+    ).compute()
     return daoe.Estimate(found), " ".join(daoe.Estimate(found).warnings)
 
 
@@ -110,19 +115,16 @@ def test_on_a_fixed_grid_each_source_is_found_and_covers_the_truth(curve, source
 )
 def test_runs_go_to_the_largest_source_until_the_tolerance_is_met(curve, changed):
     found, _ = estimate(curve, tolerance="0.5%")
-    first = Record(**first_plan(daoe.models.ising(), Request()).record()).model_dump(mode="json") | {
-        "filling": 0.5
-    }
-    assert {name for name in first if first[name] != results.settings_of(found.dataset)[name]} == changed | {
-        "tolerance"
-    }
+    first, used = first_plan(daoe.models.ising(), Request()), results.settings_of(found.dataset)
+    at_first = {"series_chi": list(first.chi), "series_t_max": first.t_max, "series_step": first.step}
+    assert {name for name, value in at_first.items() if used[name] != value} == changed
     assert found.verdict == "converged"
     assert abs(found.D - 2) <= found.error * 1.001 <= 0.005 * found.D
 
 
 def test_when_the_time_is_up():
     found, warnings = estimate(lambda t, run: 2 - 8 / run.chi, plans=2, tolerance=0.005)
-    assert (found.verdict, found.series_chi.values.tolist()) == ("unconverged", [66, 99, 148])
+    assert (found.verdict, found.series_chi.values.tolist()) == ("unconverged", [44, 66, 99])
     assert "0.5% would take about" in warnings
     assert abs(found.D - 2) <= found.error * 1.001
 
@@ -169,7 +171,7 @@ def test_a_tail_that_truncation_shortens_asks_for_chi():
 
     found, _ = estimate(curve, plans=2, **with_tail(1))
     assert max(found.budget, key=found.budget.get) == "tail"
-    assert found.series_chi[-1] == 148 and found.series_interval[-1] < 256
+    assert found.series_chi[-1] == 99 and found.series_interval[-1] < 256
     assert abs(found.D - 2) <= found.error
 
 
@@ -211,13 +213,14 @@ def test_a_disagreement_with_daoe_is_an_error():
     assert found.budget["extrapolation"] == pytest.approx(0.2)
 
 
-@pytest.mark.parametrize("options", [{}, GRID])
 @pytest.mark.parametrize(
-    ("curve", "reason"),
+    ("curve", "reason", "options"),
     [
-        (lambda t, run: t, "keeps growing"),
-        (lambda t, run: 1 / (run.gamma or 1e-3), "diverges"),
-        (lambda t, run: 0, "no current"),
+        (lambda t, run: t, "keeps growing", {}),
+        (lambda t, run: t, "keeps growing", GRID),
+        (lambda t, run: 1 / (run.gamma or 1e-3), "diverges", GRID),
+        (lambda t, run: 0, "no current", {}),
+        (lambda t, run: 0, "no current", GRID),
     ],
 )
 def test_not_diffusive(curve, reason, options):
@@ -244,9 +247,8 @@ def test_too_little_evidence_is_never_converged(options):
     assert np.isfinite([found.D, found.error]).all()
 
 
-@pytest.mark.parametrize("options", [{}, GRID])
-def test_a_failed_check_of_the_step_counts_as_all_of_d(options):
-    found, warnings = estimate(good, missing=lambda run: run.step < 0.5, step=0.5, **options)
+def test_on_a_fixed_grid_a_failed_check_of_the_step_counts_as_all_of_d():
+    found, warnings = estimate(good, missing=lambda run: run.step < 0.5, step=0.5, **GRID)
     assert (found.verdict, found.budget["step"]) == ("unconverged", pytest.approx(found.D))
     assert "some runs failed" in warnings and "the error from the Trotter step was not measured" in warnings
     assert "lower the step" not in warnings
@@ -266,15 +268,41 @@ def test_two_values_of_chi_that_agree_prove_little():
     assert budget.chi_error([48, 72, 108], [1.9, 2, 2]) > 0.1
 
 
-def test_an_error_that_drops_by_chance_does_not_end_the_estimate():
+def test_runs_that_agree_by_chance_do_not_end_the_estimate():
     """The values pause for three χ, and then go on."""
 
-    def curve(t, run):
-        return 2 - {44: 0.3, 66: 0.2, 99: 0.04, 148: 0.04, 222: 0.04}.get(run.chi, 0)
+    def truncated(data, run):
+        return data.assign(discarded_weight=data.discarded_weight + 0.01)
 
-    paused, _ = estimate(curve, plans=3)
-    assert (paused.series_chi[-1], paused.verdict) == (222, "unconverged")
-    assert np.ptp(paused.series_limit.values) < 1e-12
+    found, _ = estimate(lambda t, run: 2 - 0.015 * (run.chi < 70), tolerance="0.5%", more=truncated)
+    assert found.verdict == "converged" and found.series_chi[-1] > 66
+    assert abs(found.D - 2) <= found.error
+
+
+def test_scatter_is_no_drift():
+    scattered, _ = estimate(lambda t, run: 2 + 0.01 * (run.chi == 44), plans=1)
+    drifting, _ = estimate(lambda t, run: 2 - 0.01 * (run.chi < 50) - 0.01 * (run.chi < 40), plans=1)
+    assert scattered.budget["chi"] == pytest.approx(0, abs=1e-12)
+    assert scattered.error < drifting.error / 1.5
+
+
+@pytest.mark.parametrize("ended", [1, 2])
+def test_the_first_runs_give_a_rough_bar_that_is_never_converged(ended):
+    first = first_plan(daoe.models.ising(), Request()).runs()[:ended]
+    found, _ = estimate(
+        lambda t, run: 2 - 10 / run.chi, missing=lambda run: run not in first, tolerance="90%"
+    )
+    assert abs(found.D - 2) <= found.error <= 0.31 * found.D and found.verdict == "unconverged"
+
+
+def test_a_narrower_run_that_is_longer_gives_the_time():
+    curves = [
+        ladder.Curve(2 - 5 / chi - np.exp(-np.arange(periods) / 9.0) ** 0.5, None)
+        for chi, periods in ((30, 20), (44, 400), (66, 40))
+    ]
+    found, values = ladder.Reader(1.0, False, True, 0.0).limits(curves)
+    np.testing.assert_allclose(values, 2 - 5 / np.array([30, 44, 66]), atol=1e-6)
+    assert found.time_error < 1e-4
 
 
 def test_a_short_last_step_in_chi_does_not_magnify_noise():
@@ -298,9 +326,9 @@ def test_a_grid_is_tapered_whole_or_not_at_all(options, tapered):
 
 
 def test_large_sites_take_a_longer_step_unless_one_is_given():
-    ladder = daoe.models.xx_ladder()
+    model = daoe.models.xx_ladder()
     requests = Request(), Request(step=1), Request(protocol="paper", period=2), Request(period=1)
-    assert [first_plan(ladder, each).grid.step for each in requests] == [2, 1, 1, 1]
+    assert [grid.first_grid(model, each).step for each in requests] == [2, 1, 1, 1]
 
 
 def test_the_plan_follows_the_scale_of_the_model():

@@ -3,10 +3,7 @@
 from validation.calibration import families
 
 _draw = families.Draw(20261224)
-#: Tolerance -> the seconds that it may take.
-_LIMITS = {0.03: 600, 0.01: 600, 0.003: 600}
-CASES = (
-    families.named("drawn", families.hot(_draw), _LIMITS)
-    | families.named("drawn", families.wide(_draw), _LIMITS)
-    | families.named("drawn", families.thermal(_draw), _LIMITS)
-)
+HOT = families.hot(_draw) | families.wide(_draw)
+INTERACTING = HOT | families.thermal(_draw) | families.one_density(_draw)
+FREE = families.free(_draw)
+CASES = INTERACTING | FREE

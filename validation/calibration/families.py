@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from daoe._exact import one_body
 from daoe.models import Model, Term, floquet, ising, xxz
 from validation.calibration.protocol import Case
 
@@ -136,6 +137,24 @@ def wide(draw):
     return {name: Case(model, {}) for name, model in models.items()}
 
 
-def named(folder, cases, limits):
-    """With the names that their recordings have, and the seconds that each tolerance may take."""
-    return {f"{folder}/{name}": case._replace(limits=limits) for name, case in cases.items()}
+def one_density(draw):
+    """A second draw of those whose references can be made narrow enough for an answer at 1%."""
+    cases = hot(draw) | wide(draw)
+    names = "ising", "xyz", "spin-1-ising", "circuit", "cluster-ising", "random-cell"
+    return {f"{name}-2": cases[name] for name in names}
+
+
+def dephased_free(bonds, fields, rate):
+    """With its exact D."""
+    terms = Term(HOP, pattern=bonds), Term("Sz[0]", pattern=fields)
+    model = _chain("dephased free chain", *terms, dephasing=[Term("Sz[0]", rate)])
+    return Case(model, {}, one_body.diffusion_constant([np.divide(bonds, 2)], fields, [rate] * len(bonds)))
+
+
+def free(draw):
+    """Twenty, with cells of two to six sites."""
+    cases = {}
+    for k in range(20):
+        bonds, fields = ([draw(low, 1) for _ in range(2 + k % 5)] for low in (0.1, -1))
+        cases[f"free-{k:02}"] = dephased_free(bonds, fields, draw(0.1, 0.7))
+    return cases

@@ -1,13 +1,10 @@
 """The runs of an estimate and the seconds that they took: recorded once, and replayed in no time."""
 
-import collections
-import functools
 import gzip
 import heapq
 import itertools
 import json
 import math
-import time
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +16,10 @@ from daoe.runs.slices import Slice
 from daoe.runs.sweep import Sweep
 
 FOLDER = Path(__file__).with_name("curves")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: What the estimator reads of a run.
 KEPT = (
-    *("diffusion", "bond_dimension", "energy", "susceptibility", "state_error"),
+    *("diffusion", "bond_dimension", "discarded_weight", "energy", "susceptibility", "state_error"),
     *("covariance", "onsager", "onsager_slope", "moment_slope"),
 )
 
@@ -39,7 +36,9 @@ def as_entry(data, seconds):
     return {
         "seconds": round(seconds, 2),
         "period": float(data.time[1]),
-        "attributes": {name: data.attrs[name] for name in ("damped_from",) if name in data.attrs},
+        "attributes": {
+            name: data.attrs[name] for name in ("damped_from", "is_fallback") if name in data.attrs
+        },
         "variables": {name: rounded(data[name].values).tolist() for name in KEPT if name in data},
     }
 
@@ -68,28 +67,6 @@ def read(name):
     return content
 
 
-def _timed(function, data):
-    """Other programs lengthen only the wall time, and threads only the processor's. So the less counts."""
-    wall, processor = time.monotonic(), time.process_time()
-    return function(data), min(time.monotonic() - wall, time.process_time() - processor)
-
-
-class Recorder(backends.Processes):
-    """The usual workers. ``entries`` gets each run that they finish, with the seconds of its last stretch."""
-
-    def __init__(self, workers):
-        super().__init__(workers)
-        self.entries, self._seconds = {}, collections.Counter()
-
-    def _attempt(self, function, data):
-        name = label(function.args[0].settings)
-        value, seconds = super()._attempt(functools.partial(_timed, function), data) or (None, 0)
-        self._seconds[name] += seconds
-        if value and value.data is not None:
-            self.entries[name] = as_entry(value.data, self._seconds[name])
-        return value
-
-
 class Player(backends.Backend):
     """Workers that take the recorded seconds on a clock of their own. A run that was not recorded fails."""
 
@@ -101,7 +78,7 @@ class Player(backends.Backend):
     def submit(self, name, function, data, priority=0):
         task = function.args[0]
         if entry := self.entries_of(task.model).get(label(task.settings)):
-            seconds, value = entry["seconds"], Slice(b"", 0, 1.0, as_dataset(entry), True)
+            seconds, value = entry["seconds"], Slice(b"", 0, 1.0, as_dataset(entry), False, entry["seconds"])
         else:
             seconds, value = 0, LookupError("it was not recorded")
         heapq.heappush(self._under_way, (self.clock + seconds, next(self._order), name, value))

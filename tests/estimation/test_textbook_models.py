@@ -1,0 +1,96 @@
+"""Well-known chains through the default `daoe diffusion`. None may get a false verdict or a false reason."""
+
+import json
+
+import numpy as np
+import pytest
+
+import daoe
+from daoe.estimation import blockage, slow_modes
+from daoe.models import Model, Term, floquet, ising, xxz
+
+HOP = "Sx[0] Sx[1] + Sy[0] Sy[1]"
+PXP = Model(terms=[Term("X[1] - N[0] X[1] - X[1] N[2] + N[0] X[1] N[2]")], density="energy")
+DIPOLE = Model(terms=[Term("S+[0] S-[1] S-[2] S+[3] + h.c."), Term("Sz[0] Sz[1]", 0.5)], density="spin")
+CUT = Model(terms=[Term(HOP, pattern=(1, 0.01, 1, 0))], dephasing=[Term("Sz[0]", 0.5)], density="spin")
+LOCALISED = Model(terms=[Term(HOP), Term("Sz[0]", 5, pattern=(0.27, -0.46, -0.92, 0.83))], density="spin")
+
+
+@pytest.mark.full_tier("transverse Ising", "Heisenberg")
+@pytest.mark.parametrize(
+    ("model", "slope"),
+    [(xxz(0), 0.5), (ising(1, 0), 2), (xxz(1), None)],
+    ids=["XX", "transverse Ising", "Heisenberg"],
+)
+def test_faster_than_diffusive(model, slope):
+    """The first two conserve their current, so D(t) = <J|J> t. Their variational sums diverge."""
+    found = daoe.diffusion(model, workers=1)
+    assert found.verdict == "not-diffusive"
+    assert set(found.warning_codes) - {"read-plainly"} == {"fast-transport", "integrable"}
+    if slope:
+        curve = found.series_diffusion.mean("weight")[-1]
+        np.testing.assert_allclose(curve, slope * found.series_interval, rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("model", "reason"),
+    [
+        (DIPOLE, "dipole moment is conserved"),
+        (floquet(jxy=0), "no current"),
+        (CUT, "the chain is cut"),
+        (Model(terms=[Term(f"{HOP} + Sz[0] Sz[1]", pattern=(1, 0.7, 0.4, 0))], density="energy"), "is cut"),
+    ],
+    ids=["dipole", "circuit", "cut", "cut, energy"],
+)
+def test_a_density_that_cannot_travel_needs_no_run(model, reason):
+    found = daoe.diffusion(model)
+    assert (found.D, found.error, found.verdict, found.warning_codes) == (
+        0,
+        0,
+        "not-diffusive",
+        ["no-current"],
+    )
+    assert reason in found.warnings[0] and not found.dataset.attrs["computed_runs"]
+    found.save("found.nc")
+    assert "D = 0" in repr(daoe.load("found.nc")) and daoe.plot(found).axes
+
+
+def test_legs_that_are_cut_at_different_places_are_joined_only_by_rungs():
+    legs = [Term(f"S+[0,{leg}] S-[1,{leg}] + h.c.", pattern=(leg, 1 - leg)) for leg in (0, 1)]
+    rungs = Term("S+[0,0] S-[0,1] + h.c.", 1e-6)
+    assert blockage.find(Model(legs=2, terms=legs, density="spin")) == blockage.CUT
+    assert blockage.find(Model(legs=2, terms=[*legs, rungs], density="spin")) is None
+
+
+def test_the_constraint_of_pxp_is_no_integrability():
+    assert slow_modes.find(PXP)[:2] == (False, True)
+
+
+@pytest.mark.full_tier
+@pytest.mark.parametrize(
+    ("model", "code"), [(PXP, "constrained"), (LOCALISED, "integrable")], ids=["PXP", "localised"]
+)
+def test_a_chain_that_hardly_conducts_is_not_converged(model, code):
+    """Two neighbouring excitations block PXP for good. The other has free fermions in very flat bands."""
+    found = daoe.diffusion(model, time_limit=60, workers=2)
+    assert found.verdict == "unconverged" and code in found.warning_codes
+    assert not {"fast-transport", "no-current", "integrable"} - {code} & set(found.warning_codes)
+
+
+def test_a_plateau_before_the_weakest_link_is_felt_is_named():
+    """D(t) rests at 6e-5 for long, and the resistors in series give 2.376e-6."""
+    model = Model(**dict(CUT, terms=[Term(HOP, pattern=(1, 0.01, 1, 0.001))]))
+    found = daoe.diffusion(model, tolerance="10%", t_max=128, workers=1)
+    assert found.verdict == "unconverged" and "slow-relaxation" in found.warning_codes
+    assert abs(found.D - 2.376e-6) <= found.error
+
+
+@pytest.mark.parametrize("weak", [1e-2, 1e-3])
+def test_weakly_broken_integrability_shows_in_the_couplings(weak):
+    """By the golden rule, its time grows as the inverse square."""
+    assert 0.1 < slow_modes.find(xxz(2, weak)).relaxation_time * weak**2 < 10
+
+
+def test_a_dry_run_gives_the_warnings_that_the_estimate_would_get(cli):
+    outcome = cli("diffusion xx-ladder --beta 2 --dry-run --json")
+    assert json.loads(outcome.out)["warning_codes"] == ["too-cold"] and "too cold" in outcome.err

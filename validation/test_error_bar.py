@@ -42,10 +42,8 @@ def test_the_recorded_answers_are_those_of_these_rules(lab, claim):
     for name in lab.size(["ising", "fermions", "warm-ising", "free-02"], drawn.CASES):
         for tolerance, given in protocol.answers(name).items():
             if given.is_whole:
-                again, origin = (
-                    protocol.replay(name, drawn.CASES[name], tolerance),
-                    "the recording; its digits",
-                )
+                again = protocol.Answer.of(protocol.replay(name, drawn.CASES[name], tolerance))
+                origin = "the recording; its digits"
                 claim.equal(f"{name} at {tolerance:.0%}", again[:2], given[:2], 0.01 * given.error, origin)
 
 

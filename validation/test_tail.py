@@ -12,8 +12,7 @@ from daoe.estimation.refinement import first_plan
 from daoe.estimation.request import Request
 from daoe.models import Model, Term, xx_ladder, xxz
 from daoe.runs import single
-from validation.calibration import protocol, recording
-from validation.calibration.development import INFINITE_TEMPERATURE
+from validation.calibration import drawn, protocol
 
 ADVICE = "print `tail.couplings` of one run at three χ, and the amplitudes in the output of `daoe diffusion`"
 DELTA, STAGGER = 1.2, 0.6
@@ -167,14 +166,12 @@ def test_a_symmetry_forbids_the_coupling(claim):
 
 @pytest.fixture(scope="module")
 def ratios():
-    """[model, χ]: the fitted amplitude over the computed one, in the first round and in the reference run."""
+    """[model, χ]: the fitted amplitude over the computed one, in the roughest answer and in the finest."""
     found = []
-    for name, case in INFINITE_TEMPERATURE.items():
-        content = recording.read(name)
-        wide, t_max = protocol.plain_limit(content["reference"], content["runs"], case)
-        if abs(wide.computed) / t_max**0.5 > VISIBLE * wide.value:
-            first = protocol.replayed(name, case, min(case.limits)).rounds[0]
-            found.append((float(first.fitted_amplitude / first.tail_amplitude), wide.fitted / wide.computed))
+    for name in ("staggered-spin", "staggered-energy", "fermions", "spin-1", "next-nearest", "filling"):
+        rough, fine = (protocol.replay(name, drawn.HOT[name], tolerance) for tolerance in (0.15, 0.01))
+        if abs(fine.tail_amplitude) / fine.series_interval[-1] ** 0.5 > VISIBLE * fine.D:
+            found.append([float(each.fitted_amplitude / each.tail_amplitude) for each in (rough, fine)])
     return np.array(found)
 
 
@@ -184,6 +181,6 @@ def test_the_prefactor_is_that_of_the_late_steps(claim, ratios):
     origin = "1; a factor of 1.5, so that a wrong factor of 2 would show"
     claim.equal("ln(median ratio), widest runs", np.log(np.median(ratios[:, 1])), 0, np.log(1.5), origin)
     first, widest = np.median(np.abs(ratios - 1), axis=0)
-    claim.below("median distance of the ratio from 1", widest, first, "that in the first round")
+    claim.below("median distance of the ratio from 1", widest, first, "that in the roughest answers")
     axes = claim.axes("", "fitted / computed amplitude")
-    axes.plot(["first round", "widest run"], ratios.T, "o-")
+    axes.plot(["roughest", "finest"], ratios.T, "o-")

@@ -169,9 +169,7 @@ def _series(data: xr.Dataset) -> list[str]:
         columns["limit"] = data.series_limit
     rows = [
         [str(chi), f"{weight:g}", *(_cell(float(each.loc[chi, weight])) for each in columns.values())]
-        for chi in data.series_chi.values
-        for weight in data.weight.values
-        if data.series_last.loc[chi, weight].notnull() or data.series_last.loc[chi].isnull().all()
+        for chi, weight in results.ladder_runs(data)
     ]
     settings = results.settings_of(data)
     read = ", read variationally" if settings.get("series_variational") else ""

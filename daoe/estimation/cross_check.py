@@ -13,7 +13,7 @@ from daoe.analysis.late_time import late_time
 from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.estimation.budget import CHI_STEP, Runs
-from daoe.estimation.grid import Grid, time_unit
+from daoe.estimation.grid import TAPER_FROM, Grid, time_unit
 from daoe.estimation.verdict import too_few
 from daoe.tensors.basis import Array
 
@@ -62,8 +62,8 @@ def first_grid(base: Grid, step: float | None) -> Grid:
 
 
 def finer_grid(grid: Grid, widest: int) -> Grid | None:
-    """With half the γ, and a larger χ as far as that stays below the given one."""
-    chi = max(min(round(CHI_STEP * grid.chi[0]), widest), grid.chi[0])
+    """With half the γ, and a larger χ up to the given one. It stays too small to be tapered."""
+    chi = max(min(round(CHI_STEP * grid.chi[0]), widest, TAPER_FROM - 1), grid.chi[0])
     finer = replace(grid, gamma=grid.weaker_gamma(), chi=(chi,))
     rate = finer.gamma[0] * finer.t_max / finer.period / PERIODS
     return finer if finer != grid and rate > WEAKEST_GAMMA else None

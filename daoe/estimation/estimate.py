@@ -194,7 +194,9 @@ class Estimator:
         return [each for part in self.parts for each in part.failures()]
 
     def _why_stopped(self, before: Answer | None) -> Caveat:
-        if any(isinstance(error, RunError) for part in self.parts for error in part.outcomes.failed.values()):
+        if any(
+            isinstance(part.outcomes.failed.get(run), RunError) for part in self.parts for run in part.asked
+        ):
             return Caveat("run-failed", "some runs failed, and would do so again")
         if self._failures():
             return Caveat("incomplete", "some runs failed; repeat the command to compute only those")

@@ -24,6 +24,7 @@ from daoe.estimation.conserved import Densities
 from daoe.estimation.grid import GAMMAS, Grid, has_large_sites, longest_time, mid_times
 from daoe.estimation.ladder import Curve, Rung
 from daoe.estimation.sources import Axis
+from daoe.tensors import contraction
 
 #: By whether the runs are variational.
 FIRST_CHI = {True: (30, 44, 66), False: (44, 66, 99)}
@@ -32,6 +33,8 @@ FIRST_CHI = {True: (30, 44, 66), False: (44, 66, 99)}
 COMPANION_CHI, COMPANION_SHORTER = 66, 8
 #: So low that χ alone ends the tails.
 CUTOFF = 1e-7
+#: Of D. In single precision, a reading sums each of its two environments to half of this.
+RESOLUTION = 2 * contraction.TOLERANCE[True]
 #: The strongly damped runs that measure the error of the step have this χ, and are flat after these periods.
 STEP_CHECK_CHI, STEP_CHECK_PERIODS = 44, 12
 #: They are left out if the step's usual error is below this share of the tolerance.
@@ -185,7 +188,7 @@ class SeriesPlan:
             "time": best.time_error,
             **truncation,
             "step": self._step_error(widest, runs, best.value, widest.is_variational),
-            "cutoff": cutoff_error(*widest),
+            "cutoff": max(cutoff_error(*widest), RESOLUTION * abs(best.value)),
             **({"tail": best.tail_error} if has_tail else {}),
             **(check.errors(best.value) if check else {"extrapolation": 0.0, "ell_star": 0.0}),
             **state_error(*widest),
@@ -251,21 +254,22 @@ class SeriesPlan:
         return self.grid.record() | {f"series_{name}": value for name, value in own.items()}
 
     def dataset(self, runs: Runs) -> xr.Dataset:
-        """What was not run is NaN. docs/formats.md lists the variables."""
+        """Programs index the runs by χ and by weight, so each stands under both weights."""
         rungs, weights = ladder.rungs(runs), list(self.base.weights)
         axes = {"series_chi": [rung.run.chi for rung in rungs], "weight": weights}
         time = mid_times(max(rung.run.t_max for rung in rungs), self.base.period)
         best, values = self._reader.limits(curves := self._curves(rungs, runs))
-        diffusion, tails = np.full((2, len(rungs), 2, len(time)), np.nan)
-        last, limits = np.full((2, len(rungs), 2), np.nan)
-        for k, (rung, curve) in enumerate(zip(rungs, curves, strict=True)):
-            at, end = (k, weights.index(rung.run.truncation_weight)), len(curve.values)
-            diffusion[*at, :end], last[at], limits[at] = curve.values, late_time(curve.values).last, values[k]
+        diffusion, tails = np.full((2, len(rungs), len(weights), len(time)), np.nan)
+        last, limits = np.full((2, len(rungs), len(weights)), np.nan)
+        for k, curve in enumerate(curves):
+            end = len(curve.values)
+            diffusion[k, :, :end], last[k], limits[k] = curve.values, late_time(curve.values).last, values[k]
             if curve.amplitude is not None:
-                tails[*at, :end] = curve.amplitude / np.sqrt(time[:end])
+                tails[k, :, :end] = curve.amplitude / np.sqrt(time[:end])
         undamped = runs.get(cross_check.undamped_runs(self.grid)[0])
         variables = {
             "series_diffusion": ((*axes, "series_interval"), diffusion),
+            "series_weight": ("series_chi", [rung.run.truncation_weight for rung in rungs]),
             "series_last": (tuple(axes), last),
             "series_limit": (tuple(axes), limits),
             "undamped": np.nan if undamped is None else late_time(undamped.diffusion.values).value,

@@ -64,7 +64,8 @@ def _series(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
     values = data.get("series_limit", data.series_last)
     in_chi.plot(data.series_chi, values.mean("weight"), color="0.6")
     for weight, style in zip(data.weight.values, "os", strict=True):
-        in_chi.plot(data.series_chi, values.sel(weight=weight), style, label=f"weight {weight:g}")
+        chis = [chi for chi, own in results.ladder_runs(data) if own == weight]
+        in_chi.plot(chis, values.loc[chis, weight], style, label=f"weight {weight:g}")
     title = r"limits $t \to \infty$" if "series_limit" in data else "at the final time"
     in_chi.set(title=title, xticks=data.series_chi.values)
 

@@ -1,5 +1,6 @@
 """Results on disk: NetCDF, and CSV for export."""
 
+import itertools
 import json
 from collections.abc import Iterable
 from pathlib import Path
@@ -141,6 +142,13 @@ def read(path: Path) -> xr.Dataset:
     return data
 
 
+def ladder_runs(data: xr.Dataset) -> list[tuple[int, float]]:
+    """χ and the weight of each undamped run of an estimate. Without ``series_weight``, each χ had both."""
+    if "series_weight" in data:
+        return list(zip(data.series_chi.values.tolist(), data.series_weight.values.tolist(), strict=True))
+    return list(itertools.product(data.series_chi.values.tolist(), data.weight.values.tolist()))
+
+
 def as_table(data: xr.Dataset) -> pd.DataFrame:
     """One row for each sample of a run, for each run of an estimate, or for each frequency."""
     if data.attrs["kind"] == "diffusion":
@@ -148,6 +156,7 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
         if "series_last" in data:
             series = (
                 data.series_last.to_dataframe("late")
+                .loc[ladder_runs(data)]
                 .dropna()
                 .reset_index()
                 .rename(columns={"series_chi": "chi"})

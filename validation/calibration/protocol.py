@@ -69,7 +69,7 @@ def record(name, case):
                     recording.label(run), recording.as_entry(data, outcomes.timed.get(run, (0, 0))[1])
                 )
             recording.update(name, runs=runs)
-            again = replay(name, case, tolerance)
+            again = Answer.of(replay(name, case, tolerance))
             answers[tolerance] = found._replace(is_whole=math.isclose(again.error, found.error, rel_tol=1e-3))
     recording.update(name, answers=answers)
 
@@ -78,9 +78,7 @@ def replay(name, case, tolerance):
     """Today's estimate, without a time limit, as far as the recorded runs go."""
     entries = recording.read(name)["runs"]
     sweep = recording.playing(WORKERS, lambda model: entries)
-    return Answer.of(
-        Estimator(functools.partial(case.question, tolerance, time_limit=math.inf), sweep).compute()
-    )
+    return Estimator(functools.partial(case.question, tolerance, time_limit=math.inf), sweep).compute()
 
 
 def answers(name):

@@ -5,5 +5,5 @@ from validation.calibration import families
 _draw = families.Draw(20261225)
 HOT = families.hot(_draw) | families.wide(_draw)
 INTERACTING = HOT | families.thermal(_draw) | families.one_density(_draw)
-FREE = families.free(_draw)
+FREE = families.free(families.Draw(20261226))
 CASES = INTERACTING | FREE

@@ -91,6 +91,15 @@ def test_weakly_broken_integrability_shows_in_the_couplings(weak):
     assert 0.1 < slow_modes.find(xxz(2, weak)).relaxation_time * weak**2 < 10
 
 
+def test_a_slow_mode_that_a_symmetry_keeps_from_the_current_does_not_count():
+    """Near the Heisenberg point Sx is nearly conserved, but the current of Sz does not carry its charge."""
+    near, far = (
+        Model(terms=[Term(f"{HOP} + {delta} Sz[0] Sz[1]", pattern=(1, 0.6))], density="spin")
+        for delta in (1.001, 1.2)
+    )
+    assert slow_modes.find(near).relaxation_time < 2 * slow_modes.find(far).relaxation_time
+
+
 def test_a_dry_run_gives_the_warnings_that_the_estimate_would_get(cli):
     outcome = cli("diffusion xx-ladder --beta 2 --dry-run --json")
     assert json.loads(outcome.out)["warning_codes"] == ["too-cold"] and "too cold" in outcome.err

@@ -98,3 +98,13 @@ def test_a_checkpoint_of_format_4_goes_on():
     )
     assert shares[0] > 1 / 2
     np.testing.assert_allclose(resumed.msd, resumed.time**2 / 2, atol=1e-3)
+
+
+def test_a_checkpoint_of_format_5_goes_on():
+    """A plain run had taken the place of the variational one, and ended at t = 96."""
+    shutil.copy(FIXTURES.with_name("format-5") / "fallback.checkpoint", "checkpoint")
+    run = {"sites": "inf", "variational": True, "truncation_weight": 1.5, "chi": 24, "period": 4, "step": 2}
+    shares = []
+    resumed = daoe.run(daoe.models.xxz(0), **run, t_max=120, checkpoint="checkpoint", progress=shares.append)
+    assert shares[0] >= 0.8 and "read-plainly" in resumed.warning_codes
+    np.testing.assert_allclose(resumed.diffusion, resumed.interval / 2, rtol=2e-3)

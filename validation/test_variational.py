@@ -63,8 +63,7 @@ def test_a_planted_error_enters_at_second_order(claim):
 
     def values(error):
         engine.keep("forward", "latest", operator * (1 + error))
-        reading = engine.reading(2 * engine.state.stop)
-        return np.array([reading["value"], reading["plain"]])
+        return np.array(engine.values(2 * engine.state.stop))
 
     errors = np.array([-0.4, -0.2, 0.2, 0.4])
     variational, plain = (np.array([values(error) for error in errors]) / values(0) - 1).T

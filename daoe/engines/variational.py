@@ -173,17 +173,19 @@ class VariationalEvolution(InfiniteEvolution):
         yield 2 * self.state.stop
 
     def reading(self, time: int) -> dict[str, Array | float]:
-        is_mixed = time < 2 * self.state.stop
-        backward = self.kept(BACKWARD, EARLIER if is_mixed else LATEST)
         try:
-            value, plain = (
-                self._of_a_circuit(backward) if self.model.is_circuit else self._of_h(backward, is_mixed)
-            )
+            value, plain = self.values(time)
         except Diverges as error:
             raise StartAgain(str(error), is_fallback=True) from error
         if self._readings().cannot_reach(time, value, self.steepest):
             raise StartAgain("D(t) changes faster than the current allows", is_fallback=True)
         return {"read_at": time, "value": value, "plain": plain}
+
+    def values(self, time: int) -> tuple[float, float]:
+        """The variational value and the plain one, unchecked."""
+        is_mixed = time < 2 * self.state.stop
+        backward = self.kept(BACKWARD, EARLIER if is_mixed else LATEST)
+        return self._of_a_circuit(backward) if self.model.is_circuit else self._of_h(backward, is_mixed)
 
     def _of_h(self, backward: PeriodicSum, is_mixed: bool) -> tuple[float, float]:
         forward, work = self.kept(FORWARD, LATEST), self.state.work

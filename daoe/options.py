@@ -59,7 +59,10 @@ class TemperatureOptions:
     """Another way to give β. Only β is kept."""
 
     temperature: Annotated[
-        float | None, Help("T = 1/β, in place of beta: positive, negative or inf.", "T")
+        float | str | None,
+        Help(
+            "T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has units.", "T"
+        ),
     ] = None
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from daoe.errors import InputError
+from daoe.models.units import Units, plain_temperature
 from daoe.schema import Schema, plain_number
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
@@ -71,9 +72,10 @@ class ThermalSchema(Schema):
     """One with the field ``beta``, which users may give as a temperature."""
 
     @classmethod
-    def from_options(cls, options: Mapping[str, Any]) -> Self:
+    def from_options(cls, options: Mapping[str, Any], units: Units | None = None) -> Self:
         if options.get("temperature") is None:
             return super().from_options(options)
         if "beta" in options:
             raise InputError("beta and temperature are both given, and β = 1/T; leave out one of the two")
-        return super().from_options({**options, "beta": inverse_temperature(options["temperature"])})
+        beta = inverse_temperature(plain_temperature(options["temperature"], units))
+        return super().from_options({**options, "beta": beta})

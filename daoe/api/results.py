@@ -47,6 +47,13 @@ def check_output(path: PathLike, overwrite: bool) -> Path:
     return atomic.check_writable(path, overwrite)
 
 
+def _for_json(value: float | str) -> float | str | None:
+    """JSON has no number for a missing value, nor for an infinite temperature."""
+    if isinstance(value, str) or math.isfinite(value):
+        return value
+    return None if math.isnan(value) else json.dumps(value)
+
+
 class _Stored:
     def __init__(self, dataset: xr.Dataset) -> None:
         #: All numbers, with the model, the settings and the versions as attributes.
@@ -84,6 +91,10 @@ class _Stored:
 
     def _warnings(self) -> dict[str, list[str]]:
         return {"warnings": self.warnings, "warning_codes": self.warning_codes}
+
+    def _unit(self) -> dict[str, str]:
+        unit = self.dataset.attrs.get("conductivity_unit")
+        return {"conductivity_unit": unit} if unit else {}
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write NetCDF, which ``daoe.load`` reads back, or export a table if the name ends in .csv."""
@@ -170,9 +181,9 @@ class Estimate(_Stored):
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
         found = {name: getattr(self, name) for name in ("D", "error", "budget", "verdict")}
-        state = {name: float(self[name]) for name in results.THERMODYNAMICS if name in self.dataset}
+        state = {name: _for_json(float(self[name])) for name in results.DERIVED if name in self.dataset}
         matrix = {name: self[name].values.tolist() for name in _MATRIX if name in self.dataset.variables}
-        return found | self._warnings() | state | matrix
+        return found | self._warnings() | state | self._unit() | matrix
 
 
 class Scan(_Stored):
@@ -185,14 +196,11 @@ class Scan(_Stored):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints. A point without a result has None for its numbers."""
-        names = "value", "D", "error", "verdict", *results.THERMODYNAMICS
-        columns = {name: self.dataset[name].values.tolist() for name in names if name in self.dataset}
-        found = {
-            name: [each if each == each else None for each in column] for name, column in columns.items()
+        names = "value", "D", "error", "verdict", *results.DERIVED
+        columns = {
+            name: list(map(_for_json, self[name].values.tolist())) for name in names if name in self.dataset
         }
-        # JSON has no number for an infinite temperature.
-        found["value"] = [each if math.isfinite(each) else json.dumps(each) for each in columns["value"]]
-        return {"parameter": self.parameter} | found | self._warnings()
+        return {"parameter": self.parameter} | columns | self._unit() | self._warnings()
 
 
 class Spectrum(_Stored):

@@ -231,7 +231,22 @@ def _estimate(data: xr.Dataset) -> list[str]:
             for source, error in budget
         ]
         lines += [*_table(["source", "error", "of D"], rows), ""]
-    return [*lines, headline(data)]
+    return [*lines, *_in_si(data), headline(data)]
+
+
+def _si_cells(data: xr.Dataset) -> dict[str, str]:
+    """Of an estimate, or of one point of a scan."""
+    cells = {"T in K": f"{float(data.temperature_si):g}"} if "temperature_si" in data else {}
+    for name, unit in (("D", "m²/s"), ("conductivity", data.attrs.get("conductivity_unit"))):
+        if f"{name}_si" in data:
+            number, error = float(data[f"{name}_si"]), float(data[f"{name}_si_error"])
+            cells[f"{name} in {unit}"] = "missing" if np.isnan(number) else _with_error(number, error)
+    return cells
+
+
+def _in_si(data: xr.Dataset) -> list[str]:
+    cells = {} if data.attrs["verdict"] == "not-diffusive" else _si_cells(data)
+    return [f"{label}: {text}" for label, text in cells.items()]
 
 
 def _matrix(data: xr.Dataset) -> list[str]:
@@ -248,23 +263,20 @@ def _matrix(data: xr.Dataset) -> list[str]:
     lines.append(f"modes, the eigenvalues of L/C: {', '.join(modes)}")
     if "seebeck" in data:
         lines.append(f"Seebeck coefficient: {_with_error(float(data.seebeck), float(data.seebeck_error))}")
-    return [*lines, f"for the {names[0]} alone, {headline(data)}"]
+    return [*lines, f"for the {names[0]} alone, {headline(data)}", *_in_si(data)]
 
 
 def _scan(data: xr.Dataset) -> list[str]:
     is_thermal = results.varied_option(data) == "beta" or results.settings_of(data)["beta"]
-    further = results.THERMODYNAMICS if is_thermal else ()
-    rows = [
-        [
-            f"{float(point.value):g}",
-            _cell(float(point.D)),
-            f"{float(point.error):.2g}",
-            *(_cell(float(point[name])) for name in further),
-            str(point.verdict.item()),
-        ]
-        for point in (data.isel(value=k) for k in range(len(data.value)))
-    ]
-    return [title(data), "", *_table([data.attrs["parameter"], "D", "±", *further, "verdict"], rows)]
+    rows = []
+    for point in (data.isel(value=k) for k in range(len(data.value))):
+        cells = {"D": _cell(float(point.D)), "±": f"{float(point.error):.2g}"}
+        if "D_si" in data:
+            cells |= _si_cells(point)
+        elif is_thermal:
+            cells |= {name: _cell(float(point[name])) for name in results.THERMODYNAMICS} | _si_cells(point)
+        rows.append([f"{float(point.value):g}", *cells.values(), str(point.verdict.item())])
+    return [title(data), "", *_table([data.attrs["parameter"], *cells, "verdict"], rows)]
 
 
 def _some_rows(count: int, wanted: int) -> list[int]:

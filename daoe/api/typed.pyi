@@ -20,7 +20,7 @@ def run(
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
-    temperature: float | None = None,
+    temperature: float | str | None = None,
     chi: int = 64,
     step: float | None = None,
     order: Literal[2, 4] = 4,
@@ -54,7 +54,8 @@ def run(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
-        temperature: T = 1/β, in place of beta: positive, negative or inf.
+        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has
+            units.
         chi: χ, the largest bond dimension.
         step: The largest Trotter step. Default: one that changes D by at most 0.1%.
         order: The order of the Trotter splitting: 2 or 4.
@@ -84,7 +85,7 @@ def exact(
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
-    temperature: float | None = None,
+    temperature: float | str | None = None,
     method: Literal["dense", "typicality"] = "dense",
     samples: int = 8,
     seed: int = 0,
@@ -113,7 +114,8 @@ def exact(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
-        temperature: T = 1/β, in place of beta: positive, negative or inf.
+        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has
+            units.
         method: dense (full matrices, to 12 spins) or typicality (random states, to 24 spins, or 26 on a
             ring; no dissipator).
         samples: The number of random states. One will do on a ring.
@@ -140,7 +142,7 @@ def diffusion(
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
     matrix: bool = False,
-    temperature: float | None = None,
+    temperature: float | str | None = None,
     store: str | PathLike[str] | None = None,
     store_size: float | str | None = None,
     workers: int | None = None,
@@ -175,7 +177,8 @@ def diffusion(
             fermions at half filling.
         matrix: Find the Onsager matrix of all conserved densities, its modes and the Seebeck
             coefficient.
-        temperature: T = 1/β, in place of beta: positive, negative or inf.
+        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has
+            units.
         store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
         store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.
         workers: The number of local processes. Default: one for each core.
@@ -200,7 +203,7 @@ def scan(
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
-    temperature: float | None = None,
+    temperature: float | str | None = None,
     store: str | PathLike[str] | None = None,
     store_size: float | str | None = None,
     workers: int | None = None,
@@ -232,7 +235,8 @@ def scan(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
-        temperature: T = 1/β, in place of beta: positive, negative or inf.
+        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has
+            units.
         store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
         store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.
         workers: The number of local processes. Default: one for each core.
@@ -255,7 +259,7 @@ def check(
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
-    temperature: float | None = None,
+    temperature: float | str | None = None,
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Check:
@@ -280,7 +284,8 @@ def check(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
-        temperature: T = 1/β, in place of beta: positive, negative or inf.
+        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has
+            units.
         threads: The number of threads, which never changes the result. Default: one for each core.
     """
 

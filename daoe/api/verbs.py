@@ -81,8 +81,8 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
     """
-    settings, use = Settings.from_options(options), Resources.from_options(options)
     model = _model(model)
+    settings, use = Settings.from_options(options, model.units), Resources.from_options(options)
     data = single.compute(
         settings.observed(model), settings, use.thread_count, progress, use.checkpoint, use.checkpoint_every
     )
@@ -96,7 +96,7 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
 
 
 def run_cost(model: Model, **options: Any) -> cost.Cost:
-    settings = Settings.from_options(options)
+    settings = Settings.from_options(options, model.units)
     model = settings.observed(model)
     return cost.estimate(model, settings.resolved(model), Resources.from_options(options).thread_count)
 
@@ -111,8 +111,11 @@ def exact(model: Model | PathLike, *, progress: Progress | None = None, **option
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
     """
-    settings, use = reference.ExactSettings.from_options(options), Resources.from_options(options)
     model = _model(model)
+    settings, use = (
+        reference.ExactSettings.from_options(options, model.units),
+        Resources.from_options(options),
+    )
     subject = settings.observed(model)
     data = (ring if settings.ring else reference).compute(
         subject, settings.with_defaults(subject), use.thread_count, progress
@@ -121,7 +124,7 @@ def exact(model: Model | PathLike, *, progress: Progress | None = None, **option
 
 
 def exact_cost(model: Model, **options: Any) -> cost.Cost:
-    settings = reference.ExactSettings.from_options(options)
+    settings = reference.ExactSettings.from_options(options, model.units)
     return (ring if settings.ring else reference).expected_cost(
         settings.observed(model), settings, Resources.from_options(options).thread_count
     )
@@ -151,9 +154,9 @@ def diffusion(
 
 
 def _question(model: Model, options: dict[str, Any]) -> Callable[[], Question]:
-    if (asked := MatrixRequest.from_options(options)).matrix:
+    if (asked := MatrixRequest.from_options(options, model.units)).matrix:
         return functools.partial(Matrix, model, asked)
-    return functools.partial(OneDensity, model, Request.from_options(options))
+    return functools.partial(OneDensity, model, Request.from_options(options, model.units))
 
 
 def diffusion_cost(model: Model, **options: Any) -> cost.Cost:
@@ -179,14 +182,15 @@ def scan(
         progress: Called with the share of the work that is done.
         report: Called with the scan so far, after each value.
     """
-    asked, use, model = Request.from_options(options), Resources.from_options(options), _model(model)
+    model = _model(model)
+    asked, use = Request.from_options(options, model.units), Resources.from_options(options)
     with use.sweep() as sweep:
         interim = (lambda data: report(Scan(data))) if report else None
         return Scan(scans.compute(model, asked, options["vary"], sweep, progress, interim))
 
 
 def scan_cost(model: Model, **options: Any) -> cost.Cost:
-    name, points = scans.points(model, Request.from_options(options), options["vary"])
+    name, points = scans.points(model, Request.from_options(options, model.units), options["vary"])
     use, costs = Resources.from_options(options), []
     for point in points:
         own = _estimate_cost(functools.partial(OneDensity, point.model, point.request), use)
@@ -214,7 +218,7 @@ def check_cost(file: PathLike, model: Model, **options: Any) -> cost.Cost:
 
 
 def _comparison(file: PathLike, model: Model, options: dict[str, Any]) -> Comparison:
-    settings, use = CheckSettings.from_options(options), Resources.from_options(options)
+    settings, use = CheckSettings.from_options(options, model.units), Resources.from_options(options)
     return Comparison(Path(file).expanduser(), model, settings, use.thread_count)
 
 

@@ -61,7 +61,7 @@ class _Stoppable:
     ) -> int:
         def receipts(model: Model) -> Receipts:
             """A command counts as the same with more time, or with other workers."""
-            asked = EstimateRequest.from_options(options).model_dump_json(exclude={"time_limit"})
+            asked = EstimateRequest.from_options(options, model.units).model_dump_json(exclude={"time_limit"})
             folder = Path(options.get("store") or store.default_folder()).expanduser()
             return Receipts(
                 folder,
@@ -80,7 +80,8 @@ def estimate(request: Request, options: dict[str, Any], started: float) -> int:
     """``started`` is the time at which the command began, before it loaded its libraries."""
 
     def diffusion(model: Model, **given: Any) -> Estimate:
-        if "time_limit" in given and (limit := EstimateRequest.from_options(given).seconds) < math.inf:
+        limit = EstimateRequest.from_options(given, model.units).seconds
+        if "time_limit" in given and limit < math.inf:
             given["time_limit"] = max(limit - (time.monotonic() - started) - FINISHING_SECONDS, limit / 2)
         return verbs.diffusion(model, **given)
 

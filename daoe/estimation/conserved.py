@@ -75,6 +75,15 @@ def is_energy(model: Model) -> bool:
     return _lies_in(model, own, [model.terms, *charges], CONSERVED)
 
 
+def differs_only_by(model: Model, terms: Terms, others: list[Terms]) -> bool:
+    """Whether the model's density less these terms is a combination of the other sums."""
+    sums = [chain.local_sum(model, each, None) for each in (chain.density_terms(model), terms, *others)]
+    own, wanted, *rest = vectors_of(sums)
+    span = np.reshape(rest, (len(rest), len(own))).T
+    left = span @ np.linalg.lstsq(span, own - wanted)[0] - (own - wanted)
+    return bool(np.linalg.norm(left) < CONSERVED * np.linalg.norm(own))
+
+
 def charge_terms(model: Model) -> dict[str, Terms]:
     """Those of the U(1) symmetries, by name."""
     return {

@@ -17,6 +17,7 @@ from daoe.caveats import Caveat
 from daoe.errors import InputError
 from daoe.estimation import ladder, matrix_basis, refinement
 from daoe.estimation.budget import Budget, Runs
+from daoe.estimation.conductivity import in_si
 from daoe.estimation.grid import first_grid
 from daoe.estimation.question import Answer, Part
 from daoe.estimation.request import MatrixRequest, Request
@@ -155,7 +156,9 @@ class Matrix:
         record = self.request.model_copy(
             update={"time_limit": None, "dissipator": self.parts[0].plan.grid.dissipator}
         )
-        return results.labelled(data, "matrix", self.model, record, warnings)
+        return results.labelled(
+            in_si(data, self.model, self.request.beta), "matrix", self.model, record, warnings
+        )
 
 
 def _by_source(changes: dict[Element, float], elements: dict[Element, Budget]) -> dict[str, float | None]:

@@ -13,6 +13,7 @@ from daoe.engines.probes import Probes
 from daoe.engines.settings import Settings
 from daoe.estimation import conserved, refinement, slow_modes
 from daoe.estimation.budget import Budget, Runs
+from daoe.estimation.conductivity import in_si, with_conductivity
 from daoe.estimation.refinement import Blocked, Plan
 from daoe.estimation.request import Record, Request
 from daoe.models.model import Model
@@ -118,7 +119,7 @@ class OneDensity:
             self.notes.append(Caveat("densities-mix", text))
 
     def answer(self, runs: Sequence[Runs]) -> Answer | None:
-        plan, own = self.parts[0].plan, dict(runs[0])
+        plan, own, beta = self.parts[0].plan, dict(runs[0]), self.request.beta
         if (found := plan.analyse(own)) is None:
             return None
 
@@ -126,10 +127,9 @@ class OneDensity:
             data = plan.dataset(own).assign(
                 D=found.value, error=found.error, budget=("source", list(found.errors.values()))
             )
-            data = data.assign(self._thermodynamics(own, found.value)).assign_coords(
-                source=list(found.errors)
-            )
+            data = data.assign(self._thermodynamics(own)).assign_coords(source=list(found.errors))
             data.attrs = {"pinned": json.dumps(self.request.pinned)}
+            data = in_si(with_conductivity(data, self.model, beta), self.model, beta)
             widest = max(own, key=lambda run: (not run.evolved, run.chi), default=None)
             record = Record(
                 **plan.record(own), symmetries=widest.resolved(self.model).symmetries if widest else ()
@@ -138,12 +138,10 @@ class OneDensity:
 
         return Answer(found, 0, found, dataset)
 
-    def _thermodynamics(self, runs: Runs, value: float) -> dict[str, float]:
-        """For one site. The conductivity is β²χD for the energy, and βχD for any other density."""
+    def _thermodynamics(self, runs: Runs) -> dict[str, float]:
+        """For one site."""
         physics = self.parts[0].physics
         data = next((data for run, data in runs.items() if not run.evolved), None) or (
             Probes(self.model, physics, symmetries.basis(self.model, (), physics.mean_filling)).statics()
         )
-        found = {name: float(data[name]) for name in ("energy", "susceptibility") if name in data}
-        power = 2 if conserved.is_energy(self.model) else 1
-        return found | {"conductivity": self.request.beta**power * found["susceptibility"] * value}
+        return {name: float(data[name]) for name in ("energy", "susceptibility") if name in data}

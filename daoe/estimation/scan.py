@@ -17,6 +17,7 @@ from daoe.estimation.sources import SOURCES
 from daoe.models import files
 from daoe.models.model import Model
 from daoe.models.terms import parameter_name
+from daoe.models.units import plain_temperature
 from daoe.quantities import inverse_temperature
 from daoe.runs.single import Progress
 from daoe.runs.sweep import Client, Sweep
@@ -24,8 +25,8 @@ from daoe.schema import plain_number, read_number
 from daoe.storage import results
 
 MOST_POINTS = 1000
-#: What a scan keeps of each estimate, beside its verdict and its budget.
-NUMBERS = "D", "error", "energy", "susceptibility", "conductivity"
+#: What a scan keeps of each estimate, beside its verdict and its budget, even if none has ended.
+NUMBERS = "D", "error", *results.THERMODYNAMICS, "conductivity_error"
 NOT_COMPUTED = Caveat("incomplete", "not computed; repeat the command to go on")
 
 
@@ -47,7 +48,8 @@ def points(model: Model, asked: Request, vary: Any) -> tuple[str, list[Point]]:
         name = _variable(str(word).strip(), model)
         option = None if name in model.parameters else results.STATE_VARIABLES[name]
         is_temperature = option is not None and name.endswith("temperature")
-        values = list(dict.fromkeys(map(_temperature if is_temperature else read_number, listed)))
+        read = functools.partial(_temperature, model) if is_temperature else read_number
+        values = list(dict.fromkeys(map(read, listed)))
     except ValueError as error:
         raise InputError(f"vary: {error}") from None
     if not 0 < len(values) <= MOST_POINTS or any(value.imag for value in values):
@@ -76,7 +78,8 @@ def _variable(word: str, model: Model) -> str:
     return parameter_name(word, dict.fromkeys([*model.parameters, *of_state]))
 
 
-def _temperature(value: Any) -> float:
+def _temperature(model: Model, value: Any) -> float:
+    value = plain_temperature(value, model.units)
     inverse_temperature(value)  # which refuses what is none
     return float(plain_number(value))
 
@@ -130,25 +133,27 @@ def _dataset(
     model: Model, asked: Request, name: str, todo: list[Point], outcomes: list[xr.Dataset | Caveat]
 ) -> xr.Dataset:
     """A point that failed, or has not been reached, is NaN and unconverged."""
-    numbers, sources = (
-        np.full((len(NUMBERS), len(todo)), np.nan),
-        np.full((len(todo), len(SOURCES)), np.nan),
-    )
+    numbers = {each: np.full(len(todo), np.nan) for each in NUMBERS}
+    sources, attributes = np.full((len(todo), len(SOURCES)), np.nan), {"parameter": name}
     verdicts, warnings = ["unconverged"] * len(todo), _clashes(name, model)
     for k, (point, outcome) in enumerate(zip(todo, outcomes, strict=True)):
         if isinstance(outcome, xr.Dataset):
-            numbers[:, k] = [outcome.get(each, np.nan) for each in NUMBERS]
+            for each in ("D", "error", *results.DERIVED):
+                if each in outcome:
+                    numbers.setdefault(each, np.full(len(todo), np.nan))[k] = outcome[each]
+            if "conductivity_unit" in outcome.attrs:
+                attributes["conductivity_unit"] = outcome.attrs["conductivity_unit"]
             verdicts[k] = outcome.attrs["verdict"]
             sources[k] = outcome.budget.reindex(source=list(SOURCES))
         own = [outcome] if isinstance(outcome, Caveat) else results.warnings_of(outcome)
         warnings += [each.prefixed(f"at {name} = {point.value:g}") for each in own]
     data = xr.Dataset(
         {
-            **{each: ("value", row) for each, row in zip(NUMBERS, numbers, strict=True)},
+            **{each: ("value", row) for each, row in numbers.items()},
             "verdict": ("value", verdicts),
             "budget": (("value", "source"), sources),
         },
         {"value": [point.value for point in todo], "source": list(SOURCES)},
-        {"parameter": name},
+        attributes,
     )
     return results.labelled(data, "scan", model, asked, warnings)

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from daoe.models.terms import LADDER, OCCUPATION, Term
+from daoe.models.units import Units
 from daoe.schema import Number, Schema, lower_case, plain_number, read_number
 from daoe.text import for_terminal, is_control
 
@@ -35,6 +36,7 @@ class Definition(Schema):
     gate_matrix: tuple[tuple[complex, ...], ...] = ()
     dephasing: Terms = ()
     density: Density
+    units: Units | None = None
 
     @field_validator("name")
     @classmethod

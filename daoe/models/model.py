@@ -27,6 +27,8 @@ class Model(Definition):
             κ (K O K − ½{K², O}) to dO/dt.
         density: ``"energy"``, ``"spin"`` (Sz), ``"charge"`` (the number of fermions), or terms.
             A product counts half to its first site, and half to its last.
+        units: For results in SI, as in ``{"energy": "meV", "spacing": 7.5, "area": 128}``: the unit of the
+            couplings, the distance between sites in Å, and the cross-section of one chain in Å².
     """
 
     @model_validator(mode="after")

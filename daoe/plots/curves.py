@@ -8,6 +8,12 @@ from matplotlib.figure import Figure
 
 from daoe.storage import results
 
+VERDICT_STYLES: dict[str, dict] = {
+    "converged": {"fmt": "o"},
+    "unconverged": {"fmt": "s", "markerfacecolor": "none", "color": "C1"},
+    "not-diffusive": {"fmt": "x", "color": "C3"},
+}
+
 
 def spectrum(data: xr.Dataset) -> Figure:
     figure = Figure(figsize=(7, 4), layout="constrained")
@@ -107,25 +113,41 @@ def matrix(data: xr.Dataset) -> Figure:
 
 
 def scan(data: xr.Dataset) -> Figure:
-    figure = Figure(figsize=(7, 4.2), layout="constrained")
-    axes = figure.subplots()
-    styles: dict[str, dict] = {
-        "converged": {"fmt": "o"},
-        "unconverged": {"fmt": "s", "markerfacecolor": "none", "color": "C1"},
-        "not-diffusive": {"fmt": "x", "color": "C3"},
-    }
-    name = data.attrs["parameter"]
-    if results.varied_option(data) and name.endswith("temperature"):  # which may be infinite
-        data = data.assign_coords(value=1 / data.value)
-    for verdict, style in styles.items():
-        points = data.isel(value=(data.verdict == verdict).values & data.D.notnull().values)
-        if len(points.value):
-            errors = None if verdict == "not-diffusive" else points.error
-            axes.errorbar(points.value, points.D, errors, capsize=3, label=verdict, **style)
-    if results.varied_option(data) == "beta":
-        name = "inverse temperature β = 1/T"
-    axes.set_xlabel(name, parse_math=False)
-    axes.set_ylabel("$D$")
-    if axes.containers:
-        axes.legend(frameon=False)
+    """One over the temperature also shows the conductivity, and both are in SI if the model has units."""
+    panels = [("D", "error", "$D$")]
+    name, is_thermal = data.attrs["parameter"], results.varied_option(data) == "beta"
+    if is_thermal and "conductivity_error" in data:
+        panels.append(("conductivity", "conductivity_error", "conductivity"))
+    if "D_si" in data:
+        panels[0] = "D_si", "D_si_error", "$D$ in m²/s"
+    if is_thermal and "conductivity_si" in data:
+        panels[1] = (
+            "conductivity_si",
+            "conductivity_si_error",
+            f"conductivity in {data.attrs['conductivity_unit']}",
+        )
+    if is_thermal:
+        data, name = _over_temperature(data)
+    figure = Figure(figsize=(7, 1.4 + 2.8 * len(panels)), layout="constrained")
+    column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for axes, (value, error, label) in zip(column, panels, strict=True):
+        for verdict, style in VERDICT_STYLES.items():
+            points = data.isel(value=(data.verdict == verdict).values & data.D.notnull().values)
+            if len(points.value):
+                errors = None if verdict == "not-diffusive" else points[error]
+                axes.errorbar(points.value, points[value], errors, capsize=3, label=verdict, **style)
+        axes.set_ylabel(label, parse_math="$D$" in label)
+    column[-1].set_xlabel(name, parse_math=False)
+    if column[0].containers:
+        column[0].legend(frameon=False)
     return figure
+
+
+def _over_temperature(data: xr.Dataset) -> tuple[xr.Dataset, str]:
+    """With its label. It is β if that was varied, or if an infinite temperature must find room."""
+    is_beta = data.attrs["parameter"].endswith("beta")
+    if is_beta or np.isinf(data.value).any():
+        return data if is_beta else data.assign_coords(value=1 / data.value), "inverse temperature β = 1/T"
+    if "temperature_si" in data:
+        return data.assign_coords(value=data.temperature_si.values), "T in K"
+    return data, "T"

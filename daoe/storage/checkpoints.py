@@ -67,7 +67,8 @@ def _flat(model: Model, settings: Settings) -> dict[str, Any]:
         | dict(settings)
     )
     fields["sample_every"] = settings.spacing
-    return {name: value for name, value in fields.items() if name not in ("name", "parameters", "t_max")}
+    free = "name", "units", "parameters", "t_max"
+    return {name: value for name, value in fields.items() if name not in free}
 
 
 def write(evolution: Evolution, path: Path) -> None:

@@ -20,6 +20,18 @@ FORMAT, FORMAT_VERSION = "daoe-result", 1
 DESCRIPTION = "format", "format_version", "package_version", "numerics_version", "model", "settings"
 #: What an estimate knows of its state. A circuit has no energy, and files of format 1 may have none of these.
 THERMODYNAMICS = "energy", "susceptibility", "conductivity"
+#: All single numbers of an estimate beside D and its error. Those in SI need a model with units.
+DERIVED = (
+    *THERMODYNAMICS,
+    *(
+        "conductivity_error",
+        "temperature_si",
+        "D_si",
+        "D_si_error",
+        "conductivity_si",
+        "conductivity_si_error",
+    ),
+)
 #: What a scan can vary beside its model's parameters -> the option that this sets. A parameter can hide a
 #: short name, but not one with a dot.
 STATE_VARIABLES = {
@@ -175,7 +187,7 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
     elif data.attrs["kind"] == "scan":
         varied = data.attrs["parameter"].replace(".", "_")
         table = (
-            data[["D", "error", "verdict", *(name for name in THERMODYNAMICS if name in data)]]
+            data[["D", "error", "verdict", *(name for name in DERIVED if name in data)]]
             .to_dataframe()
             .reset_index(names=varied + "_" * (varied in data))
         )

@@ -39,7 +39,7 @@ def digest(*inputs: object) -> str:
 
 def key(model: Model, settings: Schema) -> str:
     """The name of a run's result."""
-    inputs = model.model_dump_json(exclude={"name"}), settings.model_dump_json()
+    inputs = model.model_dump_json(exclude={"name", "units"}), settings.model_dump_json()
     return digest(provenance.numerics_version(), *inputs)
 
 

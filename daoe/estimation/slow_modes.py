@@ -42,7 +42,7 @@ class SlowModes(NamedTuple):
     is_integrable: bool = False
     #: Whether some operator on a few sites is conserved by itself, as a constraint is.
     is_constrained: bool = False
-    #: In which the slowest sum of short strings decays, of those that do and that can touch the current.
+    #: In which the slowest sum of short strings decays, of those that do.
     relaxation_time: float = 0.0
 
 
@@ -63,9 +63,8 @@ def find(model: Model) -> SlowModes:
         rates = _of_a_circuit(model) if model.is_circuit else _of_a_generator(model, width, wavenumber)
         shorter = np.flatnonzero(np.arange(rates.shape[0]) % size == 0)
         floor = CONSERVED**2 * abs(rates.diagonal()).max()
-        matters = np.resize(_is_neutral(model, width), rates.shape[0])
-        whole = _spectrum(rates, floor, matters)
-        return whole, whole.nullity - _spectrum(rates[shorter][:, shorter], floor, matters[shorter]).nullity
+        whole = _spectrum(rates, floor)
+        return whole, whole.nullity - _spectrum(rates[shorter][:, shorter], floor).nullity
 
     whole, widest = conserved(0.0)
     constraints = 0
@@ -97,27 +96,6 @@ def allow_for(budget: Budget, model: Model, end: float, run: Settings, data: xr.
     budget.slow = Caveat("slow-relaxation", text)
 
 
-def _is_neutral(model: Model, width: int) -> Matrix:
-    """[string]: False if a half turn about a conserved axis reverses it, as it does no current."""
-    alphabet = (
-        symmetries.basis(model).elements if model.is_circuit else dynamics.hamiltonian(model, None).alphabet
-    )
-    strings = _strings(len(alphabet), width)
-    is_neutral = np.ones(len(strings), bool)
-    for name in symmetries.find(model).rotations:
-        turn = scipy.linalg.expm(1j * np.pi * symmetries.charge(model, name))
-        signs = np.array(
-            [np.vdot(each, turn @ each @ turn.conj().T) / np.vdot(each, each) for each in alphabet]
-        )
-        is_neutral &= ~np.isclose(signs[strings].prod(axis=1), -1)
-    return is_neutral
-
-
-def _strings(letters: int, width: int) -> Matrix:
-    """[string, site]: all that do not start with the identity."""
-    return np.array([each for each in np.ndindex((letters,) * width) if each[0]])
-
-
 def _of_a_generator(model: Model, width: int, wavenumber: float) -> csr_array:
     """[string, string]: the rate of decay of a sum O, as a quadratic form.
 
@@ -125,7 +103,7 @@ def _of_a_generator(model: Model, width: int, wavenumber: float) -> csr_array:
     by the golden rule adds ‖[H, O]‖²/Ω.
     """
     terms, period = dynamics.hamiltonian(model, None), cell.period(model)
-    unknown = _strings(len(terms.alphabet), width)
+    unknown = np.array([each for each in np.ndindex((len(terms.alphabet),) * width) if each[0]])
     fastest = dynamics.frequency(model) + dynamics.dephasing_rate(model)
     changes = [_commutator(terms, unknown, period, wavenumber) / fastest**0.5]
     for jump, first, rate in _jumps(model, period):
@@ -194,11 +172,8 @@ def _by_start(size: int, parity: int) -> csr_array:
     return csr_array((np.ones(len(strings)), (rows, strings)), shape=(2 * size**4, size**4))
 
 
-def _spectrum(form: csr_array, floor: float, matters: Matrix) -> _Spectrum:
-    """Symmetries cut the matrix into blocks, whose ranks pivoted Cholesky finds.
-
-    A block has a say in the lowest eigenvalue only if one of its strings ``matters``.
-    """
+def _spectrum(form: csr_array, floor: float) -> _Spectrum:
+    """Symmetries cut the matrix into blocks, whose ranks pivoted Cholesky finds."""
     count, labels = scipy.sparse.csgraph.connected_components(form != 0, directed=False)
     nullity, lowest = 0, math.inf
     for members in (np.flatnonzero(labels == label) for label in range(count)):
@@ -207,8 +182,7 @@ def _spectrum(form: csr_array, floor: float, matters: Matrix) -> _Spectrum:
             factor, _, rank, _ = scipy.linalg.get_lapack_funcs("pstrf", [block])(
                 block, floor, overwrite_a=True
             )
-            if matters[members].any():
-                lowest = min(lowest, _lowest_eigenvalue(factor[:rank], rank))
+            lowest = min(lowest, _lowest_eigenvalue(factor[:rank], rank))
         nullity += len(members) - rank
     return _Spectrum(nullity, lowest)
 

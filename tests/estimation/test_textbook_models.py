@@ -91,13 +91,13 @@ def test_weakly_broken_integrability_shows_in_the_couplings(weak):
     assert 0.1 < slow_modes.find(xxz(2, weak)).relaxation_time * weak**2 < 10
 
 
-def test_a_slow_mode_that_a_symmetry_keeps_from_the_current_does_not_count():
-    """Near the Heisenberg point Sx is nearly conserved, but the current of Sz does not carry its charge."""
-    near, far = (
-        Model(terms=[Term(f"{HOP} + {delta} Sz[0] Sz[1]", pattern=(1, 0.6))], density="spin")
-        for delta in (1.001, 1.2)
-    )
-    assert slow_modes.find(near).relaxation_time < 2 * slow_modes.find(far).relaxation_time
+def test_a_slow_mode_counts_even_if_the_current_lacks_its_charge():
+    """Near SU(2), Sx and Sy enter the current of Sz as a product.
+
+    Here D(t) seems to rise towards 2.7 up to t = 1000, and has fallen to 2.3 by t = 8000.
+    """
+    model = Model(terms=[Term(f"{HOP} + 1.01 Sz[0] Sz[1]", pattern=(1, 0.64))], density="spin")
+    assert slow_modes.find(model).relaxation_time > 8000
 
 
 def test_a_dry_run_gives_the_warnings_that_the_estimate_would_get(cli):

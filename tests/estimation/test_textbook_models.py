@@ -103,3 +103,10 @@ def test_a_slow_mode_counts_even_if_the_current_lacks_its_charge():
 def test_a_dry_run_gives_the_warnings_that_the_estimate_would_get(cli):
     outcome = cli("diffusion xx-ladder --beta 2 --dry-run --json")
     assert json.loads(outcome.out)["warning_codes"] == ["too-cold"] and "too cold" in outcome.err
+
+
+@pytest.mark.full_tier
+def test_a_narrow_run_that_breaks_down_in_the_cold_does_not_end_the_estimate():
+    """That at χ = 66 stops before t = 64, and the wider ones do not."""
+    found = daoe.diffusion(ising(gx=1.21, gz=0.95), beta=0.25, tolerance="8%")
+    assert found.verdict == "converged" and found.series_chi[-1] > 99

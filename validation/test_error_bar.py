@@ -37,6 +37,19 @@ def test_converged_answers_cover_their_references(claim):
     axes.plot(list(found.values()), [f"{name}, {tolerance:.0%}" for name, tolerance in found], "o")
 
 
+@pytest.mark.xfail(
+    strict=True,
+    raises=pytest.fail.Exception,
+    reason="at 1%, two interacting chains of seven lie outside their bars, by 1.02 and 1.23 errors",
+)
+def test_interacting_answers_at_one_per_cent_cover_their_references(claim):
+    """The narrowest bars hold as well, without the help of the free chains."""
+    found = protocol.distances(drawn.INTERACTING)
+    sizes = np.abs([each for (_, tolerance), each in found.items() if tolerance <= 0.01])
+    claim.above("share that is covered", np.mean(sizes <= 1), 0.9 - 1e-9, "the aim")
+    claim.above("their number", len(sizes), 9, "the aim")
+
+
 def test_the_recorded_answers_are_those_of_these_rules(lab, claim):
     """Replayed over its recorded runs, the estimator gives each answer again."""
     for name in lab.size(["ising", "fermions", "warm-ising", "free-02"], drawn.CASES):
@@ -50,7 +63,7 @@ def test_the_recorded_answers_are_those_of_these_rules(lab, claim):
 def test_the_recorded_runs_are_those_of_this_engine(claim):
     """The start of a recorded curve comes out again, so a replay says something about today's estimates."""
     case = drawn.CASES["fermions"]
-    run = case.question(0.01).parts[0].first.run(99, 1.5)
+    run = case.question(0.01).parts[0].first.run(66, 1.3)
     recorded = recording.read("fermions")["runs"][recording.label(run)]["variables"]["diffusion"][:3]
     found = single.compute(case.model, run.model_copy(update={"t_max": 4 * run.period})).diffusion[:3]
     origin = "the recording; a tenth of the 1% that it was made for"

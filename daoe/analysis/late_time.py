@@ -64,7 +64,9 @@ def late_time(curve: Array, relaxation_time: float = 0.0) -> LateTime:
 
     exponent = np.log(means[2] / means[0]) / np.log(times[2] / times[0]) if means.min() > 0 else 0.0
     steepest = BALLISTIC_EXPONENT if len(curve) < SHORT_RUN else GROWTH_EXPONENT
-    growing = bool(exponent > steepest and ratio > GROWTH_RATIO)
+    # What is left of a curve that has fallen to nearly nothing can swing up at any exponent.
+    is_above_its_past = last > curve[: len(curve) // 2].mean()
+    growing = bool(exponent > steepest and ratio > GROWTH_RATIO and is_above_its_past)
     return LateTime(last + exponential, error, growing, last)
 
 

@@ -54,3 +54,10 @@ def test_the_error_covers_a_square_root():
 @pytest.mark.parametrize("power", [1 / 3, 1])
 def test_divergence_is_recognised(power):
     assert extrapolate(GAMMAS, GAMMAS**-power, 2, 4).diverging
+
+
+def test_a_swing_after_a_fall_to_nothing_is_no_growth():
+    """As in the PXP chain. The same late rise is growth if nothing came before it."""
+    time = np.arange(64) + 0.5
+    assert late_time(2e-4 * time).growing
+    assert not late_time(2e-4 * time + np.exp(-time / 3)).growing

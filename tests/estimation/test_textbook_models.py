@@ -19,11 +19,11 @@ LOCALISED = Model(terms=[Term(HOP), Term("Sz[0]", 5, pattern=(0.27, -0.46, -0.92
 @pytest.mark.full_tier("transverse Ising", "Heisenberg")
 @pytest.mark.parametrize(
     ("model", "slope"),
-    [(xxz(0), 0.5), (ising(1, 0), 2), (xxz(1), None)],
+    [(xxz(0), 0.5), (ising(1, 0), 1), (xxz(1), None)],
     ids=["XX", "transverse Ising", "Heisenberg"],
 )
 def test_faster_than_diffusive(model, slope):
-    """The first two conserve their current, so D(t) = <J|J> t. Their variational sums diverge."""
+    """The first two conserve their current, so D(t) = <J|J> t / χ₀. Their variational sums diverge."""
     found = daoe.diffusion(model, workers=1)
     assert found.verdict == "not-diffusive"
     assert set(found.warning_codes) - {"read-plainly"} == {"fast-transport", "integrable"}

@@ -183,6 +183,9 @@ class SeriesPlan:
         rule = ladder.VARIATIONAL if all(rung.is_variational for rung in rungs) else ladder.PLAIN
         truncation = ladder.truncation_errors([rung.run.chi for rung in rungs], values, rule, best.value)
         truncation["chi"] = max(truncation["chi"], ladder.least_error(widest, best.value, self._reader))
+        truncation["chi"] = max(
+            truncation["chi"], slow_modes.broken_integrability(self.base.model, widest.data)
+        )
         check = cross_check.compare(self.grid, runs)
         measured: dict[str, float | None] = {
             "time": best.time_error,

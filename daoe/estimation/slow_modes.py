@@ -96,6 +96,12 @@ def allow_for(budget: Budget, model: Model, end: float, run: Settings, data: xr.
     budget.slow = Caveat("slow-relaxation", text)
 
 
+def broken_integrability(model: Model, data: xr.Dataset) -> float:
+    """Truncation breaks it, which puts all of D(t) in doubt, unless next to nothing was cut."""
+    share = min(RESOLUTION * math.sqrt(float(data.discarded_weight[-1])), 1)
+    return share * float(np.abs(data.diffusion).max()) if find(model).is_integrable else 0.0
+
+
 def _of_a_generator(model: Model, width: int, wavenumber: float) -> csr_array:
     """[string, string]: the rate of decay of a sum O, as a quadratic form.
 

@@ -62,16 +62,23 @@ def record(name, case):
         for tolerance, limit in LIMITS.items():
             with Sweep(Store(folder), WORKERS) as sweep:
                 estimator = Estimator(functools.partial(case.question, tolerance, time_limit=limit), sweep)
-                found = Answer.of(estimator.compute(), time.monotonic() - estimator.started)
+                answers[tolerance] = Answer.of(estimator.compute(), time.monotonic() - estimator.started)
             outcomes = estimator.parts[0].outcomes
             for run, data in outcomes.finished.items():
                 runs.setdefault(
                     recording.label(run), recording.as_entry(data, outcomes.timed.get(run, (0, 0))[1])
                 )
-            recording.update(name, runs=runs)
-            again = Answer.of(replay(name, case, tolerance))
-            answers[tolerance] = found._replace(is_whole=math.isclose(again.error, found.error, rel_tol=1e-3))
-    recording.update(name, answers=answers)
+    recording.update(name, runs=runs, answers=answers)
+    mark_whole(name, case)
+
+
+def mark_whole(name, case):
+    """An answer is whole if a replay over all recorded runs, which has no time limit, ends at it."""
+    marked = {}
+    for tolerance, given in answers(name).items():
+        again = Answer.of(replay(name, case, tolerance))
+        marked[tolerance] = given._replace(is_whole=math.isclose(again.error, given.error, rel_tol=1e-3))
+    recording.update(name, answers=marked)
 
 
 def replay(name, case, tolerance):

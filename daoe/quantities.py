@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from daoe.errors import InputError
-from daoe.models.units import Units, plain_temperature
 from daoe.schema import Schema, plain_number
+from daoe.units import Units, plain_temperature
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}

@@ -8,6 +8,7 @@ LAYERS = [
     {"text", "caveats", "version", "options", "_exact"},
     {"errors"},
     {"schema"},
+    {"units"},
     {"quantities"},
     {"models", "tensors"},
     {"thermal"},

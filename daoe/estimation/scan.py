@@ -17,12 +17,12 @@ from daoe.estimation.sources import SOURCES
 from daoe.models import files
 from daoe.models.model import Model
 from daoe.models.terms import parameter_name
-from daoe.models.units import plain_temperature
 from daoe.quantities import inverse_temperature
 from daoe.runs.single import Progress
 from daoe.runs.sweep import Client, Sweep
 from daoe.schema import plain_number, read_number
 from daoe.storage import results
+from daoe.units import plain_temperature
 
 MOST_POINTS = 1000
 #: What a scan keeps of each estimate, beside its verdict and its budget, even if none has ended.

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from daoe.models.terms import LADDER, OCCUPATION, Term
-from daoe.models.units import Units
 from daoe.schema import Number, Schema, lower_case, plain_number, read_number
 from daoe.text import for_terminal, is_control
+from daoe.units import Units
 
 MAX_TERMS = 1000
 

@@ -67,6 +67,7 @@ def test_diffusion_prints_draws_and_exits_with_3_unless_converged(cli):
         "error",
         "budget",
         "verdict",
+        "conductivity_error",
         "warnings",
         "warning_codes",
         *results.THERMODYNAMICS,

@@ -19,9 +19,6 @@ Runs = Mapping[Settings, xr.Dataset]
 
 #: Each χ of a ladder is this many times the one before.
 CHI_STEP = 1.5
-#: The variational value has this times the square of the plain value's relative error from the step. It is
-#: empirical: twice the step moves the Ising chain's plain value by 1.3%, and this one by under 0.2%.
-STEP_SQUARED = 15
 
 
 class ChiRule(NamedTuple):
@@ -93,9 +90,7 @@ def chi_error(chis: Sequence[float], values: Sequence[float], rule: ChiRule = PL
     return max(left_by_last, left_by_step(0, fastest), left_by_range, spread if jumps else 0)
 
 
-def step_error(
-    pair: Sequence[Settings], runs: Runs, value: float, is_variational: bool = False
-) -> float | None:
+def step_error(pair: Sequence[Settings], runs: Runs, value: float) -> float | None:
     """From a damped run and its twin at half the step, which removes 15/16 of the error. A circuit has none.
 
     Damping shortens the life of the current, and so the time for which a step can do harm.
@@ -107,8 +102,7 @@ def step_error(
     long, short = (late_time(runs[run].diffusion.values).last for run in pair)
     if not long:
         return 0.0
-    share = abs(short / long - 1) * 16 / 15 * max(abs(value / long), 1) ** 2
-    return abs(value) * (min(STEP_SQUARED * share**2, share) if is_variational else share)
+    return abs(value) * abs(short / long - 1) * 16 / 15 * max(abs(value / long), 1) ** 2
 
 
 def cutoff_error(run: Settings, data: xr.Dataset) -> float:

@@ -34,7 +34,7 @@ class Rule(NamedTuple):
 #: The variational value has the square of the plain value's error.
 PLAIN, VARIATIONAL = Rule(0.75, 1.0, 0.75), Rule(1.0, 1.5, 0.5)
 #: Runs can agree by chance. So the relative error is at least this over χ, by whether D(t) has a tail.
-LEAST_ERROR = {False: 0.65, True: 1.25}
+LEAST_ERROR = {False: 0.9, True: 1.5}
 #: Truncation damps slow modes. So that error grows with their time from so many periods on, up to a factor.
 SLOW_FROM, SLOWEST = 32, 5
 

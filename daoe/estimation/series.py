@@ -39,6 +39,9 @@ RESOLUTION = 2 * contraction.TOLERANCE[True]
 STEP_CHECK_CHI, STEP_CHECK_PERIODS = 44, 12
 #: They are left out if the step's usual error is below this share of the tolerance.
 HARMLESS = 1 / 8
+#: The variational value has this times the square of the plain value's relative error from the step. It is
+#: empirical: twice the step moves the Ising chain's plain value by 1.3%, and this one by under 0.2%.
+STEP_SQUARED = 15
 #: Truncation is blamed for a shortened tail only while the error from χ is at least this share of the tail's.
 STILL_TRUNCATED = 1 / 3
 #: From this tolerance on, variational runs start with twice the step. That costs the Ising chain 0.1%.
@@ -171,8 +174,9 @@ class SeriesPlan:
 
     def _step_error(self, widest: Rung, runs: Runs, value: float, is_variational: bool) -> float:
         pair = self._step_check(widest.run.step)
-        measured = step_error(pair, runs, value, is_variational) if pair else None
-        return abs(value) * self._usual_step_error(widest.run.step) if measured is None else measured
+        measured = step_error(pair, runs, value) if pair else None
+        plain = abs(value) * self._usual_step_error(widest.run.step) if measured is None else measured
+        return plain * min(STEP_SQUARED * plain / abs(value or 1), 1) if is_variational else plain
 
     def analyse(self, runs: Runs) -> Budget | None:
         """D is the limit of the widest run. Without any, there is no value."""

@@ -2,8 +2,9 @@
 
 from validation.calibration import families
 
-_draw = families.Draw(20261225)
-HOT = families.hot(_draw) | families.wide(_draw)
-INTERACTING = HOT | families.thermal(_draw) | families.one_density(_draw)
-FREE = families.free(families.Draw(20261226))
+_draw = families.Draw(20261229)
+HOT = families.hot(_draw) | families.wide(_draw) | families.one_density(_draw)
+THERMAL = families.thermal(families.Draw(20261231))
+INTERACTING = HOT | THERMAL
+FREE = families.free(families.Draw(20261230))
 CASES = INTERACTING | FREE

@@ -35,6 +35,7 @@ Code = Literal[
     "negative",
     "no-current",
     "not-stored",
+    "ring-checked",
     "run-failed",
     "slow-relaxation",
     "tail-fitted",

@@ -5,8 +5,10 @@ import pytest
 import scipy.optimize
 import scipy.special
 
-from daoe.models import Model, Term, ising, xx_ladder, xxz
+from daoe.models import Model, Term, dynamics, ising, xx_ladder, xxz
+from daoe.thermal import gibbs
 from validation import reference
+from validation.problems import bethe
 
 ADVICE = "compare `energy` and `susceptibility` of `daoe run --sites inf` and `daoe exact --ring` first"
 INFINITE = {"sites": "inf", "truncation_weight": 1.3}
@@ -77,7 +79,8 @@ def _free_modes(beta, filling, potential):
 
 
 @pytest.mark.parametrize(
-    ("beta", "filling", "potential"), [(1, None, 0), (-2, 0.3, 0), (1.5, None, 0.8), (0.7, 0.9, 5)]
+    ("beta", "filling", "potential"),
+    [(1, None, 0), (-2, 0.3, 0), (1.5, None, 0.8), (0.7, 0.9, 5), (3, None, 0), (6, 0.4, 0)],
 )
 def test_free_fermions_in_closed_form(lab, claim, beta, filling, potential):
     """Free fermions have D(t) = t <v²>, with the weight f(1 − f) of each mode."""
@@ -114,3 +117,55 @@ def test_reversing_h_and_beta_changes_nothing(lab, claim, density):
     origin = "that of H at β; the step's 0.1%"
     claim.equal("D(t)", reverse.diffusion, plain.diffusion, 1e-3 * plain.diffusion.max(), origin)
     claim.equal("energy", reverse.energy, -plain.energy, 1e-6, "that of H at β, reversed; rounding")
+
+
+@pytest.mark.parametrize("variational", [False, True], ids=["plain", "variational"])
+@pytest.mark.parametrize(
+    ("subject", "beta", "time"), [(xxz(1.2, 0.6), 2, 3), (ising(), 0.8, 2)], ids=["xxz", "ising"]
+)
+def test_a_cold_chain_follows_a_dense_ring(lab, claim, subject, beta, time, variational):
+    """The purified operator gives the symmetrised D(t) of a diagonalised ring."""
+    run = {"model": subject, "beta": beta, "t_max": time, "period": time / 8}
+    ring = run | {"ring": True, "method": "dense"}
+    small, large, found = lab.runs(
+        *(ring | {"sites": sites} for sites in lab.size((8, 10), (10, 12))),
+        run | INFINITE | {"chi": 64, "variational": variational},
+    )
+    size = np.abs(large.diffusion.values).max()
+    tolerance = np.maximum.accumulate(np.abs(large.diffusion.values - small.diffusion.values)) + 0.002 * size
+    origin = "the ring; its change with two sites less, and 0.2% for the step and the state"
+    claim.equal("D(t)", found.diffusion, large.diffusion, tolerance, origin)
+    claim.below("that tolerance", tolerance.max(), 0.1 * size, "or the other ordering would pass too")
+
+
+def test_the_bethe_ansatz_has_the_closed_form_at_infinite_temperature(claim):
+    """The Drude weight from the thermodynamic Bethe ansatz tends to the formula of arXiv:1808.09033."""
+    for m in (3, 4, 5):
+        closed = (1 - m * np.sin(2 * np.pi / m) / (2 * np.pi)) / 2
+        claim.equal(f"at Δ = cos(π/{m})", bethe.drude_weight(m, 0), closed, 1e-4, "closed form; its grid")
+
+
+def test_the_drude_weight_at_finite_temperature(lab, claim):
+    """At Δ = 1/2 and T = J, the late slope of the spin's D(t) is that of the Bethe ansatz."""
+    run = INFINITE | {"model": xxz(0.5), "beta": 1, "t_max": 48, "period": 4, "variational": True}
+    narrow, wide = lab.runs(*(run | {"chi": chi} for chi in lab.size((30, 66), (66, 148))))
+    early, late, other = (
+        np.polyfit(each.interval[part], each.diffusion[part], 1)[0]
+        for each, part in ((wide, slice(3, 6)), (wide, slice(6, None)), (narrow, slice(6, None)))
+    )
+    tolerance = abs(late - early) + claim.capped(abs(late - other), late, 0.03 * late) + 0.002 * late
+    origin = "the Bethe ansatz; our change with the time and with χ, and 0.2% for the step and the state"
+    claim.equal("the slope from t = 24 to 48", late, bethe.drude_weight(3, 1), tolerance, origin)
+    claim.below("that tolerance", tolerance, abs(late - bethe.drude_weight(3, 0)), "the distance from β = 0")
+
+
+@pytest.mark.full_tier
+@pytest.mark.parametrize("name", RINGS, ids=lambda name: name.split()[0])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_no_undamped_run_breaks_down(lab, claim, name, sign):
+    """At the coldest state that an estimate vouches for, even narrow runs reach late times."""
+    model = RINGS[name]
+    period, beta = dynamics.natural_period(model), sign * gibbs.largest_beta(model)
+    run = INFINITE | {"model": model, "beta": beta, "t_max": 64 * period, "period": period, "taper": True}
+    for found in lab.runs(*(run | {"chi": 30, "variational": each} for each in (False, True))):
+        claim.equal("it had to start again", "read-plainly" in found.warning_codes, 0, 0, "never")

@@ -193,6 +193,16 @@ def _at_the_end(curves: xr.DataArray) -> xr.DataArray:
     return curves[..., 0].copy(data=np.apply_along_axis(last, -1, curves.values))
 
 
+def _ring_check(data: xr.Dataset) -> list[str]:
+    columns = data.ring_time, data.ring_check_own, data.ring_check_exact, data.ring_check_allowed
+    rows = [
+        [f"{time:g}", _cell(own), _cell(exact), f"{allowed:.2g}"]
+        for time, own, exact, allowed in np.transpose(columns)
+    ]
+    outcome = "fails" if data.budget.sel(source="extrapolation") else "holds"
+    return [f"Cross-check by a ring, which {outcome}:", *_table(["t", "D(t)", "ring", "allowed"], rows), ""]
+
+
 def _damped(data: xr.Dataset) -> list[str]:
     t_max = results.settings_of(data)["t_max"]
     if data.late.isnull().all() and not float(data.D):  # nothing had to be run
@@ -222,7 +232,7 @@ def _estimate(data: xr.Dataset) -> list[str]:
         *_thermodynamics(data),
         "",
         *(_series(data) if "series_last" in data else []),
-        *_damped(data),
+        *(_ring_check(data) if "ring_time" in data else _damped(data)),
     ]
     if data.attrs["verdict"] != "not-diffusive":
         budget = zip(data.source.values, data.budget.values, strict=True)

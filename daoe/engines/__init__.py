@@ -20,7 +20,7 @@ def start(model: Model, settings: Settings, state: State | None = None) -> Evolu
     if getattr(state, "is_fallback", False):
         settings = settings.model_copy(update=FALLBACK)
     engine = FiniteEvolution if settings.sites else InfiniteEvolution
-    evolution: Evolution = (VariationalEvolution if settings.variational else engine)(model, settings)
+    evolution: Evolution = (VariationalEvolution if settings.stops_to_read else engine)(model, settings)
     evolution.state = state or evolution.state
     return evolution
 

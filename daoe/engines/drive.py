@@ -14,14 +14,24 @@ from daoe.engines.settings import Settings
 from daoe.models import cell, chain, dynamics
 from daoe.models.local_sum import LocalSum, Matrix
 from daoe.models.model import Model
-from daoe.tensors.gates import Gate, conjugation, evolution, generator
+from daoe.tensors import turn
+from daoe.tensors.automaton import rescaling
+from daoe.tensors.background import Background
+from daoe.tensors.gates import Gate, anticommutation, conjugation, evolution, generator
 from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.rebasing import anticommutator
 from daoe.tensors.splitting import Layer
 from daoe.tensors.stored_basis import StoredBasis
+from daoe.tensors.truncation import Rule
+from daoe.tensors.turn import Turn
 from daoe.tensors.window import window
+from daoe.tensors.work import Work
+from daoe.thermal import root
 
 #: Gauss–Legendre points for the integral along a gate. They are exact to rounding up to an angle of 20.
 POINTS = 24
+#: The wide strings of J on a background keep at most so many states, down to this share of their norm.
+SOURCE_STATES, SOURCE_CUTOFF = 64, 1e-3
 
 
 class Along(NamedTuple):
@@ -47,13 +57,14 @@ class Drive:
     """It does not change during a run."""
 
     def __init__(self, model: Model, settings: Settings, stored: StoredBasis, own: Conserved) -> None:
-        self.model, self.stored, self.own = model, stored, own
+        self.model, self.stored, self.own, self.is_purified = model, stored, own, settings.purified
         self.cell, self.window = settings.cell(model), window(stored.basis, chain.width(model))
         #: The gates repeat after so many sites.
         self.kinds = self.cell if settings.beta else cell.period(model)
         self.current = own.current.in_alphabet(stored.basis.bare)
         wide = self.current * (self.current.widths > self.window.width)
         self._gates: dict[tuple[int, float, int], tuple[Gate, Source]] = {}
+        self._sources: dict[tuple[int, float], Gate] = {}
 
         #: J is held as the sum J · ``unit``, which single precision can take whatever the user's units.
         self.unit = 1.0 if model.is_circuit else min(settings.period, 4 / dynamics.frequency(model))
@@ -65,7 +76,9 @@ class Drive:
         self.reference = float(np.sqrt(2 * np.mean(np.square(narrow)) + 4 * self.wide_gain)) or 1.0
 
     def _as_sum(self, terms: LocalSum) -> PeriodicSum:
-        letters, amplitudes = terms.strings_in([self.stored.matrices(site) for site in range(self.cell)])
+        """For a background, it holds true coefficients."""
+        stored = StoredBasis(self.stored.basis, 1.0) if self.is_purified else self.stored
+        letters, amplitudes = terms.strings_in([stored.matrices(site) for site in range(self.cell)])
         return PeriodicSum.of_strings(self.stored.basis, letters, amplitudes[: self.cell] * self.unit)
 
     @functools.cached_property
@@ -96,8 +109,8 @@ class Drive:
     @functools.cached_property
     def forms(self) -> list[Gate]:
         """<B|L|A> for each window, with the generator L. They repeat."""
-        sites = range(len(self.hamiltonian))
-        return [self.stored.form(generator(*self._generating(j), self.window), self.window) for j in sites]
+        generators = [generator(*self._generating(j), self.window) for j in range(self.kinds)]
+        return [self.stored.form(each, self.window, j) for j, each in enumerate(generators)]
 
     def gate(self, site: int, layer: Layer) -> tuple[Gate, Source]:
         """On the window from this site on."""
@@ -109,6 +122,40 @@ class Drive:
             source = Source(next(added), next(added), self.stored.probe(probe, self.window), self_gain)
             self._gates[key] = self.stored.gate(gate, self.window, site), source
         return self._gates[key]
+
+    def turned(self, background: Background, layer: Layer) -> tuple[Background, dict[int, Turn]]:
+        """A background after a layer, and what each gate does to it, by its first site."""
+
+        def compute() -> tuple[Background, dict[int, Turn]]:
+            basis, width, turns = self.stored.basis, self.window.width, {}
+            for site in range(layer.family, self.cell, width):
+                gate, source = self.gate(site, layer)[0], self._source_on_a_background(site, layer.duration)
+                turns[site] = Turn(basis, background, site, width, gate, root.RULE, source)
+            return turn.after(background, turns), turns
+
+        return background.derived((layer.family, layer.duration), compute)
+
+    def _source_on_a_background(self, site: int, duration: float) -> Gate:
+        """The map Ω → {∫J(s) ds, Ω}/2."""
+        if (site, duration) not in self._sources:
+            added = _under_a_hamiltonian(self._generating(site)[0], self._rate(site), duration)[0]
+            blocks = anticommutation(added, self.window)
+            self._sources[site, duration] = self.stored.gate(
+                blocks, self.window, site, self.stored.basis.total
+            )
+        return self._sources[site, duration]
+
+    def on(self, background: Background | None, terms: PeriodicSum) -> PeriodicSum:
+        """``wide`` or ``whole``, as it acts on a background."""
+
+        def compute() -> PeriodicSum:
+            assert background
+            product = anticommutator(terms, background, [self.stored.matrices(j) for j in range(self.cell)])
+            size = product.size()
+            rule = Rule(SOURCE_STATES, SOURCE_CUTOFF * size, size, False, 2, (), can_fill=False)
+            return product.compressed(rescaling(self.stored.basis, 1.0), [rule] * self.cell, Work())[0]
+
+        return background.derived(terms, compute) if background else terms
 
     def _of_a_circuit(self, site: int, layer: Layer) -> Along:
         unitary, moved = chain.circuit_gate(self.model), self._rate(site)

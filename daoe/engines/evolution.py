@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from daoe.engines import symmetries
 from daoe.engines.settings import Settings
 from daoe.engines.state import State
 from daoe.errors import RunError
@@ -54,9 +53,7 @@ class Evolution(abc.ABC):
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model = model
         self.settings = settings
-        self.basis = symmetries.basis(
-            model, settings.symmetries or (), settings.mean_filling, settings.counts_majoranas(model)
-        )
+        self.basis = settings.basis(model)
         self.stored = StoredBasis(self.basis, settings.truncation_weight)
         self.width = settings.width(model)
         self.layers = schedule(model, settings)
@@ -185,6 +182,6 @@ def schedule(model: Model, settings: Settings) -> list[Layer]:
         return [Layer(1, 1.0), Layer(0, 1.0)] * round(spacing)
     assert settings.step is not None, "settings must be resolved"
     steps, families = round(spacing / settings.step), settings.width(model)
-    if settings.variational:  # it stops after each step
+    if settings.stops_to_read:  # it stops after each step
         return splitting.layers(settings.order, settings.step, 1, families) * steps
     return splitting.layers(settings.order, spacing, steps, families)

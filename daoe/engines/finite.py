@@ -143,7 +143,7 @@ class FiniteEvolution(Evolution):
             resolution = min(rule.resolution(state.bonds[bond]) for bond, rule in rules[j].items())
             tensors, bonds = state.tensors[j : j + width], state.bonds[j : j + width + 1]
             segment = Segment(
-                self.basis, tensors, bonds, False, coarse and resolution >= GRAM_RESOLUTION, work
+                self.basis, tensors, bonds, None, coarse and resolution >= GRAM_RESOLUTION, work
             )
             return segment.split(segment.theta(gates[j]), list(rules[j].values()), self.angle(layer))
 

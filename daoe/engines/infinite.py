@@ -5,9 +5,12 @@ It obeys dA/dt = i[H, A] + J, and D(t) = <J|A(t)> per site. The MSD grows by the
 The source J is on for one period only. What is evolved is thus the increase of A from one period to the
 next, which decays, and D is the sum of the gains at the same point of all periods so far.
 
-At finite temperature, <J|A> is measured at the samples only. The source then rises over the first interval,
-and falls over the first of the next period. That averages A over an interval, so that each sample gives the
-mean of D exactly.
+At finite temperature, a *purified* run evolves {A, √ρ}/2, whose plain norm is the thermal one. That is a sum
+on the background √ρ, which the gates turn too, and which is put back to rest after each period.
+
+A damped run at finite temperature evolves A itself, and measures <J|A> at the samples only. The source then
+rises over the first interval, and falls over the first of the next period. That averages A over an interval,
+so that each sample gives the mean of D exactly.
 """
 
 from dataclasses import replace
@@ -27,13 +30,20 @@ from daoe.models.model import Model
 from daoe.tensors import contraction, splitting
 from daoe.tensors.automaton import Automaton, length_dissipator
 from daoe.tensors.basis import Array
+from daoe.tensors.blocks import dimension
 from daoe.tensors.periodic import growth
 from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.rebasing import rebased
 from daoe.tensors.segment import Segment, Update
 from daoe.tensors.splitting import Layer
 from daoe.tensors.theta import Theta
 from daoe.tensors.truncation import Rule
+from daoe.tensors.turn import Turn
 from daoe.tensors.work import Work
+from daoe.thermal.root import root
+
+#: The names under which the state holds the operator that is evolved, and √ρ.
+OPERATOR, AT_REST = "forward-evolved", "rest"
 
 
 class InfiniteEvolution(Evolution):
@@ -47,17 +57,44 @@ class InfiniteEvolution(Evolution):
         self.stored = self.probes.stored
         self.drive = Drive(model, settings, self.stored, self.probes.own)
         self.cell = self.drive.cell
-        start = PeriodicSum.zero(self.basis, self.cell)
-        self.state = InfiniteState(tensors=list(start.tensors), bonds=list(start.bonds))
+        self.state = InfiniteState(tensors=[], bonds=[])
+        if settings.purified:
+            self.state.backgrounds[AT_REST] = root(
+                model, settings.beta, settings.filling, self.stored, self.cell
+            )
+        self.operator = PeriodicSum.zero(self.basis, self.cell, self.state.backgrounds.get(AT_REST))
         self.sample()
 
     @property
     def operator(self) -> PeriodicSum:
-        return PeriodicSum(self.basis, self.state.tensors, self.state.bonds)
+        return self.kept(OPERATOR)
 
     @operator.setter
     def operator(self, new: PeriodicSum) -> None:
-        self.state.tensors, self.state.bonds = list(new.tensors), list(new.bonds)
+        self.keep(OPERATOR, new)
+
+    def kept(self, name: str) -> PeriodicSum:
+        state = self.state
+        tensors, bonds = (state.tensors, state.bonds) if name == OPERATOR else state.kept[name]
+        return PeriodicSum(
+            self.basis, tensors, bonds, state.backgrounds.get(name) or state.backgrounds.get(AT_REST)
+        )
+
+    def keep(self, name: str, operator: PeriodicSum) -> None:
+        state = self.state
+        if name == OPERATOR:
+            state.tensors, state.bonds = list(operator.tensors), list(operator.bonds)
+        else:
+            state.kept[name] = list(operator.tensors), list(operator.bonds)
+        state.backgrounds.pop(name, None)
+        if operator.background and operator.background is not state.backgrounds[AT_REST]:
+            state.backgrounds[name] = operator.background
+
+    def at_rest(self, operator: PeriodicSum) -> PeriodicSum:
+        """On √ρ itself. After some steps, a background differs from that by their errors."""
+        if not operator.background:
+            return operator
+        return rebased(operator, self.state.backgrounds[AT_REST], self.canonical_form)
 
     def plain_value(self, operator: PeriodicSum) -> float:
         """<J|A> for one site, over the susceptibility."""
@@ -114,29 +151,38 @@ class InfiniteEvolution(Evolution):
         gate, source = self.drive.gate(site, layer)
         (strength, slope), gains = self._strength(layer.end), []
 
-        def add_source(inside: Array) -> None:
+        if isinstance(segment.ends, Turn):
+            return segment.theta(gate, segment.ends.sources() if self.source_is_on else None), 0.0
+
+        def add_source(block: Array) -> None:
             """It lies on the gate's sites, so it meets only the strings that start and end there."""
+            inside = block[:, 0, 0]
             gains.append(float((source.probe @ inside).real))
             if self.source_is_on:
                 gains.append(source.self_gain)
                 inside += strength * source.stored - slope * source.lagging
 
-        return segment.theta(gate, add_source), sum(gains)
+        return segment.theta(gate, {(0, self.basis.total): add_source}), sum(gains)
 
     def after_layer(self, operator: PeriodicSum, layer: Layer) -> tuple[PeriodicSum, float]:
         """Also returns the gain."""
         rules, starts = self._rules(operator, self.passes) * 2, range(layer.family, self.cell, self.width)
+        background, turns = (
+            self.drive.turned(operator.background, layer) if operator.background else (None, {})
+        )
 
         def apply_gate(site: int, work: Work) -> tuple[Update, float]:
             own = rules[site : site + self.width - 1]
             single = all(rule.single(operator.truncated(bond)) for bond, rule in enumerate(own, site + 1))
-            segment = operator.segment(site, self.width, single, work)
+            segment = operator.segment(site, self.width, single, work, turns.get(site))
             theta, gain = self.turned(segment, site, layer)
-            return segment.split(theta, own, self.angle(layer)), gain
+            update = segment.split(theta, own, self.angle(layer))
+            return turns[site].normalised(update) if turns else update, gain
 
         updates, gains = zip(*self.state.work.each(apply_gate, starts), strict=True)
         self._discard(sum(update.discarded for update in updates))
-        turned, gain = operator.updated(dict(zip(starts, updates, strict=True))), sum(gains) / self.cell
+        turned = operator.updated(dict(zip(starts, updates, strict=True)), background)
+        gain = sum(gains) / self.cell
         if layer.between and self.drive.wide_gain:
             turned, more = self._with_wide_strings(turned, layer)
             gain += more
@@ -148,7 +194,7 @@ class InfiniteEvolution(Evolution):
         gain = duration * self._overlap(wide, operator) if self.needs_gain else 0.0
         if not self.source_is_on:
             return operator, gain
-        operator += wide * (self._strength(layer.middle)[0] * duration)
+        operator += self.drive.on(operator.background, wide) * (self._strength(layer.middle)[0] * duration)
         return self.compressed(operator, self.canonical_form), gain + duration**2 * self.drive.wide_gain
 
     def compress(self, automaton: Automaton) -> None:
@@ -171,7 +217,7 @@ class InfiniteEvolution(Evolution):
         if self.source_is_on or not self.dissipator:
             return
         spectra = [np.concatenate(list(self.operator.truncated(j).values())) for j in range(self.cell)]
-        if self.stored.weight > 1:
+        if self.stored.weight > 1 and not settings.purified:
             crossing = float(sum(values @ values for values in spectra))
             stability.watch(state, crossing, (self.interval + 1) * settings.spacing, self._has_infinite_norm)
         if settings.taper:
@@ -189,7 +235,7 @@ class InfiniteEvolution(Evolution):
         return found | ({"is_fallback": 1} if self.state.is_fallback else {})
 
     def bond_dimension(self) -> int:
-        return super().bond_dimension() - len(self.basis.spared)
+        return max(dimension(self.operator.truncated(j)) for j in range(self.cell))
 
     def measure(self) -> dict[str, Array | float]:
         gain, self.state.gain = self.state.gain, 0.0

@@ -6,12 +6,13 @@ tail. All quantities are for one site or one group.
 """
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
 from daoe.engines import symmetries
 from daoe.engines.settings import Settings
-from daoe.errors import InputError
+from daoe.errors import InputError, RunError
 from daoe.models import cell, chain, density, dynamics
 from daoe.models.density import Density
 from daoe.models.local_sum import LocalSum
@@ -19,9 +20,10 @@ from daoe.models.model import Model
 from daoe.models.terms import Term
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.series import Diverges
 from daoe.tensors.stored_basis import StoredBasis
 from daoe.tensors.work import Work
-from daoe.thermal import gibbs
+from daoe.thermal import gibbs, root
 from daoe.thermal.equilibrium import Equilibrium
 from daoe.thermal.overlaps import Overlaps
 
@@ -67,32 +69,37 @@ class Probes:
         if settings.beta and not self.susceptibility > SMALLEST_SUSCEPTIBILITY:
             raise InputError(f"at beta = {settings.beta:g} the density is frozen; lower |beta|, or the field")
         self.initial_msd = second / self.susceptibility
+        #: Of ρ in an overlap. A background holds the rest.
+        self._power = 0.5 if settings.purified else 1.0
 
     @functools.cached_property
     def stored(self) -> StoredBasis:
-        """With the thermal means of the elements, except those that would break a symmetry of the blocks."""
+        """With the thermal state of each site, except what would break a symmetry of the blocks."""
+        basis, weight = self.basis, self.settings.truncation_weight
+        if self.settings.purified:
+            return StoredBasis.turned_to(basis, weight, root.likeliest(self.state, basis))
         if not self.settings.beta:
-            return StoredBasis(self.basis, self.settings.truncation_weight)
-        means, neutral = np.zeros((self.state.cell, self.basis.size)), self.basis.sectors[0][1:]
-        means[:, neutral] = np.einsum("xij,sji->xs", self.state.reduced(), self.basis.bare[neutral]).real
-        return StoredBasis(self.basis, self.settings.truncation_weight, means)
+            return StoredBasis(basis, weight)
+        means, neutral = np.zeros((self.state.cell, basis.size)), basis.sectors[0][1:]
+        means[:, neutral] = np.einsum("xij,sji->xs", self.state.reduced(), basis.bare[neutral]).real
+        return StoredBasis.less_means(basis, weight, means)
 
-    def _tilted_states(self) -> list[Equilibrium]:
-        """Two for each density: along it, and against it."""
-        shared = self.model, self.settings.beta, self.settings.filling, gibbs.COARSE
-        tilted = self.others if self.settings.tilted else []
-        return [
-            gibbs.state(*shared, each.terms, sign * each.tilt * each.scale)
-            for each in tilted
-            for sign in (1, -1)
+    def _states(
+        self, accuracy: gibbs.Accuracy, tilted: Sequence[Conserved], power: float
+    ) -> list[Equilibrium]:
+        """ρ to a power. Then two more for each density: tilted along it, and against it."""
+        tilts = [((), 0.0)] + [
+            (each.terms, sign * each.tilt * each.scale) for each in tilted for sign in (1, -1)
         ]
+        shared = self.model, self.settings.beta, self.settings.filling, accuracy
+        return [gibbs.state(*shared, *tilt, power) for tilt in tilts]
+
+    def _coarse_states(self, power: float = 1.0) -> list[Equilibrium]:
+        return self._states(gibbs.COARSE, self.others if self.settings.tilted else [], power)
 
     def _slopes(self, values: Array) -> Array:
         """[tilted state, ...] -> [density, ...]"""
         return np.asarray(((values[::2] - values[1::2]).T / [2 * each.tilt for each in self.others]).T)
-
-    def _coarse_state(self) -> Equilibrium:
-        return gibbs.state(self.model, self.settings.beta, self.settings.filling, gibbs.COARSE)
 
     def _overlaps(self, states: list[Equilibrium], densities: list[Conserved]) -> Overlaps:
         currents, plain = [each.current for each in densities], symmetries.basis(self.model)
@@ -100,21 +107,40 @@ class Probes:
 
     @functools.cached_property
     def _in_fine_state(self) -> Overlaps:
-        return self._overlaps([self.state], [self.own])
+        return self._overlaps(self._states(gibbs.FINE, [], self._power), [self.own])
 
     @functools.cached_property
     def _in_coarse_states(self) -> Overlaps:
-        return self._overlaps([self._coarse_state(), *self._tilted_states()], self.others)
+        return self._overlaps(self._coarse_states(self._power), self.others)
+
+    def _measured(self, overlaps: Overlaps, operator: PeriodicSum, work: Work) -> Array:
+        try:
+            return overlaps(operator, work)
+        except Diverges:
+            if self.settings.purified:  # which starts again without a truncation weight
+                raise
+            raise RunError(
+                "it is too cold for a damped run: the overlap with the thermal state does not converge; "
+                "lower |beta| or t_max, raise gamma, or leave gamma out"
+            ) from None
 
     def thermal_value(self, operator: PeriodicSum, work: Work) -> float:
         """<J|A> in the state, over the susceptibility."""
-        return float(self._in_fine_state(operator, work)[0, 0]) / self.susceptibility
+        return float(self._measured(self._in_fine_state, operator, work)[0, 0]) / self.susceptibility
+
+    def state_error(self, operator: PeriodicSum, work: Work) -> float:
+        """The relative change of the ``thermal_value`` or of the susceptibility, in the coarser state."""
+        coarse = self._overlaps(self._states(gibbs.COARSE, [], self._power), [self.own])
+        change = self._measured(coarse, operator, work) - (
+            fine := self._measured(self._in_fine_state, operator, work)
+        )
+        return max(abs(change.item() / (fine.item() or 1)), float(self.statics()["state_error"]))
 
     def onsager(self, operator: PeriodicSum, work: Work) -> dict[str, Array]:
         """Its overlap with each current, and their slopes."""
         if not self.others:
             return {}
-        overlaps = self._in_coarse_states(operator, work)
+        overlaps = self._measured(self._in_coarse_states, operator, work)
         return {"onsager": overlaps[0]} | (
             {"onsager_slope": self._slopes(overlaps[1:])} if self.settings.tilted else {}
         )
@@ -127,14 +153,14 @@ class Probes:
             energy = self.state.means(chain.local_sum(model, model.terms, None)).mean() / model.group
             found["energy"] = np.array(energy + dynamics.constant_energy(model))
         if self.settings.beta:
-            coarse = self._coarse_state().moments([self.own.density])[0, 0, 0]
+            coarse = self._coarse_states()[0].moments([self.own.density])[0, 0, 0]
             found["state_error"] = np.array(abs(coarse / self.susceptibility - 1))
         if densities:
-            found["covariance"] = self._coarse_state().moments(densities)[0]
+            found["covariance"] = self._coarse_states()[0].moments(densities)[0]
         if self.settings.tilted:
             # Only a current of spin needs this, and that fits in a window.
             current = self.own.current * (self.own.current.widths <= chain.width(model))
             with_current = [*densities, Density(model.group, {0: current})]
-            moments = [each.moments(with_current)[1, -1, :-1] for each in self._tilted_states()]
+            moments = [each.moments(with_current)[1, -1, :-1] for each in self._coarse_states()[1:]]
             found["moment_slope"] = self._slopes(np.array(moments))
         return found

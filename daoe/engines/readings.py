@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 import scipy.interpolate
 
 from daoe.tensors.basis import Array
@@ -22,6 +23,8 @@ SMOOTH = 2e-3
 PER_OCTAVE = 4
 #: The error of a reading may make D(t) look steeper than it can be, by this factor.
 SLACK = 1.1
+#: The symmetrised D(t) depends on the purified one up to this many β later. The rest weighs 0.03%.
+ORDERING_REACH = 1.5
 
 
 class Readings(NamedTuple):
@@ -74,6 +77,20 @@ class Readings(NamedTuple):
             middles = steps[len(means) + 1 :] - (0 if is_circuit else 0.5)
             means = np.r_[means, _spline(np.log(self.times[nodes]), self.values[nodes], 3)(np.log(middles))]
         return np.asarray(means)
+
+
+def symmetrised(means: Array, beta: float) -> Array:
+    """From the means over each step of a purified run, with β in steps.
+
+    Those weigh a transition with (√p + √p')²/4, and the symmetrised correlation with (p + p')/2. The ratio is
+    1 + tanh²(βω/4). D(t) is odd, and a straight line is left as it is.
+    """
+    middles = np.arange(len(means)) + 0.5
+    last = means[-1] + (means[-1] - means[-2]) / 2 if len(means) > 1 else 2 * means[0]
+    line, frequencies = last * middles / len(means), np.pi * (middles + 0.5) / len(means)
+    return np.asarray(
+        line + scipy.fft.idst(scipy.fft.dst(means - line) * (1 + np.tanh(beta * frequencies / 4) ** 2))
+    )
 
 
 def _spline(x: Array, y: Array, degree: int) -> scipy.interpolate.BSpline:

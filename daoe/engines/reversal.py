@@ -5,6 +5,7 @@ It is Θ = V K, where K conjugates in the frame of the symmetries, and V turns e
 
 import functools
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,9 @@ from daoe.engines.settings import Settings
 from daoe.models import cell, chain, dynamics, ensemble
 from daoe.models.local_sum import Matrix, on_each_site
 from daoe.models.model import Model
+from daoe.tensors.background import Background
 from daoe.tensors.basis import Array, Basis
-from daoe.tensors.blocks import number_type
+from daoe.tensors.blocks import Tensor, number_type
 from daoe.tensors.periodic_sum import PeriodicSum
 
 TOLERANCE = 1e-10
@@ -36,8 +38,14 @@ class Reversal:
             matrix = self.blocks[s].astype(number_type(operator.basis, np.finfo(block.dtype).bits == 32))
             return np.asarray(matrix @ (block.conj() if self.conjugates else block))
 
-        tensors = [{(q, s): turned(s, block) for (q, s), block in each.items()} for each in operator.tensors]
-        return (PeriodicSum(operator.basis, tensors, operator.bonds) * self.factor).shifted(self.shift)
+        def of_all(tensors: Sequence[Tensor]) -> list[Tensor]:
+            return [{(q, s): turned(s, block) for (q, s), block in each.items()} for each in tensors]
+
+        old, new = operator.background, None
+        if old:
+            new = old.derived(self, lambda: Background(of_all(old.tensors), old.bonds))
+        image = PeriodicSum(operator.basis, of_all(operator.tensors), operator.bonds, new)
+        return (image * self.factor).shifted(self.shift)
 
 
 def find(model: Model, settings: Settings, basis: Basis) -> Reversal | None:

@@ -13,6 +13,7 @@ from daoe.models import cell, chain, dynamics, ensemble
 from daoe.models.model import Model
 from daoe.models.terms import Term
 from daoe.options import EngineOptions
+from daoe.tensors.basis import Basis
 
 MAX_STEPS_PER_SAMPLE = 100_000
 FEWEST_READINGS = 12
@@ -27,6 +28,8 @@ class Settings(Physics, EngineOptions):
 
     #: The names of those that the blocks use. This follows from ``blocks``, and is no option of its own.
     symmetries: tuple[str, ...] | None = None
+    #: Whether {A, √ρ}/2 is evolved in place of A. By default it is at β ≠ 0, unless the dissipator needs A.
+    purified: bool | None = None
     #: For an estimate: conserved densities whose currents are measured, and whether also in tilted states.
     densities: tuple[tuple[Term, ...], ...] = ()
     tilted: bool = False
@@ -49,6 +52,11 @@ class Settings(Physics, EngineOptions):
         return self.taper and bool(self.gamma or self.truncation_weight > 1)
 
     @property
+    def stops_to_read(self) -> bool:
+        """Whether D(t) is read between the steps, and then interpolated."""
+        return bool(self.variational or self.purified)
+
+    @property
     def evolved_intervals(self) -> float:
         return self.intervals / 2 if self.variational else self.intervals
 
@@ -59,6 +67,11 @@ class Settings(Physics, EngineOptions):
     def cell(self, model: Model) -> int:
         return cell.sites(model, self.densities)
 
+    def basis(self, model: Model) -> Basis:
+        """A background holds the filling itself."""
+        filling = ensemble.HALF if self.purified else self.mean_filling
+        return symmetries.basis(model, self.symmetries or (), filling, self.counts_majoranas(model))
+
     def subject(self, model: Model) -> Model:
         """The model whose density is the one that this run evolves."""
         return Model(**dict(model, density=self.densities[self.evolved])) if self.evolved else model
@@ -66,10 +79,10 @@ class Settings(Physics, EngineOptions):
     def resolved(self, model: Model) -> "Settings":
         """Checked against a model, with the step, the dissipator and the symmetries filled in."""
         self.check(model)
-        step = None
+        step, purified = None, bool(self.beta and not self.gamma) if self.purified is None else self.purified
         if not model.is_circuit:
             largest = self.step or default_step(model, self.order)
-            if self.variational and not self.step:  # it is read once for each step, and then interpolated
+            if (self.variational or purified) and not self.step:
                 largest = min(largest, self.t_max / FEWEST_READINGS)
             if self.spacing / largest > MAX_STEPS_PER_SAMPLE:
                 raise InputError(
@@ -79,7 +92,7 @@ class Settings(Physics, EngineOptions):
             step = self.spacing / math.ceil(self.spacing / largest * (1 - 1e-9))
         used = self._useful_symmetries(model) if self.symmetries is None else self.symmetries
         return self.with_defaults(model).model_copy(
-            update={"blocks": bool(used), "symmetries": used, "step": step}
+            update={"blocks": bool(used), "symmetries": used, "step": step, "purified": purified}
         )
 
     def _useful_symmetries(self, model: Model) -> tuple[str, ...]:

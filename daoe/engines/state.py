@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from daoe.tensors.background import Background
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Bond, Tensor
 from daoe.tensors.work import Work
@@ -40,6 +41,8 @@ class InfiniteState(State):
     #: For the variational value: the further operators, by name; in steps, the last two stops and the width W
     #: of an increment, once there is one; and the gain between those stops.
     kept: dict[str, tuple[list[Tensor], list[Bond]]] = field(default_factory=dict)
+    #: Of a purified run: √ρ at rest, and the backgrounds of those operators that lie on another, by name.
+    backgrounds: dict[str, Background] = field(default_factory=dict)
     stop: int = 0
     previous_stop: int = 0
     width: int = 0

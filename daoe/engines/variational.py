@@ -14,6 +14,7 @@ tapered. It is added to A after every W. A circuit keeps its source.
 The run starts again if the curve turns rough after all, and as a plain one if a reading cannot be trusted.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterator
@@ -27,12 +28,13 @@ from daoe.engines.readings import Readings, power_of_two
 from daoe.engines.settings import Settings
 from daoe.models import dynamics
 from daoe.models.model import Model
-from daoe.tensors import contraction, splitting
+from daoe.tensors import connected, contraction, splitting
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
 from daoe.tensors.periodic_sum import PeriodicSum
 from daoe.tensors.series import Diverges
 from daoe.tensors.splitting import Layer
+from daoe.tensors.work import Work
 from daoe.thermal.form import thermal_form
 
 #: The operators that are kept beside the EVOLVED one: A at the last stop, A at the stop before, and in a
@@ -50,23 +52,31 @@ class VariationalEvolution(InfiniteEvolution):
         super().__init__(model, settings)
         self.step = settings.step or 1.0
         self.steps_per_interval = round(settings.spacing / self.step)
+        #: A reading gives D at this many times the time of the evolution.
+        self.reach = 2 if settings.variational else 1
         self.last_step = settings.intervals * self.steps_per_interval
+        if settings.purified:
+            self.last_step += math.ceil(readings.ORDERING_REACH * abs(settings.beta) / self.step)
         self.stride = (
             1 if model.is_circuit else power_of_two(readings.DENSE_ANGLE / (self.frequency * self.step))
         )
         periods = math.ceil(readings.SHORTEST_WIDTH * dynamics.natural_period(model) / settings.period - 1e-9)
         self.shortest_width = periods * settings.samples_per_period * self.steps_per_interval
 
-        #: D changes by at most <J|J> in a unit of time. That is at hand for a Hamiltonian at β = 0.
+        #: D changes by at most <J|J> in a unit of time. That is at hand for a Hamiltonian.
         self.steepest = math.inf
         if not (model.is_circuit or settings.beta):
             self.steepest = self.step * float(np.mean(self.drive.current.norms() ** 2))
+        elif settings.purified:
+            current = self.drive.on(self.operator.background, self.drive.whole)
+            self.steepest = self.step * self.plain_value(current) / self.drive.unit
 
-        self.reverse = reversal.find(model, settings, self.basis)
-        self.directions = [FORWARD] if self.reverse else [FORWARD, BACKWARD]
+        self.reverse = reversal.find(model, settings, self.basis) if settings.variational else None
+        self.directions = [FORWARD, BACKWARD] if settings.variational and not self.reverse else [FORWARD]
+        self._plain_values: dict[tuple[str, int], float] = {}
         for direction in self.directions:
-            self.keep(direction, EVOLVED, self.operator)
-            self.keep(direction, LATEST, self.operator)
+            self.hold(direction, EVOLVED, self.operator)
+            self.hold(direction, LATEST, self.operator)
         self.record({"read_at": 0, "value": 0.0, "plain": 0.0})
         super().sample()
         self._probe()
@@ -75,7 +85,7 @@ class VariationalEvolution(InfiniteEvolution):
 
     @property
     def done(self) -> bool:
-        return 2 * self.state.stop >= self.last_step
+        return self.reach * self.state.stop >= self.last_step
 
     @property
     def source_is_on(self) -> bool:
@@ -96,47 +106,50 @@ class VariationalEvolution(InfiniteEvolution):
         order, count = self.state.steps or (self.settings.order, self.steps_per_interval)
         return splitting.layers(order, self.settings.spacing, count, self.width)
 
-    def keep(self, direction: str, name: str, operator: PeriodicSum) -> None:
-        if (direction, name) == (FORWARD, EVOLVED):
-            self.operator = operator
-        else:
-            self.state.kept[f"{direction}-{name}"] = list(operator.tensors), list(operator.bonds)
+    def hold(self, direction: str, name: str, operator: PeriodicSum) -> None:
+        self.keep(f"{direction}-{name}", operator)
 
-    def kept(self, direction: str, name: str) -> PeriodicSum:
+    def held(self, direction: str, name: str) -> PeriodicSum:
         """Backward, that is −B."""
         if direction == BACKWARD and self.reverse:
-            return self.reverse(self.kept(FORWARD, name))
-        if (direction, name) == (FORWARD, EVOLVED):
-            return self.operator
-        return PeriodicSum(self.basis, *self.state.kept[f"{direction}-{name}"])
+            return self.at_rest(self.reverse(self.held(FORWARD, name)))
+        return self.kept(f"{direction}-{name}")
 
     def apply_layer(self, layer: Layer) -> None:
         super().apply_layer(layer)
-        if not self.reverse:
+        if BACKWARD in self.directions:
             family = 1 - layer.family if self.model.is_circuit else layer.family
             undone = Layer(family, -layer.duration, -layer.between, sense=-1)
-            self.keep(BACKWARD, EVOLVED, self.after_layer(self.kept(BACKWARD, EVOLVED), undone)[0])
+            self.hold(BACKWARD, EVOLVED, self.after_layer(self.held(BACKWARD, EVOLVED), undone)[0])
         done = self.state.clock % (len(self.layers) + 1) + 1
         steps, rest = divmod(done * self.steps_per_interval, len(self.current_layers))
         steps += self.interval * self.steps_per_interval
         if rest and self.model.is_circuit:
             for direction in self.directions:
-                self.keep(direction, MIDWAY, self.kept(direction, EVOLVED))
+                self.hold(direction, MIDWAY, self.held(direction, EVOLVED))
         elif not rest and (self.source_is_on or steps % self.state.width == 0):
-            self._stop(steps)
+            with self._falling_back():
+                self._stop(steps)
 
     def compress(self, automaton: Automaton) -> None:
         for direction in self.directions:
-            self.keep(direction, EVOLVED, self.compressed(self.kept(direction, EVOLVED), automaton))
+            self.hold(direction, EVOLVED, self.compressed(self.held(direction, EVOLVED), automaton))
+
+    def end_period(self) -> None:
+        for direction in self.directions:
+            self.hold(direction, EVOLVED, self.at_rest(self.held(direction, EVOLVED)))
+        super().end_period()
 
     def _stop(self, steps: int) -> None:
         state = self.state
         for direction in self.directions:
-            latest, evolved = (self.kept(direction, name) for name in (LATEST, EVOLVED))
-            self.keep(direction, EARLIER, latest)
+            latest, evolved = self.held(direction, LATEST), self.at_rest(self.held(direction, EVOLVED))
+            self.hold(direction, EARLIER, latest)
             if not self.source_is_on:
                 evolved = self.compressed(latest + evolved, self.canonical_form, self.settings.chi)
-            self.keep(direction, LATEST, evolved)
+            if self.settings.purified and self.settings.variational:
+                evolved = connected.centred(evolved, self.stored.metric, state.work)
+            self.hold(direction, LATEST, evolved)
         if self.needs_gain and steps == len(state.records.get("gained", ())) + 1:
             self.record({"gained": state.gain})
         state.previous_stop, state.stop = state.stop, steps
@@ -150,12 +163,12 @@ class VariationalEvolution(InfiniteEvolution):
         if steps % self.steps_per_interval == 0:
             self._probe()
         is_candidate = steps == self.shortest_width * power_of_two(steps / self.shortest_width)
-        if is_candidate and not state.width and 2 * steps > state.dense_until:
+        if is_candidate and not state.width and self.reach * steps > state.dense_until:
             state.width = steps if self._readings().is_smooth_from(steps) else 0
 
     def _probe(self) -> None:
         """What the tail needs. The overlaps of the increments add up."""
-        found, records = self.probes.onsager(self.operator, self.state.work), self.state.records
+        found, records = self.probes.onsager(self.at_rest(self.operator), self.state.work), self.state.records
         if not self.source_is_on:
             found = {name: records[name][-1] + values for name, values in found.items()}
         self.record({"probed_at": self.state.stop, **found})
@@ -169,44 +182,63 @@ class VariationalEvolution(InfiniteEvolution):
     # The value
 
     def _within_reach(self) -> Iterator[int]:
-        yield self.state.stop + self.state.previous_stop
-        yield 2 * self.state.stop
+        if self.settings.variational:
+            yield self.state.stop + self.state.previous_stop
+        yield self.reach * self.state.stop
 
     def reading(self, time: int) -> dict[str, Array | float]:
-        try:
-            value, plain = self.values(time)
-        except Diverges as error:
-            raise StartAgain(str(error), is_fallback=True) from error
+        value, plain = self.values(time)
         if self._readings().cannot_reach(time, value, self.steepest):
-            raise StartAgain("D(t) changes faster than the current allows", is_fallback=True)
+            raise Diverges("D(t) changes faster than the current allows")
         return {"read_at": time, "value": value, "plain": plain}
+
+    @contextlib.contextmanager
+    def _falling_back(self) -> Iterator[None]:
+        """A sum diverges because the truncation weight has let long strings grow."""
+        try:
+            yield
+        except Diverges as error:
+            if self.state.is_fallback:
+                raise
+            raise StartAgain(str(error), is_fallback=True) from error
 
     def values(self, time: int) -> tuple[float, float]:
         """The variational value and the plain one, unchecked."""
-        is_mixed = time < 2 * self.state.stop
-        backward = self.kept(BACKWARD, EARLIER if is_mixed else LATEST)
-        return self._of_a_circuit(backward) if self.model.is_circuit else self._of_h(backward, is_mixed)
+        if not self.settings.variational:
+            return (self._plain(FORWARD, LATEST),) * 2
+        name = EARLIER if time < 2 * self.state.stop else LATEST
+        return self._of_a_circuit(self.held(BACKWARD, name)) if self.model.is_circuit else self._of_h(name)
 
-    def _of_h(self, backward: PeriodicSum, is_mixed: bool) -> tuple[float, float]:
-        forward, work = self.kept(FORWARD, LATEST), self.state.work
-        plain = self.plain_value(forward)
-        # Time reversal turns <J|A> into <B|J>.
-        other = plain if self.reverse and not is_mixed else -self.plain_value(backward)
-        if self.settings.beta:
+    def _plain(self, direction: str, name: str) -> float:
+        """<J|A> or <B|J>. Time reversal turns one into the other."""
+        if direction == BACKWARD and self.reverse:
+            return self._plain(FORWARD, name)
+        stop = self.state.stop if name == LATEST else self.state.previous_stop
+        if (direction, stop) not in self._plain_values:
+            sign = 1 if direction == FORWARD else -1
+            self._plain_values[direction, stop] = sign * self.plain_value(self.held(direction, name))
+        return self._plain_values[direction, stop]
+
+    def _of_h(self, name: str) -> tuple[float, float]:
+        """``name`` is that of B."""
+        forward, backward, work = self.held(FORWARD, LATEST), self.held(BACKWARD, name), self.state.work
+        plain, other = self._plain(FORWARD, LATEST), self._plain(BACKWARD, name)
+        window, metric = self.drive.window, self.stored.metric
+        if not self.settings.beta or self.settings.purified:
+            element = connected.matrix_element if self.settings.purified else contraction.matrix_element
+            form = element(backward, self.drive.forms, window, forward, metric, work)
+        else:
             windows, state = self.drive.hamiltonian, self.probes.state
             form = thermal_form(backward, windows, self.width, forward, self.stored, state, work)
-        else:
-            window, metric = self.drive.window, self.stored.metric
-            form = contraction.matrix_element(backward, self.drive.forms, window, forward, metric, work)
         return plain + other - form / self.cell / self.probes.susceptibility, (plain + other) / 2
 
     def _of_a_circuit(self, backward: PeriodicSum) -> tuple[float, float]:
         """If A were steady, each layer would turn A before it into A before the other one. By how much it
         fails to is weighed with B."""
-        first, second = self.kept(FORWARD, EARLIER), self.kept(FORWARD, MIDWAY)
+        first, second = self.held(FORWARD, EARLIER), self.held(FORWARD, MIDWAY)
         failures, metric, work = 0.0, self.stored.metric, self.state.work
         for layer, before, after, bra in (
-            (self.layers[0], first, second, self.kept(BACKWARD, MIDWAY)),
+            (self.layers[0], first, second, self.held(BACKWARD, MIDWAY)),
             (self.layers[1], second, first, backward),
         ):
             thetas = {
@@ -227,7 +259,8 @@ class VariationalEvolution(InfiniteEvolution):
         found = self._readings()
         if found.times[-1] < self.last_step:
             self.state.work.run = map
-            last = self.reading(min(time for time in self._within_reach() if time >= self.last_step))
+            with self._falling_back():
+                last = self.reading(min(time for time in self._within_reach() if time >= self.last_step))
             found = Readings(*(np.r_[old, new] for old, new in zip(found, last.values(), strict=True)))
         return Readings(*(each[: np.searchsorted(found.times, self.last_step) + 1] for each in found))
 
@@ -239,20 +272,27 @@ class VariationalEvolution(InfiniteEvolution):
         records, steps = self.state.records, np.arange(self.settings.intervals + 1) * self.steps_per_interval
         is_odd = not dynamics.dephasing_rate(self.model)
         means = self._final_readings.means(self.last_step, self.state.width, self.model.is_circuit, is_odd)
+        if self.settings.purified:
+            means = readings.symmetrised(means, self.settings.beta / self.step)
         first = np.array(records.get("gained", ()))[: len(means)]
         integral = np.cumsum(np.r_[0, first / (2 * self.step), means[len(first) :]])[steps]
         found = {"msd": self.probes.initial_msd + 2 * self.step * integral}
         stops = np.array(records["stopped_at"])
         for name in ("discarded_weight", "bond_dimension"):
-            found[name] = np.array(records[name])[np.searchsorted(stops, steps / 2)]
+            found[name] = np.array(records[name])[np.searchsorted(stops, steps / self.reach)]
         probed = np.array(records["probed_at"])
-        probed = probed[: np.searchsorted(probed, self.last_step / 2) + 1]
+        probed = probed[: np.searchsorted(probed, self.last_step / self.reach) + 1]
         for name in {"onsager", "onsager_slope"} & records.keys():  # these are plain values, at t itself
             known = np.array(records[name][: len(probed)])
             found[name] = np.apply_along_axis(lambda values: np.interp(steps, probed, values), 0, known)
-        return found | self.probes.statics()
+        found |= self.probes.statics()
+        if self.settings.purified:
+            found["state_error"] = np.array(self.probes.state_error(self.held(FORWARD, LATEST), Work()))
+        return found
 
     def attributes(self) -> dict[str, float]:
+        if not self.settings.variational:
+            return super().attributes()
         found = self._final_readings
         halfway = np.abs(found.values[2 * found.times <= found.times[-1]]).max()
         scale = float(min(abs(found.values[-1]), halfway))

@@ -117,5 +117,7 @@ def state_error(run: Settings, data: xr.Dataset) -> dict[str, float]:
     """At finite temperature: how much D changes in a coarser thermal state, or else the susceptibility."""
     if not run.beta:
         return {}
-    fine, coarse = float(data.diffusion[-1]), float(data.onsager[-1, 0] / data.covariance[0, 0])
+    fine = float(data.diffusion[-1])
+    # A variational run has compared the two states itself.
+    coarse = fine if run.variational else float(data.onsager[-1, 0] / data.covariance[0, 0])
     return {"state": max(abs(coarse - fine), abs(fine) * float(data.state_error))}

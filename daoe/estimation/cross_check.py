@@ -14,7 +14,10 @@ from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.estimation.budget import CHI_STEP, Runs
 from daoe.estimation.grid import TAPER_FROM, Grid, time_unit
+from daoe.estimation.ring_check import RingCheck
 from daoe.estimation.verdict import too_few
+from daoe.models import dynamics
+from daoe.runs import ring
 from daoe.tensors.basis import Array
 
 #: The length of its runs, and their γ for each period.
@@ -22,6 +25,8 @@ PERIODS, GAMMAS = 8, (0.025, 0.05, 0.1)
 WEAKEST_GAMMA = 1e-3
 #: A distance is no failure if it is below this share of the tolerance, and of 1%.
 HARMLESS = 1 / 3
+#: Of |β| times the spectral width of a bond. At 2.4, damped runs of a gapped chain are noise at this χ.
+COLDEST = 2.0
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,11 @@ def first_grid(base: Grid, step: float | None) -> Grid:
     return replace(base, t_max=t_max, gamma=gamma, step=step)
 
 
+def needs_a_ring(grid: Grid) -> bool:
+    beta, model = grid.request.beta, grid.model
+    return bool(beta) and abs(beta) * dynamics.frequency(model) > COLDEST and bool(ring.dense_sizes(model))
+
+
 def finer_grid(grid: Grid, widest: int) -> Grid | None:
     """With half the γ, and a larger χ up to the given one. It stays too small to be tapered."""
     chi = max(min(round(CHI_STEP * grid.chi[0]), widest, TAPER_FROM - 1), grid.chi[0])
@@ -69,19 +79,19 @@ def finer_grid(grid: Grid, widest: int) -> Grid | None:
     return finer if finer != grid and rate > WEAKEST_GAMMA else None
 
 
-def objections(grid: Grid, check: CrossCheck | None) -> list[Caveat]:
+def objections(grid: Grid, check: CrossCheck | RingCheck | None) -> list[Caveat]:
     if found := too_few(gamma=grid.gamma):
         return found
     if not check:
-        return [Caveat("unmeasured", "the cross-check by DAOE has not ended")]
+        return [Caveat("unmeasured", "the cross-check has not ended")]
     if any(check.errors(1.0).values()):
-        return [Caveat("cross-check", "the cross-check by DAOE fails, and its distance counts as an error")]
+        return [Caveat("cross-check", "the cross-check fails, and its distance counts as an error")]
     return []
 
 
 def undamped_runs(grid: Grid) -> list[Settings]:
-    """The grid's runs as they are at γ = 0, with both weights."""
-    run = grid.runs()[0].model_copy(update={"gamma": 0.0, "ell_star": None})
+    """The grid's runs as they are at γ = 0, with both weights. They evolve A itself, as damped runs do."""
+    run = grid.runs()[0].model_copy(update={"gamma": 0.0, "ell_star": None, "purified": False})
     return [run.model_copy(update={"truncation_weight": weight}) for weight in grid.weights]
 
 

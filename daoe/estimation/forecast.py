@@ -17,7 +17,7 @@ from daoe.runs.slices import SECOND_THREAD
 from daoe.runs.sweep import Outcomes, Sweep, prepared
 
 #: The relative errors that the first plan usually leaves, by whether it is at finite temperature.
-FIRST_SHARES = {True: {"chi": 0.08, "weight": 0.02}, False: {"chi": 0.03, "weight": 0.01}}
+FIRST_SHARES = {True: {"chi": 0.06, "weight": 0.02}, False: {"chi": 0.03, "weight": 0.01}}
 #: What one refinement leaves of the sources that it acts on.
 GAINS = {"chi": 0.55, "time": 0.4, "step": 0.2, "grid": 0.4}
 #: The first error from the time, if there is a hydrodynamic tail.

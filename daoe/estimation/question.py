@@ -11,7 +11,6 @@ from daoe.caveats import Caveat
 from daoe.engines import symmetries
 from daoe.engines.probes import Probes
 from daoe.engines.settings import Settings
-from daoe.errors import RunError
 from daoe.estimation import conserved, refinement, slow_modes
 from daoe.estimation.budget import Budget, Runs
 from daoe.estimation.conductivity import in_si, with_conductivity
@@ -45,7 +44,11 @@ class Part:
         self.slow = slow_modes.SlowModes() if is_blocked else slow_modes.find(model)
         self.is_integrable = self.slow.is_integrable
         self.objections = [INTEGRABLE] * self.is_integrable
-        if request.beta and not is_blocked and abs(request.beta) > (coldest := gibbs.largest_beta(model)):
+        if (
+            request.beta
+            and not is_blocked
+            and abs(request.beta) > (coldest := gibbs.largest_beta(model, request.is_fixed))
+        ):
             text = (
                 f"it is too cold for operator evolution, whose error bar holds up to |beta| = {coldest:.2g}"
             )
@@ -66,18 +69,10 @@ class Part:
 
     @property
     def asked_runs(self) -> Runs:
-        return {run: self.outcomes.finished[run] for run in self.asked if not self._is_outdone(run)}
+        return {run: self.outcomes.finished[run] for run in self.asked}
 
     def missing(self, plan: Plan) -> list[Settings]:
-        return [run for run in plan.runs() if not (run in self.outcomes.finished or self._is_outdone(run))]
-
-    def _is_outdone(self, run: Settings) -> bool:
-        """Whether it broke down where a wider run of the ladder did not, as narrow ones do in the cold."""
-        if not isinstance(self.outcomes.failed.get(run), RunError) or self.first.grid.request.is_fixed:
-            return False
-        own = {"chi": run.chi, "truncation_weight": run.truncation_weight}
-        wider = (each for each in self.asked if each.chi > run.chi and each in self.outcomes.finished)
-        return any(each.model_copy(update=own) == run for each in wider)
+        return [run for run in plan.runs() if run not in self.outcomes.finished]
 
     def expected_trouble(self) -> list[Caveat]:
         """What is known before any run, beside the objections."""

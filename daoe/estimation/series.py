@@ -1,9 +1,8 @@
 """The adaptive estimate: D is the limit of a ladder of undamped runs at rising χ.
 
 Truncation damps long strings too, and less so as χ grows. So these runs tend to the same D as γ → 0 does, at
-a fraction of the cost. A small grid of damped runs is their cross-check.
-
-At infinite temperature the runs are read variationally. At any other, that costs more than it gains.
+a fraction of the cost. They are read variationally. A small grid of damped runs is their cross-check, or in
+the cold a ring.
 """
 
 import math
@@ -18,7 +17,7 @@ from daoe.analysis.late_time import late_time
 from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.engines.step import STEP_ERROR, default_step
-from daoe.estimation import cross_check, ladder, slow_modes
+from daoe.estimation import cross_check, ladder, ring_check, slow_modes
 from daoe.estimation.budget import CHI_STEP, Budget, Runs, cutoff_error, state_error, step_error
 from daoe.estimation.conserved import Densities
 from daoe.estimation.grid import GAMMAS, Grid, has_large_sites, longest_time, mid_times
@@ -26,8 +25,7 @@ from daoe.estimation.ladder import Curve, Rung
 from daoe.estimation.sources import Axis
 from daoe.tensors import contraction
 
-#: By whether the runs are variational.
-FIRST_CHI = {True: (30, 44, 66), False: (44, 66, 99)}
+FIRST_CHI = 30, 44, 66
 #: The further densities diffuse in runs of this χ, which are this many times shorter than the ladder's, or
 #: as long as the first of those evolves. The tail needs their constants to 5% or so.
 COMPANION_CHI, COMPANION_SHORTER = 66, 8
@@ -44,7 +42,8 @@ HARMLESS = 1 / 8
 STEP_SQUARED = 15
 #: Truncation is blamed for a shortened tail only while the error from χ is at least this share of the tail's.
 STILL_TRUNCATED = 1 / 3
-#: From this tolerance on, variational runs start with twice the step. That costs the Ising chain 0.1%.
+#: From this tolerance on, runs at β = 0 start with twice the step. That costs the Ising chain 0.1%, but 10%
+#: at β = 0.4, where the steps heat the state.
 LONG_STEPS_FROM = 0.005
 #: An error that is less than this many times the tolerance takes only a short step, from this χ on.
 NEARLY_MET, SHORT_CHI_STEP, SHORT_STEPS_FROM = 1.25, 1.25, 200
@@ -66,20 +65,18 @@ class SeriesPlan:
 
     @classmethod
     def first(cls, base: Grid, densities: Densities) -> Self:
-        request, t_max, step = base.request, base.t_max, base.step
-        if not request.beta:
-            t_max *= 1 if request.t_max else 2
-            if step and not (request.step or has_large_sites(base.model)) and request.aim >= LONG_STEPS_FROM:
-                step = base.period / math.ceil(round(base.period / step) / 2)
-        return cls(
-            base, cross_check.first_grid(base, step), densities, FIRST_CHI[not request.beta], t_max, step
-        )
+        request, step = base.request, base.step
+        is_free = not (request.step or request.beta or has_large_sites(base.model))
+        if step and is_free and request.aim >= LONG_STEPS_FROM:
+            step = base.period / math.ceil(round(base.period / step) / 2)
+        t_max = base.t_max * (1 if request.t_max else 2)
+        return cls(base, cross_check.first_grid(base, step), densities, FIRST_CHI, t_max, step)
 
     # The runs
 
     def run(self, chi: int, weight: float) -> Settings:
         known, is_tilted = self.densities, self.densities.has_known_tail
-        is_measured = is_tilted or self.measures_all or self.base.request.beta
+        is_measured = is_tilted or self.measures_all
         return self.base.settings(
             chi=chi,
             truncation_weight=weight,
@@ -87,7 +84,7 @@ class SeriesPlan:
             cutoff=CUTOFF,
             step=self.step,
             taper=True,
-            variational=not self.base.request.beta,
+            variational=True,
             densities=known.commuting + known.transverse if is_measured else (),
             tilted=is_tilted,
         )
@@ -97,8 +94,12 @@ class SeriesPlan:
         rungs = [self.run(chi, self.base.weights[k % 2]) for k, chi in enumerate(self.chi)]
         if self.refined_along:
             rungs = rungs[::-1][: ladder.RUNGS if self.refined_along == "step" else 2]
-        checks = *self._step_check(), *self.grid.runs(), *cross_check.undamped_runs(self.grid)
-        return list(dict.fromkeys([*rungs[:2], *self._companions(), *rungs[2:], *checks]))
+        checks = [*self.grid.runs(), *cross_check.undamped_runs(self.grid)]
+        if cross_check.needs_a_ring(self.grid):
+            checks = [ring_check.run(self.grid)]
+        return list(
+            dict.fromkeys([*rungs[:2], *self._companions(), *rungs[2:], *self._step_check(), *checks])
+        )
 
     def _companions(self) -> list[Settings]:
         """One for each further density, whose constant the tail needs."""
@@ -147,8 +148,8 @@ class SeriesPlan:
             return [{"t_max": 2 * self.t_max}]
         if axis == "step" and self.step and not request.step:
             return [{"step": period / math.ceil(1.5 * round(period / self.step))}]
-        if axis == "grid" and (finer := cross_check.finer_grid(self.grid, self.chi[-2])):
-            return [{"grid": finer}]
+        if axis == "grid" and not cross_check.needs_a_ring(self.grid):
+            return [{"grid": finer} for finer in [cross_check.finer_grid(self.grid, self.chi[-2])] if finer]
         return []
 
     # What they show
@@ -157,6 +158,10 @@ class SeriesPlan:
     def _reader(self) -> ladder.Reader:
         base, slowest = self.base, slow_modes.find(self.base.model).relaxation_time
         return ladder.Reader(base.period, self.densities.has_tail, not base.request.beta, slowest)
+
+    def _check(self, runs: Runs) -> cross_check.CrossCheck | ring_check.RingCheck | None:
+        compare = ring_check.compare if cross_check.needs_a_ring(self.grid) else cross_check.compare
+        return compare(self.grid, runs)
 
     def _curves(self, rungs: list[Rung], runs: Runs) -> list[Curve]:
         companions = {run.evolved: run for run in sorted(runs, key=lambda run: run.t_max) if run.evolved}
@@ -190,7 +195,7 @@ class SeriesPlan:
         truncation["chi"] = max(
             truncation["chi"], slow_modes.broken_integrability(self.base.model, widest.data)
         )
-        check = cross_check.compare(self.grid, runs)
+        check = self._check(runs)
         measured: dict[str, float | None] = {
             "time": best.time_error,
             **truncation,
@@ -209,7 +214,7 @@ class SeriesPlan:
             budget.objections.append(
                 Caveat("unmeasured", "the error from χ is rough, since few runs have ended")
             )
-        budget.notes += self._notes(rungs)
+        budget.notes += self._notes(rungs) + ([check.note] if isinstance(check, ring_check.RingCheck) else [])
         if end < rungs[late].run.t_max * (1 - 1e-9):
             text = f"a run had to be damped from t = {end:g}, so later times are not used"
             budget.notes.append(Caveat("stabilised", text))
@@ -285,4 +290,4 @@ class SeriesPlan:
             variables["series_tail"] = (*axes, "series_interval"), tails
             variables |= {"tail_amplitude": best.computed, "fitted_amplitude": best.fitted}
         data = self.grid.dataset(runs).merge(xr.Dataset(variables, axes | {"series_interval": time}))
-        return data.merge(check.dataset()) if (check := cross_check.compare(self.grid, runs)) else data
+        return data.merge(check.dataset()) if (check := self._check(runs)) else data

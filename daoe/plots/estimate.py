@@ -20,8 +20,10 @@ def draw(data: xr.Dataset) -> Figure:
         _series(data, in_time, in_chi)
     else:
         _grid(data, in_time, in_chi)
-    (_cross_check if "check_limit" in data else _extrapolation)(data, in_gamma)
-    in_gamma.set(xlabel=r"$\gamma$", xlim=(0, None))
+    in_gamma.set(xlabel=r"$\gamma$")
+    check = _ring_check if "ring_time" in data else _cross_check if "check_limit" in data else _extrapolation
+    check(data, in_gamma)
+    in_gamma.set(xlim=(0, None))
     in_gamma.locator_params("x", nbins=5)
     in_time.set(xlabel="time $t$", ylabel="$D(t)$")
     in_chi.set(xlabel=r"bond dimension $\chi$", ylabel="$D$")
@@ -104,6 +106,14 @@ def _cross_check(data: xr.Dataset, axes: Axes) -> None:
     axes.plot(0, undamped, "k*", markersize=10, clip_on=False, label=r"$\gamma$ = 0")
     title = rf"cross-check at $\chi$ = {int(data.chi[-1])}"
     axes.set(ylabel=f"$D(t)$ near $t$ = {results.settings_of(data)['t_max']:g}", title=title)
+
+
+def _ring_check(data: xr.Dataset, axes: Axes) -> None:
+    axes.errorbar(
+        data.ring_time, data.ring_check_exact, data.ring_check_allowed, color="C2", label="exact ring"
+    )
+    axes.plot(data.ring_time, data.ring_check_own, "k*", markersize=10, label="a short run")
+    axes.set(xlabel="time $t$", ylabel="$D(t)$", title="cross-check by a ring")
 
 
 def _style(index: int, ell_star: int) -> dict:

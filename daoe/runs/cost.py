@@ -32,6 +32,8 @@ OVERHEAD_FLOPS = 1.5e7, 3e7
 WIDE_PERIODS = 12
 #: Of a variational run: the time of its readings at β = 0, and else the steps over a site that one takes.
 READING_SHARE, THERMAL_STEPS = 0.25, 60
+#: The same of a purified run, and the usual bond dimension of its background.
+PURIFIED_READING_SHARE, BACKGROUND_STATES = 2, 16
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
     flops += operations * len(bonds) * (OVERHEAD_FLOPS[0] + OVERHEAD_FLOPS[1] * sectors)
     # On a finite chain the window of full bonds opens gradually.
     flops *= settings.evolved_intervals * (0.7 if settings.sites else 1)
-    if settings.variational:
+    if settings.stops_to_read:
         flops, numbers = _with_readings(model, settings, flops, numbers)
     return Cost(BASE_MEMORY + 8 * (numbers + samples + terms), flops, 1 + 0.6 * (busy - 1))
 
@@ -133,17 +135,19 @@ def _gate_numbers(model: Model, settings: Settings, sites: int) -> float:
 
 def _with_readings(model: Model, settings: Settings, flops: float, numbers: float) -> tuple[float, float]:
     """The flops and the numbers in memory of a variational run, from those of its evolution."""
-    basis = symmetries.basis(model, settings.symmetries or (), settings.mean_filling)
-    evolutions = 1 if reversal.find(model, settings, basis) else 2
+    evolutions = (
+        2 if settings.variational and not reversal.find(model, settings, settings.basis(model)) else 1
+    )
+    if settings.purified:  # which seldom gets to sparse readings, and so to tapering
+        return flops * (evolutions + PURIFIED_READING_SHARE), numbers * (evolutions + 3)
     if not settings.beta:
         return flops * (evolutions + READING_SHARE), numbers * (evolutions + 0.5)
     # With the thermal state, a reading has three layers, complex numbers and no blocks.
     environment, steps = gibbs.FINE.bond * settings.chi**2, settings.t_max / (settings.step or 1)
+    size = model.site_dimension**2
     count = min(steps, 2 * readings.PER_OCTAVE * math.log2(steps + 1))
-    each = THERMAL_STEPS * 8 * basis.size * environment * settings.chi * settings.cell(model) / 2
-    held = (
-        2 * KRYLOV_VECTORS + 3 * settings.cell(model) + 3 * basis.size ** settings.width(model)
-    ) * environment
+    each = THERMAL_STEPS * 8 * size * environment * settings.chi * settings.cell(model) / 2
+    held = (2 * KRYLOV_VECTORS + 3 * settings.cell(model) + 3 * size ** settings.width(model)) * environment
     return flops * evolutions + count * each, numbers * evolutions + held
 
 
@@ -157,7 +161,9 @@ def _block_shares(model: Model, settings: Settings) -> np.ndarray:
 
 def _bond_dimensions(model: Model, settings: Settings) -> np.ndarray:
     if settings.sites is None:
-        return np.full(settings.cell(model), float(settings.chi))
+        return np.full(
+            settings.cell(model), float(settings.chi + BACKGROUND_STATES * bool(settings.purified))
+        )
     # The light cone: strict for a circuit, and with room for the tails for a Hamiltonian.
     reach = (
         2 * settings.t_max + 2 if model.is_circuit else 0.6 * dynamics.frequency(model) * settings.t_max + 8

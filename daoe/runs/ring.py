@@ -55,6 +55,25 @@ def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     return ring
 
 
+@remembered
+def dense_sizes(model: Model) -> tuple[int, ...]:
+    """The sites of a ring that is diagonalised in seconds, and of a smaller one, if there are two."""
+    period = cell.period(model)
+    shortest = exact.ring.Ring(exact_chain(model, exact.ring.sample_sites(period)), period, period).shortest
+    sizes = range(_next_multiple(max(shortest, 3), period), 64, period)
+    count = max(sum(model.site_dimension**sites <= SMALL_DIMENSION for sites in sizes), 2)
+    if len(sizes) < count or model.site_dimension ** sizes[count - 1] > 4 * SMALL_DIMENSION:
+        return ()
+    # Odd and even rings differ most.
+    return sizes[count - 1], sizes[max(count - (2 if period > 1 else 3), 0)]
+
+
+def diffusion(model: Model, settings: ExactSettings) -> Array:
+    """The mean of D(t) over each interval, and nothing else."""
+    msd = _samples(model, settings, ring_of(model, settings), 1)["msd"]
+    return np.asarray(np.diff(msd) / (2 * settings.spacing))
+
+
 def _next_multiple(sites: int, period: int) -> int:
     return math.ceil(sites / period) * period
 

@@ -20,12 +20,15 @@ from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
 from daoe.models.terms import LADDER, OCCUPATION
 from daoe.storage import atomic, provenance
+from daoe.tensors.background import Background
 from daoe.tensors.blocks import Bond, Tensor
 from daoe.tensors.work import Work
 
 FORMAT, FORMAT_VERSION = "daoe-checkpoint", 5
 #: All other fields of a state are single numbers, and stand together in the header.
-_NOT_NUMBERS = "tensors", "bonds", "records", "clock", "work", "kept"
+_NOT_NUMBERS = "tensors", "bonds", "records", "clock", "work", "kept", "backgrounds"
+#: Before the name of an operator, it means that of a background.
+_UNDER = "under-"
 
 
 @dataclass
@@ -40,13 +43,13 @@ class Checkpoint:
     def continued(self, model: Model, settings: Settings) -> Settings:
         """The settings to go on with. Only the final time may differ from what was stored."""
         # What was left to the defaults stays as it was, even if the defaults have changed since.
-        defaults = ("step", "blocks") if self.fault else ("step", "blocks", "dissipator")
+        defaults = ("step", "blocks") if self.fault else ("step", "blocks", "dissipator", "purified")
         chosen = {name: getattr(self.settings, name) for name in defaults if getattr(settings, name) is None}
         if settings.blocks in (None, self.settings.blocks) and not self.fault:
             chosen["symmetries"] = self.settings.symmetries
         settings = settings.model_copy(update=chosen).resolved(model)
         was = _flat(self.model, self.settings)
-        may_differ: tuple[str, ...] = ("symmetries", "dissipator") if self.fault else ()
+        may_differ: tuple[str, ...] = ("symmetries", "dissipator", "purified") if self.fault else ()
         may_differ += tuple(FALLBACK) if getattr(self.state, "is_fallback", False) else ()
         for name, value in _flat(model, settings).items():
             if value != was.get(name) and name not in may_differ:
@@ -88,6 +91,8 @@ def encode(evolution: Evolution, file: BinaryIO) -> None:
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)}
     operators = {"": (state.tensors, state.bonds)} | getattr(state, "kept", {})
+    for name, background in getattr(state, "backgrounds", {}).items():
+        operators[_UNDER + name] = background.tensors, background.bonds
     for name, (tensors, bonds) in operators.items():
         for j, tensor in enumerate(tensors):
             arrays |= {f"tensor {j} {q} {s} {name}".strip(): block for (q, s), block in tensor.items()}
@@ -113,7 +118,8 @@ def decode(file: BinaryIO, path: Path) -> Checkpoint:
         model, settings = provenance.model_in(header), Settings(**json.loads(header["settings"]))
         if header["format_version"] == 1:  # its blocks were those of the total Sz
             settings = settings.model_copy(update={"symmetries": ("Sz",) if settings.blocks else ()})
-        settings = settings.with_defaults(model)
+        # One that does not say holds A itself.
+        settings = settings.with_defaults(model).model_copy(update={"purified": bool(settings.purified)})
         fault = _fault_before_version_3(model, settings) if header["format_version"] < 3 else None
         state = _state(header, arrays, settings)
         return Checkpoint(path, model, settings, header["numerics_version"], state, fault)
@@ -193,4 +199,7 @@ def _state(header: dict[str, Any], arrays: dict[str, Any], settings: Settings) -
                 operator(*name)[1][int(j)][int(q)] = array
             case ["record", observable]:
                 state.records[observable] = list(array)
+    if isinstance(state, InfiniteState):
+        for name in [name for name in state.kept if name.startswith(_UNDER)]:
+            state.backgrounds[name.removeprefix(_UNDER)] = Background(*state.kept.pop(name))
     return state

@@ -11,7 +11,6 @@ The new tensor is Σ_r factor[r, σ] into[successor[r, σ]] · B[σ] · out[r]. 
 Errors in the environments only change which states are kept: into · out is a projector all the same.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,6 +18,7 @@ import numpy as np
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Bond, Tensor, number_type, tensor_with_partners, with_partners
+from daoe.tensors.ends import Spared
 from daoe.tensors.environments import Environment, square_roots
 from daoe.tensors.factorisation import Sector
 from daoe.tensors.truncation import Rule, truncate
@@ -63,14 +63,14 @@ def projectors(
     rule: Rule,
     resolution: float,
     work: Work,
-    protected: Collection[int] = (),
+    spared: Spared | None = None,
 ) -> Projectors:
-    """In each ``protected`` sector, state 0 is the identity on one side, and passes through whole."""
-    group = automaton.basis.group
+    """The ``spared`` states pass through whole."""
+    group, spared = automaton.basis.group, spared or {}
     negligible = (NEGLIGIBLE * resolution * rule.norm * min(automaton.factor.min(), 1) ** 4) ** 2
     roots, sectors = {}, {}
     for q in sorted(left.keys() & right.keys()):
-        skip = int(q in protected)
+        skip = spared.get(q, 0)
         if left[q].shape[1] > skip:
             f = square_roots(left[q][:, skip:, skip:], work, negligible)
             h = square_roots(right[q][:, skip:, skip:], work, negligible / old[q][skip:] ** 2)
@@ -86,8 +86,8 @@ def projectors(
         result.bond[q] = values
         result.into[q] = np.tensordot(automaton.join.T.astype(into.real.dtype), into, axes=1)
         result.out[q] = np.array([work.product(root.T, part.conj()) for root, part in zip(h, v, strict=True)])
-    for q in protected:
-        _protect(result, q, automaton, len(old[q]) - 1)
+    for q in filter(group.is_computed, spared):
+        _protect(result, q, automaton, old[q], spared[q])
     bond, into_maps, out_maps = (
         with_partners(part, group) for part in (result.bond, result.into, result.out)
     )
@@ -100,12 +100,12 @@ def end_projectors(automaton: Automaton, charge: int, scale: float = 1.0) -> Pro
     return Projectors({charge: np.ones(1)}, {charge: into}, {charge: out})
 
 
-def _protect(result: Projectors, q: int, automaton: Automaton, old: int) -> None:
-    end = end_projectors(automaton, q)
-    result.bond[q] = np.concatenate([[1.0], result.bond.get(q, [])])
+def _protect(result: Projectors, q: int, automaton: Automaton, weights: Array, count: int) -> None:
+    end, old = end_projectors(automaton, q), len(weights) - count
+    result.bond[q] = np.concatenate([weights[:count], result.bond.get(q, [])])
     for maps, corner, empty in ((result.into, end.into, (0, old)), (result.out, end.out, (old, 0))):
-        maps[q] = np.pad(maps.get(q, np.zeros((automaton.states, *empty))), ((0, 0), (1, 0), (1, 0)))
-        maps[q][:, :1, :1] = corner[q]
+        maps[q] = np.pad(maps.get(q, np.zeros((automaton.states, *empty))), ((0, 0), (count, 0), (count, 0)))
+        maps[q][:, :count, :count] = corner[q] * np.eye(count)
 
 
 def project(

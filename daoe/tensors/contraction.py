@@ -10,15 +10,17 @@ round the cell. All products are true ones: the automaton ``metric`` undoes the 
 
 import functools
 from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from daoe.tensors.automaton import Automaton
-from daoe.tensors.basis import Array
+from daoe.tensors.basis import Array, Basis
 from daoe.tensors.blocks import Bond, Tensor, number_type, tensor_with_partners
 from daoe.tensors.environments import Environment, Transfer
 from daoe.tensors.gates import Gate
 from daoe.tensors.periodic_sum import PeriodicSum
+from daoe.tensors.segment import Segment
 from daoe.tensors.series import fixed_point
 from daoe.tensors.theta import Theta
 from daoe.tensors.window import Window
@@ -30,10 +32,24 @@ TOLERANCE = {True: 5e-5, False: 1e-8}
 LONG_GAP, MOST_SQUARINGS = 1.0, 8
 
 
-class _Side:
+class Periodic(Protocol):
+    """A ``PeriodicSum``, as it is or spelled out."""
+
+    @property
+    def basis(self) -> Basis: ...
+    @property
+    def tensors(self) -> Sequence[Tensor]: ...
+    @property
+    def bonds(self) -> Sequence[Bond]: ...
+    @property
+    def is_single(self) -> bool: ...
+    def segment(self, first: int, width: int, single: bool, work: Work) -> Segment: ...
+
+
+class Side:
     """The environments of one side, as they are on the bonds that its steps start from."""
 
-    def __init__(self, bra: PeriodicSum, ket: PeriodicSum, metric: Automaton, rightwards: bool) -> None:
+    def __init__(self, bra: Periodic, ket: Periodic, metric: Automaton, rightwards: bool) -> None:
         self.bra, self.ket, self.metric, self.rightwards = bra, ket, metric, rightwards
         self.single = bra.is_single or ket.is_single
         self.entry = 0 if rightwards else ket.basis.total
@@ -46,10 +62,46 @@ class _Side:
         steps = [[self.transfer(*both)] for both in zip(self.bra.tensors, self.ket.tensors, strict=True)]
         return steps if self.rightwards else steps[::-1]
 
+    def enter(self, environment: Environment, step: int, source: bool) -> None:
+        """Before each step, let new strings start."""
+        environment[self.entry][0, 0, 0] = source
+
+    def leave(self, environment: Environment, is_last: bool) -> float:
+        """After each step, drop the strings that have ended. Returns the sum over their pairs."""
+        basis = self.ket.basis
+        ended = float(environment[basis.total - self.entry][0, 0, 0].real)
+        for q in environment.keys() & basis.spared:
+            environment[q][:, 0, :] = environment[q][:, :, 0] = 0
+        return ended
+
+    def within_gaps(self, bra: Array, ket: Array, q: int) -> tuple[Array, Array]:
+        """Of a cell of identities, the part between open states."""
+        if q in self.ket.basis.spared:
+            bra[0] = bra[:, 0] = ket[0] = ket[:, 0] = 0
+        return bra, ket
+
+    def _powers(self, transfers: Sequence[Transfer], q: int, work: Work) -> list[tuple[Array, Array]]:
+        """M†, M²†, M⁴†, ... of the bra and M, M², M⁴, ... of the ket, where M is a cell of identities.
+
+        Strings with long gaps converge slowly. With these, their geometric series is summed in advance.
+        """
+        if not all(q in each.identities for each in transfers):
+            return []
+        bra, ket = (
+            functools.reduce(work.product, [each.identities[q][side] for each in transfers]).copy()
+            for side in (0, 1)
+        )
+        bra, ket = self.within_gaps(bra, ket, q)
+        powers: list[tuple[Array, Array]] = []
+        while len(powers) < MOST_SQUARINGS and np.linalg.norm(bra) * np.linalg.norm(ket) > LONG_GAP:
+            powers.append((bra.conj().T, ket))
+            bra, ket = work.product(bra, bra), work.product(ket, ket)
+        return powers
+
     def solve(
         self, steps: Sequence[Sequence[Transfer]], bond: int, work: Work
     ) -> tuple[list[Environment], float]:
-        """Also returns the sum over the pairs of strings that end in the cell."""
+        """Also returns the sum of what ``leave`` finds in the cell."""
         basis, bra, ket = self.ket.basis, self.bra.bonds[bond], self.ket.bonds[bond]
         dtype = np.dtype(number_type(basis, self.single))
         real = np.finfo(dtype).dtype
@@ -59,9 +111,7 @@ class _Side:
             if basis.group.is_computed(q)
         }
         splits = np.cumsum([block.view(real).size for block in zero.values()])[:-1]
-        gaps = {
-            q: _powers([each for step in steps for each in step], q, q in basis.spared, work) for q in zero
-        }
+        gaps = {q: self._powers([each for step in steps for each in step], q, work) for q in zero}
 
         def packed(environment: Environment) -> Array:
             return np.concatenate([environment.get(q, block).view(real).ravel() for q, block in zero.items()])
@@ -81,14 +131,12 @@ class _Side:
             environment = unpacked(vector)
             passed.clear()
             ended.clear()
-            for transfers in steps:
-                environment[self.entry][0, 0, 0] = source
+            for step, transfers in enumerate(steps):
+                self.enter(environment, step, source)
                 passed.append(environment)
                 for transfer in transfers:
                     environment = transfer(environment, work)
-                ended.append(float(environment[basis.total - self.entry][0, 0, 0].real))
-                for q in environment.keys() & basis.spared:
-                    environment[q][:, 0, :] = environment[q][:, :, 0] = 0
+                ended.append(self.leave(environment, step + 1 == len(steps)))
             return packed(environment)
 
         passed: list[Environment] = []
@@ -97,29 +145,9 @@ class _Side:
         return passed, sum(ended)
 
 
-def _powers(transfers: Sequence[Transfer], q: int, is_spared: bool, work: Work) -> list[tuple[Array, Array]]:
-    """M†, M²†, M⁴†, ... of the bra and M, M², M⁴, ... of the ket, where M is a cell of identities.
-
-    Strings with long gaps converge slowly. With these, their geometric series is summed in advance.
-    """
-    if not all(q in each.identities for each in transfers):
-        return []
-    bra, ket = (
-        functools.reduce(work.product, [each.identities[q][side] for each in transfers]).copy()
-        for side in (0, 1)
-    )
-    if is_spared:
-        bra[0] = bra[:, 0] = ket[0] = ket[:, 0] = 0
-    powers: list[tuple[Array, Array]] = []
-    while len(powers) < MOST_SQUARINGS and np.linalg.norm(bra) * np.linalg.norm(ket) > LONG_GAP:
-        powers.append((bra.conj().T, ket))
-        bra, ket = work.product(bra, bra), work.product(ket, ket)
-    return powers
-
-
 def overlap(bra: PeriodicSum, ket: PeriodicSum, metric: Automaton, work: Work) -> float:
     """<B|A>"""
-    side = _Side(bra, ket, metric, rightwards=True)
+    side = Side(bra, ket, metric, rightwards=True)
     return side.solve(side.by_site(), 0, work)[1]
 
 
@@ -127,7 +155,7 @@ def after_layer(
     bra: PeriodicSum, thetas: Mapping[int, Theta], ket: PeriodicSum, metric: Automaton, work: Work
 ) -> float:
     """<B|A'>, where ``thetas`` are all of A', by the first of their two sites, and nothing is cut."""
-    side, steps = _Side(bra, ket, metric, rightwards=True), []
+    side, steps = Side(bra, ket, metric, rightwards=True), []
     for site, theta in thetas.items():
         left: Tensor = {}
         right: Tensor = {}
@@ -144,13 +172,14 @@ def matrix_element(
     bra: PeriodicSum, maps: Sequence[Gate], window: Window, ket: PeriodicSum, metric: Automaton, work: Work
 ) -> float:
     """Σ_j <B|G_j|A>, where G_j acts on the window from the site j on, annihilates 1, and has the metric."""
-    cell, single = ket.cell, bra.is_single or ket.is_single
+    return between(Side(bra, ket, metric, True), maps, window, Side(bra, ket, metric, False), work)
 
-    def environments(rightwards: bool, work: Work) -> list[Environment]:
-        side = _Side(bra, ket, metric, rightwards)
-        return side.solve(side.by_site(), 0, work)[0]
 
-    lefts, rights = work.each(environments, (True, False))
+def between(left_side: Side, maps: Sequence[Gate], window: Window, right_side: Side, work: Work) -> float:
+    bra, ket, single, cell = left_side.bra, left_side.ket, left_side.single, len(left_side.ket.tensors)
+    lefts, rights = work.each(
+        lambda side, work: side.solve(side.by_site(), 0, work)[0], (left_side, right_side)
+    )
 
     def on_window(j: int, work: Work) -> float:
         plain = bra.segment(j, window.width, single, work).theta()
@@ -177,7 +206,7 @@ def _inner(first: Array, second: Array) -> float:
 
 
 def _absorbed(
-    tensor: Tensor, environment: Environment, bond: Bond, is_left: bool, ket: PeriodicSum, work: Work
+    tensor: Tensor, environment: Environment, bond: Bond, is_left: bool, ket: Periodic, work: Work
 ) -> Tensor:
     """The tensor of A with an environment multiplied in, so that this side has the ``bond`` of B."""
     group, result = ket.basis.group, {}

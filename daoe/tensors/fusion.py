@@ -3,6 +3,7 @@
 rows (a, σ), by the charge of a:  a + σ = q          columns (τ, b), by the charge of τ:  q + τ = b
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from daoe.tensors.work import Work
 class Fusion:
     def __init__(self, q: int, before: Bond, after: Bond, window: Window) -> None:
         group, sectors = window.basis.group, window.basis.sectors
-        self.q = q
+        self.q, self._group = q, group
         #: A complex sector that is its own partner is handed out as a real matrix.
         self.folded = not group.real and group.copies(q) == 1
         #: charge of a -> (its rows, the charge of σ, the number of σ)
@@ -43,6 +44,24 @@ class Fusion:
     def weights(self, before: Bond) -> Array:
         """[row]: the Schmidt value of its a."""
         return np.concatenate([before[first].repeat(count) for first, (_, _, count) in self.rows.items()])
+
+    def first_rows(self, counts: Mapping[int, int]) -> Array:
+        """Those of the first so many a of each charge."""
+        parts = [
+            np.arange(rows.start, rows.start + counts[first] * sigmas)
+            for first, (rows, _, sigmas) in self.rows.items()
+            if first in counts
+        ]
+        return np.concatenate(parts)
+
+    def first_columns(self, counts: Mapping[int, int]) -> Array:
+        """Those of the first so many b of each charge."""
+        parts = [
+            np.arange(columns.start, columns.stop).reshape(taus, -1)[:, : counts[last]].ravel()
+            for t, (columns, taus) in self.columns.items()
+            if (last := self._group.add(self.q, t)) in counts
+        ]
+        return np.concatenate(parts)
 
     def product(self, left: Tensor, right: Tensor, states: int, dtype: Any, work: Work) -> Array:
         """left · right over the ``states`` states of charge q."""

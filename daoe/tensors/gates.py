@@ -19,13 +19,22 @@ def propagator(hamiltonian: Array, duration: float) -> Array:
     return np.eye(len(states)) + (states * np.expm1(-1j * energies * duration)) @ states.conj().T
 
 
-def superoperator(left: Array, right: Array, window: Window) -> dict[int, Array]:
-    """total charge -> [new pair, old pair], of the map O → left · O · right."""
+def superoperator(left: Array, right: Array, window: Window, charge: int = 0) -> dict[int, Array]:
+    """old total charge -> [new pair, old pair], of the map O → left · O · right, which adds a ``charge``."""
     blocks = {}
     for total, (pairs, rows, columns) in window.matrices.items():
-        on_entries = left[np.ix_(rows, rows)] * right.T[np.ix_(columns, columns)]
-        blocks[total] = (pairs @ (pairs.conj() @ on_entries).T).T / len(left)
+        if new := window.matrices.get(window.basis.group.add(total, charge)):
+            new_pairs, new_rows, new_columns = new
+            on_entries = left[np.ix_(new_rows, rows)] * right.T[np.ix_(new_columns, columns)]
+            blocks[total] = (pairs @ (new_pairs.conj() @ on_entries).T).T / len(left)
     return blocks
+
+
+def anticommutation(operator: Array, window: Window) -> dict[int, Array]:
+    """The map O → {operator, O}/2, for an operator with the charge and the phase of the basis."""
+    one, half, charge = np.eye(len(operator)), operator / (2 * window.basis.phase), window.basis.total
+    left, right = superoperator(half, one, window, charge), superoperator(one, half, window, charge)
+    return {total: block + right[total] for total, block in left.items()}
 
 
 def conjugation(unitary: Array, window: Window) -> dict[int, Array]:

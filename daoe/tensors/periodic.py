@@ -6,12 +6,15 @@ but the last keep a string only while it reads the identity, and are cheap.
 
 import functools
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from daoe.tensors.automaton import Automaton
+from daoe.tensors.background import Background
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Bond, Tensor, number_type
+from daoe.tensors.ends import Spared
 from daoe.tensors.environments import Environment, Transfer, total_weight
 from daoe.tensors.series import GROWS, Diverges, fixed_point
 from daoe.tensors.work import Work
@@ -25,20 +28,36 @@ MOST_SQUARINGS = 8
 GROWTH_SITES = 64
 
 
+class Sum(Protocol):
+    """What is needed here of a ``PeriodicSum``."""
+
+    @property
+    def tensors(self) -> Sequence[Tensor]: ...
+    @property
+    def bonds(self) -> Sequence[Bond]: ...
+    @property
+    def background(self) -> Background | None: ...
+    def spared(self, bond: int) -> Spared: ...
+
+
 class _Cell:
     """The environments of one side, in the order in which it meets their bonds, as far as they are solved."""
 
-    def __init__(
-        self,
-        tensors: Sequence[Tensor],
-        bonds: Sequence[Bond],
-        automaton: Automaton,
-        rightwards: bool,
-        single: bool,
-    ) -> None:
-        basis = automaton.basis
+    def __init__(self, operator: Sum, automaton: Automaton, rightwards: bool, single: bool) -> None:
+        basis, tensors, bonds = automaton.basis, operator.tensors, operator.bonds
         self.automaton = automaton.reading(rightwards)
-        self.protected, self.entry = set(basis.spared), 0 if rightwards else basis.total
+        order = [(j if rightwards else -j) % len(bonds) for j in range(len(bonds))]
+        self.spared = [operator.spared(j) for j in order]
+        ground = operator.background or Background.identity(basis, len(bonds))
+        #: For each bond, charge -> the squared norms of the states from which strings enter.
+        self.entries = [
+            {
+                basis.group.add(q, 0 if rightwards else basis.total): values ** (2 * rightwards)
+                for q, values in ground.bonds[j].items()
+                if basis.group.is_computed(q)
+            }
+            for j in order
+        ]
         #: transfers[j] leads from environments[j] to the next
         self.transfers = [
             Transfer(t, automaton, rightwards, single) for t in (tensors if rightwards else tensors[::-1])
@@ -50,10 +69,10 @@ class _Cell:
                     (automaton.states, len(values), len(values)),
                     dtype if basis.group.copies(q) == 2 else np.finfo(dtype).dtype,
                 )
-                for q, values in sorted(bond.items())
+                for q, values in sorted(bonds[j].items())
                 if basis.group.is_computed(q)
             }
-            for bond in (bonds if rightwards else [bonds[0], *bonds[:0:-1]])
+            for j in order
         ]
         #: The squared norms of the states of bond 0 that the canonical form promises.
         self.canonical = {
@@ -109,7 +128,7 @@ class _Cell:
             for q in grams
             if all(q in each for each in identities)
         }
-        for q in self.protected & powers.keys():
+        for q in self.spared[0].keys() & powers.keys():
             powers[q][0] = powers[q][:, 0] = 0
         after = self._diagonal()
         for _ in range(MOST_SQUARINGS):
@@ -130,19 +149,19 @@ class _Cell:
         return float(np.max(np.abs(after - before).sum(axis=0) / np.maximum(after.sum(axis=0), shortest)))
 
     def _restart(self, j: int, stage: slice) -> None:
-        """Drop the strings that have ended, and let new ones start from the identity."""
-        for q in self.protected:
-            gram = self.environments[j][q]
-            gram[stage, 0, :] = gram[stage, :, 0] = 0
-        self.environments[j][self.entry][0, 0, 0] = 1
+        """Drop the strings that have ended, and let new ones start."""
+        for q, count in self.spared[j].items():
+            if (gram := self.environments[j].get(q)) is not None:
+                gram[stage, :count, :] = gram[stage, :, :count] = 0
+        for q, squares in self.entries[j].items():
+            np.fill_diagonal(self.environments[j][q][0, : len(squares), : len(squares)], squares)
 
     def _diagonal(self) -> Array:
         return np.hstack([gram.diagonal(axis1=1, axis2=2).real for gram in self.environments[0].values()])
 
 
 def periodic_environments(
-    tensors: Sequence[Tensor],
-    bonds: Sequence[Bond],
+    operator: Sum,
     automaton: Automaton,
     rightwards: bool,
     resolution: float,
@@ -151,7 +170,7 @@ def periodic_environments(
 ) -> list[Environment]:
     """The left or the right environment of each bond."""
     tolerance = min(max(TOLERANCE_PER_RESOLUTION * resolution, 1e-10), LOOSEST_TOLERANCE)
-    cell = _Cell(tensors, bonds, automaton, rightwards, single)
+    cell = _Cell(operator, automaton, rightwards, single)
     for stage in cell.automaton.stages:
         cell.solve(stage, tolerance, work)
     first, *others = cell.environments

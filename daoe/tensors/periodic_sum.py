@@ -7,22 +7,27 @@
 Row a = 0 of the sector 0 holds the strings that start on the site. Column b = 0 of the sector with the sum's
 own charge holds those that end on it. Truncation spares these two states. The other rows are orthonormal,
 and carry the weights S.
+
+The strings may also lie on a ``Background`` in place of the identity. All of its states are then spared.
 """
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from daoe.tensors.automaton import Automaton
+from daoe.tensors.background import Background, spared_states
 from daoe.tensors.basis import Array, Basis
 from daoe.tensors.blocks import Bond, Tensor, from_dense, number_type, unit_bond
 from daoe.tensors.compression import SINGLE_RESOLUTION, Projectors, project, projectors
+from daoe.tensors.ends import Ends, IdentityEnds, Spared, unspared
 from daoe.tensors.environments import Environment
 from daoe.tensors.periodic import periodic_environments
-from daoe.tensors.segment import Segment, Update, unprotected
+from daoe.tensors.segment import Segment, Update, around, replaced
 from daoe.tensors.strings import train
 from daoe.tensors.truncation import Rule
 from daoe.tensors.work import Work
@@ -33,9 +38,13 @@ class PeriodicSum:
     basis: Basis
     tensors: Sequence[Tensor]
     bonds: Sequence[Bond]  #: bonds[j] lies left of site j
+    background: Background | None = None  #: None for the identity
 
     @classmethod
-    def zero(cls, basis: Basis, cell: int) -> Self:
+    def zero(cls, basis: Basis, cell: int, background: Background | None = None) -> Self:
+        if background:
+            bonds = [spared_states(bond, basis) for bond in background.bonds]
+            return cls(basis, [{} for _ in bonds], bonds, background)
         return cls.of_strings(basis, np.zeros((0, 1), int), np.zeros((cell, 0)))
 
     @classmethod
@@ -78,15 +87,17 @@ class PeriodicSum:
 
     def __add__(self, other: Self) -> Self:
         """The states of both stand side by side, so the result should be compressed."""
+        assert self.background is other.background
         bonds, places = [], []
-        for own, added in zip(self.bonds, map(other.truncated, range(self.cell)), strict=True):
+        for j, own in enumerate(self.bonds):
+            added = other.truncated(j)
             bonds.append({q: np.r_[own.get(q, []), added.get(q, [])] for q in sorted(own | added)})
             new = {q: np.arange(len(own.get(q, ())), len(bonds[-1][q])) for q in added}
-            places.append(new | {q: np.r_[0, new[q]] for q in self.basis.spared})
+            places.append(new | {q: np.r_[:count, new[q]] for q, count in self.spared(j).items()})
         tensors = []
         for j, (first, second) in enumerate(zip(self.tensors, other.tensors, strict=True)):
             after, tensor = (j + 1) % self.cell, {}
-            dtype = np.result_type(*first.values(), *second.values())
+            dtype = np.result_type(number_type(self.basis, single=True), *first.values(), *second.values())
             for q, s in sorted(first | second):
                 end, sigmas = self.basis.group.add(q, s), len(self.basis.sectors[s])
                 tensor[q, s] = np.zeros((len(bonds[j][q]), sigmas, len(bonds[after][end])), dtype)
@@ -95,45 +106,56 @@ class PeriodicSum:
                 if (q, s) in second:
                     tensor[q, s][np.ix_(places[j][q], np.arange(sigmas), places[after][end])] += second[q, s]
             tensors.append(tensor)
-        return type(self)(self.basis, tensors, bonds)
+        return replace(self, tensors=tensors, bonds=bonds)
 
     def __mul__(self, factor: complex) -> Self:
         """Each string takes the factor where it starts. The weights are left as they are."""
-        tensors = [
-            {key: block.copy() if key[0] == 0 else block for key, block in t.items()} for t in self.tensors
-        ]
-        for block in (block for tensor in tensors for (q, _), block in tensor.items() if q == 0):
-            block[0] *= factor
-        return type(self)(self.basis, tensors, self.bonds)
+        tensors = [dict(tensor) for tensor in self.tensors]
+        for j, tensor in enumerate(tensors):
+            for q, s in tensor:
+                if count := self.spared(j).get(q):
+                    tensor[q, s] = tensor[q, s].copy()
+                    tensor[q, s][:count] *= factor
+        return replace(self, tensors=tensors)
 
     def shifted(self, sites: int) -> Self:
-        """Moved to the right."""
+        """Moved to the right, on the identity."""
         order = [(j - sites) % self.cell for j in range(self.cell)]
-        return type(self)(self.basis, [self.tensors[j] for j in order], [self.bonds[j] for j in order])
+        return replace(self, tensors=[self.tensors[j] for j in order], bonds=[self.bonds[j] for j in order])
+
+    def spared(self, bond: int) -> Spared:
+        if not (background := self.background):
+            return dict.fromkeys(self.basis.spared, 1)
+
+        def counts() -> list[Spared]:
+            states = (spared_states(each, self.basis) for each in background.bonds)
+            return [{q: len(values) for q, values in each.items()} for each in states]
+
+        return background.derived("spared", counts)[bond % self.cell]
 
     def truncated(self, bond: int) -> Bond:
         """The states of a bond that truncation acts on."""
-        return unprotected(self.bonds[bond % self.cell], self.basis.spared)
+        return unspared(self.bonds[bond % self.cell], self.spared(bond))
 
     def size(self) -> float:
         """The norm of the stored strings that start on two sites, on average, if the rows are orthonormal."""
-        starting = [block[0].ravel() for t in self.tensors for (q, _), block in t.items() if q == 0]
-        return float(np.linalg.norm(np.concatenate(starting))) * (2 / self.cell) ** 0.5
+        squares = 0.0
+        for j, tensor in enumerate(self.tensors):
+            waiting = self.background.bonds[j] if self.background else {0: np.ones(1)}
+            for (q, _), block in tensor.items():
+                if q in waiting:
+                    rows = block[: len(waiting[q])].reshape(len(waiting[q]), -1)
+                    squares += float(np.vecdot(rows, rows).real @ waiting[q] ** 2)
+        return math.sqrt(2 * squares / self.cell)
 
-    def segment(self, first: int, width: int, single: bool, work: Work) -> Segment:
-        sites = [site % self.cell for site in range(first, first + width + 1)]
-        tensors, bonds = [self.tensors[j] for j in sites[:-1]], [self.bonds[j] for j in sites]
-        return Segment(self.basis, tensors, bonds, True, single, work)
+    def segment(self, first: int, width: int, single: bool, work: Work, ends: Ends | None = None) -> Segment:
+        """On a background, the ``ends`` are the ``Turn`` of the gate."""
+        tensors, bonds = around(self.tensors, self.bonds, first, width)
+        return Segment(self.basis, tensors, bonds, ends or IdentityEnds(self.basis), single, work)
 
-    def updated(self, updates: Mapping[int, Update]) -> Self:
+    def updated(self, updates: Mapping[int, Update], background: Background | None = None) -> Self:
         """With new segments, by their first site."""
-        tensors, bonds = list(self.tensors), list(self.bonds)
-        for first, update in updates.items():
-            for site, tensor in enumerate(update.tensors, first):
-                tensors[site % self.cell] = tensor
-            for site, bond in enumerate(update.bonds, first + 1):
-                bonds[site % self.cell] = bond
-        return type(self)(self.basis, tensors, bonds)
+        return type(self)(self.basis, *replaced(self.tensors, self.bonds, updates), background)
 
     def compressed(self, automaton: Automaton, rules: Sequence[Rule], work: Work) -> tuple[Self, float]:
         """After the automaton, in canonical form, with a rule for each bond. Also returns what was cut.
@@ -145,14 +167,12 @@ class PeriodicSum:
         single = min(resolutions) * rules[0].fineness >= SINGLE_RESOLUTION
 
         def side(rightwards: bool, work: Work) -> list[Environment]:
-            return periodic_environments(
-                self.tensors, self.bonds, automaton, rightwards, min(resolutions), single, work
-            )
+            return periodic_environments(self, automaton, rightwards, min(resolutions), single, work)
 
         left, right = work.each(side, (True, False))
 
         def cut(j: int, work: Work) -> Projectors:
-            old, spared = self.bonds[j], self.basis.spared
+            old, spared = self.bonds[j], self.spared(j)
             return projectors(left[j], right[j], old, automaton, rules[j], resolutions[j], work, spared)
 
         maps = work.each(cut, sites)
@@ -160,5 +180,5 @@ class PeriodicSum:
         def rebuild(j: int, work: Work) -> Tensor:
             return project(self.tensors[j], maps[j], maps[(j + 1) % self.cell], automaton, single, work)
 
-        result = type(self)(self.basis, work.each(rebuild, sites), [each.bond for each in maps])
+        result = replace(self, tensors=work.each(rebuild, sites), bonds=[each.bond for each in maps])
         return result, sum(each.discarded for each in maps)

@@ -1,11 +1,12 @@
-"""How tensors hold an operator: in strings of (element − its mean), with coefficients ÷ weight^length.
+"""How tensors hold an operator: in strings of changed elements, with coefficients ÷ weight^length.
 
-The *truncation weight* makes long strings look small, so that they are cut first. The means keep long strings
-from having large thermal averages. Any weight and any means give a right basis.
+The *truncation weight* makes long strings look small, so that they are cut first. At a finite temperature,
+each site's elements are changed so that likely strings are short. Any such basis is right.
 """
 
 import functools
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,7 +21,22 @@ from daoe.tensors.window import Window, product
 class StoredBasis:
     basis: Basis
     weight: float
-    means: Array | None = None  #: [site of the cell, σ]; None if all are 0
+    #: [site of the cell, new σ, old σ]: it acts on coefficients, and within the neutral sector.
+    changes: Array | None = None
+
+    @classmethod
+    def less_means(cls, basis: Basis, weight: float, means: Array) -> Self:
+        """Of each element less its mean [site, σ]. That keeps long strings from having large averages."""
+        one = np.eye(basis.size)
+        return cls(basis, weight, one + one[0][:, None] * means[:, None])
+
+    @classmethod
+    def turned_to(cls, basis: Basis, weight: float, likeliest: Array) -> Self:
+        """The least rotation after which element 0, which the weight spares, is the one given [site, σ]."""
+        one, new = np.eye(basis.size), likeliest / np.linalg.norm(likeliest, axis=1, keepdims=True)
+        both = new + one[0]
+        mirror = both[:, :, None] * both[:, None] / both[:, :1, None]
+        return cls(basis, weight, one - mirror + 2 * one[0][:, None] * new[:, None])
 
     def _scale(self, window: Window) -> dict[int, Array]:
         """charge -> [pair]: a true coefficient over the stored one."""
@@ -28,20 +44,27 @@ class StoredBasis:
             self.weight ** functools.reduce(np.add.outer, [self.basis.lengths] * window.width)
         )
 
-    def _shift(self, window: Window, first: int, sign: int = 1) -> dict[int, csr_array]:
-        """charge -> [new pair, old pair]: from coefficients of elements to those of (element − mean)."""
-        assert self.means is not None
-        one, means = np.eye(self.basis.size), sign * self.means
-        whole = product(
-            [one + np.outer(one[0], means[(first + k) % len(means)]) for k in range(window.width)]
-        )
+    def _change(self, window: Window, first: int, power: int = 1) -> dict[int, csr_array]:
+        """charge -> [new pair, old pair]"""
+        assert self.changes is not None
+        by_site = np.linalg.matrix_power(self.changes, power)
+        whole = product([by_site[(first + k) % len(by_site)] for k in range(window.width)])
         return {total: pairs @ whole @ pairs.conj().T for total, pairs in window.of_strings.items()}
+
+    def _changed(
+        self, blocks: dict[int, Array], window: Window, first: int, charge: int = 0
+    ) -> dict[int, Array]:
+        if self.changes is None:
+            return blocks
+        forth, back = (self._change(window, first, power) for power in (1, -1))
+        add = self.basis.group.add
+        return {total: forth[add(total, charge)] @ block @ back[total] for total, block in blocks.items()}
 
     def matrices(self, site: int) -> Array:
         """[σ, row, column]: what each stored coefficient of a site multiplies."""
         bare = self.basis.bare
-        if self.means is not None:
-            bare = bare - self.means[site % len(self.means)][:, None, None] * np.eye(bare.shape[1])
+        if self.changes is not None:
+            bare = np.tensordot(np.linalg.inv(self.changes[site % len(self.changes)]).T, bare, 1)
         return np.asarray(bare * self.weight ** self.basis.lengths[:, None, None])
 
     def true_coefficients(self, operator: Array, window: Window) -> Array:
@@ -57,22 +80,21 @@ class StoredBasis:
     def coefficients(self, true: Array, window: Window, first: int) -> Array:
         """[pair]: the stored ones, on the window from the site ``first`` on."""
         total = self.basis.total
-        if self.means is not None:
-            true = self._shift(window, first)[total] @ true
+        if self.changes is not None:
+            true = self._change(window, first)[total] @ true
             true[0] *= total != 0  # else it is the identity
         return np.asarray((true.real if self.basis.group.real else true) / self._scale(window)[total])
 
-    def gate(self, blocks: dict[int, Array], window: Window, first: int = 0) -> Gate:
-        """From a map of true coefficients, on the window from the site ``first`` on."""
-        if self.means is not None:
-            forth, back = (self._shift(window, first, sign) for sign in (1, -1))
-            blocks = {total: forth[total] @ block @ back[total] for total, block in blocks.items()}
+    def gate(self, blocks: dict[int, Array], window: Window, first: int = 0, charge: int = 0) -> Gate:
+        """From a map of true coefficients that adds a charge, on the window from the site ``first`` on."""
+        scale, add = self._scale(window), self.basis.group.add
         scaled = {
-            total: blocks[total] * (scale / scale[:, None]) for total, scale in self._scale(window).items()
+            total: block * (scale[total] / scale[add(total, charge)][:, None])
+            for total, block in self._changed(blocks, window, first, charge).items()
         }
         return in_both_precisions(scaled, self.basis)
 
-    # The rest serves the inner product of the basis, in which all means are 0.
+    # The rest serves the inner product of the basis, which only a rotation keeps.
 
     def probe(self, true: Array, window: Window) -> Array:
         """[pair]: what to contract stored coefficients with, to get their overlap with these."""
@@ -83,8 +105,9 @@ class StoredBasis:
         """Undoes the weight."""
         return rescaling(self.basis, self.weight)
 
-    def form(self, blocks: dict[int, Array], window: Window) -> Gate:
+    def form(self, blocks: dict[int, Array], window: Window, first: int) -> Gate:
         """<B|G|A> for a map G of true coefficients, as a matrix between the stored ones of B and A."""
+        blocks = self._changed(blocks, window, first)
         scaled = {
             total: blocks[total] * np.outer(scale, scale) for total, scale in self._scale(window).items()
         }

@@ -6,7 +6,7 @@ different q. So each such *block* is gathered from its *pieces*, multiplied by t
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,8 @@ CACHED_PAIRS = 512
 
 #: Where a piece lies: the charges of the middle bond, of a and of τ.
 Place = tuple[int, int, int]
+#: (the charges of a and of b) -> what may change that block [pair, a, b] after the gate
+Inspectors = Mapping[tuple[int, int], Callable[[Array], None]]
 
 
 class Piece(NamedTuple):
@@ -79,9 +81,8 @@ class Theta:
         right: Tensor,
         gate: Gate | None,
         work: Work,
-        inspect: Callable[[Array], None] | None = None,
+        inspectors: Inspectors | None = None,
     ) -> None:
-        """``inspect`` may change [pair]: the strings that start and end in the window, after the gate."""
         states = {q: len(block) for (q, _), block in right.items()}
 
         def contract(q: int, work: Work) -> Array:
@@ -90,18 +91,18 @@ class Theta:
         def apply_gate(block: Block, work: Work) -> None:
             assert gate is not None
             matrix = gate[self.single][block.total]
-            holds_whole_strings = (block.first, block.last) == (0, self.basis.total)
+            inspect = inspectors.get((block.first, block.last)) if inspectors else None
             if len(self.basis.sectors) == 1 and len(matrix) <= CACHED_PAIRS:  # a dense θ is its own block
                 dense = self.matrices[0]
                 turned = work.product(matrix, dense.reshape(len(self.before[0]), len(matrix), -1))
                 if inspect:
-                    inspect(turned[0, :, 0])
+                    inspect(turned.swapaxes(0, 1))
                 self.matrices[0] = turned.reshape(dense.shape)
                 return
             views = self._views(block)
             turned = work.product(matrix, self._gathered(block, views))
-            if inspect and holds_whole_strings:
-                inspect(turned[:, 0])
+            if inspect:
+                inspect(turned.reshape(len(turned), len(self.before[block.first]), -1))
             _put_back(turned, block, views)
 
         entries = dimension(self.before) * dimension(self.after) * self.basis.size**self.window.width
@@ -112,6 +113,15 @@ class Theta:
             return
         work.gates += 1
         work.each(apply_gate, self._blocks(), share)
+
+    def blocks(self) -> dict[tuple[int, int], Array]:
+        """Copies [pair, a, b] of the computed ones, by the charges of a and of b."""
+        return {
+            (block.first, block.last): self._gathered(block, self._views(block)).reshape(
+                -1, len(self.before[block.first]), len(self.after[block.last])
+            )
+            for block in self._blocks()
+        }
 
     def merged(self, work: Work) -> Tensor:
         """θ as the tensor of one site, which is the whole window."""
@@ -127,6 +137,8 @@ class Theta:
     def fill_from_merged(self, tensor: Tensor, work: Work) -> None:
         self.matrices = {q: np.zeros(fusion.shape, self.dtype) for q, fusion in self.fusions.items()}
         for block in self._blocks():
+            if (block.first, block.total) not in tensor:
+                continue
             pairs = tensor[block.first, block.total].swapaxes(0, 1)
             if not self.basis.group.real:
                 pairs = work.product(self._merging(block).conj().T, pairs.reshape(len(pairs), -1))

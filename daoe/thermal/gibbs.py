@@ -32,8 +32,9 @@ class Accuracy(NamedTuple):
 
 #: D is measured in the fine state. Its change in the coarse one is its error from the state.
 FINE, COARSE = Accuracy(28, 1e-5, 1.0), Accuracy(16, 3e-4, 2.0)
-#: |β| times the spectral width of a bond. Beyond it, D has not been seen to converge in χ.
-COLDEST = 3.0
+#: |β| times the spectral width of a bond. Beyond it, D has not been seen to converge in χ: from damped runs,
+#: and from purified ones.
+COLDEST_DAMPED, COLDEST = 3.0, 6.0
 #: Beyond this, the state is refused.
 HOPELESS = 100
 #: A factor exp(−this) is as good as 0.
@@ -42,7 +43,6 @@ LARGEST_EXPONENT = 200
 LEAST_MIXEDNESS = 1e-6
 
 
-@remembered
 def state(
     model: Model,
     beta: float,
@@ -50,15 +50,36 @@ def state(
     accuracy: Accuracy = FINE,
     density: tuple[Term, ...] = (),
     tilt: float = 0.0,
+    power: float = 1.0,
 ) -> Equilibrium:
-    """Without a filling, μ = 0. With a conserved ``density``, ρ is multiplied by exp(tilt · its total)."""
+    """ρ to a power. Without a filling, μ = 0. With a conserved ``density``, it is multiplied by
+    exp(tilt · its total)."""
+    return _state(model, beta, filling, accuracy, density, tilt, power)
+
+
+@remembered
+def _state(
+    model: Model,
+    beta: float,
+    filling: float | None,
+    accuracy: Accuracy,
+    density: tuple[Term, ...],
+    tilt: float,
+    power: float,
+) -> Equilibrium:
+    product = on_single_sites(model, beta, filling, power)
+    return _cooled(model, beta * power, product, accuracy, density, tilt)
+
+
+def on_single_sites(model: Model, beta: float, filling: float | None, power: float) -> Matrix:
+    """The factor of each site in ρ to a power."""
     potential = _further_potential(model, beta, filling) if beta and filling else 0.0
-    return _cooled(model, beta, _product(model, beta, filling, potential), accuracy, density, tilt)
+    return _product(model, beta, filling, potential, power)
 
 
-def largest_beta(model: Model) -> float:
+def largest_beta(model: Model, is_damped: bool = False) -> float:
     """Up to which an estimate's error bar holds."""
-    return COLDEST / dynamics.frequency(model)
+    return (COLDEST_DAMPED if is_damped else COLDEST) / dynamics.frequency(model)
 
 
 def check(model: Model, beta: float) -> None:
@@ -75,10 +96,12 @@ def _exponential(exponent: Matrix) -> Matrix:
     return (vectors * np.exp(np.maximum(values - values[-1], -LARGEST_EXPONENT))) @ vectors.conj().T
 
 
-def _product(model: Model, beta: float, filling: float | None, potential: float) -> Matrix:
+def _product(
+    model: Model, beta: float, filling: float | None, potential: float, power: float = 1.0
+) -> Matrix:
     """All of ρ that lies on single sites and commutes with the rest: μ, and a uniform field."""
     charge = _beyond_the_field(model, beta, filling, potential) * ensemble.charge(model)
-    return _exponential(charge - beta * dynamics.idle_field(model))
+    return _exponential(power * (charge - beta * dynamics.idle_field(model)))
 
 
 def _beyond_the_field(model: Model, beta: float, filling: float | None, further: float) -> float:

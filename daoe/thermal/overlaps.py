@@ -7,31 +7,33 @@
                  W0 ───── W1 ───── W0
 
 The two environments sum all strings of A that reach in from either side. Each is the fixed point of going
-round the cell. An environment is [bond state of A, ρ, bond state of ρ], with two more rows for A: one for
-the strings that have yet to start, and one for those that have ended.
+round the cell. An environment is [bond state of A spelled out, ρ, bond state of ρ].
+
+If A lies on the background √ρ, the states are √ρ too.
 """
 
 import functools
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from daoe.errors import RunError
 from daoe.models.local_sum import LocalSum
+from daoe.tensors.background import Background
 from daoe.tensors.basis import Array, Basis
-from daoe.tensors.blocks import Bond, Tensor
+from daoe.tensors.blocks import Bond
 from daoe.tensors.periodic_sum import PeriodicSum
 from daoe.tensors.series import Diverges, fixed_point
+from daoe.tensors.spelled import Places, Spelled, spelled_out
 from daoe.tensors.stored_basis import StoredBasis
 from daoe.tensors.strings import train
 from daoe.tensors.work import Work
 from daoe.thermal.equilibrium import Equilibrium
 
-WAITING, ENDED = -2, -1
 #: Of the fixed points. The tensors of A are in single precision, and so is all of this.
 TOLERANCE = 1e-5
+#: The same for the background alone, which takes at most so many cells.
+GROUND_TOLERANCE, FARTHEST = 1e-6, 5000
 
 
 class Overlaps:
@@ -65,24 +67,31 @@ class Overlaps:
         self._unit = max(float(each.norms().max()) for each in currents) or 1.0
         self._pieces = []
         for n, current in enumerate(each * (1 / self._unit) for each in currents):
-            means = np.transpose([np.resize(each.means(current), cell) for each in states])
             spelled = current.in_alphabet(plain.bare)
             self._pieces += [
-                _Piece(n, first, means[first], _operators(spelled, first, plain, strings))
+                _Piece(n, first, _operators(spelled, first, plain, strings))
                 for first in np.flatnonzero(spelled.on(range(cell)).any(axis=1)).tolist()
             ]
         self._shape = len(states), len(currents)
+        self._grounds: dict[Background | None, _Ground] = {}
+
+    def _ground(self, operator: PeriodicSum) -> "_Ground":
+        if (background := operator.background) not in self._grounds:
+            alone = spelled_out(PeriodicSum.zero(operator.basis, operator.cell, background))
+            behind, ratios = _leading(_sites(alone, True, Work()), self._rho, self._left)
+            rho = [each / ratios[:, None, None, None] ** (1 / operator.cell) for each in self._rho]
+            turned = [np.ascontiguousarray(each.swapaxes(2, 3)) for each in rho[::-1]]
+            ahead, _ = _leading(_sites(alone, False, Work()), turned, self._right)
+            self._grounds[background] = _Ground(rho, turned, behind, ahead / _joined(behind, ahead)[:, None])
+        return self._grounds[background]
 
     def __call__(self, operator: PeriodicSum, work: Work) -> Array:
         """[ρ, current]: the real part, connected."""
-        cell, bonds, basis = operator.cell, [*operator.bonds, operator.bonds[0]], operator.basis
-        sites = [_Site(t, bonds[j], bonds[j + 1], basis, True, work) for j, t in enumerate(operator.tensors)]
-        backwards = [
-            _Site(t, bonds[j + 1], bonds[j], basis, False, work) for j, t in enumerate(operator.tensors)
-        ]
-        turned = [np.ascontiguousarray(rho.swapaxes(2, 3)) for rho in self._rho]
-        lefts = _environments(sites, self._rho, self._left, self._right)
-        rights = _environments(backwards[::-1], turned[::-1], self._right, self._left)
+        cell, spelled = operator.cell, spelled_out(operator)
+        rho, turned, behind, ahead = self._ground(operator)
+        sites, backwards = (_sites(spelled, rightwards, work) for rightwards in (True, False))
+        lefts = _environments(sites, rho, behind, ahead)
+        rights = _environments(backwards, turned, ahead, behind)
 
         @functools.cache
         def without_current(first: int, steps: int) -> Array:
@@ -90,17 +99,27 @@ class Overlaps:
             if not steps:
                 return lefts[first]
             last = (first + steps - 1) % cell
-            return sites[last].step(without_current(first, steps - 1), self._rho[last])
+            return sites[last].step(without_current(first, steps - 1), rho[last])
 
         overlaps = np.zeros(self._shape, complex)
-        for n, first, mean, operators in self._pieces:
-            environment = lefts[first]
+        for n, first, operators in self._pieces:
+            environment, end = lefts[first], first + len(operators)
             for site, factor in enumerate(operators, first):
-                environment = sites[site % cell].step(environment, self._rho[site % cell], factor)
-            closing = rights[-(first + len(operators)) % cell]
+                environment = sites[site % cell].step(environment, rho[site % cell], factor)
+            closing, next_site = rights[-end % cell], sites[end % cell]
+            mean = _joined(environment[next_site.entering], closing[next_site.leaving])
             plain = without_current(first, len(operators))
             overlaps[:, n] += _joined(environment, closing) - mean * _joined(plain, closing)
-        return (overlaps * basis.phase).real * self._unit / cell
+        return (overlaps * operator.basis.phase).real * self._unit / cell
+
+
+class _Ground(NamedTuple):
+    """The states with A's background alone. Their overlap is 1."""
+
+    rho: list[Array]
+    turned: list[Array]  #: as they are read leftwards
+    behind: Array  #: [state of the background, ρ, α]: the environment left of bond 0
+    ahead: Array
 
 
 class _Piece(NamedTuple):
@@ -108,7 +127,6 @@ class _Piece(NamedTuple):
 
     current: int
     first: int
-    mean: Array  #: [ρ]
     #: For each site [s, τ, σ, r]: from J's bond state r and A's element σ, to s and their product τ.
     operators: list[Array]
 
@@ -124,8 +142,8 @@ def _operators(spelled: LocalSum, first: int, plain: Basis, strings: Sequence[Ar
 
 
 def _joined(left: Array, right: Array) -> Array:
-    """[ρ]. A string that has ended on one side has yet to start as seen from the other."""
-    return np.asarray(np.einsum("amk,amk->m", left, right[[*range(len(right) - 2), ENDED, WAITING]]))
+    """[ρ]"""
+    return np.asarray(np.einsum("amk,amk->m", left, right))
 
 
 def _offsets(bond: Bond) -> dict[int, slice]:
@@ -134,16 +152,23 @@ def _offsets(bond: Bond) -> dict[int, slice]:
 
 
 class _Site:
-    """One tensor of A, read from the bond ``behind`` to the bond ``ahead``."""
+    """One tensor of A, read from the bond behind it to the one ahead."""
 
-    def __init__(
-        self, tensor: Tensor, behind: Bond, ahead: Bond, basis: Basis, rightwards: bool, work: Work
-    ) -> None:
-        old, new = _offsets(behind), _offsets(ahead)
-        start, end = (0, basis.total) if rightwards else (basis.total, 0)
-        self._start, self._end = old[start].start, new[end].start
-        self._spared = [new[0].start, new[basis.total].start]
-        self.rows, self._new_rows = (max(part.stop for part in each.values()) + 2 for each in (old, new))
+    def __init__(self, spelled: Spelled, site: int, rightwards: bool, work: Work) -> None:
+        basis, tensor = spelled.basis, spelled.tensors[site]
+        behind, ahead = (site, (site + 1) % len(spelled.tensors))[:: 1 if rightwards else -1]
+        old, new = _offsets(spelled.bonds[behind]), _offsets(spelled.bonds[ahead])
+        self.rows, self._new_rows = (max(part.stop for part in each.values()) for each in (old, new))
+
+        def indices(places: Places) -> Array:
+            return np.concatenate([old[q].start + np.r_[states] for q, states in places.values()])
+
+        #: The old states that hold the background before a string, and after it.
+        self.entering, self.leaving = map(
+            indices, (spelled.waiting(behind), spelled.ended(behind))[:: 1 if rightwards else -1]
+        )
+        #: The index among them of the background's largest state.
+        self.largest = sum(len(values) for q, values in spelled.background.bonds[behind].items() if q < 0)
         self._size, self._work = basis.size, work
         #: (old states, elements, new states, [(σ, new state), old state])
         self._moves = []
@@ -155,22 +180,19 @@ class _Site:
             turned = np.array(turned, np.float32 if basis.group.real else np.complex64, order="C")
             elements = slice(basis.sectors[s][0], basis.sectors[s][-1] + 1)
             self._moves.append((old[before], elements, new[after], turned.reshape(-1, turned.shape[2])))
-            if s == 0:
-                skip = int(q in (0, basis.total))
-                self.gaps[q] = slice(old[q].start + skip, old[q].stop), turned[0, skip:, skip:]
+            if s == 0 and not spelled.operator.background:
+                states = spelled.open(behind)[q]
+                rows = slice(old[q].start + states.start, old[q].start + states.stop)
+                self.gaps[q] = rows, turned[0, spelled.open(ahead)[q], states]
 
     def step(self, environment: Array, rho: Array, operator: Array | None = None) -> Array:
         """``rho`` is [ρ, σ, old bond state, new one]. Within J, the bond states of ρ are pairs (r, α)."""
         states, _, bond, _ = rho.shape
-        inner = environment.reshape(self.rows, -1).copy()
-        inner[self._start] = inner[WAITING]
+        inner = environment.reshape(self.rows, -1)
         moved = np.zeros((self._size, self._new_rows, inner.shape[1]), np.complex64)
         for old, elements, new, block in self._moves:
             product = self._work.product(block, inner[old].view(block.dtype)).view(np.complex64)
             moved[elements, new] = product.reshape(-1, new.stop - new.start, inner.shape[1])
-        moved[:, ENDED] = moved[:, self._end]
-        moved[:, self._spared] = 0
-        moved[0, WAITING:] += inner[WAITING:]
         by_state = moved.reshape(self._size, self._new_rows, states, -1, bond).transpose(2, 1, 0, 3, 4)
         if operator is not None:
             mixing = operator.reshape(len(operator) * self._size, -1)
@@ -181,45 +203,61 @@ class _Site:
         return np.ascontiguousarray(result.reshape(states, self._new_rows, -1).swapaxes(0, 1))
 
 
-def _environments(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, ahead: Array) -> list[Array]:
-    """Before each site. ``behind`` and ``ahead`` are the traces of ρ on both sides of the first bond.
+def _sites(spelled: Spelled, rightwards: bool, work: Work) -> list[_Site]:
+    """In the order in which they are read."""
+    return [_Site(spelled, j, rightwards, work) for j in range(len(spelled.tensors))][
+        :: 1 if rightwards else -1
+    ]
 
-    Far away, the strings that have ended add up to an infinite multiple of the identity, which is dropped.
-    Strings with long gaps converge slowly, so their geometric series is summed in advance, as a
+
+def _round_the_cell(environment: Array, sites: Sequence[_Site], rhos: Sequence[Array]) -> Array:
+    for site, rho in zip(sites, rhos, strict=True):
+        environment = site.step(environment, rho)
+    return environment
+
+
+def _leading(sites: Sequence[_Site], rhos: Sequence[Array], traces: Array) -> tuple[Array, Array]:
+    """The environment of a background alone, and its factor for each cell. ``traces`` are a first guess."""
+    environment, entering = np.zeros((sites[0].rows, *traces.shape), np.complex64), sites[0].entering
+    environment[entering[sites[0].largest]] = traces
+    for _ in range(FARTHEST):
+        old = environment / np.linalg.norm(environment, axis=(0, 2))[:, None]
+        environment = _round_the_cell(old, sites, rhos)
+        ratios = _joined(old.conj(), environment).astype(np.complex64)
+        if np.abs(environment / ratios[:, None] - old).max() < GROUND_TOLERANCE:
+            return old[entering], ratios
+    raise Diverges("the correlations of the thermal state do not decay")
+
+
+def _environments(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, ahead: Array) -> list[Array]:
+    """Before each site. ``behind`` and ``ahead`` are those of the background on both sides of the first bond.
+
+    Far away, the strings that have ended add up to an infinite multiple of the background, which is dropped.
+    Strings with long gaps of identities converge slowly, so their geometric series is summed in advance, as a
     preconditioner.
     """
-    shape = (sites[0].rows, *behind.shape)
+    shape, entering, leaving = (sites[0].rows, *behind.shape[1:]), sites[0].entering, sites[0].leaving
     gaps = []
     for q in sorted(set.intersection(*(set(site.gaps) for site in sites))):
-        states, cell = (
-            sites[0].gaps[q][0],
-            functools.reduce(np.matmul, [site.gaps[q][1] for site in sites[::-1]]),
-        )
-        gaps.append((states, np.linalg.solve(np.eye(len(cell), dtype=cell.dtype) - cell, cell)))
-
-    def step(environment: Array, j: int) -> Array:
-        return sites[j].step(environment, rhos[j])
+        cell = functools.reduce(np.matmul, [site.gaps[q][1] for site in sites[::-1]])
+        gaps.append((sites[0].gaps[q][0], np.linalg.solve(np.eye(len(cell), dtype=cell.dtype) - cell, cell)))
 
     def round_the_cell(vector: Array, source: bool) -> Array:
-        result = functools.reduce(step, range(len(sites)), vector.reshape(shape) + waiting * source)
-        result[ENDED] -= np.sum(result[ENDED] * ahead, axis=1, keepdims=True) * behind
-        result[WAITING] = 0
-        return np.asarray(result.ravel())
+        result = _round_the_cell(vector.reshape(shape) + waiting * source, sites, rhos)
+        result[leaving] -= _joined(result[leaving], ahead)[:, None] * behind
+        result[entering] = 0
+        return result.ravel()
 
     def with_gaps(vector: Array) -> Array:
         environment = vector.reshape(shape).copy()
-        traced = np.einsum("amk,mk->am", environment, ahead)
+        traced = np.einsum("amk,mk->am", environment, ahead[0])
         for states, series in gaps:
-            environment[states] += (series @ traced[states])[:, :, None] * behind
+            environment[states] += (series @ traced[states])[:, :, None] * behind[0]
         return environment.ravel()
 
     waiting = np.zeros(shape, np.complex64)
-    waiting[WAITING] = behind
-    try:
-        solution = fixed_point(round_the_cell, 0 * waiting.ravel(), TOLERANCE, shortcut=with_gaps)
-    except Diverges:
-        raise RunError(
-            "it is too cold: the overlap with the thermal state does not converge; lower |beta| or t_max, "
-            "or add a weak dissipator"
-        ) from None
-    return list(itertools.accumulate(range(len(sites) - 1), step, initial=solution.reshape(shape) + waiting))
+    waiting[entering] = behind
+    found = [fixed_point(round_the_cell, 0 * waiting.ravel(), TOLERANCE, with_gaps).reshape(shape) + waiting]
+    for site, rho in zip(sites[:-1], rhos, strict=False):
+        found.append(site.step(found[-1], rho))
+    return found

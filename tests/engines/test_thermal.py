@@ -26,19 +26,22 @@ def chain(*terms, density="spin", **fields):
         (chain(Term("Sz[0]", 0.9), density="energy"), {"beta": -0.4, "filling": 0.3}),
         (chain(Term("Sx[0] Sy[1] - Sy[0] Sx[1]", 0.5, pattern=(1, 0.3))), {"beta": 0.5}),
         (chain(Term("Sz[0] Sz[2]", 0.6), group=2), {"beta": 0.4}),
+        (chain(Term("Sz[0] Sz[2]", 0.6, pattern=(1, 0.2))), {"beta": 0.6}),
         (chain(Term("Sz[0] Sz[0]", 0.5), spin=1), {"beta": 0.2, "filling": 0.4}),
         (daoe.models.hubbard(1, 0.3), {"beta": 0.15}),
     ],
-    ids=["field", "energy at a filling", "complex", "group", "spin 1", "fermions"],
+    ids=["field", "energy at a filling", "complex", "group", "longer range", "spin 1", "fermions"],
 )
 def test_the_infinite_chain_equals_a_ring(model, state):
     """The ring feels its size from the start, by the correlation of a site with its far side: below 1%."""
     options = state | {"t_max": 0.5, "period": 0.25, "threads": 1}
     ring = daoe.exact(model, sites={2: 8, 3: 6, 4: 5}[model.site_dimension], ring=True, **options)
-    infinite = daoe.run(model, **RUN | options)
-    for name in ("energy", "susceptibility", "diffusion"):
-        np.testing.assert_allclose(infinite[name], ring[name], rtol=0.01, err_msg=name)
-    assert float(infinite.msd[0]) == pytest.approx(float(ring.msd[0]), abs=0.01)
+    # No string reaches this ℓ* so soon, but a damped run evolves A itself, and not A √ρ.
+    for how in ({"variational": True}, {"ell_star": 8, "gamma": 1e-3, "chi": 24}):
+        infinite = daoe.run(model, **RUN | options | how)
+        for name in ("energy", "susceptibility", "diffusion"):
+            np.testing.assert_allclose(infinite[name], ring[name], rtol=0.01, err_msg=name)
+        assert float(infinite.msd[0]) == pytest.approx(float(ring.msd[0]), abs=0.01)
 
 
 def test_a_small_beta_is_infinite_temperature():
@@ -143,7 +146,9 @@ def test_a_scan_over_the_temperature_beside_a_parameter_of_that_name(cli):
 
 
 def test_an_overlap_that_is_not_finite_stops_the_run():
-    evolution = engines.start(daoe.models.ising(), Settings(sites=None, t_max=1, beta=0.1, chi=8))
+    evolution = engines.start(
+        daoe.models.ising(), Settings(sites=None, t_max=1, beta=0.1, chi=8, purified=False)
+    )
     for _ in evolution.layers:
         evolution.advance()
     evolution.state.tensors[0][0, 0][0, 1, -1] = np.nan

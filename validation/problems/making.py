@@ -8,7 +8,7 @@ import xarray as xr
 
 from daoe.caveats import UNFINISHED
 from daoe.engines.physics import Physics
-from daoe.estimation.budget import PLAIN, VARIATIONAL, chi_error
+from daoe.estimation.budget import VARIATIONAL, chi_error
 from daoe.storage import results
 
 
@@ -25,14 +25,9 @@ def ring_call(recipe):
     return {"model": recipe.model, "ring": True} | recipe.state | recipe.grid | recipe.ring | how
 
 
-def _is_variational(recipe):
-    """As in an estimate."""
-    return "beta" not in recipe.state
-
-
 def _curve_settings(recipe):
     step = {} if recipe.model.is_circuit else {"step": recipe.grid["sample_every"] / recipe.steps_per_sample}
-    return recipe.grid | step | {"variational": _is_variational(recipe), "taper": True}
+    return recipe.grid | step | {"variational": True, "taper": True}
 
 
 def curve_calls(recipe):
@@ -47,8 +42,7 @@ def curve_calls(recipe):
 
 def _with_error(name, recipe, runs):
     narrowest, middle, value, other_weight, *half_step = (run[name].values for run in runs)
-    rule = VARIATIONAL if _is_variational(recipe) else PLAIN
-    by_chi = [chi_error(recipe.chis, each, rule) for each in np.transpose([narrowest, middle, value])]
+    by_chi = [chi_error(recipe.chis, each, VARIATIONAL) for each in np.transpose([narrowest, middle, value])]
     errors = [by_chi, middle - other_weight, *(16 / 15 * (each - narrowest) for each in half_step)]
     if "state_error" in runs[2].dataset:
         errors.append(float(runs[2].state_error) * value)

@@ -92,7 +92,7 @@ class Probes:
             (each.terms, sign * each.tilt * each.scale) for each in tilted for sign in (1, -1)
         ]
         shared = self.model, self.settings.beta, self.settings.filling, accuracy
-        return [gibbs.state(*shared, *tilt, power) for tilt in tilts]
+        return [gibbs.state(*shared, terms, tilt, power) for terms, tilt in tilts]
 
     def _coarse_states(self, power: float = 1.0) -> list[Equilibrium]:
         return self._states(gibbs.COARSE, self.others if self.settings.tilted else [], power)

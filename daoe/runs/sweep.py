@@ -161,7 +161,8 @@ class Sweep:
     def _next_batch(self, client: Client) -> _Open | None:
         """The next that has anything to do."""
         for batch in client:
-            if (jobs := self._jobs(batch.orders, batch.deadline)) and time.monotonic() < batch.deadline:
+            jobs = self._jobs(batch.orders, batch.deadline)
+            if not all(job.is_over for job in jobs) and time.monotonic() < batch.deadline:
                 return _Open(batch, jobs)
         return None
 

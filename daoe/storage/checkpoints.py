@@ -200,6 +200,6 @@ def _state(header: dict[str, Any], arrays: dict[str, Any], settings: Settings) -
             case ["record", observable]:
                 state.records[observable] = list(array)
     if isinstance(state, InfiniteState):
-        for name in [name for name in state.kept if name.startswith(_UNDER)]:
-            state.backgrounds[name.removeprefix(_UNDER)] = Background(*state.kept.pop(name))
+        for key in [key for key in state.kept if key.startswith(_UNDER)]:
+            state.backgrounds[key.removeprefix(_UNDER)] = Background(*state.kept.pop(key))
     return state

@@ -55,7 +55,7 @@ class Background:
         """A background comes back in every period, so what follows from it is computed once."""
         if key not in self._derived:
             self._derived[key] = compute()
-        return self._derived[key]  # type: ignore[no-any-return]
+        return self._derived[key]
 
     def overlap(self, ket: "Background", metric: Automaton) -> Overlap:
         """The two must be close to each other."""

@@ -8,10 +8,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 __path__ = [str(Path(__file__).parents[1] / "exact")]
-__all__ = ["Chain", "Term", "dense", "fermions", "green_kubo", "one_body", "ring", "thermal", "typicality"]
+__all__ = [
+    "Chain",
+    "Layer",
+    "Term",
+    "dense",
+    "fermions",
+    "green_kubo",
+    "one_body",
+    "ring",
+    "thermal",
+    "typicality",
+]
 
 if TYPE_CHECKING:
-    from exact import Chain, Term, dense, fermions, green_kubo, one_body, ring, thermal, typicality
+    from exact import Chain, Layer, Term, dense, fermions, green_kubo, one_body, ring, thermal, typicality
 else:
     from daoe._exact import dense, fermions, green_kubo, one_body, ring, thermal, typicality
-    from daoe._exact.chain import Chain, Term
+    from daoe._exact.chain import Chain, Layer, Term

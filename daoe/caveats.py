@@ -34,6 +34,7 @@ Code = Literal[
     "name-clash",
     "negative",
     "no-current",
+    "not-searched",
     "not-stored",
     "ring-checked",
     "run-failed",

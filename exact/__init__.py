@@ -1,6 +1,17 @@
 """The exact reference. It takes plain lists of terms, and shares no code with the MPS engines."""
 
 from . import dense, fermions, green_kubo, one_body, ring, thermal, typicality
-from .chain import Chain, Term
+from .chain import Chain, Layer, Term
 
-__all__ = ["Chain", "Term", "dense", "fermions", "green_kubo", "one_body", "ring", "thermal", "typicality"]
+__all__ = [
+    "Chain",
+    "Layer",
+    "Term",
+    "dense",
+    "fermions",
+    "green_kubo",
+    "one_body",
+    "ring",
+    "thermal",
+    "typicality",
+]

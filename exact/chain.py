@@ -3,11 +3,12 @@
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+import scipy.sparse.linalg
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -15,6 +16,18 @@ Array = NDArray[Any]
 Term = tuple[complex, Sequence[tuple[str, int]]]
 #: Called with the share of the work that is done.
 Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Of a circuit: a gate on the sites from start, start + every, ..., or else terms for a while."""
+
+    gate: Array | None = None
+    start: int = 0
+    every: int = 1
+    hamiltonian: Sequence[Term] = ()
+    jumps: Sequence[Sequence[Term]] = ()
+    duration: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +42,7 @@ class Chain:
     ]  #: ``group`` for each site, one unit apart; an identity part is ignored
     hamiltonian: Sequence[Term] = ()
     jumps: Sequence[Sequence[Term]] = ()  #: each √κ K of the dephasing
-    gate: Array | None = None  #: for a circuit: on states, the bonds (0, 1), (2, 3), ... act first
+    layers: Sequence[Layer] = ()  #: of a circuit's period, in the order in which they act on states
     #: Of each spin's states in the ensemble ρ, by default all equal. All terms must then conserve Σ Sz.
     populations: Sequence[float] | None = None
     filled: Sequence[bool] = ()  #: for each spin of a site, whether ρ and that sum hold it; by default all
@@ -113,19 +126,24 @@ class Chain:
         """What the profiles are divided by, from the one at t = 0."""
         return float(initial.sum() if self.is_conserved else initial[self.origin])
 
-    def with_gate(self, generator: Iterable[Term]) -> "Chain":
-        """The circuit of the gate exp(−ih), where h is a sum of terms on the first two sites."""
-        energies, states = np.linalg.eigh(self.matrix(generator, range(2 * self.spins_per_site)).toarray())
-        return replace(self, gate=(states * np.exp(-1j * energies)) @ states.conj().T)
+    def gate_of(self, generator: Sequence[Term]) -> Array:
+        """exp(−ih), on the sites from 0 to the last that the terms of h touch."""
+        sites = support(generator)[-1] // self.spins_per_site + 1
+        energies, states = np.linalg.eigh(
+            self.matrix(generator, range(sites * self.spins_per_site)).toarray()
+        )
+        return np.asarray((states * np.exp(-1j * energies)) @ states.conj().T)
 
-    def circuit_step(self, vectors: Array, inverse: bool = False) -> Array:
-        """One time step of a circuit, or its inverse, on the columns of ``vectors``."""
-        assert self.gate is not None
-        gate = self.gate.conj().T if inverse else self.gate
-        for parity in (1, 0) if inverse else (0, 1):
-            for bond in range(parity, self.sites - 1, 2):
-                before = self.states ** (bond * self.spins_per_site)
-                vectors = (gate @ vectors.reshape(before, len(gate), -1)).reshape(vectors.shape)
+    def undone(self, layer: Layer, vectors: Array) -> Array:
+        """The inverse of a layer without noise, on the columns of ``vectors``."""
+        if layer.gate is None:
+            hamiltonian = self.matrix(layer.hamiltonian, range(self.spins))
+            return np.asarray(scipy.sparse.linalg.expm_multiply(1j * layer.duration * hamiltonian, vectors))
+        for first in range(layer.start, self.sites, layer.every):
+            before = self.states ** (first * self.spins_per_site)
+            if before * len(layer.gate) <= len(vectors):  # else it does not fit
+                by_gate = vectors.reshape(before, len(layer.gate), -1)
+                vectors = (layer.gate.conj().T @ by_gate).reshape(vectors.shape)
         return vectors
 
 

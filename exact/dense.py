@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .chain import Array, Chain, Progress
+from .chain import Array, Chain, Layer, Progress
 from .lindblad import Lindbladian
 
 #: Complex matrices of the full dimension that are alive at the peak.
@@ -96,24 +96,29 @@ def _majorana_lengths(chain: Chain) -> Array:
 
 
 def _evolution(chain: Chain, duration: float) -> Callable[[Array], Array]:
-    if chain.jumps:
+    if not chain.layers:
+        return _of_a_layer(chain, Layer(hamiltonian=chain.hamiltonian, jumps=chain.jumps, duration=duration))
+    # States meet the first layer first, so operators meet it last.
+    steps = [_of_a_layer(chain, layer) for layer in chain.layers[::-1]] * round(duration)
+    return lambda operator: functools.reduce(lambda evolved, step: step(evolved), steps, operator)
+
+
+def _of_a_layer(chain: Chain, layer: Layer) -> Callable[[Array], Array]:
+    if layer.gate is not None:
+        return lambda operator: chain.undone(layer, chain.undone(layer, operator).conj().T).conj().T
+    if layer.jumps:
         hamiltonian, *jumps = (
-            chain.matrix(terms, range(chain.spins)) for terms in (chain.hamiltonian, *chain.jumps)
+            chain.matrix(terms, range(chain.spins)) for terms in (layer.hamiltonian, *layer.jumps)
         )
-        return functools.partial(Lindbladian(hamiltonian, jumps).evolved, duration=duration)
-    unitary = _propagator(chain, duration)
+        return functools.partial(Lindbladian(hamiltonian, jumps).evolved, duration=layer.duration)
+    unitary = _propagator(chain, layer)
     return lambda operator: unitary.conj().T @ (operator @ unitary)
 
 
-def _propagator(chain: Chain, duration: float) -> Array:
-    if chain.gate is not None:
-        unitary = np.eye(chain.states**chain.spins, dtype=complex)
-        for _ in range(round(duration)):
-            unitary = chain.circuit_step(unitary)
-        return unitary
-    hamiltonian = chain.matrix(chain.hamiltonian, range(chain.spins)).toarray()
+def _propagator(chain: Chain, layer: Layer) -> Array:
+    hamiltonian = chain.matrix(layer.hamiltonian, range(chain.spins)).toarray()
     energies, states = np.linalg.eigh(hamiltonian if hamiltonian.imag.any() else hamiltonian.real)
-    return (states * np.exp(-1j * duration * energies)) @ states.conj().T
+    return (states * np.exp(-1j * layer.duration * energies)) @ states.conj().T
 
 
 def _reflect(entries: Array, chain: Chain) -> Array:

@@ -15,6 +15,7 @@ import scipy.sparse
 from . import thermal
 from .chain import Array, Progress
 from .chebyshev import series, summed
+from .circuit import Circuit
 from .lindblad import Lindbladian
 from .local import Mapper, as_complex, as_parts
 from .ring import Ring
@@ -56,14 +57,10 @@ def dense(ring: Ring, spacing: float, intervals: int) -> Estimate:
     else:
         root, statics = basis * np.sqrt(ring.ensemble() / ring.dimension), _product_statics(ring)
     scale = ring.sites * statics.susceptibility
-    if ring.sample.gate is not None:
-        unitary = as_complex(ring.layer(ring.layer(basis, 0), 1)).T
-        current = as_complex(ring.circuit_current(root)).T
-        evolved, values = current, []
-        for _ in range(round(spacing) * intervals + 1):
-            values.append(np.vdot(current, evolved).real / scale)
-            evolved = unitary.conj().T @ evolved @ unitary
-        return Estimate(*_sum_twice(np.array(values), round(spacing)), statics)
+    if ring.sample.layers:
+        between = round(spacing)
+        msd = Circuit(ring).squared_displacements(root[0].diagonal(), between * intervals + 1) / scale
+        return Estimate(np.r_[msd[1], np.diff(msd, 2) / 2][::between], msd[:-1][::between], statics)
     hamiltonian = as_complex(ring.hamiltonian().times(basis)).T
     if ring.sample.jumps:
         jumps = [scipy.sparse.csr_array(as_complex(jump.times(basis)).T) for jump in ring.jumps()]
@@ -83,8 +80,8 @@ def dense(ring: Ring, spacing: float, intervals: int) -> Estimate:
 
 def _moved(ring: Ring, states: Array, run: Mapper = map) -> Array:
     """The current times the states. In a thermal state it can have a mean, which is taken off."""
-    if ring.sample.gate is not None:
-        return ring.circuit_current(states, run)
+    if ring.sample.layers:
+        return Circuit(ring).current(states, run)
     return thermal.less_mean(ring.current, states, run) if ring.beta else ring.current.times(states, run)
 
 
@@ -105,9 +102,10 @@ def typical(
         state, statics = thermal.from_random(ring, state.astype(np.float64), run)
         state *= ring.dimension**0.5
     current: Callable[[Array, Mapper], Array]
-    if ring.sample.gate is not None:
-        current, between = ring.circuit_current, round(spacing)
-        history = functools.partial(_circuit_history, ring)
+    if ring.sample.layers:
+        circuit = Circuit(ring)
+        current, between = circuit.current, round(spacing)
+        history = functools.partial(_circuit_history, circuit)
     else:
         current = ring.current.times
         # At least four samples, for the spline.
@@ -125,15 +123,15 @@ def typical(
         if progress:
             progress(step / (between * intervals))
     correlation = np.array(values) * size / (ring.dimension * ring.sites * statics.susceptibility)
-    if ring.sample.gate is not None:
+    if ring.sample.layers:
         return Estimate(*_sum_twice(correlation, between), statics)
     return Estimate(*_integrate_twice(correlation, spacing / between, between), statics)
 
 
-def _circuit_history(ring: Ring, states: Array, steps: int, run: Mapper) -> Iterator[Array]:
+def _circuit_history(circuit: Circuit, states: Array, steps: int, run: Mapper) -> Iterator[Array]:
     yield states
     for _ in range(steps):
-        yield (states := ring.layer(ring.layer(states, 0, run), 1, run))
+        yield (states := circuit.step(states, run))
 
 
 def _hamiltonian_history(ring: Ring, step: float, states: Array, steps: int, run: Mapper) -> Iterator[Array]:

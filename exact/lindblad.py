@@ -30,7 +30,7 @@ class Lindbladian:
         return np.asarray(half + half.conj().T)
 
     def steps(self, duration: float) -> list[float]:
-        count = math.ceil(self.bound * duration / LARGEST_ANGLE)
+        count = max(math.ceil(self.bound * duration / LARGEST_ANGLE), 1)
         return [duration / count] * count
 
     def series(self, operator: Array, step: float) -> Iterator[Array]:
@@ -45,6 +45,16 @@ class Lindbladian:
         for step in self.steps(duration):
             operator = np.asarray(sum(self.series(operator, step)))
         return operator
+
+    def integrated(self, operator: Array, duration: float) -> Array:
+        """∫ O(t) dt"""
+        total = np.zeros_like(operator)
+        for step in self.steps(duration):
+            terms, operator = self.series(operator, step), np.zeros_like(operator)
+            for n, term in enumerate(terms, start=1):
+                total += term * (step / n)
+                operator += term
+        return total
 
     def autocorrelation(self, operator: Array, spacing: float, intervals: int) -> tuple[Array, Array]:
         """<O|O(t)> at t = 0, spacing, ..., and its integral taken twice. Each term is integrated exactly."""

@@ -3,12 +3,12 @@
 import functools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .chain import Array, Chain, Term, support
-from .local import Local, Mapper, Operator
+from .chain import Array, Chain, Layer, Term, support
+from .local import Local, Operator
 
 #: So far from the ends of an open chain, its terms and their commutators are those of its bulk.
 MARGIN = 12
@@ -57,9 +57,10 @@ class Ring:
     @functools.cached_property
     def shortest(self) -> int:
         """The fewest sites on which no term and no current meets itself round the ring."""
-        parts = [*self._terms, *self._total, *(self._current if self.sample.gate is None else ())]
+        parts = [*self._moving, *self._total, *self._current]
         jumps = (last - first + 1 for first, last in map(self._ends, self.sample.jumps))
-        return max(3, *map(self._width, parts), *jumps)
+        layers = (self.during(each).shortest for each in self.sample.layers if each.gate is None)
+        return max(3, *map(self.width, parts), *jumps, *layers)
 
     @functools.cached_property
     def initial_moments(self) -> tuple[float, float]:
@@ -72,12 +73,16 @@ class Ring:
     def _terms(self) -> list[Array]:
         return self._cell(self.sample.hamiltonian)
 
+    @property
+    def _moving(self) -> list[Array]:
+        return [*self._terms, *(each.gate for each in self.sample.layers if each.gate is not None)]
+
     @functools.cached_property
     def _total(self) -> list[Array]:
         return self._cell([term for density in self.sample.densities for term in density])
 
     def hamiltonian(self) -> Operator:
-        return self._operator(self._tiled(self._terms))
+        return self.operator(self._tiled(self._terms))
 
     def constant_energy(self) -> float:
         """For one site: the mean of H at β = 0, which ``hamiltonian`` leaves out."""
@@ -95,7 +100,7 @@ class Ring:
                 [sz.diagonal() @ h.diagonal().reshape(len(sz), -1).mean(axis=1) for h in self._terms]
             )
             terms += self._tiled([-along / np.vdot(sz, sz) * sz])
-        return self._operator(terms)
+        return self.operator(terms)
 
     def raised(self) -> Array:
         """[basis state]: the steps by which its filled spins stand above the lowest state."""
@@ -107,7 +112,7 @@ class Ring:
 
     @functools.cached_property
     def total_density(self) -> Operator:
-        return self._operator(self._tiled(self._total))
+        return self.operator(self._tiled(self._total))
 
     def densities(self) -> list[Operator]:
         """Each q_x."""
@@ -129,7 +134,7 @@ class Ring:
             starting = [term for term in terms if self._ends([term])[0] == first]
             matrix = self._matrix(starting, first, self._ends(starting)[1] - first + 1)
             parts.append(((first + sites) % self.sites, matrix))
-        return self._operator(parts, merged=False)
+        return self.operator(parts, merged=False)
 
     def bond_width(self) -> float:
         """The largest spectral width of the terms that start on one site."""
@@ -137,7 +142,7 @@ class Ring:
 
     @functools.cached_property
     def current(self) -> Operator:
-        return self._operator(self._tiled(self._current))
+        return self.operator(self._tiled(self._current))
 
     @functools.cached_property
     def _current(self) -> list[Array]:
@@ -158,27 +163,21 @@ class Ring:
                     products += [(coefficient, (*left, *right)), (-coefficient, (*right, *left))]
         return self._cell(products)
 
-    def layer(self, states: Array, parity: int, run: Mapper = map, inverse: bool = False) -> Array:
-        """A circuit's gates on the bonds that start on even or odd sites."""
-        assert self.sample.gate is not None
-        gate = self.sample.gate.conj().T if inverse else self.sample.gate
-        for first in range(parity, self.sites, 2):
-            states = self._operator([(first, gate)], merged=False).times(states, run)
-        return states
+    def during(self, layer: Layer) -> "Ring":
+        """The ring of one layer's Hamiltonian and jumps."""
+        return replace(
+            self, sample=replace(self.sample, hamiltonian=layer.hamiltonian, jumps=layer.jumps, layers=())
+        )
 
-    def circuit_current(self, states: Array, run: Mapper = map) -> Array:
-        """(U†PU − P) times the states, with P = Σ j q_j: what one step of the circuit moves to the right."""
-        assert self.sample.gate is not None
-        gate, moved = self.sample.gate, []
-        for parity in (0, 1):
-            right = self._matrix(self.sample.densities[self._bulk[parity] + 1], self._bulk[parity], 2)
-            change = gate.conj().T @ right @ gate - right
-            moved.append(self._operator([(first, change) for first in range(parity, self.sites, 2)]))
-        result = self.layer(moved[1].times(self.layer(states, 0, run), run), 0, run, inverse=True)
-        moved[0].add_to(result, states, 1, run)
-        return result
+    def moment(self, first: int, width: int) -> Array:
+        """Σ k · q_(first + k) on some sites, for densities that lie on single ones."""
+        start = self._bulk[first % self.cell]
+        terms = [
+            (k * size, factors) for k in range(width) for size, factors in self.sample.densities[start + k]
+        ]
+        return self._matrix(terms, start, width)
 
-    def _operator(self, terms: list[Local], merged: bool = True) -> Operator:
+    def operator(self, terms: list[Local], merged: bool = True) -> Operator:
         return Operator(terms, self.site_dimension, self.sites, merged, self._mode_bits)
 
     @functools.cached_property
@@ -194,15 +193,15 @@ class Ring:
         def bits(sites: int) -> int:
             return sum(is_mode << place for place, is_mode in enumerate([*modes][::-1] * sites))
 
-        parts = self._terms if self.sample.gate is None else [self.sample.gate]
+        parts = self._moving
         largest = max(np.abs(part).max() for part in parts)
         for part in parts:
-            parity = np.bitwise_count(np.arange(len(part)) & bits(self._width(part))) % 2
+            parity = np.bitwise_count(np.arange(len(part)) & bits(self.width(part))) % 2
             if np.abs(part[parity[:, None] != parity]).max() > 1e-12 * largest:
                 return 0
         return bits(self.sites)
 
-    def _width(self, matrix: Array) -> int:
+    def width(self, matrix: Array) -> int:
         return round(np.log(len(matrix)) / np.log(self.site_dimension))
 
     def _ends(self, terms: Iterable[Term]) -> tuple[int, int]:

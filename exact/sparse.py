@@ -40,7 +40,7 @@ def conserves_sz(chain: Chain) -> bool:
     """Whether sectors help. In a circuit they do not: its gates act on the full tensor product."""
     sums = (chain.hamiltonian, *chain.densities)
     names = (name for terms in sums for name, _ in ladder_strings(terms))
-    return chain.gate is None and all(name.count("+") == name.count("-") for name in names)
+    return not chain.layers and all(name.count("+") == name.count("-") for name in names)
 
 
 def bases(chain: Chain) -> Iterator[Any]:

@@ -46,11 +46,11 @@ def estimate(
     """Returns [sample, time, site]: independent estimates of C_j(t), over their exact norm at t = 0."""
     dimension = chain.states**chain.spins
     means = [chain.mean(terms).real for terms in chain.densities]
-    bounds = spectral_bounds(chain) if chain.gate is None else (0.0, 0.0)
+    bounds = (0.0, 0.0) if chain.layers else spectral_bounds(chain)
     estimates = np.zeros((samples, intervals + 1, len(chain.densities)))
     done = 0.0
     for sector, basis in enumerate(sparse.bases(chain)):
-        if chain.gate is None:
+        if not chain.layers:
             backwards = Propagator(sparse.operator(chain.hamiltonian, basis), bounds, spacing, run)
         densities = [sparse.operator(terms, basis) for terms in chain.densities]
         # QuSpin numbers its states from all down, and this chain from all up.
@@ -65,11 +65,11 @@ def estimate(
             states = np.column_stack([amplitudes * np.exp(2j * np.pi * phase) for phase in phases])
             states = np.hstack([states, densities[chain.origin] @ states - means[chain.origin] * states])
             for interval in range(intervals + 1):
-                if interval and chain.gate is None:
+                if interval and not chain.layers:
                     states = backwards(states)
                 elif interval:
-                    for _ in range(round(spacing)):
-                        states = chain.circuit_step(states, inverse=True)
+                    for layer in [*chain.layers[::-1]] * round(spacing):
+                        states = chain.undone(layer, states)
                 for column, sample in enumerate(batch):
                     bra, ket = states[:, column :: len(batch)].T.copy()
                     values = np.array([np.vdot(bra, q @ ket) for q in densities])

@@ -55,8 +55,8 @@ FAULTS = {
     ),
     "circuit-layers-swapped": Fault(
         "daoe/engines/evolution.py",
-        "Layer(1, 1.0), Layer(0, 1.0)",
-        "Layer(0, 1.0), Layer(1, 1.0)",
+        "list(enumerate(period.stages(model)))[::-1]",
+        "list(enumerate(period.stages(model)))",
         "circuits_follow",
     ),
     "entropy-in-nats": Fault("daoe/engines/measurements.py", "np.log2(", "np.log(", "engine_equals_dense"),

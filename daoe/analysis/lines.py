@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daoe.models import cell, chain, density, dynamics
+from daoe.models import cell, chain, density, dynamics, period
 from daoe.models.local_sum import LocalSum
 from daoe.models.model import Model
 from daoe.tensors.basis import Array
@@ -44,7 +44,7 @@ def of_centre(model: Model, sites: int, is_operator: bool) -> Lines:
 
 def of_current(model: Model) -> Lines:
     if model.is_circuit:
-        return _of_a_circuit(4.0)  # a step moves the density by at most two sites
+        return _of_a_circuit(period.reach(model) ** 2)
     length, by_site = _piece_length(model), density.by_site(model, None)
     current = dynamics.current(model, by_site)
     firsts = range(0, cell.period(model), max(length - 2 * chain.width(model), 1))

@@ -6,8 +6,9 @@ from typing import Any
 
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
-from daoe.models import cell, chain
+from daoe.models import cell, chain, dynamics
 from daoe.models.model import Model
+from daoe.models.period import with_each_term
 from daoe.models.terms import LADDER, OCCUPATION, Term
 
 _LETTERS = {"x": "Sx", "y": "Sy", "z": "Sz", "+": "S+", "-": "S-"}
@@ -18,26 +19,23 @@ Slip = tuple[str, Model, dict[str, Any]]
 
 
 def other_models(model: Model, settings: Settings) -> Iterator[Slip]:
-    if model.spin == 0.5 and not (model.gate_matrix or model.legs_with((*LADDER, OCCUPATION))):
+    has_matrices = any(layer.gate_matrix for layer in model.period)
+    if model.spin == 0.5 and not (has_matrices or model.legs_with((*LADDER, OCCUPATION))):
         is_pauli = any(factor.pauli for term in chain.all_terms(model) for factor in term.factors)
         theirs, ours = (
             ("spin operators", "Pauli matrices") if is_pauli else ("Pauli matrices", "spin operators")
         )
         with contextlib.suppress(InputError):  # the density would not be conserved, so that was not the slip
             yield f"the curve is that of {theirs}, but the model is written in {ours}", _swapped(model), {}
-    if model.dephasing:
+    if dynamics.dephasing_rate(model):
         for factor, words in (
             (4, "4 times too large"),
             (2, "twice too large"),
             (0.5, "twice too small"),
             (0.25, "4 times too small"),
         ):
-            rates = [
-                term.model_copy(update={"coupling": factor * term.strength(model.parameters)})
-                for term in model.dephasing
-            ]
             cause = "Z = 2 Sz" if factor in (4, 0.25) else "a jump adds κ (K O K − ½{K², O})"
-            yield f"the rate of dephasing is {words}; {cause}", Model(**dict(model, dephasing=rates)), {}
+            yield f"the rate of dephasing is {words}; {cause}", _dephased_faster(model, factor), {}
     if settings.sites is None and not settings.beta and 1 < (period := cell.period(model)) <= 4:
         hint = f"the curve is that of one centre, and the infinite chain averages over {period}; give --sites"
         yield from ((hint, model, {"sites": LONG_ENOUGH + 2 * shift}) for shift in range(period))
@@ -57,6 +55,13 @@ def other_damping(model: Model, settings: Settings) -> Iterator[Slip]:
             )
 
 
+def _dephased_faster(model: Model, factor: float) -> Model:
+    def faster(term: Term) -> Term:
+        return term.model_copy(update={"coupling": factor * term.strength(model.parameters)})
+
+    return Model(**with_each_term(model, faster, "dephasing"))
+
+
 def _swapped(model: Model) -> Model:
     """With Pauli matrices for spin operators, and the other way round. S+ and S- are the same in both."""
 
@@ -69,7 +74,5 @@ def _swapped(model: Model) -> Model:
             products.append(f"({coefficient.real!r}{coefficient.imag:+}j) {operators}")
         return Term(**dict(term, operators=" + ".join(products + ["h.c."] * term.adds_conjugate)))
 
-    density = model.density if isinstance(model.density, str) else list(map(swap, model.density))
-    return Model(
-        **dict(model, terms=list(map(swap, model.terms)), gate=list(map(swap, model.gate)), density=density)
-    )
+    density = tuple(map(swap, model.density)) if isinstance(model.density, tuple) else model.density
+    return Model(**with_each_term(model, swap, "terms", "gate") | {"density": density})

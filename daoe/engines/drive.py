@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from daoe.engines.probes import Conserved
+from daoe.engines.probes import Probes
 from daoe.engines.settings import Settings
-from daoe.models import cell, chain, dynamics
+from daoe.models import cell, chain, dynamics, period
 from daoe.models.local_sum import LocalSum, Matrix
 from daoe.models.model import Model
 from daoe.tensors import turn
 from daoe.tensors.automaton import rescaling
 from daoe.tensors.background import Background
+from daoe.tensors.basis import Array
 from daoe.tensors.gates import Gate, anticommutation, conjugation, evolution, generator
 from daoe.tensors.periodic_sum import PeriodicSum
 from daoe.tensors.rebasing import anticommutator
@@ -41,7 +42,7 @@ class Along(NamedTuple):
     plain: Matrix  #: ∫ J(s) ds
     lagging: Matrix  #: ∫ s J(s) ds
     probe: Matrix  #: its overlap with A after the gate is ∫<J|A(s)>ds
-    self_gain: float
+    self_gain: Array  #: these two have a first axis for the density whose current it is
 
 
 class Source(NamedTuple):
@@ -49,21 +50,25 @@ class Source(NamedTuple):
 
     stored: Matrix  #: its coefficients, as the tensors hold them
     lagging: Matrix  #: what a unit slope of the source's strength takes from those
-    probe: Matrix  #: what to contract those of A with, after the gate
-    self_gain: float  #: the gain from the addition itself
+    probe: Matrix  #: [density, pair]: what to contract those of A with, after the gate
+    self_gain: Array  #: the gain from the addition itself
 
 
 class Drive:
     """It does not change during a run."""
 
-    def __init__(self, model: Model, settings: Settings, stored: StoredBasis, own: Conserved) -> None:
-        self.model, self.stored, self.own, self.is_purified = model, stored, own, settings.purified
+    def __init__(self, model: Model, settings: Settings, probes: Probes) -> None:
+        stored, own = probes.stored, probes.own
+        self.model, self.stored, self.is_purified = model, stored, settings.purified
+        self.stages = period.stages(model)
+        #: Those whose gains it finds. A Hamiltonian has currents for the others, which are measured instead.
+        self.densities = [each.density.total() for each in (own, *probes.others * model.is_circuit)]
         self.cell, self.window = settings.cell(model), window(stored.basis, chain.width(model))
         #: The gates repeat after so many sites.
         self.kinds = self.cell if settings.beta else cell.period(model)
         self.current = own.current.in_alphabet(stored.basis.bare)
         wide = self.current * (self.current.widths > self.window.width)
-        self._gates: dict[tuple[int, float, int], tuple[Gate, Source]] = {}
+        self._gates: dict[tuple[int, int, float, int], tuple[Gate, Source]] = {}
         self._sources: dict[tuple[int, float], Gate] = {}
 
         #: J is held as the sum J · ``unit``, which single precision can take whatever the user's units.
@@ -71,7 +76,7 @@ class Drive:
         self.wide = self._as_sum(wide)
         #: Half its squared norm, on one site.
         self.wide_gain = float(np.mean(wide.norms() ** 2)) * self.unit**2 / 2
-        narrow = [np.linalg.norm(self._true(self._rate(site))) * self.unit for site in range(self.kinds)]
+        narrow = [self._moved_across(site) for site in range(self.kinds)]
         #: About the norm of A on two sites when the source is switched off. The cutoff refers to it.
         self.reference = float(np.sqrt(2 * np.mean(np.square(narrow)) + 4 * self.wide_gain)) or 1.0
 
@@ -91,20 +96,21 @@ class Drive:
         terms = dynamics.hamiltonian(self.model, None)
         return [terms.window(site, self.window.width) for site in range(cell.period(self.model))]
 
+    def _moved_across(self, site: int) -> float:
+        if self.model.is_circuit:
+            return period.moved_across(self.model, self.densities[0], site)
+        return float(np.linalg.norm(self._true(self._rate(site)))) * self.unit
+
     def _rate(self, site: int) -> Matrix:
-        """The part of J in the window from this site on."""
-        if not self.model.is_circuit:
-            return self.current.window(site, self.window.width)
-        on_right = self.own.density.total().part(site + 1, 1)
-        return dynamics.circuit_current(chain.circuit_gate(self.model), on_right)
+        """The part of a Hamiltonian's J in the window from this site on."""
+        return self.current.window(site, self.window.width)
 
     def _true(self, matrix: Matrix) -> Matrix:
         return self.stored.true_coefficients(matrix, self.window)
 
     def _generating(self, site: int) -> tuple[Matrix, list[Matrix]]:
         """The Hamiltonian and the jumps of a window."""
-        jumps = dynamics.window_jumps(self.model, None, site, self.window.width)
-        return self.hamiltonian[site % len(self.hamiltonian)], jumps
+        return dynamics.generator(self.model, self.stages[0], None, site, self.window.width)
 
     @functools.cached_property
     def forms(self) -> list[Gate]:
@@ -115,12 +121,13 @@ class Drive:
     def gate(self, site: int, layer: Layer) -> tuple[Gate, Source]:
         """On the window from this site on."""
         site %= self.kinds
-        if (key := (site, layer.duration, layer.sense)) not in self._gates:
+        if (key := (layer.stage, site, layer.duration, layer.sense)) not in self._gates:
             along = self._of_a_circuit if self.model.is_circuit else self._of_a_generator
             gate, plain, lagging, probe, self_gain = along(site, layer)
-            added = (self.stored.coefficients(each, self.window, site) for each in (plain, lagging))
-            source = Source(next(added), next(added), self.stored.probe(probe, self.window), self_gain)
-            self._gates[key] = self.stored.gate(gate, self.window, site), source
+            pairs = window(self.stored.basis, self.stages[layer.stage].width)
+            added = (self.stored.coefficients(each, pairs, site) for each in (plain, lagging))
+            source = Source(next(added), next(added), self.stored.probe(probe, pairs), self_gain)
+            self._gates[key] = self.stored.gate(gate, pairs, site), source
         return self._gates[key]
 
     def turned(self, background: Background, layer: Layer) -> tuple[Background, dict[int, Turn]]:
@@ -158,25 +165,32 @@ class Drive:
         return background.derived(terms, compute) if background else terms
 
     def _of_a_circuit(self, site: int, layer: Layer) -> Along:
-        unitary, moved = chain.circuit_gate(self.model), self._rate(site)
-        if layer.sense < 0:
-            unitary, moved = unitary.conj().T, -unitary @ moved @ unitary.conj().T
-        plain = self._true(moved)
-        return Along(
-            conjugation(unitary, self.window), plain, 0 * plain, plain, np.vdot(plain, plain).real / 2
-        )
+        """A gate M adds MP − P to A, and the MSD is −2 <P|A>. Noise alone adds nothing."""
+        stage, total = self.stages[layer.stage], self.stored.basis.total
+        pairs, places = window(self.stored.basis, stage.width), np.arange(stage.width) - (stage.width - 1) / 2
+        if stage.unitary is None:
+            hamiltonian, jumps = dynamics.generator(self.model, stage, None, site, stage.width)
+            gate = evolution(hamiltonian, jumps, layer.duration, pairs, layer.sense)
+        else:
+            gate = conjugation(stage.unitary if layer.sense > 0 else stage.unitary.conj().T, pairs)
+        sums = (period.weighted_sum(each, site, places) for each in self.densities)
+        moments = np.array([self.stored.true_coefficients(each, pairs) for each in sums])
+        block = gate[total].real if self.stored.basis.group.real else gate[total]
+        added, backwards = block @ moments[0] - moments[0], moments @ block.conj() - moments
+        probes = -np.linalg.lstsq(block.conj().T, backwards.T)[0].T
+        return Along(gate, added, 0 * added, probes, -(moments.conj() @ added).real)
 
     def _of_a_generator(self, site: int, layer: Layer) -> Along:
         (hamiltonian, jumps), rate, duration = self._generating(site), self._rate(site), layer.duration
         gate = evolution(hamiltonian, jumps, duration, self.window, layer.sense)
         if not jumps:
             plain, lagging = map(self._true, _under_a_hamiltonian(hamiltonian, rate, duration))
-            return Along(gate, plain, lagging, plain, np.vdot(plain, plain).real / 2)
+            return Along(gate, plain, lagging, plain[None], np.vecdot(plain[None], plain).real / 2)
         block = generator(hamiltonian, jumps, self.window, layer.sense)[self.stored.basis.total]
         current = self._true(rate)
         once, twice = _integrated(block, current, duration)
         probe = _integrated(-block.conj().T, current, duration)[0]
-        return Along(gate, once, duration * once - twice, probe, float(np.vdot(current, twice).real))
+        return Along(gate, once, duration * once - twice, probe[None], np.vecdot(current[None], twice).real)
 
 
 def _under_a_hamiltonian(hamiltonian: Matrix, current: Matrix, duration: float) -> list[Matrix]:

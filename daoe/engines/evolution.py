@@ -10,7 +10,7 @@ import numpy as np
 from daoe.engines.settings import Settings
 from daoe.engines.state import State
 from daoe.errors import RunError
-from daoe.models import dynamics
+from daoe.models import dynamics, period
 from daoe.models.model import Model
 from daoe.tensors import splitting
 from daoe.tensors.automaton import Automaton, length_dissipator, rescaling
@@ -55,13 +55,12 @@ class Evolution(abc.ABC):
         self.settings = settings
         self.basis = settings.basis(model)
         self.stored = StoredBasis(self.basis, settings.truncation_weight)
-        self.width = settings.width(model)
+        self.width, self.stages = settings.width(model), period.stages(model)
         self.layers = schedule(model, settings)
         self.frequency = (
             0.0 if model.is_circuit else dynamics.frequency(model) + dynamics.dephasing_rate(model)
         )
         self.operations = settings.evolved_intervals * (len(self.layers) + 1)
-        self.passes = CIRCUIT_PASSES if model.is_circuit else TROTTER_PASSES
         #: The factor on the cutoff. What a gate adds must not be cut before it has had the time to grow.
         self.fineness = min(WEAK_GATE * self.gate_change(), 1.0)
         self.cutoff = settings.cutoff * self.fineness
@@ -76,8 +75,9 @@ class Evolution(abc.ABC):
 
     def gate_change(self) -> float:
         """The smallest relative change of the operator in one step that matters for the result."""
-        if self.settings.step is None:
-            return dynamics.hopping_rate(self.model) or 1.0
+        if self.model.is_circuit:
+            return (dynamics.hopping_rate(self.model) or 1.0) * (self.settings.step or 1.0)
+        assert self.settings.step
         weakest = max(dynamics.weakest_coupling(self.model), WEAKEST_SHARE * dynamics.frequency(self.model))
         return weakest * self.settings.step
 
@@ -151,6 +151,17 @@ class Evolution(abc.ABC):
         svd = self.settings.truncation == "svd"
         return Rule(self.settings.chi, threshold, norm, svd, passes, (self.state.clock, bond), self.fineness)
 
+    def windows(self, layer: Layer, stop: int) -> tuple[range, int]:
+        """The first sites of a layer's gates, up to ``stop``, and their width."""
+        stage = self.stages[layer.stage]
+        if stage.unitary is not None:
+            return range(layer.family, stop, stage.every), stage.width
+        width = min(stage.width, self.width)
+        return range(layer.family, stop, width), width
+
+    def passes(self, layer: Layer) -> int:
+        return passes(self.stages[layer.stage])
+
     def angle(self, layer: Layer) -> float:
         """How far a layer turns the operator, which decides how thoroughly it is truncated."""
         if self.model.is_circuit:
@@ -174,14 +185,28 @@ class Evolution(abc.ABC):
     def measure(self) -> dict[str, Array | float]: ...
 
 
+def passes(stage: period.Stage) -> int:
+    return TROTTER_PASSES if stage.is_split else CIRCUIT_PASSES
+
+
 def schedule(model: Model, settings: Settings) -> list[Layer]:
     """The layers between two samples."""
     spacing = settings.spacing
     if model.is_circuit:
-        # States meet the even bonds first, so operators meet them last.
-        return [Layer(1, 1.0), Layer(0, 1.0)] * round(spacing)
+        # States meet the first stage first, so operators meet it last.
+        stages = list(enumerate(period.stages(model)))[::-1]
+        found = [layer._replace(stage=k) for k, stage in stages for layer in _layers(model, stage, settings)]
+        return found * round(spacing)
     assert settings.step is not None, "settings must be resolved"
     steps, families = round(spacing / settings.step), settings.width(model)
     if settings.stops_to_read:  # it stops after each step
         return splitting.layers(settings.order, settings.step, 1, families) * steps
     return splitting.layers(settings.order, spacing, steps, families)
+
+
+def _layers(model: Model, stage: period.Stage, settings: Settings) -> list[Layer]:
+    """Of one stage of a circuit. The step is a share of its duration."""
+    width = min(stage.width, settings.width(model))
+    if stage.is_split:
+        return splitting.layers(settings.order, stage.duration, round(1 / (settings.step or 1)), width)
+    return [Layer(family, stage.duration) for family in stage.families[:width]]

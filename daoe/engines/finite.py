@@ -27,7 +27,7 @@ from daoe.tensors.basis import Array
 from daoe.tensors.blocks import Tensor, dimension, from_dense, unit_bond
 from daoe.tensors.compression import Projectors, end_projectors, project, projectors
 from daoe.tensors.environments import Environment, sweep, total_weight
-from daoe.tensors.gates import Gate, conjugation, evolution
+from daoe.tensors.gates import Gate, conjugation, evolution, on_a_site
 from daoe.tensors.segment import Segment, Update
 from daoe.tensors.splitting import Layer
 from daoe.tensors.strings import train
@@ -49,9 +49,8 @@ class FiniteEvolution(Evolution):
         self.centre = (self.sites - 1) // 2
         self.density = density.by_site(model, self.sites, None, bool(settings.operator))
         self.letters, self.amplitudes = self.density.strings_in(self.basis.bare)
-        self.hamiltonian = dynamics.hamiltonian(model, self.sites)
-        #: first site of a gate -> a hash of its generator, so that equal ones share their gates
-        self._kinds: dict[int, bytes] = {}
+        #: (stage, first site of a gate) -> a hash of what it does, so that equal ones are shared
+        self._kinds: dict[tuple[int, int], bytes] = {}
         self._gates: dict[tuple[bytes, float], Gate] = {}
         #: Left and right of the operator: the charge of the bonds, and the tensor of the identity.
         self.ends = np.zeros(1, dtype=int), np.full(1, self.basis.total)
@@ -61,7 +60,9 @@ class FiniteEvolution(Evolution):
     def gate_change(self) -> float:
         """The density that has moved is of second order in the hopping: (rate · t)², while t is short."""
         rate, step = dynamics.hopping_rate(self.model), self.settings.step
-        times = step * min(4 / dynamics.frequency(self.model), self.settings.spacing) if step else 1.0
+        times = step or 1.0
+        if not self.model.is_circuit:
+            times *= min(4 / dynamics.frequency(self.model), self.settings.spacing)
         return min(super().gate_change(), rate**2 * times or 1.0)
 
     @property
@@ -102,40 +103,44 @@ class FiniteEvolution(Evolution):
         self.compress(self.canonical_form)
         self.sample()
 
-    def _generating(self, first: int) -> tuple[Array, list[Array]]:
-        """The Hamiltonian and the jumps of a window."""
-        jumps = dynamics.window_jumps(self.model, self.sites, first, self.width)
-        return self.hamiltonian.window(first, self.width), jumps
-
-    def _gate(self, first: int, duration: float) -> Gate:
-        if first not in self._kinds:
-            hamiltonian, jumps = self._generating(first)
-            self._kinds[first] = hashlib.sha256(np.array([hamiltonian, *jumps]).tobytes()).digest()
-        key, pairs = (self._kinds[first], duration), window(self.basis, self.width)
-        if key not in self._gates:
-            if self.model.is_circuit:
-                blocks = conjugation(chain.circuit_gate(self.model), pairs)
-            else:
-                blocks = evolution(*self._generating(first), duration, pairs)
+    def _gate(self, first: int, width: int, layer: Layer) -> Gate:
+        stage, pairs = self.stages[layer.stage], window(self.basis, width)
+        generator = functools.partial(dynamics.generator, self.model, stage, self.sites, first, width)
+        if (layer.stage, first) not in self._kinds:
+            hamiltonian, jumps = generator()
+            content = (
+                np.array([hamiltonian, *jumps]).tobytes() if stage.unitary is None else b"%d" % layer.stage
+            )
+            self._kinds[layer.stage, first] = hashlib.sha256(content).digest()
+        if (key := (self._kinds[layer.stage, first], layer.duration)) not in self._gates:
+            blocks = (
+                evolution(*generator(), layer.duration, pairs)
+                if stage.unitary is None
+                else conjugation(stage.unitary, pairs)
+            )
             self._gates[key] = self.stored.gate(blocks, pairs)
         return self._gates[key]
 
-    def _gate_rules(self, first: int) -> dict[int, Rule]:
+    def _gate_rules(self, first: int, width: int, passes: int) -> dict[int, Rule]:
         """For each bond within the gate."""
-        end, size, rules = first + self.width, self.basis.size, {}
+        end, size, rules = first + width, self.basis.size, {}
         before, after = dimension(self.state.bonds[first]), dimension(self.state.bonds[end])
         for bond in range(first + 1, end):
             rank = min(before * size ** (bond - first), after * size ** (end - bond))
-            rule = self.rule(bond - 1, 1.0, self.cutoff, self.passes)
+            rule = self.rule(bond - 1, 1.0, self.cutoff, passes)
             rules[bond] = replace(rule, can_fill=rank > self.settings.chi, sums_matter=True)
         return rules
 
     def apply_layer(self, layer: Layer) -> None:
         """The layer's gates that touch the operator. They are independent of each other."""
-        state, reached, width = self.state, self.reached, self.width
-        starts = range(max(reached[0] + 1 - width, 0), min(reached[-1], self.sites - width) + 1)
-        gates = {j: self._gate(j, layer.duration) for j in starts if j % width == layer.family}
-        rules = {j: self._gate_rules(j) for j in gates}
+        state, reached = self.state, self.reached
+        starts, width = self.windows(layer, reached.stop)
+        gates = {j: self._gate(j, width, layer) for j in starts if reached.start < j + width <= self.sites}
+        if width == 1:
+            for j, gate in gates.items():
+                state.tensors[j] = on_a_site(gate, state.tensors[j])
+            return
+        rules = {j: self._gate_rules(j, width, self.passes(layer)) for j in gates}
         # Once one bond is cut well above the rounding of single precision, no other gains from double.
         coarse = any(rule.single(state.bonds[bond]) for each in rules.values() for bond, rule in each.items())
 
@@ -156,7 +161,7 @@ class FiniteEvolution(Evolution):
         """Take the result of a gate, and with it the new sites on which the operator is no identity."""
         if not all(new.bonds):
             raise RunError(f"truncation left nothing of the operator near t = {self.time:.4g}; raise chi")
-        state, end = self.state, first + self.width
+        state, end = self.state, first + len(new.tensors)
         state.discarded += new.discarded
         state.tensors[first:end], state.bonds[first + 1 : end] = new.tensors, new.bonds
         for side, outside in enumerate((range(first, reached[0]), range(end - 1, reached[-1], -1))):

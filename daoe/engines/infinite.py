@@ -31,6 +31,7 @@ from daoe.tensors import contraction, splitting
 from daoe.tensors.automaton import Automaton, length_dissipator
 from daoe.tensors.basis import Array
 from daoe.tensors.blocks import dimension
+from daoe.tensors.gates import on_a_site
 from daoe.tensors.periodic import growth
 from daoe.tensors.periodic_sum import PeriodicSum
 from daoe.tensors.rebasing import rebased
@@ -55,7 +56,7 @@ class InfiniteEvolution(Evolution):
             raise InputError(f"the infinite chain needs a conserved density, but {reason}")
         self.probes = Probes(model, settings, self.basis)
         self.stored = self.probes.stored
-        self.drive = Drive(model, settings, self.stored, self.probes.own)
+        self.drive = Drive(model, settings, self.probes)
         self.cell = self.drive.cell
         self.state = InfiniteState(tensors=[], bonds=[])
         if settings.purified:
@@ -143,38 +144,45 @@ class InfiniteEvolution(Evolution):
         self.state.discarded += 2 * cut / self.cell / self.drive.reference**2
 
     def apply_layer(self, layer: Layer) -> None:
-        self.operator, gain = self.after_layer(self.operator, layer)
-        self.state.gain += gain
+        self.operator, (gain, *others) = self.after_layer(self.operator, layer)
+        self.state.gain += float(gain)
+        self.state.other_gains = np.add(self.state.other_gains or 0, others).tolist()
 
-    def turned(self, segment: Segment, site: int, layer: Layer) -> tuple[Theta, float]:
-        """gate(A) + source, on the segment that starts on this site, and ∫<J|A>dt there."""
+    def turned(self, segment: Segment, site: int, layer: Layer) -> tuple[Theta, Array]:
+        """gate(A) + source, on the segment that starts on this site, and ∫<J|A>dt there for each density."""
         gate, source = self.drive.gate(site, layer)
-        (strength, slope), gains = self._strength(layer.end), []
+        (strength, slope), gains = self._strength(layer.end), np.zeros(len(source.probe))
 
         if isinstance(segment.ends, Turn):
-            return segment.theta(gate, segment.ends.sources() if self.source_is_on else None), 0.0
+            return segment.theta(gate, segment.ends.sources() if self.source_is_on else None), gains
 
         def add_source(block: Array) -> None:
             """It lies on the gate's sites, so it meets only the strings that start and end there."""
             inside = block[:, 0, 0]
-            gains.append(float((source.probe @ inside).real))
+            gains[:] += (source.probe @ inside).real
             if self.source_is_on:
-                gains.append(source.self_gain)
+                gains[:] += source.self_gain
                 inside += strength * source.stored - slope * source.lagging
 
-        return segment.theta(gate, {(0, self.basis.total): add_source}), sum(gains)
+        return segment.theta(gate, {(0, self.basis.total): add_source}), gains
 
-    def after_layer(self, operator: PeriodicSum, layer: Layer) -> tuple[PeriodicSum, float]:
-        """Also returns the gain."""
-        rules, starts = self._rules(operator, self.passes) * 2, range(layer.family, self.cell, self.width)
+    def after_layer(self, operator: PeriodicSum, layer: Layer) -> tuple[PeriodicSum, Array]:
+        """Also returns the gain of each density."""
+        starts, width = self.windows(layer, self.cell)
+        if width == 1:
+            tensors = list(operator.tensors)
+            for site in starts:
+                tensors[site] = on_a_site(self.drive.gate(site, layer)[0], tensors[site])
+            return replace(operator, tensors=tensors), np.zeros(len(self.drive.densities))
+        rules = self._rules(operator, self.passes(layer)) * 2
         background, turns = (
             self.drive.turned(operator.background, layer) if operator.background else (None, {})
         )
 
-        def apply_gate(site: int, work: Work) -> tuple[Update, float]:
-            own = rules[site : site + self.width - 1]
+        def apply_gate(site: int, work: Work) -> tuple[Update, Array]:
+            own = rules[site : site + width - 1]
             single = all(rule.single(operator.truncated(bond)) for bond, rule in enumerate(own, site + 1))
-            segment = operator.segment(site, self.width, single, work, turns.get(site))
+            segment = operator.segment(site, width, single, work, turns.get(site))
             theta, gain = self.turned(segment, site, layer)
             update = segment.split(theta, own, self.angle(layer))
             return turns[site].normalised(update) if turns else update, gain
@@ -182,7 +190,7 @@ class InfiniteEvolution(Evolution):
         updates, gains = zip(*self.state.work.each(apply_gate, starts), strict=True)
         self._discard(sum(update.discarded for update in updates))
         turned = operator.updated(dict(zip(starts, updates, strict=True)), background)
-        gain = sum(gains) / self.cell
+        gain = np.sum(gains, axis=0) / self.cell
         if layer.between and self.drive.wide_gain:
             turned, more = self._with_wide_strings(turned, layer)
             gain += more
@@ -222,7 +230,7 @@ class InfiniteEvolution(Evolution):
             stability.watch(state, crossing, (self.interval + 1) * settings.spacing, self._has_infinite_norm)
         if settings.taper:
             state.chi, state.cut = tapered(settings.chi, state.cut, spectra)
-            if settings.step:
+            if not self.model.is_circuit:
                 state.steps = longer_steps(self.model, settings, state.cut / (self.operator.size() or 1.0))
 
     def _has_infinite_norm(self) -> bool:
@@ -241,7 +249,14 @@ class InfiniteEvolution(Evolution):
         gain, self.state.gain = self.state.gain, 0.0
         if self.settings.beta:
             gain = 2 * self.settings.spacing * self.plain_value(self.operator)
-        return {"gain": gain, **self.probes.onsager(self.operator, self.state.work)}
+        return {"gain": gain, **self.onsager()}
+
+    def onsager(self) -> dict[str, Array]:
+        """The overlaps with the currents of an estimate's densities. A circuit has their latest means."""
+        if len(self.drive.densities) == 1:
+            return self.probes.onsager(self.at_rest(self.operator), self.state.work)
+        gains, self.state.other_gains = self.state.other_gains or [0.0] * len(self.probes.others), []
+        return {"onsager": np.array(gains) / (2 * self.settings.spacing)}
 
     def observables(self) -> dict[str, Array]:
         found, each = super().observables(), self.settings.samples_per_period

@@ -130,6 +130,11 @@ class Physics(ThermalSchema, PhysicsOptions):
 
     def check(self, model: Model) -> None:
         """Refuse what makes no sense for this model."""
+        if model.density is None:
+            raise InputError(
+                "the model has no density, so only an operator's correlation can be computed; add 'density', "
+                "or use 'run' or 'exact' with an operator and a number of sites"
+            )
         if self.beta and model.is_circuit:
             raise InputError("a circuit conserves no energy, so it has no temperature; leave out beta")
         if self.beta and dynamics.dephasing_rate(model):

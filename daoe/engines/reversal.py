@@ -13,7 +13,7 @@ import scipy.linalg
 
 from daoe.engines import symmetries
 from daoe.engines.settings import Settings
-from daoe.models import cell, chain, dynamics, ensemble
+from daoe.models import cell, chain, dynamics, ensemble, period
 from daoe.models.local_sum import Matrix, on_each_site
 from daoe.models.model import Model
 from daoe.tensors.background import Background
@@ -53,9 +53,11 @@ def find(model: Model, settings: Settings, basis: Basis) -> Reversal | None:
     density = dynamics.density_matrices(model)
     if model.is_circuit:
         total = chain.local_sum(model, chain.density_terms(model), None)
+        if (gate := period.brick_gate(model)) is None:
+            return None
         if not all(_are_equal([total.part(j, 1)], [total.part(0, 1)]) for j in range(total.sites)):
             return None
-        old, new = [chain.circuit_gate(model)], [chain.circuit_gate(model).conj().T]
+        old, new = [gate], [gate.conj().T]
     else:
         hamiltonian = dynamics.hamiltonian(model, None)
         new = old = [hamiltonian.window(j, chain.width(model)) for j in range(cell.period(model))]

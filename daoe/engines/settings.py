@@ -9,13 +9,13 @@ from daoe.engines import symmetries
 from daoe.engines.physics import NO_OPEN_CHAIN, Physics
 from daoe.engines.step import default_step
 from daoe.errors import InputError
-from daoe.models import cell, chain, dynamics, ensemble
+from daoe.models import cell, chain, dynamics, ensemble, period
 from daoe.models.model import Model
 from daoe.models.terms import Term
 from daoe.options import EngineOptions
 from daoe.tensors.basis import Basis
 
-MAX_STEPS_PER_SAMPLE = 100_000
+MAX_STEPS_PER_SAMPLE, MAX_STEPS_PER_LAYER = 100_000, 1000
 FEWEST_READINGS = 12
 
 #: The first symmetry repays its bookkeeping from about this number of rows (χ × basis size) of a two-site
@@ -80,7 +80,15 @@ class Settings(Physics, EngineOptions):
         """Checked against a model, with the step, the dissipator and the symmetries filled in."""
         self.check(model)
         step, purified = None, bool(self.beta and not self.gamma) if self.purified is None else self.purified
-        if not model.is_circuit:
+        if model.is_circuit and any(stage.is_split for stage in period.stages(model)):
+            steps = math.ceil(1 / (self.step or default_step(model, self.order)) * (1 - 1e-9))
+            if steps > MAX_STEPS_PER_LAYER:
+                raise InputError(
+                    f"a layer would take {steps} Trotter steps, and the limit is {MAX_STEPS_PER_LAYER}; "
+                    "raise the step, or shorten its duration"
+                )
+            step = 1 / steps
+        elif not model.is_circuit:
             largest = self.step or default_step(model, self.order)
             if (self.variational or purified) and not self.step:
                 largest = min(largest, self.t_max / FEWEST_READINGS)

@@ -29,6 +29,7 @@ class FiniteState(State):
 @dataclass(kw_only=True)
 class InfiniteState(State):
     gain: float = 0.0  #: of the MSD since the last sample
+    other_gains: list[float] = field(default_factory=list)  #: in a circuit, the same with further densities
     chi: int | None = None  #: the bond dimension that tapering allows, once it has begun
     cut: float = 0.0  #: the largest singular value that was cut from a full bond, as tapering tracks it
     #: The order and the number of the Trotter steps between two samples, once tapering has lengthened them.

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from daoe.models import density, dynamics
+from daoe.models import chain, density, dynamics, period
 from daoe.models.definition import remembered
 from daoe.models.local_sum import LocalSum, Matrix, norm
 from daoe.models.model import Model
@@ -19,6 +19,8 @@ STEP_ERROR = 1e-3
 HAMILTONIAN_ERROR = STEP_ERROR / 5.4
 #: No step is longer than this, in units of the inverse fastest frequency: beyond it the error has no order.
 LONGEST_ANGLE = 2.3
+#: The same for noise alone, in units of its inverse rate.
+NOISE_ANGLE = 0.5
 #: The relative change of the mean-square displacement that it may make. D is a difference of two of them.
 DISPLACEMENT_ERROR = STEP_ERROR / 4
 #: The displacement is compared after 1, 2, 4, ... steps, since an error in a frequency adds up.
@@ -30,6 +32,9 @@ SMALL_MATRIX, MOST_WINDOWS = 256, 5
 @remembered
 def default_step(model: Model, order: int) -> float:
     """Each error is measured at a trial step, and falls as the step to the power ``order``."""
+    if model.is_circuit:
+        shares = [_share_of(model, stage, order) for stage in period.stages(model) if stage.is_split]
+        return min([1.0, *shares])
     frequency = dynamics.frequency(model)
     hamiltonian, width, starts = _strongest_segment(model)
     error = _hamiltonian_error([hamiltonian.window(j, width) for j in starts], width, order, 1 / frequency)
@@ -40,6 +45,17 @@ def default_step(model: Model, order: int) -> float:
     step /= max(error / DISPLACEMENT_ERROR, 1) ** (1 / order)
     # Dephasing is one more frequency in the commutators that make the error.
     return float(step / (1 + dynamics.dephasing_rate(model) / frequency))
+
+
+def _share_of(model: Model, stage: period.Stage, order: int) -> float:
+    """The step of a circuit's layer, over its duration: that of its terms as a Hamiltonian of their own."""
+    own = {"terms": stage.layer.terms, "dephasing": stage.layer.dephasing, "layers": ()}
+    alone = model.model_copy(update=own | {"density": chain.spin_terms(range(model.legs))})
+    if np.any(chain.sample(model, stage.layer.terms).amplitudes):
+        step = default_step(alone, order)
+    else:
+        step = NOISE_ANGLE / dynamics.dephasing_rate(alone)
+    return step / (stage.duration or step)
 
 
 def _strongest_segment(model: Model) -> tuple[LocalSum, int, range]:

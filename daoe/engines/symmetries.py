@@ -41,8 +41,9 @@ class Symmetries:
 
 @remembered
 def find(model: Model) -> Symmetries:
-    hamiltonian = dynamics.hamiltonian(model, chain.sample_sites(model))
-    moving = [chain.circuit_gate(model)] if model.is_circuit else hamiltonian.spanning_parts
+    in_layers = [chain.sample(model, layer.terms) for layer in model.layers]
+    sums = dynamics.hamiltonian(model, chain.sample_sites(model)), *in_layers
+    moving = chain.gates(model) + [part for each in sums for part in each.spanning_parts]
     found = _rotations(model)
     moving, density, jumps = (
         [_transformed(part, found.frame.conj().T) for part in parts]

@@ -34,15 +34,21 @@ from daoe.tensors.basis import Array
 from daoe.tensors.periodic_sum import PeriodicSum
 from daoe.tensors.series import Diverges
 from daoe.tensors.splitting import Layer
+from daoe.tensors.window import window
 from daoe.tensors.work import Work
 from daoe.thermal.form import thermal_form
 
 #: The operators that are kept beside the EVOLVED one: A at the last stop, A at the stop before, and in a
-#: circuit A between the two.
+#: circuit A after each layer between the two.
 EVOLVED, LATEST, EARLIER, MIDWAY = "evolved", "latest", "earlier", "midway"
 FORWARD, BACKWARD = "forward", "backward"
 #: With dephasing, D(t) can rise within less than a step. So many steps take the plain value's exact integral.
 PLAIN_STEPS = 8
+
+
+def _midway(layers: int) -> str:
+    """The name of A after so many layers of the last period."""
+    return {0: EARLIER, 1: MIDWAY}.get(layers, f"{MIDWAY}-{layers}")
 
 
 class VariationalEvolution(InfiniteEvolution):
@@ -50,13 +56,15 @@ class VariationalEvolution(InfiniteEvolution):
 
     def __init__(self, model: Model, settings: Settings) -> None:
         super().__init__(model, settings)
-        self.step = settings.step or 1.0
+        self.step = 1.0 if model.is_circuit else settings.step or 1.0
         self.steps_per_interval = round(settings.spacing / self.step)
         #: A reading gives D at this many times the time of the evolution.
         self.reach = 2 if settings.variational else 1
         self.last_step = settings.intervals * self.steps_per_interval
         if settings.purified:
             self.last_step += math.ceil(readings.ORDERING_REACH * abs(settings.beta) / self.step)
+        #: The layers of a circuit's period.
+        self.turn = self.layers[: len(self.layers) // self.steps_per_interval]
         self.stride = (
             1 if model.is_circuit else power_of_two(readings.DENSE_ANGLE / (self.frequency * self.step))
         )
@@ -74,6 +82,7 @@ class VariationalEvolution(InfiniteEvolution):
         self.reverse = reversal.find(model, settings, self.basis) if settings.variational else None
         self.directions = [FORWARD, BACKWARD] if settings.variational and not self.reverse else [FORWARD]
         self._plain_values: dict[tuple[str, int], float] = {}
+        self._failures = 0, 0.0
         for direction in self.directions:
             self.hold(direction, EVOLVED, self.operator)
             self.hold(direction, LATEST, self.operator)
@@ -93,7 +102,8 @@ class VariationalEvolution(InfiniteEvolution):
 
     @property
     def needs_gain(self) -> bool:
-        return self.state.stop < PLAIN_STEPS and bool(dynamics.dephasing_rate(self.model))
+        is_early = self.state.stop < PLAIN_STEPS and not self.model.is_circuit
+        return is_early and bool(dynamics.dephasing_rate(self.model))
 
     def _strength(self, clock: float) -> tuple[float, float]:
         return 1.0, 0.0
@@ -117,16 +127,16 @@ class VariationalEvolution(InfiniteEvolution):
 
     def apply_layer(self, layer: Layer) -> None:
         super().apply_layer(layer)
-        if BACKWARD in self.directions:
-            family = 1 - layer.family if self.model.is_circuit else layer.family
-            undone = Layer(family, -layer.duration, -layer.between, sense=-1)
-            self.hold(BACKWARD, EVOLVED, self.after_layer(self.held(BACKWARD, EVOLVED), undone)[0])
         done = self.state.clock % (len(self.layers) + 1) + 1
+        if BACKWARD in self.directions:
+            mirror = self.layers[-done] if self.model.is_circuit else layer  # a Trotter step is symmetric
+            undone = Layer(mirror.family, -mirror.duration, -mirror.between, sense=-1, stage=mirror.stage)
+            self.hold(BACKWARD, EVOLVED, self.after_layer(self.held(BACKWARD, EVOLVED), undone)[0])
         steps, rest = divmod(done * self.steps_per_interval, len(self.current_layers))
         steps += self.interval * self.steps_per_interval
         if rest and self.model.is_circuit:
             for direction in self.directions:
-                self.hold(direction, MIDWAY, self.held(direction, EVOLVED))
+                self.hold(direction, _midway(done % len(self.turn)), self.held(direction, EVOLVED))
         elif not rest and (self.source_is_on or steps % self.state.width == 0):
             with self._falling_back():
                 self._stop(steps)
@@ -156,7 +166,7 @@ class VariationalEvolution(InfiniteEvolution):
         state.last_gain, state.gain = state.gain, 0.0
         super().sample()
         for time in self._within_reach():
-            if state.width or readings.is_due(time, self.stride):
+            if time % state.width == 0 if state.width else readings.is_due(time, self.stride):
                 self.record(self.reading(time))
                 if state.width and self._readings().has_turned_rough(state.width):
                     raise StartAgain("the readings are too far apart", dense_until=time)
@@ -168,7 +178,7 @@ class VariationalEvolution(InfiniteEvolution):
 
     def _probe(self) -> None:
         """What the tail needs. The overlaps of the increments add up."""
-        found, records = self.probes.onsager(self.at_rest(self.operator), self.state.work), self.state.records
+        found, records = self.onsager(), self.state.records
         if not self.source_is_on:
             found = {name: records[name][-1] + values for name, values in found.items()}
         self.record({"probed_at": self.state.stop, **found})
@@ -207,7 +217,7 @@ class VariationalEvolution(InfiniteEvolution):
         if not self.settings.variational:
             return (self._plain(FORWARD, LATEST),) * 2
         name = EARLIER if time < 2 * self.state.stop else LATEST
-        return self._of_a_circuit(self.held(BACKWARD, name)) if self.model.is_circuit else self._of_h(name)
+        return self._of_a_circuit(name) if self.model.is_circuit else self._of_h(name)
 
     def _plain(self, direction: str, name: str) -> float:
         """<J|A> or <B|J>. Time reversal turns one into the other."""
@@ -223,32 +233,39 @@ class VariationalEvolution(InfiniteEvolution):
         """``name`` is that of B."""
         forward, backward, work = self.held(FORWARD, LATEST), self.held(BACKWARD, name), self.state.work
         plain, other = self._plain(FORWARD, LATEST), self._plain(BACKWARD, name)
-        window, metric = self.drive.window, self.stored.metric
+        pairs, metric = self.drive.window, self.stored.metric
         if not self.settings.beta or self.settings.purified:
             element = connected.matrix_element if self.settings.purified else contraction.matrix_element
-            form = element(backward, self.drive.forms, window, forward, metric, work)
+            form = element(backward, self.drive.forms, pairs, forward, metric, work)
         else:
             windows, state = self.drive.hamiltonian, self.probes.state
             form = thermal_form(backward, windows, self.width, forward, self.stored, state, work)
         return plain + other - form / self.cell / self.probes.susceptibility, (plain + other) / 2
 
-    def _of_a_circuit(self, backward: PeriodicSum) -> tuple[float, float]:
-        """If A were steady, each layer would turn A before it into A before the other one. By how much it
+    def _of_a_circuit(self, name: str) -> tuple[float, float]:
+        """If A were steady, each layer would turn A before it into A before the next one. By how much it
         fails to is weighed with B."""
-        first, second = self.held(FORWARD, EARLIER), self.held(FORWARD, MIDWAY)
-        failures, metric, work = 0.0, self.stored.metric, self.state.work
-        for layer, before, after, bra in (
-            (self.layers[0], first, second, self.held(BACKWARD, MIDWAY)),
-            (self.layers[1], second, first, backward),
-        ):
-            thetas = {
-                site: self.turned(before.segment(site, 2, before.is_single, work), site, layer)[0]
-                for site in range(layer.family, self.cell, 2)
-            }
-            failures += contraction.after_layer(bra, thetas, before, metric, work)
-            failures -= contraction.overlap(bra, after, metric, work)
+        if self._failures[0] != self.state.stop:  # all but the last layer serve both readings of a stop
+            within = (self._failure(k, _midway(len(self.turn) - k)) for k in range(1, len(self.turn)))
+            self._failures = self.state.stop, sum(within)
         plain = self.state.last_gain / 2
-        return plain - failures / self.cell, plain
+        return plain - (self._failures[1] + self._failure(len(self.turn), name)) / self.cell, plain
+
+    def _failure(self, count: int, name: str) -> float:
+        """Of the layer that is applied after ``count`` − 1 others, weighed with the B of this name."""
+        layer, metric, work = self.turn[count - 1], self.stored.metric, self.state.work
+        before, after = (self.held(FORWARD, _midway(k % len(self.turn))) for k in (count - 1, count))
+        bra, (starts, width) = self.held(BACKWARD, name), self.windows(layer, self.cell)
+        if width == 1:  # which truncates nothing
+            if 1 < count < len(self.turn):
+                return 0.0
+            turned = contraction.overlap(bra, self.after_layer(before, layer)[0], metric, work)
+        else:
+            segments = {site: before.segment(site, width, before.is_single, work) for site in starts}
+            thetas = {site: self.turned(segment, site, layer)[0] for site, segment in segments.items()}
+            weights = self.stored.weights(window(self.basis, width))
+            turned = contraction.after_layer(bra, thetas, before, weights, metric, work)
+        return turned - contraction.overlap(bra, after, metric, work)
 
     def _readings(self) -> Readings:
         return Readings(*(np.array(self.state.records[name]) for name in ("read_at", "value", "plain")))

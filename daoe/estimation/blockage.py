@@ -3,10 +3,10 @@
 import numpy as np
 
 from daoe.caveats import Caveat
-from daoe.models import cell, chain, density, dynamics
+from daoe.models import cell, density, dynamics, period
 from daoe.models.commutators import commutator
 from daoe.models.definition import remembered
-from daoe.models.local_sum import ROUNDING, LocalSum, aligned, norm
+from daoe.models.local_sum import ROUNDING, LocalSum, aligned, distance_from_span
 from daoe.models.model import Model
 
 NO_CURRENT = Caveat(
@@ -14,6 +14,7 @@ NO_CURRENT = Caveat(
     "the density has no current, so its dipole moment is conserved: D = 0, and any transport is slower "
     "than diffusive",
 )
+FROZEN = Caveat("no-current", "the density has no current, since each of its parts is conserved: D = 0")
 CUT = Caveat(
     "no-current",
     "the chain is cut: the density only moves to and fro within pieces of it, so D = 0; a coupling that "
@@ -31,21 +32,23 @@ def find(model: Model) -> Caveat | None:
     by_site = density.by_site(model, None)
     total = by_site.total()
     if model.is_circuit:
-        gate = chain.circuit_gate(model)
-        moved = max(norm(dynamics.circuit_current(gate, total.part(j, 1))) for j in range(total.sites))
-        return NO_CURRENT if moved <= dynamics.NEGLIGIBLE * total.norms().max() else None
+        bonds, least = range(cell.period(model)), dynamics.NEGLIGIBLE * total.norms().max()
+        if min(period.moved_across(model, total, bond) for bond in bonds) <= least:
+            return CUT
+        return NO_CURRENT if max(period.moment_moved(model, total, bond) for bond in bonds) <= least else None
     current, hamiltonian = dynamics.current(model, by_site), dynamics.hamiltonian(model, None)
-    if current.norms().max() <= ROUNDING * total.norms().max() * dynamics.frequency(model):
-        return NO_CURRENT
     changes = [commutator(hamiltonian, part) for part in _parts(total, cell.period(model))]
+    least = ROUNDING * total.norms().max() * dynamics.frequency(model)
+    if current.norms().max() <= least:
+        return NO_CURRENT if any(each.norms().max() > least for each in changes) else FROZEN
     wanted, *available = (each.real.ravel() for each in aligned([current, *changes])[1])
-    span = np.transpose(available)
-    left = np.linalg.norm(span @ np.linalg.lstsq(span, wanted)[0] - wanted)
-    return CUT if left <= dynamics.NEGLIGIBLE * np.linalg.norm(wanted) else None
+    return (
+        CUT if distance_from_span(wanted, available) <= dynamics.NEGLIGIBLE * np.linalg.norm(wanted) else None
+    )
 
 
-def _parts(total: LocalSum, period: int) -> list[LocalSum]:
+def _parts(total: LocalSum, sites: int) -> list[LocalSum]:
     """Each string of the density, on each site of the cell. Dephasing leaves them as they are."""
-    amplitudes = total.on(range(period))
+    amplitudes = total.on(range(sites))
     places = np.arange(amplitudes.size).reshape(amplitudes.shape)
     return [total.with_strings(total.letters, amplitudes * (places == k)) for k in places[amplitudes != 0]]

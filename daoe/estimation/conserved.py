@@ -11,7 +11,7 @@ from daoe.estimation.slow_modes import CONSERVED
 from daoe.models import chain, density, dynamics
 from daoe.models.commutators import commutator
 from daoe.models.definition import remembered
-from daoe.models.local_sum import LocalSum, Matrix, aligned, summed_over_sites
+from daoe.models.local_sum import LocalSum, Matrix, aligned, distance_from_span, summed_over_sites
 from daoe.models.model import Model
 from daoe.models.terms import Term
 from daoe.thermal import gibbs
@@ -79,9 +79,7 @@ def differs_only_by(model: Model, terms: Terms, others: list[Terms]) -> bool:
     """Whether the model's density less these terms is a combination of the other sums."""
     sums = [chain.local_sum(model, each, None) for each in (chain.density_terms(model), terms, *others)]
     own, wanted, *rest = vectors_of(sums)
-    span = np.reshape(rest, (len(rest), len(own))).T
-    left = span @ np.linalg.lstsq(span, own - wanted)[0] - (own - wanted)
-    return bool(np.linalg.norm(left) < CONSERVED * np.linalg.norm(own))
+    return bool(distance_from_span(own - wanted, rest) < CONSERVED * np.linalg.norm(own))
 
 
 def charge_terms(model: Model) -> dict[str, Terms]:
@@ -116,8 +114,7 @@ def _lies_in(model: Model, terms: Terms, others: list[Terms], tolerance: float =
     if not others:
         return False
     vector, *rest = _directions(model, [terms, *others])
-    span = np.transpose(rest)
-    return bool(np.linalg.norm(span @ np.linalg.lstsq(span, vector)[0] - vector) < tolerance)
+    return distance_from_span(vector, rest) < tolerance
 
 
 def spin_terms(model: Model, onsite: Matrix) -> Terms:
@@ -162,13 +159,12 @@ def _transverse(model: Model) -> tuple[Terms, ...]:
 def _is_conserved(model: Model, terms: Terms, with_field: bool = False) -> bool:
     """Of a sum on single sites, under the dynamics with or without its idle field."""
     total = chain.local_sum(model, terms, None)
-    if model.is_circuit:
-        gate, pair = chain.circuit_gate(model), total.window(0, 2)
-        return bool(np.abs(gate @ pair - pair @ gate).max() < CONSERVED)
-    for jump in chain.jump_matrices(model):
-        summed = summed_over_sites(total.part(0, 1), len(jump))
-        if np.abs(jump @ summed - summed @ jump).max() > CONSERVED:
+    for part in chain.moving_parts(model) if model.is_circuit else chain.jump_matrices(model):
+        summed = summed_over_sites(total.part(0, 1), len(part))
+        if np.abs(part @ summed - summed @ part).max() > CONSERVED:
             return False
+    if model.is_circuit:
+        return True
     moving = chain.local_sum(model, model.terms, None) if with_field else dynamics.hamiltonian(model, None)
     return bool(commutator(moving, total).norms().max() < CONSERVED * dynamics.frequency(model))
 

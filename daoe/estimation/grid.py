@@ -56,7 +56,7 @@ class Grid:
     chi: tuple[int, ...]
     t_max: float
     period: float
-    step: float | None  #: None for a circuit
+    step: float | None  #: None for a circuit of gates
     truncation_weight: float
     dissipator: str
 
@@ -200,16 +200,16 @@ def first_grid(model: Model, request: Request) -> Grid:
     first = Grid(model, request, step=request.step, **fields).runs()[0].resolved(model)
     if reason := damped_density(model, first):
         raise InputError(reason)
-    if has_large_sites(model) and first.step and not request.step:
+    if has_large_sites(model) and not (model.is_circuit or request.step):
         # Here truncation costs far more than the splitting, and half the gates truncate half as often.
-        first = first.model_copy(update={"step": 2 * first.step}).resolved(model)
+        first = first.model_copy(update={"step": 2 * (first.step or 0)}).resolved(model)
     return Grid(model, request, step=first.step, **fields)
 
 
 def time_unit(model: Model, request: Request, period: float | None = None) -> float:
     """The natural period. For a ladder it is shorter where dephasing ends the current sooner than H does."""
     unit, rate = dynamics.natural_period(model, period), dynamics.dephasing_rate(model)
-    if request.is_fixed or not rate:
+    if request.is_fixed or not rate or model.is_circuit:
         return unit
     return unit / 2.0 ** math.floor(math.log2(1 + rate / dynamics.frequency(model)) + dynamics.NEGLIGIBLE)
 
@@ -223,7 +223,7 @@ def _as_in_the_paper(model: Model, request: Request, shortest: int) -> Request:
     pinned = PAPER | {
         "ell_star": (shortest, shortest + 1, shortest + 2),
         "chi": EFFORTS[request.effort].paper_chi[has_large_sites(model)],
-        "step": None if model.is_circuit else default_step(model, 4),
+        "step": default_step(model, 4),
     }
     return request.model_copy(
         update={name: getattr(request, name) or value for name, value in pinned.items()}

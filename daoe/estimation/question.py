@@ -31,6 +31,11 @@ CONSTRAINED = Caveat(
     "some operators on a few sites are conserved by themselves, as a constraint is. D is the mean over all "
     "their values, and tends to 0 if some of those block the chain",
 )
+NOT_SEARCHED = Caveat(
+    "not-searched",
+    "further conserved quantities were not looked for in these layers; if the circuit is integrable or "
+    "nearly so, the error bar may not hold",
+)
 
 
 class Part:
@@ -54,6 +59,7 @@ class Part:
             )
             self.objections.append(Caveat("too-cold", text))
         self.notes = ensemble_notes(model, self.physics) + [CONSTRAINED] * self.slow.is_constrained
+        self.notes += [] if self.slow.has_looked else [NOT_SEARCHED]
         if len(first.grid.ell_star) == 1:
             self.notes.append(
                 Caveat("unmeasured", "the spread over ℓ* is not measured; give two or more ell_star")

@@ -66,7 +66,7 @@ class SeriesPlan:
     @classmethod
     def first(cls, base: Grid, densities: Densities) -> Self:
         request, step = base.request, base.step
-        is_free = not (request.step or request.beta or has_large_sites(base.model))
+        is_free = not (request.step or request.beta or base.model.is_circuit or has_large_sites(base.model))
         if step and is_free and request.aim >= LONG_STEPS_FROM:
             step = base.period / math.ceil(round(base.period / step) / 2)
         t_max = base.t_max * (1 if request.t_max else 2)
@@ -147,7 +147,7 @@ class SeriesPlan:
         if self.t_max < longest and not request.t_max:
             return [{"t_max": 2 * self.t_max}]
         if axis == "step" and self.step and not request.step:
-            return [{"step": period / math.ceil(1.5 * round(period / self.step))}]
+            return [{"step": period / math.ceil(1.5 * max(round(period / self.step), 1))}]
         if axis == "grid" and not cross_check.needs_a_ring(self.grid):
             return [{"grid": finer} for finer in [cross_check.finer_grid(self.grid, self.chi[-2])] if finer]
         return []
@@ -181,6 +181,7 @@ class SeriesPlan:
         pair = self._step_check(widest.run.step)
         measured = step_error(pair, runs, value) if pair else None
         plain = abs(value) * self._usual_step_error(widest.run.step) if measured is None else measured
+        is_variational &= not self.base.model.is_circuit  # whose variational form holds the steps themselves
         return plain * min(STEP_SQUARED * plain / abs(value or 1), 1) if is_variational else plain
 
     def analyse(self, runs: Runs) -> Budget | None:

@@ -22,6 +22,7 @@ from daoe.models import cell, chain, commutators, dynamics
 from daoe.models.definition import remembered
 from daoe.models.local_sum import LocalSum, Matrix, distinct, stripped
 from daoe.models.model import Model
+from daoe.models.period import brick_gate
 from daoe.tensors.gates import conjugation
 from daoe.tensors.window import window
 
@@ -44,6 +45,7 @@ class SlowModes(NamedTuple):
     is_constrained: bool = False
     #: In which the slowest sum of short strings decays, of those that do.
     relaxation_time: float = 0.0
+    has_looked: bool = True
 
 
 class _Spectrum(NamedTuple):
@@ -55,7 +57,9 @@ class _Spectrum(NamedTuple):
 def find(model: Model) -> SlowModes:
     size, period, wanted = model.site_dimension**2, cell.period(model), chain.width(model) + 1
     width = min(int(math.log(MOST_UNKNOWNS[model.is_circuit] / period + 0.5, size)), wanted)
-    if width < 1 or (model.is_circuit and (period > 2 or width < wanted)):
+    if model.is_circuit and (period > 2 or width < wanted or brick_gate(model) is None):
+        return SlowModes(has_looked=False)
+    if width < 1:
         return SlowModes()
 
     def conserved(wavenumber: float) -> tuple[_Spectrum, int]:
@@ -153,7 +157,7 @@ def _commutator(
 def _of_a_circuit(model: Model) -> csr_array:
     """The same form: a step that turns O into UO takes ‖UO − O‖²/2 from it."""
     basis = symmetries.basis(model)
-    size, gate = basis.size, _sparse(conjugation(chain.circuit_gate(model), window(basis, 2))[0].real)
+    size, gate = basis.size, _sparse(conjugation(chain.gates(model)[0], window(basis, 2))[0].real)
     layers, columns = [(gate, gate), (-gate.T, gate.T)], []
     for start in (0, 1):
         # Two gates of a layer cover four sites: the string's three, and an identity after or before them.

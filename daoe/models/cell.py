@@ -9,6 +9,7 @@ from daoe.errors import InputError
 from daoe.models import chain, density
 from daoe.models.definition import Definition, remembered
 from daoe.models.local_sum import Matrix
+from daoe.models.period import stages
 from daoe.models.terms import Term
 
 MAX_PERIOD = 64
@@ -21,23 +22,35 @@ def check(model: Definition) -> None:
             f"by_site couplings have no infinite chain; use 'run' with sites = {sites}, or a pattern of "
             f"up to {MAX_PERIOD} values"
         )
-    lengths = sorted(set(chain.pattern_lengths(model, chain.all_terms(model))))
+    lengths = sorted({*chain.pattern_lengths(model, chain.all_terms(model)), *_spacings(model)})
     if math.lcm(*lengths) > MAX_PERIOD:
+        what = "patterns and the layers' distances between gates" if model.layers else "patterns"
         raise InputError(
-            f"the model repeats only every {math.lcm(*lengths)} sites (patterns of length "
-            f"{', '.join(map(str, lengths))}), and the limit without ends is {MAX_PERIOD}; shorten the "
-            "patterns, or give a number of sites"
+            f"the model repeats only every {math.lcm(*lengths)} sites ({what} of length "
+            f"{', '.join(map(str, lengths))}), and the limit without ends is {MAX_PERIOD}; shorten "
+            f"{_longest_layer(model)}the patterns, or give a number of sites"
         )
+
+
+def _spacings(model: Definition) -> list[int]:
+    return [stage.every for stage in stages(model) if stage.unitary is not None]
+
+
+def _longest_layer(model: Definition) -> str:
+    if not (model.layers and _spacings(model)):
+        return ""
+    spacings = [stage.every * (stage.unitary is not None) for stage in stages(model)]
+    return f"'every' in layer #{int(np.argmax(spacings)) + 1} or "
 
 
 @remembered
 def period(model: Definition, others: Sequence[Sequence[Term]] = ()) -> int:
     """Of the dynamics, the density and any other densities, however long their patterns were written."""
-    sums = [chain.local_sum(model, model.terms, None)]
+    sums = [chain.local_sum(model, terms, None) for terms in chain.hamiltonians(model)]
     for terms in (None, *others):
         sums += density.by_site(model, None, terms).parts.values()
     rates = [each.rates[:, None] for each in chain.jumps(model, None)]
-    return math.lcm(1 + model.is_circuit, *map(period_of, [each.amplitudes for each in sums] + rates))
+    return math.lcm(*_spacings(model), *map(period_of, [each.amplitudes for each in sums] + rates))
 
 
 def is_uniform(model: Definition) -> bool:
@@ -54,5 +67,6 @@ def period_of(amplitudes: Matrix) -> int:
 
 
 def sites(model: Definition, others: Sequence[Sequence[Term]] = ()) -> int:
-    """The cell of an evolution, which each layer of gates covers once."""
-    return math.lcm(period(model, others), chain.width(model))
+    """The cell of an evolution, which each family of windows covers once."""
+    widths = [stage.width for stage in stages(model) if stage.unitary is None]
+    return max(math.lcm(period(model, others), *widths), 2)

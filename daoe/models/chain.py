@@ -12,6 +12,7 @@ import scipy.sparse
 
 from daoe.errors import InputError
 from daoe.models.definition import Definition, remembered
+from daoe.models.layer import Layer
 from daoe.models.local_sum import (
     LocalSum,
     Matrix,
@@ -192,10 +193,12 @@ def local_sum(model: Definition, terms: Sequence[Term], sites: int | None) -> Lo
 
 
 @remembered
-def jumps(model: Definition, sites: int | None) -> list[Jump]:
-    """Those that act, on an open chain or on the infinite one."""
-    count, found = sites or repetition(model, model.dephasing), []
-    for term, inside in itertools.product(model.dephasing, range(model.group)):
+def jumps(model: Definition, sites: int | None, terms: Sequence[Term] | None = None) -> list[Jump]:
+    """Those that act, on an open chain or on the infinite one: of some terms, or else of all layers."""
+    if terms is None:
+        terms = model.jump_terms
+    count, found = sites or repetition(model, terms), []
+    for term, inside in itertools.product(terms, range(model.group)):
         rates = next(repeated(model, [term], count, sites is not None)).amplitudes[inside :: model.group]
         copies = (MAX_REACH + 1) * model.group - term.reach
         one = local_sum(model, (Term(term.operators, by_site=np.eye(copies)[inside]),), MAX_REACH + 1)
@@ -216,7 +219,7 @@ def spin_terms(legs: Iterable[int]) -> tuple[Term, ...]:
 @remembered
 def density_terms(model: Definition) -> tuple[Term, ...]:
     if not isinstance(model.density, str):
-        return model.density
+        return model.density or ()
     if model.density == "energy":
         return model.terms
     particles = model.particle_legs
@@ -228,28 +231,47 @@ def density_terms(model: Definition) -> tuple[Term, ...]:
     return (Term(f"0.5 N[0,{particles[0]}] - 0.5 N[0,{particles[1]}]"), *moments)
 
 
-def gate_generator(model: Definition, terms: Iterable[Term]) -> Matrix:
-    fermionic = model.on_legs(model.fermion_legs) * 2
+def gate_generator(model: Definition, terms: Iterable[Term], sites: int) -> Matrix:
+    fermionic = model.on_legs(model.fermion_legs) * sites
     return np.sum(
         [
-            amplitudes[0] * coefficient * product_matrix(factors, model.spin, 2 * model.legs, fermionic)
-            for products, amplitudes in repeated(model, terms, 2)
+            amplitudes[0] * coefficient * product_matrix(factors, model.spin, sites * model.legs, fermionic)
+            for products, amplitudes in repeated(model, terms, sites)
             for coefficient, factors in products
         ],
         axis=0,
     )
 
 
-def circuit_gate(model: Definition) -> Matrix:
-    """The unitary u of a circuit, on two sites."""
-    if model.gate_matrix:
+@remembered
+def gate(model: Definition, layer: Layer) -> Matrix:
+    """The unitary of a layer of gates."""
+    if layer.gate_matrix:
         # The nearest exact unitary, so that rounded entries do not make the sum rule drift.
-        return np.asarray(scipy.linalg.polar(np.array(model.gate_matrix))[0])
-    return np.asarray(scipy.linalg.expm(-1j * gate_generator(model, model.gate)))
+        return np.asarray(scipy.linalg.polar(np.array(layer.gate_matrix))[0])
+    return np.asarray(scipy.linalg.expm(-1j * gate_generator(model, layer.gate, layer_width(model, layer))))
+
+
+def layer_width(model: Definition, layer: Layer) -> int:
+    """The sites of its gate, or of its widest term that does not vanish."""
+    if not model.layers:
+        return 2
+    if layer.gate_matrix:
+        return max(round(math.log(len(layer.gate_matrix), model.site_dimension)), 1)
+    if layer.gate:
+        return max(term.reach for term in layer.gate) + 1
+    noise = jumps(model, sample_sites(model), layer.dephasing)
+    return max([sample(model, layer.terms).width, *(each.width for each in noise)])
 
 
 def all_terms(model: Definition) -> tuple[Term, ...]:
-    return (*model.terms, *model.gate, *model.dephasing, *density_terms(model))
+    in_layers = (term for layer in model.layers for term in layer.all_terms)
+    return (*model.terms, *model.gate, *model.dephasing, *in_layers, *density_terms(model))
+
+
+def hamiltonians(model: Definition) -> list[tuple[Term, ...]]:
+    """Its own, or those of its layers."""
+    return list(filter(None, (model.terms, *(layer.terms for layer in model.layers))))
 
 
 def fixed_sites(model: Definition) -> int | None:
@@ -277,7 +299,8 @@ def repetition(model: Definition, terms: Iterable[Term]) -> int:
 @remembered
 def sample_sites(model: Definition) -> int:
     """The length of an open chain that shows every local surrounding of the model."""
-    return fixed_sites(model) or 2 * MARGIN + max(pattern_lengths(model, all_terms(model)))
+    lengths = [*pattern_lengths(model, all_terms(model)), *(layer.every or 1 for layer in model.layers)]
+    return fixed_sites(model) or 2 * MARGIN + max(lengths)
 
 
 def sample(model: Definition, terms: Sequence[Term]) -> LocalSum:
@@ -292,18 +315,21 @@ def bulk(model: Definition) -> slice:
 
 @remembered
 def width(model: Definition) -> int:
-    """The sites of one gate. Terms that vanish or cancel do not count."""
+    """The sites of the widest gate. Terms that vanish or cancel do not count."""
     if model.is_circuit:
-        return 2
+        return max(2, *(layer_width(model, layer) for layer in model.period))
     sums = (sample(model, terms) for terms in (model.terms, density_terms(model)))
     return max(2, *(each.width for each in sums), *(each.width for each in jumps(model, sample_sites(model))))
 
 
 def moving_parts(model: Definition) -> list[Matrix]:
     """Local matrices whose symmetries are those of the dynamics."""
-    if model.is_circuit:
-        return [circuit_gate(model)]
-    return sample(model, model.terms).spanning_parts + jump_matrices(model)
+    parts = [part for terms in hamiltonians(model) for part in sample(model, terms).spanning_parts]
+    return gates(model) + parts + jump_matrices(model)
+
+
+def gates(model: Definition) -> list[Matrix]:
+    return [gate(model, layer) for layer in model.period if layer.has_gates]
 
 
 def jump_matrices(model: Definition) -> list[Matrix]:

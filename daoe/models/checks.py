@@ -8,8 +8,11 @@ from daoe.models import chain
 from daoe.models.commutators import commutator
 from daoe.models.definition import Definition, remembered
 from daoe.models.density import by_site
+from daoe.models.layer import Layer
 from daoe.models.local_sum import LocalSum, Matrix, aligned, summed_over_sites
+from daoe.models.period import weighted_sum
 from daoe.models.terms import LADDER, OCCUPATION, Term
+from daoe.options import MAX_SITES
 
 MAX_SITE_DIMENSION = 9
 #: Of the sites of one gate together. Its matrix on operators has the fourth power of this as its size.
@@ -27,38 +30,52 @@ Defects = Callable[[Sequence[Sequence[Term]]], Sequence[Matrix] | Matrix]
 def check_operators(model: Definition) -> None:
     """All but the conservation law."""
     _check_shape(model)
-
-    def antihermitian(sets: Sequence[Sequence[Term]]) -> Matrix:
-        return aligned([chain.sample(model, terms) for terms in sets])[1].imag
-
-    def antihermitian_generator(sets: Sequence[Sequence[Term]]) -> list[Matrix]:
-        generators = (chain.gate_generator(model, terms) for terms in sets)
-        return [(each - each.conj().T).reshape(1, -1) for each in generators]
-
-    for what, terms, defect in (
-        ("the Hamiltonian is not Hermitian", model.terms, antihermitian),
-        ("the density is not Hermitian", chain.density_terms(model), antihermitian),
-        ("the gate is not unitary: its generator is not Hermitian", model.gate, antihermitian_generator),
-    ):
-        if terms and (culprit := _culprit(terms, defect, _largest_coupling(model, terms))):
-            raise ValueError(f"{what} because of {culprit}; make its coupling real, or end it with '+ h.c.'")
-
+    _check_terms(model, (*model.terms, *model.dephasing, *chain.density_terms(model)))
+    _check_hermitian(model, model.terms, "the Hamiltonian")
+    _check_hermitian(model, chain.density_terms(model), "the density")
+    _check_jumps(model, model.dephasing)
+    _for_each_layer(model, _check_layer)
     _check_range(model)
 
 
 def check_model(model: Definition) -> None:
     check_operators(model)
-    _check_dephasing(model)
+    if model.density is None:
+        return
+    _check_dephasing(model, model.dephasing)
     density = chain.sample(model, chain.density_terms(model))
     if not _size(density):
         raise ValueError("the density is zero or a multiple of the identity; give it a term that is not")
     if model.is_circuit:
-        _check_circuit(model, density)
+        if density.width > 1:
+            raise ValueError("the density of a circuit must be on single sites; remove its bond terms")
+        _for_each_layer(model, _check_conservation)
     elif not _size(chain.sample(model, model.terms)):
         raise ValueError("the Hamiltonian is zero; give it a coupling that is not")
     elif model.density != "energy" and (culprit := _breaks(model, model.terms, density)):
         raise ValueError(
             f"the density is not conserved because of {culprit}; remove it or use density = 'energy'"
+        )
+
+
+def _for_each_layer(model: Definition, check: Callable[[Definition, Layer], None]) -> None:
+    for number, layer in enumerate(model.period, 1):
+        try:
+            check(model, layer)
+        except ValueError as error:
+            raise ValueError(f"layer #{number}: {error}" if model.layers else str(error)) from None
+
+
+def _check_hermitian(model: Definition, terms: Sequence[Term], what: str, gate_sites: int = 0) -> None:
+    def defects(sets: Sequence[Sequence[Term]]) -> Sequence[Matrix] | Matrix:
+        if not gate_sites:
+            return aligned([chain.sample(model, some) for some in sets])[1].imag
+        generators = (chain.gate_generator(model, some, gate_sites) for some in sets)
+        return [(each - each.conj().T).reshape(1, -1) for each in generators]
+
+    if terms and (culprit := _culprit(terms, defects, _largest_coupling(model, terms))):
+        raise ValueError(
+            f"{what} is not Hermitian because of {culprit}; make its coupling real, or end it with '+ h.c.'"
         )
 
 
@@ -88,8 +105,18 @@ def _never(model: Definition, legs: Iterable[int], is_forbidden: Callable[[Matri
 
 
 def _check_shape(model: Definition) -> None:
-    if sum(map(bool, (model.terms, model.gate, model.gate_matrix))) != 1:
-        raise ValueError("give exactly one of 'terms' (a Hamiltonian), 'gate' and 'gate_matrix' (a circuit)")
+    if model.density is None and not model.layers:
+        raise ValueError("density is missing; add it")
+    if sum(map(bool, (model.terms, model.gate, model.gate_matrix, model.layers))) != 1:
+        raise ValueError(
+            "give exactly one of 'terms' (a Hamiltonian), 'gate' and 'gate_matrix' (a brick wall), "
+            "and 'layers'"
+        )
+    if model.dephasing and model.is_circuit:
+        raise ValueError(
+            "dephasing has rates, and a circuit has no continuous time; give 'terms', or make it one "
+            "of the 'layers'"
+        )
     if model.site_dimension > MAX_SITE_DIMENSION:
         raise ValueError(
             f"one site has dimension {model.site_dimension}, above the limit of {MAX_SITE_DIMENSION}; "
@@ -107,18 +134,17 @@ def _check_shape(model: Definition) -> None:
         raise ValueError(
             "the spin of fermions needs two legs, for up and down; use density = 'charge', or terms"
         )
-    if not chain.density_terms(model):
+    if model.density == ():
         raise ValueError("the density has no terms; give some, or 'energy' or 'spin'")
-    if any(term.pattern or term.by_site for term in model.gate):
-        raise ValueError("every gate of a circuit is the same; remove 'pattern' and 'by_site' from it")
-    for term in chain.all_terms(model):
+
+
+def _check_terms(model: Definition, terms: Iterable[Term]) -> None:
+    for term in terms:
         name = f"the term {term.operators!r:.60}"
         if model.spin != 0.5 and any(factor.pauli for factor in term.factors):
             raise ValueError(f"{name} has Pauli matrices, but the spin is {model.spin:g}; use Sx, Sy, Sz")
         if (leg := max(factor.leg for factor in term.factors)) >= model.legs:
             raise ValueError(f"{name} uses leg {leg}, but legs count from 0; fix it or set legs = {leg + 1}")
-        if term in model.gate and term.reach > 1:
-            raise ValueError(f"{name} reaches site {term.reach}, but a gate acts on sites 0 and 1")
         if term.reach > chain.MAX_REACH:
             raise ValueError(
                 f"{name} reaches site {term.reach}, and the limit is {chain.MAX_REACH}; count sites from 0, "
@@ -130,8 +156,11 @@ def _check_shape(model: Definition) -> None:
 
 
 def _check_range(model: Definition) -> None:
+    _check_width(model, max(chain.width(model), chain.sample(model, chain.density_terms(model)).width))
+
+
+def _check_width(model: Definition, width: int) -> None:
     size = model.site_dimension
-    width = max(chain.width(model), chain.sample(model, chain.density_terms(model)).width)
     if size**width > MAX_GATE_DIMENSION:
         reach = max(n for n in range(1, width) if size ** (n + 1) <= MAX_GATE_DIMENSION) * model.group
         raise ValueError(
@@ -141,15 +170,10 @@ def _check_range(model: Definition) -> None:
         )
 
 
-def _check_dephasing(model: Definition) -> None:
-    if model.dephasing and model.is_circuit:
-        raise ValueError(
-            "dephasing has rates, and a circuit has no continuous time; give 'terms', or leave it out"
-        )
-    sites = chain.sample_sites(model)
-    for term in model.dephasing:
-        name, alone = f"the jump {term.operators!r:.60}", model.model_copy(update={"dephasing": (term,)})
-        for jump in chain.jumps(alone, sites):
+def _check_jumps(model: Definition, terms: Sequence[Term]) -> None:
+    for term in terms:
+        name = f"the jump {term.operators!r:.60}"
+        for jump in chain.jumps(model, chain.sample_sites(model), (term,)):
             if jump.rates.imag.any() or jump.rates.real.min() < 0:
                 raise ValueError(f"{name} has a rate that is negative or complex; give one of 0 or more")
             if np.abs(jump.operator.amplitudes.imag).max() > TOLERANCE * _size(jump.operator):
@@ -157,8 +181,14 @@ def _check_dephasing(model: Definition) -> None:
                     f"{name} is not Hermitian: decay, pumping and other such jumps are not supported, "
                     "but only dephasing, as by Sz[0]"
                 )
-            if model.density == "energy":
-                raise ValueError("dephasing heats the chain, so no energy is conserved; use another density")
+
+
+def _check_dephasing(model: Definition, terms: Sequence[Term]) -> None:
+    sites = chain.sample_sites(model)
+    for term in terms:
+        name = f"the jump {term.operators!r:.60}"
+        if model.density == "energy" and chain.jumps(model, sites, (term,)):
+            raise ValueError("dephasing heats the chain, so no energy is conserved; use another density")
         # With unequal weights on the sites, the sums commute only if all their parts do.
         jumps = chain.sample(model, (term,)) * (2 + np.sin(np.arange(sites)[:, None] ** 2))
         densities = by_site(model, sites).weighted(lambda x: 2 + np.cos(x**2))
@@ -169,37 +199,63 @@ def _check_dephasing(model: Definition) -> None:
             )
 
 
-def _check_circuit(model: Definition, density: LocalSum) -> None:
-    if model.gate_matrix:
-        size = model.site_dimension**2
-        if {len(model.gate_matrix), *map(len, model.gate_matrix)} != {size}:
-            raise ValueError(f"gate_matrix must have {size} rows of {size} numbers")
-        gate = np.array(model.gate_matrix)
-        error = np.abs(gate.conj().T @ gate - np.eye(size)).max()
-        if not error <= GATE_TOLERANCE:
-            raise ValueError(
-                f"gate_matrix is not unitary (u†u − 1 reaches {error:.2g}); check it, and give eight digits"
-            )
-    if density.width > 1:
-        raise ValueError("the density of a circuit must be on single sites; remove its bond terms")
-    pairs = _pairs(density)
+def _check_layer(model: Definition, layer: Layer) -> None:
+    _check_terms(model, layer.all_terms)
+    layer.time(model.parameters)
+    if any(term.pattern or term.by_site for term in layer.gate):
+        raise ValueError("every gate of a circuit is the same; remove 'pattern' and 'by_site' from it")
+    width = chain.layer_width(model, layer)
+    if wide := next((term for term in layer.gate if term.reach >= width), None):
+        raise ValueError(
+            f"the term {wide.operators!r:.60} reaches site {wide.reach}, but a gate acts on sites 0 and 1; "
+            "wider gates need 'layers'"
+        )
+    if layer.gate_matrix:
+        _check_gate_matrix(layer, model.site_dimension**width)
+    if width > chain.MAX_REACH + 1:
+        raise ValueError(f"the gate spans {width} sites, and the limit is {chain.MAX_REACH + 1}")
+    _check_width(model, width)
+    if (every := layer.every or width) < width:
+        raise ValueError(
+            f"its gates overlap, since they span {width} sites and every = {every}; raise 'every', and put "
+            "the others in further layers"
+        )
+    if every > MAX_SITES or layer.start >= every:
+        raise ValueError(f"start = {layer.start} and every = {every}; keep start < every ≤ {MAX_SITES}")
+    _check_hermitian(model, layer.gate, "the gate is not unitary: its generator", width)
+    _check_hermitian(model, layer.terms, "the Hamiltonian")
+    _check_jumps(model, layer.dephasing)
 
-    def commutators(matrix: Matrix) -> Matrix:
-        return np.asarray((matrix @ pairs - pairs @ matrix).reshape(len(pairs), -1))
 
-    def defects(sets: Sequence[Sequence[Term]]) -> list[Matrix]:
-        return [commutators(chain.gate_generator(model, terms)) for terms in sets]
+def _check_gate_matrix(layer: Layer, size: int) -> None:
+    if {len(layer.gate_matrix), *map(len, layer.gate_matrix)} != {size}:
+        raise ValueError(f"gate_matrix must have {size} rows of {size} numbers")
+    gate = np.array(layer.gate_matrix)
+    if not (error := np.abs(gate.conj().T @ gate - np.eye(size)).max()) <= GATE_TOLERANCE:
+        raise ValueError(
+            f"gate_matrix is not unitary (u†u − 1 reaches {error:.2g}); check it, and give eight digits"
+        )
 
-    if np.abs(commutators(chain.circuit_gate(model))).max() > GATE_TOLERANCE * _size(density):
-        culprit = (model.gate and _culprit(model.gate, defects, 0.0)) or "gate_matrix"
+
+def _check_conservation(model: Definition, layer: Layer) -> None:
+    _check_dephasing(model, layer.dephasing)
+    density, width = chain.sample(model, chain.density_terms(model)), chain.layer_width(model, layer)
+    culprit = _breaks(model, layer.terms, density) if layer.terms else None
+    firsts = range(layer.start, density.sites - width + 1, layer.every or width)
+    distinct = {density.on(range(j, j + width)).tobytes(): j for j in firsts}.values()
+    if layer.has_gates and distinct:
+        sums = np.array([weighted_sum(density, j, np.ones(width)) for j in distinct])
+
+        def commutators(matrix: Matrix) -> Matrix:
+            return np.asarray((matrix @ sums - sums @ matrix).reshape(len(sums), -1))
+
+        def defects(sets: Sequence[Sequence[Term]]) -> list[Matrix]:
+            return [commutators(chain.gate_generator(model, terms, width)) for terms in sets]
+
+        if np.abs(commutators(chain.gate(model, layer))).max() > GATE_TOLERANCE * _size(density):
+            culprit = (layer.gate and _culprit(layer.gate, defects, 0.0)) or "gate_matrix"
+    if culprit:
         raise ValueError(f"the density is not conserved because of {culprit}; change it or the density")
-
-
-def _pairs(density: LocalSum) -> Matrix:
-    """[k, row, column]: the sums of the density on two neighbouring sites that differ."""
-    both = np.hstack([density.amplitudes[:-1], density.amplitudes[1:]])
-    one, sites = density.alphabet[0], np.unique(both, axis=0, return_index=True)[1]
-    return np.array([np.kron(density.part(j, 1), one) + np.kron(one, density.part(j + 1, 1)) for j in sites])
 
 
 def _breaks(model: Definition, terms: Sequence[Term], conserved: LocalSum) -> str | None:

@@ -5,17 +5,14 @@ from collections.abc import Callable, Collection
 from fractions import Fraction
 from typing import Annotated, Any, Literal, TypeVar
 
-import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
-from daoe.models.terms import LADDER, OCCUPATION, Term
-from daoe.schema import Number, Schema, lower_case, plain_number, read_number
+from daoe.models.layer import MAX_LAYERS, GateMatrix, Layer
+from daoe.models.terms import LADDER, MAX_TERMS, OCCUPATION, Term, Terms
+from daoe.schema import Number, Schema, lower_case, plain_number
 from daoe.text import for_terminal, is_control
 from daoe.units import Units
 
-MAX_TERMS = 1000
-
-Terms = Annotated[tuple[Term, ...], Field(max_length=MAX_TERMS)]
 Density = Annotated[
     Annotated[Literal["energy", "spin", "charge"], Tag("<value>")] | Annotated[Terms, Tag("terms")],
     Discriminator(lambda value: "<value>" if isinstance(value, str) else "terms"),
@@ -33,9 +30,10 @@ class Definition(Schema):
     parameters: Annotated[dict[str, Number], Field(max_length=MAX_TERMS)] = Field(default_factory=dict)
     terms: Terms = ()
     gate: Terms = ()
-    gate_matrix: tuple[tuple[complex, ...], ...] = ()
+    gate_matrix: GateMatrix = ()
     dephasing: Terms = ()
-    density: Density
+    layers: Annotated[tuple[Layer, ...], Field(max_length=MAX_LAYERS)] = ()
+    density: Density | None = None
     units: Units | None = None
 
     @field_validator("name")
@@ -64,26 +62,28 @@ class Definition(Schema):
             raise ValueError(f"must be 0.5, 1, 1.5, ..., not {value!r:.40}")
         return spin
 
-    @field_validator("gate_matrix", mode="before")
-    @classmethod
-    def _complex_rows(cls, rows: Any) -> Any:
-        try:
-            return [[complex(read_number(x)) for x in row] for row in np.asarray(rows, dtype=object)]
-        except (ValueError, TypeError):
-            raise ValueError("must be rows of numbers; write a complex one as '0.6+0.8j'") from None
-
     @property
     def is_circuit(self) -> bool:
+        """Whether its time comes in whole periods."""
         return not self.terms
+
+    @property
+    def period(self) -> tuple[Layer, ...]:
+        """A circuit's layers. ``gate`` and ``gate_matrix`` stand for a brick wall of two."""
+        if not (self.gate or self.gate_matrix):
+            return self.layers
+        fields: dict[str, Any] = {"gate": self.gate, "gate_matrix": self.gate_matrix, "every": 2}
+        return tuple(Layer.model_construct(**fields, start=start) for start in (0, 1))
+
+    @property
+    def jump_terms(self) -> tuple[Term, ...]:
+        return (*self.dephasing, *(term for layer in self.layers for term in layer.dephasing))
 
     def legs_with(self, operators: Collection[str]) -> frozenset[int]:
         """The legs on which one of these operators acts anywhere."""
-        own_density = () if isinstance(self.density, str) else self.density
-        factors = (
-            factor
-            for term in (*self.terms, *self.gate, *self.dephasing, *own_density)
-            for factor in term.factors
-        )
+        terms = *self.terms, *self.dephasing, *(term for layer in self.period for term in layer.all_terms)
+        own_density = self.density if isinstance(self.density, tuple) else ()
+        factors = (factor for term in (*terms, *own_density) for factor in term.factors)
         return frozenset(factor.leg for factor in factors if factor.operator in operators)
 
     @property
@@ -123,8 +123,8 @@ class Definition(Schema):
         details = [f"{name}={value:.6g}" for name, value in self.parameters.items()]
         if self.spin != 0.5:
             details.insert(0, f"spin {self.spin:g}")
-        details += ["dephased"] * bool(self.dephasing)
-        transport = self.density if isinstance(self.density, str) else "own density"
+        details += ["dephased"] * bool(self.jump_terms)
+        transport = "own density" if isinstance(self.density, tuple) else self.density or "no density"
         return for_terminal(f"{self.name} ({', '.join([*details, transport])})")
 
     def __repr__(self) -> str:

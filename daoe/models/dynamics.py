@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from daoe.models import cell, chain, density
+from daoe.models import cell, chain, density, period
 from daoe.models.commutators import commutator
 from daoe.models.definition import Definition, remembered
-from daoe.models.local_sum import LocalSum, Matrix, distinct, norm, shares, summed_over_sites
+from daoe.models.local_sum import LocalSum, Matrix, distinct, norm, summed_over_sites
 
 #: Relative. What is smaller than this is rounding, or too weak to matter in any time that can be reached.
 NEGLIGIBLE = 1e-9
@@ -67,16 +67,20 @@ def current(model: Definition, conserved: density.Density) -> LocalSum:
     P does not repeat. But the total of q is conserved, so J does.
     """
     moving = hamiltonian(model, None)
-    period = math.lcm(*(cell.period_of(each.amplitudes) for each in (moving, *conserved.parts.values())))
-    sites = range(-chain.MARGIN, period + chain.MARGIN)
+    repeat = math.lcm(*(cell.period_of(each.amplitudes) for each in (moving, *conserved.parts.values())))
+    sites = range(-chain.MARGIN, repeat + chain.MARGIN)
     found = commutator(moving.restricted(sites), conserved.restricted(sites).first_moment(chain.MARGIN))
     return moving.with_strings(found.letters, found.amplitudes[chain.MARGIN : -chain.MARGIN])
 
 
-def circuit_current(gate: Matrix, on_right: Matrix) -> Matrix:
-    """What one gate adds to P: the change of the density on its right site."""
-    right = np.kron(np.eye(len(on_right)), on_right)
-    return np.asarray(gate.conj().T @ right @ gate - right)
+def generator(
+    model: Definition, stage: period.Stage, sites: int | None, first: int, width: int
+) -> tuple[Matrix, list[Matrix]]:
+    """The Hamiltonian and the jumps of a stage, in the window from the site ``first`` on."""
+    terms = (
+        chain.local_sum(model, stage.layer.terms, sites) if model.is_circuit else hamiltonian(model, sites)
+    )
+    return terms.window(first, width), period.window_jumps(model, stage, sites, first, width)
 
 
 def density_matrices(model: Definition) -> list[Matrix]:
@@ -138,20 +142,6 @@ def dephasing_rate(model: Definition) -> float:
     )
 
 
-def window_jumps(model: Definition, sites: int | None, first: int, width: int) -> list[Matrix]:
-    """√κ K of the copies within a window. Like a term, each is shared between the windows that hold it."""
-    found, size = [], model.site_dimension
-    for jump in chain.jumps(model, sites):
-        for offset in range(width - jump.width + 1):
-            rate = jump.rates[(first + offset) % len(jump.rates)].real
-            rate *= shares(np.array(first + offset), jump.width, width, sites)
-            whole = np.kron(
-                np.kron(np.eye(size**offset), jump.matrix), np.eye(size ** (width - offset - jump.width))
-            )
-            found += [rate**0.5 * whole] * bool(rate)
-    return found
-
-
 @remembered
 def main_coupling(model: Definition) -> float:
     """J, the unit in which people would give the couplings: 1 for SxSx + SySy + Δ SzSz, whatever the axes.
@@ -199,8 +189,8 @@ def hopping_rate(model: Definition) -> float:
     centre, by_site = middle - piece.start, density.by_site(model, sites).restricted(piece)
     near = range(max(centre - 1, 0), min(centre + 2, len(piece) - 1))
     if model.is_circuit:
-        total, fastest = by_site.total(), 1.0
-        currents = [norm(circuit_current(chain.circuit_gate(model), total.part(j + 1, 1))) for j in near]
+        total, fastest = density.by_site(model, sites).total(), 1.0
+        currents = [period.moved_across(model, total, piece.start + j + 1) for j in near]
     else:
         moving, fastest = hamiltonian(model, sites).restricted(piece), frequency(model)
         currents = commutator(moving, by_site.first_moment(centre)).norms()[near].tolist()

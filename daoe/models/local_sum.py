@@ -230,6 +230,11 @@ def aligned(sums: Sequence[LocalSum], cell: int = 1) -> tuple[Matrix, Matrix]:
     return letters, amplitudes
 
 
+def distance_from_span(vector: Matrix, others: Sequence[Matrix]) -> float:
+    span = np.reshape(others, (len(others), len(vector))).T
+    return float(np.linalg.norm(span @ np.linalg.lstsq(span, vector)[0] - vector))
+
+
 def norm(matrix: Matrix) -> float:
     """Under <A|B> = Tr[A†B] / dimension."""
     return float(np.linalg.norm(matrix)) / len(matrix) ** 0.5

@@ -11,7 +11,7 @@ from daoe.models.definition import Definition
 class Model(Definition):
     """An open spin chain, its dynamics, and the conserved density whose transport is wanted.
 
-    Give exactly one of ``terms``, ``gate`` and ``gate_matrix``.
+    Give exactly one of ``terms``, ``gate``, ``gate_matrix`` and ``layers``.
 
     Args:
         name: Shown in summaries and plots.
@@ -25,8 +25,10 @@ class Model(Definition):
         gate_matrix: The gate u itself, in the basis ``|m0, m1>`` with each m falling from +spin.
         dephasing: Hermitian jump operators K, written like terms whose coupling is the rate κ. Each copy adds
             κ (K O K − ½{K², O}) to dO/dt.
+        layers: One period of a circuit or a drive, in the order in which they act on states.
         density: ``"energy"``, ``"spin"`` (Sz), ``"charge"`` (the number of fermions), or terms.
-            A product counts half to its first site, and half to its last.
+            A product counts half to its first site, and half to its last. A model with ``layers`` needs none
+            if it is run with an ``operator``.
         units: For results in SI, as in ``{"energy": "meV", "spacing": 7.5, "area": 128}``: the unit of the
             couplings, the distance between sites in Å, and the cross-section of one chain in Å².
     """

@@ -14,7 +14,7 @@ from daoe.options import MAX_SITES
 from daoe.schema import Number, Schema, as_json, read_number
 from daoe.text import suggest
 
-MAX_TEXT = 10_000
+MAX_TEXT, MAX_TERMS = 10_000, 1000
 
 #: name -> (operator, multiple of it). Pauli matrices are twice the spin-1/2 operators.
 OPERATORS = {
@@ -173,17 +173,23 @@ class Term(Schema):
 
     def strength(self, parameters: Mapping[str, complex]) -> complex:
         """The coupling as a number."""
-        if not isinstance(self.coupling, str):
-            return self.coupling
-        match = _COUPLING.fullmatch(self.coupling)
-        assert match is not None  # checked on construction
-        name = parameter_name(match[3], parameters)
-        return _signed(match[1], match[2]) * parameters[name]
+        return value_of(self.coupling, parameters)
 
     def amplitudes(self, parameters: Mapping[str, complex], copies: int) -> NDArray[np.complex128]:
         """The coupling times ``pattern`` and ``by_site``, for the copies that start on the sites 0, 1, ..."""
         repeating = np.tile(np.array(self.pattern or [1], complex), -(-copies // len(self.pattern or [1])))
         return self.strength(parameters) * repeating[:copies] * np.array(self.by_site or 1)
+
+
+Terms = Annotated[tuple[Term, ...], Field(max_length=MAX_TERMS)]
+
+
+def value_of(coupling: complex | str, parameters: Mapping[str, complex]) -> complex:
+    if not isinstance(coupling, str):
+        return coupling
+    match = _COUPLING.fullmatch(coupling)
+    assert match is not None  # checked on construction
+    return _signed(match[1], match[2]) * parameters[parameter_name(match[3], parameters)]
 
 
 def parameter_name(word: str, parameters: Mapping[str, object]) -> str:

@@ -10,8 +10,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
-from daoe.models import cell, chain, dynamics, ensemble
+from daoe.models import cell, chain, dynamics, ensemble, period
 from daoe.models.chain import MARGIN, Placed
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
@@ -104,12 +105,16 @@ class _Piece:
 
     def spread_by_steps(self) -> list[float]:
         """‖P(t) − P‖² after each step of a circuit."""
-        gate, size = chain.circuit_gate(self.model), self.model.site_dimension
+        size = self.model.site_dimension
         step = np.eye(size**self.sites)
-        for parity, bond in itertools.product((0, 1), range(self.sites - 1)):
-            if (self.start + bond) % 2 == parity:
-                step = (
-                    np.kron(np.kron(np.eye(size**bond), gate), np.eye(size ** (self.sites - bond - 2))) @ step
-                )
+        for stage in period.stages(self.model):
+            if stage.unitary is None:
+                terms = chain.place(self.model, stage.layer.terms, self.start + MARGIN)
+                step = scipy.linalg.expm(-1j * stage.duration * self._matrix(terms)) @ step
+                continue
+            for first in range(
+                (stage.layer.start - self.start) % stage.every, self.sites - stage.width + 1, stage.every
+            ):
+                step = (stage.unitary @ step.reshape(size**first, len(stage.unitary), -1)).reshape(step.shape)
         powers = itertools.accumulate([step] * len(TIMES), np.matmul)
         return [float(np.linalg.norm(self.moment @ power - power @ self.moment)) ** 2 for power in powers]

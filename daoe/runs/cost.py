@@ -10,10 +10,10 @@ import numpy as np
 
 from daoe.caveats import Caveat
 from daoe.engines import readings, reversal, symmetries
-from daoe.engines.evolution import CIRCUIT_PASSES, TROTTER_PASSES, schedule
+from daoe.engines.evolution import passes, schedule
 from daoe.engines.settings import Settings
 from daoe.engines.taper import narrowest
-from daoe.models import cell, chain, dynamics
+from daoe.models import cell, chain, dynamics, period
 from daoe.models.model import Model
 from daoe.runs import machine
 from daoe.runs.threads import libraries
@@ -87,7 +87,8 @@ def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
     d, width = model.site_dimension**2, settings.width(model)
     bonds = _bond_dimensions(model, settings)
     left, right = np.roll(bonds, 1), np.roll(bonds, 1 - width)
-    layers = schedule(model, settings)
+    stages = period.stages(model)
+    layers = [each for each in schedule(model, settings) if stages[each.stage].width > 1]
     states = 1 + min(settings.ell_star or 0, len(bonds) * 8 * model.spins_per_site) * (settings.gamma > 0)
     busy = min(threads, max(len(bonds) // width, 1))
 
@@ -99,10 +100,10 @@ def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
     samples = 3 * (settings.intervals + 1) * ((settings.sites or 0) + 20)
     terms = 4 * (settings.sites or 0) * d**2
 
-    passes = CIRCUIT_PASSES if model.is_circuit else TROTTER_PASSES
+    sweeps = np.mean([passes(stages[each.stage]) for each in layers] or 0)
     # Single precision serves the infinite chain throughout, and a finite one in part.
-    layer = (left * right) @ ((1 + 2.2 * passes) * d**width * bonds + d ** (2 * width))
-    layer += 10 * d * passes * (width - 1) * np.sum(bonds**3)
+    layer = (left * right) @ ((1 + 2.2 * sweeps) * d**width * bonds + d ** (2 * width))
+    layer += 10 * d * sweeps * (width - 1) * np.sum(bonds**3)
     dissipator = (15 * states * d + 3 * states**2 + 25 * d) * np.sum(bonds**3)
     flops = (
         (layer * len(layers) / width + dissipator / settings.samples_per_period)
@@ -128,7 +129,7 @@ def _gate_numbers(model: Model, settings: Settings, sites: int) -> float:
         )
     else:
         kinds = sites if settings.beta else math.lcm(cell.period(model), width)
-    durations = len({layer[:2] for layer in schedule(model, settings)}) / width
+    durations = len({(*layer[:2], layer.stage) for layer in schedule(model, settings)}) / width
     blocks = [each.shape[0] ** 2 for each in window(basis, width).of_strings.values()]
     return 1.5 * kinds * durations * sum(blocks) * (1 if basis.group.real else 2) + 8 * max(blocks)
 
@@ -140,6 +141,9 @@ def _with_readings(model: Model, settings: Settings, flops: float, numbers: floa
     )
     if settings.purified:  # which seldom gets to sparse readings, and so to tapering
         return flops * (evolutions + PURIFIED_READING_SHARE), numbers * (evolutions + 3)
+    if model.is_circuit:  # it keeps the operator after each layer
+        kept = len(schedule(model, settings)) / settings.spacing
+        return flops * (evolutions + READING_SHARE), numbers * (evolutions * max(kept / 8, 1) + 0.5)
     if not settings.beta:
         return flops * (evolutions + READING_SHARE), numbers * (evolutions + 0.5)
     # With the thermal state, a reading has three layers, complex numbers and no blocks.
@@ -165,10 +169,11 @@ def _bond_dimensions(model: Model, settings: Settings) -> np.ndarray:
             settings.cell(model), float(settings.chi + BACKGROUND_STATES * bool(settings.purified))
         )
     # The light cone: strict for a circuit, and with room for the tails for a Hamiltonian.
-    reach = (
-        2 * settings.t_max + 2 if model.is_circuit else 0.6 * dynamics.frequency(model) * settings.t_max + 8
-    )
-    sites = math.ceil(min(settings.sites, 2 * reach * (settings.width(model) - 1)))
+    if model.is_circuit:
+        reach = period.reach(model) * settings.t_max + 2
+    else:
+        reach = (0.6 * dynamics.frequency(model) * settings.t_max + 8) * (settings.width(model) - 1)
+    sites = math.ceil(min(settings.sites, 2 * reach))
     to_edge = np.minimum(np.arange(sites), np.arange(sites, 0, -1))
     return np.minimum(float(model.site_dimension**2) ** np.minimum(to_edge, 16), settings.chi)
 

@@ -1,9 +1,11 @@
 """One run of the exact reference, which gets the model as plain lists of terms."""
 
 import collections
+import dataclasses
 import importlib
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -15,6 +17,7 @@ from daoe.analysis import observables, warnings
 from daoe.engines.physics import NO_OPEN_CHAIN, Physics
 from daoe.errors import InputError
 from daoe.models import chain, dynamics, ensemble
+from daoe.models.local_sum import on_each_site
 from daoe.models.model import Model
 from daoe.models.terms import Term
 from daoe.options import ExactOptions
@@ -70,10 +73,20 @@ def exact_chain(
     hamiltonian, density = (
         chain.place(model, terms, sites) for terms in (model.terms, chain.density_terms(model))
     )
+    jumps = _jumps(model, model.dephasing, sites)
     # A gate's terms stand where they are written, and are not repeated along it.
-    generator = [product for origin, product in chain.place_by_origin(model, model.gate, 2) if not origin]
-    jumps = _jumps(model, sites)
-    legs = exact.fermions.modes(itertools.chain(hamiltonian, generator, density, *jumps), model.legs)
+    generators = [
+        [
+            product
+            for origin, product in chain.place_by_origin(model, layer.gate, chain.MAX_REACH + 1)
+            if not origin
+        ]
+        for layer in model.period
+    ]
+    drives = [chain.place(model, layer.terms, sites) for layer in model.period]
+    noises = [_jumps(model, layer.dephasing, sites) for layer in model.period]
+    products = itertools.chain(hamiltonian, density, *jumps, *generators, *drives, *itertools.chain(*noises))
+    legs = exact.fermions.modes(products, model.legs)
     axes = ensemble.axes(model) if filling else np.zeros((model.spins_per_site, 3))
 
     def as_spins(*products: chain.Placed) -> list[exact.Term]:
@@ -85,7 +98,6 @@ def exact_chain(
         ends = {origin} if is_whole else set(chain.ends_of(model, (coefficient, factors)))
         for site in ends:
             densities[site] += as_spins((coefficient / len(ends), factors))
-    turn = ensemble.turn_z_to(np.tile(axes, (2, 1)), model.spin)
     laid_out = exact.Chain(
         model.spin,
         sites,
@@ -93,19 +105,34 @@ def exact_chain(
         densities,
         hamiltonian=as_spins(*hamiltonian),
         jumps=[as_spins(*jump) for jump in jumps],
-        gate=turn.conj().T @ chain.circuit_gate(model) @ turn if model.gate_matrix else None,
         populations=ensemble.populations(model.spin_states, filling) if filling else None,
         filled=ensemble.filled(model) if filling else (),
         modes=model.on_legs(legs),
         is_conserved=not is_whole,
     )
-    return laid_out.with_gate(as_spins(*generator)) if generator else laid_out
+    layers = []
+    for layer, generator, drive, noise in zip(model.period, generators, drives, noises, strict=True):
+        if not layer.has_gates:
+            spin_jumps = [as_spins(*jump) for jump in noise]
+            layers.append(exact.Layer(None, 0, 1, as_spins(*drive), spin_jumps, layer.time(model.parameters)))
+            continue
+        if generator:
+            # A brick wall's gate has two sites, whichever its terms name.
+            second_site = [(0j, (("z", model.legs),))] * (not model.layers)
+            gate = laid_out.gate_of([*as_spins(*generator), *second_site])
+        else:
+            turn = on_each_site(ensemble.turn_z_to(axes, model.spin), len(layer.gate_matrix))
+            gate = turn.conj().T @ chain.gate(model, layer) @ turn
+        layers.append(
+            exact.Layer(gate, layer.start, layer.every or round(math.log(len(gate), model.site_dimension)))
+        )
+    return dataclasses.replace(laid_out, layers=layers)
 
 
-def _jumps(model: Model, sites: int) -> list[list[chain.Placed]]:
+def _jumps(model: Model, terms: Sequence[Term], sites: int) -> list[list[chain.Placed]]:
     """The products of each √κ K."""
     found: dict[tuple[int, int], list[chain.Placed]] = collections.defaultdict(list)
-    for index, term in enumerate(model.dephasing):
+    for index, term in enumerate(terms):
         rates = next(chain.repeated(model, [term], sites)).amplitudes.real
         for origin, (coefficient, factors) in chain.place_by_origin(model, [Term(term.operators)], sites):
             if rates[origin]:
@@ -137,7 +164,7 @@ def dephasing_flops(model: Model, settings: ExactSettings) -> float:
     if not (rate := dynamics.dephasing_rate(model)):
         return 0.0
     sites = settings.sites or 0
-    products = 8 * sites * (dynamics.frequency(model) + rate) * settings.t_max
+    products = 8 * sites * (rate + (1 if model.is_circuit else dynamics.frequency(model))) * settings.t_max
     return (
         products
         * SPARSE_ENTRY_FLOPS

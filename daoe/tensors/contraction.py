@@ -16,7 +16,7 @@ import numpy as np
 
 from daoe.tensors.automaton import Automaton
 from daoe.tensors.basis import Array, Basis
-from daoe.tensors.blocks import Bond, Tensor, number_type, tensor_with_partners
+from daoe.tensors.blocks import Bond, Tensor, number_type
 from daoe.tensors.environments import Environment, Transfer
 from daoe.tensors.gates import Gate
 from daoe.tensors.periodic_sum import PeriodicSum
@@ -152,19 +152,25 @@ def overlap(bra: PeriodicSum, ket: PeriodicSum, metric: Automaton, work: Work) -
 
 
 def after_layer(
-    bra: PeriodicSum, thetas: Mapping[int, Theta], ket: PeriodicSum, metric: Automaton, work: Work
+    bra: PeriodicSum,
+    thetas: Mapping[int, Theta],
+    ket: PeriodicSum,
+    weights: Gate,
+    metric: Automaton,
+    work: Work,
 ) -> float:
-    """<B|A'>, where ``thetas`` are all of A', by the first of their two sites, and nothing is cut."""
-    side, steps = Side(bra, ket, metric, rightwards=True), []
-    for site, theta in thetas.items():
-        left: Tensor = {}
-        right: Tensor = {}
-        for q, fusion in theta.fusions.items():
-            matrix = fusion.finished(theta.matrices[q])
-            left |= fusion.left_blocks(np.eye(len(matrix), dtype=matrix.dtype))
-            right |= fusion.right_blocks(matrix)
-        kets = (tensor_with_partners(each, ket.basis.group) for each in (left, right))
-        steps.append(list(map(side.transfer, bra.segment(site, 2, side.single, work).factors(), kets)))
+    """<B|A'>, where A' has these ``thetas`` in place of A's tensors, by their first site. Nothing is cut.
+
+    ``weights`` is the metric on their window.
+    """
+    side, steps, site = Side(bra, ket, metric, rightwards=True), [], min(thetas)
+    while site < min(thetas) + ket.cell:
+        if theta := thetas.get(site):
+            weighed = bra.segment(site, theta.window.width, side.single, work).theta(weights).merged(work)
+            steps.append([Transfer(theta.merged(work), metric, True, side.single, weighed, is_merged=True)])
+        else:
+            steps.append([side.transfer(bra.tensors[site % ket.cell], ket.tensors[site % ket.cell])])
+        site += theta.window.width if theta else 1
     return side.solve(steps, min(thetas), work)[1]
 
 

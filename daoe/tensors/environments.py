@@ -33,7 +33,9 @@ class Transfer:
         rightwards: bool,
         single: bool = False,
         bra: Tensor | None = None,
+        is_merged: bool = False,
     ) -> None:
+        """If the site ``is_merged`` of several, the bra must hold the factors already."""
         self.states, self.group = automaton.states, automaton.basis.group
         group, dtype = self.group, number_type(automaton.basis, single)
         real = np.finfo(dtype).dtype
@@ -55,7 +57,8 @@ class Transfer:
             if s == 0:
                 self.identities[old] = np.ascontiguousarray(bras[:, 0]), np.ascontiguousarray(kets[:, 0])
             if self.states == 1:  # the factors then go into the bra, and all elements move at once
-                squares = copies * automaton.factor[0, automaton.basis.sectors[s]] ** 2
+                factors = np.ones(1) if is_merged else automaton.factor[0, automaton.basis.sectors[s]]
+                squares = copies * factors**2
                 self.moves.append((old, new, None, _adjoint(bras * squares[:, None].astype(real)), kets))
                 continue
             for run, move in automaton.reading(rightwards).runs[s]:

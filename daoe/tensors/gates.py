@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from daoe.tensors.basis import Array, Basis
-from daoe.tensors.blocks import number_type
+from daoe.tensors.blocks import Tensor, number_type
 from daoe.tensors.window import Window
 
 #: single precision? -> total charge -> [new pair, old pair]
@@ -75,3 +75,8 @@ def in_both_precisions(blocks: dict[int, Array], basis: Basis) -> Gate:
         }
         for single in (False, True)
     }
+
+
+def on_a_site(gate: Gate, tensor: Tensor) -> Tensor:
+    """Of a gate on one site, which changes no bond."""
+    return {(q, s): gate[np.finfo(block.dtype).bits == 32][s] @ block for (q, s), block in tensor.items()}

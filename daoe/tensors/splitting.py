@@ -31,6 +31,7 @@ class Layer(NamedTuple):
     end: float = 0.0
     middle: float = 0.0
     sense: int = 1  #: −1 if time runs backwards, with negative durations. Dephasing then still damps.
+    stage: int = 0  #: the index of the model's layer that it belongs to
 
 
 @functools.lru_cache(maxsize=64)

@@ -105,6 +105,11 @@ class StoredBasis:
         """Undoes the weight."""
         return rescaling(self.basis, self.weight)
 
+    def weights(self, window: Window) -> Gate:
+        """The metric on a window."""
+        squares = {total: np.diag(scale**2) for total, scale in self._scale(window).items()}
+        return in_both_precisions(squares, self.basis)
+
     def form(self, blocks: dict[int, Array], window: Window, first: int) -> Gate:
         """<B|G|A> for a map G of true coefficients, as a matrix between the stored ones of B and A."""
         blocks = self._changed(blocks, window, first)

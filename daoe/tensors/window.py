@@ -69,6 +69,8 @@ def window(basis: Basis, width: int) -> Window:
 
 
 def _merged(basis: Basis, width: int) -> tuple[Array, csr_array]:
+    if not width:
+        return np.zeros(1, int), scipy.sparse.eye_array(1, format="csr")
     return as_basis(np.array(list(np.ndindex((basis.size,) * width))), basis)
 
 

@@ -5,11 +5,13 @@
 ``EXTENSIONS``: runs by full matrices at other fillings, with the Majorana dissipator, and on a ring.
 ``THERMAL_RINGS``: rings at finite temperature, by full diagonalisation.
 ``LONG_RANGE_RINGS``: rings with longer ranges, larger cells or dephasing, by full matrices.
+``LAYERS_AND_DISORDER``: layered models by full matrices, and dephased free chains by one-body matrices.
 ``HEISENBERG``: the MSD of the Heisenberg chain from published tDMRG, with its source and its licence.
 ``PLAIN_CURVES``: D(t) of eight problems from plain runs of daoe at χ = 500 to 1688, with errors and commits.
 """
 
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +23,14 @@ LONG_CHAINS = json.loads(Path(__file__).with_name("long_chains.json").read_text(
 EXTENSIONS = json.loads(Path(__file__).with_name("fillings_fermions_rings.json").read_text())
 THERMAL_RINGS = json.loads(Path(__file__).with_name("thermal_rings.json").read_text())
 LONG_RANGE_RINGS = json.loads(Path(__file__).with_name("long_range_rings.json").read_text())
+LAYERS_AND_DISORDER = json.loads(Path(__file__).with_name("layers_and_disorder.json").read_text())
 HEISENBERG = json.loads(Path(__file__).with_name("heisenberg_tdmrg.json").read_text())
 PLAIN_CURVES = json.loads(Path(__file__).with_name("plain_curves.json").read_text())["curves"]
+
+
+def model_of(case):
+    """Of one that holds the text of a model file."""
+    return daoe.models.Model(**tomllib.loads(case["model"]))
 
 
 def plain_means(name, period):

@@ -66,6 +66,10 @@ class TemperatureOptions:
     ] = None
 
 
+class DrawOptions:
+    seed: Annotated[int, Ge(0), Help("Picks the draw of a model's random terms.")] = 0
+
+
 class DampingOptions(EnsembleOptions):
     ell_star: Annotated[Length | None, Help("ℓ*, the length of the longest string that is not damped.")] = (
         None
@@ -144,7 +148,7 @@ class ExactOptions:
     samples: Annotated[
         int, Interval(ge=1, le=100_000), Help("The number of random states. One will do on a ring.")
     ] = 8
-    seed: Annotated[int, Ge(0), Help("The seed of the random states.")] = 0
+    seed: Annotated[int, Ge(0), Help("The seed of the random states, and of a model's random terms.")] = 0
     ring: Annotated[
         bool, Help("Close the chain into a ring, and get D(t) from the autocorrelation of its current.")
     ] = False
@@ -180,7 +184,7 @@ class CheckOptions(DampingOptions):
     ] = None
 
 
-class EstimateOptions(EnsembleOptions):
+class EstimateOptions(EnsembleOptions, DrawOptions):
     """Which runs make a diffusion constant. What is None is chosen from the model."""
 
     tolerance: Annotated[
@@ -291,7 +295,7 @@ class ClusterOptions:
     ] = None
 
 
-RUN = PhysicsOptions, TemperatureOptions, EngineOptions, ThreadOptions, CheckpointOptions
+RUN = PhysicsOptions, TemperatureOptions, EngineOptions, DrawOptions, ThreadOptions, CheckpointOptions
 EXACT = PhysicsOptions, TemperatureOptions, ExactOptions, ThreadOptions
 CHECK = CheckOptions, TemperatureOptions, ThreadOptions
 DIFFUSION = EstimateOptions, MatrixOptions, TemperatureOptions, ClusterOptions

@@ -32,6 +32,8 @@ _DERIVED = (
     "densities",
     "tilted",
     "evolved",
+    "purified",
+    "draw",
 )
 _MATRIX = (
     "densities",
@@ -178,9 +180,41 @@ class Estimate(_Stored):
         """``converged``, ``unconverged`` or ``not-diffusive``."""
         return str(self.dataset.attrs["verdict"])
 
+    @property
+    def transport(self) -> str:
+        """One of ballistic, superdiffusive, diffusive, subdiffusive, insulating and undecided."""
+        return results.transport_of(self.dataset)
+
+    @property
+    def exponent(self) -> float | None:
+        """The z of MSD ∝ t^(2/z), unless transport is diffusive, insulating or undecided."""
+        return self._if_any("exponent")
+
+    @property
+    def exponent_error(self) -> float | None:
+        """Its absolute error."""
+        return self._if_any("exponent_error")
+
+    @property
+    def drude_weight(self) -> float | None:
+        """The late slope of D(t), if transport is ballistic."""
+        return self._if_any("drude_weight")
+
+    @property
+    def drude_weight_error(self) -> float | None:
+        """Its absolute error."""
+        return self._if_any("drude_weight_error")
+
+    def _if_any(self, name: str) -> float | None:
+        return float(self.dataset[name]) if name in self.dataset else None
+
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
-        found = {name: getattr(self, name) for name in ("D", "error", "budget", "verdict")}
+        found = {name: getattr(self, name) for name in ("D", "error", "budget", "verdict", "transport")}
+        found |= {name: _for_json(float(self.dataset.get(name, math.nan))) for name in results.OF_TRANSPORT}
+        found |= {
+            name: self[name].values.tolist() for name in ("sample_D", "sample_error") if name in self.dataset
+        }
         state = {name: _for_json(float(self[name])) for name in results.DERIVED if name in self.dataset}
         matrix = {name: self[name].values.tolist() for name in _MATRIX if name in self.dataset.variables}
         return found | self._warnings() | state | self._unit() | matrix
@@ -196,7 +230,7 @@ class Scan(_Stored):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints. A point without a result has None for its numbers."""
-        names = "value", "D", "error", "verdict", *results.DERIVED
+        names = "value", "D", "error", "verdict", *results.DERIVED, "transport", *results.OF_TRANSPORT
         columns = {
             name: list(map(_for_json, self[name].values.tolist())) for name in names if name in self.dataset
         }

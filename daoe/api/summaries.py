@@ -149,8 +149,21 @@ def _with_error(number: float, error: float) -> str:
     return f"({text})e{exponent}" if exponent else text
 
 
+def other_transport(data: xr.Dataset) -> str | None:
+    """What the runs show in the place of a diffusion constant."""
+    if (kind := results.transport_of(data)) in ("diffusive", "undecided") or float(data.D) == 0:
+        return None
+    text = f"{kind} up to t = {float(data.transport_until):g}"
+    for name, label in (("drude_weight", "Drude weight"), ("exponent", "z")):
+        if name in data:
+            return f"{text}: {label} = {_with_error(float(data[name]), float(data[f'{name}_error']))}"
+    return text
+
+
 def headline(data: xr.Dataset) -> str:
     verdict = data.attrs["verdict"]
+    if kind := other_transport(data):
+        return f"{kind}, {verdict}"
     if verdict == "not-diffusive" and float(data.D) == 0:
         return f"D = 0, {verdict}"
     return f"{'no diffusion constant' if verdict == 'not-diffusive' else value(data)}, {verdict}"
@@ -193,6 +206,18 @@ def _at_the_end(curves: xr.DataArray) -> xr.DataArray:
     return curves[..., 0].copy(data=np.apply_along_axis(last, -1, curves.values))
 
 
+def _samples(data: xr.Dataset) -> list[str]:
+    if "sample_D" not in data:
+        return []
+    low, middle, high = np.quantile(data.sample_D, [0, 0.5, 1])
+    return [
+        f"That is the first of {len(data.sample_D)} random cells of {int(data.sample_sites)} sites, whose "
+        f"harmonic mean is D.",
+        f"Their own lie between {low:.3g} and {high:.3g}, with the median {middle:.3g}.",
+        "",
+    ]
+
+
 def _ring_check(data: xr.Dataset) -> list[str]:
     columns = data.ring_time, data.ring_check_own, data.ring_check_exact, data.ring_check_allowed
     rows = [
@@ -230,8 +255,14 @@ def _estimate(data: xr.Dataset) -> list[str]:
         f"{results.model_of(data)}{_ensemble(plan)}: {plan['protocol']} protocol, Δt = {plan['period']:g}",
         *_symmetries(data),
         *_thermodynamics(data),
+        *(
+            [f"transport: {other_transport(data) or data.attrs['transport']}"]
+            if "transport" in data.attrs
+            else []
+        ),
         "",
         *(_series(data) if "series_last" in data else []),
+        *_samples(data),
         *(_ring_check(data) if "ring_time" in data else _damped(data)),
     ]
     if data.attrs["verdict"] != "not-diffusive":
@@ -285,6 +316,8 @@ def _scan(data: xr.Dataset) -> list[str]:
             cells |= _si_cells(point)
         elif is_thermal:
             cells |= {name: _cell(float(point[name])) for name in results.THERMODYNAMICS} | _si_cells(point)
+        if "transport" in data and set(data.transport.values) - {"diffusive", "undecided"}:
+            cells["transport"] = str(point.transport.item())
         rows.append([f"{float(point.value):g}", *cells.values(), str(point.verdict.item())])
     return [title(data), "", *_table([data.attrs["parameter"], *cells, "verdict"], rows)]
 

@@ -30,6 +30,7 @@ def run(
     blocks: bool | None = None,
     taper: bool = False,
     variational: bool = False,
+    seed: int = 0,
     threads: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
     checkpoint_every: float = 600.0,
@@ -66,6 +67,7 @@ def run(
         taper: On the infinite chain, shrink to χ/2 and take longer steps as the operator decays.
         variational: On the infinite chain, evolve for half the time, and read D in a form that suffers
             less from χ.
+        seed: Picks the draw of a model's random terms.
         threads: The number of threads, which never changes the result. Default: one for each core.
         checkpoint: A file to save the run in, and to go on from if it exists.
         checkpoint_every: Seconds between two checkpoints.
@@ -119,7 +121,7 @@ def exact(
         method: dense (full matrices, to 12 spins) or typicality (random states, to 24 spins, or 26 on a
             ring; no dissipator).
         samples: The number of random states. One will do on a ring.
-        seed: The seed of the random states.
+        seed: The seed of the random states, and of a model's random terms.
         ring: Close the chain into a ring, and get D(t) from the autocorrelation of its current.
         threads: The number of threads, which never changes the result. Default: one for each core.
     """
@@ -127,6 +129,7 @@ def exact(
 def diffusion(
     model: Model | str | PathLike[str],
     *,
+    seed: int = 0,
     tolerance: float | str | None = None,
     time_limit: float | str | None = None,
     effort: Literal["quick", "standard", "high"] = "standard",
@@ -158,6 +161,7 @@ def diffusion(
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
         report: Called with the estimate so far, whenever there is a better one.
+        seed: Picks the draw of a model's random terms.
         tolerance: The relative error to reach, such as 0.005 or 0.5%. Default: 1%.
         time_limit: When to stop at the latest, such as 600, 10m or 01:30:00. Default: 10m, but none
             with chi or the paper's protocol.
@@ -189,6 +193,7 @@ def scan(
     model: Model | str | PathLike[str],
     *,
     vary: str | Mapping[str, Sequence[float]],
+    seed: int = 0,
     tolerance: float | str | None = None,
     time_limit: float | str | None = None,
     effort: Literal["quick", "standard", "high"] = "standard",
@@ -218,6 +223,7 @@ def scan(
         progress: Called with the share of the work that is done.
         report: Called with the scan so far, after each value.
         vary: A parameter of the model, filling, beta or temperature, and its values: gz=0.5,0.7,0.9.
+        seed: Picks the draw of a model's random terms.
         tolerance: The relative error to reach, such as 0.005 or 0.5%. Default: 1%.
         time_limit: When to stop at the latest, such as 600, 10m or 01:30:00. Default: 10m, but none
             with chi or the paper's protocol.

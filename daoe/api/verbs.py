@@ -24,7 +24,7 @@ from daoe.estimation.estimate import Estimator
 from daoe.estimation.matrix import Matrix
 from daoe.estimation.question import OneDensity, Question
 from daoe.estimation.request import MatrixRequest, Request
-from daoe.models import files
+from daoe.models import disorder, files
 from daoe.models.model import Model
 from daoe.models.observed import with_operator
 from daoe.options import (
@@ -35,6 +35,7 @@ from daoe.options import (
     SCAN,
     CheckpointOptions,
     ClusterOptions,
+    DrawOptions,
     PathLike,
     ThreadOptions,
 )
@@ -65,6 +66,10 @@ class Resources(Schema, ThreadOptions, CheckpointOptions, ClusterOptions):
         return self.workers or backends.default_workers()
 
 
+class _Seed(Schema, DrawOptions):
+    """The result holds the model that was drawn, so this is none of its settings."""
+
+
 def _model(model: Model | PathLike) -> Model:
     if isinstance(model, str | os.PathLike):
         return files.load(model)
@@ -83,6 +88,7 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
     """
     model = _model(model)
     settings, use = Settings.from_options(options, model.units), Resources.from_options(options)
+    model = disorder.for_a_run(model, _Seed.from_options(options).seed, settings.sites)
     data = single.compute(
         settings.observed(model), settings, use.thread_count, progress, use.checkpoint, use.checkpoint_every
     )
@@ -97,7 +103,7 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
 
 def run_cost(model: Model, **options: Any) -> cost.Cost:
     settings = Settings.from_options(options, model.units)
-    model = settings.observed(model)
+    model = settings.observed(disorder.for_a_run(model, _Seed.from_options(options).seed, settings.sites))
     return cost.estimate(model, settings.resolved(model), Resources.from_options(options).thread_count)
 
 
@@ -116,6 +122,7 @@ def exact(model: Model | PathLike, *, progress: Progress | None = None, **option
         reference.ExactSettings.from_options(options, model.units),
         Resources.from_options(options),
     )
+    model = disorder.for_a_run(model, settings.seed, settings.sites, settings.ring)
     subject = settings.observed(model)
     data = (ring if settings.ring else reference).compute(
         subject, settings.with_defaults(subject), use.thread_count, progress
@@ -125,6 +132,7 @@ def exact(model: Model | PathLike, *, progress: Progress | None = None, **option
 
 def exact_cost(model: Model, **options: Any) -> cost.Cost:
     settings = reference.ExactSettings.from_options(options, model.units)
+    model = disorder.for_a_run(model, settings.seed, settings.sites, settings.ring)
     return (ring if settings.ring else reference).expected_cost(
         settings.observed(model), settings, Resources.from_options(options).thread_count
     )

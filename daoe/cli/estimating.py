@@ -76,6 +76,11 @@ class _Stoppable:
         return 128 + self.signal if self.signal else status
 
 
+def _so_far(found: Estimate) -> str | None:
+    value = summaries.value(found.dataset) if found.error < abs(found.D) else None
+    return summaries.other_transport(found.dataset) or value
+
+
 def estimate(request: Request, options: dict[str, Any], started: float) -> int:
     """``started`` is the time at which the command began, before it loaded its libraries."""
 
@@ -85,9 +90,7 @@ def estimate(request: Request, options: dict[str, Any], started: float) -> int:
             given["time_limit"] = max(limit - (time.monotonic() - started) - FINISHING_SECONDS, limit / 2)
         return verbs.diffusion(model, **given)
 
-    compute = _Stoppable(
-        diffusion, lambda found: summaries.value(found.dataset) if found.error < abs(found.D) else None
-    )
+    compute = _Stoppable(diffusion, _so_far)
     return compute.calculate(verbs.diffusion_cost, request, options, "diffusion", (".png",))
 
 

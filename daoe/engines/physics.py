@@ -8,7 +8,7 @@ from pydantic import field_validator, model_validator
 
 from daoe.engines import symmetries
 from daoe.errors import InputError
-from daoe.models import cell, chain, dynamics, ensemble
+from daoe.models import cell, chain, disorder, dynamics, ensemble
 from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
 from daoe.models.observed import with_operator
@@ -134,6 +134,10 @@ class Physics(ThermalSchema, PhysicsOptions):
             raise InputError(
                 "the model has no density, so only an operator's correlation can be computed; add 'density', "
                 "or use 'run' or 'exact' with an operator and a number of sites"
+            )
+        if disorder.is_random(model):
+            raise InputError(
+                "this needs one chain, and the model has random terms; give them 'by_site' values"
             )
         if self.beta and model.is_circuit:
             raise InputError("a circuit conserves no energy, so it has no temperature; leave out beta")

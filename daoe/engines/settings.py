@@ -9,7 +9,7 @@ from daoe.engines import symmetries
 from daoe.engines.physics import NO_OPEN_CHAIN, Physics
 from daoe.engines.step import default_step
 from daoe.errors import InputError
-from daoe.models import cell, chain, dynamics, ensemble, period
+from daoe.models import cell, chain, disorder, dynamics, ensemble, period
 from daoe.models.model import Model
 from daoe.models.terms import Term
 from daoe.options import EngineOptions
@@ -34,6 +34,7 @@ class Settings(Physics, EngineOptions):
     densities: tuple[tuple[Term, ...], ...] = ()
     tilted: bool = False
     evolved: int = 0  #: the index of the density that is evolved; the first is the model's own
+    draw: disorder.Draw | None = None  #: of the model's random terms
 
     @model_validator(mode="after")
     def _needs_no_ends(self) -> Self:
@@ -73,7 +74,8 @@ class Settings(Physics, EngineOptions):
         return symmetries.basis(model, self.symmetries or (), filling, self.counts_majoranas(model))
 
     def subject(self, model: Model) -> Model:
-        """The model whose density is the one that this run evolves."""
+        """The model whose density is the one that this run evolves, with its random terms drawn."""
+        model = disorder.drawn(model, self.draw) if self.draw else model
         return Model(**dict(model, density=self.densities[self.evolved])) if self.evolved else model
 
     def resolved(self, model: Model) -> "Settings":

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from daoe.analysis.late_time import late_time
 from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.engines.taper import narrowest
-from daoe.estimation.sources import SOURCES
+from daoe.estimation.sources import SOURCES, Axis
 
 #: Those that have finished.
 Runs = Mapping[Settings, xr.Dataset]
@@ -32,6 +32,20 @@ class ChiRule(NamedTuple):
 PLAIN, VARIATIONAL = ChiRule(0.5, 1.0, jumps=True), ChiRule(1.0, 2.0, jumps=False)
 
 
+@dataclass(frozen=True)
+class Transport:
+    kind: Literal["ballistic", "superdiffusive", "diffusive", "subdiffusive", "insulating", "undecided"]
+    until: float  #: the time up to which that is known
+    exponent: "Budget | None" = None
+    drude_weight: "Budget | None" = None
+    #: What further runs should narrow, in the place of D.
+    wanted: "Budget | None" = field(default=None, kw_only=True)
+
+    @property
+    def is_slow(self) -> bool:
+        return self.kind in ("subdiffusive", "insulating")
+
+
 @dataclass
 class Budget:
     value: float
@@ -41,12 +55,13 @@ class Budget:
     #: What rules out ``converged``, however small the error.
     objections: list[Caveat] = field(default_factory=list)
     notes: list[Caveat] = field(default_factory=list)
-    #: Sources that here come from truncation, so that only a larger χ mends them.
-    from_truncation: set[str] = field(default_factory=set)
+    #: Sources that here have another cause than usual, as when truncation has shortened a tail.
+    mended_along: dict[str, Axis] = field(default_factory=dict)
     #: The time of a relaxation that the couplings show, if the runs end before it, and the words for that.
     unreached: float = 0.0
     slow: Caveat | None = None
     blocked: Caveat | None = None  #: why the density cannot travel
+    transport: Transport | None = None
 
     @property
     def errors(self) -> dict[str, float]:
@@ -103,6 +118,11 @@ def step_error(pair: Sequence[Settings], runs: Runs, value: float) -> float | No
     if not long:
         return 0.0
     return abs(value) * abs(short / long - 1) * 16 / 15 * max(abs(value / long), 1) ** 2
+
+
+def share_cut(data: xr.Dataset) -> float:
+    """Of the operator's norm, by all truncations of a run."""
+    return float(data.discarded_weight[-1]) ** 0.5
 
 
 def cutoff_error(run: Settings, data: xr.Dataset) -> float:

@@ -105,7 +105,7 @@ class Estimator:
     def _following(self, answer: Answer) -> tuple[Part, list[Plan]]:
         """The part that adds most to the error, and the plans that would mend it, the best first."""
         part = self.parts[answer.culprit]
-        if any(each.is_integrable for each in self.parts) or self._is_hopeless(part, answer.own):
+        if answer.is_final or self._is_hopeless(part, answer.own):
             return part, []
         return part, [plan for _, plan in refinement.refined(part.plan, answer.own)]
 
@@ -139,7 +139,9 @@ class Estimator:
 
     def _later_plans(self, part: Part, before: Answer | None) -> Iterable[Plan]:
         """``before`` is the answer that the latest plan was made to mend. The first has none."""
-        if part.is_integrable or (before and (part is not self.parts[before.culprit] or self._is_complete)):
+        if (part.is_integrable and not before) or (
+            before and (part is not self.parts[before.culprit] or self._is_complete)
+        ):
             return []
         return forecast.later_plans(part.plan, before and before.own)
 

@@ -4,8 +4,7 @@ Each χ is run once, and neighbours have different truncation weights. The runs 
 """
 
 import itertools
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ import xarray as xr
 from daoe.analysis import power_law, tail
 from daoe.analysis.late_time import late_time
 from daoe.engines.settings import Settings
-from daoe.estimation.budget import CHI_STEP, Runs
+from daoe.estimation.budget import CHI_STEP, Runs, share_cut
 from daoe.tensors.basis import Array
 
 #: So many of the widest runs are compared.
@@ -95,22 +94,29 @@ class Reader:
         return tail.Limit(late.value, late.error, tail_error, np.nan, np.nan)
 
     def limits(self, curves: Sequence[Curve]) -> tuple[tail.Limit, list[float]]:
-        """That of the widest curve, and the value of each, as if all were as long as the ``longest``.
+        """That of the widest curve, and the value of each, as if all were as long as the ``longest``."""
+        values = as_if_all_were_longest(curves, lambda curve, periods: self.limit(curve, periods).value)
+        return replace(self.limit(curves[longest(curves)]), value=values[-1]), values
 
-        Two neighbours are compared at the time that both have reached.
-        """
-        values = [0.0]
-        for narrow, wide in itertools.pairwise(curves):
-            periods = min(len(narrow.values), len(wide.values))
-            values.append(values[-1] + self.limit(wide, periods).value - self.limit(narrow, periods).value)
-        found = self.limit(curves[index := longest(curves)])
-        values = [found.value + each - values[index] for each in values]
-        return replace(found, value=values[-1]), values
+
+def as_if_all_were_longest(curves: Sequence[Curve], measure: Callable[[Curve, int], float]) -> list[float]:
+    """A quantity of each, from its first so many periods. Neighbours are compared at equal times."""
+    values = [0.0]
+    for narrow, wide in itertools.pairwise(curves):
+        periods = min(len(narrow.values), len(wide.values))
+        values.append(values[-1] + measure(wide, periods) - measure(narrow, periods))
+    index = longest(curves)
+    own = measure(curves[index], len(curves[index].values))
+    return [own + each - values[index] for each in values]
 
 
 def longest(curves: Sequence[Curve]) -> int:
     """The index of the longer of the widest two."""
     return max(range(len(curves))[-2:], key=lambda k: (len(curves[k].values), k))
+
+
+def rule_for(rungs: Sequence[Rung]) -> Rule:
+    return VARIATIONAL if all(rung.is_variational for rung in rungs) else PLAIN
 
 
 def truncation_errors(
@@ -132,6 +138,6 @@ def truncation_errors(
 
 def least_error(widest: Rung, value: float, reader: Reader) -> float:
     """It is no larger than all that truncation has cut."""
-    cut = math.sqrt(float(widest.data.discarded_weight[-1])) * float(np.abs(widest.data.diffusion).max())
+    cut = share_cut(widest.data) * float(np.abs(widest.data.diffusion).max())
     slowness = min(max(reader.relaxation_time / (SLOW_FROM * reader.period), 1), SLOWEST)
     return min(LEAST_ERROR[reader.has_tail] / widest.run.chi * abs(value), cut) * slowness

@@ -23,6 +23,7 @@ from daoe.estimation.question import Answer, Part
 from daoe.estimation.request import MatrixRequest, Request
 from daoe.estimation.series import SeriesPlan
 from daoe.estimation.sources import SOURCES
+from daoe.models import disorder
 from daoe.models.model import Model
 from daoe.storage import results
 from daoe.tensors.basis import Array
@@ -49,6 +50,10 @@ class Matrix:
     def __init__(self, model: Model, request: MatrixRequest) -> None:
         if request.is_fixed:
             raise InputError("matrix chooses χ by itself; leave out chi and the paper's protocol, or matrix")
+        if disorder.is_random(model):
+            raise InputError(
+                "matrix does not average over disorder; give the terms a 'pattern', or leave it out"
+            )
         self.model, self.request, asked = model, request, Request.from_options(dict(request))
         self.basis = matrix_basis.basis(model, first_grid(model, asked).runs()[0])
         evolved = self.basis.evolved
@@ -74,7 +79,8 @@ class Matrix:
             regardless = replace(budget, value=math.inf)
             if any(refinement.refined(self.parts[each[0]].plan, regardless)) or budget.fast_transport:
                 element, own = each, regardless
-        return Answer(worst, element[0], own, lambda warnings: self._dataset(found, warnings))
+        is_final = any(part.is_integrable for part in self.parts)
+        return Answer(worst, element[0], own, is_final, lambda warnings: self._dataset(found, warnings))
 
     def _elements(self, runs: Sequence[Runs]) -> dict[Element, Budget]:
         """Of the evolved densities. None until each has a run."""

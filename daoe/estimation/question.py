@@ -1,9 +1,10 @@
 """What is asked of the loop in ``estimate``: some parts, each with its own runs, and how they combine."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
+import numpy as np
 import xarray as xr
 
 from daoe.analysis.warnings import ensemble_notes
@@ -12,7 +13,7 @@ from daoe.engines import symmetries
 from daoe.engines.probes import Probes
 from daoe.engines.settings import Settings
 from daoe.estimation import conserved, refinement, slow_modes
-from daoe.estimation.budget import Budget, Runs
+from daoe.estimation.budget import Budget, Runs, Transport
 from daoe.estimation.conductivity import in_si, with_conductivity
 from daoe.estimation.refinement import Blocked, Plan
 from daoe.estimation.request import Record, Request
@@ -45,7 +46,8 @@ class Part:
         self.model, self.first, self.outcomes = model, first, Outcomes()
         self.asked: dict[Settings, None] = {}
         self.follow(first)
-        request, is_blocked = first.grid.request, isinstance(first, Blocked)
+        # Of a random model, the grid has one draw.
+        model, request, is_blocked = first.grid.model, first.grid.request, isinstance(first, Blocked)
         self.slow = slow_modes.SlowModes() if is_blocked else slow_modes.find(model)
         self.is_integrable = self.slow.is_integrable
         self.objections = [INTEGRABLE] * self.is_integrable
@@ -100,6 +102,7 @@ class Answer(NamedTuple):
     budget: Budget  #: which the verdict rests on
     culprit: int  #: the part that adds most to its error
     own: Budget  #: that part's errors, as far above the tolerance as the whole is
+    is_final: bool  #: whether further runs would be in vain
     dataset: Callable[[list[Caveat]], xr.Dataset]  #: the result, given its warnings
 
 
@@ -121,7 +124,9 @@ class OneDensity:
         self.model, self.request = model, request
         self.parts = [part := Part(model, refinement.first_plan(model, request))]
         self.notes = list(part.notes)
-        if not isinstance(part.first, Blocked) and (partner := conserved.mixing_partner(model, part.physics)):
+        if not isinstance(part.first, Blocked) and (
+            partner := conserved.mixing_partner(part.first.grid.model, part.physics)
+        ):
             text = (
                 f"the density mixes with {partner}, which is conserved too: D is then the conductivity over "
                 "the susceptibility, and not an eigenvalue of the diffusion matrix, which --matrix gives"
@@ -130,6 +135,7 @@ class OneDensity:
 
     def answer(self, runs: Sequence[Runs]) -> Answer | None:
         plan, own, beta = self.parts[0].plan, dict(runs[0]), self.request.beta
+        typical = plan.grid.model
         if (found := plan.analyse(own)) is None:
             return None
 
@@ -139,19 +145,37 @@ class OneDensity:
             )
             data = data.assign(self._thermodynamics(own)).assign_coords(source=list(found.errors))
             data.attrs = {"pinned": json.dumps(self.request.pinned)}
-            data = in_si(with_conductivity(data, self.model, beta), self.model, beta)
+            data = _with_transport(
+                in_si(with_conductivity(data, typical, beta), typical, beta), found.transport
+            )
             widest = max(own, key=lambda run: (not run.evolved, run.chi), default=None)
             record = Record(
-                **plan.record(own), symmetries=widest.resolved(self.model).symmetries if widest else ()
+                **plan.record(own), symmetries=widest.resolved(typical).symmetries if widest else ()
             )
             return results.labelled(data, "diffusion", self.model, record, warnings)
 
-        return Answer(found, 0, found, dataset)
+        wanted, is_slow = (
+            (found.transport.wanted, found.transport.is_slow) if found.transport else (None, False)
+        )
+        return Answer(
+            found, 0, wanted or found, not wanted and (is_slow or self.parts[0].is_integrable), dataset
+        )
 
     def _thermodynamics(self, runs: Runs) -> dict[str, float]:
         """For one site."""
-        physics = self.parts[0].physics
-        data = next((data for run, data in runs.items() if not run.evolved), None) or (
-            Probes(self.model, physics, symmetries.basis(self.model, (), physics.mean_filling)).statics()
-        )
-        return {name: float(data[name]) for name in ("energy", "susceptibility") if name in data}
+        model, physics = self.parts[0].first.grid.model, self.parts[0].physics
+        by_sample = {run.draw: data for run, data in runs.items() if not run.evolved}
+        found: Sequence[Mapping] = list(by_sample.values()) or [
+            Probes(model, physics, symmetries.basis(model, (), physics.mean_filling)).statics()
+        ]
+        names = [name for name in ("energy", "susceptibility") if name in found[0]]
+        return {name: float(np.mean([float(each[name]) for each in found])) for name in names}
+
+
+def _with_transport(data: xr.Dataset, transport: Transport | None) -> xr.Dataset:
+    if not transport:
+        return data
+    for name in ("exponent", "drude_weight"):
+        if budget := getattr(transport, name):
+            data = data.assign({name: budget.value, f"{name}_error": budget.error})
+    return data.assign(transport_until=transport.until).assign_attrs(transport=transport.kind)

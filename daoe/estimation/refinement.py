@@ -6,17 +6,20 @@ from dataclasses import dataclass
 
 from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
+from daoe.errors import InputError
 from daoe.estimation import blockage, conserved
-from daoe.estimation.budget import Budget, Runs
+from daoe.estimation.average import AveragePlan
+from daoe.estimation.budget import Budget, Runs, Transport
 from daoe.estimation.fixed import FixedPlan
 from daoe.estimation.grid import first_grid
 from daoe.estimation.request import Request
 from daoe.estimation.series import SeriesPlan
 from daoe.estimation.sources import SOURCES, Axis
+from daoe.models import disorder
 from daoe.models.model import Model
 
 #: Each has ``runs``, ``analyse`` for their budget, ``along`` for the next plan, ``record`` and ``dataset``.
-Plan = FixedPlan | SeriesPlan
+Plan = FixedPlan | SeriesPlan | AveragePlan
 
 #: A source below this share of the whole error is not worth a run.
 WORTHWHILE = 1 / 3
@@ -32,19 +35,35 @@ class Blocked(FixedPlan):
         return []
 
     def analyse(self, runs: Runs) -> Budget:
-        return Budget(
-            0.0, {name: 0.0 for name in SOURCES if name not in ("tail", "state")}, blocked=self.reason
+        errors = dict.fromkeys(SOURCES.keys() - {"tail", "state", "disorder", "cell"}, 0.0)
+        transport = Transport(
+            "subdiffusive" if self.reason is blockage.NO_CURRENT else "insulating", math.inf
         )
+        return Budget(0.0, {**errors}, blocked=self.reason, transport=transport)
 
 
 def first_plan(model: Model, request: Request) -> Plan:
     """It checks the input."""
+    if disorder.is_random(model):
+        return _for_an_average(model, request)
     grid = first_grid(model, request)
     if reason := blockage.find(model):
         return Blocked(grid, reason)
     if request.is_fixed:
         return FixedPlan(grid)
     return SeriesPlan.first(grid, conserved.densities(model, grid.runs()[0]))
+
+
+def _for_an_average(model: Model, request: Request) -> Plan:
+    if request.is_fixed:
+        raise InputError(
+            "an average over disorder chooses χ by itself; leave out chi and the paper's protocol"
+        )
+    first = disorder.Draw(request.seed, 0, disorder.first_cell(model))
+    pilot = first_plan(disorder.drawn(model, first), request)
+    if not isinstance(pilot, SeriesPlan):
+        return pilot
+    return AveragePlan(pilot, first, first.sites)
 
 
 def refined(plan: Plan, budget: Budget) -> Iterator[tuple[Axis, Plan]]:
@@ -57,7 +76,7 @@ def refined(plan: Plan, budget: Budget) -> Iterator[tuple[Axis, Plan]]:
         axes = ["grid"]
     if excess > 1 and not budget.fast_transport:
         axes += [
-            "chi" if name in budget.from_truncation else SOURCES[name].axis
+            budget.mended_along.get(name, SOURCES[name].axis)
             for name in sorted(errors, key=lambda name: -errors[name])
             if errors[name] > WORTHWHILE * budget.error
         ]

@@ -135,15 +135,15 @@ def _dataset(
     """A point that failed, or has not been reached, is NaN and unconverged."""
     numbers = {each: np.full(len(todo), np.nan) for each in NUMBERS}
     sources, attributes = np.full((len(todo), len(SOURCES)), np.nan), {"parameter": name}
-    verdicts, warnings = ["unconverged"] * len(todo), _clashes(name, model)
+    verdicts, kinds, warnings = ["unconverged"] * len(todo), ["undecided"] * len(todo), _clashes(name, model)
     for k, (point, outcome) in enumerate(zip(todo, outcomes, strict=True)):
         if isinstance(outcome, xr.Dataset):
-            for each in ("D", "error", *results.DERIVED):
+            for each in ("D", "error", *results.DERIVED, *results.OF_TRANSPORT[1:]):
                 if each in outcome:
                     numbers.setdefault(each, np.full(len(todo), np.nan))[k] = outcome[each]
             if "conductivity_unit" in outcome.attrs:
                 attributes["conductivity_unit"] = outcome.attrs["conductivity_unit"]
-            verdicts[k] = outcome.attrs["verdict"]
+            verdicts[k], kinds[k] = outcome.attrs["verdict"], results.transport_of(outcome)
             sources[k] = outcome.budget.reindex(source=list(SOURCES))
         own = [outcome] if isinstance(outcome, Caveat) else results.warnings_of(outcome)
         warnings += [each.prefixed(f"at {name} = {point.value:g}") for each in own]
@@ -151,6 +151,7 @@ def _dataset(
         {
             **{each: ("value", row) for each, row in numbers.items()},
             "verdict": ("value", verdicts),
+            "transport": ("value", kinds),
             "budget": (("value", "source"), sources),
         },
         {"value": [point.value for point in todo], "source": list(SOURCES)},

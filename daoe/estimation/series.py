@@ -17,8 +17,8 @@ from daoe.analysis.late_time import late_time
 from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.engines.step import STEP_ERROR, default_step
-from daoe.estimation import cross_check, ladder, ring_check, slow_modes
-from daoe.estimation.budget import CHI_STEP, Budget, Runs, cutoff_error, state_error, step_error
+from daoe.estimation import cross_check, ladder, ring_check, slow_modes, transport
+from daoe.estimation.budget import CHI_STEP, Budget, Runs, Transport, cutoff_error, state_error, step_error
 from daoe.estimation.conserved import Densities
 from daoe.estimation.grid import GAMMAS, Grid, has_large_sites, longest_time, mid_times
 from daoe.estimation.ladder import Curve, Rung
@@ -190,7 +190,7 @@ class SeriesPlan:
             return None
         curves, widest, has_tail = self._curves(rungs, runs), rungs[-1], self.densities.has_tail
         (best, values), late = self._reader.limits(curves), ladder.longest(curves)
-        rule = ladder.VARIATIONAL if all(rung.is_variational for rung in rungs) else ladder.PLAIN
+        rule = ladder.rule_for(rungs)
         truncation = ladder.truncation_errors([rung.run.chi for rung in rungs], values, rule, best.value)
         truncation["chi"] = max(truncation["chi"], ladder.least_error(widest, best.value, self._reader))
         truncation["chi"] = max(
@@ -219,10 +219,20 @@ class SeriesPlan:
         if end < rungs[late].run.t_max * (1 - 1e-9):
             text = f"a run had to be damped from t = {end:g}, so later times are not used"
             budget.notes.append(Caveat("stabilised", text))
-            budget.from_truncation |= {"time", "tail"}
+            budget.mended_along |= {"time": "chi", "tail": "chi"}
         if best.is_shortened and math.hypot(*truncation.values()) > STILL_TRUNCATED * best.tail_error:
-            budget.from_truncation.add("tail")
+            budget.mended_along["tail"] = "chi"
+        budget.transport = self._transport(rungs, budget, end)
         return budget
+
+    def _transport(self, rungs: list[Rung], budget: Budget, end: float) -> Transport:
+        model, widest = self.base.model, rungs[-1]
+        slow, step_error = slow_modes.find(model), self._step_error(widest, {}, 1.0, widest.is_variational)
+        has_relaxed = slow.has_looked and end >= max(slow.relaxation_time, longest_time(model))
+        evidence = transport.Evidence(
+            rungs, self.base.period, slow.is_integrable, has_relaxed, step_error + RESOLUTION
+        )
+        return transport.classify(evidence, budget)
 
     def _notes(self, rungs: list[Rung]) -> list[Caveat]:
         notes = []
@@ -254,7 +264,7 @@ class SeriesPlan:
             # These are the same share of it as of the density's own plain value.
             **{name: abs(best.value * error / own) for name, error in shared.items()},
         }
-        return Budget(best.value, measured, from_truncation={"tail"} if best.is_shortened else set())
+        return Budget(best.value, measured, mended_along={"tail": "chi"} if best.is_shortened else {})
 
     def record(self, runs: Runs) -> dict[str, Any]:
         rungs = ladder.rungs(runs)

@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from daoe.caveats import Caveat
 from daoe.engines import symmetries
 from daoe.engines.settings import Settings
-from daoe.estimation.budget import Budget
+from daoe.estimation.budget import Budget, share_cut
 from daoe.models import cell, chain, commutators, dynamics
 from daoe.models.definition import remembered
 from daoe.models.local_sum import LocalSum, Matrix, distinct, stripped
@@ -88,7 +88,7 @@ def allow_for(budget: Budget, model: Model, end: float, run: Settings, data: xr.
     slow = find(model)
     if end >= slow.relaxation_time or (slow.is_integrable and budget.fast_transport):
         return
-    cut = math.sqrt(float(data.discarded_weight[-1])) + run.cutoff
+    cut = share_cut(data) + run.cutoff
     unresolved = RESOLUTION * cut * float(np.abs(data.diffusion).max()) * slow.relaxation_time / end
     unseen = min(abs(budget.value) * (1 - end / slow.relaxation_time), unresolved)
     budget.measured["time"] = max(budget.errors["time"], unseen)
@@ -102,7 +102,7 @@ def allow_for(budget: Budget, model: Model, end: float, run: Settings, data: xr.
 
 def broken_integrability(model: Model, data: xr.Dataset) -> float:
     """Truncation breaks it, which puts all of D(t) in doubt, unless next to nothing was cut."""
-    share = min(RESOLUTION * math.sqrt(float(data.discarded_weight[-1])), 1)
+    share = min(RESOLUTION * share_cut(data), 1)
     return share * float(np.abs(data.diffusion).max()) if find(model).is_integrable else 0.0
 
 

@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 #: What a plan can be refined along.
-Axis = Literal["time", "growth", "chi", "step", "grid"]
+Axis = Literal["time", "growth", "chi", "step", "grid", "samples", "cell"]
 
 
 class Source(NamedTuple):
@@ -54,5 +54,9 @@ SOURCES = {
         "lower |beta|",
         None,
         "beta",
+    ),
+    "disorder": Source("disorder", "the disorder", "the samples scatter", "allow more time", "samples"),
+    "cell": Source(
+        "cell", "the random cell", "D depends on the length of the cell", "allow more time", "cell"
     ),
 }

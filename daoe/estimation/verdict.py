@@ -31,6 +31,11 @@ def verdict(request: Request, budget: Budget, objections: list[Caveat]) -> tuple
         return "not-diffusive", [Caveat("fast-transport", text), *objections]
     if budget.blocked or budget.value == 0:
         return "not-diffusive", [budget.blocked or NO_CURRENT, *objections]
+    if budget.transport and budget.transport.is_slow:
+        text = (
+            f"the MSD grows more slowly than the time up to t = {budget.transport.until:g}, so there is no D"
+        )
+        return "not-diffusive", [Caveat("slow-transport", text), *objections]
     reasons = [*objections, *_too_large(request, budget), *budget.objections]
     for source, error in budget.measured.items():
         if error is None:

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
+from daoe.models import disorder
 from daoe.models.checks import check_model
 from daoe.models.definition import Definition
 
@@ -35,5 +36,5 @@ class Model(Definition):
 
     @model_validator(mode="after")
     def _physical(self) -> Self:
-        check_model(self)
+        check_model(disorder.for_a_check(self))
         return self

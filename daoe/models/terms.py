@@ -4,11 +4,11 @@ import cmath
 import functools
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PlainSerializer, PlainValidator, field_validator
+from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
 
 from daoe.options import MAX_SITES
 from daoe.schema import Number, Schema, as_json, read_number
@@ -128,12 +128,15 @@ class Term(Schema):
         coupling: A real or complex number, or a parameter of the model: ``"J"``, ``"-J"``, ``"0.5*J"``.
         pattern: Multipliers that repeat along the chain, from site 0: ``(1, -1)`` staggers the term.
         by_site: One multiplier for each place that the term takes on a finite chain.
+        random: Each copy draws a further multiplier: ``"uniform"`` in [-1, 1], ``"normal"`` with variance 1,
+            or ``"binary"`` ±1.
     """
 
     operators: Annotated[str, Field(max_length=MAX_TEXT)]
     coupling: Coupling = 1.0
     pattern: Numbers | None = None
     by_site: Numbers | None = None
+    random: Literal["uniform", "normal", "binary"] | None = None
 
     def __init__(
         self, operators: str | None = None, coupling: complex | str | None = None, **fields: Any
@@ -151,6 +154,14 @@ class Term(Schema):
         text = " ".join(text.split())
         parse(_CONJUGATE.sub("", text))
         return text
+
+    @model_validator(mode="after")
+    def _drawn_or_given(self) -> Self:
+        if self.random and self.by_site:
+            raise ValueError(
+                "'random' and 'by_site' both give each copy a multiplier; leave out one of the two"
+            )
+        return self
 
     @property
     def products(self) -> tuple[Product, ...]:

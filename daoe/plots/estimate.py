@@ -29,6 +29,13 @@ def draw(data: xr.Dataset) -> Figure:
     in_chi.set(xlabel=r"bond dimension $\chi$", ylabel="$D$")
 
     value, error = float(data.D), float(data.error)
+    if results.transport_of(data) not in ("diffusive", "undecided") and "series_last" in data:
+        in_time.clear()
+        _transport(data, in_time)
+    if "sample_D" in data:
+        in_chi.clear()
+        in_chi.errorbar(data.sample_D["sample"], data.sample_D, data.sample_error, fmt=".", label="one cell")
+        in_chi.set(xlabel="sample", ylabel="$D$", title="the disorder")
     for axes in (in_time, in_gamma, in_chi):
         # The cross-check is at a finite time and a small χ, so D is not its measure.
         if data.attrs["verdict"] != "not-diffusive" and not (axes is in_gamma and "series_last" in data):
@@ -70,6 +77,26 @@ def _series(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
         in_chi.plot(chis, values.loc[chis, weight], style, label=f"weight {weight:g}")
     title = r"limits $t \to \infty$" if "series_limit" in data else "at the final time"
     in_chi.set(title=title, xticks=data.series_chi.values)
+
+
+def _transport(data: xr.Dataset, axes: Axes) -> None:
+    """A straight line shows each kind: D(t) if it is ballistic, and else the MSD on logarithmic axes."""
+    kind, time = data.attrs["transport"], data.series_interval.values
+    is_ballistic, ends = kind == "ballistic", time + time[0]
+    for chi, colour in zip(data.series_chi.values, _colours(len(data.series_chi))[::-1], strict=True):
+        curve = data.series_diffusion.sel(series_chi=chi).mean("weight").values
+        x, y = (time, curve) if is_ballistic else (ends, 4 * time[0] * np.cumsum(curve))
+        axes.plot(x, y, color=colour, label=rf"$\chi$ = {chi}")
+    x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+    if is_ballistic:
+        line = y[-1] + float(data.drude_weight) * (x - x[-1])
+        axes.plot(x, line, "--", color="C1", label=f"slope {float(data.drude_weight):.4g}")
+        axes.set(xlabel="time $t$", ylabel="$D(t)$", title=kind)
+        return
+    if "exponent" in data:
+        z = float(data.exponent)
+        axes.plot(x, y[-1] * (x / x[-1]) ** (2 / z), "--", color="C1", label=f"$t^{{2/z}}$, $z$ = {z:.3g}")
+    axes.set(xlabel="time $t$", ylabel="MSD$(t)$ − MSD$(0)$", xscale="log", yscale="log", title=kind)
 
 
 def _grid(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:

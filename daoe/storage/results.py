@@ -32,6 +32,8 @@ DERIVED = (
         "conductivity_si_error",
     ),
 )
+#: What goes with the kind of transport, where it applies.
+OF_TRANSPORT = "transport_until", "exponent", "exponent_error", "drude_weight", "drude_weight_error"
 #: What a scan can vary beside its model's parameters -> the option that this sets. A parameter can hide a
 #: short name, but not one with a dot.
 STATE_VARIABLES = {
@@ -88,6 +90,13 @@ def of_an_operator(data: xr.Dataset, model: Model) -> xr.Dataset:
 
 def model_of(data: xr.Dataset) -> Model:
     return provenance.model_in(data.attrs)
+
+
+def transport_of(data: xr.Dataset) -> str:
+    """Of an estimate. A fixed grid and a matrix do not decide it, but by their verdict."""
+    return str(
+        data.attrs.get("transport", "diffusive" if data.attrs["verdict"] == "converged" else "undecided")
+    )
 
 
 def varied_option(data: xr.Dataset) -> str | None:

@@ -1,0 +1,119 @@
+"""The kind of transport that a ladder of runs shows, with its exponent z and its Drude weight.
+
+A slow relaxation looks ballistic at first, and a weak link insulating. So faster transport than diffusion is
+claimed only for an integrable model, and slower only if no relaxation is still to come.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daoe.analysis import growth, power_law
+from daoe.analysis.late_time import GROWTH_EXPONENT
+from daoe.estimation import ladder
+from daoe.estimation.budget import Budget, Transport, share_cut
+from daoe.tensors.basis import Array
+
+#: Shorter runs have no three windows that average anything.
+FEWEST_PERIODS = 32
+#: Corrections to an exponent fall no more slowly than this power of the time, and those to a slope, if it has
+#: a limit, as a power between these.
+SETTLING, SLOPE_SETTLING = 1.0, (0.5, 2.0)
+#: A power that is within this of that of a kind counts as that kind, if its error is too.
+MARGIN = GROWTH_EXPONENT
+#: D counts as known to be finite and positive if its error is below this share of it.
+ROUGH = 0.5
+
+Measure = Callable[[Array, int], float]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    rungs: Sequence[ladder.Rung]
+    period: float
+    is_integrable: bool
+    has_relaxed: bool  #: whether the runs have outlasted all that the couplings show to be slow
+    step_error: float  #: relative
+
+    @property
+    def curves(self) -> list[ladder.Curve]:
+        return [ladder.Curve(rung.data.diffusion.values[: rung.periods], None) for rung in self.rungs]
+
+    @property
+    def longest(self) -> Array:
+        return self.curves[ladder.longest(self.curves)].values
+
+    def budget(self, measure: Measure, time_error: Callable[[Measure, Array], float]) -> Budget:
+        """Of a quantity that a curve has at each time. A value that is NaN has an infinite error."""
+        values = ladder.as_if_all_were_longest(self.curves, lambda curve, end: measure(curve.values, end))
+        if not np.isfinite([*values, by_time := time_error(measure, self.longest)]).all():
+            return Budget(0.0, {"time": math.inf})
+        chis, widest = [rung.run.chi for rung in self.rungs], self.rungs[-1]
+        errors = ladder.truncation_errors(chis, values, ladder.rule_for(self.rungs), values[-1])
+        least = min(ladder.LEAST_ERROR[False] / widest.run.chi, share_cut(widest.data))
+        errors["chi"] = max(errors["chi"], least * abs(values[-1]))
+        return Budget(values[-1], {"time": by_time, **errors, "step": self.step_error * abs(values[-1])})
+
+    def power(self, measure: Measure) -> Budget:
+        def time_error(measure: Measure, curve: Array) -> float:
+            step = measure(curve, len(curve)) - measure(curve, len(curve) // 2)
+            return abs(power_law.remainder(step, 2, SETTLING))
+
+        return self.budget(measure, time_error)
+
+    def drude_weight(self) -> Budget:
+        def time_error(measure: Measure, curve: Array) -> float:
+            ends = [len(curve) // 4, len(curve) // 2, len(curve)]
+            slopes = [measure(curve, end) for end in ends]
+            return max(abs(power_law.continued(ends, slopes, *SLOPE_SETTLING)), abs(slopes[2] - slopes[1]))
+
+        return self.budget(lambda curve, end: growth.slope(curve, end) / self.period, time_error)
+
+
+def classify(evidence: Evidence, of_d: Budget) -> Transport:
+    """``of_d`` is the budget of the diffusion constant."""
+    until = len(evidence.longest) * evidence.period
+    is_diffusive = not of_d.fast_transport and of_d.error < ROUGH * of_d.value
+    usual = Transport("diffusive" if is_diffusive else "undecided", until)
+    if min(len(curve.values) for curve in evidence.curves) < FEWEST_PERIODS:
+        return usual
+    if of_d.fast_transport:
+        return _fast(evidence, usual)
+    if not (evidence.is_integrable or evidence.has_relaxed):
+        return usual
+    spread, level = evidence.power(growth.power_of_spread), evidence.power(growth.power_of_level)
+    if abs(spread.value) + spread.error < MARGIN:
+        return Transport("insulating", until)
+    if level.value + level.error < -MARGIN and level.value - level.error > -1:
+        exponent = _as_exponent(level)
+        return Transport("subdiffusive", until, exponent, wanted=exponent)
+    if abs(level.value) + level.error < MARGIN:
+        return Transport("diffusive", until)
+    return replace(usual, wanted=_unsettled(level)) if evidence.is_integrable else usual
+
+
+def _fast(evidence: Evidence, undecided: Transport) -> Transport:
+    rise, until = evidence.power(growth.power_of_rise), undecided.until
+    if not evidence.is_integrable:
+        return undecided
+    if abs(rise.value - 1) + rise.error < MARGIN / 2:
+        weight = evidence.drude_weight()
+        return Transport("ballistic", until, _as_exponent(rise), weight, wanted=weight)
+    if rise.error < rise.value and rise.value + rise.error < 1 - MARGIN:
+        exponent = _as_exponent(rise)
+        return Transport("superdiffusive", until, exponent, wanted=exponent)
+    return replace(undecided, wanted=_unsettled(rise))
+
+
+def _as_exponent(power: Budget) -> Budget:
+    """From the p of D = t^p, to z."""
+    z = 2 / (1 + power.value)
+    return Budget(z, {source: error * z**2 / 2 for source, error in power.errors.items()})
+
+
+def _unsettled(power: Budget) -> Budget:
+    """A power that fits no kind needs a longer run, or else a wider one."""
+    errors = {source: min(error, 1.0) for source, error in power.errors.items()}
+    return Budget(1.0, {**errors, "time": max(errors["time"], MARGIN / 2)})

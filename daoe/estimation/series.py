@@ -207,8 +207,8 @@ class SeriesPlan:
             **state_error(*widest),
         }
         budget, end = Budget(best.value, measured), len(curves[late].values) * self.base.period
-        if late_time(curves[late].values).growing:
-            budget.fast_transport["time"] = f"D(t) keeps growing up to t = {end:g}"
+        growing = {"time": f"D(t) keeps growing up to t = {end:g}"}
+        budget.fast_transport |= growing if late_time(curves[late].values).growing else {}
         slow_modes.allow_for(budget, self.base.model, end, *rungs[late])
         budget.objections += cross_check.objections(self.grid, check)
         if len(rungs) < ladder.RUNGS:
@@ -223,6 +223,7 @@ class SeriesPlan:
         if best.is_shortened and math.hypot(*truncation.values()) > STILL_TRUNCATED * best.tail_error:
             budget.mended_along["tail"] = "chi"
         budget.transport = self._transport(rungs, budget, end)
+        budget.fast_transport |= growing if budget.transport.kind in ("ballistic", "superdiffusive") else {}
         return budget
 
     def _transport(self, rungs: list[Rung], budget: Budget, end: float) -> Transport:

@@ -56,10 +56,13 @@ class Evidence:
         errors["chi"] = max(errors["chi"], least * abs(values[-1]))
         return Budget(values[-1], {"time": by_time, **errors, "step": self.step_error * abs(values[-1])})
 
-    def power(self, measure: Measure) -> Budget:
+    def power(self, measure: Measure, has_constant: bool = False) -> Budget:
+        """If the curve ``has_constant`` beside a rising t^p, that fades only as t^(−p)."""
+
         def time_error(measure: Measure, curve: Array) -> float:
-            step = measure(curve, len(curve)) - measure(curve, len(curve) // 2)
-            return abs(power_law.remainder(step, 2, SETTLING))
+            late, early = measure(curve, len(curve)), measure(curve, len(curve) // 2)
+            settling = late if has_constant and MARGIN < late < SETTLING else SETTLING
+            return abs(power_law.remainder(late - early, 2, settling))
 
         return self.budget(measure, time_error)
 
@@ -79,11 +82,12 @@ def classify(evidence: Evidence, of_d: Budget) -> Transport:
     usual = Transport("diffusive" if is_diffusive else "undecided", until)
     if min(len(curve.values) for curve in evidence.curves) < FEWEST_PERIODS:
         return usual
-    if of_d.fast_transport:
-        return _fast(evidence, usual)
     if not (evidence.is_integrable or evidence.has_relaxed):
         return usual
-    spread, level = evidence.power(growth.power_of_spread), evidence.power(growth.power_of_level)
+    level = evidence.power(growth.power_of_level, has_constant=True)
+    if of_d.fast_transport or level.value > MARGIN:
+        return _fast(evidence, level, until) if evidence.is_integrable else usual
+    spread = evidence.power(growth.power_of_spread)
     if abs(spread.value) + spread.error < MARGIN:
         return Transport("insulating", until)
     if level.value + level.error < -MARGIN and level.value - level.error > -1:
@@ -94,17 +98,16 @@ def classify(evidence: Evidence, of_d: Budget) -> Transport:
     return replace(usual, wanted=_unsettled(level)) if evidence.is_integrable else usual
 
 
-def _fast(evidence: Evidence, undecided: Transport) -> Transport:
-    rise, until = evidence.power(growth.power_of_rise), undecided.until
-    if not evidence.is_integrable:
-        return undecided
+def _fast(evidence: Evidence, level: Budget, until: float) -> Transport:
+    """The slope shows a small Drude weight sooner. But truncation makes it noisy, so z is from the level."""
+    rise = evidence.power(growth.power_of_rise)
     if abs(rise.value - 1) + rise.error < MARGIN / 2:
         weight = evidence.drude_weight()
         return Transport("ballistic", until, _as_exponent(rise), weight, wanted=weight)
-    if rise.error < rise.value and rise.value + rise.error < 1 - MARGIN:
-        exponent = _as_exponent(rise)
+    if level.error < level.value / 2 and max(level.value + level.error, rise.value) < 1 - MARGIN:
+        exponent = _as_exponent(level)
         return Transport("superdiffusive", until, exponent, wanted=exponent)
-    return replace(undecided, wanted=_unsettled(rise))
+    return Transport("undecided", until, wanted=_unsettled(rise if rise.value > 1 - MARGIN else level))
 
 
 def _as_exponent(power: Budget) -> Budget:

@@ -1,6 +1,6 @@
 """How a curve D(t) grows or falls at late times. If the MSD goes as t^(2/z), D(t) goes as t^(2/z − 1).
 
-Each quantity is taken over the times from T/2 to T, with a smooth window that averages out oscillations. The
+Levels and slopes are taken over the times from T/2 to T, with a smooth window that averages out oscillations. The
 window scales with T, so a power law keeps its power.
 """
 
@@ -41,5 +41,6 @@ def power_of_level(curve: Array, end: int) -> float:
 
 
 def power_of_spread(curve: Array, end: int) -> float:
-    """The p of MSD − MSD(0) = t^p."""
-    return power_of_level(np.cumsum(curve) - curve / 2, end)
+    """The p of MSD − MSD(0) = t^p, from T/4 on. A bounded MSD beats slowly, so its highest value counts."""
+    spread = np.cumsum(curve)
+    return _power(spread[:end].max(), spread[: end // 4].max()) / 2

@@ -223,16 +223,15 @@ class SeriesPlan:
         if best.is_shortened and math.hypot(*truncation.values()) > STILL_TRUNCATED * best.tail_error:
             budget.mended_along["tail"] = "chi"
         budget.transport = self._transport(rungs, budget, end)
-        budget.fast_transport |= growing if budget.transport.kind in ("ballistic", "superdiffusive") else {}
+        if budget.transport.kind not in ("diffusive", "undecided"):
+            budget.fast_transport = {} if budget.transport.is_slow else growing
         return budget
 
     def _transport(self, rungs: list[Rung], budget: Budget, end: float) -> Transport:
         model, widest = self.base.model, rungs[-1]
         slow, step_error = slow_modes.find(model), self._step_error(widest, {}, 1.0, widest.is_variational)
         has_relaxed = slow.has_looked and end >= max(slow.relaxation_time, longest_time(model))
-        evidence = transport.Evidence(
-            rungs, self.base.period, slow.is_integrable, has_relaxed, step_error + RESOLUTION
-        )
+        evidence = transport.Evidence(rungs, self.base.period, slow, has_relaxed, step_error + RESOLUTION)
         return transport.classify(evidence, budget)
 
     def _notes(self, rungs: list[Rung]) -> list[Caveat]:

@@ -4,6 +4,7 @@ A slow relaxation looks ballistic at first, and a weak link insulating. So faste
 claimed only for an integrable model, and slower only if no relaxation is still to come.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from daoe.analysis import growth, power_law
 from daoe.analysis.late_time import GROWTH_EXPONENT
 from daoe.estimation import ladder
 from daoe.estimation.budget import Budget, Transport, share_cut
+from daoe.estimation.slow_modes import SlowModes
 from daoe.tensors.basis import Array
 
 #: Shorter runs have no three windows that average anything.
@@ -25,6 +27,8 @@ SETTLING, SLOPE_SETTLING = 1.0, (0.5, 2.0)
 MARGIN = GROWTH_EXPONENT
 #: D counts as known to be finite and positive if its error is below this share of it.
 ROUGH = 0.5
+#: A run that has cut less than this share of its operator would show any relaxation, as for free particles.
+EXACT = 1e-4
 
 Measure = Callable[[Array, int], float]
 
@@ -33,13 +37,19 @@ Measure = Callable[[Array, int], float]
 class Evidence:
     rungs: Sequence[ladder.Rung]
     period: float
-    is_integrable: bool
-    has_relaxed: bool  #: whether the runs have outlasted all that the couplings show to be slow
+    slow: SlowModes
+    has_relaxed: bool  #: whether the runs have outlasted all that could be slow
     step_error: float  #: relative
+    periods: int | None = None  #: of each run that are looked at
 
     @property
     def curves(self) -> list[ladder.Curve]:
-        return [ladder.Curve(rung.data.diffusion.values[: rung.periods], None) for rung in self.rungs]
+        whole = (rung.data.diffusion.values[: rung.periods] for rung in self.rungs)
+        return [ladder.Curve(values[: self.periods], None) for values in whole]
+
+    @property
+    def until(self) -> float:
+        return len(self.longest) * self.period
 
     @property
     def longest(self) -> Array:
@@ -66,6 +76,15 @@ class Evidence:
 
         return self.budget(measure, time_error)
 
+    def is_bounded(self) -> bool:
+        """Whether the MSD is. It grows in steps, and only a power that rises is a warning."""
+
+        def time_error(measure: Measure, curve: Array) -> float:
+            return max(measure(curve, len(curve)) - measure(curve, len(curve) // 2), 0)
+
+        power = self.budget(growth.power_of_spread, time_error)
+        return power.value + power.error < MARGIN
+
     def drude_weight(self) -> Budget:
         def time_error(measure: Measure, curve: Array) -> float:
             ends = [len(curve) // 4, len(curve) // 2, len(curve)]
@@ -77,37 +96,55 @@ class Evidence:
 
 def classify(evidence: Evidence, of_d: Budget) -> Transport:
     """``of_d`` is the budget of the diffusion constant."""
-    until = len(evidence.longest) * evidence.period
+    until, is_integrable = evidence.until, evidence.slow.is_integrable
     is_diffusive = not of_d.fast_transport and of_d.error < ROUGH * of_d.value
     usual = Transport("diffusive" if is_diffusive else "undecided", until)
     if min(len(curve.values) for curve in evidence.curves) < FEWEST_PERIODS:
         return usual
-    if not (evidence.is_integrable or evidence.has_relaxed):
+    if not (is_integrable or evidence.has_relaxed):
         return usual
     level = evidence.power(growth.power_of_level, has_constant=True)
-    if of_d.fast_transport or level.value > MARGIN:
-        return _fast(evidence, level, until) if evidence.is_integrable else usual
-    spread = evidence.power(growth.power_of_spread)
-    if abs(spread.value) + spread.error < MARGIN:
+    if evidence.is_bounded():
         return Transport("insulating", until)
+    if of_d.fast_transport or level.value > MARGIN:
+        return _fast(evidence, level) if is_integrable else usual
     if level.value + level.error < -MARGIN and level.value - level.error > -1:
         exponent = _as_exponent(level)
         return Transport("subdiffusive", until, exponent, wanted=exponent)
     if abs(level.value) + level.error < MARGIN:
         return Transport("diffusive", until)
-    return replace(usual, wanted=_unsettled(level)) if evidence.is_integrable else usual
+    return replace(usual, wanted=_unsettled(level)) if is_integrable else usual
 
 
-def _fast(evidence: Evidence, level: Budget, until: float) -> Transport:
+def _fast(evidence: Evidence, level: Budget) -> Transport:
     """The slope shows a small Drude weight sooner. But truncation makes it noisy, so z is from the level."""
+    if ballistic := _ballistic(evidence):
+        return ballistic
     rise = evidence.power(growth.power_of_rise)
-    if abs(rise.value - 1) + rise.error < MARGIN / 2:
-        weight = evidence.drude_weight()
-        return Transport("ballistic", until, _as_exponent(rise), weight, wanted=weight)
     if level.error < level.value / 2 and max(level.value + level.error, rise.value) < 1 - MARGIN:
         exponent = _as_exponent(level)
-        return Transport("superdiffusive", until, exponent, wanted=exponent)
-    return Transport("undecided", until, wanted=_unsettled(rise if rise.value > 1 - MARGIN else level))
+        return Transport("superdiffusive", evidence.until, exponent, wanted=exponent)
+    return Transport(
+        "undecided", evidence.until, wanted=_unsettled(rise if rise.value > 1 - MARGIN else level)
+    )
+
+
+def _ballistic(evidence: Evidence) -> Transport | None:
+    """Truncation breaks integrability, and so wears the slope down. The best time can thus be an earlier one."""
+    found, whole = [], len(evidence.longest)
+    is_exact = share_cut(evidence.rungs[-1].data) < EXACT
+    shortest = max(FEWEST_PERIODS, 0 if is_exact else evidence.slow.relaxation_time / evidence.period)
+    for periods in itertools.takewhile(
+        lambda each: each >= shortest, (whole >> k for k in itertools.count())
+    ):
+        early = replace(evidence, periods=periods)
+        rise, weight = early.power(growth.power_of_rise), early.drude_weight()
+        if abs(rise.value - 1) + rise.error < MARGIN:
+            weight.mended_along = {} if periods == whole else {"time": "chi"}
+            found.append(
+                (weight.error, Transport("ballistic", early.until, _as_exponent(rise), weight, wanted=weight))
+            )
+    return min(found, key=lambda each: each[0])[1] if found else None
 
 
 def _as_exponent(power: Budget) -> Budget:

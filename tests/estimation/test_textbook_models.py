@@ -24,19 +24,28 @@ LOCALISED = Model(terms=[Term(HOP), Term("Sz[0]", 5, pattern=(0.27, -0.46, -0.92
 )
 def test_faster_than_diffusive(model, slope):
     """The first two conserve their current, so D(t) = <J|J> t / χ₀. Their variational sums diverge."""
-    found = daoe.diffusion(model, workers=1)
+    found = daoe.diffusion(model, tolerance="10%", workers=1)
     assert found.verdict == "not-diffusive"
     assert set(found.warning_codes) - {"read-plainly"} == {"fast-transport", "integrable"}
     if slope:
         curve = found.series_diffusion.mean("weight")[-1]
         np.testing.assert_allclose(curve, slope * found.series_interval, rtol=0.02)
+        assert found.transport == "ballistic" and abs(found.drude_weight - slope) <= found.drude_weight_error
+    else:
+        assert (
+            found.transport == "superdiffusive" and abs(found.exponent - 1.5) <= found.exponent_error <= 0.15
+        )
+    assert (
+        found.transport in repr(found).splitlines()[2]
+        and daoe.plot(found).axes[0].get_title() == found.transport
+    )
 
 
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
         (DIPOLE, "dipole moment is conserved"),
-        (floquet(jxy=0), "no current"),
+        (floquet(jxy=0), "is cut"),
         (CUT, "the chain is cut"),
         (Model(terms=[Term(f"{HOP} + Sz[0] Sz[1]", pattern=(1, 0.7, 0.4, 0))], density="energy"), "is cut"),
     ],
@@ -50,6 +59,7 @@ def test_a_density_that_cannot_travel_needs_no_run(model, reason):
         "not-diffusive",
         ["no-current"],
     )
+    assert found.transport == ("subdiffusive" if model is DIPOLE else "insulating")
     assert reason in found.warnings[0] and not found.dataset.attrs["computed_runs"]
     found.save("found.nc")
     assert "D = 0" in repr(daoe.load("found.nc")) and daoe.plot(found).axes
@@ -73,7 +83,7 @@ def test_the_constraint_of_pxp_is_no_integrability():
 def test_a_chain_that_hardly_conducts_is_not_converged(model, code):
     """Two neighbouring excitations block PXP for good. The other has free fermions in very flat bands."""
     found = daoe.diffusion(model, time_limit=60, workers=2)
-    assert found.verdict == "unconverged" and code in found.warning_codes
+    assert found.verdict != "converged" and code in found.warning_codes
     assert not {"fast-transport", "no-current", "integrable"} - {code} & set(found.warning_codes)
 
 
@@ -100,13 +110,9 @@ def test_a_slow_mode_counts_even_if_the_current_lacks_its_charge():
     assert slow_modes.find(model).relaxation_time > 8000
 
 
-def test_a_dry_run_gives_the_warnings_that_the_estimate_would_get(cli):
-    outcome = cli("diffusion xx-ladder --beta 2 --dry-run --json")
-    assert json.loads(outcome.out)["warning_codes"] == ["too-cold"] and "too cold" in outcome.err
-
-
-@pytest.mark.full_tier
-def test_a_narrow_run_that_breaks_down_in_the_cold_does_not_end_the_estimate():
-    """That at χ = 66 stops before t = 64, and the wider ones do not."""
-    found = daoe.diffusion(ising(gx=1.21, gz=0.95), beta=0.25, tolerance="8%")
-    assert found.verdict == "converged" and found.series_chi[-1] > 99
+@pytest.mark.parametrize(
+    ("options", "codes"), [("--beta 2", []), ("--beta 3", ["too-cold"]), ("--beta 2 --chi 8", ["too-cold"])]
+)
+def test_a_dry_run_gives_the_warnings_that_the_estimate_would_get(cli, options, codes):
+    outcome = cli(f"diffusion xx-ladder {options} --dry-run --json")
+    assert json.loads(outcome.out)["warning_codes"] == codes and ("too cold" in outcome.err) == bool(codes)

@@ -94,13 +94,20 @@ FAULTS = {
         "daoe/analysis/structure_factor.py", "(1 + (time > 0))", "(0.5 + (time > 0) / 2)", "structure_factor"
     ),
     "dephasing-twice-as-fast": Fault(
-        "daoe/models/dynamics.py", "rate**0.5 * whole", "(2 * rate) ** 0.5 * whole", "dephased_xx"
+        "daoe/models/period.py", "rate**0.5 * whole", "(2 * rate) ** 0.5 * whole", "dephased_xx"
     ),
     "correlated-densities-taken-for-uncorrelated": Fault(
         "daoe/estimation/matrix_basis.py",
         "np.linalg.inv(root)",
         "np.diag(1 / root.diagonal())",
         "onsager_matrix",
+    ),
+    "strings-end-on-minor-states": Fault("daoe/tensors/turn.py", "MAJOR = 0.02", "MAJOR = 0.0", "cold_chain"),
+    "purified-ordering-left-in": Fault(
+        "daoe/engines/readings.py", "frequencies / 4", "frequencies / 8", "cold_chain"
+    ),
+    "layers-act-for-too-long": Fault(
+        "daoe/engines/evolution.py", "Layer(family, stage.duration)", "Layer(family, 1.0)", "layers_equal"
     ),
     "typicality-runs-too-slowly": Fault(
         "exact/chebyshev.py",

@@ -87,10 +87,12 @@ def test_free_fermions_in_closed_form(lab, claim, beta, filling, potential):
     model = Model(terms=[Term("Cd[0] C[1] + h.c.", -0.5), Term("N[0]", potential)], density="charge")
     (run,) = lab.runs(INFINITE | {"model": model, "beta": beta, "filling": filling, "t_max": 6, "step": 0.5})
     energy, susceptibility, speed = _free_modes(beta, filling, potential)
-    origin = "closed form; 0.1%, which the step and the thermal state may each cost"
-    claim.equal("energy", run.energy, energy, 1e-3 * abs(energy), origin)
-    claim.equal("susceptibility", run.susceptibility, susceptibility, 1e-3 * susceptibility, origin)
-    claim.equal("D(t)", run.diffusion, speed * run.interval, 2e-3 * speed * run.interval, origin)
+    share = max(float(run.state_error), 1e-3)
+    origin = "closed form; 0.1% for the step, and as much for the thermal state, or its own error if larger"
+    claim.equal("energy", run.energy, energy, share * abs(energy), origin)
+    claim.equal("susceptibility", run.susceptibility, susceptibility, share * susceptibility, origin)
+    claim.equal("D(t)", run.diffusion, speed * run.interval, (share + 1e-3) * speed * run.interval, origin)
+    claim.below("the error of the state", share, 0.05, "so that the checks can fail")
 
 
 @pytest.mark.parametrize(("beta", "energy"), [(1, -0.2045), (2, -0.3409)])
@@ -148,7 +150,7 @@ def test_the_bethe_ansatz_has_the_closed_form_at_infinite_temperature(claim):
 def test_the_drude_weight_at_finite_temperature(lab, claim):
     """At Δ = 1/2 and T = J, the late slope of the spin's D(t) is that of the Bethe ansatz."""
     run = INFINITE | {"model": xxz(0.5), "beta": 1, "t_max": 48, "period": 4, "variational": True}
-    narrow, wide = lab.runs(*(run | {"chi": chi} for chi in lab.size((30, 66), (66, 148))))
+    narrow, wide = lab.runs(*(run | {"chi": chi} for chi in lab.size((66, 99), (99, 148))))
     early, late, other = (
         np.polyfit(each.interval[part], each.diffusion[part], 1)[0]
         for each, part in ((wide, slice(3, 6)), (wide, slice(6, None)), (narrow, slice(6, None)))

@@ -59,10 +59,11 @@ def test_a_planted_error_enters_at_second_order(claim):
     )
     while not engine.done:
         engine.advance()
-    operator = engine.kept("forward", "latest")
+    operator = engine.held("forward", "latest")
 
     def values(error):
-        engine.keep("forward", "latest", operator * (1 + error))
+        engine.hold("forward", "latest", operator * (1 + error))
+        engine.plain_values.clear()
         return np.array(engine.values(2 * engine.state.stop))
 
     errors = np.array([-0.4, -0.2, 0.2, 0.4])

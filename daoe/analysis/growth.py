@@ -1,7 +1,7 @@
 """How a curve D(t) grows or falls at late times. If the MSD goes as t^(2/z), D(t) goes as t^(2/z − 1).
 
-Levels and slopes are taken over the times from T/2 to T, with a smooth window that averages out oscillations. The
-window scales with T, so a power law keeps its power.
+Levels and slopes are taken over the times from T/2 to T, with a smooth window that averages out oscillations.
+The window scales with T, so a power law keeps its power.
 """
 
 import numpy as np

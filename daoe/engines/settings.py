@@ -7,6 +7,7 @@ from pydantic import model_validator
 
 from daoe.engines import symmetries
 from daoe.engines.physics import NO_OPEN_CHAIN, Physics
+from daoe.engines.readings import ORDERING_REACH
 from daoe.engines.step import default_step
 from daoe.errors import InputError
 from daoe.models import cell, chain, disorder, dynamics, ensemble, period
@@ -93,7 +94,9 @@ class Settings(Physics, EngineOptions):
         elif not model.is_circuit:
             largest = self.step or default_step(model, self.order)
             if (self.variational or purified) and not self.step:
-                largest = min(largest, self.t_max / FEWEST_READINGS)
+                largest = min(
+                    largest, (self.t_max + ORDERING_REACH * abs(self.beta) * purified) / FEWEST_READINGS
+                )
             if self.spacing / largest > MAX_STEPS_PER_SAMPLE:
                 raise InputError(
                     f"a step of {largest:.3g} means more than {MAX_STEPS_PER_SAMPLE} steps between samples; "

@@ -81,7 +81,8 @@ class VariationalEvolution(InfiniteEvolution):
 
         self.reverse = reversal.find(model, settings, self.basis) if settings.variational else None
         self.directions = [FORWARD, BACKWARD] if settings.variational and not self.reverse else [FORWARD]
-        self._plain_values: dict[tuple[str, int], float] = {}
+        #: By direction and stop, since each serves two readings.
+        self.plain_values: dict[tuple[str, int], float] = {}
         self._failures = 0, 0.0
         for direction in self.directions:
             self.hold(direction, EVOLVED, self.operator)
@@ -224,10 +225,10 @@ class VariationalEvolution(InfiniteEvolution):
         if direction == BACKWARD and self.reverse:
             return self._plain(FORWARD, name)
         stop = self.state.stop if name == LATEST else self.state.previous_stop
-        if (direction, stop) not in self._plain_values:
+        if (direction, stop) not in self.plain_values:
             sign = 1 if direction == FORWARD else -1
-            self._plain_values[direction, stop] = sign * self.plain_value(self.held(direction, name))
-        return self._plain_values[direction, stop]
+            self.plain_values[direction, stop] = sign * self.plain_value(self.held(direction, name))
+        return self.plain_values[direction, stop]
 
     def _of_h(self, name: str) -> tuple[float, float]:
         """``name`` is that of B."""

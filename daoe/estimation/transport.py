@@ -130,7 +130,7 @@ def _fast(evidence: Evidence, level: Budget) -> Transport:
 
 
 def _ballistic(evidence: Evidence) -> Transport | None:
-    """Truncation breaks integrability, and so wears the slope down. The best time can thus be an earlier one."""
+    """Truncation breaks integrability, and so wears the slope down. An earlier time can thus be better."""
     found, whole = [], len(evidence.longest)
     is_exact = share_cut(evidence.rungs[-1].data) < EXACT
     shortest = max(FEWEST_PERIODS, 0 if is_exact else evidence.slow.relaxation_time / evidence.period)

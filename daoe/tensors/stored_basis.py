@@ -5,7 +5,7 @@ each site's elements are changed so that likely strings are short. Any such basi
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -23,6 +23,7 @@ class StoredBasis:
     weight: float
     #: [site of the cell, new σ, old σ]: it acts on coefficients, and within the neutral sector.
     changes: Array | None = None
+    _on_windows: dict[tuple[Window, int, int], dict[int, csr_array]] = field(default_factory=dict)
 
     @classmethod
     def less_means(cls, basis: Basis, weight: float, means: Array) -> Self:
@@ -47,9 +48,13 @@ class StoredBasis:
     def _change(self, window: Window, first: int, power: int = 1) -> dict[int, csr_array]:
         """charge -> [new pair, old pair]"""
         assert self.changes is not None
-        by_site = np.linalg.matrix_power(self.changes, power)
-        whole = product([by_site[(first + k) % len(by_site)] for k in range(window.width)])
-        return {total: pairs @ whole @ pairs.conj().T for total, pairs in window.of_strings.items()}
+        if (key := (window, first % len(self.changes), power)) not in self._on_windows:
+            by_site = np.linalg.matrix_power(self.changes, power)
+            whole = product([by_site[(first + k) % len(by_site)] for k in range(window.width)])
+            self._on_windows[key] = {
+                t: pairs @ whole @ pairs.conj().T for t, pairs in window.of_strings.items()
+            }
+        return self._on_windows[key]
 
     def _changed(
         self, blocks: dict[int, Array], window: Window, first: int, charge: int = 0

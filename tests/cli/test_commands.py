@@ -68,6 +68,8 @@ def test_diffusion_prints_draws_and_exits_with_3_unless_converged(cli):
         "budget",
         "verdict",
         "conductivity_error",
+        "transport",
+        *results.OF_TRANSPORT,
         "warnings",
         "warning_codes",
         *results.THERMODYNAMICS,

@@ -19,7 +19,8 @@ def gates(result):
 def test_tapering_lengthens_the_steps_except_at_finite_temperature():
     plain = gates(daoe.run(MODEL, **RUN))
     assert gates(daoe.run(MODEL, **RUN, taper=True)) < 0.7 * plain
-    assert gates(daoe.run(MODEL, **RUN, taper=True, beta=0.3)) == plain
+    warm = RUN | {"beta": 0.3, "ell_star": 6, "gamma": 0.001}
+    assert gates(daoe.run(MODEL, **warm, taper=True)) == plain
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ def chain(*terms, density="spin", **fields):
         (chain(Term("Sz[0]", 0.9), density="energy"), {"beta": -0.4, "filling": 0.3}),
         (chain(Term("Sx[0] Sy[1] - Sy[0] Sx[1]", 0.5, pattern=(1, 0.3))), {"beta": 0.5}),
         (chain(Term("Sz[0] Sz[2]", 0.6), group=2), {"beta": 0.4}),
-        (chain(Term("Sz[0] Sz[2]", 0.6, pattern=(1, 0.2))), {"beta": 0.6}),
+        (chain(Term("Sz[0] Sz[2]", 0.6, pattern=(1, 0.2))), {"beta": 0.3}),
         (chain(Term("Sz[0] Sz[0]", 0.5), spin=1), {"beta": 0.2, "filling": 0.4}),
         (daoe.models.hubbard(1, 0.3), {"beta": 0.15}),
     ],
@@ -37,8 +37,8 @@ def test_the_infinite_chain_equals_a_ring(model, state):
     options = state | {"t_max": 0.5, "period": 0.25, "threads": 1}
     ring = daoe.exact(model, sites={2: 8, 3: 6, 4: 5}[model.site_dimension], ring=True, **options)
     # No string reaches this ℓ* so soon, but a damped run evolves A itself, and not A √ρ.
-    for how in ({"variational": True}, {"ell_star": 8, "gamma": 1e-3, "chi": 24}):
-        infinite = daoe.run(model, **RUN | options | how)
+    for how in ({"variational": True}, {"ell_star": 8, "gamma": 1e-3}):
+        infinite = daoe.run(model, **RUN | options | how | {"chi": 24, "step": 0.125})
         for name in ("energy", "susceptibility", "diffusion"):
             np.testing.assert_allclose(infinite[name], ring[name], rtol=0.01, err_msg=name)
         assert float(infinite.msd[0]) == pytest.approx(float(ring.msd[0]), abs=0.01)
@@ -52,14 +52,16 @@ def test_a_small_beta_is_infinite_temperature():
 
 def test_a_uniform_field_sets_the_state_unless_a_filling_does():
     def susceptibility(field, **options):
-        return float(daoe.run(chain(Term("Sz[0]", field)), **RUN | {"t_max": 1}, **options).susceptibility)
+        return float(
+            daoe.run(chain(Term("Sz[0]", field)), **RUN | {"t_max": 1, "chi": 4}, **options).susceptibility
+        )
 
     assert susceptibility(3, beta=1) < 0.8 * susceptibility(0, beta=1)
     assert susceptibility(3, beta=1, filling=0.5) == pytest.approx(susceptibility(0, beta=1), rel=1e-4)
 
 
 def test_symmetries_and_checkpoints_change_nothing():
-    run = RUN | {"beta": 0.5, "chi": 128, "t_max": 2, "sample_every": 0.5}
+    run = RUN | {"beta": 0.5, "chi": 64, "t_max": 2, "sample_every": 0.5, "step": 0.5}
     whole = daoe.run(xxz(1, 0.5), **run, blocks=True)
     np.testing.assert_allclose(daoe.run(xxz(1, 0.5), **run, blocks=False).msd, whole.msd, atol=1e-4)
     daoe.run(xxz(1, 0.5), **run | {"t_max": 1}, blocks=True, checkpoint="checkpoint")

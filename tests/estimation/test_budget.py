@@ -191,25 +191,20 @@ def test_where_the_theory_does_not_reach_the_whole_tail_is_an_error():
 
 def test_plain_values_after_a_run_was_damped_are_not_used():
     def damped_if_narrow(data, run):
-        data = data.assign(
-            state_error=0.0,
-            covariance=(("tilt", "density"), [[1.0]]),
-            onsager=(("time", "density"), np.r_[0, data.diffusion][:, None]),
-        )
-        return data.assign_attrs(damped_from=20.0) if run.taper and run.chi < 100 else data
+        return data.assign_attrs(damped_from=20.0, is_fallback=1) if run.taper and run.chi < 100 else data
 
     def curve(t, run):
         return 2 - np.exp(-t / 6) - (t > 20) * (run.taper and run.chi < 100)
 
-    early, warnings = estimate(curve, plans=1, more=damped_if_narrow, beta=0.1)
+    early, warnings = estimate(curve, plans=1, more=damped_if_narrow)
     assert pytest.approx(2) == early.D and "damped from t = 20" in warnings
-    assert estimate(curve, more=damped_if_narrow, beta=0.1)[0].verdict == "converged"
+    assert estimate(curve, more=damped_if_narrow)[0].verdict == "converged"
 
 
 def test_a_disagreement_with_daoe_is_an_error():
     found, warnings = estimate(lambda t, run: 2 + 0.2 * (run.gamma > 0), t_max=32)
     assert found.verdict == "unconverged"
-    assert "cross-check by DAOE fails" in warnings and "the check fails" in repr(found)
+    assert "cross-check fails" in warnings and "the check fails" in repr(found)
     assert found.budget["extrapolation"] == pytest.approx(0.2)
 
 

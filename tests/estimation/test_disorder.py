@@ -66,7 +66,7 @@ def test_the_distributions(distribution, square, fourth):
         ('{ operators = "Sz[0]", random = "cauchy" }', "run", "'uniform', 'normal' or 'binary'"),
         ('{ operators = "Sz[0]", random = "binary", by_site = [1, 2] }', "run", "'random' and 'by_site'"),
         (
-            '{ operators = "Sx[0] Sx[1]", random = "normal" }, { operators = "Sy[0] Sy[1]", random = "normal" }',
+            '{ operators = "Sx[0] Sx[1]", random = "normal" }',
             "run",
             "not conserved",
         ),

@@ -26,4 +26,7 @@ CASES = {
     "variational-ising": VARIATIONAL | {"model": "ising", "chi": 48, "t_max": 32},
     "long-range": VARIATIONAL | {"model": str(EXAMPLES / "j1_j2.toml"), "chi": 48, "t_max": 12, "period": 2},
     "large-cell": LONG | {"model": str(EXAMPLES / "trimerised.toml"), "chi": 48, "t_max": 8, "period": 2},
+    "cold": VARIATIONAL | {"model": "ising", "beta": 0.4, "chi": 32, "t_max": 12},
+    "layers": VARIATIONAL | {"model": str(EXAMPLES / "three_qubit_circuit.toml"), "chi": 48, "t_max": 12},
+    "noisy-layers": LONG | {"model": str(EXAMPLES / "noisy_free_circuit.toml"), "chi": 32, "t_max": 48},
 }

@@ -129,6 +129,27 @@ class AnyChain(_Run):
         }
 
 
+class Layers(_Run):
+    """Time and memory grow in proportion to the layers of a period."""
+
+    params = ((3, 6, 12),)
+    param_names = ("layers",)
+
+    def options(self, layers: int) -> dict:
+        model = tomllib.loads(
+            (Path(__file__).parents[2] / "examples" / "three_qubit_circuit.toml").read_text()
+        )
+        model["layers"] *= layers // 3
+        return {
+            "model": model,
+            "sites": "inf",
+            "truncation_weight": 1.3,
+            "chi": 96,
+            "t_max": 8,
+            "variational": True,
+        }
+
+
 class Temperature(_Run):
     params = ((0.0, 0.3), ("ising", "xx-ladder"))
     param_names = ("beta", "model")

@@ -162,6 +162,7 @@ class CheckOptions(DampingOptions):
         Interval(ge=2, le=MAX_SITES),
         Help("The length of the chain. Default: infinite.", "N|inf", int | float | str | None),
     ] = None
+    ring: Annotated[bool, Help("The curve is that of a ring of so many sites, from its current.")] = False
     chi: Annotated[
         BondDimension,
         Help("The largest bond dimension of daoe's own runs. If given, no stored reference is used."),

@@ -259,6 +259,16 @@ class Check(_Stored):
     def __bool__(self) -> bool:
         return self.agrees is True
 
+    def __repr__(self) -> str:
+        """It starts with the outcome, since pytest shows only both ends of it."""
+        first = summaries.outcome_of_check(self.dataset)
+        if self.departs_at is not None:
+            there = self.dataset.sel(time=self.departs_at)
+            first += (
+                f": {float(there.theirs):.5g} for {float(there.ours):.5g} ± {float(there.ours_error):.1g}"
+            )
+        return f"{for_terminal(first)}\n{super().__repr__()}"
+
     @property
     def agrees(self) -> bool | None:
         """None if daoe's own error is too large to tell, for most of the times."""

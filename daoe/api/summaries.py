@@ -37,6 +37,8 @@ def title(data: xr.Dataset) -> str:
     if reference := outcome.get("reference"):
         beyond = f", and χ = {settings['chi']} beyond its times" if outcome.get("own_runs") else ""
         parts.append(f"stored reference {reference!r}{beyond}")
+    elif data.attrs["kind"] == "check" and settings.get("ring"):
+        parts.append("exact")
     else:
         parts.append(f"χ = {settings['chi']}" if "chi" in settings else f"exact ({settings['method']})")
     if operator := settings.get("operator"):
@@ -378,14 +380,17 @@ def _correlation(data: xr.Dataset) -> list[str]:
     return [title(data), *_symmetries(data), "", *_table(["t", *(f"C_{j}" for j in sites)], rows)]
 
 
+def outcome_of_check(data: xr.Dataset) -> str:
+    outcome = json.loads(data.attrs["verdict"])
+    if outcome["departs_at"] is not None:
+        return f"the curves part at t = {outcome['departs_at']:g}"
+    return "the curves agree" if outcome["agrees"] else "daoe's own error is too large to tell"
+
+
 def _check(data: xr.Dataset) -> list[str]:
     outcome = json.loads(data.attrs["verdict"])
     rows = _sampled_rows([data.time, data.theirs, data.ours, data.ours_error], ["g", "#.5g", "#.5g", ".1e"])
     name = "MSD" if outcome["quantity"] == "msd" else "D(t)"
-    if outcome["departs_at"] is not None:
-        last = f"the curves part at t = {outcome['departs_at']:g}"
-    else:
-        last = "the curves agree" if outcome["agrees"] else "daoe's own error is too large to tell"
     until = outcome.get("holds_until")
     holds = [] if until is None else [f"the curve holds up to t = {until:g}"]
     used = outcome.get("columns")
@@ -396,7 +401,7 @@ def _check(data: xr.Dataset) -> list[str]:
         *_table(["t", f"{name} in the file", "daoe", "±"], rows),
         "",
         *holds,
-        last,
+        outcome_of_check(data),
         *(f"hint: {hint}" for hint in outcome["hints"]),
     ]
 

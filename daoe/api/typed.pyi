@@ -250,13 +250,14 @@ def scan(
     """
 
 def check(
-    file: str | PathLike[str],
+    file: Any,
     model: Model | str | PathLike[str],
     *,
     ell_star: int | None = None,
     gamma: float = 0.0,
     period: float = 1.0,
     sites: int | float | str | None = None,
+    ring: bool = False,
     chi: int = 96,
     tolerance: float | str = 0.005,
     quantity: Literal["msd", "diffusion", "correlation"] | None = None,
@@ -272,13 +273,15 @@ def check(
     """Compare a curve from another program with daoe's own, and name the slip if they part.
 
     Args:
-        file: A table with a column of times, and the MSD, D(t), or C_j(t) by site.
+        file: A table with a column of times, and the MSD, D(t), or C_j(t) by site. It may be a file,
+            a mapping of arrays such as ``{"time": t, "msd": m}``, a DataFrame, a Dataset or a result.
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
         ell_star: ℓ*, the length of the longest string that is not damped.
         gamma: γ, the damping for each spin of a string beyond ℓ*: 0 to inf.
         period: Δt, the time between two dissipators.
         sites: The length of the chain. Default: infinite.
+        ring: The curve is that of a ring of so many sites, from its current.
         chi: The largest bond dimension of daoe's own runs. If given, no stored reference is used.
         tolerance: The relative error that the curve may have.
         quantity: What the file holds: msd, diffusion or correlation. Default: as its header or its

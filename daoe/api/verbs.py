@@ -3,11 +3,13 @@
 import functools
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
 
+import numpy as np
+import pandas as pd
 from pydantic import field_validator
 
 from daoe.analysis import lines
@@ -208,13 +210,12 @@ def scan_cost(model: Model, **options: Any) -> cost.Cost:
 
 
 @takes(CHECK)
-def check(
-    file: PathLike, model: Model | PathLike, *, progress: Progress | None = None, **options: Any
-) -> Check:
+def check(file: Any, model: Model | PathLike, *, progress: Progress | None = None, **options: Any) -> Check:
     """Compare a curve from another program with daoe's own, and name the slip if they part.
 
     Args:
-        file: A table with a column of times, and the MSD, D(t), or C_j(t) by site.
+        file: A table with a column of times, and the MSD, D(t), or C_j(t) by site. It may be a file,
+            a mapping of arrays such as ``{"time": t, "msd": m}``, a DataFrame, a Dataset or a result.
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
     """
@@ -225,9 +226,14 @@ def check_cost(file: PathLike, model: Model, **options: Any) -> cost.Cost:
     return cost.in_turn(_comparison(file, model, options).costs())
 
 
-def _comparison(file: PathLike, model: Model, options: dict[str, Any]) -> Comparison:
+def _comparison(file: Any, model: Model, options: dict[str, Any]) -> Comparison:
     settings, use = CheckSettings.from_options(options, model.units), Resources.from_options(options)
-    return Comparison(Path(file).expanduser(), model, settings, use.thread_count)
+    source = (
+        Path(file).expanduser() if isinstance(file, str | os.PathLike) else getattr(file, "dataset", file)
+    )
+    if not isinstance(source, Path | Mapping | pd.DataFrame | np.ndarray):
+        raise InputError(f"expected a file, a mapping of arrays, a DataFrame or a Dataset, not {file!r:.60}")
+    return Comparison(source, model, settings, use.thread_count)
 
 
 @overload

@@ -1,7 +1,6 @@
 """Compares a curve from a file with daoe's own."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,13 @@ from daoe.engines.physics import read_sites
 from daoe.errors import InputError
 from daoe.estimation.budget import CHI_STEP, chi_error
 from daoe.estimation.grid import TRUNCATION_WEIGHT
+from daoe.models import dynamics
 from daoe.models.model import Model
 from daoe.options import CheckOptions
 from daoe.quantities import ThermalSchema, read_share
 from daoe.references import catalogue
-from daoe.runs import cost, single
+from daoe.runs import cost, ring, single
+from daoe.runs.reference import ExactSettings
 from daoe.storage import results
 from daoe.tensors.basis import Array
 
@@ -28,6 +29,8 @@ from daoe.tensors.basis import Array
 UNDECIDED = 4
 #: The error from χ is worked out at no more than so many of the times.
 ERROR_TIMES = 2000
+#: Up to this dimension a ring is diagonalised. Beyond it, so many standard errors of typicality count.
+DENSE_RING, NOISE_MARGIN = 4096, 4
 
 
 class CheckSettings(ThermalSchema, CheckOptions):
@@ -36,8 +39,11 @@ class CheckSettings(ThermalSchema, CheckOptions):
 
 
 class Comparison:
-    def __init__(self, path: Path, model: Model, asked: CheckSettings, threads: int) -> None:
-        self.path, self.curve = path, curves.read(path, asked.quantity, asked.column, asked.time_column)
+    def __init__(self, source: files.Source, model: Model, asked: CheckSettings, threads: int) -> None:
+        self.origin, self.curve = (
+            files.describe(source),
+            curves.read(source, asked.quantity, asked.column, asked.time_column),
+        )
         given = {name: getattr(asked, name) for name in asked.model_fields_set}
         asked = CheckSettings(**(self.curve.physics or {}) | given)
         self.model, self.asked, self.threads = model, asked, threads
@@ -48,6 +54,9 @@ class Comparison:
         reach = time if self.curve.quantity == "msd" else following
         end = reach[-1]
         self.physics: dict[str, Any] = {name: getattr(asked, name) for name in files.PHYSICS}
+        self.ring = self._ring(end) if asked.ring else None
+        # Until its size shows, a ring has the slips of the infinite chain.
+        self.physics |= {"sites": None} if self.ring else {}
         self.physics |= {"truncation_weight": TRUNCATION_WEIGHT, "chi": asked.chi}
         widest = own_curve.settings_for(model, time, end, **self.physics).resolved(model)
         chis = [max(round(asked.chi / CHI_STEP**k), 1) for k in (2, 1, 0)]
@@ -56,23 +65,38 @@ class Comparison:
         ]
         if widest.step:
             self.runs.append(self.runs[0].model_copy(update={"step": widest.step / 2}))
-        self.reference = None if "chi" in given else catalogue.matching(model, widest)
+        self.reference = None if "chi" in given or self.ring else catalogue.matching(model, widest)
         #: At which of the file's times the stored reference is used.
         self.stored = np.zeros(len(time), bool)
         if self.reference is not None:
             self.stored = reach <= float(self.reference.time[-1]) * (1 + 1e-9)
+
+    def _ring(self, end: float) -> ExactSettings:
+        if self.asked.sites is None:
+            raise InputError("a ring needs its length; give sites")
+        if self.curve.profile is not None:
+            raise InputError("the profile of a ring has no MSD; give D(t), or the MSD that its current gives")
+        times = own_curve.settings_for(self.model, self.curve.time, end, **self.physics | {"sites": None})
+        fields = {name: getattr(times, name) for name in (*files.PHYSICS, "t_max", "sample_every")}
+        is_small = self.model.site_dimension**self.asked.sites <= DENSE_RING or dynamics.dephasing_rate(
+            self.model
+        )
+        how = {"sites": self.asked.sites, "ring": True, "method": "dense" if is_small else "typicality"}
+        return ExactSettings(**fields | how).with_defaults(self.model)
 
     def _doubts_of_groups(self) -> list[str]:
         if self.curve.profile is None or self.model.group == 1:
             return []
         advice = f"give one column for each of the {self.model.group} sites of a group, or the MSD"
         if self.curve.profile.shape[1] == self.asked.sites:
-            raise InputError(f"{self.path}: its profile has one column for each group; {advice}")
+            raise InputError(f"{self.origin}: its profile has one column for each group; {advice}")
         if self.asked.sites or self.asked.quantity:
             return []
         return [f"its profile may be by groups; {advice}, or confirm it with --quantity correlation"]
 
     def costs(self) -> list[cost.Cost]:
+        if self.ring:
+            return [ring.expected_cost(self.model, self.ring, self.threads)]
         if self.stored.all():
             return [cost.Cost(cost.BASE_MEMORY, 0, 1)]
         return [cost.estimate(self.model, run.resolved(self.model), self.threads) for run in self.runs]
@@ -90,21 +114,30 @@ class Comparison:
             data.append(single.compute(self.model, run, self.threads, report))
         return data
 
+    def _exact(self, settings: ExactSettings, progress: single.Progress | None) -> xr.Dataset:
+        """With errors that hold the noise of typicality."""
+        data = ring.compute(self.model, settings, self.threads, progress)
+        names = "msd", "diffusion"
+        return data.assign(
+            {f"{name}_error": NOISE_MARGIN * data.get(f"{name}_error", 0 * data[name]) for name in names}
+        )
+
     def compute(self, progress: single.Progress | None) -> xr.Dataset:
         time, theirs = self.curve.time, self.curve.values
-        data = [] if self.stored.all() else self._own_runs(progress)
-        best = data[2] if data else self.reference
+        exact = self._exact(self.ring, progress) if self.ring else self.reference
+        data = [] if self.ring or self.stored.all() else self._own_runs(progress)
+        best = data[2] if data else exact
         assert best is not None
         reading, warnings = self._reading(best)
         ours, error = self._with_error(data, reading) if data else np.zeros((2, len(time)))
-        if self.reference is not None:
-            ours, error = np.where(self.stored, self._frozen(self.reference, reading), (ours, error))
+        if exact is not None:
+            ours, error = np.where(self.stored | bool(self.ring), self._frozen(exact, reading), (ours, error))
         scale = scale_of(ours)
 
         departed = np.abs(theirs - ours) > error + self.asked.tolerance * scale
         if departed.any() and self.doubts:
             raise InputError(
-                f"{self.path}: as it was read, the curve differs from daoe's, but {self.doubts[0]}"
+                f"{self.origin}: as it was read, the curve differs from daoe's, but {self.doubts[0]}"
             )
         warnings += [Caveat("rows-left-out", text) for text in self.curve.notes]
         if unread := self.curve.unread:
@@ -167,7 +200,7 @@ class Comparison:
             return best, []
         if misfits[best] > min(misfit for reading, misfit in misfits.items() if reading[0] != best[0]) / 2:
             raise InputError(
-                f"{self.path}: {self.curve.columns['values']} could be the MSD or D(t), against the time in "
+                f"{self.origin}: {self.curve.columns['values']} could be the MSD or D(t), against the time in "
                 f"{self.curve.columns['time']}; say which with --quantity msd or --quantity diffusion"
             )
         name = "the MSD" if best[0] == "msd" else "D(t)"
@@ -188,7 +221,7 @@ class Comparison:
         return wide, np.maximum.accumulate(np.hypot(truncation, step)) + spline
 
     def _frozen(self, reference: xr.Dataset, reading: tuple[str, str]) -> tuple[Array, Array]:
-        """The stored curve, with its error and that of the splines."""
+        """A stored curve or a ring's, with its error and that of the splines."""
         values, stored = self._at(reference, reading), reference[f"{reading[0]}_error"]
         spline = np.abs(self._at(reference, reading, lower_degree=1) - values)
         return values, np.interp(self.curve.time, stored[stored.dims[0]], stored) + spline

@@ -7,7 +7,7 @@ import math
 import posixpath
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import IO, Any
 
@@ -127,6 +127,24 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
 
 def _loaded(name: str, array: Array) -> Iterator[Stored]:
     return described(name, array.shape, array.dtype, lambda: array)
+
+
+def in_memory(held: Mapping[Any, Any] | pd.DataFrame | Array) -> list[Stored]:
+    """Of a mapping of arrays, which a Dataset is too, a DataFrame, or one table."""
+    if isinstance(held, np.ndarray):
+        return list(_loaded("", held))
+    if isinstance(held, pd.DataFrame):
+        has_index = held.index.name or not held.index.equals(pd.RangeIndex(len(held)))
+        held = dict((held.reset_index() if has_index else held).items())
+    found = []
+    for name, values in getattr(held, "variables", held).items():
+        try:
+            array = np.asarray(values)
+        except (ValueError, TypeError):  # rows of unequal length
+            array = np.empty(2, object)
+        axes = tuple(str(axis) for axis, length in getattr(values, "sizes", {}).items() if length > 1)
+        found += [replace(each, axes=axes if array.ndim > 1 else ()) for each in _loaded(str(name), array)]
+    return found
 
 
 def in_json(text: str) -> list[Stored] | None:

@@ -6,7 +6,6 @@ own curve settles a doubt. A curve that is in doubt is never said to be wrong.
 
 import re
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -43,13 +42,13 @@ class Curve:
 
 
 def read(
-    path: Path,
+    source: files.Source,
     quantity: str | None = None,
     column: int | str | None = None,
     time_column: int | str | None = None,
 ) -> Curve:
     try:
-        table, wanted = files.read(path, Wanted(quantity, column, time_column))
+        table, wanted = files.read(source, Wanted(quantity, column, time_column))
         table = _upright(table)
         at = _time_column(table) if wanted.time_column is None else table.find(wanted.time_column)
         curve, used = _curve(table, at, wanted.quantity, wanted.column)
@@ -60,7 +59,7 @@ def read(
         unread = *(table.name(k) or table.label(k) for k in others), *table.unread
         return _tidied(replace(curve, doubts=doubts, notes=table.notes, unread=unread, physics=table.physics))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{files.describe(source)}: {error}") from None
 
 
 def _upright(table: Table) -> Table:

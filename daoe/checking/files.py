@@ -4,10 +4,13 @@ import bz2
 import gzip
 import io
 import lzma
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from daoe.checking import containers, datasets, hierarchies, text_tables
 from daoe.checking.containers import ADVICE, MAX_BYTES, Stored, require_size
@@ -16,6 +19,7 @@ from daoe.errors import InputError
 from daoe.models import ensemble
 from daoe.models.files import decode_text, read_bytes
 from daoe.storage import netcdf, results
+from daoe.tensors.basis import Array
 
 MAX_TEXT_BYTES = 20_000_000
 #: The settings that say which curve a run has.
@@ -33,11 +37,22 @@ _NOT_READ = {
     b"\x28\xb5\x2f\xfd": "packed by Zstandard",
     b"\x04\x22\x4d\x18": "packed by LZ4",
 }
+#: A file, or what one would hold.
+Source: TypeAlias = Path | Mapping[Any, Any] | pd.DataFrame | Array
 
 
-def read(path: Path, wanted: Wanted) -> tuple[Table, Wanted]:
+def describe(source: Source) -> str:
+    """For the start of a message."""
+    return str(source) if isinstance(source, Path) else "the curve"
+
+
+def read(source: Source, wanted: Wanted) -> tuple[Table, Wanted]:
     """Also returns what is wanted, in the names of the table."""
-    content = read_bytes(path, MAX_BYTES)
+    if isinstance(source, xr.Dataset) and source.attrs.get("format") == results.FORMAT:
+        return _of_own(source), wanted
+    if not isinstance(source, Path):
+        return datasets.as_table(containers.in_memory(source), wanted)
+    content = read_bytes(source, MAX_BYTES)
     try:
         found = _content(_unpacked(content))
         return (found, wanted) if isinstance(found, Table) else datasets.as_table(found, wanted)
@@ -82,7 +97,10 @@ def _content(content: bytes) -> Table | list[Stored]:
 def _of_result(content: bytes) -> Table:
     netcdf.check_seal(content)  # first, since damage can crash the HDF5 library
     require_size(sum(each.size for each in hierarchies.in_hdf5(content)), MAX_BYTES)
-    data = netcdf.decode(content)
+    return _of_own(netcdf.decode(content))
+
+
+def _of_own(data: xr.Dataset) -> Table:
     if data.attrs["kind"] == "correlation":
         raise InputError(
             "holds the correlation of an --operator, and only that of the density can be checked; repeat "

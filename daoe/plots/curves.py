@@ -13,6 +13,8 @@ VERDICT_STYLES: dict[str, dict] = {
     "unconverged": {"fmt": "s", "markerfacecolor": "none", "color": "C1"},
     "not-diffusive": {"fmt": "x", "color": "C3"},
 }
+#: More would not show in a figure, and take seconds to draw.
+MOST_POINTS = 2000
 
 
 def spectrum(data: xr.Dataset) -> Figure:
@@ -42,6 +44,7 @@ def structure_factor(data: xr.Dataset) -> Figure:
 
 def check(data: xr.Dataset) -> Figure:
     outcome, tolerance = json.loads(data.attrs["verdict"]), json.loads(data.attrs["settings"])["tolerance"]
+    data = data.isel(time=slice(None, None, max(len(data.time) // MOST_POINTS, 1)))
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     both, difference = figure.subplots(1, 2)
     both.plot(data.time, data.ours, label="daoe")

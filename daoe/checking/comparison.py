@@ -200,8 +200,8 @@ class Comparison:
             return best, []
         if misfits[best] > min(misfit for reading, misfit in misfits.items() if reading[0] != best[0]) / 2:
             raise InputError(
-                f"{self.origin}: {self.curve.columns['values']} could be the MSD or D(t), against the time in "
-                f"{self.curve.columns['time']}; say which with --quantity msd or --quantity diffusion"
+                f"{self.origin}: {self.curve.columns['values']} could be the MSD or D(t), against the "
+                f"time in {self.curve.columns['time']}; say which with --quantity msd or --quantity diffusion"
             )
         name = "the MSD" if best[0] == "msd" else "D(t)"
         text = f"the file does not name its curve, which was read as {name} by its shape"

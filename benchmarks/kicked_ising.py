@@ -1,0 +1,70 @@
+"""The noisy kicked Ising chain by daoe and by Pauli propagation: their error against their time.
+
+Run as `.venv/peers/bin/python -m benchmarks.kicked_ising`, once `make compare` has installed the peers. The
+error is the largest of <Z(t) Z> on the centre site, against daoe at a large χ. So each peer checks the other.
+"""
+
+import math
+import time
+from pathlib import Path
+
+import numpy as np
+from ppvm import PauliSum
+
+import daoe
+
+MODEL = daoe.models.load(Path(__file__).parents[1] / "examples" / "kicked_ising.toml")
+SITES, PERIODS, CENTRE = 41, 30, 20
+CHIS, REFERENCE_CHI = (4, 6, 8, 12, 16, 24, 32, 48, 64), 128
+CUTOFFS = tuple(10 ** (-k / 2) for k in range(4, 13))
+TARGETS = 1e-3, 1e-4
+
+
+def by_daoe(chi):
+    found = daoe.run(MODEL, sites=SITES, t_max=PERIODS, operator="Z[0]", chi=chi, cutoff=1e-5, threads=1)
+    return found.correlation.values[:, CENTRE]
+
+
+def by_pauli_propagation(cutoff):
+    """Only within the light cone."""
+    bond, field = (term.coupling for term in MODEL.layers[0].terms)
+    kick, noise = MODEL.parameters["kick"], MODEL.parameters["noise"]
+    start, operator = (PauliSum.new(SITES, f"Z{CENTRE}", min_abs_coeff=cutoff) for _ in range(2))
+    curve = [1.0]
+    for reach in range(PERIODS):
+        sites = range(max(CENTRE - reach, 0), min(CENTRE + reach + 1, SITES))
+        bonds = range(max(sites.start - 1, 0), min(sites.stop, SITES - 1))
+        operator.depolarize1(*sites, p=0.75 * -math.expm1(-4 * noise))
+        operator.rx(*sites, theta=2 * kick)
+        operator.rz(*sites, theta=2 * field)
+        operator.rzz(*(site for first in bonds for site in (first, first + 1)), theta=2 * bond)
+        curve.append(operator.overlap(start))
+    return np.array(curve)
+
+
+def points(method, knobs, reference):
+    """(error, seconds), until the finest target has held twice."""
+    found = []
+    for knob in knobs:
+        started = time.process_time()
+        error = np.abs(method(knob) - reference).max()
+        found.append((error, time.process_time() - started))
+        print(f"{method.__name__}({knob:.2g}): {error:.1e} in {found[-1][1]:.2f} s", flush=True)
+        if len(found) > 1 and max(found[-2][0], error) <= min(TARGETS):
+            break
+    return found
+
+
+def seconds_to_hold(found, target):
+    holding = [
+        seconds for k, (_, seconds) in enumerate(found) if max(each for each, _ in found[k:]) <= target
+    ]
+    return holding[0] if holding else math.nan
+
+
+if __name__ == "__main__":
+    reference = by_daoe(REFERENCE_CHI)
+    ours, theirs = points(by_daoe, CHIS, reference), points(by_pauli_propagation, CUTOFFS, reference)
+    for target in TARGETS:
+        ratio = seconds_to_hold(theirs, target) / seconds_to_hold(ours, target)
+        print(f"to hold {target:g}, Pauli propagation takes {ratio:.2g} times as long as daoe")

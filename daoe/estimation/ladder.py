@@ -34,6 +34,8 @@ class Rule(NamedTuple):
 PLAIN, VARIATIONAL = Rule(0.75, 1.0, 0.75), Rule(1.0, 1.5, 0.5)
 #: Runs can agree by chance. So the relative error is at least this over χ, by whether D(t) has a tail.
 LEAST_ERROR = {False: 0.9, True: 1.5}
+#: Narrow ones do so more often. So it is also at least the square of this over χ.
+LEAST_ROOT = {False: 10.5, True: 20}
 #: Truncation damps slow modes. So that error grows with their time from so many periods on, up to a factor.
 SLOW_FROM, SLOWEST = 32, 5
 
@@ -140,4 +142,6 @@ def least_error(widest: Rung, value: float, reader: Reader) -> float:
     """It is no larger than all that truncation has cut."""
     cut = share_cut(widest.data) * float(np.abs(widest.data.diffusion).max())
     slowness = min(max(reader.relaxation_time / (SLOW_FROM * reader.period), 1), SLOWEST)
-    return min(LEAST_ERROR[reader.has_tail] / widest.run.chi * abs(value), cut) * slowness
+    first_order = LEAST_ERROR[reader.has_tail] / widest.run.chi * abs(value)
+    second_order = (LEAST_ROOT[reader.has_tail] / widest.run.chi) ** 2 * abs(value)
+    return max(min(first_order, cut) * slowness, min(second_order, cut))

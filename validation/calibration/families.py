@@ -99,6 +99,8 @@ def thermal(draw):
         "negative-xyz": Case(_xyz(draw), {"beta": draw(-0.8, -0.3)}),
         "warm-dimerised": Case(_dimerised(draw), {"beta": draw(0.3, 0.8)}),
         "warm-staggered-energy": Case(_staggered(draw, "energy"), {"beta": draw(0.3, 0.8)}),
+        "cold-ising": Case(_ising(draw), {"beta": draw(0.3, 0.45)}),
+        "cold-xyz": Case(_xyz(draw), {"beta": draw(1, 2)}),
     }
 
 
@@ -138,10 +140,14 @@ def wide(draw):
 
 
 def one_density(draw):
-    """A second draw of those whose references can be made narrow enough for an answer at 1%."""
-    cases = hot(draw) | wide(draw)
-    names = "ising", "xyz", "spin-1-ising", "circuit", "cluster-ising", "random-cell"
-    return {f"{name}-2": cases[name] for name in names}
+    """Further draws of those whose references can be made narrow enough for an answer at 1%."""
+    names = {
+        2: ("ising", "xyz", "spin-1-ising", "circuit", "cluster-ising", "random-cell"),
+        3: ("ising", "xyz", "circuit"),
+        4: ("ising",),
+    }
+    drawn = {number: hot(draw) | wide(draw) for number in names}
+    return {f"{name}-{number}": drawn[number][name] for number in names for name in names[number]}
 
 
 def dephased_free(bonds, fields, rate):

@@ -23,7 +23,7 @@ LIMITS = {0.01: 180, 0.03: 30, 0.15: 30}
 NARROWER = 3
 #: The *narrow* reference is an estimate with other runs: its ladder starts from this multiple of the
 #: narrowest answer's χ, and from this of its time, with the truncation weights 1.2 and 1.4.
-NARROW_CHI, NARROW_TIME, NARROW_WEIGHT = 1.3, 1.5, 1.2
+NARROW_CHI, NARROW_TIME, NARROW_WEIGHT = 3.1, 1.5, 1.2
 #: A model's own answer at a smaller tolerance is a reference too, if it has this many times the χ.
 FURTHER_CHI = 2
 

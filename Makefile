@@ -51,7 +51,7 @@ figures: setup
 	$(BIN)/python -m validation.figures docs/figures
 	$(BIN)/python docs/figures/how_it_works.py
 	$(BIN)/python -m docs.figures.variational
-	$(BIN)/python -m benchmarks.compare --file benchmarks/compare/stored.json --show --plot docs/figures/compare.png
+	$(BIN)/daoe compare --file benchmarks/compare/stored.json --show --plot docs/figures/compare.png
 
 faults: setup
 	$(BIN)/python -m validation.faults
@@ -81,7 +81,7 @@ asv: setup
 	@touch $@
 
 compare: .venv/peers/.installed
-	.venv/peers/bin/python -m benchmarks.compare $(ARGS)
+	.venv/peers/bin/daoe compare $(ARGS)
 
 problems: setup
 	$(BIN)/python -m validation.problems $(NAMES) $(ARGS)

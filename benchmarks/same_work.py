@@ -6,10 +6,10 @@ Run as ``.venv/peers/bin/python -m benchmarks.same_work``, after ``make compare`
 from threadpoolctl import threadpool_limits
 
 import daoe
-from benchmarks.compare import clock
-from benchmarks.compare.measuring import REPEATS
-from benchmarks.compare.scoring import TRACKS
-from benchmarks.methods import tenpy_tebd
+from daoe.comparison import clock
+from daoe.comparison.measuring import REPEATS
+from daoe.comparison.methods import tenpy_tebd
+from daoe.comparison.scoring import TRACKS
 
 CHI, TRACK = 128, TRACKS["early"]
 

@@ -19,6 +19,7 @@ LAYERS = [
     {"estimation"},
     {"checking", "plots"},
     {"api"},
+    {"comparison"},
     {"cli"},
 ]
 MODULES = {

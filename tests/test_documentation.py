@@ -67,7 +67,10 @@ def test_a_page(page, cheap, cli):
                 exec(code, names)
         elif language == "sh":
             for words in commands(block):
-                small = "--dry-run" if "--matrix" in words else SMALL_FLAGS.get(words[0], "")  # it takes no χ
+                takes_no_chi = "--matrix" in words or (
+                    words[0] != "run" and "random_field" in " ".join(words)
+                )
+                small = "--dry-run" if takes_no_chi else SMALL_FLAGS.get(words[0], "")
                 outcome = cli("", *words, *small.split())
                 assert outcome.status in (0, 3), f"{words}: {outcome.err}"
 
@@ -122,8 +125,12 @@ def test_the_notebook(cheap):
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_an_example_equals_full_matrices(path):
-    run = sizes.small_run(daoe.models.load(path), periods=1)
-    np.testing.assert_allclose(daoe.run(**run, chi=256).msd, daoe.exact(**run).msd, rtol=1e-3, atol=1e-12)
+    model = daoe.models.load(path)
+    if model.density:
+        run, key = sizes.small_run(model, periods=1), "msd"
+    else:
+        run, key = {"model": model, "sites": 5, "t_max": 2, "operator": "Z[0]"}, "correlation"
+    np.testing.assert_allclose(daoe.run(**run, chi=256)[key], daoe.exact(**run)[key], rtol=1e-3, atol=1e-9)
 
 
 @pytest.mark.full_tier

@@ -1,1 +1,5 @@
-"""Error against time, for every method on every problem. See docs/comparison.md."""
+"""The stored comparison, and the older names of `daoe compare` and its clock."""
+
+from daoe.comparison import clock
+
+__all__ = ["clock"]

@@ -6,6 +6,11 @@ from pathlib import Path
 from .workload import Workload, skipped_if_refused
 
 
+def _example(name: str) -> dict:
+    fields = tomllib.loads((Path(__file__).parents[2] / "examples" / f"{name}.toml").read_text())
+    return {key: value for key, value in fields.items() if key != "format_version"}
+
+
 class _Run(Workload):
     """A run takes seconds, so each sample is one call."""
 
@@ -31,6 +36,7 @@ class _Run(Workload):
 class FiniteChain(_Run):
     params = ((32, 64, 128), (21, 201))
     param_names = ("chi", "sites")
+    short = ((64, 201),)
 
     def options(self, chi: int, sites: int) -> dict:
         return {"model": "ising", "sites": sites, "ell_star": 3, "gamma": 0.4, "chi": chi, "t_max": 3}
@@ -39,6 +45,7 @@ class FiniteChain(_Run):
 class InfiniteChain(_Run):
     params = ((32, 64, 128), ("ising", "xx-ladder"))
     param_names = ("chi", "model")
+    short = ((64, "ising"), (64, "xx-ladder"))
 
     def options(self, chi: int, model: str) -> dict:
         return {"model": model, "sites": "inf", "ell_star": 3, "gamma": 0.2, "chi": chi, "t_max": 6}
@@ -49,6 +56,7 @@ class WeakDamping(_Run):
 
     params = (("ising", "xx-ladder", "xxz"),)
     param_names = ("model",)
+    short = (("xxz",),)
 
     def options(self, model: str) -> dict:
         shared = {"sites": "inf", "ell_star": 4, "truncation_weight": 1.3, "cutoff": 1e-5}
@@ -79,6 +87,7 @@ class WeakDamping(_Run):
 class Threads(_Run):
     params = ((1, 2), (21, "inf"))
     param_names = ("threads", "sites")
+    short = ((2, "inf"),)
 
     def options(self, threads: int, sites: int | str) -> dict:
         return {"model": "ising", "sites": sites, "ell_star": 3, "gamma": 0.4, "chi": 256, "t_max": 5}
@@ -93,6 +102,7 @@ class LongRun(_Run):
 
     params = (("xxz", "xx-ladder", "hubbard", "ising"),)
     param_names = ("model",)
+    short = (("xxz",),)
 
     def options(self, model: str) -> dict:
         return {"model": model, "sites": "inf", "truncation_weight": 1.3, "taper": True} | {
@@ -115,12 +125,11 @@ class AnyChain(_Run):
 
     params = (("j1_j2", "spin1_j1_j2", "cluster_ising", "trimerised"),)
     param_names = ("example",)
+    short = (("j1_j2",), ("trimerised",))
 
     def options(self, example: str) -> dict:
-        model = tomllib.loads((Path(__file__).parents[2] / "examples" / f"{example}.toml").read_text())
-        del model["format_version"]
         return {
-            "model": model,
+            "model": _example(example),
             "sites": "inf",
             "truncation_weight": 1.3,
             "chi": 96,
@@ -134,11 +143,10 @@ class Layers(_Run):
 
     params = ((3, 6, 12),)
     param_names = ("layers",)
+    short = ((3,), (6,))
 
     def options(self, layers: int) -> dict:
-        model = tomllib.loads(
-            (Path(__file__).parents[2] / "examples" / "three_qubit_circuit.toml").read_text()
-        )
+        model = _example("three_qubit_circuit")
         model["layers"] *= layers // 3
         return {
             "model": model,
@@ -153,6 +161,7 @@ class Layers(_Run):
 class Temperature(_Run):
     params = ((0.0, 0.3), ("ising", "xx-ladder"))
     param_names = ("beta", "model")
+    short = ((0.0, "ising"), (0.3, "ising"))
 
     def options(self, beta: float, model: str) -> dict:
         run = {"model": model, "sites": "inf", "truncation_weight": 1.3, "chi": 128, "t_max": 16}
@@ -167,6 +176,7 @@ class Ensembles(_Run):
 
     params = (("spins", "filling", "majorana"),)
     param_names = ("kind",)
+    short = (("filling",), ("majorana",))
 
     def options(self, kind: str) -> dict:
         run = {
@@ -193,6 +203,7 @@ class Ring(_Run):
     verb = "exact"
     params = (("ising", "xx-ladder"),)
     param_names = ("model",)
+    short = (("xx-ladder",),)
 
     def options(self, model: str) -> dict:
         sites = 18 if model == "ising" else 9
@@ -211,6 +222,7 @@ class Dissipator(_Run):
 
     params = ((64, 128), (2, 5))
     param_names = ("chi", "ell_star")
+    short = ((64, 5),)
 
     def options(self, chi: int, ell_star: int) -> dict:
         return {"model": "floquet", "sites": 15, "ell_star": ell_star, "gamma": 0.2, "chi": chi, "t_max": 6}
@@ -220,6 +232,18 @@ class Typicality(_Run):
     verb = "exact"
     params = ((13, 17), ("ising", "xxz"))
     param_names = ("sites", "model")
+    short = ((13, "xxz"),)
 
     def options(self, sites: int, model: str) -> dict:
         return {"model": model, "sites": sites, "method": "typicality", "samples": 2, "t_max": 2}
+
+
+class Disorder(_Run):
+    """One random cell of 16 sites, as a sample of an average is."""
+
+    params = ((32,),)
+    param_names = ("chi",)
+
+    def options(self, chi: int) -> dict:
+        run = {"sites": "inf", "truncation_weight": 1.3, "chi": chi, "t_max": 16, "variational": True}
+        return run | {"model": _example("random_field_heisenberg")}

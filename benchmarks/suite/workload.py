@@ -5,6 +5,7 @@ import hashlib
 import inspect
 import itertools
 import json
+import os
 from collections.abc import Iterator
 
 import daoe
@@ -24,6 +25,8 @@ class Workload:
     verb = "run"
     timeout = 600
     params: tuple = ()
+    #: The points that always run. The others do if DAOE_ASV is "long". None stands for all.
+    short: tuple | None = None
 
     def __init_subclass__(cls) -> None:
         """asv keeps results together while ``version`` stays the same. By default that is a hash of the
@@ -43,6 +46,8 @@ class Workload:
 
     def setup(self, *parameters: object) -> None:
         """asv skips a benchmark whose setup raises NotImplementedError."""
+        if not (self.short is None or parameters in self.short or os.environ.get("DAOE_ASV") == "long"):
+            raise NotImplementedError("it runs only on request")
         options = self.options(*parameters) | {"threads": 1}
         self.call, model, changes = getattr(daoe, self.verb), options.pop("model"), options.pop("set", {})
         if options.keys() - inspect.signature(self.call).parameters.keys():

@@ -16,6 +16,8 @@ SETTLING_POWERS = 0.5, 1.0
 FEWEST_PERIODS = 16
 #: Of the computed amplitude. Terms in 1/t leave the fitted one above this share, and truncation below it.
 SHORTENED = 2 / 3
+#: The computed tail is a first correction to D. Above this share of D(t), that is no approximation.
+SMALL = 1 / 2
 
 
 def couplings(run: xr.Dataset) -> Array:
@@ -64,6 +66,10 @@ def amplitudes(run: xr.Dataset, other_rows: Sequence[Array], group: int) -> Arra
         across = (moments.T - moments - all_couplings)[:, -2, -1] / covariance[-1, -1]
         found -= _of_pair(across, 2 * run.diffusion.values)
     return group * found
+
+
+def is_a_correction(curve: Array, amplitude: Array, end: float) -> bool:
+    return bool(abs(amplitude[-1]) / np.sqrt(end) < SMALL * abs(curve[-1]))
 
 
 def cross_amplitude(first: Array, second: Array, onsager: Array, group: int) -> float:

@@ -143,6 +143,16 @@ def problems(
     return 0
 
 
+@app.command(
+    add_help_option=False, context_settings={"allow_extra_args": True, "ignore_unknown_options": True}
+)
+def compare(context: typer.Context) -> int:
+    """The error of daoe, of other methods and of your own against their time, on the named problems."""
+    from daoe.comparison.command import compare
+
+    return compare(context.args)
+
+
 @app.command()
 def plot(
     file: File,

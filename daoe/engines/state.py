@@ -50,3 +50,5 @@ class InfiniteState(State):
     last_gain: float = 0.0
     dense_until: int = 0  #: in steps: W may be no shorter, since the curve was found to be rough up to there
     is_fallback: bool = False  #: whether this plain run stands in for a variational one
+    #: By the name of a kept operator, since each serves two readings.
+    plain_values: dict[str, float] = field(default_factory=dict)

@@ -81,8 +81,6 @@ class VariationalEvolution(InfiniteEvolution):
 
         self.reverse = reversal.find(model, settings, self.basis) if settings.variational else None
         self.directions = [FORWARD, BACKWARD] if settings.variational and not self.reverse else [FORWARD]
-        #: By direction and stop, since each serves two readings.
-        self.plain_values: dict[tuple[str, int], float] = {}
         self._failures = 0, 0.0
         for direction in self.directions:
             self.hold(direction, EVOLVED, self.operator)
@@ -164,6 +162,9 @@ class VariationalEvolution(InfiniteEvolution):
         if self.needs_gain and steps == len(state.records.get("gained", ())) + 1:
             self.record({"gained": state.gain})
         state.previous_stop, state.stop = state.stop, steps
+        state.plain_values = {
+            key.replace(LATEST, EARLIER): each for key, each in state.plain_values.items() if LATEST in key
+        }
         state.last_gain, state.gain = state.gain, 0.0
         super().sample()
         for time in self._within_reach():
@@ -224,11 +225,10 @@ class VariationalEvolution(InfiniteEvolution):
         """<J|A> or <B|J>. Time reversal turns one into the other."""
         if direction == BACKWARD and self.reverse:
             return self._plain(FORWARD, name)
-        stop = self.state.stop if name == LATEST else self.state.previous_stop
-        if (direction, stop) not in self.plain_values:
-            sign = 1 if direction == FORWARD else -1
-            self.plain_values[direction, stop] = sign * self.plain_value(self.held(direction, name))
-        return self.plain_values[direction, stop]
+        known, key = self.state.plain_values, f"{direction}-{name}"
+        if key not in known:
+            known[key] = (1 if direction == FORWARD else -1) * self.plain_value(self.held(direction, name))
+        return known[key]
 
     def _of_h(self, name: str) -> tuple[float, float]:
         """``name`` is that of B."""

@@ -59,6 +59,12 @@ class CrossCheck:
         )
 
 
+def not_run(grid: Grid) -> CrossCheck:
+    """Programs read its variables from any estimate."""
+    damped = np.full((len(grid.ell_star), len(grid.gamma)), np.nan)
+    return CrossCheck(damped, damped[:, 0], np.nan, damped[:, 0], np.nan)
+
+
 def first_grid(base: Grid, step: float | None) -> Grid:
     unit = time_unit(base.model, base.request, base.period)
     t_max = min(base.t_max, math.ceil(PERIODS * unit / base.period) * base.period)

@@ -167,15 +167,18 @@ class SeriesPlan:
         companions = {run.evolved: run for run in sorted(runs, key=lambda run: run.t_max) if run.evolved}
         other_rows = [tail.late_onsager_row(runs[run], k) for k, run in sorted(companions.items())]
         is_known = self.densities.has_known_tail and len(other_rows) == len(self.densities.commuting) - 1
-        return [
-            Curve(
-                rung.data.diffusion.values[: rung.periods],
-                tail.amplitudes(rung.data, other_rows, self.base.model.group)[: rung.periods]
-                if is_known
-                else None,
-            )
-            for rung in rungs
+        curves = [Curve(rung.data.diffusion.values[: rung.periods], None) for rung in rungs]
+        if not is_known:
+            return curves
+        amplitudes = [
+            tail.amplitudes(rung.data, other_rows, self.base.model.group)[: rung.periods] for rung in rungs
         ]
+        # In the cold, the other density's current can outlive its run, whose constant is then far too small.
+        late = ladder.longest(curves)
+        end = rungs[late].periods * self.base.period
+        if self.base.request.beta and not tail.is_a_correction(curves[late].values, amplitudes[late], end):
+            return curves
+        return [replace(curve, amplitude=each) for curve, each in zip(curves, amplitudes, strict=True)]
 
     def _step_error(self, widest: Rung, runs: Runs, value: float, is_variational: bool) -> float:
         pair = self._step_check(widest.run.step)
@@ -215,7 +218,9 @@ class SeriesPlan:
             budget.objections.append(
                 Caveat("unmeasured", "the error from χ is rough, since few runs have ended")
             )
-        budget.notes += self._notes(rungs) + ([check.note] if isinstance(check, ring_check.RingCheck) else [])
+        budget.notes += self._notes(rungs, curves[late]) + (
+            [check.note] if isinstance(check, ring_check.RingCheck) else []
+        )
         if end < rungs[late].run.t_max * (1 - 1e-9):
             text = f"a run had to be damped from t = {end:g}, so later times are not used"
             budget.notes.append(Caveat("stabilised", text))
@@ -234,10 +239,10 @@ class SeriesPlan:
         evidence = transport.Evidence(rungs, self.base.period, slow, has_relaxed, step_error + RESOLUTION)
         return transport.classify(evidence, budget)
 
-    def _notes(self, rungs: list[Rung]) -> list[Caveat]:
+    def _notes(self, rungs: list[Rung], longest: Curve) -> list[Caveat]:
         notes = []
-        if self.densities.has_tail and not self.densities.has_known_tail:
-            text = "the theory of the tail does not cover this state, so the tail is only fitted"
+        if self.densities.has_tail and longest.amplitude is None:
+            text = "the theory of the tail does not cover these runs, so the tail is only fitted"
             notes.append(Caveat("tail-fitted", text))
         if any(rung.run.variational and not rung.is_variational for rung in rungs):
             text = "a variational sum diverged, as it does for nearly free fermions, so plain values stand in"
@@ -301,4 +306,6 @@ class SeriesPlan:
             variables["series_tail"] = (*axes, "series_interval"), tails
             variables |= {"tail_amplitude": best.computed, "fitted_amplitude": best.fitted}
         data = self.grid.dataset(runs).merge(xr.Dataset(variables, axes | {"series_interval": time}))
-        return data.merge(check.dataset()) if (check := self._check(runs)) else data
+        if isinstance(check := self._check(runs), ring_check.RingCheck):
+            data = data.merge(cross_check.not_run(self.grid).dataset())
+        return data.merge(check.dataset()) if check else data

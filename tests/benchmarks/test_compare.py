@@ -9,9 +9,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.compare import measuring, memory, scoring, views
-from benchmarks.compare.__main__ import main
-from benchmarks.compare.record import Record
+from daoe.cli import main
+from daoe.comparison import measuring, memory, scoring, views
+from daoe.comparison.record import Record
 from daoe.references import catalogue
 
 ROOT = Path(__file__).parents[2]
@@ -28,7 +28,7 @@ def from_the_manual(name):
 def compare(capsys):
     def call(words):
         with pytest.raises(SystemExit) as stop:
-            main(words.split())
+            main(["compare", *words.split()])
         stdout, stderr = capsys.readouterr()
         return SimpleNamespace(returncode=stop.value.code, stdout=stdout, stderr=stderr)
 
@@ -84,7 +84,7 @@ def test_the_cap_holds_and_a_failure_spares_the_others(compare):
 def test_work_with_the_clock_stopped_is_neither_charged_nor_capped(compare):
     lines = [
         "import time",
-        "from benchmarks.compare import clock",
+        "from daoe.comparison import clock",
         "KNOB, VALUES = 'n', (1,)",
         "def msd(problem, times, n):",
         "    with clock.stopped():",

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import daoe
-from benchmarks.methods import dmt, recursion
-from benchmarks.methods._bonds import bond_matrices
+from daoe.comparison.methods import dmt, recursion
+from daoe.comparison.methods._bonds import bond_matrices
 
 
 def against_the_ring(method, name, value, t_max):

@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 
 import daoe
@@ -22,3 +24,15 @@ def test_the_version_follows_the_workload():
         return Benchmark.version
 
     assert version(8) == version(8) != version(9)
+
+
+def test_long_cases_run_on_request(monkeypatch):
+    with pytest.raises(NotImplementedError):
+        cost.FiniteChain().setup(32, 21)
+    monkeypatch.setenv("DAOE_ASV", "long")
+    cost.FiniteChain().setup(32, 21)
+
+
+@pytest.mark.parametrize("kind", [each for each in vars(cost).values() if getattr(each, "params", ())])
+def test_each_kind_has_a_short_case(kind):
+    assert kind.short is None or set() < set(kind.short) <= set(itertools.product(*kind.params))

@@ -43,8 +43,9 @@ def stop_at(share):
         {"sites": "inf", "variational": True, "step": 0.25},
         {"model": "floquet", "sites": "inf", "variational": True, "t_max": 4},
         {"model": Path(__file__).parents[2] / "examples" / "j1_j2.toml", "sites": "inf", "blocks": True},
+        {"sites": "inf", "variational": True, "step": 0.25, "beta": 0.1, "gamma": 0, "ell_star": None},
     ],
-    ids=["finite", "infinite", "blocks", "three-site", "variational", "variational-circuit", "long-range"],
+    ids=["finite", "infinite", "blocks", "three-site", "variational", "circuit", "long-range", "purified"],
 )
 def test_a_resumed_and_an_extended_run_equal_an_uninterrupted_one(changes):
     run = RUN | {"t_max": 3, "chi": 12} | changes

@@ -6,12 +6,15 @@ transpose of J(s) if H is real. Within a step it holds three times the strings, 
 """
 
 import collections
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.interpolate
 from ppvm import Lindbladian, TranslationGroup
 
-from benchmarks.methods._bonds import bond_matrices, pauli_strings, steps
+from daoe import Problem
+from daoe.comparison.methods._bonds import bond_matrices, pauli_strings, steps
+from daoe.tensors.basis import Array
 
 KNOB, VALUES = "strings", tuple(250 * 2**k for k in range(14))
 PACKAGES = ("bloqade-ppvm",)
@@ -25,16 +28,22 @@ LETTERS = "IXZY"
 Y = LETTERS.index("Y")
 
 
-def _on_the_ring(matrix, sites, legs):
-    """(site, string, coefficient) for each copy of a two-site matrix."""
+#: A site, a string and its coefficient.
+Copy = tuple[int, str, float]
+#: Strings as rows of codes, and their coefficients.
+Operator = tuple[Array, Array]
+
+
+def _on_the_ring(matrix: Array, sites: int, legs: int) -> Iterator[Copy]:
+    """Each copy of a two-site matrix."""
     for letters, coefficient in pauli_strings(matrix).items():
         word = letters.ljust(sites * legs, "I")
         yield from ((j, word[-j * legs :] + word[: -j * legs], coefficient) for j in range(sites))
 
 
-def _current(generator, density, sites, legs):
-    """The strings of J = i[H, Σ x q_x] that start on the middle site, as codes and coefficients."""
-    found = collections.Counter()
+def _current(generator: Lindbladian, density: list[Copy], sites: int, legs: int) -> Operator:
+    """The strings of J = i[H, Σ x q_x] that start on the middle site."""
+    found: dict[str, float] = collections.defaultdict(float)
     for site, word, coefficient in density:
         for image, factor in generator.action(word).items():
             if (len(image) - len(image.lstrip("I"))) // legs == sites // 2 and image.endswith("I" * legs):
@@ -44,18 +53,19 @@ def _current(generator, density, sites, legs):
     return np.array(codes, np.uint8), np.array(list(found.values()), complex)
 
 
-def _overlap(earlier, later):
+def _overlap(earlier: Operator, later: Operator) -> float:
     keys = [np.ascontiguousarray(codes).view(f"V{codes.shape[1]}").ravel() for codes, _ in (earlier, later)]
-    _, first, second = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+    _, first, second = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
     signs = -((-1.0) ** np.count_nonzero(earlier[0][first] == Y, axis=1))
     return (signs * earlier[1][first] @ later[1][second]).real
 
 
-def msd(problem, times, strings):
+def msd(problem: Problem, times: Array, strings: int) -> Array:
     legs = problem.model.legs
-    sites = SITES.get((problem.model.density, legs), 20)
+    sites = SITES.get((str(problem.model.density), legs), 20)
     h, density = (list(_on_the_ring(matrix, sites, legs)) for matrix in bond_matrices(problem))
-    qubits, total = sites * legs, collections.Counter()
+    qubits = sites * legs
+    total: dict[str, float] = collections.defaultdict(float)
     for _, word, coefficient in density:
         total[word] += coefficient
     susceptibility = sum(size**2 for size in total.values()) / sites

@@ -5,12 +5,13 @@ import re
 import textwrap
 from collections.abc import Callable
 
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 import daoe
-from benchmarks.compare.record import Point, Record
-from benchmarks.compare.scoring import TRACKS, TrackName, first_that_holds
+from daoe.comparison.record import Point, Record
+from daoe.comparison.scoring import TRACKS, TrackName, first_that_holds
 from daoe.text import printable
 
 Score = Callable[[ArrayLike], float]
@@ -49,7 +50,7 @@ def _as_markdown(name: str) -> str:
 def _columns(track: TrackName, problem: daoe.Problem) -> dict[str, Score]:
     """By their heads. The late track also scores D itself, where that is known exactly."""
     rules = TRACKS[track]
-    columns = {problem.name: functools.partial(rules.error, problem)}
+    columns: dict[str, Score] = {problem.name: functools.partial(rules.error, problem)}
     if track == "late" and problem.error == 0:
         columns["its known D"] = functools.partial(rules.distance_from_d, problem)
     return columns
@@ -79,15 +80,14 @@ def diagrams(record: Record) -> Figure:
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(max(3.6 * columns, 6), 3.2 * rows + 0.7), layout="constrained")
-    lines = {}
+    lines: dict[str, Artist] = {}
     for place, (track, problem) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, place, xscale="log", yscale="log", title=problem.name)
-        rules, shown = TRACKS[track], []
+        rules, shown = TRACKS[track], list[float]()
         for k, method in enumerate(methods):
             points = record.series(track, problem.name, method)
             seconds, errors = _curve(points, functools.partial(rules.error, problem))
-            style = {"marker": "os^vD<>"[k % 7], "markersize": 4, "color": f"C{k}"}
-            (lines[printable(method)],) = axes.plot(seconds, errors, **style)
+            (lines[printable(method)],) = axes.plot(seconds, errors, f"C{k}{'os^vD<>'[k % 7]}-", markersize=4)
             shown += filter(None, errors)
         for target in rules.targets:
             axes.axhline(target, color="0.4", linestyle=":", linewidth=1)

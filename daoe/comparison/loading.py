@@ -4,6 +4,7 @@ import hashlib
 import importlib.metadata
 import importlib.util
 import platform
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -12,7 +13,7 @@ from daoe import InputError
 from daoe.storage.provenance import numerics_version
 from daoe.text import suggest
 
-FOLDER = Path(__file__).parents[1] / "methods"
+FOLDER = Path(__file__).with_name("methods")
 BUILT_IN = {path.stem.replace("_", "-"): path for path in sorted(FOLDER.glob("[!_]*.py"))}
 
 
@@ -36,6 +37,17 @@ class Method:
         return found | {"python": platform.python_version(), "method": digest}
 
 
+def installed() -> list[str]:
+    """The built-in methods whose packages are there. The others are named on stderr."""
+    found = []
+    for name in BUILT_IN:
+        try:
+            found.append(load(name).name)
+        except InputError as error:
+            print(f"left out: {error}", file=sys.stderr)
+    return found
+
+
 def load(source: str) -> Method:
     """By the name of a built-in method, or from a file."""
     path = BUILT_IN.get(source, Path(source))
@@ -46,7 +58,7 @@ def load(source: str) -> Method:
     try:
         specification.loader.exec_module(module)
     except ModuleNotFoundError as error:
-        fix = "`make compare` installs the peers" if source in BUILT_IN else "install it"
+        fix = "install daoe[peers]" if source in BUILT_IN else "install it"
         raise InputError(f"the method {source!r} needs the package {error.name!r}; {fix}") from None
     for name in ("KNOB", "VALUES", "msd"):
         if not hasattr(module, name):

@@ -1,11 +1,13 @@
 """daoe by plain TEBD of the density, on a finite chain as long as TeNPy's would be for the full time."""
 
-from benchmarks.methods._bonds import half_length
-from benchmarks.methods._daoe import msd_of_run
+from daoe import Problem
+from daoe.comparison.methods._bonds import half_length
+from daoe.comparison.methods._daoe import msd_of_run
+from daoe.tensors.basis import Array
 
 KNOB, VALUES = "chi", (12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("daoe",)
 
 
-def msd(problem, times, chi):
+def msd(problem: Problem, times: Array, chi: int) -> Array:
     return msd_of_run(problem, times, chi=chi, sites=2 * half_length(problem, times[-1]) + 1, taper=False)

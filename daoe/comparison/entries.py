@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field, FiniteFloat, field_validator
 
 import daoe
-from benchmarks.compare.record import Name, Point, Record
-from benchmarks.compare.scoring import TRACKS, TrackName
+from daoe.comparison.record import Name, Point, Record
+from daoe.comparison.scoring import TRACKS, TrackName
 from daoe.models.files import read_table, without_version
 from daoe.options import Positive
 from daoe.schema import Schema

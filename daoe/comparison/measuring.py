@@ -11,12 +11,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.compare.methods import Method
-from benchmarks.compare.record import Point, Record
-from benchmarks.compare.scoring import TRACKS, Track, TrackName
 from daoe import Problem, RunError
+from daoe.comparison.loading import Method
+from daoe.comparison.record import Point, Record
+from daoe.comparison.scoring import TRACKS, Track, TrackName
 from daoe.runs.backends import WORKER_ENVIRONMENT
 
+#: The folder that holds this daoe, so that a point is measured with no other.
 ROOT = Path(__file__).parents[2]
 PROCESSORS = Path("/proc/cpuinfo")
 ONE_THREAD = WORKER_ENVIRONMENT | {f"{name}_NUM_THREADS": "1" for name in ("NUMBA", "RAYON", "JULIA")}
@@ -41,7 +42,7 @@ def _in_a_process(method: Method, problem: Problem, track: str, index: int, cap:
         paths = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
         try:
             ended = subprocess.run(
-                [sys.executable, "-m", "benchmarks.compare.point", *map(str, arguments)],
+                [sys.executable, "-m", "daoe.comparison.point", *map(str, arguments)],
                 env=os.environ | ONE_THREAD | {"PYTHONPATH": paths},
                 capture_output=True,
                 encoding="utf-8",

@@ -7,10 +7,14 @@ An operator is a sum over all translations of Pauli strings. A string is one int
 its Z bits above, both shifted so that it starts on site 0.
 """
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 import scipy.linalg
 
-from benchmarks.methods._bonds import bond_matrices, pauli_strings
+from daoe import Problem
+from daoe.comparison.methods._bonds import bond_matrices, pauli_strings
+from daoe.tensors.basis import Array
 
 KNOB, VALUES = "coefficients", (*range(6, 20), *range(20, 50, 2))
 PACKAGES = ("scipy",)
@@ -19,11 +23,11 @@ QUBITS = 32
 CHAIN = 200
 
 
-def _bits(word, letters):
+def _bits(word: str, letters: str) -> int:
     return sum(1 << k for k, letter in enumerate(word) if letter in letters)
 
 
-def _operator(matrix, legs):
+def _operator(matrix: Array, legs: int) -> tuple[Array, Array, Array]:
     """The strings of a bond's matrix that are no constant, their coefficients, and their first sites."""
     terms = {word: size for word, size in pauli_strings(matrix).items() if word.strip("I")}
     x, z = (np.array([_bits(word, letters) for word in terms], np.uint64) for letters in ("XY", "ZY"))
@@ -31,17 +35,17 @@ def _operator(matrix, legs):
     return strings, np.array(list(terms.values())), starts
 
 
-def _from_site_0(x, z, legs):
+def _from_site_0(x: Array, z: Array, legs: int) -> tuple[Array, Array]:
     used = x | z
     starts = np.bitwise_count(~used & (used - 1)) // legs
     return (x >> starts * legs) | (z >> starts * legs) << QUBITS, starts
 
 
-def _split(strings):
+def _split(strings: Array) -> tuple[Array, Array]:
     return strings & (2**QUBITS - 1), strings >> QUBITS
 
 
-def _merged(pieces):
+def _merged(pieces: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
     """Each string once. A piece is (strings, coefficients)."""
     strings, sizes = map(np.concatenate, zip(*pieces, strict=True))
     order = np.argsort(strings, kind="stable")  # the pieces are nearly sorted, which this kind uses
@@ -52,7 +56,9 @@ def _merged(pieces):
     return strings[firsts[kept]], sums[kept]
 
 
-def _commutators(hamiltonian, strings, sizes, legs):
+def _commutators(
+    hamiltonian: tuple[Array, Array], strings: Array, sizes: Array, legs: int
+) -> Iterator[tuple[Array, Array, Array, Array]]:
     """The pieces of i[H, O]: strings, coefficients, which strings they came from, and how far they start."""
     x, z = (bits << legs for bits in _split(strings))  # room for a term that starts one site further left
     sites = -(-int((x | z).max()).bit_length() // legs)
@@ -71,7 +77,7 @@ def _commutators(hamiltonian, strings, sizes, legs):
             yield new, sizes[hit] * np.where(power_of_i & 2, -2 * coupling, 2 * coupling), hit, starts
 
 
-def lanczos(problem, count):
+def lanczos(problem: Problem, count: int) -> tuple[float, Array]:
     """⟨J|J⟩ over the susceptibility, and so many coefficients."""
     legs = problem.model.legs
     h, (strings, sizes, places) = (_operator(matrix, legs) for matrix in bond_matrices(problem))
@@ -83,7 +89,8 @@ def lanczos(problem, count):
         [(new, each * (1.0 - starts - places[hit])) for new, each, hit, starts in pieces]
     )
     strength = sizes @ sizes
-    latest, earlier, found = (strings, sizes / np.sqrt(strength)), [], []
+    latest, found = (strings, sizes / np.sqrt(strength)), []
+    earlier: list[tuple[Array, Array]] = []
     for _ in range(count):
         strings, sizes = _merged([piece[:2] for piece in _commutators(hamiltonian, *latest, legs)] + earlier)
         found.append(np.linalg.norm(sizes))
@@ -91,7 +98,7 @@ def lanczos(problem, count):
     return strength / susceptibility, np.array(found)
 
 
-def continued(known, legs):
+def continued(known: Array, legs: int) -> Array:
     """By a fit to the later coefficients.
 
     In one dimension they grow as n / log n, and a tail of the correlation makes them alternate. A ladder is
@@ -99,12 +106,12 @@ def continued(known, legs):
     """
     n = np.arange(1, CHAIN + 1)
     shapes = [n, n**0] if legs > 1 else [n / np.log(n + 1), n**0, (-1) ** n / np.log(n + 1) ** 2]
-    shapes, later = np.transpose(shapes), slice(len(known) // 3, len(known))
-    fitted = shapes @ np.linalg.lstsq(shapes[later], known[later])[0]
+    columns, later = np.transpose(shapes), slice(len(known) // 3, len(known))
+    fitted = columns @ np.linalg.lstsq(columns[later], known[later])[0]
     return np.concatenate([known, fitted[len(known) :]])
 
 
-def twice_integrated(hoppings, times):
+def twice_integrated(hoppings: Array, times: Array) -> Array:
     """∫∫ of the amplitude on the first site. The times are evenly spaced, from 0."""
     generator = np.diag(hoppings[:-1], -1) - np.diag(hoppings[:-1], 1)
     generator[-1, -2:] -= hoppings[-1] * np.array([-1, 2])  # the amplitudes go on in a line beyond the end
@@ -117,6 +124,6 @@ def twice_integrated(hoppings, times):
     return np.array(found)
 
 
-def msd(problem, times, count):
+def msd(problem: Problem, times: Array, count: int) -> Array:
     strength, known = lanczos(problem, count)
     return 2 * strength * twice_integrated(continued(known, problem.model.legs), times)

@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from benchmarks.compare.scoring import TrackName
 from daoe import InputError
+from daoe.comparison.scoring import TrackName
 from daoe.options import Positive
 from daoe.schema import Schema
 from daoe.storage import atomic, provenance

@@ -3,18 +3,19 @@
 import json
 import sys
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 import daoe
-from benchmarks.compare import clock, methods
-from benchmarks.compare.memory import peak_bytes
-from benchmarks.compare.scoring import TRACKS
+from daoe.comparison import clock, loading
+from daoe.comparison.memory import peak_bytes
+from daoe.comparison.scoring import TRACKS, TrackName
 from daoe.storage.provenance import numerics_version
 
 
-def measure(source: str, name: str, track: str, index: int, cap: float) -> dict:
-    method, problem, times = methods.load(source).module, daoe.problems(name), TRACKS[track].times
+def measure(source: str, name: str, track: TrackName, index: int, cap: float) -> dict:
+    method, problem, times = loading.load(source).module, daoe.problems(name), TRACKS[track].times
     numerics_version()  # daoe hashes its source once in a process. Like the imports, that does not count
     started = clock.seconds()
     clock.cap(cap)
@@ -34,4 +35,4 @@ def measure(source: str, name: str, track: str, index: int, cap: float) -> dict:
 
 if __name__ == "__main__":
     source, name, track, index, cap, output = sys.argv[1:]
-    Path(output).write_text(json.dumps(measure(source, name, track, int(index), float(cap))))
+    Path(output).write_text(json.dumps(measure(source, name, cast(TrackName, track), int(index), float(cap))))

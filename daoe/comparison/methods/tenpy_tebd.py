@@ -7,6 +7,7 @@ Only TeNPy's own evolution is timed, and neither our setting up nor our overlaps
 
 import itertools
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from tenpy.algorithms.tebd import QRBasedTEBDEngine
@@ -16,8 +17,10 @@ from tenpy.models.model import NearestNeighborModel
 from tenpy.networks.mps import MPS
 from tenpy.networks.site import Site
 
-from benchmarks.compare import clock
-from benchmarks.methods._bonds import PAULI, bond_matrices, half_length, steps
+from daoe import Problem
+from daoe.comparison import clock
+from daoe.comparison.methods._bonds import PAULI, bond_matrices, half_length, steps
+from daoe.tensors.basis import Array
 
 KNOB, VALUES = "chi", (32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("physics-tenpy",)
@@ -28,12 +31,12 @@ warnings.simplefilter("ignore", UserWarning)  # about the order 4_opt and the SV
 
 
 class RealQREngine(QRBasedTEBDEngine):
-    def _calc_U_bond(self, *arguments):
+    def _calc_U_bond(self, *arguments: object) -> npc.Array | None:
         gate = super()._calc_U_bond(*arguments)
         return gate if gate is None else gate.unary_blockwise(np.real)
 
 
-def _basis(problem, density):
+def _basis(problem: Problem, density: Array) -> tuple[Array, npc.LegCharge]:
     """Orthonormal operators on one site, and their leg."""
     if problem.model.density == "energy":
         return np.array([PAULI[letter] for letter in "IXYZ"]) / 2**0.5, npc.LegCharge.from_trivial(4)
@@ -45,14 +48,14 @@ def _basis(problem, density):
     return np.eye(size**2)[order].reshape(-1, size, size), leg
 
 
-def _on_two_sites(action, basis, leg):
+def _on_two_sites(action: Callable[[Array], Array], basis: Array, leg: npc.LegCharge) -> npc.Array:
     pairs = np.array([np.kron(a, b) for a, b in itertools.product(basis, repeat=2)])
     matrix = np.real_if_close(np.einsum("kab,lab->kl", pairs.conj(), action(pairs), optimize=True))
     legs = [leg, leg, leg.conj(), leg.conj()]
     return npc.Array.from_ndarray(matrix.reshape([len(basis)] * 4), legs, labels=["p0", "p1", "p0*", "p1*"])
 
 
-def _msd_at_twice_the_time(psi, identity, signs):
+def _msd_at_twice_the_time(psi: MPS, identity: npc.Array, signs: Array) -> float:
     kets = [psi.get_B(j) for j in range(psi.L)]
     bras = [tensor.conj(complex_conj=False).scale_axis(signs, "p*") for tensor in (*kets, identity)]
     profile = []
@@ -65,7 +68,7 @@ def _msd_at_twice_the_time(psi, identity, signs):
     return 2 * np.arange(len(profile)) ** 2 @ profile / (2 * sum(profile) - profile[0])
 
 
-def prepared(problem, times, chi):
+def prepared(problem: Problem, times: Array, chi: int) -> tuple[QRBasedTEBDEngine, Callable[[], float]]:
     """The engine, and a function that reads the MSD from its state."""
     h, density = bond_matrices(problem)
     basis, leg = _basis(problem, density)
@@ -90,7 +93,7 @@ def prepared(problem, times, chi):
     return engine, lambda: _msd_at_twice_the_time(psi, identity, signs)
 
 
-def msd(problem, times, chi):
+def msd(problem: Problem, times: Array, chi: int) -> list[float]:
     with clock.stopped():
         engine, read = prepared(problem, times, chi)
         found = [read()]

@@ -2,15 +2,17 @@
 
 import math
 
+from daoe import Problem
 from daoe._exact import green_kubo
 from daoe.runs import ring
 from daoe.runs.reference import ExactSettings
+from daoe.tensors.basis import Array
 
 KNOB, VALUES = "spins", (12, 14, 16, 18, 20, 22, 24, 26)
 PACKAGES = ("daoe",)
 
 
-def msd(problem, times, spins):
+def msd(problem: Problem, times: Array, spins: int) -> Array:
     """`daoe exact` would also compute a smaller ring, to see when the size shows. That is left out here."""
     sites = round(spins / math.log2(problem.model.site_dimension))
     if problem.model.is_circuit:

@@ -12,7 +12,9 @@ import itertools
 import numpy as np
 import scipy.linalg
 
-from benchmarks.methods._bonds import bond_matrices, steps, width
+from daoe import Problem
+from daoe.comparison.methods._bonds import bond_matrices, steps, width
+from daoe.tensors.basis import Array
 
 KNOB, VALUES = "unprotected chi", (4, 8, 16, 24, 40, 56, 88, 120, 184, 248, 376, 504)
 PACKAGES = ("scipy",)
@@ -28,7 +30,7 @@ REAL = np.float32
 SPARE, RANDOM = 10, np.random.default_rng(0)
 
 
-def _pair_basis(size):
+def _pair_basis(size: int) -> Array:
     """Orthonormal Hermitian matrices on two sites. On each site, the first is the identity."""
     basis = [np.diag(row) for row in scipy.linalg.helmert(size, full=True)]
     for (a, b), phase in itertools.product(itertools.combinations(np.eye(size), 2), (1, 1j)):
@@ -36,13 +38,13 @@ def _pair_basis(size):
     return np.array([np.kron(a, b) for a, b in itertools.product(basis, repeat=2)])
 
 
-def _protected(trace, size):
+def _protected(trace: Array, size: int) -> Array:
     """Orthonormal columns: the identity on all further sites, times any operator on the nearest."""
     unit = trace / (np.sqrt(trace @ trace) or 1)
     return (unit[:, None, None] * np.eye(size, dtype=REAL)).reshape(-1, size)
 
 
-def _leading(matrix, count):
+def _leading(matrix: Array, count: int) -> Array:
     """So many of the leading left singular vectors. A few among many are found by a sketch, as in daoe."""
     if 3 * (count + SPARE) > min(matrix.shape):
         vectors = scipy.linalg.eigh(matrix @ matrix.T, driver="evd", check_finite=False)[1]
@@ -52,11 +54,11 @@ def _leading(matrix, count):
     return space @ _leading(space.T @ matrix, count)
 
 
-def _orthonormal(columns):
+def _orthonormal(columns: Array) -> Array:
     return scipy.linalg.qr(columns, mode="economic", check_finite=False)[0]
 
 
-def truncated(matrix, left, right, chi):
+def truncated(matrix: Array, left: Array, right: Array, chi: int) -> tuple[Array, Array]:
     """An isometry and a rest. Their product has a rank of at most χ, and equals the matrix on ``left``
     and on ``right``. Only the block that is outside both is cut."""
     if min(matrix.shape) <= chi:
@@ -73,24 +75,24 @@ def truncated(matrix, left, right, chi):
 class Chain:
     """An MPS whose first tensor holds the norm. A sweep ends on the last, and then mirrors the chain."""
 
-    def __init__(self, density, size):
+    def __init__(self, density: Array, size: int) -> None:
         self.size, self.is_mirrored = size, False
         first, second = density.reshape(size, size), np.eye(size)
         self.tensors = [first[None].astype(REAL), second[..., None].astype(REAL)]
 
-    def grow(self, sites):
+    def grow(self, sites: float) -> None:
         """By two sites at each end, so that a bond keeps its layer."""
         identity = np.eye(self.size, dtype=REAL)[:1, :, None]
         while len(self.tensors) < sites:
             self.tensors = [identity] * 2 + self.tensors + [identity] * 2
 
-    def traces(self):
+    def traces(self) -> tuple[list[Array], list[Array]]:
         """For each bond and both ends, the overlaps with the identity from the left, and from the right."""
         matrices, one = [tensor[:, 0] for tensor in self.tensors], np.ones(1, REAL)
         right = itertools.accumulate(matrices[::-1], lambda vector, matrix: matrix @ vector, initial=one)
         return list(itertools.accumulate(matrices, np.matmul, initial=one)), list(right)[::-1]
 
-    def sweep(self, gate, parity, chi):
+    def sweep(self, gate: Array, parity: int, chi: int) -> None:
         tensors, size = self.tensors, self.size
         if self.is_mirrored:
             gate = gate.reshape([size] * 4).transpose(1, 0, 3, 2).reshape(gate.shape)
@@ -110,7 +112,7 @@ class Chain:
             from_left = from_left @ tensors[j][:, 0]
         self.tensors, self.is_mirrored = [tensor.T for tensor in tensors[::-1]], not self.is_mirrored
 
-    def profile(self, density):
+    def profile(self, density: Array) -> Array:
         """The overlap with the density of each bond, from the left."""
         left, right = self.traces()
         density = density.reshape(self.size, -1).T if self.is_mirrored else density.reshape(self.size, -1)
@@ -121,11 +123,11 @@ class Chain:
         return np.array(found[::-1] if self.is_mirrored else found)
 
 
-def _variance(profile):
+def _variance(profile: Array) -> float:
     return (np.arange(len(profile)) - len(profile) // 2) ** 2 @ profile / profile.sum()
 
 
-def msd(problem, times, chi):
+def msd(problem: Problem, times: Array, chi: int) -> list[float]:
     h, density = bond_matrices(problem)
     size = problem.model.site_dimension**2
     chi += 2 * size  # for the protected strings

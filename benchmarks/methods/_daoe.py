@@ -1,8 +1,0 @@
-"""What daoe's own methods share: a run on one thread, by default a tapered one of the infinite chain."""
-
-from daoe import run
-
-
-def msd_of_run(problem, times, **options):
-    defaults = {"sites": "inf", "period": 2, "t_max": times[-1], "taper": True}
-    return run(problem.model, **problem.options, **defaults | options, threads=1).msd.sel(time=times).values

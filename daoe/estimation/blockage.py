@@ -1,9 +1,11 @@
 """Whether the density cannot travel at all, so that D = 0 without any run."""
 
+import math
+
 import numpy as np
 
 from daoe.caveats import Caveat
-from daoe.models import cell, density, dynamics, period
+from daoe.models import cell, chain, density, dynamics, period
 from daoe.models.commutators import commutator
 from daoe.models.definition import remembered
 from daoe.models.local_sum import ROUNDING, LocalSum, aligned, distance_from_span
@@ -37,10 +39,13 @@ def find(model: Model) -> Caveat | None:
             return CUT
         return NO_CURRENT if max(period.moment_moved(model, total, bond) for bond in bonds) <= least else None
     current, hamiltonian = dynamics.current(model, by_site), dynamics.hamiltonian(model, None)
-    changes = [commutator(hamiltonian, part) for part in _parts(total, cell.period(model))]
     least = ROUNDING * total.norms().max() * dynamics.frequency(model)
     if current.norms().max() <= least:
-        return NO_CURRENT if any(each.norms().max() > least for each in changes) else FROZEN
+        # In so long a cell, no term meets two copies of a part.
+        apart = cell.period(model) * math.ceil(2 * chain.width(model) / cell.period(model))
+        moves = any(commutator(hamiltonian, part).norms().max() > least for part in _parts(total, apart))
+        return NO_CURRENT if moves else FROZEN
+    changes = [commutator(hamiltonian, part) for part in _parts(total, cell.period(model))]
     wanted, *available = (each.real.ravel() for each in aligned([current, *changes])[1])
     return (
         CUT if distance_from_span(wanted, available) <= dynamics.NEGLIGIBLE * np.linalg.norm(wanted) else None

@@ -45,11 +45,12 @@ def test_faster_than_diffusive(model, slope):
     ("model", "reason"),
     [
         (DIPOLE, "dipole moment is conserved"),
+        (Model(terms=[Term("Sz[0] Sz[1]")], density="spin"), "each of its parts is conserved"),
         (floquet(jxy=0), "is cut"),
         (CUT, "the chain is cut"),
         (Model(terms=[Term(f"{HOP} + Sz[0] Sz[1]", pattern=(1, 0.7, 0.4, 0))], density="energy"), "is cut"),
     ],
-    ids=["dipole", "circuit", "cut", "cut, energy"],
+    ids=["dipole", "frozen", "circuit", "cut", "cut, energy"],
 )
 def test_a_density_that_cannot_travel_needs_no_run(model, reason):
     found = daoe.diffusion(model)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from daoe.models import Model, Term, floquet, ising, load, xx_ladder, xxz
-from validation.problems import known
+from validation.problems import bethe, known
 from validation.reference import HEISENBERG
 
 
@@ -27,6 +27,7 @@ def _published(of, value, source, second_hand=False):
 
 
 PAPER = "arXiv:2004.05177"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 FAST = {"t_max": 64, "sample_every": 0.25, "period": 1}
 SLOW = {"t_max": 64, "sample_every": 0.5, "period": 2}
 #: With the weight 1.3, D(t) of the Ising chain falls about as much with each step in χ as with the last.
@@ -115,8 +116,44 @@ RECIPES = {
         estimate={"tolerance": "1%", "time_limit": "5m"},
         weights=ISING_WEIGHTS,
     ),
+    "cold-xxz": Recipe(
+        xxz(delta=1.2, stagger=0.6),
+        state={"beta": 2},
+        grid=SLOW,
+        chis=(99, 148, 222),
+        ring={"sites": 20, "t_max": 6},
+        estimate=None,
+    ),
+    "three-qubit-circuit": Recipe(
+        load(EXAMPLES / "three_qubit_circuit.toml"),
+        state={},
+        grid={"t_max": 64, "sample_every": 1, "period": 1},
+        chis=(148, 222, 333),
+        ring={"sites": 21, "t_max": 6},
+        estimate={"tolerance": "2%", "time_limit": "3m"},
+    ),
+    "ballistic-xxz": Recipe(
+        xxz(delta=0.5),
+        state={},
+        grid=SLOW,
+        chis=(148, 222, 333),
+        ring={"sites": 20, "t_max": 10},
+        estimate=None,
+        published=(
+            _published("Drude weight", f"{bethe.drude_weight(3, 0, 'spin'):.5f}", "arXiv:1808.09033"),
+        ),
+    ),
+    "ballistic-xxz-energy": Recipe(
+        xxz(delta=0.5, transport="energy"),
+        state={},
+        grid=SLOW,
+        chis=(66, 99, 148),
+        ring={"sites": 16, "t_max": 10},
+        estimate=None,
+        published=(_published("Drude weight", "1/3", "a closed form; the energy current is conserved"),),
+    ),
     "cluster-ising": Recipe(
-        load(Path(__file__).parents[2] / "examples" / "cluster_ising.toml"),
+        load(EXAMPLES / "cluster_ising.toml"),
         state={},
         grid=FAST,
         chis=(72, 108, 162),

@@ -76,11 +76,13 @@ def interpreter():
 
 @pytest.fixture
 def wait_for():
-    """Until something has happened, however long that takes. A process that ends before it is a failure."""
+    """Until something has happened. A process that ends before it is a failure, and so is a hang."""
 
     def wait(condition, process=None):
+        hung_at = time.monotonic() + 300
         while not condition():
             assert process is None or process.poll() is None
+            assert time.monotonic() < hung_at, "it never happened"
             time.sleep(0.005)
 
     return wait

@@ -54,7 +54,7 @@ def commands(block):
     return [words[1:] for words in lines if words[:1] == ["daoe"] and "--scheduler" not in words]
 
 
-@pytest.mark.full_tier("gallery.md", "problems.md", "tutorial.md")
+@pytest.mark.full_tier("gallery.md", "problems.md", "rings.md", "temperature.md", "tutorial.md")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, cheap, cli):
     names = {}
@@ -124,6 +124,7 @@ def test_the_notebook(cheap):
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+@pytest.mark.full_tier("three_leg_ladder")
 def test_an_example_equals_full_matrices(path):
     model = daoe.models.load(path)
     if model.density:

@@ -96,7 +96,7 @@ def all_verbs(physics, spelling):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.full_tier) for seed in range(2, 30))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.full_tier) for seed in range(1, 30))]
 )
 def test_a_random_model_in_other_words(seed):
     random = np.random.default_rng(seed)
@@ -167,6 +167,7 @@ def beside_a_spin_in_a_field(potential):
     return chain(*terms, legs=2, density="charge")
 
 
+@pytest.mark.full_tier
 def test_a_filling_of_one_leg_sets_the_state():
     """The susceptibility at half filling is from full matrices written out without daoe."""
     model, run = beside_a_spin_in_a_field(2), {"t_max": 0.5, "threads": 1}

@@ -20,6 +20,7 @@ class Fault(NamedTuple):
     right: str
     wrong: str
     catcher: str  #: a pytest -k expression
+    folder: str = "validation"
 
 
 FAULTS = {
@@ -109,6 +110,13 @@ FAULTS = {
     "layers-act-for-too-long": Fault(
         "daoe/engines/evolution.py", "Layer(family, stage.duration)", "Layer(family, 1.0)", "layers_equal"
     ),
+    "conductivities-averaged": Fault(
+        "daoe/estimation/average.py",
+        "1 / (self.resistances.mean() * self.susceptibilities.mean())",
+        "self.constants.mean()",
+        "mean_is_harmonic",
+        "tests/estimation",
+    ),
     "typicality-runs-too-slowly": Fault(
         "exact/chebyshev.py",
         "angle = radius * duration",
@@ -122,16 +130,19 @@ def caught(fault):
     """The first check that fails, if one does. A crash does not count."""
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
-        for part in ("daoe", "exact", "examples", "validation"):
+        for part in ("daoe", "exact", "examples", "tests", "validation"):
             shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
         for name in ("pyproject.toml", "conftest.py"):
             shutil.copy(ROOT / name, copy)
         source = (copy / fault.file).read_text(encoding="utf-8")
         (copy / fault.file).write_text(source.replace(fault.right, fault.wrong), encoding="utf-8")
-        command = [sys.executable, "-m", "pytest", "validation", "-x", "-q", "-k", fault.catcher]
+        command = [sys.executable, "-m", "pytest", fault.folder, "-x", "-q", "-k", fault.catcher]
         run = subprocess.run(command, cwd=copy, capture_output=True, text=True)
     check = re.search(r"^(.*)\n  measured: (.*)\n  expected: ([^(]*)", run.stdout, re.MULTILINE)
-    return f"{check[1]} is {check[2]}, expected {check[3]}" if run.returncode == 1 and check else None
+    if run.returncode == 1 and check:
+        return f"{check[1]} is {check[2]}, expected {check[3]}"
+    assertion = re.search(r"^E +(assert .*)", run.stdout, re.MULTILINE)
+    return assertion[1] if assertion else None
 
 
 def main(names):

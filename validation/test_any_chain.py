@@ -81,7 +81,7 @@ RINGS = {
 }
 
 
-@pytest.mark.full_tier(*RINGS.keys() - {"j1-j2-warm"})
+@pytest.mark.full_tier
 @pytest.mark.parametrize("name", RINGS)
 def test_the_infinite_chain_follows_rings_of_18_spins_or_more(lab, claim, name):
     """The plain and the variational D(t) equal that of a ring, at times too short for its size to show."""

@@ -75,7 +75,7 @@ def test_the_recorded_runs_are_those_of_this_engine(claim):
 def test_a_known_value_is_covered_or_the_verdict_warns(lab, claim, name):
     """Where D is known from outside, an estimate is never wrong and converged."""
     problem = daoe.problems(name)
-    estimate = lab.diffusion(problem.model, t_max=lab.size(8, None))
+    estimate = lab.diffusion(problem.model, tolerance="10%")
     claim.equal("D", estimate.D, problem.D, estimate.error, "the known value; the estimate's own error")
     claim.equal("the verdict is converged", estimate.verdict == "converged", 0, 0, "all three are integrable")
 
@@ -95,7 +95,7 @@ def test_the_cross_check_holds(lab, claim):
 @pytest.mark.parametrize("name", BALLISTIC)
 def test_ballistic_models_are_never_converged(lab, claim, name):
     """A ballistic model is called integrable, and not diffusive."""
-    estimate = lab.diffusion(BALLISTIC[name], **lab.size({"t_max": 16, "period": 1, "ell_star": 3}, {}))
+    estimate = lab.diffusion(BALLISTIC[name], tolerance="10%")
     origin = "integrable, with a current that overlaps a conserved charge"
     claim.equal(
         f"the verdict ({estimate.verdict}) is not-diffusive",

@@ -42,6 +42,7 @@ def test_thermal_rings_equal_independent_values(lab, claim, name):
     ],
     ids=["ising", "ladder", "three-site-current-at-a-filling"],
 )
+@pytest.mark.full_tier("ladder")
 def test_the_thermal_chain_follows_a_ring(lab, claim, subject, state, time):
     """D(t) of the infinite chain equals that of a ring by typicality, for as long as the ring lasts."""
     run = state | {"model": subject, "t_max": lab.size(time, 2 * time)}
@@ -125,6 +126,7 @@ def test_reversing_h_and_beta_changes_nothing(lab, claim, density):
 @pytest.mark.parametrize(
     ("subject", "beta", "time"), [(xxz(1.2, 0.6), 2, 3), (ising(), 0.8, 2)], ids=["xxz", "ising"]
 )
+@pytest.mark.full_tier("xxz-plain", "ising-variational")
 def test_a_cold_chain_follows_a_dense_ring(lab, claim, subject, beta, time, variational):
     """The purified operator gives the symmetrised D(t) of a diagonalised ring."""
     run = {"model": subject, "beta": beta, "t_max": time, "period": time / 8}

@@ -71,3 +71,12 @@ def test_sx_of_the_xx_chain_decays_as_a_gaussian(lab, claim):
     claim.equal("C_j(t)", found.correlation, expected, 1e-3, "the closed form; the step's 0.1%")
     axes = claim.axes("time $t$", "$C(t)$")
     axes.plot(found.time, expected[:, 10], "k-", found.time, found.correlation[:, 10], "o")
+
+
+def test_the_ising_chain_has_the_published_moments(lab, claim):
+    """The correlation of ΣX is the series of the exact moments in arXiv:2401.17211."""
+    published = {0.5: 0.4727747, 1.5: 0.5583734, 2.1: 0.5390420, 2.5: 0.519216}
+    run = {"model": "ising", "sites": 25, "t_max": 2.5, "period": 0.5, "sample_every": 0.1, "chi": 64}
+    (found,) = lab.runs(run | {"operator": "X[0]"})
+    total = found.correlation.sum("site").sel(time=list(published), method="nearest")
+    claim.equal("C(t)/C(0)", total, list(published.values()), 1e-3, "published; the step's 0.1%")

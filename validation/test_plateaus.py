@@ -8,14 +8,15 @@ from validation.calibration import families
 ADVICE = "compare the time of the runs with `slow_modes.find(model).relaxation_time`"
 
 
+@pytest.mark.full_tier
 def test_uneven_bonds_over_three_decades(lab, claim):
     """Whatever its verdict, each estimate covers the D of the one-body matrices."""
     random, verdicts = np.random.default_rng(39), []
-    for k in range(lab.size(2, 24)):
-        sites, decades = 2 + k % lab.size(1, 3), 1 + 2 * (k % 2)
+    for k in range(24):
+        sites, decades = 2 + k % 3, 1 + 2 * (k % 2)
         bonds = np.r_[1, 10 ** random.uniform(-decades, 0, sites - 1)]
         case = families.dephased_free(bonds, random.uniform(-1, 1, sites), random.uniform(0.2, 1))
-        found = lab.diffusion(case.model, tolerance="10%", **lab.size({"t_max": 128}, {"time_limit": 30}))
+        found = lab.diffusion(case.model, tolerance="10%", time_limit=30)
         verdicts.append(found.verdict)
         claim.equal(
             f"D of chain {k}, {found.verdict}", found.D, case.exact, found.error, "exact; its own error"

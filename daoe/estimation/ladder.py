@@ -118,7 +118,8 @@ def longest(curves: Sequence[Curve]) -> int:
 
 
 def rule_for(rungs: Sequence[Rung]) -> Rule:
-    return VARIATIONAL if all(rung.is_variational for rung in rungs) else PLAIN
+    """At β ≠ 0, variational values have been seen to drift as slowly as plain ones."""
+    return VARIATIONAL if all(rung.is_variational and not rung.run.beta for rung in rungs) else PLAIN
 
 
 def truncation_errors(

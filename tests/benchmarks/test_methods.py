@@ -47,6 +47,13 @@ def test_the_lanczos_coefficients_are_those_of_full_matrices():
     np.testing.assert_allclose(recursion.lanczos(problem, 6)[1], expected)
 
 
+def test_the_lanczos_coefficients_are_the_published_ones():
+    """Those of ΣX in the Ising chain, from the moments of arXiv:2401.17211."""
+    h = bond_matrices(daoe.problems("ising"))[0]
+    found = recursion.coefficients(h, np.kron([[0, 1], [1, 0]], np.eye(2)), legs=1, count=4)
+    np.testing.assert_allclose(found, [3.3575, 6.2849, 4.8129, 6.7930], atol=5e-5)
+
+
 def test_hoppings_that_grow_in_a_line_give_the_published_correlation():
     """b_n = n belongs to C(t) = 1 / cosh t (arXiv:1812.08657), whose integral is π/2."""
     twice = recursion.twice_integrated(np.arange(1.0, recursion.CHAIN + 1), np.array([0.0, 32, 64]))

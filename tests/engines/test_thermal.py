@@ -32,6 +32,7 @@ def chain(*terms, density="spin", **fields):
     ],
     ids=["field", "energy at a filling", "complex", "group", "longer range", "spin 1", "fermions"],
 )
+@pytest.mark.full_tier("group", "fermions")
 def test_the_infinite_chain_equals_a_ring(model, state):
     """The ring feels its size from the start, by the correlation of a site with its far side: below 1%."""
     options = state | {"t_max": 0.5, "period": 0.25, "threads": 1}

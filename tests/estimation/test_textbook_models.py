@@ -16,7 +16,7 @@ CUT = Model(terms=[Term(HOP, pattern=(1, 0.01, 1, 0))], dephasing=[Term("Sz[0]",
 LOCALISED = Model(terms=[Term(HOP), Term("Sz[0]", 5, pattern=(0.27, -0.46, -0.92, 0.83))], density="spin")
 
 
-@pytest.mark.full_tier("transverse Ising", "Heisenberg")
+@pytest.mark.full_tier
 @pytest.mark.parametrize(
     ("model", "slope"),
     [(xxz(0), 0.5), (ising(1, 0), 1), (xxz(1), None)],

@@ -30,6 +30,7 @@ def two_spellings(draw):
 
 @settings(max_examples=4)
 @given(two_spellings())
+@pytest.mark.full_tier
 def test_a_longer_cell_and_a_far_term_that_vanishes_change_nothing(models):
     for verb, options in (
         (daoe.run, {"sites": "inf", "chi": 16, "t_max": 0.5}),

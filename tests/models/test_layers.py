@@ -120,6 +120,7 @@ def test_the_other_commands_take_layers(cli):
     assert cli("spectrum run.nc").status == 0
 
 
+@pytest.mark.full_tier
 def test_the_matrix_of_a_circuit_has_its_cross_terms():
     """Strong noise makes each leg a random walk, in which a gate swaps with the probability p = sin²θ.
 

@@ -88,14 +88,25 @@ def lanczos(problem: Problem, count: int) -> tuple[float, Array]:
     strings, sizes = _merged(
         [(new, each * (1.0 - starts - places[hit])) for new, each, hit, starts in pieces]
     )
-    strength = sizes @ sizes
-    latest, found = (strings, sizes / np.sqrt(strength)), []
+    return sizes @ sizes / susceptibility, _coefficients(hamiltonian, strings, sizes, legs, count)
+
+
+def coefficients(h: Array, operator: Array, legs: int, count: int) -> Array:
+    """Those of the sum of any operator. Both matrices are on two sites."""
+    hamiltonian, start = (_merged([_operator(matrix, legs)[:2]]) for matrix in (h, operator))
+    return _coefficients(hamiltonian, *start, legs, count)
+
+
+def _coefficients(
+    hamiltonian: tuple[Array, Array], strings: Array, sizes: Array, legs: int, count: int
+) -> Array:
+    latest, found = (strings, sizes / np.linalg.norm(sizes)), []
     earlier: list[tuple[Array, Array]] = []
     for _ in range(count):
         strings, sizes = _merged([piece[:2] for piece in _commutators(hamiltonian, *latest, legs)] + earlier)
         found.append(np.linalg.norm(sizes))
         latest, earlier = (strings, sizes / found[-1]), [(latest[0], found[-1] * latest[1])]
-    return strength / susceptibility, np.array(found)
+    return np.array(found)
 
 
 def continued(known: Array, legs: int) -> Array:

@@ -18,10 +18,8 @@ ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "comparison.md").read_text(encoding="utf-8")
 
 
-def from_the_manual(name):
-    (block,) = re.findall(rf"```\w+\n(# {name}\n.*?)```", PAGE, re.DOTALL)
-    Path(name).write_text(block)
-    return block
+def example(name):
+    return (ROOT / "examples" / "comparison" / name).read_text(encoding="utf-8")
 
 
 @pytest.fixture
@@ -52,7 +50,7 @@ def points():
 
 @pytest.mark.full_tier
 def test_a_method_in_python_goes_on_where_it_stopped(compare):
-    text = from_the_manual("dense_ring.py")
+    text = example("dense_ring.py")
     Path("dense_ring.py").write_text(re.sub(r"VALUES = .*", "VALUES = 6, 8", text))
     words = "--methods dense_ring.py --problems heisenberg ising"
     first = compare(words)
@@ -98,7 +96,7 @@ def test_work_with_the_clock_stopped_is_neither_charged_nor_capped(compare):
 
 
 def test_an_entry_from_another_language(compare):
-    from_the_manual("entry.toml")
+    Path("entry.toml").write_text(example("entry.toml"))
     added = compare("--add entry.toml")
     assert added.returncode == 0, added.stderr
     assert points()[-1]["error"] < 0.003  # the published curve
@@ -155,7 +153,7 @@ def test_a_system_without_proc(monkeypatch):
     ],
 )
 def test_a_bad_entry(compare, old, new, message):
-    Path("entry.toml").write_text(from_the_manual("entry.toml").replace(old, new))
+    Path("entry.toml").write_text(example("entry.toml").replace(old, new))
     refused = compare("--add entry.toml")
     assert refused.returncode == 2 and message in refused.stderr and not Path("results").exists()
 

@@ -117,3 +117,12 @@ def test_a_slow_mode_counts_even_if_the_current_lacks_its_charge():
 def test_a_dry_run_gives_the_warnings_that_the_estimate_would_get(cli, options, codes):
     outcome = cli(f"diffusion xx-ladder {options} --dry-run --json")
     assert json.loads(outcome.out)["warning_codes"] == codes and ("too cold" in outcome.err) == bool(codes)
+
+
+def test_a_cold_chain_is_checked_by_a_ring():
+    found = daoe.diffusion(xxz(1.2, 0.6), beta=2, t_max=8, tolerance="90%", workers=1)
+    assert "ring-checked" in found.warning_codes and "cross-check" not in found.warning_codes
+    distance = abs(found.ring_check_own - found.ring_check_exact)
+    assert (distance < found.ring_check_allowed).all() and np.isnan(found.check_limit).all()
+    found.save("cold.nc")
+    assert "ring" in repr(daoe.load("cold.nc")) and daoe.plot(found).axes

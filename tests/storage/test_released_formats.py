@@ -108,3 +108,15 @@ def test_a_checkpoint_of_format_5_goes_on():
     resumed = daoe.run(daoe.models.xxz(0), **run, t_max=120, checkpoint="checkpoint", progress=shares.append)
     assert shares[0] >= 0.8 and "read-plainly" in resumed.warning_codes
     np.testing.assert_allclose(resumed.diffusion, resumed.interval / 2, rtol=2e-3)
+
+
+def test_a_purified_checkpoint_goes_on():
+    """It ended at t = 4. The XX chain conserves its current, so D(t) is a straight line."""
+    shutil.copy(FIXTURES.with_name("format-5") / "purified.checkpoint", "checkpoint")
+    run = {"sites": "inf", "beta": 1, "variational": True, "chi": 24, "period": 2, "step": 0.5}
+    shares = []
+    resumed = daoe.run(daoe.models.xxz(0), **run, t_max=8, checkpoint="checkpoint", progress=shares.append)
+    waves = np.pi * (np.arange(64) + 0.5) / 64
+    weight = np.average(np.sin(waves) ** 2, weights=np.cosh(np.cos(waves) / 2) ** -2)
+    assert shares[0] >= 0.5
+    np.testing.assert_allclose(resumed.diffusion, weight * resumed.interval, rtol=0.01)

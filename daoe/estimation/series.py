@@ -123,7 +123,8 @@ class SeriesPlan:
         return STEP_ERROR * (step / default_step(self.base.model, 4)) ** 4 if step else 0.0
 
     def _step_check(self, step: float | None = None) -> tuple[Settings, ...]:
-        if self._usual_step_error(self.grid.step) < HARMLESS * self.base.request.aim:
+        is_harmless = self._usual_step_error(self.grid.step) < HARMLESS * self.base.request.aim
+        if is_harmless or cross_check.needs_a_ring(self.grid):  # where damped runs are noise
             return ()
         t_max = min(self.base.t_max, STEP_CHECK_PERIODS * self.base.period)
         return self.base.step_check(GAMMAS[-1], STEP_CHECK_CHI, t_max, step or self.step)
@@ -184,7 +185,8 @@ class SeriesPlan:
         pair = self._step_check(widest.run.step)
         measured = step_error(pair, runs, value) if pair else None
         plain = abs(value) * self._usual_step_error(widest.run.step) if measured is None else measured
-        is_variational &= not self.base.model.is_circuit  # whose variational form holds the steps themselves
+        # A circuit's variational form holds the steps themselves, and in the cold they heat the state.
+        is_variational &= not (self.base.model.is_circuit or cross_check.needs_a_ring(self.grid))
         return plain * min(STEP_SQUARED * plain / abs(value or 1), 1) if is_variational else plain
 
     def analyse(self, runs: Runs) -> Budget | None:

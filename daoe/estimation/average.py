@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import scipy.stats
+import scipy.special
 import xarray as xr
 
 from daoe.analysis.late_time import late_time
@@ -198,7 +198,7 @@ def _collected(run: Settings, runs: Runs, grid: Grid) -> Samples:
 
 
 def _student(count: int) -> float:
-    return float(scipy.stats.t.ppf((1 + COVERAGE) / 2, count - 1))
+    return float(scipy.special.stdtrit(count - 1, (1 + COVERAGE) / 2))
 
 
 def _cell_error(samples: Samples, value: float) -> tuple[float | None, bool]:
@@ -210,9 +210,8 @@ def _cell_error(samples: Samples, value: float) -> tuple[float | None, bool]:
     if len(changes) < 2:
         return None, True
     mean, noise = abs(float(changes.mean())), float(changes.std(ddof=1)) / len(changes) ** 0.5
-    return value * math.hypot(mean, noise), mean < _student(len(changes)) * noise or len(
-        changes
-    ) < FEWEST_HALVED
+    is_noise = mean < _student(len(changes)) * noise or len(changes) < FEWEST_HALVED
+    return value * math.hypot(mean, noise), is_noise
 
 
 def _doubts(weights: Array) -> list[Caveat]:

@@ -52,6 +52,10 @@ class Evidence:
         return len(self.longest) * self.period
 
     @property
+    def is_exact(self) -> bool:
+        return share_cut(self.rungs[-1].data) < EXACT
+
+    @property
     def longest(self) -> Array:
         return self.curves[ladder.longest(self.curves)].values
 
@@ -124,16 +128,20 @@ def _fast(evidence: Evidence, level: Budget) -> Transport:
     if level.error < level.value / 2 and max(level.value + level.error, rise.value) < 1 - MARGIN:
         exponent = _as_exponent(level)
         return Transport("superdiffusive", evidence.until, exponent, wanted=exponent)
-    return Transport(
-        "undecided", evidence.until, wanted=_unsettled(rise if rise.value > 1 - MARGIN else level)
-    )
+    wanted = _unsettled(rise if rise.value > 1 - MARGIN else level)
+    if not evidence.is_exact and rise.value < 1 and _starts_straight(evidence):
+        wanted.mended_along = {"time": "chi"}  # a longer run would only wear the slope down further
+    return Transport("undecided", evidence.until, wanted=wanted)
+
+
+def _starts_straight(evidence: Evidence) -> bool:
+    return replace(evidence, periods=FEWEST_PERIODS).power(growth.power_of_rise).value > 1 - MARGIN
 
 
 def _ballistic(evidence: Evidence) -> Transport | None:
     """Truncation breaks integrability, and so wears the slope down. An earlier time can thus be better."""
     found, whole = [], len(evidence.longest)
-    is_exact = share_cut(evidence.rungs[-1].data) < EXACT
-    shortest = max(FEWEST_PERIODS, 0 if is_exact else evidence.slow.relaxation_time / evidence.period)
+    shortest = max(FEWEST_PERIODS, 0 if evidence.is_exact else evidence.slow.relaxation_time / evidence.period)
     for periods in itertools.takewhile(
         lambda each: each >= shortest, (whole >> k for k in itertools.count())
     ):

@@ -8,7 +8,7 @@ import xarray as xr
 
 from daoe.caveats import UNFINISHED
 from daoe.engines.physics import Physics
-from daoe.estimation.budget import VARIATIONAL, chi_error
+from daoe.estimation.budget import PLAIN, VARIATIONAL, chi_error
 from daoe.storage import results
 
 
@@ -42,7 +42,8 @@ def curve_calls(recipe):
 
 def _with_error(name, recipe, runs):
     narrowest, middle, value, other_weight, *half_step = (run[name].values for run in runs)
-    by_chi = [chi_error(recipe.chis, each, VARIATIONAL) for each in np.transpose([narrowest, middle, value])]
+    rule = PLAIN if recipe.state.get("beta") else VARIATIONAL  # as in an estimate
+    by_chi = [chi_error(recipe.chis, each, rule) for each in np.transpose([narrowest, middle, value])]
     errors = [by_chi, middle - other_weight, *(16 / 15 * (each - narrowest) for each in half_step)]
     if "state_error" in runs[2].dataset:
         errors.append(float(runs[2].state_error) * value)

@@ -116,13 +116,14 @@ RECIPES = {
         estimate={"tolerance": "1%", "time_limit": "5m"},
         weights=ISING_WEIGHTS,
     ),
-    "cold-xxz": Recipe(
-        xxz(delta=1.2, stagger=0.6),
-        state={"beta": 2},
-        grid=SLOW,
-        chis=(99, 148, 222),
-        ring={"sites": 20, "t_max": 6},
-        estimate=None,
+    "cold-ising": Recipe(
+        ising(),
+        state={"beta": 0.4},
+        grid=FAST,
+        chis=(148, 222, 333),
+        ring={"sites": 20, "t_max": 5},
+        estimate={"tolerance": "5%", "time_limit": "10m"},
+        weights=ISING_WEIGHTS,
     ),
     "three-qubit-circuit": Recipe(
         load(EXAMPLES / "three_qubit_circuit.toml"),

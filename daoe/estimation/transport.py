@@ -4,7 +4,6 @@ A slow relaxation looks ballistic at first, and a weak link insulating. So faste
 claimed only for an integrable model, and slower only if no relaxation is still to come.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -52,8 +51,13 @@ class Evidence:
         return len(self.longest) * self.period
 
     @property
+    def cut(self) -> float:
+        """The share that the widest run has cut in the time that is looked at."""
+        return share_cut(self.rungs[-1].data.sel(time=slice(self.until)))
+
+    @property
     def is_exact(self) -> bool:
-        return share_cut(self.rungs[-1].data) < EXACT
+        return self.cut < EXACT
 
     @property
     def longest(self) -> Array:
@@ -66,7 +70,9 @@ class Evidence:
             return Budget(0.0, {"time": math.inf})
         chis, widest = [rung.run.chi for rung in self.rungs], self.rungs[-1]
         errors = ladder.truncation_errors(chis, values, ladder.rule_for(self.rungs), values[-1])
-        least = min(ladder.LEAST_ERROR[False] / widest.run.chi, share_cut(widest.data))
+        if self.is_exact:  # narrower runs then say nothing about it
+            errors = dict.fromkeys(errors, 0.0)
+        least = min(ladder.LEAST_ERROR[False] / widest.run.chi, self.cut)
         errors["chi"] = max(errors["chi"], least * abs(values[-1]))
         return Budget(values[-1], {"time": by_time, **errors, "step": self.step_error * abs(values[-1])})
 
@@ -93,7 +99,9 @@ class Evidence:
         def time_error(measure: Measure, curve: Array) -> float:
             ends = [len(curve) // 4, len(curve) // 2, len(curve)]
             slopes = [measure(curve, end) for end in ends]
-            return max(abs(power_law.continued(ends, slopes, *SLOPE_SETTLING)), abs(slopes[2] - slopes[1]))
+            # A slope that oscillates can have a small last step by chance, so the one before counts too.
+            before, last = np.abs(np.diff(slopes))
+            return float(max(abs(power_law.continued(ends, slopes, *SLOPE_SETTLING)), last, before / 2))
 
         return self.budget(lambda curve, end: growth.slope(curve, end) / self.period, time_error)
 
@@ -141,11 +149,10 @@ def _starts_straight(evidence: Evidence) -> bool:
 def _ballistic(evidence: Evidence) -> Transport | None:
     """Truncation breaks integrability, and so wears the slope down. An earlier time can thus be better."""
     found, whole = [], len(evidence.longest)
-    shortest = max(FEWEST_PERIODS, 0 if evidence.is_exact else evidence.slow.relaxation_time / evidence.period)
-    for periods in itertools.takewhile(
-        lambda each: each >= shortest, (whole >> k for k in itertools.count())
-    ):
+    for periods in (whole >> halvings for halvings in range((whole // FEWEST_PERIODS).bit_length())):
         early = replace(evidence, periods=periods)
+        if early.until < evidence.slow.relaxation_time and not early.is_exact:
+            continue
         rise, weight = early.power(growth.power_of_rise), early.drude_weight()
         if abs(rise.value - 1) + rise.error < MARGIN:
             weight.mended_along = {} if periods == whole else {"time": "chi"}

@@ -127,3 +127,11 @@ def test_an_average_keeps_its_samples_and_resumes(cli):
     assert found["D"] == pytest.approx(1 / np.mean(1 / np.array(found["sample_D"])), rel=1e-3)
     assert {"disorder", "cell"} <= found["budget"].keys() and cli("plot found.nc").status == 0
     assert not daoe.diffusion("model.toml", tolerance="30%", t_max=8).dataset.attrs["computed_runs"]
+
+
+@pytest.mark.full_tier
+def test_a_chain_with_a_tail_is_averaged():
+    """It conserves its energy too, which the pilot measures and the samples do not."""
+    model = daoe.models.load(Path(__file__).parents[2] / "examples" / "random_field_heisenberg.toml")
+    found = daoe.diffusion(model, tolerance="90%", t_max=4, workers=1)
+    assert len(found.sample_D) >= 8 and "tail" in found.budget and "run-failed" not in found.warning_codes

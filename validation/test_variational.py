@@ -63,7 +63,7 @@ def test_a_planted_error_enters_at_second_order(claim):
 
     def values(error):
         engine.hold("forward", "latest", operator * (1 + error))
-        engine.plain_values.clear()
+        engine.state.plain_values.clear()
         return np.array(engine.values(2 * engine.state.stop))
 
     errors = np.array([-0.4, -0.2, 0.2, 0.4])

@@ -53,7 +53,7 @@ class Evidence:
     @property
     def cut(self) -> float:
         """The share that the widest run has cut in the time that is looked at."""
-        return share_cut(self.rungs[-1].data.sel(time=slice(self.until)))
+        return share_cut(self.rungs[-1].data.isel(time=slice(len(self.longest) + 1)))
 
     @property
     def is_exact(self) -> bool:

@@ -128,10 +128,10 @@ def test_the_notebook(cheap):
 def test_an_example_equals_full_matrices(path):
     model = daoe.models.load(path)
     if model.density:
-        run, key = sizes.small_run(model, periods=1), "msd"
+        run, key, floor = sizes.small_run(model, periods=1), "msd", 1e-12
     else:
-        run, key = {"model": model, "sites": 5, "t_max": 2, "operator": "Z[0]"}, "correlation"
-    np.testing.assert_allclose(daoe.run(**run, chi=256)[key], daoe.exact(**run)[key], rtol=1e-3, atol=1e-9)
+        run, key, floor = {"model": model, "sites": 5, "t_max": 2, "operator": "Z[0]"}, "correlation", 1e-9
+    np.testing.assert_allclose(daoe.run(**run, chi=256)[key], daoe.exact(**run)[key], rtol=1e-3, atol=floor)
 
 
 @pytest.mark.full_tier

@@ -45,8 +45,8 @@ def as_entry(data, seconds):
 
 def as_dataset(entry):
     variables = {name: (VARIABLES[name][0], np.array(values)) for name, values in entry["variables"].items()}
-    time = np.arange(len(entry["variables"]["diffusion"]) + 1) * entry["period"]
-    return xr.Dataset(variables, {"time": time, "interval": (time[1:] + time[:-1]) / 2}, entry["attributes"])
+    interval = (np.arange(len(entry["variables"]["diffusion"])) + 0.5) * entry["period"]
+    return xr.Dataset(variables, {"interval": interval}, entry["attributes"])
 
 
 def path(name):

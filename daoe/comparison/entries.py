@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, FiniteFloat, field_validator
 
 import daoe
-from daoe.comparison.record import Name, Point, Record
+from daoe.comparison.record import Bar, Name, Point, Record
 from daoe.comparison.scoring import TRACKS, TrackName
 from daoe.models.files import read_table, without_version
 from daoe.options import Positive
@@ -22,6 +22,7 @@ class Run(Schema):
     megabytes: Positive | None = None
     time: tuple[FiniteFloat, ...] | None = None  #: by default, the track's
     msd: tuple[FiniteFloat, ...]
+    bar: Bar = None
 
     def at(self, times: np.ndarray) -> list[float]:
         given = times if self.time is None else np.array(self.time)

@@ -1,4 +1,4 @@
-"""A method is a Python file with KNOB, VALUES and a function ``msd``, and optionally PACKAGES."""
+"""A method is a Python file with KNOB, VALUES and a function ``msd``, and optionally PACKAGES and TRACKS."""
 
 import hashlib
 import importlib.metadata

@@ -1,6 +1,7 @@
 """Turns a method's knob on one problem. Each point has a process of its own, on one thread."""
 
 import contextlib
+import functools
 import json
 import os
 import platform
@@ -24,7 +25,7 @@ ONE_THREAD = WORKER_ENVIRONMENT | {f"{name}_NUM_THREADS": "1" for name in ("NUMB
 #: A process that waits, or whose children do the work, is stopped after this many caps of wall time.
 WALL_CAPS = 3
 #: A point that takes less than this many seconds is measured so many times, and the least counts.
-SHORT, REPEATS = 3, 3
+SHORT, REPEATS = 1, 3
 
 
 def machine() -> str:
@@ -67,14 +68,17 @@ def _measured(method: Method, problem: Problem, track: str, index: int, cap: flo
 
 
 def _enough(points: list[Point], problem: Problem, track: Track, cap: float) -> bool:
-    """The next point would hardly fit under the cap, or two in a row hold the finest target."""
+    """The next point would hardly fit under the cap, or two in a row hold the finest decided target."""
     if points[-1].status != "done" or points[-1].seconds > cap / 2:
         return True
-    errors = [track.error(problem, point.msd) for point in points[-2:]]
-    return len(errors) == 2 and max(errors) <= min(track.targets)
+    errors = [point.holds_to(functools.partial(track.error, problem)) for point in points[-2:]]
+    return len(errors) == 2 and max(errors) <= min(track.decided(problem) or track.targets)
 
 
 def turn_the_knob(record: Record, method: Method, problem: Problem, track: TrackName, cap: float) -> None:
+    if track not in getattr(method.module, "TRACKS", TRACKS):
+        print(f"{problem.name}, {method.name}: left out, since it is not made for the {track} track")
+        return
     shared = {"track": track, "problem": problem.name, "method": method.name, "knob": method.module.KNOB}
     shared |= {"machine": machine(), "versions": method.versions}
     known = {

@@ -1,7 +1,9 @@
 """The process that measures one point. Its arguments are METHOD PROBLEM TRACK INDEX CAP FILE."""
 
 import json
+import math
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import cast
 
@@ -20,16 +22,21 @@ def measure(source: str, name: str, track: TrackName, index: int, cap: float) ->
     started = clock.seconds()
     clock.cap(cap)
     try:
-        msd = np.asarray(method.msd(problem, times, list(method.VALUES)[index]), float)
+        found = method.msd(problem, times, list(method.VALUES)[index])
     except NotImplementedError as reason:
         return {"status": "cannot", "seconds": cap, "reason": str(reason)}
     seconds = clock.seconds() - started
+    found = found if isinstance(found, Mapping) else {"msd": found}
+    msd, bar = np.asarray(found.get("msd", ()), float), found.get("bar")
+    if bar is not None and not 0 <= bar < math.inf:
+        sys.exit(f"a bar is a relative error, and cannot be {bar}")
     if msd.shape != times.shape or not np.isfinite(msd).all():
         sys.exit(f"msd must return one finite number for each of the {len(times)} times, not {msd}")
     return {
         "seconds": max(round(seconds, 3), 0.001),
         "megabytes": round(peak_bytes() / 1e6),
         "msd": msd.tolist(),
+        "bar": bar and float(bar),
     }
 
 

@@ -6,16 +6,18 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, FiniteFloat
 
 from daoe import InputError
-from daoe.comparison.scoring import TrackName
+from daoe.comparison.scoring import Score, TrackName
 from daoe.options import Positive
 from daoe.schema import Schema
 from daoe.storage import atomic, provenance
 
-FORMAT, FORMAT_VERSION = "daoe-comparison", 2
+FORMAT, FORMAT_VERSION = "daoe-comparison", 3
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+#: The relative error that a method itself vouches for, if it does.
+Bar = Annotated[FiniteFloat, Field(ge=0)] | None
 
 
 class Point(Schema):
@@ -31,10 +33,15 @@ class Point(Schema):
     megabytes: Positive | None = None
     msd: tuple[float, ...] = ()  #: at the track's times
     error: float | None = None  #: against the reference of that day; diagrams work it out anew
+    bar: Bar = None  #: versions 1 and 2 have none
 
     @property
     def series(self) -> tuple[str, str, str]:
         return self.track, self.problem, self.method
+
+    def holds_to(self, score: Score) -> float:
+        """Its error, or its bar if that is wider: a method with a bar is timed until it knows."""
+        return max(score(self.msd), self.bar or 0)
 
 
 class Record:

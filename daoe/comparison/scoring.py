@@ -1,6 +1,6 @@
 """How far a curve is from the reference, and how long a method needs to come near enough."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 from daoe import Problem
 
 TrackName = Literal["early", "late"]
+#: From an MSD to its error.
+Score = Callable[[ArrayLike], float]
+#: A reference decides whether a target is held only if it is so many times narrower.
+NARROWER = 3
 
 
 class Track(NamedTuple):
@@ -35,6 +39,10 @@ class Track(NamedTuple):
         both = problem.dataset[["diffusion_error", "diffusion"]].groupby_bins("interval", self.times).mean()
         return float((both.diffusion_error / both.diffusion)[self.start :].max())
 
+    def decided(self, problem: Problem) -> list[float]:
+        """The targets for which the reference is narrow enough."""
+        return [target for target in self.targets if NARROWER * self.reference_error(problem) <= target]
+
 
 TRACKS: dict[TrackName, Track] = {
     "early": Track(
@@ -47,8 +55,8 @@ TRACKS: dict[TrackName, Track] = {
     "late": Track(
         np.array([0.0, 32, 64]),
         start=1,
-        targets=(0.03, 0.01),
-        problems=("ising", "xx-ladder", "heisenberg", "gapped-xxz", "hubbard-infinite-u"),
+        targets=(0.1, 0.03, 0.01),
+        problems=("ising", "xx-ladder", "cold-ising", "noisy-circuit", "gapped-xxz"),
         label="error of the mean $D$, $32 \\leq t \\leq 64$",
     ),
 }

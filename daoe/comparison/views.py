@@ -3,18 +3,14 @@
 import functools
 import re
 import textwrap
-from collections.abc import Callable
 
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 import daoe
 from daoe.comparison.record import Point, Record
-from daoe.comparison.scoring import TRACKS, TrackName, first_that_holds
+from daoe.comparison.scoring import TRACKS, Score, TrackName, first_that_holds
 from daoe.text import printable
-
-Score = Callable[[ArrayLike], float]
 
 #: One column of the legend.
 LABEL_LETTERS, LABEL_INCHES = 24, 2.6
@@ -26,44 +22,48 @@ def _problems(record: Record, track: TrackName) -> list[daoe.Problem]:
 
 def _curve(points: list[Point], score: Score) -> tuple[list[float], list[float]]:
     done = [point for point in points if point.status == "done"]
-    return [point.seconds for point in done], [score(point.msd) for point in done]
+    return [point.seconds for point in done], [point.holds_to(score) for point in done]
 
 
-def _cell(points: list[Point], score: Score, targets: tuple[float, ...]) -> str:
-    tried = [point.seconds for point in points if point.status != "cannot"]
-    if not tried:
+def time_needed(points: list[Point], score: Score, target: float) -> tuple[float, str]:
+    """The seconds, and a mark: ">" if the target was never held, and "?" if nothing confirms that it was."""
+    done = [point for point in points if point.status == "done"]
+    if (index := first_that_holds([point.holds_to(score) for point in done], target)) is None:
+        return max(point.seconds for point in points if point.status != "cannot"), ">"
+    return done[index].seconds, "?" * (index == len(done) - 1 and done[index].bar is None)
+
+
+def _cell(points: list[Point], score: Score, targets: list[float]) -> str:
+    if all(point.status == "cannot" for point in points):
         return "cannot" if points else ""
-    seconds, errors = _curve(points, score)
-
-    def needed(target: float) -> str:
-        if (index := first_that_holds(errors, target)) is None:
-            return f"> {max(tried):.3g}"
-        return f"{seconds[index]:.3g}" + "?" * (index == len(errors) - 1)
-
-    return " / ".join(map(needed, targets))
+    needed = [time_needed(points, score, target) for target in targets]
+    words = [f"> {seconds:.3g}" if mark == ">" else f"{seconds:.3g}{mark}" for seconds, mark in needed]
+    return words[0] if needed[0][1] == ">" else " / ".join(words)
 
 
 def _as_markdown(name: str) -> str:
     return re.sub(r"[\\|<]", r"\\\g<0>", printable(name))
 
 
-def _columns(track: TrackName, problem: daoe.Problem) -> dict[str, Score]:
-    """By their heads. The late track also scores D itself, where that is known exactly."""
+def _columns(track: TrackName, problem: daoe.Problem) -> list[tuple[str, Score, list[float]]]:
+    """Each has a name, a score and its targets. The late track also scores D itself, if it is known."""
     rules = TRACKS[track]
-    columns: dict[str, Score] = {problem.name: functools.partial(rules.error, problem)}
+    decided, name = rules.decided(problem), problem.name
+    if not decided:
+        decided, name = list(rules.targets), f"{name} (its reference is too wide)"
+    columns: list[tuple[str, Score, list[float]]] = [(name, functools.partial(rules.error, problem), decided)]
     if track == "late" and problem.error == 0:
-        columns["its known D"] = functools.partial(rules.distance_from_d, problem)
+        columns.append(("its known D", functools.partial(rules.distance_from_d, problem), [*rules.targets]))
     return columns
 
 
 def table(record: Record, track: TrackName) -> str:
-    """Markdown. A question mark says that no later point confirms the time."""
+    """Markdown."""
     methods = sorted({point.method for point in record.points if point.track == track})
-    rows, targets = {method: [_as_markdown(method)] for method in methods}, TRACKS[track].targets
-    heads = [f"{track}: seconds to hold " + " / ".join(f"{100 * target:g}%" for target in targets)]
+    rows, heads = {method: [_as_markdown(method)] for method in methods}, [f"{track}: seconds to hold"]
     for problem in _problems(record, track):
-        for head, score in _columns(track, problem).items():
-            heads.append(head)
+        for name, score, targets in _columns(track, problem):
+            heads.append(f"{name}: " + " / ".join(f"{100 * target:g}%" for target in targets))
             for method, row in rows.items():
                 row.append(_cell(record.series(track, problem.name, method), score, targets))
     return "\n".join(f"| {' | '.join(row)} |" for row in (heads, ["---"] * len(heads), *rows.values()))

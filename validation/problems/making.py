@@ -9,6 +9,7 @@ import xarray as xr
 from daoe.caveats import UNFINISHED
 from daoe.engines.physics import Physics
 from daoe.estimation.budget import PLAIN, VARIATIONAL, chi_error
+from daoe.models import period
 from daoe.storage import results
 
 
@@ -21,7 +22,8 @@ class Part(NamedTuple):
 
 
 def ring_call(recipe):
-    how = {"method": "dense"} if recipe.model.dephasing else {"method": "typicality", "samples": 1}
+    is_noisy = any(stage.layer.dephasing for stage in period.stages(recipe.model))
+    how = {"method": "dense"} if is_noisy else {"method": "typicality", "samples": 1}
     return {"model": recipe.model, "ring": True} | recipe.state | recipe.grid | recipe.ring | how
 
 

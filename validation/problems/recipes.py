@@ -133,6 +133,14 @@ RECIPES = {
         ring={"sites": 21, "t_max": 6},
         estimate={"tolerance": "2%", "time_limit": "3m"},
     ),
+    "noisy-circuit": Recipe(
+        load(EXAMPLES / "noisy_circuit.toml"),
+        state={},
+        grid={"t_max": 64, "sample_every": 1, "period": 1},
+        chis=(148, 222, 333),
+        ring={"sites": 8, "t_max": 3},
+        estimate={"tolerance": "0.5%", "time_limit": "5m"},
+    ),
     "ballistic-xxz": Recipe(
         xxz(delta=0.5),
         state={},

@@ -1,12 +1,15 @@
-"""A problem as two matrices, for methods that share no other code with daoe."""
+"""A problem as small matrices, for methods that share no other code with daoe."""
 
 import functools
 import itertools
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from daoe import Problem
-from daoe.models import cell, chain, dynamics
+from daoe.comparison.scoring import TRACKS
+from daoe.models import cell, chain, dynamics, period
 from daoe.tensors.basis import Array
 
 PAULI: dict[str, Array] = {
@@ -15,35 +18,74 @@ PAULI: dict[str, Array] = {
     "Z": np.diag([1, -1]),
     "Y": np.array([[0, -1j], [1j, 0]]),
 }
-#: By the density: the length of a chain whose ends hardly show, in widths of the profile.
-CHAIN_WIDTHS = {"energy": 9.6, "spin": 7}
-#: By the density: the longest step, as in ``steps``, that costs D about 0.1%. A step does not conserve the
-#: energy, and its error grows with time: for the Ising chain, 2.5 already costs DMT 2.5% by t = 64.
-TROTTER_ANGLES = {"energy": 2.1, "spin": 1.5}
+#: The longest step, as in ``steps``, that costs D a third of the track's finest target: early, and late.
+#: A step does not conserve the energy, and that error grows with time: for the Ising chain, 2.5 already
+#: costs DMT 2.5% by t = 64.
+ENERGY_ANGLES, SPIN_ANGLES = (2.1, 2.1), (1.5, 2.0)
+#: A chain ends so many widths of the front beyond the light cone.
+FRONT_WIDTHS = 2
 
 
-def bond_matrices(problem: Problem) -> tuple[Array, Array]:
+def bond_matrices(problem: Problem, thermal: bool = False) -> tuple[Array, Array]:
     """The Hamiltonian and the density, each as a matrix on two sites whose copies add up to the whole."""
     model = problem.model
-    if problem.options or model.is_circuit or model.dephasing:
-        raise NotImplementedError("it is set up for Hamiltonians at infinite temperature")
+    if model.is_circuit or model.dephasing:
+        raise NotImplementedError("it is set up for Hamiltonians")
+    if set(problem.options) - ({"beta"} if thermal else set()):
+        raise NotImplementedError("it is not set up for this temperature or filling")
     if chain.width(model) > 2 or cell.period(model) > 1:
         raise NotImplementedError("it is set up for uniform couplings of nearest neighbours")
-    hamiltonian, density = (
-        chain.local_sum(model, terms, None) for terms in (model.terms, chain.density_terms(model))
-    )
+    return chain.local_sum(model, model.terms, None).window(0, 2), density_matrix(problem)
+
+
+def density_matrix(problem: Problem) -> Array:
+    """On two sites. A density of single sites lies on the first."""
+    density = chain.local_sum(problem.model, chain.density_terms(problem.model), None)
     if density.width > 1:
-        return hamiltonian.window(0, 2), density.window(0, 2)
-    return hamiltonian.window(0, 2), np.kron(density.part(0, 1), np.eye(model.site_dimension))
+        return density.window(0, 2)
+    return np.kron(density.part(0, 1), np.eye(problem.model.site_dimension))
 
 
-def steps(problem: Problem, duration: float, angle: float | None = None) -> int:
-    """The fewest steps for that time, of which none is longer than ``angle`` over a bond's spectral width.
+class Bricks(NamedTuple):
+    """A period of a circuit: gates on the even bonds, gates on the odd ones, and noise."""
 
-    By default that is the angle for a Trotter step.
-    """
-    angle = angle or TROTTER_ANGLES.get(str(problem.model.density), TROTTER_ANGLES["spin"])
+    even: Array
+    odd: Array
+    jumps: list[Array]  #: on each site, for one unit of time
+
+
+def bricks(problem: Problem) -> Bricks:
+    model = problem.model
+    stages = period.stages(model)
+    walls, noise = stages[:2], stages[2:]
+    is_a_wall = [(each.width, each.every, each.layer.start, each.layer.has_gates) for each in walls] == [
+        (2, 2, start, True) for start in (0, 1)
+    ]
+    if problem.options or not is_a_wall or any(each.width > 1 or not each.layer.dephasing for each in noise):
+        raise NotImplementedError("it is set up for a brick wall with noise after it, at half filling")
+    gates = [np.asarray(each.unitary) for each in walls]
+    if not all(np.allclose(gate, mirrored(gate)) for gate in gates):
+        raise NotImplementedError("it is set up for gates that are their own mirror image")
+    jumps = [
+        each.duration**0.5 * jump for each in noise for jump in period.window_jumps(model, each, None, 0, 1)
+    ]
+    return Bricks(gates[0], gates[1], jumps)
+
+
+def mirrored(matrix: Array) -> Array:
+    """With its two sites exchanged."""
+    size = math.isqrt(len(matrix))
+    return matrix.reshape([size] * 4).transpose(1, 0, 3, 2).reshape(matrix.shape)
+
+
+def steps(problem: Problem, duration: float, angle: float) -> int:
+    """The fewest steps for that time, of which none is longer than ``angle`` over a bond's spectral width."""
     return int(np.ceil(duration * dynamics.frequency(problem.model) / angle))
+
+
+def trotter_angle(problem: Problem, times: Array) -> float:
+    early, late = ENERGY_ANGLES if problem.model.density == "energy" else SPIN_ANGLES
+    return late if times[-1] > TRACKS["early"].times[-1] else early
 
 
 def pauli_strings(matrix: Array) -> dict[str, float]:
@@ -60,13 +102,17 @@ def pauli_strings(matrix: Array) -> dict[str, float]:
     return found
 
 
-def width(problem: Problem, time: float) -> float:
-    """The standard deviation of the profile. A user would have to find it by trial, at a cost."""
-    return float(np.sqrt(problem.msd.interp(time=time)))
+def light_cone(problem: Problem, time: float) -> int:
+    """The sites that an operator can reach on each side.
 
-
-def half_length(problem: Problem, time: float) -> int:
-    """Of a chain that holds the profile up to that time."""
-    return round(
-        CHAIN_WIDTHS.get(str(problem.model.density), CHAIN_WIDTHS["spin"]) * width(problem, time) / 2
-    )
+    A brick wall moves it by two in a period. Under a Hamiltonian, only the coupling across a bond moves it.
+    The spectral width of that, for one leg, is the exact speed of free particles. Their front is an Airy
+    function, whose width grows as the cube root of the distance.
+    """
+    model = problem.model
+    if model.is_circuit:
+        return math.ceil(period.reach(model) * time)
+    terms = chain.local_sum(model, model.terms, None)
+    across = (terms.part(j, n) for j in range(cell.period(model)) for n in range(2, terms.width + 1))
+    speed = (terms.width - 1) * max(np.ptp(np.linalg.eigvalsh(each)) for each in across) / model.legs
+    return math.ceil(speed * time + FRONT_WIDTHS * (speed * time) ** (1 / 3))

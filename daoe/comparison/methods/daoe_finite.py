@@ -1,7 +1,7 @@
-"""daoe by plain TEBD of the density, on a finite chain as long as TeNPy's would be for the full time."""
+"""daoe by plain TEBD of the density, on a finite chain that holds the light cone."""
 
 from daoe import Problem
-from daoe.comparison.methods._bonds import half_length
+from daoe.comparison.methods._bonds import light_cone
 from daoe.comparison.methods._daoe import msd_of_run
 from daoe.tensors.basis import Array
 
@@ -10,4 +10,4 @@ PACKAGES = ("daoe",)
 
 
 def msd(problem: Problem, times: Array, chi: int) -> Array:
-    return msd_of_run(problem, times, chi=chi, sites=2 * half_length(problem, times[-1]) + 1, taper=False)
+    return msd_of_run(problem, times, chi=chi, sites=2 * light_cone(problem, times[-1]) + 1, taper=False)

@@ -1,11 +1,10 @@
 """TeNPy's TEBD on the density as an operator, tuned.
 
-It conserves Sz where the model does, and else has real gates in the Pauli basis. It evolves for half the time
+Its tensors are real, and in blocks of Sz where the density is the spin. It evolves for half the time
 only, since C_j(2t) is the overlap of q_j(−t) and q_0(t), and q(−t) is the transpose of q(t) if H is real.
 Only TeNPy's own evolution is timed, and neither our setting up nor our overlaps.
 """
 
-import itertools
 import warnings
 from collections.abc import Callable
 
@@ -19,7 +18,8 @@ from tenpy.networks.site import Site
 
 from daoe import Problem
 from daoe.comparison import clock
-from daoe.comparison.methods._bonds import PAULI, bond_matrices, half_length, steps
+from daoe.comparison.methods._bonds import bond_matrices, light_cone, steps, trotter_angle
+from daoe.comparison.methods._letters import Letters
 from daoe.tensors.basis import Array
 
 KNOB, VALUES = "chi", (32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
@@ -36,23 +36,9 @@ class RealQREngine(QRBasedTEBDEngine):
         return gate if gate is None else gate.unary_blockwise(np.real)
 
 
-def _basis(problem: Problem, density: Array) -> tuple[Array, npc.LegCharge]:
-    """Orthonormal operators on one site, and their leg."""
-    if problem.model.density == "energy":
-        return np.array([PAULI[letter] for letter in "IXYZ"]) / 2**0.5, npc.LegCharge.from_trivial(4)
-    size = problem.model.site_dimension
-    spins = density.diagonal().real[::size]
-    charges = np.subtract.outer(spins, spins).round().astype(int).ravel()
-    order = np.argsort(charges, kind="stable")
-    leg = npc.LegCharge.from_qflat(npc.ChargeInfo([1]), charges[order]).bunch()[1]
-    return np.eye(size**2)[order].reshape(-1, size, size), leg
-
-
-def _on_two_sites(action: Callable[[Array], Array], basis: Array, leg: npc.LegCharge) -> npc.Array:
-    pairs = np.array([np.kron(a, b) for a, b in itertools.product(basis, repeat=2)])
-    matrix = np.real_if_close(np.einsum("kab,lab->kl", pairs.conj(), action(pairs), optimize=True))
+def _on_two_sites(matrix: Array, leg: npc.LegCharge) -> npc.Array:
     legs = [leg, leg, leg.conj(), leg.conj()]
-    return npc.Array.from_ndarray(matrix.reshape([len(basis)] * 4), legs, labels=["p0", "p1", "p0*", "p1*"])
+    return npc.Array.from_ndarray(matrix.reshape([leg.ind_len] * 4), legs, labels=["p0", "p1", "p0*", "p1*"])
 
 
 def _msd_at_twice_the_time(psi: MPS, identity: npc.Array, signs: Array) -> float:
@@ -68,34 +54,37 @@ def _msd_at_twice_the_time(psi: MPS, identity: npc.Array, signs: Array) -> float
     return 2 * np.arange(len(profile)) ** 2 @ profile / (2 * sum(profile) - profile[0])
 
 
-def prepared(problem: Problem, times: Array, chi: int) -> tuple[QRBasedTEBDEngine, Callable[[], float]]:
-    """The engine, and a function that reads the MSD from its state."""
+def prepared(
+    problem: Problem, times: Array, chi: int, cones: int = 1
+) -> tuple[QRBasedTEBDEngine, Callable[[], float]]:
+    """The engine, and a function that reads the MSD from its state. The chain holds so many light cones."""
     h, density = bond_matrices(problem)
-    basis, leg = _basis(problem, density)
-    length = 2 * half_length(problem, times[-1] / 2)
+    letters = Letters.with_charges(h, density) or Letters.hermitian(problem.model.site_dimension)
+    leg = npc.LegCharge.from_trivial(len(letters.charges))
+    if letters.charges.any():
+        leg = npc.LegCharge.from_qflat(npc.ChargeInfo([1]), letters.charges).bunch()[1]
+    length = 2 * cones * light_cone(problem, times[-1] / 2) + 2
     sites = [Site(leg, sort_charge=False)] * length
-    one = np.trace(basis, axis1=1, axis2=2).real / len(basis) ** 0.25
-    psi = MPS.from_product_state(sites, [one] * length, unit_cell_width=length)
+    psi = MPS.from_product_state(sites, [letters.identity] * length, unit_cell_width=length)
     identity = psi.get_B(0).copy()
-    psi.apply_local_op(length // 2 - 1, _on_two_sites(lambda a: (density @ a + a @ density) / 2, basis, leg))
+    psi.apply_local_op(length // 2 - 1, _on_two_sites(letters.times(density), leg))
 
-    generator = _on_two_sites(lambda a: a @ h - h @ a, basis, leg)
+    generator = _on_two_sites(letters.acting(lambda a: a @ h - h @ a), leg)
     model = NearestNeighborModel(
         Chain(length, sites[0], bc="open", bc_MPS="finite"), [None] + [generator] * (length - 1)
     )
-    count = steps(problem, times[1] / 2)
+    count = steps(problem, times[1] / 2, trotter_angle(problem, times))
     options = {"order": "4_opt", "dt": times[1] / 2 / count, "N_steps": count, "max_trunc_err": 1.0}
     options |= {"max_delta_t": np.inf, "trunc_params": {"chi_max": chi, "svd_min": CUTOFF}}
-    engine_type = RealQREngine if problem.model.density == "energy" else QRBasedTEBDEngine
-    engine = engine_type(psi, model, options | QR_OPTIONS)
+    engine = RealQREngine(psi, model, options | QR_OPTIONS)
 
-    signs = np.einsum("kab,kab->k", basis, basis).real
+    signs = np.einsum("kab,kab->k", letters.matrices, letters.matrices).real
     return engine, lambda: _msd_at_twice_the_time(psi, identity, signs)
 
 
-def msd(problem: Problem, times: Array, chi: int) -> list[float]:
+def msd(problem: Problem, times: Array, chi: int, cones: int = 1) -> list[float]:
     with clock.stopped():
-        engine, read = prepared(problem, times, chi)
+        engine, read = prepared(problem, times, chi, cones)
         found = [read()]
     for _ in times[1:]:
         engine.run()

@@ -100,12 +100,7 @@ class AveragePlan:
         return [replace(self, pilot=plan) for plan in self.pilot.along(axis, excess)]
 
     def _of_the_pilot(self, runs: Runs) -> Runs:
-        """Without its run as a sample, if that lacks what the tail needs."""
-        own = {_drawn(run, None): data for run, data in runs.items() if run.draw == self.first}
-        needs_densities = self.pilot.densities.has_known_tail
-        return {
-            run: data for run, data in own.items() if run.densities or not (needs_densities and run.taper)
-        }
+        return {_drawn(run, None): data for run, data in runs.items() if run.draw == self.first}
 
     def _samples(self, runs: Runs) -> Samples | None:
         """The widest and longest that are not far fewer than any others."""

@@ -32,6 +32,11 @@ class ChiRule(NamedTuple):
 PLAIN, VARIATIONAL = ChiRule(0.5, 1.0, jumps=True), ChiRule(1.0, 2.0, jumps=False)
 
 
+def is_of_second_order(is_variational: bool, beta: float | None) -> bool:
+    """Whether a value's error is. At β ≠ 0, variational values drift with χ as slowly as plain ones."""
+    return is_variational and not beta
+
+
 @dataclass(frozen=True)
 class Transport:
     kind: Literal["ballistic", "superdiffusive", "diffusive", "subdiffusive", "insulating", "undecided"]

@@ -48,6 +48,10 @@ class CrossCheck:
             "ell_star": float(spread[spread > self.allowed + self.allowed[-1]].max(initial=0) * scale),
         }
 
+    @property
+    def notes(self) -> list[Caveat]:
+        return []
+
     def dataset(self) -> xr.Dataset:
         return xr.Dataset(
             {
@@ -60,7 +64,6 @@ class CrossCheck:
 
 
 def not_run(grid: Grid) -> CrossCheck:
-    """Programs read its variables from any estimate."""
     damped = np.full((len(grid.ell_star), len(grid.gamma)), np.nan)
     return CrossCheck(damped, damped[:, 0], np.nan, damped[:, 0], np.nan)
 

@@ -14,7 +14,7 @@ import xarray as xr
 from daoe.analysis import power_law, tail
 from daoe.analysis.late_time import late_time
 from daoe.engines.settings import Settings
-from daoe.estimation.budget import CHI_STEP, Runs, share_cut
+from daoe.estimation.budget import CHI_STEP, Runs, is_of_second_order, share_cut
 from daoe.tensors.basis import Array
 
 #: So many of the widest runs are compared.
@@ -60,9 +60,13 @@ class Rung(NamedTuple):
         return self.run.intervals if self.is_variational else self.plain_periods
 
 
-def rungs(runs: Runs) -> list[Rung]:
-    """The widest that there are, by rising χ. Of several at one χ, the finest step counts, and then time."""
-    own = (run for run in runs if run.taper and not (run.evolved or run.gamma))
+def rungs(runs: Runs, like: Settings) -> list[Rung]:
+    """The widest that measure the same as a given rung, by rising χ.
+
+    Of several at one χ, the finest step counts, and then time.
+    """
+    undamped = (run for run in runs if run.taper and not run.gamma)
+    own = (run for run in undamped if (run.evolved, run.densities) == (like.evolved, like.densities))
     best = {run.chi: run for run in sorted(own, key=lambda run: (run.chi, -(run.step or 0), run.t_max))}
     return [Rung(run, runs[run]) for run in best.values()][-RUNGS:]
 
@@ -118,8 +122,8 @@ def longest(curves: Sequence[Curve]) -> int:
 
 
 def rule_for(rungs: Sequence[Rung]) -> Rule:
-    """At β ≠ 0, variational values have been seen to drift as slowly as plain ones."""
-    return VARIATIONAL if all(rung.is_variational and not rung.run.beta for rung in rungs) else PLAIN
+    is_fast = all(is_of_second_order(rung.is_variational, rung.run.beta) for rung in rungs)
+    return VARIATIONAL if is_fast else PLAIN
 
 
 def truncation_errors(

@@ -15,7 +15,7 @@ import xarray as xr
 from daoe.analysis import tail
 from daoe.caveats import Caveat
 from daoe.errors import InputError
-from daoe.estimation import ladder, matrix_basis, refinement
+from daoe.estimation import matrix_basis, refinement
 from daoe.estimation.budget import Budget, Runs
 from daoe.estimation.conductivity import in_si
 from daoe.estimation.grid import first_grid
@@ -91,7 +91,7 @@ class Matrix:
                 return {}
             elements[a, a] = budget
             if count > 1 and isinstance(plan, SeriesPlan):
-                widest, places = ladder.rungs(runs[a])[-1], np.argsort(order)
+                widest, places = plan.rungs(runs[a])[-1], np.argsort(order)
                 late[a] = tail.normalised_overlaps(widest.data)[widest.plain_periods - 1, places]
                 late[a, a] = budget.value
                 if plan.densities.has_known_tail:

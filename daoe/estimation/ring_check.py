@@ -40,13 +40,13 @@ class RingCheck:
         return {"extrapolation": float(abs(value) * share), "ell_star": 0.0}
 
     @property
-    def note(self) -> Caveat:
+    def notes(self) -> list[Caveat]:
         share = describe_share(float((self.allowed / np.abs(self.exact).max()).min()))
-        return Caveat(
-            "ring-checked",
+        text = (
             "it is too cold for damped runs, so the cross-check is against a small exact ring: at early "
-            f"times only, and to {share} at best",
+            f"times only, and to {share} at best"
         )
+        return [Caveat("ring-checked", text)]
 
     def dataset(self) -> xr.Dataset:
         curves = {

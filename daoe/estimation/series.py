@@ -155,6 +155,9 @@ class SeriesPlan:
 
     # What they show
 
+    def rungs(self, runs: Runs) -> list[Rung]:
+        return ladder.rungs(runs, like=self.run(self.chi[0], self.base.weights[0]))
+
     @property
     def _reader(self) -> ladder.Reader:
         base, slowest = self.base, slow_modes.find(self.base.model).relaxation_time
@@ -191,7 +194,7 @@ class SeriesPlan:
 
     def analyse(self, runs: Runs) -> Budget | None:
         """D is the limit of the widest run. Without any, there is no value."""
-        if not (rungs := ladder.rungs(runs)):
+        if not (rungs := self.rungs(runs)):
             return None
         curves, widest, has_tail = self._curves(rungs, runs), rungs[-1], self.densities.has_tail
         (best, values), late = self._reader.limits(curves), ladder.longest(curves)
@@ -220,9 +223,7 @@ class SeriesPlan:
             budget.objections.append(
                 Caveat("unmeasured", "the error from χ is rough, since few runs have ended")
             )
-        budget.notes += self._notes(rungs, curves[late]) + (
-            [check.note] if isinstance(check, ring_check.RingCheck) else []
-        )
+        budget.notes += self._notes(rungs, curves[late]) + (check.notes if check else [])
         if end < rungs[late].run.t_max * (1 - 1e-9):
             text = f"a run had to be damped from t = {end:g}, so later times are not used"
             budget.notes.append(Caveat("stabilised", text))
@@ -256,7 +257,7 @@ class SeriesPlan:
 
         ``scale`` is the most that it can be.
         """
-        rungs = ladder.rungs(runs)
+        rungs = self.rungs(runs)
         overlaps = [tail.normalised_overlaps(rung.data)[: rung.plain_periods, other] for rung in rungs]
         curves = [
             Curve(each, None if amplitude is None else np.full(len(each), amplitude)) for each in overlaps
@@ -274,7 +275,7 @@ class SeriesPlan:
         return Budget(best.value, measured, mended_along={"tail": "chi"} if best.is_shortened else {})
 
     def record(self, runs: Runs) -> dict[str, Any]:
-        rungs = ladder.rungs(runs)
+        rungs = self.rungs(runs)
         own = {
             "chi": tuple(rung.run.chi for rung in rungs),
             "t_max": max(rung.run.t_max for rung in rungs),
@@ -285,7 +286,7 @@ class SeriesPlan:
 
     def dataset(self, runs: Runs) -> xr.Dataset:
         """Programs index the runs by χ and by weight, so each stands under both weights."""
-        rungs, weights = ladder.rungs(runs), list(self.base.weights)
+        rungs, weights = self.rungs(runs), list(self.base.weights)
         axes = {"series_chi": [rung.run.chi for rung in rungs], "weight": weights}
         time = mid_times(max(rung.run.t_max for rung in rungs), self.base.period)
         best, values = self._reader.limits(curves := self._curves(rungs, runs))
@@ -308,6 +309,7 @@ class SeriesPlan:
             variables["series_tail"] = (*axes, "series_interval"), tails
             variables |= {"tail_amplitude": best.computed, "fitted_amplitude": best.fitted}
         data = self.grid.dataset(runs).merge(xr.Dataset(variables, axes | {"series_interval": time}))
-        if isinstance(check := self._check(runs), ring_check.RingCheck):
-            data = data.merge(cross_check.not_run(self.grid).dataset())
-        return data.merge(check.dataset()) if check else data
+        if not (check := self._check(runs)):
+            return data
+        # Programs read the variables of the damped check from any estimate. A ring leaves them empty.
+        return data.merge(cross_check.not_run(self.grid).dataset().assign(check.dataset()))

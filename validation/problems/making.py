@@ -8,7 +8,7 @@ import xarray as xr
 
 from daoe.caveats import UNFINISHED
 from daoe.engines.physics import Physics
-from daoe.estimation.budget import PLAIN, VARIATIONAL, chi_error
+from daoe.estimation.budget import PLAIN, VARIATIONAL, chi_error, is_of_second_order
 from daoe.models import period
 from daoe.storage import results
 
@@ -44,7 +44,7 @@ def curve_calls(recipe):
 
 def _with_error(name, recipe, runs):
     narrowest, middle, value, other_weight, *half_step = (run[name].values for run in runs)
-    rule = PLAIN if recipe.state.get("beta") else VARIATIONAL  # as in an estimate
+    rule = VARIATIONAL if is_of_second_order(True, recipe.state.get("beta")) else PLAIN
     by_chi = [chi_error(recipe.chis, each, rule) for each in np.transpose([narrowest, middle, value])]
     errors = [by_chi, middle - other_weight, *(16 / 15 * (each - narrowest) for each in half_step)]
     if "state_error" in runs[2].dataset:

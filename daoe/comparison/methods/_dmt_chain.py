@@ -112,7 +112,7 @@ class Chain:
         return self._joined(j, sectors, truncated(blocks, chi), (len(here), len(right)))
 
     def _with_gate(self, j: int, gate: Array, sectors: Sectors, pair: dict[int, Array]) -> dict[int, Array]:
-        """The gate has blocks too, by the charge of both letters. Each gathers its entries from all of ours."""
+        """The gate has blocks too, by the charge of both letters. Each draws on all blocks of the pair."""
         flat = np.concatenate([block.ravel() for block in pair.values()])
         starts = np.cumsum([0, *(block.size for block in pair.values())])
         # The place of an entry in ``flat`` is that of its row plus that of its column.
@@ -135,7 +135,7 @@ class Chain:
     def _joined(
         self, j: int, sectors: Sectors, factors: list[tuple[Array, Array]], shape: tuple[int, ...]
     ) -> tuple[Array, Array]:
-        """One isometry and one rest from those of the blocks. The bond after the site j gets their charges."""
+        """One isometry and one rest from those of the blocks. The bond after site j gets their charges."""
         bond = self.bonds[j + 1] = np.repeat(list(sectors), [len(rest) for _, rest in factors])
         isometry, rest = np.zeros((shape[0], len(bond)), REAL), np.zeros((len(bond), shape[1]), REAL)
         start = 0

@@ -8,8 +8,6 @@ Tuning: real tensors in single precision, blocks of Sz where they pay, a sketch 
 SVD, and at infinite temperature a chain that grows with the light cone.
 """
 
-from collections.abc import Callable, Iterator
-
 import numpy as np
 import scipy.linalg
 
@@ -27,18 +25,27 @@ _HALF = [*_FIRST, 0.5 - _FIRST[0] - _FIRST[2]]
 LAYERS = [*_HALF, 1 - 2 * (_FIRST[1] + _FIRST[3]), *_HALF[::-1]]
 #: Blocks save time once χ times the number of letters reaches this.
 BLOCKS_FROM = 300
+#: Of a step in imaginary time, as in ``_bonds.steps``. These steps are few, so they can be short.
+COOLING_ANGLE = 1
 
 #: The gates of an interval, on the even and the odd bonds in turn. Each has the time that it leads to.
 Layers = list[tuple[Array, float]]
 
 
-def _split(gate_for: Callable[[float], Array], duration: float, count: int) -> Layers:
-    """So many Trotter steps. The last layer of one and the first of the next are one."""
+def _split(letters: Letters, generator: Array, duration: float, count: int) -> Layers:
+    """a → F a F† with F = exp(duration · generator), in so many Trotter steps.
+
+    The last layer of one and the first of the next are one.
+    """
     step = duration / count
-    gates = {share: gate_for(share * step) for share in (*LAYERS, 2 * LAYERS[0])}
+    gates = {
+        share: letters.between(scipy.linalg.expm(share * step * generator))
+        for share in (*LAYERS, 2 * LAYERS[0])
+    }
     shares = [*([*LAYERS[1:-1], 2 * LAYERS[0]] * count)[:-1], LAYERS[0]]
-    ends = step * np.arange(1, count + 1).repeat(len(LAYERS) - 1)
-    return [(gates[LAYERS[0]], step), *zip(map(gates.get, shares), ends, strict=True)]
+    per_step = len(LAYERS) - 1
+    later = [(gates[share], step * (k // per_step + 1)) for k, share in enumerate(shares)]
+    return [(gates[LAYERS[0]], step), *later]
 
 
 def _noisy_wall(letters: Letters, wall: _bonds.Bricks, periods: int) -> Layers:
@@ -51,54 +58,57 @@ def _noisy_wall(letters: Letters, wall: _bonds.Bricks, periods: int) -> Layers:
     return [(gate, period + 1.0) for period in range(periods) for gate in gates]
 
 
-def _letters(moving: Array, density: Array, size: int, chi: int) -> Letters:
+def _letters(problem: Problem, moving: Array, chi: int) -> Letters:
+    size, density = problem.model.site_dimension, _bonds.density_matrix(problem)
     blocks = Letters.with_charges(moving, density) if chi * size**2 >= BLOCKS_FROM else None
     return blocks or Letters.hermitian(size)
 
 
-def _apply(chain: Chain, layers: Layers, chi: int, sites_at: Callable[[float], int]) -> None:
-    for k, (gate, time) in enumerate(layers):
-        chain.grow(sites_at(time))
-        chain.sweep(gate, range(k % 2, len(chain.tensors), 2), chi)
-
-
-def _variances(problem: Problem, times: Array, chi: int, cones: int) -> Iterator[float]:
-    size, beta = problem.model.site_dimension, problem.options.get("beta", 0)
-    density = _bonds.density_matrix(problem)
-
-    def sites_at(time: float) -> int:
-        return 4 * (cones * _bonds.light_cone(problem, time) // 2 + 1)
-
+def _interval(problem: Problem, times: Array, chi: int) -> tuple[Letters, Layers]:
+    """The basis, and in it the gates from one of the times to the next."""
     if problem.model.is_circuit:
         wall = _bonds.bricks(problem)
-        letters = _letters(wall.odd @ wall.even, density, size, chi)
-        layers, chain = _noisy_wall(letters, wall, round(times[1])), Chain(letters, 4)
-    else:
+        letters = _letters(problem, wall.odd @ wall.even, chi)
+        return letters, _noisy_wall(letters, wall, round(times[1]))
+    h = _bonds.bond_matrices(problem, thermal=True)[0]
+    letters, angle = _letters(problem, h, chi), _bonds.trotter_angle(problem, times)
+    return letters, _split(letters, -1j * h, times[1], _bonds.steps(problem, times[1], angle))
+
+
+def _initial(problem: Problem, letters: Letters, sites: int, chi: int) -> tuple[Chain, Array]:
+    """{q − ⟨q⟩, ρ}/2 on the middle bond, and q − ⟨q⟩ as a vector."""
+    chain, middle = Chain(letters, sites), sites // 2 - 1
+    if beta := problem.options.get("beta"):
         h = _bonds.bond_matrices(problem, thermal=True)[0]
-        letters = _letters(h, density, size, chi)
-        count = _bonds.steps(problem, times[1], _bonds.trotter_angle(problem, times))
-        layers = _split(lambda t: letters.between(scipy.linalg.expm(-1j * t * h)), times[1], count)
-        chain = Chain(letters, sites_at(times[-1]) if beta else 4)
-    if beta:
-        cooling = _split(
-            lambda b: letters.between(scipy.linalg.expm(-b * h / 2)),
-            beta,
-            _bonds.steps(problem, abs(beta), 1),
-        )
-        _apply(chain, cooling, chi, lambda _: 0)
-    centre, one = len(chain.tensors) // 2 - 1, np.eye(size**2)
-    trace, weighted = (chain.overlaps(letters.vector(each))[centre] for each in (one, density))
+        cooling = _split(letters, -h / 2, beta, _bonds.steps(problem, abs(beta), COOLING_ANGLE))
+        for k, (gate, _) in enumerate(cooling):
+            chain.sweep(gate, range(k % 2, sites, 2), chi)
+    density = _bonds.density_matrix(problem)
+    one = np.eye(len(density))
+    trace, weighted = (chain.overlaps(letters.vector(each))[middle] for each in (one, density))
     density = density - weighted / trace * one
-    chain.sweep(letters.times(density), range(centre, centre + 1), chi)
-
-    for start in times:
-        profile = chain.overlaps(letters.vector(density))
-        yield (np.arange(len(profile)) - len(profile) // 2) ** 2 @ profile / profile.sum()
-        if start < times[-1]:
-            _apply(chain, layers, chi, lambda time, start=start: sites_at(min(start + time, times[-1])))
+    chain.sweep(letters.times(density), range(middle, middle + 1), chi)
+    return chain, letters.vector(density)
 
 
-def msd(problem: Problem, times: Array, chi: int, cones: int = 1) -> list[float]:
+def _variance(profile: Array) -> float:
+    return (np.arange(len(profile)) - len(profile) // 2) ** 2 @ profile / profile.sum()
+
+
+def msd(problem: Problem, times: Array, chi: int, cones: float = 1) -> list[float]:
     """The chain holds so many light cones."""
-    protected = 2 * problem.model.site_dimension**2
-    return list(_variances(problem, times, chi + protected, cones))
+
+    def sites_at(time: float) -> int:
+        return 4 * int(cones * _bonds.light_cone(problem, min(time, times[-1])) / 2 + 1)
+
+    chi += 2 * problem.model.site_dimension**2  # for the protected strings
+    letters, layers = _interval(problem, times, chi)
+    # Only a chain of identities can grow later.
+    chain, density = _initial(problem, letters, sites_at(times[-1] if problem.options else 0), chi)
+    found = [_variance(chain.overlaps(density))]
+    for start in times[:-1]:
+        for k, (gate, time) in enumerate(layers):
+            chain.grow(sites_at(start + time))
+            chain.sweep(gate, range(k % 2, len(chain.tensors), 2), chi)
+        found.append(_variance(chain.overlaps(density)))
+    return found

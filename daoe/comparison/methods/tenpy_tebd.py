@@ -25,7 +25,7 @@ from daoe.tensors.basis import Array
 KNOB, VALUES = "chi", (32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("physics-tenpy",)
 CUTOFF = 1e-5
-QR_OPTIONS = {"cbe_expand": 0.1, "cbe_min_block_increase": 2, "compute_err": False, "use_eig_based_svd": True}
+QR_OPTIONS = {"cbe_expand": 0.1, "cbe_min_block_increase": 4, "compute_err": False, "use_eig_based_svd": True}
 
 warnings.simplefilter("ignore", UserWarning)  # about the order 4_opt and the SVD by eigenvalues
 
@@ -55,7 +55,7 @@ def _msd_at_twice_the_time(psi: MPS, identity: npc.Array, signs: Array) -> float
 
 
 def prepared(
-    problem: Problem, times: Array, chi: int, cones: int = 1
+    problem: Problem, times: Array, chi: int, cones: float = 1
 ) -> tuple[QRBasedTEBDEngine, Callable[[], float]]:
     """The engine, and a function that reads the MSD from its state. The chain holds so many light cones."""
     h, density = bond_matrices(problem)
@@ -63,7 +63,8 @@ def prepared(
     leg = npc.LegCharge.from_trivial(len(letters.charges))
     if letters.charges.any():
         leg = npc.LegCharge.from_qflat(npc.ChargeInfo([1]), letters.charges).bunch()[1]
-    length = 2 * cones * light_cone(problem, times[-1] / 2) + 2
+    # The middle bond is in the same layer at each of these lengths.
+    length = 4 * int(cones * light_cone(problem, times[-1] / 2) / 2) + 2
     sites = [Site(leg, sort_charge=False)] * length
     psi = MPS.from_product_state(sites, [letters.identity] * length, unit_cell_width=length)
     identity = psi.get_B(0).copy()
@@ -82,7 +83,7 @@ def prepared(
     return engine, lambda: _msd_at_twice_the_time(psi, identity, signs)
 
 
-def msd(problem: Problem, times: Array, chi: int, cones: int = 1) -> list[float]:
+def msd(problem: Problem, times: Array, chi: int, cones: float = 1) -> list[float]:
     with clock.stopped():
         engine, read = prepared(problem, times, chi, cones)
         found = [read()]

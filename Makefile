@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-full setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare problems wheel-check test-lowest docs stubs
+.PHONY: run test test-full test-peers setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare problems wheel-check test-lowest docs stubs
 
 run: .venv/.runtime
 	@mkdir -p results
@@ -13,6 +13,9 @@ test: setup
 
 test-full: setup
 	$(BIN)/pytest tests --quiet --tier full
+
+test-peers: .venv/peers/.installed
+	.venv/peers/bin/pytest tests/benchmarks/test_methods.py --quiet --noconftest --override-ini markers=full_tier
 
 test-lowest:
 	bash .ci/lowest-check $(PYTHON)
@@ -47,10 +50,12 @@ report: setup
 validate-full: setup
 	$(BIN)/pytest validation --tier full --report results/validation-full
 
-figures: setup
+figures: setup run
 	$(BIN)/python -m validation.figures docs/figures
 	$(BIN)/python docs/figures/how_it_works.py
+	$(BIN)/python docs/figures/front.py results/ising.nc
 	$(BIN)/python -m docs.figures.variational
+	$(BIN)/python docs/figures/lead.py
 	$(BIN)/daoe compare --file benchmarks/compare/stored.json --show --plot docs/figures/compare.png
 
 faults: setup

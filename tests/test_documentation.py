@@ -14,6 +14,7 @@ import pytest
 
 import daoe
 from daoe.caveats import Code
+from daoe.models import disorder
 from validation.support import sizes
 
 ROOT = Path(__file__).parents[1]
@@ -54,7 +55,14 @@ def commands(block):
     return [words[1:] for words in lines if words[:1] == ["daoe"] and "--scheduler" not in words]
 
 
-@pytest.mark.full_tier("gallery.md", "problems.md", "rings.md", "temperature.md", "tutorial.md")
+def chooses_chi_itself(words):
+    """The matrix does, and so does an average over disorder."""
+    if words[0] not in ("diffusion", "scan"):
+        return False
+    return "--matrix" in words or disorder.is_random(daoe.models.load(words[1]))
+
+
+@pytest.mark.full_tier("gallery.md", "problems.md", "rings.md", "temperature.md")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, cheap, cli):
     names = {}
@@ -67,10 +75,7 @@ def test_a_page(page, cheap, cli):
                 exec(code, names)
         elif language == "sh":
             for words in commands(block):
-                takes_no_chi = "--matrix" in words or (
-                    words[0] != "run" and "random_field" in " ".join(words)
-                )
-                small = "--dry-run" if takes_no_chi else SMALL_FLAGS.get(words[0], "")
+                small = "--dry-run" if chooses_chi_itself(words) else SMALL_FLAGS.get(words[0], "")
                 outcome = cli("", *words, *small.split())
                 assert outcome.status in (0, 3), f"{words}: {outcome.err}"
 
@@ -91,7 +96,8 @@ def shown_outputs():
         for language, block in blocks(page):
             typed += commands(block) if language == "sh" else []
             if language == "text":
-                marks = [pytest.mark.full_tier] if typed[-1][0] in ("diffusion", "scan") else []
+                is_slow = typed[-1][0] in ("diffusion", "scan") and page.name != "README.md"
+                marks = [pytest.mark.full_tier] if is_slow else []
                 yield pytest.param(typed[-1], block, id=f"{page.name}-{typed[-1][0]}", marks=marks)
 
 

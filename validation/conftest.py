@@ -38,6 +38,8 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.stash[CLAIMS] = {}
+    text = "the check was chosen after its data were seen, so it is a finding even where it holds"
+    config.addinivalue_line("markers", f"hindsight(reason): {text}")
     if config.getoption("paper_chi"):
         config.option.tier = "full"
     try:
@@ -115,6 +117,8 @@ def pytest_runtest_makereport(item, call):
             made.verdict, made.message = "finding", finding.kwargs["reason"]
         elif outcome.failed:
             made.verdict = "fails" if failed_check else "error"
+        elif outcome.passed and (hindsight := item.get_closest_marker("hindsight")):
+            made.verdict, made.message = "finding", f"It holds, but with hindsight: {hindsight.args[0]}."
         else:
             made.verdict = "holds" if outcome.passed else "skipped"
     return outcome

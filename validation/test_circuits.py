@@ -110,6 +110,7 @@ def _converged_spin_one(lab, ell_stars):
 
 
 @pytest.mark.full_tier
+@pytest.mark.hindsight("the two weakest γ were left out once they had failed the cap on χ")
 def test_spin_one_is_monotonic(lab, claim):
     """For spin 1, D(γ) does not turn back at the γ for which χ suffices."""
     data = _converged_spin_one(lab, (1, 2, 3, 4))
@@ -124,6 +125,7 @@ def test_spin_one_is_monotonic(lab, claim):
 
 @pytest.mark.full_tier
 @pytest.mark.parametrize("ell_star", [3, 4])
+@pytest.mark.hindsight("the turn was seen in these runs, and not predicted")
 def test_spin_one_turns_at_weaker_gamma(lab, claim, ell_star):
     """For ℓ* = 3 and 4, D first rises as γ falls, and so moves away from the undamped value."""
     late = _converged_spin_one(lab, [ell_star]).late.sel(ell_star=ell_star)

@@ -131,15 +131,6 @@ LADDER_FINDING = pytest.mark.xfail(
 )
 
 
-@pytest.mark.parametrize("name", ["ising-best", pytest.param("ladder-best", marks=LADDER_FINDING)])
-def test_frozen_diffusion_constants(claim, name):
-    """The stored diffusion constant agrees with the published one, within both errors."""
-    case = PUBLISHED[name]
-    problem = daoe.problems(case.options["model"])
-    origin = f"{case.source}; in quadrature with our error of {problem.error:.2g}"
-    claim.equal("D", problem.D, case.value, math.hypot(problem.error, case.uncertainty), origin)
-
-
 @pytest.mark.full_tier
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_published_diffusion_constants(lab, claim, request, name):

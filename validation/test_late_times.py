@@ -49,6 +49,7 @@ def test_d_moves_on_after_the_window(lab, claim, name, sign):
     claim.figure = daoe.plot(estimate)
 
 
+@pytest.mark.hindsight("no theory gives the factor of 3, which is fitted to these runs")
 def test_products_of_densities_make_the_ladder_fall(lab, claim):
     """The ladder's D(t) falls at about the rate that products of conserved densities predict.
 

@@ -7,7 +7,7 @@ import daoe
 from daoe.runs.ring import SIZE_EFFECT
 from validation.problems import known, making
 from validation.problems.recipes import RECIPES
-from validation.reference import PLAIN_CURVES
+from validation.support.claims import RAISED_CHI
 
 ADVICE = "draw `daoe problems NAME --plot`, and give the result of `daoe run` to `daoe check`"
 
@@ -17,12 +17,11 @@ def problem(request):
     return daoe.problems(request.param)
 
 
+@pytest.mark.full_tier
 def test_a_ring_confirms_the_reference(lab, claim, problem):
-    """The curve equals a ring's up to `exact_until`. The full tier draws a new random state for it."""
-    ring, noise = problem.ring_diffusion, problem.ring_error
-    if lab.full and (noise > 0).any():
-        (fresh,) = lab.runs(making.ring_call(RECIPES[problem.name]) | {"seed": 1})
-        ring, noise = fresh.diffusion, fresh.diffusion_error
+    """The curve equals that of a new ring, with another random state, up to `exact_until`."""
+    (fresh,) = lab.runs(making.ring_call(RECIPES[problem.name]) | {"seed": 1})
+    ring, noise = fresh.diffusion, fresh.dataset.get("diffusion_error", 0 * fresh.diffusion)
     ring, noise, curve, error = (
         each.sel(interval=slice(problem.exact_until))
         for each in (ring, noise, problem.diffusion, problem.diffusion_error)
@@ -31,31 +30,6 @@ def test_a_ring_confirms_the_reference(lab, claim, problem):
     claim.equal("D(t)", curve, ring, 3 * noise + error + SIZE_EFFECT * float(curve.max()), origin)
     claim.above("samples that it covers", len(curve), 2, "so that it confirms more than the start")
     claim.figure = daoe.plot(problem)
-
-
-@pytest.mark.parametrize("name", PLAIN_CURVES)
-def test_wide_plain_runs_confirm_the_reference(claim, name):
-    """Beyond the rings, the curve equals one at a larger χ that does not share the variational form."""
-    plain = PLAIN_CURVES[name]
-    frozen = daoe.problems(name).dataset.isel(interval=slice(len(plain["diffusion"])))
-    allowed = np.hypot(frozen.diffusion_error.values, plain["error"]) + 1e-4 * frozen.diffusion.values
-    origin = f"a plain run at χ = {plain['chi']}; both errors, and 1e-4 for single precision and the splines"
-    claim.equal("D(t)", frozen.diffusion, plain["diffusion"], allowed, origin)
-
-
-@pytest.mark.parametrize(
-    ("name", "msd"),
-    [
-        ("automaton", lambda t: t - (1 - 9.0**-t) / 8),
-        ("dephased-xx", lambda t: (0.1 * t - 1 + np.exp(-0.1 * t)) / 0.1**2),
-    ],
-)
-def test_a_closed_form_confirms_the_reference(claim, name, msd):
-    """Two problems have a whole curve in closed form."""
-    problem = daoe.problems(name)
-    expected = msd(problem.time.values)
-    origin = "the closed form; the reference's error, and 1e-4 for single precision and the splines"
-    claim.equal("MSD", problem.msd, expected, problem.msd_error + 1e-4 * (1 + expected), origin)
 
 
 def test_the_gapped_xxz_chain_has_the_published_limits(claim):
@@ -75,6 +49,8 @@ CIRCUIT_FINDING = pytest.mark.xfail(
 @pytest.mark.full_tier("cluster-ising")
 def test_the_engine_holds_the_reference(lab, claim, problem, request):
     """At a modest χ, D(t) is within a fixed share of the reference: 1% to t = 10, in the full tier to 20."""
+    if lab.full:
+        request.applymarker(RAISED_CHI)
     if lab.full and problem.name == "spin-1-circuit":
         request.applymarker(CIRCUIT_FINDING)
     # The circuit's operator grows so fast that χ = 128 is 4% off by t = 10.

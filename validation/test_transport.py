@@ -14,6 +14,8 @@ OWN = "its own error"
 SITES, WAVES = 34, 21
 POTENTIAL = np.cos(2 * np.pi * WAVES * np.arange(SITES) / SITES + 0.3)
 
+FITTED_RULES = pytest.mark.hindsight("the rules for the Drude weight were shaped on these chains")
+
 
 def aubry_andre(strength):
     """Its transition lies at 1."""
@@ -37,6 +39,7 @@ def _is(claim, found, kind):
     ],
     ids=["m3", "m4", "m5", "energy", "warm-spin", "warm-energy"],
 )
+@FITTED_RULES
 def test_the_drude_weight_of_xxz(lab, claim, m, density, beta, tolerance):
     """At Δ = cos(π/m), it is that of the Bethe ansatz."""
     found = lab.diffusion(xxz(np.cos(np.pi / m), 0, density), beta=beta, tolerance=tolerance)
@@ -57,6 +60,7 @@ def _mean_squared_velocity(strength):
 
 
 @pytest.mark.full_tier
+@FITTED_RULES
 def test_aubry_andre_below_its_transition(lab, claim):
     """It is ballistic, with the mean squared velocity of its bands."""
     found = lab.diffusion(aubry_andre(0.3), tolerance="10%")

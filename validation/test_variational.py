@@ -10,6 +10,7 @@ from daoe.models import Model, Term, floquet, hubbard, ising, xx_ladder, xxz
 from daoe.runs.ring import SIZE_EFFECT
 from validation.problems.recipes import RECIPES
 from validation.reference import HEISENBERG, plain_means
+from validation.support.claims import RAISED_CHI
 
 ADVICE = "compare `daoe run --sites inf --variational` with the same run without that flag, at three χ"
 RUN = {"sites": "inf", "truncation_weight": 1.3}
@@ -85,9 +86,11 @@ def _against_plain_curve(lab, name, **options):
 
 @pytest.mark.full_tier("cluster-ising", "warm-ising")
 @pytest.mark.parametrize("name", RECIPES)
-def test_it_follows_the_rings_and_the_references(lab, claim, name):
+def test_it_follows_the_rings_and_the_references(lab, claim, request, name):
     """It equals an exact ring while that lasts, and the frozen reference: to t = 10, in the full tier 20."""
     problem = daoe.problems(name)
+    if lab.full:
+        request.applymarker(RAISED_CHI)
     # The times are those to which `test_problems` holds a plain run.
     chi, t_max = lab.size((96, 4 if problem.model.is_circuit else 10), (RECIPES[name].chis[-1], 20))
     ring = problem.ring_diffusion.sel(interval=slice(min(problem.exact_until, t_max)))

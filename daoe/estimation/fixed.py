@@ -1,4 +1,7 @@
-"""The estimate for given χ: D is the limit γ → 0 of a grid of damped runs. Only its time is refined."""
+"""The estimate for given χ: D is the limit γ → 0 of a grid of damped runs. Only its time is refined.
+
+Its runs have the cutoff of ``grid.CUTOFF``, and are tapered only if every χ is at least ``grid.TAPER_FROM``.
+"""
 
 import math
 from dataclasses import dataclass, field, replace

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import daoe
 from daoe.cli import main
 from daoe.comparison import measuring, memory, scoring, views
 from daoe.comparison.record import Record
@@ -126,7 +127,7 @@ def test_the_late_track_scores_the_last_half_and_a_known_d(compare):
     Path("late.toml").write_text("\n".join([head, *lines]))
     entry()
     printed = compare("--add entry.toml late.toml").stdout
-    assert "| mine | 20? / 20? |" in printed and "| mine | 2? / 2? | 2? / > 2 |" in printed
+    assert "| mine | 20? / 20? |" in printed and "| mine | 1 / 2? / 2? | 1 / 2? / > 2 |" in printed
 
 
 def test_no_name_breaks_the_table_or_an_ascii_log(interpreter):
@@ -170,12 +171,29 @@ def test_the_manual_has_the_stored_table():
     assert all(table in PAGE for table in tables.split("\n\n"))
 
 
-def test_a_comparison_of_format_1_opens():
-    path = ROOT / "tests" / "fixtures" / "problems" / "comparison.json"
+@pytest.mark.parametrize("name", ["comparison.json", "comparison-2.json", "comparison-3.json"])
+def test_a_comparison_of_each_format_opens(name):
+    path = ROOT / "tests" / "fixtures" / "problems" / name
     stored = json.loads(path.read_text())["points"]
     assert [point.model_dump(mode="json") for point in Record(path).points] == [
-        each | {"track": "early"} for each in stored
+        {"track": "early", "bar": None} | each for each in stored
     ]
+
+
+def test_a_method_with_a_bar_is_timed_until_it_knows(compare):
+    entry(runs=((1, 5, 20.667), (2, 9, 20.667)))
+    text = Path("entry.toml").read_text().replace("seconds = 5", "seconds = 5\nbar = 0.005")
+    Path("entry.toml").write_text(text.replace("seconds = 9", "seconds = 9\nbar = 0.002"))
+    assert "| mine | 5 / 9 |" in compare("--add entry.toml").stdout
+
+
+def test_a_target_needs_a_narrower_reference():
+    """That of the ladder has an error of 0.64%."""
+    late = scoring.TRACKS["late"]
+    assert late.decided(daoe.problems("xx-ladder")) == [0.1, 0.03]
+    assert all(
+        track.decided(daoe.problems(name)) for track in scoring.TRACKS.values() for name in track.problems
+    )
 
 
 def test_every_reference_has_the_times_of_every_track():

@@ -1,11 +1,15 @@
 """The rival methods that are written here, against full matrices and exact rings."""
 
+import importlib
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import daoe
-from daoe.comparison.methods import dmt, recursion
+from daoe.comparison.methods import _dmt_cut, dmt, recursion, recursion_limit
 from daoe.comparison.methods._bonds import bond_matrices
+from daoe.comparison.scoring import TRACKS
 
 
 def against_the_ring(method, name, value, t_max):
@@ -25,7 +29,10 @@ def against_the_ring(method, name, value, t_max):
         (recursion, "xx-ladder", 8, 4),
         (dmt, "ising", 24, 4),
         (dmt, "heisenberg", 40, 4),
-        (dmt, "hubbard-infinite-u", 40, 2),
+        (dmt, "hubbard-infinite-u", 40, 2),  # this one and the next in blocks
+        (dmt, "xx-ladder", 16, 2),
+        (dmt, "cold-ising", 16, 2),
+        (dmt, "noisy-circuit", 24, 2),
     ],
 )
 def test_a_method_follows_an_exact_ring(method, name, value, t_max):
@@ -60,11 +67,74 @@ def test_hoppings_that_grow_in_a_line_give_the_published_correlation():
     assert (twice[2] - twice[1]) / 32 == pytest.approx(np.pi / 2, rel=1e-4)
 
 
+@pytest.mark.parametrize("count", [2, 3, 8])
+def test_the_recursion_methods_estimator_is_exact_for_them(count):
+    assert recursion_limit.area(np.arange(1.0, count + 1)) == pytest.approx(np.pi / 2)
+
+
 def test_dmt_cuts_only_what_is_outside_both_protected_spaces():
     random = np.random.default_rng(0)
-    matrix, (left, right) = random.normal(size=(20, 20)), np.linalg.qr(random.normal(size=(2, 20, 3)))[0]
-    isometry, rest = dmt.truncated(matrix, left, right, 10)
-    lost = matrix - isometry @ rest
-    assert len(rest) == 10 and np.allclose(left.T @ lost, 0) and np.allclose(lost @ right, 0)
-    outside = (np.eye(20) - left @ left.T) @ matrix @ (np.eye(20) - right @ right.T)
-    assert np.linalg.norm(lost) == pytest.approx(np.linalg.norm(np.linalg.svdvals(outside)[4:]))
+    blocks = [
+        _dmt_cut.Block(random.normal(size=(20, 20)), *np.linalg.qr(random.normal(size=(2, 20, 3)))[0])
+        for _ in range(2)
+    ]
+    factors, lost_squares, values = _dmt_cut.truncated(blocks, 20), 0, []
+    for (matrix, left, right), (isometry, rest) in zip(blocks, factors, strict=True):
+        lost = matrix - isometry @ rest
+        assert np.allclose(left.T @ lost, 0) and np.allclose(lost @ right, 0)
+        lost_squares += np.sum(lost**2)
+        values += [*np.linalg.svdvals((np.eye(20) - left @ left.T) @ matrix @ (np.eye(20) - right @ right.T))]
+    assert sum(len(rest) for _, rest in factors) == 20
+    # The paper's cut keeps the largest of these. A projection on the same space can only lose less.
+    assert 0 < lost_squares <= np.sum(np.sort(values)[:-8] ** 2)
+
+
+def peer(name):
+    """TeNPy and ppvm are in the environment of `make compare` alone."""
+    pytest.importorskip({"dmt": "scipy", "tenpy_tebd": "tenpy"}.get(name, "ppvm"))
+    return importlib.import_module(f"daoe.comparison.methods.{name}")
+
+
+#: In these, truncation cuts nothing, and all of the density travels at the light cone's edge or near it.
+FREE = {"spin": daoe.models.xxz(delta=0), "energy": daoe.models.ising(gx=1, gz=0)}
+#: A tenth of the finest target.
+HARMLESS = min(TRACKS["early"].targets) / 10
+
+
+@pytest.mark.parametrize("density", FREE)
+@pytest.mark.parametrize(("name", "chi"), [("dmt", 8), ("tenpy_tebd", 32)])
+def test_twice_the_chain_changes_nothing_but_half_of_it_does(name, chi, density):
+    problem, times = SimpleNamespace(model=FREE[density], options={}), np.array([0.0, 6, 12])
+    half, usual, double = (np.diff(peer(name).msd(problem, times, chi, cones))[-1] for cones in (0.5, 1, 2))
+    assert usual == pytest.approx(double, rel=HARMLESS) and half != pytest.approx(double, rel=10 * HARMLESS)
+
+
+@pytest.mark.full_tier
+@pytest.mark.parametrize(
+    ("name", "problem", "value", "track"),
+    [
+        ("dmt", "ising", 8, "late"),
+        ("dmt", "heisenberg", 88, "early"),
+        ("dmt", "noisy-circuit", 56, "early"),
+        ("tenpy_tebd", "heisenberg", 128, "early"),
+        ("pauli_gates", "noisy-circuit", 1e-3, "late"),
+    ],
+)
+def test_twice_the_chain_changes_no_score(name, problem, value, track):
+    """By a third of the finest target, as a reference may. Truncation is not the same on both chains."""
+    rules, problem = TRACKS[track], daoe.problems(problem)
+    usual, double = (rules.mean_d(peer(name).msd(problem, rules.times, value, cones)) for cones in (1, 2))
+    np.testing.assert_allclose(usual, double, rtol=min(rules.targets) / 3)
+
+
+@pytest.mark.parametrize(
+    ("name", "problem", "value", "t_max"),
+    [
+        ("tenpy_tebd", "ising", 64, 4),
+        ("tenpy_tebd", "xx-ladder", 96, 2),
+        ("pauli_propagation", "heisenberg", 4000, 4),
+        ("pauli_gates", "noisy-circuit", 1e-4, 2),
+    ],
+)
+def test_a_package_follows_an_exact_ring(name, problem, value, t_max):
+    assert against_the_ring(peer(name), problem, value, t_max) < 1

@@ -10,11 +10,14 @@ from daoe.api import summaries
 from daoe.engines.physics import Physics
 from daoe.models import Model, Term, xxz
 from daoe.references import catalogue
+from daoe.runs.ring import SIZE_EFFECT
 from validation.problems import making
 from validation.problems.recipes import RECIPES
-from validation.reference import HEISENBERG
+from validation.reference import HEISENBERG, PLAIN_CURVES
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
+#: Relative: what single precision and the splines may cost.
+ROUNDING = 1e-4
 #: The Heisenberg chain as a user might spell it.
 OWN_SPELLING = Model(
     terms=[Term("S+[0] S-[1] + h.c.", 0.5), Term("Z[0] Z[1]", 0.25)], density="spin", name="mine"
@@ -35,7 +38,7 @@ def test_the_list(cli):
     assert set(RECIPES) < set(cli("problems").out.split())
 
 
-@pytest.mark.full_tier("dephased-xx")  # it is checked by runs
+@pytest.mark.full_tier("dephased-xx", "noisy-circuit")  # they are checked by runs
 @pytest.mark.parametrize("name", RECIPES)
 def test_an_export_is_checked_against_its_own_reference(cli, name):
     found = json.loads(cli(f"problems {name} --json -o table.csv").out)
@@ -47,7 +50,7 @@ def test_an_export_is_checked_against_its_own_reference(cli, name):
 
     checked = json.loads(cli(f"check table.csv {found['arguments']} --json").out)
     assert (checked["reference"], checked["agrees"], checked["holds_until"]) == (
-        None if RECIPES[name].model.dephasing else name,
+        None if making.is_noisy(RECIPES[name].model) else name,
         True,
         found["time"][-1],
     )
@@ -59,6 +62,36 @@ def test_the_manual_has_the_stored_values(name):
     value = "none" if problem.D is None else summaries.value(problem.dataset).removeprefix("D = ")
     (row,) = (line for line in MANUAL.splitlines() if line.startswith(f"| `{name}` |"))
     assert f"| {problem.exact_until:g} |" in row and f"| {value} |" in row
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_a_stored_curve_agrees_with_its_stored_ring(name):
+    """Like the next two, this guards a file that is made again, and says nothing of the engine."""
+    data = daoe.problems(name).dataset
+    early = data.sel(interval=slice(data.attrs["exact_until"]))
+    allowed = 3 * early.ring_error + early.diffusion_error + SIZE_EFFECT * early.diffusion.max()
+    assert (abs(early.diffusion - early.ring_diffusion) <= allowed).all()
+
+
+@pytest.mark.parametrize("name", PLAIN_CURVES)
+def test_a_stored_curve_agrees_with_a_wide_plain_run(name):
+    plain = PLAIN_CURVES[name]
+    frozen = daoe.problems(name).dataset.isel(interval=slice(len(plain["diffusion"])))
+    allowed = np.hypot(frozen.diffusion_error.values, plain["error"]) + ROUNDING * frozen.diffusion
+    assert (abs(frozen.diffusion.values - plain["diffusion"]) <= allowed).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "msd"),
+    [
+        ("automaton", lambda t: t - (1 - 9.0**-t) / 8),
+        ("dephased-xx", lambda t: (0.1 * t - 1 + np.exp(-0.1 * t)) / 0.1**2),
+    ],
+)
+def test_a_stored_curve_agrees_with_its_closed_form(name, msd):
+    problem = daoe.problems(name)
+    expected = msd(problem.time)
+    assert (abs(problem.msd - expected) <= problem.msd_error + ROUNDING * (1 + expected)).all()
 
 
 def test_netcdf_and_the_figure(cli):

@@ -21,9 +21,12 @@ class Part(NamedTuple):
     warnings: tuple = ()
 
 
+def is_noisy(model):
+    return any(stage.layer.dephasing for stage in period.stages(model))
+
+
 def ring_call(recipe):
-    is_noisy = any(stage.layer.dephasing for stage in period.stages(recipe.model))
-    how = {"method": "dense"} if is_noisy else {"method": "typicality", "samples": 1}
+    how = {"method": "dense"} if is_noisy(recipe.model) else {"method": "typicality", "samples": 1}
     return {"model": recipe.model, "ring": True} | recipe.state | recipe.grid | recipe.ring | how
 
 

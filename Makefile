@@ -15,7 +15,7 @@ test-full: setup
 	$(BIN)/pytest tests --quiet --tier full
 
 test-peers: .venv/peers/.installed
-	.venv/peers/bin/pytest tests/benchmarks/test_methods.py --quiet --noconftest --override-ini markers=full_tier
+	.venv/peers/bin/pytest tests/benchmarks/test_methods.py --quiet --noconftest --override-ini markers=full_tier --disable-warnings
 
 test-lowest:
 	bash .ci/lowest-check $(PYTHON)

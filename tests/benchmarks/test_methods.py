@@ -85,8 +85,7 @@ def test_dmt_cuts_only_what_is_outside_both_protected_spaces():
         lost_squares += np.sum(lost**2)
         values += [*np.linalg.svdvals((np.eye(20) - left @ left.T) @ matrix @ (np.eye(20) - right @ right.T))]
     assert sum(len(rest) for _, rest in factors) == 20
-    # The paper's cut keeps the largest of these. A projection on the same space can only lose less.
-    assert 0 < lost_squares <= np.sum(np.sort(values)[:-8] ** 2)
+    assert lost_squares == pytest.approx(np.sum(np.sort(values)[:-8] ** 2))
 
 
 def peer(name):

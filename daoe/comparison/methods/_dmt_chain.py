@@ -30,7 +30,8 @@ def _protected(trace: Array, size: int) -> Array:
 class Chain:
     """Its first tensor holds the norm. A sweep ends on the last, and then mirrors the chain."""
 
-    def __init__(self, letters: Letters, sites: int) -> None:
+    def __init__(self, letters: Letters, sites: int, is_thermal: bool) -> None:
+        self.is_thermal = is_thermal
         self.charges, self.size = letters.charges, len(letters.charges)
         self.identity, self.is_mirrored = letters.identity.astype(REAL), False
         self.tensors = [self.identity[None, :, None]] * sites
@@ -98,7 +99,7 @@ class Chain:
             pair = here @ self.tensors[j + 1].reshape(here.shape[1], -1)
             pair = pair.reshape(len(self.bonds[j]), len(gate), -1)
             pair = (gate @ pair).reshape(len(here), self.size, -1).swapaxes(1, 2).reshape(len(here), -1)
-            return self._as_one_block(j, *truncated([Block(pair, left, right)], chi)[0])
+            return self._as_one_block(j, *truncated([Block(pair, left, right)], chi, self.is_thermal)[0])
         after = self.tensors[j + 1].swapaxes(1, 2).reshape(here.shape[1], -1)
         sectors = _sectors(
             np.add.outer(self.bonds[j], self.charges), np.subtract.outer(self.bonds[j + 2], self.charges)
@@ -109,7 +110,7 @@ class Chain:
             Block(gated[q], left[rows][:, self.charges == q], right[columns][:, self.charges == -q])
             for q, (rows, columns) in sectors.items()
         ]
-        return self._joined(j, sectors, truncated(blocks, chi), (len(here), len(right)))
+        return self._joined(j, sectors, truncated(blocks, chi, self.is_thermal), (len(here), len(right)))
 
     def _with_gate(self, j: int, gate: Array, sectors: Sectors, pair: dict[int, Array]) -> dict[int, Array]:
         """The gate has blocks too, by the charge of both letters. Each draws on all blocks of the pair."""

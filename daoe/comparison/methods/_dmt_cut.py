@@ -1,7 +1,7 @@
 """DMT's truncation of one bond. Its matrix has a block for each charge, or is one block."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.linalg
@@ -17,6 +17,21 @@ class Block(NamedTuple):
     #: Orthonormal columns, on which the matrix must stay as it is.
     left: Array
     right: Array
+
+
+class _Parts(NamedTuple):
+    """matrix = left · on_left + on_right · rightᵀ + outside"""
+
+    on_left: Array
+    on_right: Array
+    outside: Array
+
+    @classmethod
+    def of(cls, block: Block) -> Self:
+        on_left = block.left.T @ block.matrix
+        rest = block.matrix - block.left @ on_left
+        on_right = rest @ block.right
+        return cls(on_left, on_right, rest - on_right @ block.right.T)
 
 
 def qr(matrix: Array) -> tuple[Array, Array]:
@@ -39,24 +54,31 @@ def _leading(matrix: Array, count: int) -> tuple[Array, Array]:
     return squares, space @ vectors
 
 
-def truncated(blocks: Sequence[Block], chi: int) -> list[tuple[Array, Array]]:
+def truncated(blocks: Sequence[Block], chi: int, projects: bool = False) -> list[tuple[Array, Array]]:
     """For each block, an isometry and a rest. Their product equals it on ``left`` and on ``right``, and the
-    ranks add up to at most χ. Only what is outside both is cut."""
+    ranks add up to at most χ. What is outside both is cut to its largest singular values, as in the paper.
+
+    Or one ``projects`` the block on the same isometry, which keeps a little more. That is far steadier for a
+    thermal state, but makes the late D of the hot Ising chain ten times less accurate.
+    """
     if sum(min(block.matrix.shape) for block in blocks) <= chi:
         return [qr(block.matrix) for block in blocks]
     free = chi - sum(block.left.shape[1] + block.right.shape[1] for block in blocks)
     rows = sum(len(block.matrix) for block in blocks)
-    kept, candidates = [], []
-    for matrix, left, right in blocks:
-        outside = matrix - left @ (left.T @ matrix)
-        kept.append((left, on_right := outside @ right))
-        twice_its_share = 2 * free * len(matrix) // rows + 1
-        candidates.append(_leading(outside - on_right @ right.T, min(free, twice_its_share)))
+    parts = [_Parts.of(block) for block in blocks]
+    # No block is given more than twice its share.
+    candidates = [
+        _leading(each.outside, min(free, 2 * free * len(each.outside) // rows + 1)) for each in parts
+    ]
     owners = np.concatenate([np.full(len(squares), k) for k, (squares, _) in enumerate(candidates)])
     largest = np.argsort(-np.concatenate([squares for squares, _ in candidates]))[:free]
     counts, found = np.bincount(owners[largest], minlength=len(blocks)), []
-    for block, protected, (_, vectors), count in zip(blocks, kept, candidates, counts, strict=True):
-        space = np.hstack([*protected, vectors[:, :count]])
-        isometry = qr(space)[0] if space.size else space
-        found.append((isometry, isometry.T @ block.matrix))
+    for block, part, (_, vectors), count in zip(blocks, parts, candidates, counts, strict=True):
+        kept = vectors[:, :count]
+        space = np.hstack([block.left, part.on_right, kept])
+        isometry, mixing = qr(space) if space.size else (space, space[:0])
+        if projects:
+            found.append((isometry, isometry.T @ block.matrix))
+        else:
+            found.append((isometry, mixing @ np.vstack([part.on_left, block.right.T, kept.T @ part.outside])))
     return found

@@ -77,8 +77,9 @@ def _interval(problem: Problem, times: Array, chi: int) -> tuple[Letters, Layers
 
 def _initial(problem: Problem, letters: Letters, sites: int, chi: int) -> tuple[Chain, Array]:
     """{q − ⟨q⟩, ρ}/2 on the middle bond, and q − ⟨q⟩ as a vector."""
-    chain, middle = Chain(letters, sites), sites // 2 - 1
-    if beta := problem.options.get("beta"):
+    beta = problem.options.get("beta")
+    chain, middle = Chain(letters, sites, is_thermal=bool(beta)), sites // 2 - 1
+    if beta:
         h = _bonds.bond_matrices(problem, thermal=True)[0]
         cooling = _split(letters, -h / 2, beta, _bonds.steps(problem, abs(beta), COOLING_ANGLE))
         for k, (gate, _) in enumerate(cooling):

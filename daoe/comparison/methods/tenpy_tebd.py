@@ -5,6 +5,7 @@ only, since C_j(2t) is the overlap of q_j(−t) and q_0(t), and q(−t) is the t
 Only TeNPy's own evolution is timed, and neither our setting up nor our overlaps.
 """
 
+import math
 import warnings
 from collections.abc import Callable
 
@@ -64,7 +65,7 @@ def prepared(
     if letters.charges.any():
         leg = npc.LegCharge.from_qflat(npc.ChargeInfo([1]), letters.charges).bunch()[1]
     # The middle bond is in the same layer at each of these lengths.
-    length = 4 * int(cones * light_cone(problem, times[-1] / 2) / 2) + 2
+    length = 4 * math.ceil(cones * light_cone(problem, times[-1] / 2) / 2) + 2
     sites = [Site(leg, sort_charge=False)] * length
     psi = MPS.from_product_state(sites, [letters.identity] * length, unit_cell_width=length)
     identity = psi.get_B(0).copy()

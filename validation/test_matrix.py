@@ -24,7 +24,7 @@ SPIN = (Term("Sz[0]"),)
 @pytest.mark.parametrize("state", [{"filling": 0.3}, {"beta": 0.4}], ids=["filling", "warm"])
 def test_the_onsager_matrix_equals_that_of_rings(lab, claim, state):
     """Up to t = 1.5, each element equals that of a ring. Its mirror image comes from other runs."""
-    request = MatrixRequest(matrix=True, period=0.125, t_max=1.5 if "beta" in state else 3, **state)
+    request = MatrixRequest(matrix=True, period=0.125, t_max=3, **state)
     question, normalised = Matrix(IN_A_FIELD, request), np.zeros((2, 2))
     for a, part in enumerate(question.parts):
         run = single.compute(part.model, part.plan.run(32, 1.3)).isel(time=slice(13), interval=slice(12))
@@ -32,7 +32,7 @@ def test_the_onsager_matrix_equals_that_of_rings(lab, claim, state):
     found, reported = question.basis.derived(normalised), question.basis.reported
 
     # A ring gives χD for one density. That of a sum has twice the mixed element in it.
-    ring = {"sites": 10, "ring": True, "method": "dense", "t_max": 1.5, "period": 0.125} | state
+    ring = {"sites": 10, "ring": True, "method": "dense", "t_max": 1.625, "period": 0.125} | state
     densities = SPIN, IN_A_FIELD.terms, SPIN + IN_A_FIELD.terms
     rings = lab.runs(*(ring | {"model": Model(**dict(IN_A_FIELD, density=each))} for each in densities))
 
@@ -40,8 +40,11 @@ def test_the_onsager_matrix_equals_that_of_rings(lab, claim, state):
         return np.array([[spin, (both - spin - energy) / 2], [(both - spin - energy) / 2, energy]])
 
     covariance = as_matrix(*(float(each.susceptibility) for each in rings))
-    last = 2 if "beta" in state else 1  # a thermal run's samples are means over an interval already
-    onsager = as_matrix(*(float(each.susceptibility * each.diffusion[-last:].mean()) for each in rings))
+    # A purified run weighs a transition with 1 / (1 + tanh²(βω/4)) ≈ 1 − β²ω²/16, and so has L + β² L″/16.
+    before, onsager, after = (
+        as_matrix(*(float(each.susceptibility * each.diffusion[k]) for each in rings)) for k in (-3, -2, -1)
+    )
+    onsager += (state.get("beta", 0) / 4 / 0.125) ** 2 * (before - 2 * onsager + after)
     claim.equal(
         "C", reported @ reported.T, covariance, 1e-3 * covariance.max(), "the ring; the thermal state's 0.1%"
     )

@@ -45,7 +45,7 @@ def test_closed_forms(lab, claim):
     axes.plot(finite.site, finite.correlation[-1], ".", label=r"daoe, $\chi$ = 4")
 
 
-@pytest.mark.full_tier("hubbard", "xx-ladder")
+@pytest.mark.full_tier("hubbard", "xx-ladder", "xxz-energy")
 def test_finite_and_infinite_chains_agree(lab, claim, model):
     """The infinite chain has the MSD of a finite chain whose edges are out of reach."""
     if chain.fixed_sites(model):

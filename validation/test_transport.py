@@ -75,7 +75,7 @@ def test_aubry_andre_above_its_transition(lab, claim):
     _is(claim, lab.diffusion(aubry_andre(2), tolerance="10%"), "insulating")
 
 
-@pytest.mark.full_tier("0.1", "0.01")
+@pytest.mark.full_tier
 @pytest.mark.parametrize("weak", [0.1, 0.01, 0.001])
 def test_weakly_broken_integrability_gets_no_drude_weight(lab, claim, weak):
     """Its D(t) is a straight line for long, and yet the estimate claims nothing of the kind."""

@@ -162,7 +162,8 @@ def test_bad_input_gets_one_line_before_any_work(cli, monkeypatch, command, mess
 
 
 @pytest.mark.parametrize(
-    "command", [f"{RUN} --sites 51 --t-max 100 --chi 2048", f"{EXACT} --sites 14", "diffusion ising"]
+    "command",
+    [f"{RUN} --sites 51 --t-max 100 --chi 2048", f"{EXACT} --sites 14", "diffusion ising --workers 2"],
 )
 def test_a_dry_run_only_prints_the_cost(cli, command):
     assert "of memory and about" in cli(f"{command} --dry-run -o result.nc").out

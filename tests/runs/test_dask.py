@@ -79,6 +79,7 @@ def stored():
     return len(list(Path("store").glob("*.nc")))
 
 
+@pytest.mark.full_tier
 def test_the_command_and_a_task_give_the_local_result(cluster, cli):
     local = daoe.diffusion("ising", **GRID, store="local").to_dict()
     assert json.loads(cli(f"diffusion ising {FLAGS} --json --scheduler {cluster.address}").out) == local
@@ -134,6 +135,7 @@ def test_the_time_limit_holds_while_the_scheduler_hangs(cluster, clock):
     assert "time-limit" in found.warning_codes
 
 
+@pytest.mark.full_tier
 def test_the_estimate_so_far_outlives_the_scheduler(cluster, interpreter, wait_for):
     grid = "--chi 4,512 --t-max 40 --ell-star 3 --gamma 0.2"  # the wide runs would take many minutes
     command = f"diffusion ising {grid} --scheduler {cluster.address} -o estimate.nc --json"

@@ -145,6 +145,7 @@ def test_ctrl_c_prints_and_saves_the_estimate_so_far(interpreter, wait_for):
     assert "Traceback" not in messages and "incomplete" in json.loads(printed)["warning_codes"]
 
 
+@pytest.mark.full_tier
 def test_a_script_needs_no_main_guard_and_its_processes_change_no_number(interpreter):
     Path("script.py").write_text(f"import daoe\nprint(daoe.diffusion('ising', **{GRID}).D)")
     assert float(interpreter("script.py").communicate()[0]) == daoe.diffusion("ising", **GRID, store="own").D

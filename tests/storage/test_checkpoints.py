@@ -89,6 +89,7 @@ def test_a_signal_writes_a_checkpoint(number, interpreter):
     assert daoe.run(**RUN, checkpoint=PATH).dataset.equals(daoe.run(**RUN).dataset)
 
 
+@pytest.mark.full_tier
 def test_the_last_checkpoint_survives_sigkill(wait_for):
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["daoe.api.verbs"])

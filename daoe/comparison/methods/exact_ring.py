@@ -4,6 +4,7 @@ import math
 
 from daoe import Problem
 from daoe._exact import green_kubo
+from daoe.models import dynamics
 from daoe.runs import ring
 from daoe.runs.reference import ExactSettings
 from daoe.tensors.basis import Array
@@ -14,6 +15,8 @@ PACKAGES = ("daoe",)
 
 def msd(problem: Problem, times: Array, spins: int) -> Array:
     """`daoe exact` would also compute a smaller ring, to see when the size shows. That is left out here."""
+    if dynamics.dephasing_rate(problem.model):
+        raise NotImplementedError("it evolves pure states, which have no noise")
     sites = round(spins / math.log2(problem.model.site_dimension))
     if problem.model.is_circuit:
         sites += sites % 2

@@ -26,6 +26,8 @@ from daoe.tensors.basis import Array
 KNOB, VALUES = "chi", (32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("physics-tenpy",)
 CUTOFF = 1e-5
+#: TeNPy advises against the SVD by eigenvalues. At χ = 64 it moves D by at most 0.01% on the chains, and by a
+#: fortieth of the error on the ladder.
 QR_OPTIONS = {"cbe_expand": 0.1, "cbe_min_block_increase": 4, "compute_err": False, "use_eig_based_svd": True}
 
 warnings.simplefilter("ignore", UserWarning)  # about the order 4_opt and the SVD by eigenvalues

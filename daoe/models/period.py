@@ -60,12 +60,16 @@ def _commutes(model: Definition, layer: Layer) -> bool:
     return not any(len(each.m) for at_each_distance in found for each in at_each_distance)
 
 
+def is_brick_wall(found: list[Stage]) -> bool:
+    """Whether these are gates on the even bonds, and then on the odd ones."""
+    shapes = [(each.width, each.every, each.layer.start, each.layer.has_gates) for each in found]
+    return shapes == [(2, 2, start, True) for start in (0, 1)]
+
+
 def brick_gate(model: Definition) -> Matrix | None:
     """The gate, if the model is a brick wall of one gate on two sites that starts on the even bonds."""
     found = stages(model)
-    if [(each.width, each.every, each.layer.start, each.layer.has_gates) for each in found] != [
-        (2, 2, start, True) for start in (0, 1)
-    ]:
+    if not is_brick_wall(found):
         return None
     return found[0].unitary if np.array_equal(found[0].unitary, found[1].unitary) else None  # type: ignore[arg-type]
 

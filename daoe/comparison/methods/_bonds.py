@@ -10,6 +10,7 @@ import numpy as np
 from daoe import Problem
 from daoe.comparison.scoring import TRACKS
 from daoe.models import cell, chain, dynamics, period
+from daoe.models.definition import Definition, remembered
 from daoe.tensors.basis import Array
 
 PAULI: dict[str, Array] = {
@@ -18,10 +19,12 @@ PAULI: dict[str, Array] = {
     "Z": np.diag([1, -1]),
     "Y": np.array([[0, -1j], [1j, 0]]),
 }
-#: The longest step, as in ``steps``, that costs D a third of the track's finest target: early, and late.
-#: A step does not conserve the energy, and that error grows with time: for the Ising chain, 2.5 already
-#: costs DMT 2.5% by t = 64.
-ENERGY_ANGLES, SPIN_ANGLES = (2.1, 2.1), (1.5, 2.0)
+#: The longest step, as in ``steps``, that costs D a third of the track's finest target.
+#: A step does not conserve the energy, and that error grows with time, so the late track allows no longer
+#: one: for the Ising chain, 2.5 already costs DMT 2.5% by t = 64.
+ENERGY_ANGLE = 2.1
+#: The same for a spin. The early one is measured. The late one is scaled from it by the fourth power.
+EARLY_SPIN_ANGLE, LATE_SPIN_ANGLE = 1.5, 2.0
 #: A chain ends so many widths of the front beyond the light cone.
 FRONT_WIDTHS = 2
 
@@ -58,10 +61,8 @@ def bricks(problem: Problem) -> Bricks:
     model = problem.model
     stages = period.stages(model)
     walls, noise = stages[:2], stages[2:]
-    is_a_wall = [(each.width, each.every, each.layer.start, each.layer.has_gates) for each in walls] == [
-        (2, 2, start, True) for start in (0, 1)
-    ]
-    if problem.options or not is_a_wall or any(each.width > 1 or not each.layer.dephasing for each in noise):
+    is_site_noise = all(each.width == 1 and each.layer.dephasing for each in noise)
+    if problem.options or not (period.is_brick_wall(walls) and is_site_noise):
         raise NotImplementedError("it is set up for a brick wall with noise after it, at half filling")
     gates = [np.asarray(each.unitary) for each in walls]
     if not all(np.allclose(gate, mirrored(gate)) for gate in gates):
@@ -84,8 +85,9 @@ def steps(problem: Problem, duration: float, angle: float) -> int:
 
 
 def trotter_angle(problem: Problem, times: Array) -> float:
-    early, late = ENERGY_ANGLES if problem.model.density == "energy" else SPIN_ANGLES
-    return late if times[-1] > TRACKS["early"].times[-1] else early
+    if problem.model.density == "energy":
+        return ENERGY_ANGLE
+    return LATE_SPIN_ANGLE if times[-1] > TRACKS["early"].times[-1] else EARLY_SPIN_ANGLE
 
 
 def pauli_strings(matrix: Array) -> dict[str, float]:
@@ -102,17 +104,24 @@ def pauli_strings(matrix: Array) -> dict[str, float]:
     return found
 
 
+@remembered
+def _speed(model: Definition) -> float:
+    """Under a Hamiltonian, only the coupling across a bond moves an operator.
+
+    The spectral width of that, for one leg, is the exact speed of free particles.
+    """
+    terms = chain.local_sum(model, model.terms, None)
+    across = (terms.part(j, n) for j in range(cell.period(model)) for n in range(2, terms.width + 1))
+    return (terms.width - 1) * max(np.ptp(np.linalg.eigvalsh(each)) for each in across) / model.legs
+
+
 def light_cone(problem: Problem, time: float) -> int:
     """The sites that an operator can reach on each side.
 
-    A brick wall moves it by two in a period. Under a Hamiltonian, only the coupling across a bond moves it.
-    The spectral width of that, for one leg, is the exact speed of free particles. Their front is an Airy
-    function, whose width grows as the cube root of the distance.
+    A brick wall moves it by two in a period. The front of free particles is an Airy function, whose width
+    grows as the cube root of the distance.
     """
-    model = problem.model
-    if model.is_circuit:
-        return math.ceil(period.reach(model) * time)
-    terms = chain.local_sum(model, model.terms, None)
-    across = (terms.part(j, n) for j in range(cell.period(model)) for n in range(2, terms.width + 1))
-    speed = (terms.width - 1) * max(np.ptp(np.linalg.eigvalsh(each)) for each in across) / model.legs
-    return math.ceil(speed * time + FRONT_WIDTHS * (speed * time) ** (1 / 3))
+    if problem.model.is_circuit:
+        return math.ceil(period.reach(problem.model) * time)
+    distance = _speed(problem.model) * time
+    return math.ceil(distance + FRONT_WIDTHS * distance ** (1 / 3))

@@ -1,9 +1,11 @@
 """An orthonormal basis of one site's operators, in which the evolution is a real matrix."""
 
+import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import scipy.linalg
@@ -16,7 +18,8 @@ def _real_up_to_a_phase(values: Array) -> Array:
     return max(values.real, values.imag, key=lambda part: float(np.abs(part).max()))
 
 
-class Letters(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Letters:
     matrices: Array  #: [letter, row, column]
     charges: Array  #: by how much each changes Sz, in rising order; all 0 if there are no blocks
 
@@ -52,7 +55,7 @@ class Letters(NamedTuple):
         """As a vector of norm 1."""
         return np.trace(self.matrices, axis1=1, axis2=2).real / len(self.matrices) ** 0.25
 
-    @property
+    @functools.cached_property
     def pairs(self) -> Array:
         return np.array([np.kron(a, b) for a, b in itertools.product(self.matrices, repeat=2)])
 
@@ -62,8 +65,7 @@ class Letters(NamedTuple):
 
     def acting(self, action: Callable[[Array], Array]) -> Array:
         """The matrix of a linear map of the operators on two sites."""
-        pairs = self.pairs
-        return np.einsum("kab,lab->kl", pairs.conj(), action(pairs), optimize=True)
+        return np.einsum("kab,lab->kl", self.pairs.conj(), action(self.pairs), optimize=True)
 
     def times(self, operator: Array) -> Array:
         """The matrix of a → {operator, a}/2, up to a phase."""

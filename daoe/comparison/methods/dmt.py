@@ -8,6 +8,8 @@ Tuning: real tensors in single precision, blocks of Sz where they pay, a sketch 
 SVD, and at infinite temperature a chain that grows with the light cone.
 """
 
+import functools
+
 import numpy as np
 import scipy.linalg
 
@@ -99,6 +101,7 @@ def _variance(profile: Array) -> float:
 def msd(problem: Problem, times: Array, chi: int, cones: float = 1) -> list[float]:
     """The chain holds so many light cones."""
 
+    @functools.cache  # all layers of a step ask for the same time
     def sites_at(time: float) -> int:
         return 4 * int(cones * _bonds.light_cone(problem, min(time, times[-1])) / 2 + 1)
 

@@ -72,7 +72,7 @@ def _enough(points: list[Point], problem: Problem, track: Track, cap: float) -> 
     if points[-1].status != "done" or points[-1].seconds > cap / 2:
         return True
     errors = [point.holds_to(functools.partial(track.error, problem)) for point in points[-2:]]
-    return len(errors) == 2 and max(errors) <= min(track.decided(problem) or track.targets)
+    return len(errors) == 2 and max(errors) <= min(track.scored(problem))
 
 
 def turn_the_knob(record: Record, method: Method, problem: Problem, track: TrackName, cap: float) -> None:

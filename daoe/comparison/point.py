@@ -1,17 +1,18 @@
 """The process that measures one point. Its arguments are METHOD PROBLEM TRACK INDEX CAP FILE."""
 
 import json
-import math
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import cast
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 import daoe
 from daoe.comparison import clock, loading
 from daoe.comparison.memory import peak_bytes
+from daoe.comparison.record import Bar
 from daoe.comparison.scoring import TRACKS, TrackName
 from daoe.storage.provenance import numerics_version
 
@@ -27,16 +28,18 @@ def measure(source: str, name: str, track: TrackName, index: int, cap: float) ->
         return {"status": "cannot", "seconds": cap, "reason": str(reason)}
     seconds = clock.seconds() - started
     found = found if isinstance(found, Mapping) else {"msd": found}
-    msd, bar = np.asarray(found.get("msd", ()), float), found.get("bar")
-    if bar is not None and not 0 <= bar < math.inf:
-        sys.exit(f"a bar is a relative error, and cannot be {bar}")
+    msd = np.asarray(found.get("msd", ()), float)
+    try:
+        bar = TypeAdapter[Bar](Bar).validate_python(found.get("bar"))
+    except ValidationError:
+        sys.exit(f"a bar is a relative error, and cannot be {found['bar']}")
     if msd.shape != times.shape or not np.isfinite(msd).all():
         sys.exit(f"msd must return one finite number for each of the {len(times)} times, not {msd}")
     return {
         "seconds": max(round(seconds, 3), 0.001),
         "megabytes": round(peak_bytes() / 1e6),
         "msd": msd.tolist(),
-        "bar": bar and float(bar),
+        "bar": bar,
     }
 
 

@@ -43,6 +43,10 @@ class Track(NamedTuple):
         """The targets for which the reference is narrow enough."""
         return [target for target in self.targets if NARROWER * self.reference_error(problem) <= target]
 
+    def scored(self, problem: Problem) -> list[float]:
+        """The decided targets, or all where the reference decides none."""
+        return self.decided(problem) or list(self.targets)
+
 
 TRACKS: dict[TrackName, Track] = {
     "early": Track(

@@ -48,10 +48,10 @@ def _as_markdown(name: str) -> str:
 def _columns(track: TrackName, problem: daoe.Problem) -> list[tuple[str, Score, list[float]]]:
     """Each has a name, a score and its targets. The late track also scores D itself, if it is known."""
     rules = TRACKS[track]
-    decided, name = rules.decided(problem), problem.name
-    if not decided:
-        decided, name = list(rules.targets), f"{name} (its reference is too wide)"
-    columns: list[tuple[str, Score, list[float]]] = [(name, functools.partial(rules.error, problem), decided)]
+    name = problem.name if rules.decided(problem) else f"{problem.name} (its reference is too wide)"
+    columns: list[tuple[str, Score, list[float]]] = [
+        (name, functools.partial(rules.error, problem), rules.scored(problem))
+    ]
     if track == "late" and problem.error == 0:
         columns.append(("its known D", functools.partial(rules.distance_from_d, problem), [*rules.targets]))
     return columns

@@ -74,8 +74,10 @@ def test_the_cap_holds_and_a_failure_spares_the_others(compare):
     head = "KNOB, VALUES = 'n', (1, 2)\ndef msd(problem, times, n):\n"
     Path("endless.py").write_text(f"{head}    while True: pass")
     Path("short.py").write_text(f"{head}    return [0, 1]")
-    ended = compare("--methods short.py endless.py --problems ising --cap 0.5")
+    Path("sure.py").write_text(f"{head}    return dict(msd=times, bar=-1)")
+    ended = compare("--methods short.py sure.py endless.py --problems ising --cap 0.5")
     assert ended.returncode == 1 and "one finite number for each" in ended.stderr
+    assert "a bar is a relative error, and cannot be -1" in ended.stderr
     assert [(point["method"], point["status"]) for point in points()] == [("endless", "over the cap")]
 
 

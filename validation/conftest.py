@@ -39,7 +39,7 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     config.stash[CLAIMS] = {}
     text = "the check was chosen after its data were seen, so it is a finding even where it holds"
-    config.addinivalue_line("markers", f"hindsight(reason): {text}")
+    config.addinivalue_line("markers", f"hindsight(reason, tier=None): {text}")
     if config.getoption("paper_chi"):
         config.option.tier = "full"
     try:
@@ -107,6 +107,12 @@ def pytest_pyfunc_call(pyfuncitem):
     return result
 
 
+def _hindsight(item):
+    """The reason of the mark, unless that is meant for the other tier."""
+    tier, mark = item.config.getoption("tier"), item.get_closest_marker("hindsight")
+    return mark.args[0] if mark and mark.kwargs.get("tier", tier) == tier else None
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     outcome = yield
@@ -117,8 +123,8 @@ def pytest_runtest_makereport(item, call):
             made.verdict, made.message = "finding", finding.kwargs["reason"]
         elif outcome.failed:
             made.verdict = "fails" if failed_check else "error"
-        elif outcome.passed and (hindsight := item.get_closest_marker("hindsight")):
-            made.verdict, made.message = "finding", f"It holds, but with hindsight: {hindsight.args[0]}."
+        elif outcome.passed and (reason := _hindsight(item)):
+            made.verdict, made.message = "finding", f"It holds, but with hindsight: {reason}."
         else:
             made.verdict = "holds" if outcome.passed else "skipped"
     return outcome

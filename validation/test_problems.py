@@ -47,10 +47,9 @@ CIRCUIT_FINDING = pytest.mark.xfail(
 
 
 @pytest.mark.full_tier("cluster-ising")
+@RAISED_CHI
 def test_the_engine_holds_the_reference(lab, claim, problem, request):
     """At a modest χ, D(t) is within a fixed share of the reference: 1% to t = 10, in the full tier to 20."""
-    if lab.full:
-        request.applymarker(RAISED_CHI)
     if lab.full and problem.name == "spin-1-circuit":
         request.applymarker(CIRCUIT_FINDING)
     # The circuit's operator grows so fast that χ = 128 is 4% off by t = 10.

@@ -32,15 +32,14 @@ def test_dense_rings_equal_independent_values(lab, claim):
 
 
 @pytest.mark.full_tier("hubbard")
-def test_the_infinite_chain_follows_a_ring(lab, claim, request, model):
+@pytest.mark.hindsight("a plain reading had failed the cap on χ", tier="full")
+def test_the_infinite_chain_follows_a_ring(lab, claim, model):
     """D(t) of the infinite chain equals that of a ring, also at times when the chain is truncated.
 
     The full tier reads it variationally, since by its later times a plain value is too unsure to judge.
     """
     if chain.fixed_sites(model):
         pytest.skip("couplings that differ from site to site have no infinite chain")
-    if lab.full:
-        request.applymarker(pytest.mark.hindsight("a plain reading had failed the cap on χ"))
     unit, spins = max(cell.period(model), 2), math.log2(model.site_dimension)
     sites = unit * max(
         int(lab.size(16, 22) / spins / unit + 0.01), math.ceil((2 * chain.width(model)) / unit)

@@ -86,11 +86,10 @@ def _against_plain_curve(lab, name, **options):
 
 @pytest.mark.full_tier("cluster-ising", "warm-ising")
 @pytest.mark.parametrize("name", RECIPES)
-def test_it_follows_the_rings_and_the_references(lab, claim, request, name):
+@RAISED_CHI
+def test_it_follows_the_rings_and_the_references(lab, claim, name):
     """It equals an exact ring while that lasts, and the frozen reference: to t = 10, in the full tier 20."""
     problem = daoe.problems(name)
-    if lab.full:
-        request.applymarker(RAISED_CHI)
     # The times are those to which `test_problems` holds a plain run.
     chi, t_max = lab.size((96, 4 if problem.model.is_circuit else 10), (RECIPES[name].chis[-1], 20))
     ring = problem.ring_diffusion.sel(interval=slice(min(problem.exact_until, t_max)))

@@ -8,7 +8,7 @@ import pytest
 import daoe
 from daoe.api import summaries
 from daoe.engines.physics import Physics
-from daoe.models import Model, Term, xxz
+from daoe.models import Model, Term, dynamics, xxz
 from daoe.references import catalogue
 from daoe.runs.ring import SIZE_EFFECT
 from validation.problems import making
@@ -50,7 +50,7 @@ def test_an_export_is_checked_against_its_own_reference(cli, name):
 
     checked = json.loads(cli(f"check table.csv {found['arguments']} --json").out)
     assert (checked["reference"], checked["agrees"], checked["holds_until"]) == (
-        None if making.is_noisy(RECIPES[name].model) else name,
+        None if dynamics.dephasing_rate(RECIPES[name].model) else name,
         True,
         found["time"][-1],
     )

@@ -9,7 +9,7 @@ import xarray as xr
 from daoe.caveats import UNFINISHED
 from daoe.engines.physics import Physics
 from daoe.estimation.budget import PLAIN, VARIATIONAL, chi_error, is_of_second_order
-from daoe.models import period
+from daoe.models import dynamics
 from daoe.storage import results
 
 
@@ -21,12 +21,9 @@ class Part(NamedTuple):
     warnings: tuple = ()
 
 
-def is_noisy(model):
-    return any(stage.layer.dephasing for stage in period.stages(model))
-
-
 def ring_call(recipe):
-    how = {"method": "dense"} if is_noisy(recipe.model) else {"method": "typicality", "samples": 1}
+    is_noisy = dynamics.dephasing_rate(recipe.model) > 0
+    how = {"method": "dense"} if is_noisy else {"method": "typicality", "samples": 1}
     return {"model": recipe.model, "ring": True} | recipe.state | recipe.grid | recipe.ring | how
 
 

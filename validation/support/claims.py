@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from validation.figures import drawings
 
 #: For the full tier of two checks that ask a fixed 1% of a run.
-RAISED_CHI = pytest.mark.hindsight("χ was raised to that of the reference, once a smaller one had missed 1%")
+RAISED_CHI = pytest.mark.hindsight(
+    "χ was raised to that of the reference, once a smaller one had missed 1%", tier="full"
+)
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""The two tiers, for `tests/` and `validation/` alike."""
+"""The two tiers and the marks, for `tests/` and `validation/` alike."""
 
 import gc
 
@@ -11,6 +11,8 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     text = "slow and rarely informative; with arguments, only the cases that have one of these ids"
     config.addinivalue_line("markers", f"full_tier(*ids): {text}")
+    text = "the check was chosen after its data were seen, so it is a finding even where it holds"
+    config.addinivalue_line("markers", f"hindsight(reason, tier=None): {text}")
 
 
 def pytest_collection_modifyitems(config, items):

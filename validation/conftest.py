@@ -38,8 +38,6 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.stash[CLAIMS] = {}
-    text = "the check was chosen after its data were seen, so it is a finding even where it holds"
-    config.addinivalue_line("markers", f"hindsight(reason, tier=None): {text}")
     if config.getoption("paper_chi"):
         config.option.tier = "full"
     try:

@@ -13,7 +13,24 @@ HOP = "Sx[0] Sx[1] + Sy[0] Sy[1]"
 PXP = Model(terms=[Term("X[1] - N[0] X[1] - X[1] N[2] + N[0] X[1] N[2]")], density="energy")
 DIPOLE = Model(terms=[Term("S+[0] S-[1] S-[2] S+[3] + h.c."), Term("Sz[0] Sz[1]", 0.5)], density="spin")
 CUT = Model(terms=[Term(HOP, pattern=(1, 0.01, 1, 0))], dephasing=[Term("Sz[0]", 0.5)], density="spin")
-LOCALISED = Model(terms=[Term(HOP), Term("Sz[0]", 5, pattern=(0.27, -0.46, -0.92, 0.83))], density="spin")
+
+
+class Reached(Exception):
+    pass
+
+
+def estimates_until(model, condition):
+    """All that are reported, up to the first that meets the condition. These models would never end."""
+    found = []
+
+    def report(estimate):
+        found.append(estimate)
+        if condition(estimate):
+            raise Reached
+
+    with pytest.raises(Reached):
+        daoe.diffusion(model, workers=2, report=report)
+    return found
 
 
 @pytest.mark.full_tier
@@ -78,14 +95,38 @@ def test_the_constraint_of_pxp_is_no_integrability():
 
 
 @pytest.mark.full_tier
-@pytest.mark.parametrize(
-    ("model", "code"), [(PXP, "constrained"), (LOCALISED, "integrable")], ids=["PXP", "localised"]
-)
-def test_a_chain_that_hardly_conducts_is_not_converged(model, code):
-    """Two neighbouring excitations block PXP for good. The other has free fermions in very flat bands."""
-    found = daoe.diffusion(model, time_limit=60, workers=2)
-    assert found.verdict != "converged" and code in found.warning_codes
-    assert not {"fast-transport", "no-current", "integrable"} - {code} & set(found.warning_codes)
+def test_pxp_is_not_converged():
+    """Two neighbouring excitations block it for good. It is followed until three χ have been run."""
+    for found in estimates_until(PXP, lambda found: len(found.series_chi) == 3):
+        assert found.verdict != "converged" and "constrained" in found.warning_codes
+        assert not {"fast-transport", "no-current", "integrable"} & set(found.warning_codes)
+
+
+def bloch_bands(fields, k):
+    """The energies and velocities of free fermions that hop with 1/2 in a periodic potential."""
+    hop = np.exp(1j * k) / 2 * np.roll(np.eye(len(fields)), 1, axis=0)
+    energies, states = np.linalg.eigh(np.diag(fields) + hop + hop.conj().T)
+    return energies, np.diag(states.conj().T @ (1j * (hop - hop.conj().T)) @ states).real
+
+
+@pytest.mark.full_tier
+def test_very_flat_bands_are_ballistic_in_the_end():
+    """A strong field that repeats does not localise, though D(t) is below 0.01 up to t = 500."""
+    fields, end = (1.35, -2.3, -4.6, 4.15), 512
+    model = Model(terms=[Term(HOP), Term("Sz[0]", pattern=fields)], density="spin")
+    estimates = estimates_until(model, lambda found: found.transport_until >= end)
+    for found in estimates:
+        assert found.verdict != "converged" and found.transport in ("undecided", "ballistic")
+        assert "integrable" in found.warning_codes and "no-current" not in found.warning_codes
+
+    waves = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+    energies, velocities = np.swapaxes([bloch_bands(fields, k) for k in waves], 0, 1)
+    curve = estimates[-1].series_diffusion.mean(["series_chi", "weight"])  # of the runs that are that long
+    late = curve.sel(series_interval=slice(end / 2, end))
+    # D(t) = t <v²>, and a sin(ωt)/ω for each jump between bands. Their weights sum to under <J|J>/χ₀ = 1/2.
+    oscillation = 1 / (np.diff(energies).min() ** 2 * end / 2)
+    assert abs(late.mean() - np.mean(velocities**2) * late.series_interval.mean()) < oscillation
+    assert "fast-transport" in estimates[-1].warning_codes
 
 
 def test_a_plateau_before_the_weakest_link_is_felt_is_named():

@@ -11,6 +11,7 @@ Code = Literal[
     "density-damped",
     "edge",
     "long-step",
+    "not-settled",
     "not-tapered",
     "period-changed",
     "read-plainly",
@@ -23,6 +24,7 @@ Code = Literal[
     "truncation",
     # estimates and scans
     "above-tolerance",
+    "cell-crossed",
     "constrained",
     "cross-check",
     "densities-mix",
@@ -30,11 +32,12 @@ Code = Literal[
     "gamma-diverges",
     "incomplete",
     "integrable",
+    "localised",
     "memory",
     "name-clash",
     "negative",
     "no-current",
-    "not-searched",
+    "no-duration",
     "not-stored",
     "rare-samples",
     "ring-checked",
@@ -46,18 +49,19 @@ Code = Literal[
     "too-cold",
     "too-few-values",
     "unmeasured",
+    "weak-links",
     # spectra
     "aliasing",
     "dissipator-line",
     "not-decayed",
-    "not-settled",
     "one-centre",
     # checks
     "left-unread",
     "quantity-guessed",
     "rows-left-out",
     "undecided",
-    # from a file that was written before warnings had codes
+    # files of earlier releases
+    "converted",
     "unspecified",
 ]
 #: With one of these, the same command would get further if it were repeated.

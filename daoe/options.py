@@ -61,7 +61,9 @@ class TemperatureOptions:
     temperature: Annotated[
         float | str | None,
         Help(
-            "T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has units.", "T"
+            "T = 1/β, in place of beta: positive, negative or inf; or like 8K or 900mK, if the model has "
+            "units.",
+            "T",
         ),
     ] = None
 
@@ -117,8 +119,13 @@ class EngineOptions:
         Literal["sketch", "svd"], Help("sketch, or svd as a slow check in double precision.")
     ] = "sketch"
     truncation_weight: Annotated[
-        float, Interval(ge=1, le=2), Help("Above 1, truncation favours short strings. Try 1.3.")
-    ] = 1.0
+        float | None,
+        Interval(ge=1, le=2),
+        Help(
+            "Above 1, truncation favours short strings. Default: 1.3 for a variational run without damping, "
+            "and else 1."
+        ),
+    ] = None
     blocks: Annotated[
         bool | None,
         Help("Use the model's symmetries, by block-sparse tensors. Default: where that is faster."),
@@ -127,11 +134,12 @@ class EngineOptions:
         bool, Help("On the infinite chain, shrink to χ/2 and take longer steps as the operator decays.")
     ] = False
     variational: Annotated[
-        bool,
+        bool | None,
         Help(
-            "On the infinite chain, evolve for half the time, and read D in a form that suffers less from χ."
+            "Evolve for half the time, and read D in a form that suffers less from χ. Default: on the "
+            "infinite chain without damping. --no-variational is the paper's plain TEBD."
         ),
-    ] = False
+    ] = None
 
 
 class ExactOptions:
@@ -148,7 +156,14 @@ class ExactOptions:
     samples: Annotated[
         int, Interval(ge=1, le=100_000), Help("The number of random states. One will do on a ring.")
     ] = 8
-    seed: Annotated[int, Ge(0), Help("The seed of the random states, and of a model's random terms.")] = 0
+    seed: Annotated[
+        int, Ge(0), Help("Picks the draw of a model's random terms, or if it has none, the random states.")
+    ] = 0
+    state_seed: Annotated[
+        int | None,
+        Ge(0),
+        Help("Picks the random states. Default: the seed, but 0 for a model with random terms."),
+    ] = None
     ring: Annotated[
         bool, Help("Close the chain into a ring, and get D(t) from the autocorrelation of its current.")
     ] = False

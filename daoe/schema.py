@@ -4,7 +4,6 @@ import cmath
 import functools
 import numbers
 import os
-import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -20,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from daoe import arithmetic
 from daoe.errors import InputError
 from daoe.options import plain_types
 from daoe.text import suggest
@@ -45,19 +45,17 @@ def plain_number(value: Any) -> Any:
 
 
 def read_number(value: Any) -> float | complex:
-    """A finite number: a float unless it has an imaginary part, which text writes as 2j, 2i or 2im."""
+    """A finite number: a float unless it has an imaginary part, which text writes as 2j, 2i or 2im.
+
+    Text may also be arithmetic, such as "pi/4".
+    """
     number = plain_number(value)
-    if isinstance(number, str):
-        number = re.sub(
-            r"(?<=[\d.])\s*(?:im|i|j)\b", "j", re.sub(r"\s*([+-])\s*", r"\1", number.replace("−", "-"))
-        )
     try:
-        # To Python, "j" and "2J" are imaginary. Here they would be a parameter.
-        number = cmath.nan if re.search(r"J|(?<![\d.])j", str(number)) else complex(number)
+        number = arithmetic.evaluate(number.strip()) if isinstance(number, str) else complex(number)
     except (ValueError, TypeError, OverflowError):
         number = cmath.nan
     if not cmath.isfinite(number):
-        raise ValueError(f"must be a finite number, such as 0.5 or '0.6+0.8j', not {value!r:.40}")
+        raise ValueError(f"must be a finite number, such as 0.5, 'pi/4' or '0.6+0.8j', not {value!r:.40}")
     return number if number.imag else number.real
 
 

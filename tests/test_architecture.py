@@ -5,7 +5,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"text", "caveats", "version", "options", "_exact"},
+    {"text", "caveats", "version", "options", "arithmetic", "_exact"},
     {"errors"},
     {"schema"},
     {"units"},

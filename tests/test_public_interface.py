@@ -16,6 +16,7 @@ RUN += " variational"
 EXACT = f"{PHYSICS} method samples seed ring"
 DIFFUSION = "effort protocol ell_star gamma chi t_max period step truncation_weight store workers scheduler"
 DIFFUSION += " tolerance time_limit filling dissipator store_size beta temperature"
+EXACT += " state_seed"
 FILES = "set output plot overwrite json dry_run"
 
 
@@ -37,7 +38,7 @@ def test_arguments_and_options(verb, names):
         (daoe.Problem, "name model options exact_until D error sources save to_dict"),
         (daoe.models, "Model Term load ising xx_ladder floquet xxz hubbard"),
         (daoe.Result, "model settings warnings warning_codes save to_dict max_chi"),
-        (daoe.Estimate, "model settings warnings save to_dict D error budget verdict"),
+        (daoe.Estimate, "model settings warnings save to_dict D error budget verdict drude_weight_lower"),
     ],
     ids=["daoe", "more of daoe", "Problem", "models", "Result", "Estimate"],
 )
@@ -47,4 +48,4 @@ def test_names(owner, names):
 
 def test_editors_see_every_option():
     assert stubs.PATH.read_text(encoding="utf-8") == stubs.text(), "run `make stubs`"
-    assert "    truncation_weight: float = 1.0,\n" in stubs.text()
+    assert "    cutoff: float = 1e-07,\n" in stubs.text()

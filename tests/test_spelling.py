@@ -183,7 +183,7 @@ def test_a_filling_of_one_leg_sets_the_state():
 
 def test_a_low_filling_is_not_too_cold():
     found = daoe.run("xx-ladder", sites="inf", beta=0.4, filling=0.001, t_max=1, chi=16)
-    assert found.warning_codes == []
+    assert found.warning_codes == ["not-settled"]
     assert float(found.susceptibility) == pytest.approx(2 * 0.001 * 0.999, rel=1e-3)
 
 

@@ -24,6 +24,16 @@ class Fault(NamedTuple):
 
 
 FAULTS = {
+    "layers-not-searched": Fault(
+        "daoe/estimation/slow_modes.py",
+        "    return SlowModes(wide > 0, constraints > 0, 1 / lowest,",
+        "    return SlowModes(wide > 0, constraints > 0, (not model.period) / lowest,",
+        "slow_leg or exclusion_process",
+        "tests",
+    ),
+    "drift-ignored": Fault(
+        "daoe/estimation/plateaus.py", ">= max(abs(before), resolved)", ">= math.inf", "a_drift_that", "tests"
+    ),
     "ell-star-off-by-one": Fault(
         "daoe/tensors/automaton.py",
         "    damping = np.exp(-gamma)",

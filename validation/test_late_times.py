@@ -61,7 +61,9 @@ def test_products_of_densities_make_the_ladder_fall(lab, claim):
     period, model = estimate.settings["period"], estimate.model
     run = {name: estimate.settings[name] for name in ("period", "step", "truncation_weight")}
     run |= {"ell_star": estimate.settings["ell_star"][-1], "gamma": estimate.settings["gamma"][0]}
-    settings = Settings(**run, sites=None, chi=256, t_max=40, cutoff=1e-5, symmetries=("Sz",))
+    settings = Settings(
+        **run, sites=None, variational=False, chi=256, t_max=40, cutoff=1e-5, symmetries=("Sz",)
+    )
     evolution, weights = InfiniteEvolution(model, settings.resolved(model)), []
     with threadpool_limits(1, "blas"):
         while not evolution.done:

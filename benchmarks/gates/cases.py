@@ -6,7 +6,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 DAMPING = {"ell_star": 3, "gamma": 0.4, "threads": 1}
 #: As in a diffusion estimate.
 WEAK = {"sites": "inf", "ell_star": 4, "truncation_weight": 1.3, "cutoff": 1e-5, "threads": 1}
-LONG = {"sites": "inf", "truncation_weight": 1.3, "taper": True, "threads": 1}
+LONG = {"sites": "inf", "truncation_weight": 1.3, "taper": True, "variational": False, "threads": 1}
 VARIATIONAL = LONG | {"variational": True}
 
 CASES = {

@@ -52,6 +52,10 @@ class Workload:
         self.call, model, changes = getattr(daoe, self.verb), options.pop("model"), options.pop("set", {})
         if options.keys() - inspect.signature(self.call).parameters.keys():
             raise NotImplementedError("this daoe lacks an option")
+        if "variational" in inspect.signature(self.call).parameters:
+            options.setdefault(
+                "variational", False
+            )  # so that all commits do the same work, whatever their default
         with skipped_if_refused():
             built = (
                 daoe.models.load(model, **changes) if isinstance(model, str) else daoe.models.Model(**model)

@@ -70,6 +70,18 @@ def late_time(curve: Array, relaxation_time: float = 0.0) -> LateTime:
     return LateTime(last + exponential, error, growing, last)
 
 
+def last_change(curve: Array, samples_per_period: int) -> float:
+    """How far D(t) has moved from the third quarter of a run to the last, as a share of its final size.
+
+    The quarters are whole periods where there are two, since D(t) wobbles inside a period.
+    """
+    each = samples_per_period if len(curve) >= 2 * samples_per_period else 1
+    size = max(len(curve) // (4 * each), 1) * each
+    before, last = (part.sum() / size for part in (curve[-2 * size : -size], curve[-size:]))
+    # A curve that has fallen to nothing has settled, however it wobbles there.
+    return float((last - before) / (max(abs(last), abs(before), 0.01 * np.abs(curve).max()) or 1))
+
+
 def relaxing(last_step: float, duration: float, relaxation_time: float) -> float:
     """All further steps of an exponential, after one that took this long."""
     return float(last_step / np.expm1(min(duration / relaxation_time, 100))) if relaxation_time else 0.0

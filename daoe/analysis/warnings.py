@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from daoe.analysis.late_time import last_change
 from daoe.caveats import Caveat
 from daoe.engines.density import damped_density
 from daoe.engines.physics import Physics
@@ -25,6 +26,10 @@ EARLY_COST, LATE_COST, LATE_FROM = 0.04, 1.0, 4
 TRUNCATION_ERROR = 0.01
 #: Where the plain value is this far from the variational one, that has been seen to be off by about 1%.
 PLAIN_GAP = 0.03
+#: So has a variational value that has discarded this weight, at less than this χ.
+VARIATIONAL_DISCARDED, VARIATIONAL_CHI = 0.003, 150
+#: D(t) still moves if its last quarter differs from the one before by this share.
+MOVING = 0.005
 STATE_ERROR = 0.01
 #: The default step costs up to 0.1% of D. This is the factor of ten more at which a chosen one is doubtful.
 TROTTER_GROWTH = 10
@@ -41,17 +46,20 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
         if not damped and "correlation_error" not in data:
             found += _sum_rule(physics, data)
     elif isinstance(physics, Settings):
-        found += _gap(data) if physics.variational else _truncation(data, physics.truncation_weight)
+        weight = physics.truncation_weight or 1.0
+        found += (
+            _of_a_variational_value(data, physics.chi) if physics.variational else _truncation(data, weight)
+        )
         if physics.taper and not physics.is_tapered:
             text = "taper has no effect, since nothing makes the operator decay; give a truncation_weight"
             found.append(Caveat("not-tapered", text))
     if (error := float(data.get("state_error", 0))) > STATE_ERROR:
         text = f"it is too cold for the thermal state, whose susceptibility is uncertain by {error:.1%}"
-        found.append(Caveat("thermal-state", f"{text}; lower |beta|"))
+        found.append(Caveat("thermal-state", f"{text}; raise the temperature"))
     if "is_fallback" in data.attrs:
         text = (
-            "the variational sum over long strings diverged, as it does for nearly free fermions, so this "
-            "is the plain value, without a truncation weight"
+            "the variational sum over long strings diverged, so this is the plain value, without a "
+            "truncation weight"
         )
         found.append(Caveat("read-plainly", text))
     if "damped_from" in data.attrs:
@@ -65,6 +73,8 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
         if (physics.step / default) ** physics.order > TROTTER_GROWTH:
             text = f"the Trotter step {physics.step:.3g} is long for these couplings; use {default:.2g}"
             found.append(Caveat("long-step", text))
+    if physics.sites is None and (motion := still_moves(data, physics.samples_per_period)):
+        found.append(Caveat("not-settled", f"D(t) {motion}, so it is not yet the diffusion constant"))
     return found
 
 
@@ -91,22 +101,35 @@ def _discarded(data: xr.Dataset) -> list[Caveat]:
     return [Caveat("truncation", f"truncation discarded a weight of {weight:.2g}; raise chi and compare")]
 
 
-def _gap(data: xr.Dataset) -> list[Caveat]:
-    if (gap := data.attrs["plain_gap"]) <= PLAIN_GAP:
+def still_moves(data: xr.Dataset, samples_per_period: int) -> str | None:
+    """In words, if D(t) does at the end of a run."""
+    if abs(change := last_change(data.diffusion.values, samples_per_period)) <= MOVING:
+        return None
+    verb = "rises" if change > 0 else "falls"
+    amount = f"by {describe_share(abs(change))} in the last quarter of the run"
+    return f"still {verb} at t = {float(data.time[-1]):g}, {amount}"
+
+
+def _of_a_variational_value(data: xr.Dataset, chi: int) -> list[Caveat]:
+    gap, discarded = data.attrs["plain_gap"], float(data.discarded_weight[-1])
+    if gap > PLAIN_GAP:
+        distance = describe_share(gap) if gap < 1 else "far"
+        sign = f"at half the time, the plain value is {distance} from the variational one"
+    elif discarded > VARIATIONAL_DISCARDED and chi < VARIATIONAL_CHI:
+        sign = f"truncation discarded a weight of {discarded:.2g}"
+    else:
         return []
-    text = (
-        f"at half the time, the plain value is {describe_share(gap)} from the variational one, which "
-        "may then be off by 1% or more; raise chi and compare"
-    )
-    return [Caveat("truncation", text)]
+    effect = "may be off by 1% or more" if gap < 10 * PLAIN_GAP else "is not reliable"
+    return [Caveat("truncation", f"{sign}, so D(t) {effect}; raise chi and compare")]
 
 
 def _truncation(data: xr.Dataset, weight: float) -> list[Caveat]:
     if (error := truncation_error(data, weight)) <= TRUNCATION_ERROR:
         return []
+    effect = f"can move D(t) by {error:.0%} or more" if error < 1 else "can spoil the late D(t) altogether"
     text = (
-        f"truncation discarded a weight of {float(data.discarded_weight[-1]):.2g}, which can move D by "
-        f"{error:.0%} or more; raise chi and compare"
+        f"truncation discarded a weight of {float(data.discarded_weight[-1]):.2g}, which {effect}; raise chi "
+        "and compare"
     )
     return [Caveat("truncation", text)]
 

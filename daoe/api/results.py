@@ -170,7 +170,7 @@ class Estimate(_Stored):
 
     @property
     def budget(self) -> dict[str, float]:
-        """The error by source. The sources add in quadrature."""
+        """The error by source. The sources add in quadrature. One whose runs have not ended is NaN."""
         return dict(
             zip(self.dataset.source.values.tolist(), self.dataset.budget.values.tolist(), strict=True)
         )
@@ -197,13 +197,18 @@ class Estimate(_Stored):
 
     @property
     def drude_weight(self) -> float | None:
-        """The late slope of D(t), if transport is ballistic."""
+        """The late slope of D(t), if transport is ballistic. The true Drude weight is at most this."""
         return self._if_any("drude_weight")
 
     @property
     def drude_weight_error(self) -> float | None:
         """Its absolute error."""
         return self._if_any("drude_weight_error")
+
+    @property
+    def drude_weight_lower(self) -> float:
+        """Mazur's bound: the true Drude weight is at least this. It is 0 if no conserved sum gives one."""
+        return self._if_any("drude_weight_lower") or 0.0
 
     def _if_any(self, name: str) -> float | None:
         return float(self.dataset[name]) if name in self.dataset else None
@@ -212,6 +217,8 @@ class Estimate(_Stored):
         """What ``--json`` prints."""
         found = {name: getattr(self, name) for name in ("D", "error", "budget", "verdict", "transport")}
         found |= {name: _for_json(float(self.dataset.get(name, math.nan))) for name in results.OF_TRANSPORT}
+        found["drude_weight_lower"] = self.drude_weight_lower
+        found["budget"] = {source: _for_json(error) for source, error in self.budget.items()}
         found |= {
             name: self[name].values.tolist() for name in ("sample_D", "sample_error") if name in self.dataset
         }
@@ -230,7 +237,7 @@ class Scan(_Stored):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints. A point without a result has None for its numbers."""
-        names = "value", "D", "error", "verdict", *results.DERIVED, "transport", *results.OF_TRANSPORT
+        names = "value", "D", "error", "verdict", *results.DERIVED, *results.OF_A_POINT
         columns = {
             name: list(map(_for_json, self[name].values.tolist())) for name in names if name in self.dataset
         }

@@ -6,11 +6,13 @@ import math
 import numpy as np
 import xarray as xr
 
-from daoe.analysis.late_time import late_time
+from daoe.analysis.warnings import still_moves
 from daoe.estimation.sources import SOURCES
+from daoe.models.model import Model
 from daoe.references import spelling
 from daoe.storage import results
 from daoe.text import for_terminal, printable
+from daoe.units import in_kelvin
 
 
 def title(data: xr.Dataset) -> str:
@@ -19,7 +21,7 @@ def title(data: xr.Dataset) -> str:
     model = model.model_copy(
         update={"parameters": {k: v for k, v in model.parameters.items() if k != scanned}}
     )
-    subject = f"{model}{_ensemble(settings, results.varied_option(data))}"
+    subject = f"{model}{_ensemble(settings, model, results.varied_option(data))}"
     if data.attrs["kind"] in ("diffusion", "scan"):
         return printable(f"{subject}: {f'D against {scanned}' if scanned else headline(data)}")
     if data.attrs["kind"] == "matrix":
@@ -47,10 +49,11 @@ def title(data: xr.Dataset) -> str:
     return printable(f"{subject}: {', '.join(parts)}")
 
 
-def _ensemble(settings: dict, scanned: str | None = None) -> str:
+def _ensemble(settings: dict, model: Model, scanned: str | None = None) -> str:
     shown = []
     if settings["beta"] and scanned != "beta":
-        shown.append(f"β = {settings['beta']:g}")
+        kelvin = in_kelvin(settings["beta"], model.units)
+        shown.append(f"β = {settings['beta']:g}" if kelvin is None else f"T = {kelvin:g} K")
     if settings["filling"] not in (None, None if settings["beta"] else 0.5) and scanned != "filling":
         shown.append(f"filling {settings['filling']:g}")
     state = f" at {', '.join(shown)}" if shown else ""
@@ -80,7 +83,19 @@ def summary(data: xr.Dataset) -> str:
 
 
 def warning_lines(data: xr.Dataset) -> list[str]:
-    return [printable(f"warning: {text}") for _, text in results.warnings_of(data)]
+    """A scan has one line for each kind of warning: the first of them, and the other points that have it."""
+    found = results.warnings_of(data)
+    if data.attrs["kind"] != "scan":
+        return [printable(f"warning: {text}") for _, text in found]
+    lines = []
+    for code in dict.fromkeys(each.code for each in found):
+        first, *others = (each.text for each in found if each.code == code)
+        if code in ("run-failed", "unspecified"):  # these differ in more than their numbers
+            lines += [first, *others]
+        else:
+            places = " and ".join(dict.fromkeys(text.partition(": ")[0] for text in others))
+            lines.append(f"{first} (likewise {places})" if others else first)
+    return [printable(f"warning: {text}") for text in lines]
 
 
 def _symmetries(data: xr.Dataset) -> list[str]:
@@ -117,7 +132,7 @@ def _run(data: xr.Dataset) -> list[str]:
     end = intervals - intervals % each or intervals
     start = max(end - each, 0)
     time = data.time.values
-    last = f"D = {data.diffusion.values[start:end].mean():#.5g} on t in [{time[start]:g}, {time[end]:g}]"
+    last = f"D(t) = {data.diffusion.values[start:end].mean():#.5g} on t in [{time[start]:g}, {time[end]:g}]"
     if settings.get("variational"):
         last += ", from an evolution of half that time"
         if settings["gamma"]:
@@ -132,6 +147,7 @@ def _run(data: xr.Dataset) -> list[str]:
         *_table([label for label, _ in shown.values()], rows),
         "",
         last,
+        f"It {still_moves(data, each) or 'has hardly moved in the last quarter of the run'}.",
     ]
 
 
@@ -153,13 +169,27 @@ def _with_error(number: float, error: float) -> str:
 
 def other_transport(data: xr.Dataset) -> str | None:
     """What the runs show in the place of a diffusion constant."""
-    if (kind := results.transport_of(data)) in ("diffusive", "undecided") or float(data.D) == 0:
+    if (kind := results.transport_of(data)) in ("diffusive", "undecided"):
         return None
-    text = f"{kind} up to t = {float(data.transport_until):g}"
-    for name, label in (("drude_weight", "Drude weight"), ("exponent", "z")):
-        if name in data:
-            return f"{text}: {label} = {_with_error(float(data[name]), float(data[f'{name}_error']))}"
+    if (until := float(data.transport_until)) == math.inf:
+        return f"{kind}: D = 0"
+    text = f"{kind} up to t = {until:.5g}" if until < 1e5 else f"{kind} up to t = {until:.2g}"
+    if "drude_weight" in data:
+        return f"{text}: {_drude_weight(data)}"
+    if "exponent" in data:
+        return f"{text}: z = {_with_error(float(data.exponent), float(data.exponent_error))}"
     return text
+
+
+def _drude_weight(data: xr.Dataset) -> str:
+    """A plateau of the current's correlation bounds it from above, and Mazur's inequality from below."""
+    plateau, error = float(data.drude_weight), float(data.drude_weight_error)
+    if (lower := float(data.get("drude_weight_lower", 0))) and lower >= plateau - error:
+        return f"the Drude weight is {_with_error(plateau, error)}"
+    return (
+        f"the current's correlation levels off at {_with_error(plateau, error)} by that time, and the Drude "
+        f"weight is at most that{f' and at least {lower:.4g}' if lower else ''}"
+    )
 
 
 def headline(data: xr.Dataset) -> str:
@@ -176,11 +206,11 @@ def _cell(value: float) -> str:
 
 
 def _series(data: xr.Dataset) -> list[str]:
-    """Results that were stored without limits show the last values alone."""
-    columns = {"at the end": data.series_last}
+    """Curves without a limit show their last values alone."""
+    columns = {"at the end": _at_the_end(data.series_diffusion)}
     if "series_tail" in data and data.series_tail.notnull().any():
-        columns["less the tail"] = data.series_last - _at_the_end(data.series_tail)
-    if "series_limit" in data:
+        columns["less the tail"] = columns["at the end"] - _at_the_end(data.series_tail)
+    if "series_limit" in data and data.series_limit.notnull().any():
         columns["limit"] = data.series_limit
     rows = [
         [str(chi), f"{weight:g}", *(_cell(float(each.loc[chi, weight])) for each in columns.values())]
@@ -188,7 +218,8 @@ def _series(data: xr.Dataset) -> list[str]:
     ]
     settings = results.settings_of(data)
     read = ", read variationally" if settings.get("series_variational") else ""
-    lines = [f"Undamped runs to t = {settings['series_t_max']:g}{read}, which give the value:"]
+    purpose = "" if data.attrs["verdict"] == "not-diffusive" else ", which give the value"
+    lines = [f"Undamped runs to t = {settings['series_t_max']:g}{read}{purpose}:"]
     lines += _table(["χ", "weight", *columns], rows)
     if np.isfinite(fitted := float(data.get("fitted_amplitude", np.nan))):
         computed = float(data.tail_amplitude)
@@ -203,7 +234,7 @@ def _at_the_end(curves: xr.DataArray) -> xr.DataArray:
     def last(curve: np.ndarray) -> float:
         """A run may be missing, or end early."""
         known = curve[np.isfinite(curve)]
-        return late_time(known).last if len(known) else np.nan
+        return known[-1] if len(known) else np.nan
 
     return curves[..., 0].copy(data=np.apply_along_axis(last, -1, curves.values))
 
@@ -252,16 +283,12 @@ def _damped(data: xr.Dataset) -> list[str]:
 
 
 def _estimate(data: xr.Dataset) -> list[str]:
-    plan = results.settings_of(data)
+    plan, model = results.settings_of(data), results.model_of(data)
     lines = [
-        f"{results.model_of(data)}{_ensemble(plan)}: {plan['protocol']} protocol, Δt = {plan['period']:g}",
+        f"{model}{_ensemble(plan, model)}: {plan['protocol']} protocol, Δt = {plan['period']:g}",
         *_symmetries(data),
         *_thermodynamics(data),
-        *(
-            [f"transport: {other_transport(data) or data.attrs['transport']}"]
-            if "transport" in data.attrs
-            else []
-        ),
+        *([f"transport: {data.attrs['transport']}"] if "transport" in data.attrs else []),
         "",
         *(_series(data) if "series_last" in data else []),
         *_samples(data),
@@ -269,8 +296,12 @@ def _estimate(data: xr.Dataset) -> list[str]:
     ]
     if data.attrs["verdict"] != "not-diffusive":
         budget = zip(data.source.values, data.budget.values, strict=True)
+        unknown, scale = results.unmeasured_sources(data), abs(float(data.D) or 1)
         rows = [
-            [SOURCES[source].label, f"{error:.2g}", f"{error / abs(float(data.D) or 1):.2%}"]
+            [
+                SOURCES[source].label,
+                *(["unknown", ""] if source in unknown else [f"{error:.2g}", f"{error / scale:.2%}"]),
+            ]
             for source, error in budget
         ]
         lines += [*_table(["source", "error", "of D"], rows), ""]
@@ -313,11 +344,15 @@ def _scan(data: xr.Dataset) -> list[str]:
     is_thermal = results.varied_option(data) == "beta" or results.settings_of(data)["beta"]
     rows = []
     for point in (data.isel(value=k) for k in range(len(data.value))):
-        cells = {"D": _cell(float(point.D)), "±": f"{float(point.error):.2g}"}
+        cells = {"D": "missing" if np.isnan(point.D) else _with_error(float(point.D), float(point.error))}
         if "D_si" in data:
             cells |= _si_cells(point)
         elif is_thermal:
             cells |= {name: _cell(float(point[name])) for name in results.THERMODYNAMICS} | _si_cells(point)
+        if point.verdict.item() == "not-diffusive" and float(
+            point.D
+        ):  # so neither it nor a conductivity exists
+            cells |= {name: "none" for name in cells if name.startswith(("D", "conductivity"))}
         if "transport" in data and set(data.transport.values) - {"diffusive", "undecided"}:
             cells["transport"] = str(point.transport.item())
         rows.append([f"{float(point.value):g}", *cells.values(), str(point.verdict.item())])

@@ -26,10 +26,10 @@ def run(
     order: Literal[2, 4] = 4,
     cutoff: float = 1e-07,
     truncation: Literal["sketch", "svd"] = "sketch",
-    truncation_weight: float = 1.0,
+    truncation_weight: float | None = None,
     blocks: bool | None = None,
     taper: bool = False,
-    variational: bool = False,
+    variational: bool | None = None,
     seed: int = 0,
     threads: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
@@ -55,18 +55,19 @@ def run(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
-        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has
-            units.
+        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K or 900mK, if the
+            model has units.
         chi: χ, the largest bond dimension.
         step: The largest Trotter step. Default: one that changes D by at most 0.1%.
         order: The order of the Trotter splitting: 2 or 4.
         cutoff: The smallest singular value kept, relative to the norm. It is lowered for weak gates.
         truncation: sketch, or svd as a slow check in double precision.
-        truncation_weight: Above 1, truncation favours short strings. Try 1.3.
+        truncation_weight: Above 1, truncation favours short strings. Default: 1.3 for a variational run
+            without damping, and else 1.
         blocks: Use the model's symmetries, by block-sparse tensors. Default: where that is faster.
         taper: On the infinite chain, shrink to χ/2 and take longer steps as the operator decays.
-        variational: On the infinite chain, evolve for half the time, and read D in a form that suffers
-            less from χ.
+        variational: Evolve for half the time, and read D in a form that suffers less from χ. Default:
+            on the infinite chain without damping. --no-variational is the paper's plain TEBD.
         seed: Picks the draw of a model's random terms.
         threads: The number of threads, which never changes the result. Default: one for each core.
         checkpoint: A file to save the run in, and to go on from if it exists.
@@ -91,6 +92,7 @@ def exact(
     method: Literal["dense", "typicality"] = "dense",
     samples: int = 8,
     seed: int = 0,
+    state_seed: int | None = None,
     ring: bool = False,
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -116,12 +118,13 @@ def exact(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
-        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has
-            units.
+        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K or 900mK, if the
+            model has units.
         method: dense (full matrices, to 12 spins) or typicality (random states, to 24 spins, or 26 on a
             ring; no dissipator).
         samples: The number of random states. One will do on a ring.
-        seed: The seed of the random states, and of a model's random terms.
+        seed: Picks the draw of a model's random terms, or if it has none, the random states.
+        state_seed: Picks the random states. Default: the seed, but 0 for a model with random terms.
         ring: Close the chain into a ring, and get D(t) from the autocorrelation of its current.
         threads: The number of threads, which never changes the result. Default: one for each core.
     """
@@ -181,8 +184,8 @@ def diffusion(
             fermions at half filling.
         matrix: Find the Onsager matrix of all conserved densities, its modes and the Seebeck
             coefficient.
-        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has
-            units.
+        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K or 900mK, if the
+            model has units.
         store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
         store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.
         workers: The number of local processes. Default: one for each core.
@@ -241,8 +244,8 @@ def scan(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
-        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has
-            units.
+        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K or 900mK, if the
+            model has units.
         store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
         store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.
         workers: The number of local processes. Default: one for each core.
@@ -293,8 +296,8 @@ def check(
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
-        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K, if the model has
-            units.
+        temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K or 900mK, if the
+            model has units.
         threads: The number of threads, which never changes the result. Default: one for each core.
     """
 

@@ -72,9 +72,9 @@ class _Seed(Schema, DrawOptions):
     """The result holds the model that was drawn, so this is none of its settings."""
 
 
-def _model(model: Model | PathLike) -> Model:
+def _model(model: Model | PathLike, operator: str | None = None) -> Model:
     if isinstance(model, str | os.PathLike):
-        return files.load(model)
+        return files.read(model, {}, needs_density=operator is None)
     if not isinstance(model, Model):
         raise InputError(f"expected a model, such as daoe.models.ising(), not {model!r:.60}")
     return model
@@ -88,7 +88,7 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
     """
-    model = _model(model)
+    model = _model(model, options.get("operator"))
     settings, use = Settings.from_options(options, model.units), Resources.from_options(options)
     model = disorder.for_a_run(model, _Seed.from_options(options).seed, settings.sites)
     data = single.compute(
@@ -119,7 +119,9 @@ def exact(model: Model | PathLike, *, progress: Progress | None = None, **option
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
     """
-    model = _model(model)
+    model = _model(model, options.get("operator"))
+    if disorder.is_random(model) and options.get("state_seed") is None:
+        options["state_seed"] = 0  # the seed then picks the chain alone
     settings, use = (
         reference.ExactSettings.from_options(options, model.units),
         Resources.from_options(options),
@@ -262,9 +264,11 @@ def spectrum(result: Result | PathLike) -> Spectrum:
         subject = with_operator(model, operator, settings["sites"]) if operator else model
         held = lines.of_centre(subject, settings["sites"], bool(operator))
         kind, (data, warnings) = "structure-factor", structure_factor(run.dataset, model, period, held)
+        data = data.assign_attrs(convention=results.FOURIER_CONVENTION)
     else:
         held = lines.of_current(model)
         kind, (data, warnings) = "spectrum", spectra.spectrum(run.dataset, model.is_circuit, period, held)
     kept = {name: value for name, value in run.dataset.attrs.items() if name in results.DESCRIPTION}
-    warnings += results.warnings_of(run.dataset)
+    # Whether D(t) has settled is judged here, by what it does to the spectrum.
+    warnings += [each for each in results.warnings_of(run.dataset) if each.code != "not-settled"]
     return Spectrum(results.with_warnings(data.assign_attrs(kept, kind=kind), warnings))

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 import numpy as np
+import scipy.ndimage
 import xarray as xr
 from pydantic import field_validator
 
@@ -12,10 +13,10 @@ from daoe.checking import curves, files, own_curve
 from daoe.checking.diagnosis import Diagnosis
 from daoe.checking.own_curve import scale_of
 from daoe.engines.physics import read_sites
+from daoe.engines.settings import TRUNCATION_WEIGHT
 from daoe.errors import InputError
 from daoe.estimation.budget import CHI_STEP, chi_error
-from daoe.estimation.grid import TRUNCATION_WEIGHT
-from daoe.models import dynamics
+from daoe.models import disorder, dynamics
 from daoe.models.model import Model
 from daoe.options import CheckOptions
 from daoe.quantities import ThermalSchema, read_share
@@ -31,6 +32,12 @@ UNDECIDED = 4
 ERROR_TIMES = 2000
 #: Up to this dimension a ring is diagonalised. Beyond it, so many standard errors of typicality count.
 DENSE_RING, NOISE_MARGIN = 4096, 4
+#: A run's errors from χ and the step are differences between two approximations, which can fall short of the
+#: true error. A right curve must not fail for that, so it parts only beyond this many times the error.
+MARGIN = 2
+#: What rounding leaves of the largest value so far: in a ring, and in a run, whose sums have single
+#: precision.
+RING_ROUNDING, RUN_ROUNDING = 1e-10, 2e-5
 
 
 class CheckSettings(ThermalSchema, CheckOptions):
@@ -44,6 +51,10 @@ class Comparison:
             files.describe(source),
             curves.read(source, asked.quantity, asked.column, asked.time_column),
         )
+        if self.curve.model:
+            model = disorder.as_in(model, self.curve.model)
+        if model.is_circuit:
+            self.curve = own_curve.at_whole_periods(self.curve)
         given = {name: getattr(asked, name) for name in asked.model_fields_set}
         asked = CheckSettings(**(self.curve.physics or {}) | given)
         self.model, self.asked, self.threads = model, asked, threads
@@ -134,7 +145,7 @@ class Comparison:
             ours, error = np.where(self.stored | bool(self.ring), self._frozen(exact, reading), (ours, error))
         scale = scale_of(ours)
 
-        departed = np.abs(theirs - ours) > error + self.asked.tolerance * scale
+        departed = np.abs(theirs - ours) > (1 if self.ring else MARGIN) * error + self.asked.tolerance * scale
         if departed.any() and self.doubts:
             raise InputError(
                 f"{self.origin}: as it was read, the curve differs from daoe's, but {self.doubts[0]}"
@@ -155,7 +166,9 @@ class Comparison:
             )
             warnings.append(Caveat("undecided", text))
         if data:
-            warnings += [each for each in results.warnings_of(best) if each.code != "truncation"]
+            warnings += [
+                each for each in results.warnings_of(best) if each.code not in ("truncation", "not-settled")
+            ]
         holding = time[~np.maximum.accumulate(departed | undecided)]
         diagnosis = Diagnosis(self.curve, reading, self.model, self.runs[1], self.physics, self.threads)
         hints = [] if departs_at is None else diagnosis.hints(best, ours, departs_at, self.asked.tolerance)
@@ -216,12 +229,23 @@ class Comparison:
         errors = [chi_error(chis, each) or 0.0 for each in np.c_[narrow, middle, wide][some].tolist()]
         truncation = np.interp(time, time[some], errors)
         step = np.abs(finer[0] - narrow) if finer else 0
-        spline = np.abs(self._at(data[2], reading, lower_degree=1) - wide)
         # Curves that cross agree by chance, so an error never shrinks again.
-        return wide, np.maximum.accumulate(np.hypot(truncation, step)) + spline
+        error = np.maximum.accumulate(np.hypot(truncation, step))
+        return wide, error + self._spline_error(data[2], reading) + self._rounding(wide, RUN_ROUNDING)
 
     def _frozen(self, reference: xr.Dataset, reading: tuple[str, str]) -> tuple[Array, Array]:
         """A stored curve or a ring's, with its error and that of the splines."""
         values, stored = self._at(reference, reading), reference[f"{reading[0]}_error"]
-        spline = np.abs(self._at(reference, reading, lower_degree=1) - values)
-        return values, np.interp(self.curve.time, stored[stored.dims[0]], stored) + spline
+        error = np.interp(self.curve.time, stored[stored.dims[0]], stored)
+        rounding = self._rounding(values, RING_ROUNDING if self.ring else RUN_ROUNDING)
+        return values, error + self._spline_error(reference, reading) + rounding
+
+    def _spline_error(self, data: xr.Dataset, reading: tuple[str, str]) -> Array:
+        """From splines of lower degrees. They can cross, so the neighbouring times count too."""
+        best = self._at(data, reading)
+        distance = np.max([np.abs(self._at(data, reading, lower) - best) for lower in (1, 2)], axis=0)
+        return scipy.ndimage.maximum_filter1d(distance, 3)
+
+    @staticmethod
+    def _rounding(values: Array, share: float) -> Array:
+        return share * np.maximum.accumulate(scale_of(values))

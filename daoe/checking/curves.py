@@ -13,6 +13,7 @@ import numpy as np
 from daoe.checking import files, profiles
 from daoe.checking.table import Table, Wanted, plain_name, role
 from daoe.errors import InputError
+from daoe.models.model import Model
 from daoe.tensors.basis import Array
 
 #: Names of a count. They are also what a column of times may have been left with.
@@ -32,6 +33,7 @@ class Curve:
     unread: tuple[str, ...] = ()  #: the names of the file's other arrays and columns
     profile: Array | None = None  #: [time, site], divided by its first sum
     physics: dict[str, Any] | None = None  #: as far as the file says
+    model: Model | None = None  #: if the file says
     #: The times with their neighbours that have no value. A D(t) may be the mean over the interval to one.
     grid: Array = field(default_factory=lambda: np.zeros(0))
 
@@ -57,7 +59,8 @@ def read(
         # daoe's own results are known to hold more than the curve.
         others = [] if table.physics else sorted(set(table.filled) - {at, *used})
         unread = *(table.name(k) or table.label(k) for k in others), *table.unread
-        return _tidied(replace(curve, doubts=doubts, notes=table.notes, unread=unread, physics=table.physics))
+        curve = replace(curve, physics=table.physics, model=table.model)
+        return _tidied(replace(curve, doubts=doubts, notes=table.notes, unread=unread))
     except InputError as error:
         raise InputError(f"{files.describe(source)}: {error}") from None
 
@@ -206,8 +209,14 @@ def _tidied(curve: Curve) -> Curve:
         notes.append(f"rows that repeat another were left out: {np.sum(~is_new)}")
     rows = rows[is_new]
     where = f"the times were sought in {curve.columns['time']}, and --time-column names another"
-    if len(rows) < 2 or not np.isfinite([time[rows], values[rows]]).all() or time[rows[0]] < 0:
-        raise InputError(f"needs at least two rows of finite numbers, at times from 0 on; {where}")
+    if len(bad := rows[~np.isfinite([time[rows], values[rows]]).all(axis=0) | (time[rows] < 0)]):
+        row = bad.min()
+        raise InputError(
+            f"row {row + 1} of its numbers has t = {time[row]:g} and the value {values[row]:g}; remove it, "
+            f"since both must be finite, and times count from 0 ({where})"
+        )
+    if len(rows) < 2:
+        raise InputError(f"needs at least two rows of finite numbers; {where}")
     if len(twice := np.flatnonzero(np.diff(time[rows]) == 0)):
         raise InputError(f"has two values at t = {time[rows[twice[0]]]:g}; give one curve ({where})")
     profile = None if curve.profile is None else curve.profile[rows]

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,8 @@ class Diagnosis:
         scale = own_curve.scale_of(theirs)
 
         def misfit(guess: Array, until: float) -> float:
-            return float(np.mean((np.abs(theirs - guess) / scale)[time <= until]))
+            """A guess is NaN at the times for which it has no value."""
+            return float(np.nanmean((np.abs(theirs - guess) / scale)[time <= until]))
 
         drift = 0 if self.curve.profile is None else self.curve.profile[-1].sum() - 1
         if abs(drift) > tolerance:
@@ -62,10 +63,10 @@ class Diagnosis:
             guesses += [
                 (*each, start) for each in self._computed(models, start, min(self.run.chi, EARLY_CHI))
             ]
-        shares = {}  # of the difference, that each slip leaves
+        shares: dict[str, float] = {}  # of the difference, that each slip leaves
         for hint, guess, until in guesses:
             if misfit(guess, until) < min(FITS * tolerance, EXPLAINED * misfit(ours, until)):
-                shares[hint] = misfit(guess, until) / misfit(ours, until)
+                shares[hint] = min(shares.get(hint, 1), misfit(guess, until) / misfit(ours, until))
         # Two slips can give one curve.
         yield from (hint for hint, left in shares.items() if left <= 1.1 * min(shares.values()) + 0.02)
         before = (np.abs(theirs - ours) / scale)[(time > 0) & (time <= departs_at / 2)]
@@ -80,7 +81,10 @@ class Diagnosis:
         for hint, model, changes in others:
             with contextlib.suppress(InputError):  # an ℓ* that damps the density has no infinite chain
                 run = own_curve.settings_for(model, time, end, **self.physics | {"chi": chi} | changes)
-                yield hint, self._at(single.compute(model, run, self.threads), self.reading, run)
+                data = single.compute(model, run, self.threads)
+                # A curve that is far off has not shown over which interval its D is taken.
+                for reading in own_curve.readings(self.reading[0]):
+                    yield hint, self._at(data, reading, run)
 
     def _guesses(self, data: xr.Dataset, ours: Array, end: float) -> Iterator[tuple[str, Array]]:
         """Each slip, with the curve that it would give up to the time ``end``."""
@@ -102,6 +106,13 @@ class Diagnosis:
                 "the curve is MSD / 2t, which approaches D far more slowly than half the slope does",
                 self._at(data, ("msd", ""), self.run) / (2 * np.maximum(time, 1e-9 * time[-1])),
             )
+        for hint, unit in slips.other_clocks(self.model):
+            periods = time / unit
+            is_known = (np.abs(periods - np.round(periods)) < 1e-6) & (periods <= float(data.time[-1]))
+            if np.any(is_known & (time > 0) & (time <= end)):
+                slower = replace(self.curve, time=periods, grid=self.curve.grid / unit)
+                guess = own_curve.values_at(data, self.run, slower, self.reading, self.model)
+                yield hint, np.where(is_known, guess / (1 if self.reading[0] == "msd" else unit), np.nan)
         yield from self._computed(slips.other_damping(self.model, self.run), end, self.run.chi)
         if self.run.gamma:
             fields = self.physics | {"chi": self.run.chi}

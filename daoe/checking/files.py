@@ -117,4 +117,6 @@ def _of_own(data: xr.Dataset) -> Table:
         if (end := float(data.attrs.get("valid_until", np.inf))) < data.time[-1]:
             frame = frame[frame.time <= end]
             notes.append(f"the rows after t = {end:g} were left out, since the ring then feels its size")
-    return Table(frame.to_numpy(complex), list(frame.columns), tuple(notes), physics)
+    return Table(
+        frame.to_numpy(complex), list(frame.columns), tuple(notes), physics, model=results.model_of(data)
+    )

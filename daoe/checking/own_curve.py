@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy.interpolate
@@ -18,7 +19,7 @@ from daoe.tensors.basis import Array
 SAMPLING_ANGLE = 1.0
 #: How a value of D may belong to its time: the share of the intervals before and after it that it averages.
 DERIVATIVES = {
-    "at each time": (1e-3, 1e-3),
+    "at each time": (0, 0),
     "over the interval around each time": (0.5, 0.5),
     "over the interval before each time": (1, 0),
     "over the interval after each time": (0, 1),
@@ -33,10 +34,6 @@ def settings_for(model: Model, time: Array, end: float, **fields: object) -> Set
     """
     period = float(str(fields.get("period") or 1))
     if model.is_circuit:
-        if np.abs(2 * time - np.round(2 * time)).max() > 1e-6:
-            raise InputError(
-                "a circuit moves in whole time steps, but the file has other times; check its first column"
-            )
         spacing = 1.0
     else:
         longest = SAMPLING_ANGLE / dynamics.frequency(model)
@@ -52,12 +49,52 @@ def settings_for(model: Model, time: Array, end: float, **fields: object) -> Set
         )
         spacing = period / next(on_grid, max(fewest, 6 if fields.get("gamma") else 1))
     t_max = max(math.ceil(end / period - 1e-9), 1 if fields.get("gamma") else 2) * period
-    return Settings(**fields | {"period": period, "sample_every": spacing, "t_max": t_max})
+    times = {"period": period, "sample_every": spacing, "t_max": t_max}
+    return Settings(**fields | times, variational=False)
 
 
-def msd_at(data: xr.Dataset, settings: Settings, time: Array, model: Model, lower_degree: int = 0) -> Array:
-    """By splines. The dissipator leaves a kink in the MSD, so each period then has a spline of its own."""
+def at_whole_periods(curve: Curve) -> Curve:
+    """Without the rows that lie inside a circuit's period, where daoe has no values.
+
+    A D(t) may also stand in the middle of each period.
+    """
+
+    def is_whole(time: Array) -> Array:
+        return np.asarray(np.abs(time - np.round(time)) < 1e-6)
+
+    kept = is_whole(curve.time)
+    if kept.all() or (curve.quantity != "msd" and is_whole(curve.time + 0.5).all()):
+        return curve
+    if curve.quantity == "diffusion" or kept.sum() < 2:
+        raise InputError(
+            "a circuit moves in whole time steps, but the file has other times; give the MSD or D(t) after "
+            "each period, with the period as the unit of time"
+        )
+    return replace(
+        curve,
+        time=curve.time[kept],
+        values=curve.values[kept],
+        profile=None if curve.profile is None else curve.profile[kept],
+        grid=curve.grid[is_whole(curve.grid)],
+        notes=(
+            *curve.notes,
+            f"rows inside a period were left out, since only whole ones are compared: {sum(~kept)}",
+        ),
+    )
+
+
+def msd_at(
+    data: xr.Dataset,
+    settings: Settings,
+    time: Array,
+    model: Model,
+    lower_degree: int = 0,
+    derivative: int = 0,
+) -> Array:
+    """The MSD or its slope, by splines. The dissipator leaves a kink, so each period then has its own."""
     samples, msd = data.time.values, data.msd.values
+    if model.is_circuit and derivative:  # the mean over the periods that meet there
+        return np.interp(time, data.interval.values, np.diff(msd) / np.diff(samples))
     if model.is_circuit:
         return np.interp(time, samples, msd)
     each = settings.samples_per_period if settings.gamma else len(samples) - 1
@@ -68,9 +105,8 @@ def msd_at(data: xr.Dataset, settings: Settings, time: Array, model: Model, lowe
         if index == 0 and not dynamics.dephasing_rate(model):  # the MSD is then even in time
             x, y = np.r_[-x[:0:-1], x], np.r_[y[:0:-1], y]
         degree = max(min(len(x) - 1, 7) - lower_degree, 1)
-        values[piece == index] = scipy.interpolate.make_interp_spline(x / x[-1], y, k=degree)(
-            time[piece == index] / x[-1]
-        )
+        spline = scipy.interpolate.make_interp_spline(x / x[-1], y, k=degree)
+        values[piece == index] = spline(time[piece == index] / x[-1], derivative) / x[-1] ** derivative
     return values
 
 
@@ -85,8 +121,7 @@ def readings(quantity: str | None) -> Iterator[tuple[str, str]]:
 def ends(time: Array, how: str) -> tuple[Array, Array]:
     """The interval over which each value of D is taken."""
     gaps, (back, forth) = np.diff(time), DERIVATIVES[how]
-    early = np.maximum(time - back * np.r_[gaps[0], gaps], 0)
-    return early, np.maximum(time + forth * np.r_[gaps, gaps[-1]], early + 1e-3 * gaps[0])
+    return np.maximum(time - back * np.r_[gaps[0], gaps], 0), time + forth * np.r_[gaps, gaps[-1]]
 
 
 def values_at(
@@ -100,9 +135,13 @@ def values_at(
     """What a run gives in place of the curve's values."""
     if reading[0] == "msd":
         return msd_at(data, settings, curve.time, model, lower_degree)
+    if not any(DERIVATIVES[reading[1]]):
+        return msd_at(data, settings, curve.time, model, lower_degree, derivative=1) / 2
     early, late = (each[curve.rows] for each in ends(curve.grid, reading[1]))
     before, after = (msd_at(data, settings, each, model, lower_degree) for each in (early, late))
-    return (after - before) / (2 * (late - early))
+    # There is no interval before t = 0.
+    at_the_start = msd_at(data, settings, early, model, lower_degree, derivative=1)
+    return np.divide(after - before, late - early, out=at_the_start, where=late > early) / 2
 
 
 def scale_of(values: Array) -> Array:

@@ -6,9 +6,8 @@ from typing import Any
 
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
-from daoe.models import cell, chain, dynamics
+from daoe.models import cell, chain, dynamics, period
 from daoe.models.model import Model
-from daoe.models.period import with_each_term
 from daoe.models.terms import LADDER, OCCUPATION, Term
 
 _LETTERS = {"x": "Sx", "y": "Sy", "z": "Sz", "+": "S+", "-": "S-"}
@@ -27,6 +26,13 @@ def other_models(model: Model, settings: Settings) -> Iterator[Slip]:
         )
         with contextlib.suppress(InputError):  # the density would not be conserved, so that was not the slip
             yield f"the curve is that of {theirs}, but the model is written in {ours}", _swapped(model), {}
+    if not has_matrices:
+        for factor, gate in ((0.5, "exp(−ih/2)"), (2, "exp(−2ih)")):
+            hint = f"all couplings are {'half' if factor < 1 else 'twice'} as large as the model's"
+            hint += f": the curve is that of the gate {gate}, and daoe's is exp(−ih)" * bool(
+                chain.gates(model)
+            )
+            yield hint, _scaled(model, factor, "terms", "gate"), {}
     if dynamics.dephasing_rate(model):
         for factor, words in (
             (4, "4 times too large"),
@@ -35,10 +41,10 @@ def other_models(model: Model, settings: Settings) -> Iterator[Slip]:
             (0.25, "4 times too small"),
         ):
             cause = "Z = 2 Sz" if factor in (4, 0.25) else "a jump adds κ (K O K − ½{K², O})"
-            yield f"the rate of dephasing is {words}; {cause}", _dephased_faster(model, factor), {}
-    if settings.sites is None and not settings.beta and 1 < (period := cell.period(model)) <= 4:
-        hint = f"the curve is that of one centre, and the infinite chain averages over {period}; give --sites"
-        yield from ((hint, model, {"sites": LONG_ENOUGH + 2 * shift}) for shift in range(period))
+            yield f"the rate of dephasing is {words}; {cause}", _scaled(model, factor, "dephasing"), {}
+    if settings.sites is None and not settings.beta and 1 < (repeat := cell.period(model)) <= 4:
+        hint = f"the curve is that of one centre, and the infinite chain averages over {repeat}; give --sites"
+        yield from ((hint, model, {"sites": LONG_ENOUGH + 2 * shift}) for shift in range(repeat))
 
 
 def other_damping(model: Model, settings: Settings) -> Iterator[Slip]:
@@ -55,11 +61,25 @@ def other_damping(model: Model, settings: Settings) -> Iterator[Slip]:
             )
 
 
-def _dephased_faster(model: Model, factor: float) -> Model:
-    def faster(term: Term) -> Term:
+def other_clocks(model: Model) -> Iterator[tuple[str, float]]:
+    """For a circuit: each hint, with the time that a script would count for one period."""
+    layers = model.period
+    for count in {len(layers), sum(layer.has_gates for layer in layers)} - {0, 1}:
+        yield f"the time is counted in layers, but daoe counts periods, each of {count} layers", count
+    if layers and (duration := period.duration(model)) and duration != 1:
+        yield (
+            f"the time is that of the layers' durations, but daoe counts periods, each of {duration:g}",
+            duration,
+        )
+
+
+def _scaled(model: Model, factor: float, *keys: str) -> Model:
+    """With a factor on the couplings under these keys."""
+
+    def scaled(term: Term) -> Term:
         return term.model_copy(update={"coupling": factor * term.strength(model.parameters)})
 
-    return Model(**with_each_term(model, faster, "dephasing"))
+    return Model(**period.with_each_term(model, scaled, *keys))
 
 
 def _swapped(model: Model) -> Model:
@@ -75,4 +95,4 @@ def _swapped(model: Model) -> Model:
         return Term(**dict(term, operators=" + ".join(products + ["h.c."] * term.adds_conjugate)))
 
     density = tuple(map(swap, model.density)) if isinstance(model.density, tuple) else model.density
-    return Model(**with_each_term(model, swap, "terms", "gate") | {"density": density})
+    return Model(**period.with_each_term(model, swap, "terms", "gate") | {"density": density})

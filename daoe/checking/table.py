@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daoe.errors import InputError
+from daoe.models.model import Model
 from daoe.tensors.basis import Array
 
 #: The imaginary part that rounding may have left, relative to the largest number beside it.
@@ -47,6 +48,7 @@ class Table(NamedTuple):
     physics: dict[str, Any] | None = None  #: what daoe's own files say of their run
     doubts: tuple[str, ...] = ()  #: of how it was put together
     unread: tuple[str, ...] = ()  #: the names of the file's arrays that it lacks
+    model: Model | None = None  #: that of daoe's own files, which holds the draw of any random terms
 
     @property
     def filled(self) -> list[int]:

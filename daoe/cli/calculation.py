@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from daoe import models
 from daoe.api import results, summaries
 from daoe.cli import progress
 from daoe.cli.flags import Request
 from daoe.cli.outputs import Outputs
 from daoe.errors import InputError
+from daoe.models import files
 from daoe.models.model import Model
 from daoe.runs import machine
 from daoe.runs.cost import Cost
@@ -38,7 +38,7 @@ def calculate(
 
     ``source`` is a file that is read, and must not be written over.
     """
-    model = models.load(request.model, **parameters(request))
+    model = files.read(request.model, parameters(request), needs_density="operator" not in options)
     name = "".join(letter if letter.isalnum() else "-" for letter in model.name[:40]).strip("-")
     stem = Path(request.model).stem if ".nc" in endings else name
     outputs = Outputs(

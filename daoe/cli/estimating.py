@@ -100,7 +100,9 @@ def scan(request: Request, options: dict[str, Any]) -> int:
     def new_point(found: Scan) -> str | None:
         for value in set(found.dataset.dropna("value", subset=["D"]).value.values.tolist()) - shown:
             shown.add(value)
-            return f"at {found.parameter} = {value:g}, {summaries.value(found.dataset.sel(value=value))}"
+            point = found.dataset.sel(value=value)
+            outcome = "no D" if point.verdict == "not-diffusive" and point.D else summaries.value(point)
+            return f"at {found.parameter} = {value:g}, {outcome}"
         return None
 
     vary, *more = options["vary"]

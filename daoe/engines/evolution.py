@@ -54,7 +54,7 @@ class Evolution(abc.ABC):
         self.model = model
         self.settings = settings
         self.basis = settings.basis(model)
-        self.stored = StoredBasis(self.basis, settings.truncation_weight)
+        self.stored = StoredBasis(self.basis, settings.truncation_weight or 1.0)
         self.width, self.stages = settings.width(model), period.stages(model)
         self.layers = schedule(model, settings)
         self.frequency = (

@@ -134,6 +134,8 @@ class FiniteEvolution(Evolution):
     def apply_layer(self, layer: Layer) -> None:
         """The layer's gates that touch the operator. They are independent of each other."""
         state, reached = self.state, self.reached
+        if not state.amplitude:  # noise or damping has left nothing to evolve
+            return
         starts, width = self.windows(layer, reached.stop)
         gates = {j: self._gate(j, width, layer) for j in starts if reached.start < j + width <= self.sites}
         if width == 1:
@@ -159,6 +161,9 @@ class FiniteEvolution(Evolution):
 
     def _store(self, first: int, new: Update, reached: range) -> None:
         """Take the result of a gate, and with it the new sites on which the operator is no identity."""
+        if not all(new.bonds) and self.model.jump_terms:  # noise has shrunk all of it below the cutoff
+            self.state.amplitude = 0.0
+            return
         if not all(new.bonds):
             raise RunError(f"truncation left nothing of the operator near t = {self.time:.4g}; raise chi")
         state, end = self.state, first + len(new.tensors)

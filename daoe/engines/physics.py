@@ -137,7 +137,8 @@ class Physics(ThermalSchema, PhysicsOptions):
             )
         if disorder.is_random(model):
             raise InputError(
-                "this needs one chain, and the model has random terms; give them 'by_site' values"
+                "this needs one chain, and the model has random terms; give them 'by_site' values, or "
+                "check a result of daoe's own, which holds its draw"
             )
         if self.beta and model.is_circuit:
             raise InputError("a circuit conserves no energy, so it has no temperature; leave out beta")

@@ -26,6 +26,7 @@ from daoe.tensors.work import Work
 from daoe.thermal import gibbs, root
 from daoe.thermal.equilibrium import Equilibrium
 from daoe.thermal.overlaps import Overlaps
+from daoe.units import describe_beta
 
 #: ε times the spectral width of a density on one window. A central difference then errs by about 0.1%.
 TILT = 0.1
@@ -67,7 +68,10 @@ class Probes:
         self.state = gibbs.state(model, settings.beta, settings.filling)
         self.susceptibility, _, second = self.state.moments([self.own.density])[:, 0, 0].tolist()
         if settings.beta and not self.susceptibility > SMALLEST_SUSCEPTIBILITY:
-            raise InputError(f"at beta = {settings.beta:g} the density is frozen; lower |beta|, or the field")
+            raise InputError(
+                f"at {describe_beta(settings.beta, model.units)} the density is frozen; raise the "
+                "temperature, or lower the field"
+            )
         self.initial_msd = second / self.susceptibility
         #: Of ρ in an overlap. A background holds the rest.
         self._power = 0.5 if settings.purified else 1.0
@@ -75,7 +79,7 @@ class Probes:
     @functools.cached_property
     def stored(self) -> StoredBasis:
         """With the thermal state of each site, except what would break a symmetry of the blocks."""
-        basis, weight = self.basis, self.settings.truncation_weight
+        basis, weight = self.basis, self.settings.truncation_weight or 1.0
         if self.settings.purified:
             return StoredBasis.turned_to(basis, weight, root.likeliest(self.state, basis))
         if not self.settings.beta:
@@ -121,7 +125,7 @@ class Probes:
                 raise
             raise RunError(
                 "it is too cold for a damped run: the overlap with the thermal state does not converge; "
-                "lower |beta| or t_max, raise gamma, or leave gamma out"
+                "raise the temperature or gamma, lower t_max, or leave gamma out"
             ) from None
 
     def thermal_value(self, operator: PeriodicSum, work: Work) -> float:

@@ -18,6 +18,8 @@ from daoe.tensors.basis import Basis
 
 MAX_STEPS_PER_SAMPLE, MAX_STEPS_PER_LAYER = 100_000, 1000
 FEWEST_READINGS = 12
+#: The usual one, for runs that have any.
+TRUNCATION_WEIGHT = 1.3
 
 #: The first symmetry repays its bookkeeping from about this number of rows (χ × basis size) of a two-site
 #: matrix. Each further one needs four times as many.
@@ -51,7 +53,7 @@ class Settings(Physics, EngineOptions):
     @property
     def is_tapered(self) -> bool:
         """Only an increment decays, and only by damping or by weighted truncation."""
-        return self.taper and bool(self.gamma or self.truncation_weight > 1)
+        return self.taper and bool(self.gamma or (self.truncation_weight or 1) > 1)
 
     @property
     def stops_to_read(self) -> bool:
@@ -80,8 +82,12 @@ class Settings(Physics, EngineOptions):
         return Model(**dict(model, density=self.densities[self.evolved])) if self.evolved else model
 
     def resolved(self, model: Model) -> "Settings":
-        """Checked against a model, with the step, the dissipator and the symmetries filled in."""
+        """Checked against a model, with all filled in that was left open: the reading, the step, the
+        symmetries."""
         self.check(model)
+        is_undamped = self.sites is None and not self.gamma
+        variational = is_undamped if self.variational is None else self.variational
+        weight = self.truncation_weight or (TRUNCATION_WEIGHT if variational and is_undamped else 1.0)
         step, purified = None, bool(self.beta and not self.gamma) if self.purified is None else self.purified
         if model.is_circuit and any(stage.is_split for stage in period.stages(model)):
             steps = math.ceil(1 / (self.step or default_step(model, self.order)) * (1 - 1e-9))
@@ -93,7 +99,7 @@ class Settings(Physics, EngineOptions):
             step = 1 / steps
         elif not model.is_circuit:
             largest = self.step or default_step(model, self.order)
-            if (self.variational or purified) and not self.step:
+            if (variational or purified) and not self.step:
                 largest = min(
                     largest, (self.t_max + ORDERING_REACH * abs(self.beta) * purified) / FEWEST_READINGS
                 )
@@ -104,8 +110,9 @@ class Settings(Physics, EngineOptions):
                 )
             step = self.spacing / math.ceil(self.spacing / largest * (1 - 1e-9))
         used = self._useful_symmetries(model) if self.symmetries is None else self.symmetries
+        chosen = {"variational": variational, "truncation_weight": weight, "step": step, "purified": purified}
         return self.with_defaults(model).model_copy(
-            update={"blocks": bool(used), "symmetries": used, "step": step, "purified": purified}
+            update=chosen | {"blocks": bool(used), "symmetries": used}
         )
 
     def _useful_symmetries(self, model: Model) -> tuple[str, ...]:

@@ -119,7 +119,10 @@ class AveragePlan:
 
     def analyse(self, runs: Runs) -> Budget | None:
         pilot, samples = self.pilot.analyse(self._of_the_pilot(runs)), self._samples(runs)
-        if pilot is None or not self._has_samples:
+        if pilot is None:
+            return None
+        pilot = self._within_the_cell(pilot, runs)
+        if not self._has_samples:
             return pilot
         if samples is None or len(samples.constants) < 2 or pilot.value <= 0:
             return replace(pilot, measured=pilot.measured | {"disorder": None, "cell": None}, transport=None)
@@ -139,8 +142,30 @@ class AveragePlan:
         if is_noise:
             found.mended_along = found.mended_along | {"cell": "samples"}
         is_diffusive = not found.fast_transport and found.error < value / 2
+        assert samples.run.draw
+        until = min(samples.run.t_max, _crossing_msd(samples.run.draw) / (2 * value))
+        return replace(found, transport=Transport("diffusive" if is_diffusive else "undecided", until))
+
+    def _within_the_cell(self, pilot: Budget, runs: Runs) -> Budget:
+        """A repeated cell has bands and resonances that the random chain lacks. So its kind of transport
+        stands for the chain's only until the density has crossed it."""
+        widest = self.pilot.rungs(self._of_the_pilot(runs))[-1]
+        msd = 2 * self.grid.period * np.cumsum(widest.data.diffusion.values)
+        crossed = np.flatnonzero(msd >= _crossing_msd(self.first))
+        has_a_claim = pilot.fast_transport or not self._has_samples
+        if not (len(crossed) and has_a_claim):
+            return pilot
+        until = float(crossed[0] + 1) * self.grid.period
+        text = (
+            f"the density has crossed the random cell of {self.first.sites} sites by t = {until:g}. From "
+            "then on the runs show a chain that repeats, and say nothing about the random one"
+        )
         return replace(
-            found, transport=Transport("diffusive" if is_diffusive else "undecided", samples.run.t_max)
+            pilot,
+            measured=pilot.measured | {"cell": None},
+            fast_transport={},
+            objections=[*pilot.objections, Caveat("cell-crossed", text)],
+            transport=Transport("undecided", until),
         )
 
     def _correction(self, pilot: Budget, samples: Samples, runs: Runs) -> float:
@@ -167,6 +192,11 @@ class AveragePlan:
 
 def _drawn(run: Settings, draw: Draw | None) -> Settings:
     return run.model_copy(update={"draw": draw})
+
+
+def _crossing_msd(draw: Draw) -> float:
+    """The MSD at which a density that started in the middle of a cell has reached its ends."""
+    return (draw.sites / 2) ** 2
 
 
 def _halves(whole: Draw) -> list[Draw]:

@@ -1,5 +1,6 @@
 """A value with its error by source, and the rules for errors that all plans share. See docs/estimator.md."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -67,6 +68,23 @@ class Budget:
     slow: Caveat | None = None
     blocked: Caveat | None = None  #: why the density cannot travel
     transport: Transport | None = None
+    #: Sources whose runs have not ended yet. They count as 0, and the error from χ is rough in their place.
+    pending: frozenset[str] = frozenset()
+
+    def as_dataset(self) -> xr.Dataset:
+        """The errors by source.
+
+        One that is pending is NaN, and an attribute names all that were not measured.
+        """
+        errors = {
+            source: np.nan if source in self.pending else error for source, error in self.errors.items()
+        }
+        unknown = [source for source in errors if source in self.pending or self.measured[source] is None]
+        return xr.Dataset(
+            {"budget": ("source", list(errors.values()))},
+            {"source": list(errors)},
+            {"unmeasured": json.dumps(unknown)},
+        )
 
     @property
     def errors(self) -> dict[str, float]:

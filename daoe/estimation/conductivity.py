@@ -4,9 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy import constants
 
+from daoe.caveats import Caveat
 from daoe.estimation import conserved
-from daoe.models import chain
+from daoe.models import chain, disorder, period
 from daoe.models.model import Model
+from daoe.units import in_kelvin
 
 
 def with_conductivity(data: xr.Dataset, model: Model, beta: float) -> xr.Dataset:
@@ -15,17 +17,34 @@ def with_conductivity(data: xr.Dataset, model: Model, beta: float) -> xr.Dataset
     return data.assign(conductivity=factor * data.D, conductivity_error=abs(factor) * data.error)
 
 
+def seconds_of(model: Model) -> float | None:
+    """One unit of the model's time in seconds, if its units say."""
+    return model.units.seconds(period.duration(model)) if model.units else None
+
+
+def notes(model: Model) -> list[Caveat]:
+    """Why a model with a spacing gets no D in SI."""
+    if not (model.units and model.units.spacing) or seconds_of(model):
+        return []
+    text = (
+        "gates take no time, so the period has no length in seconds, and D is not given in m²/s; add one to "
+        '[units], as in period = "20 ns"'
+    )
+    return [Caveat("no-duration", text)]
+
+
 def in_si(data: xr.Dataset, model: Model, beta: float) -> xr.Dataset:
-    """Adds what the model's units determine. Its unit of time is ħ over its unit of energy."""
+    """Adds what the units determine, of the model as the user wrote it."""
     if (units := model.units) is None:
         return data
-    data = data.assign(temperature_si=units.joules / constants.k / beta if beta else np.inf)
-    if units.spacing is None:
+    data = data.assign(temperature_si=in_kelvin(beta, units) or np.inf)
+    if not (units.spacing and (seconds := seconds_of(model))):
         return data
-    spacing, rate = units.spacing * constants.angstrom, units.joules / constants.hbar
+    spacing, rate = units.spacing * constants.angstrom, 1 / seconds
     data = data.assign(D_si=spacing**2 * rate * data.D, D_si_error=spacing**2 * rate * data.error)
     if units.area is None or "conductivity" not in data:
         return data
+    model = disorder.for_a_run(model, 0, None)
     if _is_heat(model):
         quantum, unit = constants.k * rate, "W/(m K)"
     elif _is_charge(model):

@@ -7,6 +7,7 @@ import numpy as np
 
 from daoe.engines import symmetries
 from daoe.engines.physics import Physics
+from daoe.estimation import slow_modes
 from daoe.estimation.slow_modes import CONSERVED
 from daoe.models import chain, density, dynamics
 from daoe.models.commutators import commutator
@@ -32,6 +33,7 @@ class Densities:
     #: Whether the state or a field breaks SU(2). The theory of the tail leaves out precession.
     precesses: bool
     has_energy: bool
+    is_integrable: bool  #: whether there are countless further ones
 
     @property
     def has_tail(self) -> bool:
@@ -40,8 +42,8 @@ class Densities:
 
     @property
     def has_known_tail(self) -> bool:
-        """A circuit and dephasing have no time reversal, which the theory needs."""
-        return self.has_tail and self.has_energy and not self.precesses
+        """The theory needs modes that all diffuse, and time reversal, which a circuit and dephasing lack."""
+        return self.has_tail and self.has_energy and not (self.precesses or self.is_integrable)
 
 
 def densities(model: Model, physics: Physics) -> Densities:
@@ -50,7 +52,8 @@ def densities(model: Model, physics: Physics) -> Densities:
     transverse = _transverse(model)
     is_in_field = bool(transverse) and not _is_conserved(model, transverse[0], with_field=True)
     precesses = is_in_field or (bool(transverse) and _is_magnetised(model, physics))
-    return Densities(tuple(commuting), transverse, precesses, has_energy(model))
+    is_integrable = slow_modes.find(model).is_integrable
+    return Densities(tuple(commuting), transverse, precesses, has_energy(model), is_integrable)
 
 
 def independent(model: Model, candidates: list[Terms]) -> list[Terms]:

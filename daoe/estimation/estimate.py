@@ -19,6 +19,7 @@ from daoe.estimation import forecast, refinement, verdict
 from daoe.estimation.budget import Budget
 from daoe.estimation.question import Answer, Part, Question
 from daoe.estimation.refinement import Plan
+from daoe.estimation.series import SeriesPlan
 from daoe.runs import cost
 from daoe.runs.single import Progress
 from daoe.runs.sweep import Batch, Client, Order, Sweep
@@ -204,9 +205,14 @@ class Estimator:
             return Caveat("incomplete", "some runs failed; repeat the command to compute only those")
         return self._time_is_up(before)
 
+    def _can_forecast(self, answer: Answer) -> bool:
+        """Whether more time would bring the tolerance, at the pace at which most models converge."""
+        is_usual = all(isinstance(part.plan, SeriesPlan) and not part.objections for part in self.parts)
+        return is_usual and not (answer.own.fast_transport or answer.budget.unreached)
+
     def _time_is_up(self, answer: Answer | None) -> Caveat:
         text = "the time limit was reached; repeat the command to go on"
-        if answer and not (answer.own.fast_transport or self.request.is_fixed):
+        if answer and self._can_forecast(answer):
             part, plans = self._following(answer)
             plans = [*plans[:1]] if self._is_complete else [part.plan]
             plans += [each for plan in plans for each in forecast.later_plans(plan, answer.own)]

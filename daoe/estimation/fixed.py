@@ -13,7 +13,7 @@ import xarray as xr
 from daoe.analysis.late_time import late_time
 from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
-from daoe.estimation import slow_modes
+from daoe.estimation import plateaus
 from daoe.estimation.budget import Budget, Runs, chi_error, cutoff_error, state_error, step_error
 from daoe.estimation.grid import Grid
 from daoe.estimation.sources import Axis
@@ -74,7 +74,8 @@ class FixedPlan:
             measured["weight"] = abs(pair[1] - pair[0]) if len(pair) == 2 else None
             measured["cutoff"] = cutoff_error(weakest, runs[weakest])
         budget = Budget(value, measured, grid.fast_transport(lines), too_few(gamma=grid.gamma, chi=grid.chi))
-        slow_modes.allow_for(budget, grid.model, grid.t_max, weakest, runs[weakest])
+        budget.pending = frozenset({"ell_star"} if len(widest) == 1 else ())
+        plateaus.allow_for(budget, grid.model, grid.t_max, weakest, runs[weakest])
         if any(limit.diverging for limit in widest) and not best.limit.diverging:
             text = "D(γ) diverges for a smaller ℓ*; add weaker gamma"
             budget.objections.append(Caveat("gamma-diverges", text))

@@ -12,7 +12,7 @@ import xarray as xr
 from daoe.analysis.late_time import LateTime
 from daoe.engines.density import damped_density, longest_string
 from daoe.engines.physics import Physics
-from daoe.engines.settings import Settings
+from daoe.engines.settings import TRUNCATION_WEIGHT, Settings
 from daoe.engines.step import default_step
 from daoe.errors import InputError
 from daoe.estimation.budget import Runs
@@ -29,8 +29,8 @@ CHECK_CHI = 30
 PAPER = {"period": 1.0, "t_max": 20.0, "gamma": (0.05, 0.1, 0.2, 0.4), "truncation_weight": 1.0}
 #: A grid is lengthened by at most this factor, or more if the density takes many periods to hop.
 MOST_LENGTHENING = 8
-#: The truncation weight, and how far from it the second one lies.
-TRUNCATION_WEIGHT, WEIGHT_STEP = 1.3, 0.2
+#: How far from the truncation weight the second one lies.
+WEIGHT_STEP = 0.2
 #: Relative to the first period's increment.
 CUTOFF = 1e-5
 #: A grid is tapered if none of its χ is smaller than this. Half of a smaller one is too few for the tail.
@@ -84,6 +84,7 @@ class Grid:
             "period": self.period,
             "step": self.step,
             "truncation_weight": self.truncation_weight,
+            "variational": False,
             "filling": self.request.filling,
             "beta": self.request.beta,
             "dissipator": self.dissipator,

@@ -46,7 +46,7 @@ class Rung(NamedTuple):
 
     @property
     def is_variational(self) -> bool:
-        return self.run.variational and "is_fallback" not in self.data.attrs
+        return bool(self.run.variational) and "is_fallback" not in self.data.attrs
 
     @property
     def plain_periods(self) -> int:

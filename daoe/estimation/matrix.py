@@ -15,9 +15,8 @@ import xarray as xr
 from daoe.analysis import tail
 from daoe.caveats import Caveat
 from daoe.errors import InputError
-from daoe.estimation import matrix_basis, refinement
+from daoe.estimation import conductivity, matrix_basis, refinement
 from daoe.estimation.budget import Budget, Runs
-from daoe.estimation.conductivity import in_si
 from daoe.estimation.grid import first_grid
 from daoe.estimation.question import Answer, Part
 from daoe.estimation.request import MatrixRequest, Request
@@ -55,6 +54,7 @@ class Matrix:
                 "matrix does not average over disorder; give the terms a 'pattern', or leave it out"
             )
         self.model, self.request, asked = model, request, Request.from_options(dict(request))
+        model = request.subject(model)
         self.basis = matrix_basis.basis(model, first_grid(model, asked).runs()[0])
         evolved = self.basis.evolved
         #: For each part, the densities in the order of its runs, which have their own first.
@@ -67,6 +67,7 @@ class Matrix:
                 plan = replace(plan, densities=densities, measures_all=len(evolved) > 1)
             self.parts.append(Part(subject, plan))
         self.notes = [each for part in self.parts for each in part.notes + part.expected_trouble()]
+        self.notes += conductivity.notes(self.model)
 
     def answer(self, runs: Sequence[Runs]) -> Answer | None:
         if not (elements := self._elements(runs)):
@@ -144,10 +145,10 @@ class Matrix:
         own = Budget(
             0.0, _by_source({key: float(each) for key, each in found.changes["D"].items()}, found.elements)
         )
+        own.pending = frozenset().union(*(each.pending for each in found.elements.values()))
         pair, reported = ("densities", "column"), self.basis.reported
         axes = {"D": (), "onsager": pair, "modes": ("mode",), "seebeck": ()}
-        variables = {
-            "budget": ("source", list(own.errors.values())),
+        variables: dict[str, tuple[tuple[str, ...], Array]] = {
             "covariance": (pair, reported @ reported.T),
             "covariance_error": (pair, self.basis.covariance_error),
         }
@@ -156,14 +157,16 @@ class Matrix:
                 key: (axes[key], value),
                 "error" if key == "D" else f"{key}_error": (axes[key], found.error(key)),
             }
-        data = xr.Dataset(
-            variables, {"source": list(own.errors), "densities": self.basis.names, "column": self.basis.names}
+        data = (
+            own.as_dataset()
+            .assign(variables)
+            .assign_coords(densities=self.basis.names, column=self.basis.names)
         )
         record = self.request.model_copy(
             update={"time_limit": None, "dissipator": self.parts[0].plan.grid.dissipator}
         )
         return results.labelled(
-            in_si(data, self.model, self.request.beta), "matrix", self.model, record, warnings
+            conductivity.in_si(data, self.model, self.request.beta), "matrix", self.model, record, warnings
         )
 
 

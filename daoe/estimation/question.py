@@ -1,6 +1,7 @@
 """What is asked of the loop in ``estimate``: some parts, each with its own runs, and how they combine."""
 
 import json
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
@@ -12,15 +13,16 @@ from daoe.caveats import Caveat
 from daoe.engines import symmetries
 from daoe.engines.probes import Probes
 from daoe.engines.settings import Settings
-from daoe.estimation import conserved, refinement, slow_modes
+from daoe.estimation import conductivity, conserved, mazur, refinement, slow_modes
 from daoe.estimation.budget import Budget, Runs, Transport
-from daoe.estimation.conductivity import in_si, with_conductivity
 from daoe.estimation.refinement import Blocked, Plan
 from daoe.estimation.request import Record, Request
+from daoe.models import disorder
 from daoe.models.model import Model
 from daoe.runs.sweep import Outcomes
 from daoe.storage import results
 from daoe.thermal import gibbs
+from daoe.units import describe_beta
 
 INTEGRABLE = Caveat(
     "integrable",
@@ -32,10 +34,10 @@ CONSTRAINED = Caveat(
     "some operators on a few sites are conserved by themselves, as a constraint is. D is the mean over all "
     "their values, and tends to 0 if some of those block the chain",
 )
-NOT_SEARCHED = Caveat(
-    "not-searched",
-    "further conserved quantities were not looked for in these layers; if the circuit is integrable or "
-    "nearly so, the error bar may not hold",
+NO_SEARCH = Caveat(
+    "unmeasured",
+    "the sites and the cell of these layers are too large for the search for slow relaxations, so nothing "
+    "rules out that D(t) rests on a plateau",
 )
 
 
@@ -50,18 +52,16 @@ class Part:
         model, request, is_blocked = first.grid.model, first.grid.request, isinstance(first, Blocked)
         self.slow = slow_modes.SlowModes() if is_blocked else slow_modes.find(model)
         self.is_integrable = self.slow.is_integrable
-        self.objections = [INTEGRABLE] * self.is_integrable
+        self.objections = [INTEGRABLE] * self.is_integrable + [NO_SEARCH] * (not self.slow.has_looked)
         if (
             request.beta
             and not is_blocked
             and abs(request.beta) > (coldest := gibbs.largest_beta(model, request.is_fixed))
         ):
-            text = (
-                f"it is too cold for operator evolution, whose error bar holds up to |beta| = {coldest:.2g}"
-            )
+            limit = describe_beta(math.copysign(coldest, request.beta), model.units)
+            text = f"it is too cold for operator evolution, whose error bar holds only as far as {limit}"
             self.objections.append(Caveat("too-cold", text))
         self.notes = ensemble_notes(model, self.physics) + [CONSTRAINED] * self.slow.is_constrained
-        self.notes += [] if self.slow.has_looked else [NOT_SEARCHED]
         if len(first.grid.ell_star) == 1:
             self.notes.append(
                 Caveat("unmeasured", "the spread over ℓ* is not measured; give two or more ell_star")
@@ -84,7 +84,7 @@ class Part:
 
     def expected_trouble(self) -> list[Caveat]:
         """What is known before any run, beside the objections."""
-        return [self.first.reason] if isinstance(self.first, Blocked) else []
+        return [self.first.cause.reason] if isinstance(self.first, Blocked) else []
 
     def failures(self) -> list[Caveat]:
         return [
@@ -122,8 +122,9 @@ class OneDensity:
 
     def __init__(self, model: Model, request: Request) -> None:
         self.model, self.request = model, request
-        self.parts = [part := Part(model, refinement.first_plan(model, request))]
-        self.notes = list(part.notes)
+        subject = request.subject(model)
+        self.parts = [part := Part(subject, refinement.first_plan(subject, request))]
+        self.notes = part.notes + conductivity.notes(model)
         if not isinstance(part.first, Blocked) and (
             partner := conserved.mixing_partner(part.first.grid.model, part.physics)
         ):
@@ -140,14 +141,13 @@ class OneDensity:
             return None
 
         def dataset(warnings: list[Caveat]) -> xr.Dataset:
-            data = plan.dataset(own).assign(
-                D=found.value, error=found.error, budget=("source", list(found.errors.values()))
-            )
-            data = data.assign(self._thermodynamics(own)).assign_coords(source=list(found.errors))
-            data.attrs = {"pinned": json.dumps(self.request.pinned)}
-            data = _with_transport(
-                in_si(with_conductivity(data, typical, beta), typical, beta), found.transport
-            )
+            data = found.as_dataset().merge(plan.dataset(own), combine_attrs="override")
+            data = data.assign(D=found.value, error=found.error, drude_weight_lower=self._mazur_bound(found))
+            data = data.assign(self._thermodynamics(own)).assign_attrs(pinned=json.dumps(self.request.pinned))
+            data = conductivity.in_si(conductivity.with_conductivity(data, typical, beta), self.model, beta)
+            data = _with_transport(data, found.transport)
+            if found.fast_transport or (found.transport and found.transport.is_slow):
+                data = _without_limits(data)
             widest = max(own, key=lambda run: (not run.evolved, run.chi), default=None)
             record = Record(
                 **plan.record(own), symmetries=widest.resolved(typical).symmetries if widest else ()
@@ -161,6 +161,16 @@ class OneDensity:
             found, 0, wanted or found, not wanted and (is_slow or self.parts[0].is_integrable), dataset
         )
 
+    def _mazur_bound(self, found: Budget) -> float:
+        """It is worked out only where it can be other than 0.
+
+        That of a random cell says nothing of the chain.
+        """
+        part = self.parts[0]
+        if disorder.is_random(self.model) or not (part.is_integrable or found.fast_transport):
+            return 0.0
+        return mazur.lower_bound(part.model, self.request.beta, self.request.filling)
+
     def _thermodynamics(self, runs: Runs) -> dict[str, float]:
         """For one site."""
         model, physics = self.parts[0].first.grid.model, self.parts[0].physics
@@ -168,8 +178,14 @@ class OneDensity:
         found: Sequence[Mapping] = list(by_sample.values()) or [
             Probes(model, physics, symmetries.basis(model, (), physics.mean_filling)).statics()
         ]
-        names = [name for name in ("energy", "susceptibility") if name in found[0]]
+        names = ["energy"] * (not self.model.is_circuit and "energy" in found[0]) + ["susceptibility"]
         return {name: float(np.mean([float(each[name]) for each in found])) for name in names}
+
+
+def _without_limits(data: xr.Dataset) -> xr.Dataset:
+    """For curves that have none."""
+    names = "series_limit", "series_tail", "tail_amplitude", "fitted_amplitude"
+    return data.assign({name: data[name] * np.nan for name in names if name in data})
 
 
 def _with_transport(data: xr.Dataset, transport: Transport | None) -> xr.Dataset:

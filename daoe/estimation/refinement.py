@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.errors import InputError
 from daoe.estimation import blockage, conserved
@@ -23,47 +22,39 @@ Plan = FixedPlan | SeriesPlan | AveragePlan
 
 #: A source below this share of the whole error is not worth a run.
 WORTHWHILE = 1 / 3
+#: The objections that further runs can lift, by their codes.
+MENDED_ALONG: dict[str, Axis] = {"not-settled": "time", "cross-check": "grid"}
 
 
 @dataclass(frozen=True)
 class Blocked(FixedPlan):
     """The plan for a density that cannot travel."""
 
-    reason: Caveat
+    cause: blockage.Blockage
 
     def runs(self) -> list[Settings]:
         return []
 
     def analyse(self, runs: Runs) -> Budget:
         errors = dict.fromkeys(SOURCES.keys() - {"tail", "state", "disorder", "cell"}, 0.0)
-        transport = Transport(
-            "subdiffusive" if self.reason is blockage.NO_CURRENT else "insulating", math.inf
-        )
-        return Budget(0.0, {**errors}, blocked=self.reason, transport=transport)
+        reason, kind, until = self.cause
+        return Budget(0.0, {**errors}, blocked=reason, transport=Transport(kind, until))
 
 
 def first_plan(model: Model, request: Request) -> Plan:
     """It checks the input."""
-    if disorder.is_random(model):
-        return _for_an_average(model, request)
-    grid = first_grid(model, request)
-    if reason := blockage.find(model):
-        return Blocked(grid, reason)
-    if request.is_fixed:
-        return FixedPlan(grid)
-    return SeriesPlan.first(grid, conserved.densities(model, grid.runs()[0]))
-
-
-def _for_an_average(model: Model, request: Request) -> Plan:
-    if request.is_fixed:
+    draw = disorder.Draw(request.seed, 0, disorder.first_cell(model)) if disorder.is_random(model) else None
+    if draw and request.is_fixed:
         raise InputError(
             "an average over disorder chooses χ by itself; leave out chi and the paper's protocol"
         )
-    first = disorder.Draw(request.seed, 0, disorder.first_cell(model))
-    pilot = first_plan(disorder.drawn(model, first), request)
-    if not isinstance(pilot, SeriesPlan):
-        return pilot
-    return AveragePlan(pilot, first, first.sites)
+    grid = first_grid(disorder.drawn(model, draw) if draw else model, request)
+    if found := blockage.find(model):
+        return Blocked(grid, found)
+    if request.is_fixed:
+        return FixedPlan(grid)
+    plan = SeriesPlan.first(grid, conserved.densities(grid.model, grid.runs()[0]))
+    return AveragePlan(plan, draw, draw.sites) if draw else plan
 
 
 def refined(plan: Plan, budget: Budget) -> Iterator[tuple[Axis, Plan]]:
@@ -72,8 +63,8 @@ def refined(plan: Plan, budget: Budget) -> Iterator[tuple[Axis, Plan]]:
     errors, axes = budget.errors, list[Axis | None]()
     if budget.fast_transport:  # a slow relaxation looks the same at first
         axes = ["growth"]
-    elif any(each.code == "cross-check" for each in budget.objections):
-        axes = ["grid"]
+    else:
+        axes = [MENDED_ALONG.get(each.code) for each in budget.objections]
     if excess > 1 and not budget.fast_transport:
         axes += [
             budget.mended_along.get(name, SOURCES[name].axis)

@@ -8,6 +8,8 @@ import numpy as np
 from pydantic import field_validator
 
 from daoe.analysis.late_time import LateTime, late_time, window_mean
+from daoe.models.equivalent import without_layers
+from daoe.models.model import Model
 from daoe.options import EstimateOptions, MatrixOptions
 from daoe.quantities import ThermalSchema, read_seconds, read_share
 from daoe.schema import plain_number
@@ -66,6 +68,13 @@ class Request(ThermalSchema, EstimateOptions):
     @classmethod
     def _rising(cls, values: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
         return values and tuple(sorted(set(values)))
+
+    def subject(self, model: Model) -> Model:
+        """The model that the runs evolve.
+
+        Layers have no temperature, so with one they stay, and are refused.
+        """
+        return model if self.beta else without_layers(model)
 
     @property
     def rules(self) -> Protocol:

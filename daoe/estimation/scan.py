@@ -65,7 +65,7 @@ def points(model: Model, asked: Request, vary: Any) -> tuple[str, list[Point]]:
             else:
                 change = {option: inverse_temperature(value) if is_temperature else value}
                 found.append(Point(value, model, Request(**dict(asked) | change)))
-            refinement.first_plan(found[-1].model, found[-1].request)
+            refinement.first_plan(found[-1].request.subject(found[-1].model), found[-1].request)
         except InputError as error:
             raise InputError(f"at {name} = {value:g}: {error}") from None
     return name, found
@@ -129,6 +129,14 @@ def compute(
     return _dataset(model, asked, name, todo, outcomes)
 
 
+def _largest_run(estimate: xr.Dataset) -> dict[str, float]:
+    """The χ and the final time that an estimate rests on. One that needed no run has neither."""
+    settings = results.settings_of(estimate)
+    if settings["series_chi"]:
+        return {"chi": settings["series_chi"][-1], "t_max": settings["series_t_max"]}
+    return {"chi": settings["chi"][-1], "t_max": settings["t_max"]} if estimate.late.notnull().any() else {}
+
+
 def _dataset(
     model: Model, asked: Request, name: str, todo: list[Point], outcomes: list[xr.Dataset | Caveat]
 ) -> xr.Dataset:
@@ -136,17 +144,21 @@ def _dataset(
     numbers = {each: np.full(len(todo), np.nan) for each in NUMBERS}
     sources, attributes = np.full((len(todo), len(SOURCES)), np.nan), {"parameter": name}
     verdicts, kinds, warnings = ["unconverged"] * len(todo), ["undecided"] * len(todo), _clashes(name, model)
+    places: dict[Caveat, list[str]] = {}  # the values at which each warning was given
     for k, (point, outcome) in enumerate(zip(todo, outcomes, strict=True)):
         if isinstance(outcome, xr.Dataset):
-            for each in ("D", "error", *results.DERIVED, *results.OF_TRANSPORT[1:]):
-                if each in outcome:
-                    numbers.setdefault(each, np.full(len(todo), np.nan))[k] = outcome[each]
+            own_numbers = dict(outcome.data_vars) | _largest_run(outcome)
+            for each in ("D", "error", *results.DERIVED, *results.OF_TRANSPORT, "chi", "t_max"):
+                if each in own_numbers:
+                    numbers.setdefault(each, np.full(len(todo), np.nan))[k] = own_numbers[each]
             if "conductivity_unit" in outcome.attrs:
                 attributes["conductivity_unit"] = outcome.attrs["conductivity_unit"]
             verdicts[k], kinds[k] = outcome.attrs["verdict"], results.transport_of(outcome)
             sources[k] = outcome.budget.reindex(source=list(SOURCES))
         own = [outcome] if isinstance(outcome, Caveat) else results.warnings_of(outcome)
-        warnings += [each.prefixed(f"at {name} = {point.value:g}") for each in own]
+        for warning in own:
+            places.setdefault(warning, []).append(f"{point.value:g}")
+    warnings += [each.prefixed(f"at {name} = {', '.join(values)}") for each, values in places.items()]
     data = xr.Dataset(
         {
             **{each: ("value", row) for each, row in numbers.items()},

@@ -17,13 +17,13 @@ from daoe.analysis.late_time import late_time
 from daoe.caveats import Caveat
 from daoe.engines.settings import Settings
 from daoe.engines.step import STEP_ERROR, default_step
-from daoe.estimation import cross_check, ladder, ring_check, slow_modes, transport
+from daoe.estimation import cross_check, ladder, plateaus, ring_check, slow_modes, transport
 from daoe.estimation.budget import CHI_STEP, Budget, Runs, Transport, cutoff_error, state_error, step_error
 from daoe.estimation.conserved import Densities
 from daoe.estimation.grid import GAMMAS, Grid, has_large_sites, longest_time, mid_times
 from daoe.estimation.ladder import Curve, Rung
+from daoe.estimation.plateaus import READING_PRECISION
 from daoe.estimation.sources import Axis
-from daoe.tensors import contraction
 
 FIRST_CHI = 30, 44, 66
 #: The further densities diffuse in runs of this χ, which are this many times shorter than the ladder's, or
@@ -31,8 +31,6 @@ FIRST_CHI = 30, 44, 66
 COMPANION_CHI, COMPANION_SHORTER = 66, 8
 #: So low that χ alone ends the tails.
 CUTOFF = 1e-7
-#: Of D. In single precision, a reading sums each of its two environments to half of this.
-RESOLUTION = 2 * contraction.TOLERANCE[True]
 #: The strongly damped runs that measure the error of the step have this χ, and are flat after these periods.
 STEP_CHECK_CHI, STEP_CHECK_PERIODS = 44, 12
 #: They are left out if the step's usual error is below this share of the tolerance.
@@ -177,10 +175,10 @@ class SeriesPlan:
         amplitudes = [
             tail.amplitudes(rung.data, other_rows, self.base.model.group)[: rung.periods] for rung in rungs
         ]
-        # In the cold, the other density's current can outlive its run, whose constant is then far too small.
+        # The other density's current can outlive its run, as in the cold. Its constant is then far too small.
         late = ladder.longest(curves)
         end = rungs[late].periods * self.base.period
-        if self.base.request.beta and not tail.is_a_correction(curves[late].values, amplitudes[late], end):
+        if not tail.is_a_correction(curves[late].values, amplitudes[late], end):
             return curves
         return [replace(curve, amplitude=each) for curve, each in zip(curves, amplitudes, strict=True)]
 
@@ -202,22 +200,25 @@ class SeriesPlan:
         truncation = ladder.truncation_errors([rung.run.chi for rung in rungs], values, rule, best.value)
         truncation["chi"] = max(truncation["chi"], ladder.least_error(widest, best.value, self._reader))
         truncation["chi"] = max(
-            truncation["chi"], slow_modes.broken_integrability(self.base.model, widest.data)
+            truncation["chi"], plateaus.broken_integrability(self.base.model, widest.data)
         )
         check = self._check(runs)
         measured: dict[str, float | None] = {
             "time": best.time_error,
             **truncation,
             "step": self._step_error(widest, runs, best.value, widest.is_variational),
-            "cutoff": max(cutoff_error(*widest), RESOLUTION * abs(best.value)),
+            "cutoff": max(cutoff_error(*widest), READING_PRECISION * abs(best.value)),
             **({"tail": best.tail_error} if has_tail else {}),
             **(check.errors(best.value) if check else {"extrapolation": 0.0, "ell_star": 0.0}),
             **state_error(*widest),
         }
         budget, end = Budget(best.value, measured), len(curves[late].values) * self.base.period
+        budget.pending = frozenset(
+            ["weight"] * (len(rungs) < ladder.RUNGS) + ["extrapolation", "ell_star"] * (check is None)
+        )
         growing = {"time": f"D(t) keeps growing up to t = {end:g}"}
         budget.fast_transport |= growing if late_time(curves[late].values).growing else {}
-        slow_modes.allow_for(budget, self.base.model, end, *rungs[late])
+        plateaus.allow_for(budget, self.base.model, end, *rungs[late])
         budget.objections += cross_check.objections(self.grid, check)
         if len(rungs) < ladder.RUNGS:
             budget.objections.append(
@@ -233,22 +234,29 @@ class SeriesPlan:
         budget.transport = self._transport(rungs, budget, end)
         if budget.transport.kind not in ("diffusive", "undecided"):
             budget.fast_transport = {} if budget.transport.is_slow else growing
+        if budget.fast_transport or budget.transport.is_slow:
+            # D(t) has no limit, or else the limit is 0. A fit would only give a misleading number.
+            last = float(curves[late].values[-1])
+            budget.measured["time"] = max(budget.errors["time"], abs(last))
+            budget.value = last if budget.fast_transport else 0.0
         return budget
 
     def _transport(self, rungs: list[Rung], budget: Budget, end: float) -> Transport:
         model, widest = self.base.model, rungs[-1]
         slow, step_error = slow_modes.find(model), self._step_error(widest, {}, 1.0, widest.is_variational)
         has_relaxed = slow.has_looked and end >= max(slow.relaxation_time, longest_time(model))
-        evidence = transport.Evidence(rungs, self.base.period, slow, has_relaxed, step_error + RESOLUTION)
+        evidence = transport.Evidence(
+            rungs, self.base.period, slow, has_relaxed, step_error + READING_PRECISION
+        )
         return transport.classify(evidence, budget)
 
     def _notes(self, rungs: list[Rung], longest: Curve) -> list[Caveat]:
         notes = []
-        if self.densities.has_tail and longest.amplitude is None:
+        if self.densities.has_tail and longest.amplitude is None and not self.densities.is_integrable:
             text = "the theory of the tail does not cover these runs, so the tail is only fitted"
             notes.append(Caveat("tail-fitted", text))
         if any(rung.run.variational and not rung.is_variational for rung in rungs):
-            text = "a variational sum diverged, as it does for nearly free fermions, so plain values stand in"
+            text = "a variational sum over long strings diverged, so less precise plain values stand in"
             notes.append(Caveat("read-plainly", text))
         return notes
 

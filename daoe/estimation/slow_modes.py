@@ -1,211 +1,187 @@
-"""What a model's own couplings show of its late times: further conserved quantities, and nearly such.
+"""The search for conserved and nearly conserved quantities, among the sums of short strings.
 
-All comes from the map that takes a sum of short strings to its rate of change. Its strings span one site
-more than a gate, as far as that is affordable.
+Let U be the truncated propagator of one period. A sum O of norm 1 decays at about the rate
+
+    (1 − ‖UO‖²)/2  +  ‖UO − O‖²/Ω.
+
+The first part is what noise and truncation take. The second is the golden rule: a change of O stays coherent
+for a time 1/Ω, where Ω is the fastest rate at which any string changes. This rate is a quadratic form in O.
+Its null vectors are conserved, and its lowest other eigenvalue belongs to the slowest relaxation.
+
+A Hamiltonian is the limit of a short period, in which the form becomes Σ κ ‖[K, O]‖²/2 + ‖[H, O]‖²/Ω.
 """
 
+import functools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse
-import xarray as xr
 from scipy.sparse import csr_array
 
-from daoe.caveats import Caveat
-from daoe.engines import symmetries
-from daoe.engines.settings import Settings
-from daoe.estimation.budget import Budget, share_cut
-from daoe.models import cell, chain, commutators, dynamics
+from daoe.estimation import propagator
+from daoe.estimation.propagator import Strings
+from daoe.models import cell, chain, dynamics, period
 from daoe.models.definition import remembered
-from daoe.models.local_sum import LocalSum, Matrix, distinct, stripped
+from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
-from daoe.models.period import brick_gate
-from daoe.tensors.gates import conjugation
-from daoe.tensors.window import window
 
-#: Of the search, which takes seconds up to here: for Hamiltonians, and for circuits.
-MOST_UNKNOWNS = {False: 2 * 4**6, True: 2 * 3**6}
+#: The search takes seconds up to this many strings: for a Hamiltonian, for layers, whose propagators have to
+#: be multiplied, and for layers if the strings get a spare site to grow into.
+MOST_STRINGS, MOST_FOR_LAYERS, MOST_WITH_A_SPARE_SITE = 8192, 4096, 2048
 #: A quantity is conserved if it changes at less than this share of the fastest rate.
 CONSERVED = 3e-7
+#: The same for layers, as a share that is lost in a period. Their product has rounding errors of 1e-13.
+CONSERVED_IN_A_PERIOD = 1e-11
 #: Any wavenumber will do that no lattice singles out.
 GENERIC_WAVENUMBER = 1.0
 #: Inverse iteration finds the lowest rate well enough in so many steps.
 ITERATIONS = 12
-#: A run resolves no drift of D(t) below this many times what it has cut, or its cutoff.
-RESOLUTION = 10
 
 
 class SlowModes(NamedTuple):
+    """What the search has found."""
+
     #: Whether some conserved sum of local terms is one site wider than a gate. A generic chain has none.
     is_integrable: bool = False
     #: Whether some operator on a few sites is conserved by itself, as a constraint is.
     is_constrained: bool = False
-    #: In which the slowest sum of short strings decays, of those that do.
+    #: The time in which the slowest sum of short strings decays, of those that do.
     relaxation_time: float = 0.0
+    #: False if the sites and the cell are too large for any search. Nothing is then known about late times.
     has_looked: bool = True
+    #: [sum, string]: the coefficients of the conserved sums, over ``strings_for(model)``.
+    conserved: Matrix = np.zeros((0, 0))
 
 
 class _Spectrum(NamedTuple):
-    nullity: int
+    null_vectors: Matrix  #: [vector, string]
     lowest: float  #: of the other eigenvalues
+    slowest: Matrix  #: [string]: the eigenvector of that one
+
+
+def strings_for(model: Model) -> Strings | None:
+    """The strings that the propagator acts on. None if too few are affordable to show anything.
+
+    The sums that are tried span one site more than a gate. Between two layers they may grow by another site,
+    and with less than two sites, one layer could not even undo another.
+    """
+    repeat, wanted = cell.period(model), chain.width(model) + 1
+
+    def affordable(count: int) -> int:
+        return int(math.log(count / repeat + 0.5, model.site_dimension**2))
+
+    if not model.period:
+        return Strings(model, repeat, min(affordable(MOST_STRINGS), wanted))
+    width = max(min(affordable(MOST_FOR_LAYERS), wanted), min(affordable(MOST_WITH_A_SPARE_SITE), wanted + 1))
+    return Strings(model, repeat, width) if width > 1 else None
+
+
+def stages_in_turn(model: Model) -> list[period.Stage]:
+    """The stages in the order in which they act on operators, from a start that the user's choice of the
+    first layer does not change. Layers on the same sites stay together, as parts of one gate."""
+
+    def key(stages: list[period.Stage]) -> tuple[list[tuple[int, int]], list[str]]:
+        shapes = [(each.layer.start, each.width) for each in stages if each.width > 1]
+        return shapes, [repr(each.layer) for each in stages]
+
+    stages = period.stages(model)[::-1]
+    return min((stages[first:] + stages[:first] for first in range(len(stages))), key=key)
 
 
 @remembered
 def find(model: Model) -> SlowModes:
-    size, period, wanted = model.site_dimension**2, cell.period(model), chain.width(model) + 1
-    width = min(int(math.log(MOST_UNKNOWNS[model.is_circuit] / period + 0.5, size)), wanted)
-    if model.is_circuit and (period > 2 or width < wanted or brick_gate(model) is None):
+    """Search a model's couplings, before any run."""
+    if (strings := strings_for(model)) is None:
         return SlowModes(has_looked=False)
-    if width < 1:
-        return SlowModes()
+    gate = chain.width(model)
+    tried, narrow = strings.up_to(gate + 1), strings.up_to(gate)
 
-    def conserved(wavenumber: float) -> tuple[_Spectrum, int]:
-        """Also returns how many of those that are conserved need the whole width."""
-        rates = _of_a_circuit(model) if model.is_circuit else _of_a_generator(model, width, wavenumber)
-        shorter = np.flatnonzero(np.arange(rates.shape[0]) % size == 0)
-        floor = CONSERVED**2 * abs(rates.diagonal()).max()
-        whole = _spectrum(rates, floor)
-        return whole, whole.nullity - _spectrum(rates[shorter][:, shorter], floor).nullity
+    def search(rates: csr_array, floor: float) -> tuple[_Spectrum, int]:
+        """Also returns how many of the conserved sums are wider than a gate."""
+        found = _spectrum(rates, tried, floor)
+        if len(narrow) == len(tried):
+            return found, 0
+        return found, len(found.null_vectors) - len(_spectrum(rates, narrow, floor).null_vectors)
 
-    whole, widest = conserved(0.0)
-    constraints = 0
-    if not model.is_circuit and (widest or whole.nullity > 1):
+    rates, floor = _decay_rates(strings, 0.0)
+    found, wide = search(rates, floor)
+    constraints, lowest = 0, found.lowest
+    if wide or len(found.null_vectors) > 1:
         # An operator that is conserved by itself gives a conserved sum at every wavenumber.
-        modulated, widest_constraints = conserved(GENERIC_WAVENUMBER)
-        constraints, widest = modulated.nullity, widest - widest_constraints
-    return SlowModes(widest > 0 and width == wanted, constraints > 0, 1 / whole.lowest)
+        modulated, wide_constraints = search(*_decay_rates(strings, GENERIC_WAVENUMBER))
+        constraints, wide = len(modulated.null_vectors), wide - wide_constraints
+    if _is_the_energy(strings, found):
+        energy = csr_array(found.slowest[None])
+        lowest = _spectrum(rates + energy.T @ energy, tried, floor).lowest
+    return SlowModes(wide > 0, constraints > 0, 1 / lowest, conserved=found.null_vectors)
 
 
-def allow_for(budget: Budget, model: Model, end: float, run: Settings, data: xr.Dataset) -> None:
-    """Widen the error from time, if the run that it rests on ends before the slowest relaxation.
+def _is_the_energy(strings: Strings, found: _Spectrum) -> bool:
+    """Whether the slowest sum is mostly the sum of the layers' Hamiltonians, as it is for Trotter steps.
 
-    That can take all of D, and until it does, D(t) may rest on a plateau or grow. It is ruled out only if the
-    run is so precise that its start would show.
+    Such layers heat up very slowly. But an energy carries no current (Bloch's theorem), so it makes no
+    plateau, just as that of a Hamiltonian makes none.
     """
-    slow = find(model)
-    if end >= slow.relaxation_time or (slow.is_integrable and budget.fast_transport):
-        return
-    cut = share_cut(data) + run.cutoff
-    unresolved = RESOLUTION * cut * float(np.abs(data.diffusion).max()) * slow.relaxation_time / end
-    unseen = min(abs(budget.value) * (1 - end / slow.relaxation_time), unresolved)
-    budget.measured["time"] = max(budget.errors["time"], unseen)
-    budget.fast_transport, budget.unreached = {}, slow.relaxation_time
-    text = (
-        f"a weak coupling, or a quantity that is nearly conserved, relaxes only by about t = "
-        f"{slow.relaxation_time:.2g}, and the runs end at t = {end:g}; until then D(t) can rest on a plateau"
-    )
-    budget.slow = Caveat("slow-relaxation", text)
+    if not strings.model.period or strings.model.jump_terms:
+        return False
+    energy = sum(propagator.hamiltonian(strings, stage) for stage in period.stages(strings.model))
+    conserved = found.null_vectors.T
+    energy = energy - conserved @ np.linalg.lstsq(conserved, energy)[0]
+    return bool((found.slowest @ energy) ** 2 > energy @ energy / 2)
 
 
-def broken_integrability(model: Model, data: xr.Dataset) -> float:
-    """Truncation breaks it, which puts all of D(t) in doubt, unless next to nothing was cut."""
-    share = min(RESOLUTION * share_cut(data), 1)
-    return share * float(np.abs(data.diffusion).max()) if find(model).is_integrable else 0.0
+def _decay_rates(strings: Strings, wavenumber: float) -> tuple[csr_array, float]:
+    """The quadratic form of this module's docstring, and the rate below which a sum is conserved."""
+    model, stages = strings.model, stages_in_turn(strings.model)
+    if stages[0].duration == math.inf:
+        _, change, noise = propagator.generator(strings, stages[0], wavenumber)
+        rates = noise + change / (dynamics.frequency(model) + dynamics.dephasing_rate(model))
+        return rates, CONSERVED**2 * abs(rates.diagonal()).max()
+
+    layers = [propagator.of_stage(strings, stage, wavenumber) for stage in stages]
+    whole = propagator.by_blocks(lambda *blocks: functools.reduce(np.matmul, blocks[::-1]), *layers)
+    fastest = math.sqrt(np.max(2 - 2 * whole.diagonal().real)) or 1.0
+
+    def form(block: Matrix) -> Matrix:
+        one, kept = np.eye(len(block)), block.conj().T @ block
+        return (one - kept) / 2 + (one + kept - block - block.conj().T) / fastest
+
+    return propagator.by_blocks(form, whole), CONSERVED_IN_A_PERIOD / min(fastest, 1)
 
 
-def _of_a_generator(model: Model, width: int, wavenumber: float) -> csr_array:
-    """[string, string]: the rate of decay of a sum O, as a quadratic form.
-
-    A jump K adds ‖[K, O]‖²/2. What H makes of O lives for about 1/Ω, with Ω the fastest local rate, and so
-    by the golden rule adds ‖[H, O]‖²/Ω.
-    """
-    terms, period = dynamics.hamiltonian(model, None), cell.period(model)
-    unknown = np.array([each for each in np.ndindex((len(terms.alphabet),) * width) if each[0]])
-    fastest = dynamics.frequency(model) + dynamics.dephasing_rate(model)
-    changes = [_commutator(terms, unknown, period, wavenumber) / fastest**0.5]
-    for jump, first, rate in _jumps(model, period):
-        # Each copy acts by itself, so its strings are told apart by where it lies.
-        changes.append(_commutator(jump, unknown, period, wavenumber, first) * (rate / 2) ** 0.5)
-    change = scipy.sparse.vstack(changes, format="csr")
-    return csr_array(change.conj().T @ change)
-
-
-def _jumps(model: Model, period: int) -> Iterator[tuple[LocalSum, int, float]]:
-    """Each copy in the cell, with its first site and its rate."""
-    for jump in chain.jumps(model, None):
-        for first in range(period):
-            if rate := jump.rates[first % len(jump.rates)].real:
-                yield jump.operator, first, float(rate)
-
-
-def _commutator(
-    terms: LocalSum, unknown: Matrix, period: int, wavenumber: float, only_at: int | None = None
-) -> csr_array:
-    """[new string, string]: the map i[terms, ·]. A string is known by its first site and its letters.
-
-    The terms repeat, unless they stand ``only_at`` one site of each cell.
-    """
-    found = list(commutators.of_strings(terms.letters, unknown, terms.alphabet))
-    letters, leading = stripped(np.vstack([each.letters for each in found]))
-    of_term, of_string = np.repeat([each.starts for each in found], [len(each.m) for each in found], axis=0).T
-    m, n, factors = (np.hstack([getattr(each, name) for each in found]) for name in ("m", "n", "factors"))
-    # [copy, entry]: where the term's string starts, and with it the new string and the old.
-    copies = np.arange(period if only_at is None else terms.sites)[:, None]
-    new, old = (copies + (only_at or 0) - of_term + offset for offset in (leading, of_string))
-    places = new % period if only_at is None else new - new.min(initial=0)
-    rows = distinct(letters)[1] * (places.max(initial=0) + 1) + places
-    values = terms.on(copies[:, 0])[:, m].real * factors
-    if wavenumber:
-        values = values * np.exp(1j * wavenumber * (old - new))
-    shape = rows.max(initial=0) + 1, period * len(unknown)
-    return csr_array((values.ravel(), (rows.ravel(), (old % period * len(unknown) + n).ravel())), shape=shape)
-
-
-def _of_a_circuit(model: Model) -> csr_array:
-    """The same form: a step that turns O into UO takes ‖UO − O‖²/2 from it."""
-    basis = symmetries.basis(model)
-    size, gate = basis.size, _sparse(conjugation(chain.gates(model)[0], window(basis, 2))[0].real)
-    layers, columns = [(gate, gate), (-gate.T, gate.T)], []
-    for start in (0, 1):
-        # Two gates of a layer cover four sites: the string's three, and an identity after or before them.
-        aligned = scipy.sparse.kron(layers[start][0], layers[start][1][:, ::size], "csr")
-        shifted = scipy.sparse.kron(layers[1 - start][0][:, :size], layers[1 - start][1], "csr")
-        columns.append(
-            (_by_start(size, start) @ aligned + _by_start(size, 1 - start) @ shifted)[:, size**2 :]
-        )
-    change = scipy.sparse.hstack(columns, format="csr")  # one layer less the other's inverse
-    return csr_array(change.T @ change / 2)
-
-
-def _sparse(matrix: Matrix) -> csr_array:
-    return csr_array(np.where(np.abs(matrix) > 1e-13 * np.abs(matrix).max(), matrix, 0))
-
-
-def _by_start(size: int, parity: int) -> csr_array:
-    """Strips the leading identities from strings on four sites, the first of which has this parity."""
-    strings = np.arange(1, size**4)
-    leading = np.sum([strings < size**digits for digits in (1, 2, 3)], axis=0)
-    rows = (parity + leading) % 2 * size**4 + strings * size**leading
-    return csr_array((np.ones(len(strings)), (rows, strings)), shape=(2 * size**4, size**4))
-
-
-def _spectrum(form: csr_array, floor: float) -> _Spectrum:
-    """Symmetries cut the matrix into blocks, whose ranks pivoted Cholesky finds."""
-    count, labels = scipy.sparse.csgraph.connected_components(form != 0, directed=False)
-    nullity, lowest = 0, math.inf
-    for members in (np.flatnonzero(labels == label) for label in range(count)):
-        block, rank = form[members][:, members].toarray(), 0
+def _spectrum(form: csr_array, strings: Matrix, floor: float) -> _Spectrum:
+    """Of the form on some of its strings. Pivoted Cholesky finds the rank of each block."""
+    null_vectors, lowest, slowest = [], math.inf, np.zeros(form.shape[0], form.dtype)
+    form = form[strings][:, strings]
+    for members in propagator.blocks_of(form):
+        block, order, null = form[members][:, members].toarray(), members, np.zeros((0, len(members)))
         if block.real.max() > floor:
-            factor, _, rank, _ = scipy.linalg.get_lapack_funcs("pstrf", [block])(
+            factor, pivots, rank, _ = scipy.linalg.get_lapack_funcs("pstrf", [block])(
                 block, floor, overwrite_a=True
             )
-            lowest = min(lowest, _lowest_eigenvalue(factor[:rank], rank))
-        nullity += len(members) - rank
-    return _Spectrum(nullity, lowest)
+            triangle, order = np.asfortranarray(factor[:rank, :rank]), members[pivots - 1]
+            null = scipy.linalg.solve_triangular(triangle, factor[:rank, rank:], check_finite=False)
+            value, vector = _lowest_eigenvalue(triangle, null)
+            if value < lowest:
+                lowest, slowest[:] = value, 0
+                slowest[strings[order]] = vector
+        vectors = np.zeros((null.shape[1], len(slowest)), null.dtype)
+        vectors[:, strings[order]] = np.hstack([-null.T, np.eye(null.shape[1])])
+        null_vectors.append(vectors)
+    return _Spectrum(np.vstack(null_vectors), lowest, slowest)
 
 
-def _lowest_eigenvalue(rows: Matrix, rank: int) -> float:
-    """Of R†R other than 0, where R = [U, V] has full rank and U is triangular. That is the lowest of RR†."""
-    triangle = np.asfortranarray(rows[:, :rank])
-    # RR† = U (1 + WW†) U†, and W has few columns.
-    null = scipy.linalg.solve_triangular(triangle, rows[:, rank:], check_finite=False)
+def _lowest_eigenvalue(triangle: Matrix, null: Matrix) -> tuple[float, Matrix]:
+    """Of R†R other than 0, with its eigenvector. R = U [1, W], where U is the ``triangle`` and W is ``null``.
+
+    That is the lowest eigenvalue of RR† = U (1 + WW†) U†, and W has few columns.
+    """
     correction = np.linalg.solve(np.eye(null.shape[1]) + null.conj().T @ null, null.conj().T)
-    vector = np.random.default_rng(0).standard_normal(rank)
+    vector = np.random.default_rng(0).standard_normal(len(triangle))
     for _ in range(ITERATIONS):
-        vector = scipy.linalg.solve_triangular(triangle, vector / np.linalg.norm(vector), check_finite=False)
-        vector -= null @ (correction @ vector)
-        vector = scipy.linalg.solve_triangular(triangle, vector, "C", check_finite=False)
-    return 1 / float(np.linalg.norm(vector))
+        halfway = scipy.linalg.solve_triangular(triangle, vector / np.linalg.norm(vector), check_finite=False)
+        halfway -= null @ (correction @ halfway)
+        vector = scipy.linalg.solve_triangular(triangle, halfway, "C", check_finite=False)
+    eigenvector = np.r_[halfway, null.conj().T @ halfway]  # R† times the vector
+    return 1 / float(np.linalg.norm(vector)), eigenvector / np.linalg.norm(eigenvector)

@@ -51,7 +51,7 @@ SOURCES = {
         "thermal state",
         "the thermal state",
         "it is too cold for the thermal state",
-        "lower |beta|",
+        "raise the temperature",
         None,
         "beta",
     ),

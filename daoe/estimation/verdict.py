@@ -29,20 +29,24 @@ def verdict(request: Request, budget: Budget, objections: list[Caveat]) -> tuple
             "time scales, and the number is not a diffusion constant"
         )
         return "not-diffusive", [Caveat("fast-transport", text), *objections]
-    if budget.blocked or budget.value == 0:
-        return "not-diffusive", [budget.blocked or NO_CURRENT, *objections]
+    if budget.blocked:
+        return "not-diffusive", [budget.blocked, *objections]
     if budget.transport and budget.transport.is_slow:
         text = (
             f"the MSD grows more slowly than the time up to t = {budget.transport.until:g}, so there is no D"
         )
         return "not-diffusive", [Caveat("slow-transport", text), *objections]
+    if budget.value == 0:
+        return "not-diffusive", [NO_CURRENT.reason, *objections]
     reasons = [*objections, *_too_large(request, budget), *budget.objections]
     for source, error in budget.measured.items():
         if error is None:
             text = f"the error from {SOURCES[source].subject} was not measured, and counts as all of D"
             reasons.append(Caveat("unmeasured", text))
     if budget.value < 0:
-        reasons.append(Caveat("negative", "D is negative, which no diffusion gives; raise chi and t_max"))
+        reasons.append(
+            Caveat("negative", "D is negative, which no diffusion gives, so it is lost in its error")
+        )
     return ("unconverged" if reasons else "converged"), reasons
 
 

@@ -22,7 +22,7 @@ def check(model: Definition) -> None:
             f"by_site couplings have no infinite chain; use 'run' with sites = {sites}, or a pattern of "
             f"up to {MAX_PERIOD} values"
         )
-    lengths = sorted({*chain.pattern_lengths(model, chain.all_terms(model)), *_spacings(model)})
+    lengths = sorted({*chain.pattern_lengths(model, chain.all_terms(model)), *gate_spacings(model)})
     if math.lcm(*lengths) > MAX_PERIOD:
         what = "patterns and the layers' distances between gates" if model.layers else "patterns"
         raise InputError(
@@ -32,12 +32,13 @@ def check(model: Definition) -> None:
         )
 
 
-def _spacings(model: Definition) -> list[int]:
+def gate_spacings(model: Definition) -> list[int]:
+    """The distance between the gates of each layer that has any."""
     return [stage.every for stage in stages(model) if stage.unitary is not None]
 
 
 def _longest_layer(model: Definition) -> str:
-    if not (model.layers and _spacings(model)):
+    if not (model.layers and gate_spacings(model)):
         return ""
     spacings = [stage.every * (stage.unitary is not None) for stage in stages(model)]
     return f"'every' in layer #{int(np.argmax(spacings)) + 1} or "
@@ -50,7 +51,7 @@ def period(model: Definition, others: Sequence[Sequence[Term]] = ()) -> int:
     for terms in (None, *others):
         sums += density.by_site(model, None, terms).parts.values()
     rates = [each.rates[:, None] for each in chain.jumps(model, None)]
-    return math.lcm(*_spacings(model), *map(period_of, [each.amplitudes for each in sums] + rates))
+    return math.lcm(*gate_spacings(model), *map(period_of, [each.amplitudes for each in sums] + rates))
 
 
 def is_uniform(model: Definition) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from daoe.models import chain
+from daoe.models.cell import MAX_PERIOD
 from daoe.models.commutators import commutator
 from daoe.models.definition import Definition, remembered
 from daoe.models.density import by_site
@@ -22,6 +23,10 @@ MAX_COUPLING = 1e30
 TOLERANCE = 1e-10
 #: Lets the entries of a typed gate be rounded to eight digits.
 GATE_TOLERANCE = 1e-7
+#: A larger angle is known to less than that tolerance, since a number has only sixteen digits.
+MAX_ANGLE = 1e8
+#: In Å. A spacing or the root of an area below this was meant in another unit.
+SMALLEST_LENGTH = 0.01
 
 #: For each of some sets of terms, numbers [place, k] that are linear in them, and vanish if they are sound.
 Defects = Callable[[Sequence[Sequence[Term]]], Sequence[Matrix] | Matrix]
@@ -30,6 +35,8 @@ Defects = Callable[[Sequence[Sequence[Term]]], Sequence[Matrix] | Matrix]
 def check_operators(model: Definition) -> None:
     """All but the conservation law."""
     _check_shape(model)
+    _check_units(model)
+    _for_each_layer(model, _check_places)
     _check_terms(model, (*model.terms, *model.dephasing, *chain.density_terms(model)))
     _check_hermitian(model, model.terms, "the Hamiltonian")
     _check_hermitian(model, chain.density_terms(model), "the density")
@@ -138,6 +145,31 @@ def _check_shape(model: Definition) -> None:
         raise ValueError("the density has no terms; give some, or 'energy' or 'spin'")
 
 
+def _check_units(model: Definition) -> None:
+    if not (units := model.units):
+        return
+    if units.period and not model.is_circuit:
+        raise ValueError(
+            "units: a Hamiltonian has no period, and its energy sets the time; leave 'period' out"
+        )
+    for name, power, example in (("spacing", 1, "0.4 nm"), ("area", 2, "0.5 nm^2")):
+        if (size := getattr(units, name)) and size < SMALLEST_LENGTH**power:
+            raise ValueError(
+                f"units {name}: {size:g} Å{'²' * (power - 1)} is far smaller than an atom. A bare number is "
+                "in "
+                f'that unit, so write any other one, as in {name} = "{example}"'
+            )
+
+
+def _check_places(model: Definition, layer: Layer) -> None:
+    """This comes first, since all other checks lay out a chain that is longer than ``every``."""
+    if layer.every and layer.every > MAX_SITES:
+        raise ValueError(
+            f"every = {layer.every} is above the limit of {MAX_SITES}, and that of the infinite chain is "
+            f"{MAX_PERIOD}; lower it"
+        )
+
+
 def _check_terms(model: Definition, terms: Iterable[Term]) -> None:
     for term in terms:
         name = f"the term {term.operators!r:.60}"
@@ -195,12 +227,20 @@ def _check_dephasing(model: Definition, terms: Sequence[Term]) -> None:
         if _size(commutator(jumps, densities)) > TOLERANCE * _size(jumps) * _size(densities):
             raise ValueError(
                 f"{name} changes the density on its sites, so H alone would not give the current; use jumps "
-                "that commute with the density of every site"
+                "that commute with the density of every site, or correlate an --operator, which needs no "
+                "density"
             )
 
 
 def _check_layer(model: Definition, layer: Layer) -> None:
     _check_terms(model, layer.all_terms)
+    # Noise only decays, so it may be as strong as one likes.
+    for term in (*layer.gate, *layer.terms):
+        if (angle := layer.time(model.parameters) * _largest_coupling(model, [term])) > MAX_ANGLE:
+            raise ValueError(
+                f"the term {term.operators!r:.60} turns by an angle of {angle:.3g}, which has too few digits "
+                f"left after its whole turns; keep it below {MAX_ANGLE:.0e}"
+            )
     layer.time(model.parameters)
     if any(term.pattern or term.by_site for term in layer.gate):
         raise ValueError("every gate of a circuit is the same; remove 'pattern' and 'by_site' from it")
@@ -220,8 +260,8 @@ def _check_layer(model: Definition, layer: Layer) -> None:
             f"its gates overlap, since they span {width} sites and every = {every}; raise 'every', and put "
             "the others in further layers"
         )
-    if every > MAX_SITES or layer.start >= every:
-        raise ValueError(f"start = {layer.start} and every = {every}; keep start < every ≤ {MAX_SITES}")
+    if layer.start >= every:
+        raise ValueError(f"start = {layer.start} and every = {every}; keep start < every")
     _check_hermitian(model, layer.gate, "the gate is not unitary: its generator", width)
     _check_hermitian(model, layer.terms, "the Hamiltonian")
     _check_jumps(model, layer.dephasing)
@@ -255,7 +295,10 @@ def _check_conservation(model: Definition, layer: Layer) -> None:
         if np.abs(commutators(chain.gate(model, layer))).max() > GATE_TOLERANCE * _size(density):
             culprit = (layer.gate and _culprit(layer.gate, defects, 0.0)) or "gate_matrix"
     if culprit:
-        raise ValueError(f"the density is not conserved because of {culprit}; change it or the density")
+        raise ValueError(
+            f"the density is not conserved because of {culprit}; change it or the density, or correlate an "
+            "--operator, which needs no density"
+        )
 
 
 def _breaks(model: Definition, terms: Sequence[Term], conserved: LocalSum) -> str | None:

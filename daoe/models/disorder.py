@@ -1,14 +1,14 @@
 """One draw of the random terms of a model."""
 
+import collections
 import itertools
 import math
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from daoe.models import cell, chain, period
+from daoe.models import cell, chain, period, random_numbers
 from daoe.models.definition import Definition, remembered
-from daoe.models.local_sum import Matrix
 from daoe.models.terms import Term
 
 #: The sites of a random cell, unless something else sets them.
@@ -33,14 +33,68 @@ def is_random(model: Definition) -> bool:
 
 def first_cell(model: Definition) -> int:
     """The sites of a random cell, each half of which is whole cells of all else."""
-    clean = model.model_copy(update=period.with_each_term(model, _plain, "terms"))
-    cell.check(clean)
-    both_halves = 2 * cell.sites(clean) * model.group
+    cell.check(clean(model))
+    both_halves = 2 * cell.sites(clean(model)) * model.group
     return math.ceil(CELL / both_halves) * both_halves
 
 
-def _plain(term: Term) -> Term:
-    return term.model_copy(update={"random": None})
+def clean(model: AnyModel) -> AnyModel:
+    """The model with the multiplier 1 on every copy of its random terms."""
+    return model.model_copy(update=period.with_each_term(model, _without_randomness, "terms"))
+
+
+def _without_randomness(term: Term, **multipliers: tuple[complex, ...] | None) -> Term:
+    return term.model_copy(update={"random": None, "draw": 0} | multipliers)
+
+
+def rows(model: Definition) -> list[list[int]]:
+    """For each Hamiltonian and each of its terms, the number of its row of multipliers, if it is random.
+
+    The random terms are counted in the order in which they are written. One that an earlier layer has too,
+    whatever its coupling, takes the row that it has there.
+    """
+    numbers, firsts, found = itertools.count(), dict[tuple[object, int], int](), []
+    for terms in chain.hamiltonians(model):
+        seen, own = collections.Counter[object](), []
+        for term in terms:
+            kind = _kind(term)
+            own.append(firsts.setdefault((kind, seen[kind]), next(numbers)) if term.random else -1)
+            seen[kind] += 1  # two alike in one layer stay independent
+        found.append(own)
+    return found
+
+
+def _kind(term: Term) -> object:
+    """What makes two terms the same random term: however their operators are spelled, scaled or ordered."""
+    products = sorted(
+        (
+            sorted((factor[:3] for factor in factors), key=lambda factor: factor[1:]),
+            coefficient.real,
+            coefficient.imag,
+        )
+        for coefficient, factors in term.products
+    )
+    scale = complex(*products[0][1:]) or 1
+    shape = tuple((tuple(factors), np.round(complex(*parts) / scale, 12)) for factors, *parts in products)
+    return shape, term.adds_conjugate, term.random, term.draw
+
+
+def as_in(model: AnyModel, other: Definition) -> AnyModel:
+    """The model with the multipliers of another, if that is a draw of the same terms.
+
+    Else it stays random.
+    """
+    own, theirs = ([term for terms in chain.hamiltonians(each) for term in terms] for each in (model, other))
+    if [term.operators for term in own] != [term.operators for term in theirs]:
+        return model
+    drawn_terms = iter(theirs)
+
+    def fixed(term: Term) -> Term:
+        their = next(drawn_terms)
+        is_drawn = term.random and (their.by_site or their.pattern != term.pattern)
+        return _without_randomness(term, pattern=their.pattern, by_site=their.by_site) if is_drawn else term
+
+    return model.model_copy(update=period.with_each_term(model, fixed, "terms"))
 
 
 def for_a_run(model: AnyModel, seed: int, sites: int | None, is_ring: bool = False) -> AnyModel:
@@ -67,26 +121,18 @@ def drawn(model: AnyModel, draw: Draw) -> AnyModel:
 
 @remembered
 def _fields(model: Definition, draw: Draw) -> dict[str, object]:
+    numbers = itertools.chain(*rows(model))
+
     def fixed(term: Term) -> Term:
+        seed = draw.seed, draw.sample, next(numbers)
         if not term.random:
             return term
-        row = _multipliers(term.random, next(sources), draw.start + draw.sites)[draw.start :]
+        row = random_numbers.multipliers(term.random, seed, draw.start + draw.sites)[draw.start :]
         if draw.is_open:
-            return term.model_copy(
-                update={"random": None, "by_site": tuple(row[: -term.reach or None].tolist())}
-            )
+            return _without_randomness(term, by_site=tuple(row[: -term.reach or None].tolist()))
         length = math.lcm(len(row), len(term.pattern or [1]))
         pattern = np.resize(row, length) * np.resize(term.pattern or [1], length)
-        return term.model_copy(update={"random": None, "pattern": tuple(pattern.tolist())})
+        return _without_randomness(term, pattern=tuple(pattern.tolist()))
 
-    sources = (np.random.default_rng((draw.seed, draw.sample, index)) for index in itertools.count())
     changed = period.with_each_term(model, fixed, "terms")
     return {name: changed[name] for name in ("terms", "layers")}
-
-
-def _multipliers(distribution: str, generator: np.random.Generator, count: int) -> Matrix:
-    """Twelve digits keep them the same on every machine."""
-    if distribution == "normal":
-        return generator.standard_normal(count).round(12)
-    uniform = generator.uniform(-1, 1, count).round(12)
-    return uniform if distribution == "uniform" else np.where(uniform < 0, -1.0, 1.0)

@@ -73,13 +73,16 @@ def current(model: Definition, conserved: density.Density) -> LocalSum:
     return moving.with_strings(found.letters, found.amplitudes[chain.MARGIN : -chain.MARGIN])
 
 
+def stage_hamiltonian(model: Definition, stage: period.Stage, sites: int | None) -> LocalSum:
+    """The terms of one stage, on an open chain or on the infinite one."""
+    return chain.local_sum(model, stage.layer.terms, sites) if model.is_circuit else hamiltonian(model, sites)
+
+
 def generator(
     model: Definition, stage: period.Stage, sites: int | None, first: int, width: int
 ) -> tuple[Matrix, list[Matrix]]:
     """The Hamiltonian and the jumps of a stage, in the window from the site ``first`` on."""
-    terms = (
-        chain.local_sum(model, stage.layer.terms, sites) if model.is_circuit else hamiltonian(model, sites)
-    )
+    terms = stage_hamiltonian(model, stage, sites)
     return terms.window(first, width), period.window_jumps(model, stage, sites, first, width)
 
 

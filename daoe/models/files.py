@@ -5,11 +5,12 @@ import inspect
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from daoe.errors import InputError
+from daoe.models import observed
 from daoe.models.builtin import BUILT_IN
 from daoe.models.model import Model
 from daoe.models.terms import parameter_name
@@ -35,6 +36,11 @@ _MARKS = {
 
 def load(source: str | os.PathLike[str], /, **parameters: Any) -> Model:
     """A built-in model by name, or the model in a TOML file, with some of its parameters set."""
+    return read(source, parameters)
+
+
+def read(source: str | os.PathLike[str], parameters: Mapping[str, Any], needs_density: bool = True) -> Model:
+    """As ``load``. For the correlation of an operator, a file's density may be missing or not conserved."""
     name = str(source).lower().replace("_", "-")
     if isinstance(source, str) and name in BUILT_IN:
         build = BUILT_IN[name]
@@ -45,14 +51,17 @@ def load(source: str | os.PathLike[str], /, **parameters: Any) -> Model:
             raise InputError(f"there is no model file {str(path)!r}; check the path")
         raise InputError(f"unknown model {str(source)!r}; {suggest(name, BUILT_IN)} (or give a TOML file)")
     try:
-        model = _from_table(read_table(path), default_name=path.stem[:80])
+        build_model = Model if needs_density else observed.with_any_density
+        model = build_model(**_fields(read_table(path), default_name=path.stem[:80]))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return with_parameters(model, parameters) if parameters else model
+    return with_parameters(model, parameters, build_model) if parameters else model
 
 
-def with_parameters(model: Model, parameters: Mapping[str, Any]) -> Model:
-    return Model(**dict(model, parameters=model.parameters | _renamed(parameters, model.parameters)))
+def with_parameters(
+    model: Model, parameters: Mapping[str, Any], build: Callable[..., Model] = Model
+) -> Model:
+    return build(**dict(model, parameters=model.parameters | _renamed(parameters, model.parameters)))
 
 
 def _renamed(parameters: Mapping[str, Any], known: Mapping[str, object]) -> dict[str, Any]:
@@ -117,7 +126,7 @@ def without_version(table: dict[str, Any], version: int) -> dict[str, Any]:
     return fields
 
 
-def _from_table(table: dict[str, Any], default_name: str) -> Model:
+def _fields(table: dict[str, Any], default_name: str) -> dict[str, Any]:
     fields = without_version(table, FORMAT_VERSION)
     known = [*Model.model_fields, "format_version"]
     for key in fields:
@@ -125,4 +134,4 @@ def _from_table(table: dict[str, Any], default_name: str) -> Model:
             raise InputError(f"unknown key {key!r:.40}; {suggest(normal_key(key), known)}")
     if "name" not in map(normal_key, fields):
         fields["name"] = default_name
-    return Model(**fields)
+    return fields

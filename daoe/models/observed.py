@@ -1,11 +1,26 @@
 """A model in which any local operator takes the place of the conserved density."""
 
+from typing import Any
+
 import numpy as np
 
 from daoe.errors import InputError
-from daoe.models import chain, checks
+from daoe.models import chain, checks, disorder
+from daoe.models.definition import Definition
 from daoe.models.model import Model
 from daoe.models.terms import Term
+
+
+def with_any_density(**fields: Any) -> Model:
+    """A model whose density goes unchecked, since an operator is about to take its place."""
+    model = Model.model_construct(**dict(Definition(**fields)))
+    try:
+        checks.check_operators(
+            disorder.for_a_check(model.model_copy(update={"density": chain.spin_terms([0])}))
+        )
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return model
 
 
 def with_operator(model: Model, text: str, sites: int) -> Model:

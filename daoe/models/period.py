@@ -50,6 +50,19 @@ def stages(model: Definition) -> list[Stage]:
     return found
 
 
+def duration(model: Definition) -> float | None:
+    """How long a unit of a run's time lasts, in ħ over the unit of the couplings.
+
+    A period lasts the sum of its layers' durations, since gates take no time. It has no length if it is all
+    gates, and noise without a duration of its own.
+    """
+    if not model.is_circuit:
+        return 1.0
+    lasting = [layer for layer in model.layers if not layer.has_gates]
+    is_timed = any(layer.terms or layer.duration != 1 for layer in lasting)
+    return sum(layer.time(model.parameters) for layer in lasting) if is_timed else None
+
+
 def _commutes(model: Definition, layer: Layer) -> bool:
     """Whether all of its strings do, wherever they lie."""
     jumps = chain.jumps(model, chain.sample_sites(model), layer.dephasing)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
 
+from daoe import arithmetic
 from daoe.options import MAX_SITES
 from daoe.schema import Number, Schema, as_json, read_number
 from daoe.text import suggest
@@ -34,11 +35,10 @@ OPERATORS = {
 LADDER, OCCUPATION = ("c", "d"), "n"
 
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_NUMBER = rf"\([^()]*\)|{_REAL}(?:im|i|j)?"
+_NUMBER = rf"\((?:[^()]|\([^()]*\))*\)|{_REAL}(?:im|i|j)?"
 _CONJUGATE = re.compile(r"\+\s*h\.?\s*c\.?\s*$", re.IGNORECASE)
 _LEAD = re.compile(rf"\s*([+-])?\s*({_NUMBER})?")
 _FACTOR = re.compile(r"\s*\*?\s*([A-Za-z]+[+-]?)\s*\[\s*(\d{1,6})\s*(?:,\s*(\d{1,6})\s*)?\]\s*")
-_COUPLING = re.compile(rf"([+-])?\s*(?:({_NUMBER})\s*\*\s*)?([^\W\d]\w*)")
 
 
 class Factor(NamedTuple):
@@ -95,18 +95,18 @@ def _signed(sign: str | None, number: str | None) -> complex:
 
 
 def _read_coupling(value: Any) -> float | complex | str:
+    """Text with a name in it stays text, since the model's parameters decide what the name means."""
     try:
-        if isinstance(value, str) and (multiple := _COUPLING.fullmatch(value.strip())):
-            _signed(multiple[1], multiple[2])
-            if multiple[3].lower() not in ("inf", "infinity", "nan"):
-                return value.strip()
+        names = arithmetic.names_in(value.strip()) if isinstance(value, str) else set()
+        if names and not {name.lower() for name in names} & {"inf", "infinity", "nan"}:
+            return value.strip()
         return read_number(value)
     except ValueError:
         if isinstance(value, bool):
             raise
         raise ValueError(
-            "must be a finite number such as 0.5 or '0.6+0.8j', a parameter's name, or a multiple such as "
-            f"'-0.5*J', not {value!r:.40} (lists go in 'pattern' or 'by_site')"
+            "must be a finite number such as 0.5 or '0.6+0.8j', a parameter's name, or arithmetic such as "
+            f"'-0.5*J' or 'pi/4', not {value!r:.40} (lists go in 'pattern' or 'by_site')"
         ) from None
 
 
@@ -125,11 +125,13 @@ class Term(Schema):
             ``Sx Sy Sz S+ S-`` are spin operators, ``X Y Z`` Pauli matrices.
             ``C Cd`` annihilate and create a fermion. ``N`` counts it, or on a spin 1/2 is Sz + 1/2.
             ``+ h.c.`` at the end adds the Hermitian conjugate of the whole term, with all its multipliers.
-        coupling: A real or complex number, or a parameter of the model: ``"J"``, ``"-J"``, ``"0.5*J"``.
+        coupling: A real or complex number, or arithmetic with ``pi`` and the model's parameters: ``"-J"``,
+            ``"theta/2"``, ``"cos(pi/5)"``.
         pattern: Multipliers that repeat along the chain, from site 0: ``(1, -1)`` staggers the term.
         by_site: One multiplier for each place that the term takes on a finite chain.
         random: Each copy draws a further multiplier: ``"uniform"`` in [-1, 1], ``"normal"`` with variance 1,
-            or ``"binary"`` ±1.
+            or ``"binary"`` ±1. A random term has the same multipliers in all layers in which it stands.
+        draw: Give it different numbers in different layers, and they draw independently.
     """
 
     operators: Annotated[str, Field(max_length=MAX_TEXT)]
@@ -137,6 +139,7 @@ class Term(Schema):
     pattern: Numbers | None = None
     by_site: Numbers | None = None
     random: Literal["uniform", "normal", "binary"] | None = None
+    draw: Annotated[int, Field(ge=0)] = 0
 
     def __init__(
         self, operators: str | None = None, coupling: complex | str | None = None, **fields: Any
@@ -161,6 +164,8 @@ class Term(Schema):
             raise ValueError(
                 "'random' and 'by_site' both give each copy a multiplier; leave out one of the two"
             )
+        if self.draw and not self.random:
+            raise ValueError("'draw' numbers the draws of a random term; add 'random', or leave it out")
         return self
 
     @property
@@ -196,11 +201,14 @@ Terms = Annotated[tuple[Term, ...], Field(max_length=MAX_TERMS)]
 
 
 def value_of(coupling: complex | str, parameters: Mapping[str, complex]) -> complex:
-    if not isinstance(coupling, str):
-        return coupling
-    match = _COUPLING.fullmatch(coupling)
-    assert match is not None  # checked on construction
-    return _signed(match[1], match[2]) * parameters[parameter_name(match[3], parameters)]
+    """A coupling as a number. A parameter that is called pi hides the constant."""
+
+    def look_up(word: str) -> complex:
+        if word.lower() in arithmetic.CONSTANTS.keys() - map(str.lower, parameters):
+            return arithmetic.constant(word)
+        return parameters[parameter_name(word, parameters)]
+
+    return arithmetic.evaluate(coupling, look_up) if isinstance(coupling, str) else coupling
 
 
 def parameter_name(word: str, parameters: Mapping[str, object]) -> str:

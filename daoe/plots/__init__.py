@@ -1,6 +1,7 @@
 """Figures of results. They use no global state of Matplotlib, and need no screen."""
 
 import io
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -45,5 +46,7 @@ def save(figure: Figure, path: PathLike, overwrite: bool) -> None:
 def draw(data: xr.Dataset, title: str) -> Figure:
     figure = DRAWINGS.get(data.attrs["kind"], run.draw)(data)
     # The title holds text from the user's files, which must not be read as mathematics or TeX.
-    figure.suptitle(title, parse_math=False, usetex=False, fontsize=11)
+    figure.suptitle(
+        textwrap.fill(title, round(11 * figure.get_figwidth())), parse_math=False, usetex=False, fontsize=11
+    )
     return figure

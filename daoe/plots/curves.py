@@ -136,13 +136,18 @@ def scan(data: xr.Dataset) -> Figure:
     for axes, (value, error, label) in zip(column, panels, strict=True):
         for verdict, style in VERDICT_STYLES.items():
             points = data.isel(value=(data.verdict == verdict).values & data.D.notnull().values)
+            if verdict == "not-diffusive":  # where D is not 0, there is none
+                for place in points.value[points.D != 0].values:
+                    axes.axvline(place, color="0.6", linestyle=":", label="no $D$")
+                points = points.isel(value=(points.D == 0).values)
             if len(points.value):
                 errors = None if verdict == "not-diffusive" else points[error]
                 axes.errorbar(points.value, points[value], errors, capsize=3, label=verdict, **style)
         axes.set_ylabel(label, parse_math="$D$" in label)
     column[-1].set_xlabel(name, parse_math=False)
-    if column[0].containers:
-        column[0].legend(frameon=False)
+    handles, labels = column[0].get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        column[0].legend(entries.values(), entries.keys(), frameon=False)
     return figure
 
 

@@ -26,7 +26,10 @@ def draw(data: xr.Dataset) -> Figure:
     in_gamma.set(xlim=(0, None))
     in_gamma.locator_params("x", nbins=5)
     in_time.set(xlabel="time $t$", ylabel="$D(t)$")
-    in_chi.set(xlabel=r"bond dimension $\chi$", ylabel="$D$")
+    in_chi.set(
+        xlabel=r"bond dimension $\chi$",
+        ylabel="$D(t)$" if data.attrs["verdict"] == "not-diffusive" else "$D$",
+    )
 
     value, error = float(data.D), float(data.error)
     if results.transport_of(data) not in ("diffusive", "undecided") and "series_last" in data:
@@ -42,12 +45,20 @@ def draw(data: xr.Dataset) -> Figure:
             label = "$D$ ± error" if axes is in_time else None
             axes.axhspan(value - error, value + error, color="0.9", zorder=0, label=label)
         axes.legend(frameon=False)
-    by_source.barh(
-        [SOURCES[source].label for source in data.source.values], 100 * data.budget / abs(value or 1)
-    )
-    by_source.invert_yaxis()
-    by_source.set(xlabel="error (% of $D$)", title="sources, which add in quadrature")
+    if data.attrs["verdict"] == "not-diffusive":  # there is no D to have errors
+        by_source.set_axis_off()
+    else:
+        _budget(data, by_source)
     return figure
+
+
+def _budget(data: xr.Dataset, axes: Axes) -> None:
+    is_unknown = np.isin(data.source, results.unmeasured_sources(data))
+    shares = np.where(is_unknown, 0, 100 * data.budget / abs(float(data.D) or 1))
+    bars = axes.barh([SOURCES[source].label for source in data.source.values], shares)
+    axes.bar_label(bars, np.where(is_unknown, " unknown", ""))
+    axes.invert_yaxis()
+    axes.set(xlabel="error (% of $D$)", title="sources, which add in quadrature")
 
 
 def _colours(count: int) -> np.ndarray:
@@ -70,12 +81,13 @@ def _series(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
     low, high = min(float(each.min()) for each in late), max(float(each.max()) for each in late)
     if high > low:
         in_time.set_ylim(low - (high - low) / 2, high + (high - low) / 4)
-    values = data.get("series_limit", data.series_last)
+    has_limits = "series_limit" in data and bool(data.series_limit.notnull().any())
+    values = data.series_limit if has_limits else data.series_last
     in_chi.plot(data.series_chi, values.mean("weight"), color="0.6")
     for weight, style in zip(data.weight.values, "os", strict=True):
         chis = [chi for chi, own in results.ladder_runs(data) if own == weight]
         in_chi.plot(chis, values.loc[chis, weight], style, label=f"weight {weight:g}")
-    title = r"limits $t \to \infty$" if "series_limit" in data else "at the final time"
+    title = r"limits $t \to \infty$" if has_limits else "the mean over the last sixth of the time"
     in_chi.set(title=title, xticks=data.series_chi.values)
 
 

@@ -29,6 +29,8 @@ from daoe.tensors.basis import Array
 
 #: The sparse matrices have 32-bit indices.
 MAX_DIMENSION = 2**30
+#: Beyond this, rounding shows in the fourth digit of a phase.
+LONGEST_ANGLE = 1e12
 #: The interpreter, and QuSpin with the compiler that it loads.
 QUSPIN_MEMORY = 2 * BASE_MEMORY
 #: One entry of a sparse product on a pair of states takes as long as this many dense flops.
@@ -56,8 +58,17 @@ class ExactSettings(Physics, ExactOptions):
             )
         return self
 
+    @property
+    def seed_of_the_states(self) -> int:
+        return self.seed if self.state_seed is None else self.state_seed
+
     def check(self, model: Model) -> None:
         super().check(model)
+        if not model.is_circuit and (angle := self.t_max * dynamics.frequency(model)) > LONGEST_ANGLE:
+            raise InputError(
+                f"by t_max the phases reach {angle:.3g}, which has too few digits left after its whole "
+                "turns; shorten t_max and the period to the time scale of the model"
+            )
         if self.method == "typicality" and dynamics.dephasing_rate(model):
             raise InputError("typicality evolves pure states, so it has no dephasing; use method 'dense'")
 
@@ -226,7 +237,7 @@ def compute(
         _require_quspin()
         with mapper(threads) as run:
             estimates = exact.typicality.estimate(
-                laid_out, spacing, intervals, settings.samples, settings.seed, run, progress
+                laid_out, spacing, intervals, settings.samples, settings.seed_of_the_states, run, progress
             )
         samples = observables.from_estimates(model, settings, estimates)
     data = observables.dataset(model, settings, samples)

@@ -20,6 +20,7 @@ from daoe.runs.single import Progress
 from daoe.runs.threads import libraries, mapper
 from daoe.storage import results
 from daoe.tensors.basis import Array
+from daoe.units import describe_beta
 
 #: The size of a ring shows once it has moved D(t) by this share of its largest value.
 SIZE_EFFECT = 0.002
@@ -150,12 +151,17 @@ def _samples(
             for sample in range(count):
                 report = (lambda share, done=sample: progress((done + share) / count)) if progress else None
                 estimates.append(
-                    exact.green_kubo.typical(ring, spacing, intervals, (settings.seed, sample), run, report)
+                    exact.green_kubo.typical(
+                        ring, spacing, intervals, (settings.seed_of_the_states, sample), run, report
+                    )
                 )
     correlation, gained, statics = map(np.array, zip(*estimates, strict=True))
     energy, susceptibility, purity = statics.mean(axis=0)
     if not susceptibility > SMALLEST_SUSCEPTIBILITY * ring.initial_moments[0]:
-        raise InputError(f"at beta = {settings.beta:g} the density is frozen; lower |beta|, or the field")
+        raise InputError(
+            f"at {describe_beta(settings.beta, model.units)} the density is frozen; raise the temperature, "
+            "or lower the field"
+        )
     found = {
         "current_correlation": correlation.mean(axis=0),
         "msd": gained.mean(axis=0),

@@ -100,7 +100,7 @@ def dataset(evolution: Evolution, notes: Sequence[Caveat] = ()) -> xr.Dataset:
     data = observables.dataset(model, evolution.settings, evolution.observables())
     data.attrs["work"] = json.dumps(asdict(evolution.state.work))
     data.attrs.update(evolution.attributes())
-    found = [*warnings.of_run(model, evolution.settings, data), *notes]
+    found = [*notes, *warnings.of_run(model, evolution.settings, data)]
     return results.labelled(data, "run", model, evolution.settings, found)
 
 

@@ -139,7 +139,7 @@ class Sweep:
     def time_reached(self, model: Model, run: Settings) -> float:
         """By the checkpoint that the run would go on from."""
         subject, settings = prepared(model, run)
-        return _time_of(self.store.get_checkpoint(trajectory(subject, settings)), subject, settings)
+        return _time_of(self.store.get_checkpoint(subject, settings), subject, settings)
 
     def serve(self, clients: Iterable[Client]) -> None:
         """Until all have ended. They are taken in order, and side by side as far as there are workers."""
@@ -241,7 +241,9 @@ class Sweep:
             task = slices.Task(
                 job.model, job.settings, threads, provenance.numerics_version(), seconds, time.time() + left
             )
-            checkpoint = self._unstored.get(job.trajectory) or self.store.get_checkpoint(job.trajectory)
+            checkpoint = self._unstored.get(job.trajectory) or self.store.get_checkpoint(
+                job.model, job.settings
+            )
             if job.run not in job.outcomes.timed:
                 job.outcomes.timed[job.run] = _time_of(checkpoint, job.model, job.settings), 0.0
             self.backend.submit(job.trajectory, functools.partial(slices.advance, task), checkpoint, -place)

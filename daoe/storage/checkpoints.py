@@ -18,7 +18,8 @@ from daoe.engines.symmetries import majorana_legs
 from daoe.errors import InputError
 from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
-from daoe.models.terms import LADDER, OCCUPATION
+from daoe.models.period import with_each_term
+from daoe.models.terms import LADDER, OCCUPATION, Term
 from daoe.storage import atomic, provenance
 from daoe.tensors.background import Background
 from daoe.tensors.blocks import Bond, Tensor
@@ -43,7 +44,8 @@ class Checkpoint:
     def continued(self, model: Model, settings: Settings) -> Settings:
         """The settings to go on with. Only the final time may differ from what was stored."""
         # What was left to the defaults stays as it was, even if the defaults have changed since.
-        defaults = ("step", "blocks") if self.fault else ("step", "blocks", "dissipator", "purified")
+        defaults = ["step", "blocks", "variational", "truncation_weight"]
+        defaults += [] if self.fault else ["dissipator", "purified"]
         chosen = {name: getattr(self.settings, name) for name in defaults if getattr(settings, name) is None}
         if settings.blocks in (None, self.settings.blocks) and not self.fault:
             chosen["symmetries"] = self.settings.symmetries
@@ -64,9 +66,16 @@ class Checkpoint:
 
 
 def _flat(model: Model, settings: Settings) -> dict[str, Any]:
+    def rounded(term: Term) -> Term:
+        """The last digit of a random multiplier can differ between machines and releases."""
+        lists = {name: getattr(term, name) for name in ("pattern", "by_site") if getattr(term, name)}
+        return term.model_copy(
+            update={name: tuple(np.round(each, 8).tolist()) for name, each in lists.items()}
+        )
+
     fields = (
         {f"parameter {name}": value for name, value in model.parameters.items()}
-        | dict(model)
+        | with_each_term(model, rounded, "terms")
         | dict(settings)
     )
     fields["sample_every"] = settings.spacing
@@ -118,8 +127,9 @@ def decode(file: BinaryIO, path: Path) -> Checkpoint:
         model, settings = provenance.model_in(header), Settings(**json.loads(header["settings"]))
         if header["format_version"] == 1:  # its blocks were those of the total Sz
             settings = settings.model_copy(update={"symmetries": ("Sz",) if settings.blocks else ()})
-        # One that does not say holds A itself.
-        settings = settings.with_defaults(model).model_copy(update={"purified": bool(settings.purified)})
+        # One that does not say holds A itself, and reads it plainly.
+        how = {"purified": bool(settings.purified), "variational": bool(settings.variational)}
+        settings = settings.with_defaults(model).model_copy(update=how)
         fault = _fault_before_version_3(model, settings) if header["format_version"] < 3 else None
         state = _state(header, arrays, settings)
         return Checkpoint(path, model, settings, header["numerics_version"], state, fault)
@@ -144,13 +154,13 @@ def _fault_before_version_3(model: Model, settings: Settings) -> str | None:
     return None
 
 
-def is_sound(content: bytes) -> bool:
+def belongs_to(content: bytes, model: Model, settings: Settings) -> bool:
+    """Whether these bytes are a sound checkpoint from which this run can go on."""
     try:
-        return "header" in _checked_arrays(io.BytesIO(content))
-    except MemoryError:
-        raise
-    except Exception:  # what a damaged archive raises depends on where the damage is
+        decode(io.BytesIO(content), Path("stored run")).continued(model, settings)
+    except InputError:
         return False
+    return True
 
 
 def is_checkpoint(path: Path) -> bool:

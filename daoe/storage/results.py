@@ -16,6 +16,8 @@ from daoe.schema import Schema
 from daoe.storage import atomic, netcdf, provenance
 
 FORMAT, FORMAT_VERSION = "daoe-result", 1
+#: The attribute ``convention`` of a structure factor.
+FOURIER_CONVENTION = "exp(i omega t - i k j)"
 #: The attributes that a result made from another one takes over.
 DESCRIPTION = "format", "format_version", "package_version", "numerics_version", "model", "settings"
 #: What an estimate knows of its state. A circuit has no energy, and files of format 1 may have none of these.
@@ -33,7 +35,16 @@ DERIVED = (
     ),
 )
 #: What goes with the kind of transport, where it applies.
-OF_TRANSPORT = "transport_until", "exponent", "exponent_error", "drude_weight", "drude_weight_error"
+OF_TRANSPORT = (
+    "transport_until",
+    "exponent",
+    "exponent_error",
+    "drude_weight",
+    "drude_weight_error",
+    "drude_weight_lower",
+)
+#: What a scan's table has of each point, beside D and what follows from it.
+OF_A_POINT = "transport", *OF_TRANSPORT, "chi", "t_max"
 #: What a scan can vary beside its model's parameters -> the option that this sets. A parameter can hide a
 #: short name, but not one with a dot.
 STATE_VARIABLES = {
@@ -99,6 +110,11 @@ def transport_of(data: xr.Dataset) -> str:
     )
 
 
+def unmeasured_sources(data: xr.Dataset) -> list[str]:
+    """The sources of error in an estimate's budget whose size is not known."""
+    return list(json.loads(data.attrs.get("unmeasured", "[]")))
+
+
 def varied_option(data: xr.Dataset) -> str | None:
     """The one that a scan varies: "beta" or "filling". None if it varies a parameter of its model."""
     name = data.attrs.get("parameter")
@@ -160,7 +176,24 @@ def read(path: Path) -> xr.Dataset:
             raise ValueError("what it varies is no parameter of its model")
     except (ValueError, TypeError) as error:
         raise InputError(f"the description in {str(path)!r} is damaged ({error}); restore a copy") from None
-    return data
+    return _with_todays_sign(data) if data.attrs["kind"] == "structure-factor" else data
+
+
+def _with_todays_sign(data: xr.Dataset) -> xr.Dataset:
+    """daoe 1.0 gave S(k, ω) with the opposite sign of ω. A model with a reflection symmetry hides that."""
+    if "convention" in data.attrs or data.attrs.get("package_version") != "1.0.0":
+        return data
+    mirrored = data.isel(frequency=slice(None, None, -1)).assign_coords(frequency=data.frequency)
+    values = data.structure_factor
+    if abs(mirrored.structure_factor - values).max() <= 1e-6 * abs(values).max():
+        return data
+    # A spectrum carries the version of its run, so that of 1.1 for a run of 1.0 looks the same.
+    text = (
+        "daoe 1.0 saved S(k, ω) with the opposite sign of ω, so it was mirrored on reading. If daoe 1.1 made "
+        "it from a run of 1.0, it was right as it was: make it again from that run"
+    )
+    converted = mirrored.assign_attrs(convention=FOURIER_CONVENTION)
+    return with_warnings(converted, [*warnings_of(data), Caveat("converted", text)])
 
 
 def ladder_runs(data: xr.Dataset) -> list[tuple[int, float]]:
@@ -196,7 +229,7 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
     elif data.attrs["kind"] == "scan":
         varied = data.attrs["parameter"].replace(".", "_")
         table = (
-            data[["D", "error", "verdict", *(name for name in DERIVED if name in data)]]
+            data[[name for name in ("D", "error", "verdict", *DERIVED, *OF_A_POINT) if name in data]]
             .to_dataframe()
             .reset_index(names=varied + "_" * (varied in data))
         )

@@ -70,17 +70,23 @@ class Store:
             data = results.read(path)
         except InputError:
             return None  # missing or damaged: either way it is computed again
+        if (
+            data.attrs.pop("store_name", None) != name
+        ):  # a file that was copied over this one is of another run
+            return None
         self._note_use(path)
         return data
 
     def put(self, name: str, data: xr.Dataset) -> None:
-        self._note_written(results.write(data, self._new(f"{name}.nc"), overwrite=True))
+        self._note_written(
+            results.write(data.assign_attrs(store_name=name), self._new(f"{name}.nc"), overwrite=True)
+        )
 
-    def get_checkpoint(self, name: str) -> bytes | None:
-        """The one that has got furthest, of those that are not damaged."""
-        for path in self._checkpoints(name):
+    def get_checkpoint(self, model: Model, settings: Settings) -> bytes | None:
+        """The one of this run that has got furthest. One that is damaged, or of another run, is removed."""
+        for path in self._checkpoints(trajectory(model, settings)):
             with contextlib.suppress(OSError):  # another process may have replaced it just now
-                if checkpoints.is_sound(content := path.read_bytes()):
+                if checkpoints.belongs_to(content := path.read_bytes(), model, settings):
                     self._note_use(path)
                     return content
                 if not self.read_only:

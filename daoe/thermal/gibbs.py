@@ -22,6 +22,7 @@ from daoe.tensors.factorisation import Sector
 from daoe.tensors.truncation import GRAM_RESOLUTION, Rule, truncate
 from daoe.tensors.work import Work
 from daoe.thermal.equilibrium import Equilibrium
+from daoe.units import describe_beta
 
 
 class Accuracy(NamedTuple):
@@ -84,9 +85,10 @@ def largest_beta(model: Model, is_damped: bool = False) -> float:
 
 def check(model: Model, beta: float) -> None:
     if abs(beta) * dynamics.frequency(model) > HOPELESS:
+        coldest = math.copysign(largest_beta(model), beta)
         raise InputError(
-            f"beta = {beta:g} is far too cold for operator evolution; stay at "
-            f"{largest_beta(model):.2g} or below, where a bond's energy is of the order of T"
+            f"{describe_beta(beta, model.units)} is far too cold for operator evolution; go no further than "
+            f"{describe_beta(coldest, model.units)}, where a bond's energy is of the order of T"
         )
 
 
@@ -136,7 +138,10 @@ def _further_potential(model: Model, beta: float, filling: float) -> float:
         reach = 0.5
         while excess(-reach, found) * excess(reach, found) > 0:
             if (reach := 2 * reach) * full > LARGEST_EXPONENT:
-                raise InputError(f"at beta = {beta:g}, no state has the filling {filling:g}; lower |beta|")
+                raise InputError(
+                    f"at {describe_beta(beta, model.units)}, no state has the filling {filling:g}; raise the "
+                    "temperature"
+                )
         potential += scipy.optimize.brentq(excess, -reach, reach, args=(found,))
     return potential
 

@@ -72,4 +72,6 @@ def root(model: Model, beta: float, filling: float | None, stored: StoredBasis, 
         if len(old) == len(new) and np.abs(new - old).max() < SETTLED:
             return background
         spectra[family] = new
-    raise RunError("it is too cold: the correlations of the thermal state do not decay; lower |beta|")
+    raise RunError(
+        "it is too cold: the correlations of the thermal state do not decay; raise the temperature"
+    )

@@ -53,7 +53,7 @@ def test_the_command_is_the_python_call(cli):
 def test_the_summary_gives_d_on_the_last_whole_period(cli):
     outcome = cli(f"{RUN} --sample-every 0.5 --t-max 2.5 -o result.nc")
     msd = daoe.load("result.nc").msd
-    assert f"D = {float(msd.sel(time=2) - msd.sel(time=1)) / 2:#.5g} on t in [1, 2]" in outcome.out
+    assert f"D(t) = {float(msd.sel(time=2) - msd.sel(time=1)) / 2:#.5g} on t in [1, 2]" in outcome.out
     assert "warning: the profile reaches the edge" in outcome.err
 
 

@@ -98,8 +98,8 @@ def test_the_paper_run_equals_tenpy():
     [
         ({"model": "ising", "sites": 9, "chi": 32}, "apply_layer"),
         # Large enough for single products to be halved, and for sectors to be shared.
-        ({"model": "ising", "sites": "inf", "chi": 180}, "_in_halves"),
-        ({"model": "xx-ladder", "sites": "inf", "chi": 256, "t_max": 2}, "factorise"),
+        ({"model": "ising", "sites": "inf", "variational": False, "chi": 180}, "_in_halves"),
+        ({"model": "xx-ladder", "sites": "inf", "variational": False, "chi": 256, "t_max": 2}, "factorise"),
     ],
     ids=["bonds", "products", "sectors"],
 )
@@ -138,8 +138,8 @@ def test_the_default_step_follows_the_couplings():
         ({"chi": 3}, "sum-rule"),
         ({"ell_star": 1}, "density-damped"),
         ({"step": 1}, "long-step"),
-        ({"sites": "inf", "chi": 4}, "truncation"),
-        ({"sites": "inf", "gamma": 0, "taper": True}, "not-tapered"),
+        ({"sites": "inf", "variational": False, "chi": 4}, "truncation"),
+        ({"sites": "inf", "variational": False, "gamma": 0, "taper": True}, "not-tapered"),
     ],
 )
 def test_a_doubtful_run_says_so(changes, warning):

@@ -15,7 +15,7 @@ from daoe.tensors.periodic import LOOSEST_TOLERANCE
 
 
 def test_the_initial_msd_of_overlapping_densities():
-    result = daoe.run(daoe.models.ising(1.1, 0.3), sites="inf", t_max=1, chi=8)
+    result = daoe.run(daoe.models.ising(1.1, 0.3), sites="inf", variational=False, t_max=1, chi=8)
     assert result.msd[0] == pytest.approx(0.5 / (1.1**2 + 0.3**2 + 1))
 
 
@@ -93,6 +93,7 @@ def test_refusals_give_the_reason(model, options, reason):
 def weakly_damped_ladder(t_max):
     settings = Settings(
         sites=None,
+        variational=False,
         t_max=t_max,
         period=2,
         step=1,
@@ -129,7 +130,7 @@ def test_an_operator_that_grows_along_the_chain_stops_the_run():
 
 
 def test_the_summary_and_the_result_name_the_symmetries():
-    result = daoe.run("xx-ladder", sites="inf", t_max=1, chi=8, blocks=True)
+    result = daoe.run("xx-ladder", sites="inf", variational=False, t_max=1, chi=8, blocks=True)
     assert result.symmetries == ["Sz", "leg exchange", "spin flip"]
     assert "symmetries used: Sz, leg exchange, spin flip" in repr(result)
     assert daoe.run(result.model, **result.settings).msd.equals(result.msd)

@@ -8,7 +8,7 @@ from daoe.engines import stability
 from daoe.engines.infinite import InfiniteEvolution
 from daoe.engines.state import InfiniteState
 
-RUN = {"sites": "inf", "chi": 32, "truncation_weight": 1.3, "period": 4, "t_max": 64}
+RUN = {"sites": "inf", "variational": False, "chi": 32, "truncation_weight": 1.3, "period": 4, "t_max": 64}
 MODEL = daoe.models.xxz(1.2, 0.6)
 
 

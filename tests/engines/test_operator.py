@@ -1,6 +1,7 @@
 """``operator``, and the structure factor, as users meet them."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -58,3 +59,13 @@ def test_a_checkpoint_belongs_to_its_operator():
 def test_the_structure_factor_of_unequal_sites_carries_a_warning():
     assert "one-centre" in daoe.spectrum(daoe.exact(daoe.models.xxz(stagger=0.5), **RUN)).warning_codes
     assert "one-centre" not in daoe.spectrum(daoe.exact("xxz", **RUN)).warning_codes
+
+
+@pytest.mark.parametrize("density", ["", 'density = "spin"'])
+def test_noise_that_leaves_nothing_gives_zero(cli, density):
+    """The density is not conserved, and an operator needs none."""
+    jumps = ", ".join(f'{{ operators = "{each}[0]", coupling = 10 }}' for each in "XYZ")
+    layers = f'[{{ terms = [{{ operators = "Z[0] Z[1]" }}] }}, {{ dephasing = [{jumps}] }}]'
+    Path("model.toml").write_text(f"{density}\nlayers = {layers}")
+    assert cli("run model.toml --sites 5 --operator X[0] --t-max 2 -o run.nc").status == 0
+    np.testing.assert_allclose(daoe.load("run.nc").correlation[1:], 0, atol=1e-12)

@@ -10,7 +10,7 @@ from daoe import engines
 from daoe.engines.settings import Settings
 from daoe.models import Model, Term, xxz
 
-RUN = {"sites": "inf", "t_max": 3, "chi": 48, "truncation_weight": 1.3, "threads": 1}
+RUN = {"sites": "inf", "variational": False, "t_max": 3, "chi": 48, "truncation_weight": 1.3, "threads": 1}
 HOP = Term("Sx[0] Sx[1] + Sy[0] Sy[1] + 0.7 Sz[0] Sz[1]")
 SMALL = "--ell-star 3 --gamma 0.2 --chi 8 --t-max 3 --workers 1"
 
@@ -150,7 +150,7 @@ def test_a_scan_over_the_temperature_beside_a_parameter_of_that_name(cli):
 
 def test_an_overlap_that_is_not_finite_stops_the_run():
     evolution = engines.start(
-        daoe.models.ising(), Settings(sites=None, t_max=1, beta=0.1, chi=8, purified=False)
+        daoe.models.ising(), Settings(sites=None, variational=False, t_max=1, beta=0.1, chi=8, purified=False)
     )
     for _ in evolution.layers:
         evolution.advance()

@@ -31,7 +31,7 @@ def test_blocks_and_threads_change_nothing():
 def test_a_small_chi_is_warned_of():
     run = RUN | {"model": daoe.models.xxz(1.2, 0.6), "period": 4}
     assert "truncation" in daoe.run(**run, chi=12, t_max=48).warning_codes
-    assert daoe.run(**run, chi=48, t_max=4).warning_codes == []
+    assert daoe.run(**run, chi=48, t_max=4).warning_codes == ["not-settled"]
 
 
 def test_a_sum_that_diverges_gives_way_to_the_plain_value():

@@ -14,6 +14,12 @@ from daoe.references import spelling
 
 HOP = Term("Sx[0] Sx[1] + Sy[0] Sy[1]")
 NOISE = [Term("Sz[0]", 4)]
+#: The first two of 5000 multipliers with the seed 3, the last and the largest, from NumPy 2.4's
+#: ``Generator``.
+KEPT = {
+    "uniform": [-0.828701665713, -0.526378986808, 0.904300652606, 0.999942664346],
+    "normal": [2.040919121385, -2.555665031314, 0.812090766197, 3.886455271041],
+}
 
 
 def chain(distribution="uniform", **fields):
@@ -135,3 +141,29 @@ def test_a_chain_with_a_tail_is_averaged():
     model = daoe.models.load(Path(__file__).parents[2] / "examples" / "random_field_heisenberg.toml")
     found = daoe.diffusion(model, tolerance="90%", t_max=4, workers=1)
     assert len(found.sample_D) >= 8 and "tail" in found.budget and "run-failed" not in found.warning_codes
+
+
+def test_a_seed_keeps_its_chain():
+    """These are the multipliers that every release has drawn, also far out in the tail of the normal ones."""
+    rows = {name: disorder.drawn(chain(name), disorder.Draw(3, 0, 5000)).terms[1].pattern for name in KEPT}
+    for name, values in KEPT.items():
+        np.testing.assert_allclose(
+            [*rows[name][:2], rows[name][-1], max(rows[name])], values, atol=2e-12, rtol=0
+        )
+
+
+def test_a_random_term_has_one_draw_in_all_layers():
+    def msd(*fields):
+        layers = [Layer(terms=[HOP, field], duration=1 / len(fields)) for field in fields]
+        return daoe.exact(Model(layers=layers, density="spin"), sites=5, t_max=2, seed=1).msd
+
+    field, whole = Term("Sz[0]", 3, random="uniform"), msd(Term("Sz[0]", 3, random="uniform"))
+    np.testing.assert_allclose(msd(field, Term("z[0]", 1.5, random="uniform")), whole, atol=1e-10)
+    assert abs(msd(field, Term("Sz[0]", 3, random="uniform", draw=1)) - whole).max() > 0.1
+
+
+def test_the_random_states_do_not_hang_on_the_draw():
+    options = {"sites": 6, "t_max": 1, "ring": True, "method": "typicality", "samples": 2}
+    found = daoe.exact(chain(), **options, seed=3)
+    np.testing.assert_array_equal(found.msd, daoe.exact(found.model, **options).msd)
+    assert found.msd[-1] != daoe.exact(chain(), **options, seed=3, state_seed=1).msd[-1]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.models import Model, Term, ising
+from daoe.models import Layer, Model, Term, ising
 
 HBAR, BOLTZMANN, CHARGE = 1.054571817e-34, 1.380649e-23, 1.602176634e-19
 KELVIN_IN_MEV = 0.08617333262
@@ -85,8 +85,59 @@ def test_a_unit_needs_a_model_with_units(cli, command):
 
 @pytest.mark.parametrize(
     ("units", "message"),
-    [({"energy": "J"}, "meV, eV, K"), ({"spacing": 4}, "energy is missing"), (UNITS | {"area": 0}, "area")],
+    [
+        ({"energy": "nm"}, "no unit of energy"),
+        ({"spacing": 4}, "energy is missing"),
+        (UNITS | {"area": 0}, "area"),
+        ({"energy": "MeV"}, "write meV"),
+        ({"energy": "degC"}, "no unit of energy"),
+        ({"energy": "m**9**9**9"}, "no unit of energy"),
+        (UNITS | {"spacing": 4e-10}, "0.4 nm"),
+        (UNITS | {"spacing": "4 s"}, "0.4 nm"),
+        (UNITS | {"period": "1 ns"}, "no period"),
+    ],
 )
 def test_bad_units(units, message):
     with pytest.raises(daoe.InputError, match=message):
         Model(**dict(ising(), units=units))
+
+
+@pytest.mark.parametrize(
+    "temperature", ["900mK", "77.556 µeV", "77.556ueV", "18.753 GHz", "0.62553cm-1", "0.62553 cm⁻¹", "0.9 k"]
+)
+def test_any_unit_of_energy_is_a_temperature(temperature):
+    found = daoe.exact(
+        Model(**dict(ising(), units={"energy": "K"})), sites=4, ring=True, t_max=1, temperature=temperature
+    )
+    assert found.settings["beta"] == pytest.approx(1 / 0.9, rel=1e-4)
+
+
+def test_lengths_take_their_units():
+    units = {"energy": "meV", "spacing": "0.4 nm", "area": "5e-19 m²"}
+    found = Model(**dict(ising(), units=units)).units
+    assert (found.spacing, found.area) == pytest.approx((4, 50))
+
+
+HOP, NOISE = [Term("Sx[0] Sx[1] + Sy[0] Sy[1]")], [Term("Sz[0]", 2)]
+GATES = [Layer(gate=HOP), Layer(gate=HOP, start=1), Layer(dephasing=NOISE)]
+
+
+def test_a_period_lasts_the_sum_of_its_durations():
+    """The dephased XX chain has D = J²a²/2κħ, however its time is cut."""
+    layers = [Layer(terms=HOP, dephasing=NOISE, duration=each) for each in (0.1, 0.15)]
+    found = daoe.diffusion(Model(layers=layers, density="spin", units=UNITS), tolerance="10%", workers=1)
+    assert float(found.D_si) == pytest.approx(0.25 * 4e-10**2 * 1e-3 * CHARGE / HBAR, rel=1e-3)
+
+
+def test_gates_have_no_length_unless_it_is_given():
+    bare, timed = (
+        daoe.diffusion(Model(layers=GATES, density="spin", units=units), **SMALL)
+        for units in (UNITS, {"period": "20 ns", "spacing": "1 mm"})
+    )
+    assert "D_si" not in bare.to_dict() and "no-duration" in bare.warning_codes
+    assert float(timed.D_si) == pytest.approx(timed.D * 1e-6 / 20e-9)
+
+
+def test_a_limit_of_the_temperature_is_named_in_kelvin():
+    with pytest.raises(daoe.InputError, match=r"T = 0.001 K is far too cold.* T = [\d.]+ K"):
+        daoe.diffusion(ISING, temperature="1mK")

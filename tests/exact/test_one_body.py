@@ -28,3 +28,19 @@ def test_the_current_decays_as_on_a_ring_of_spins():
     matrix, current = one_body.generator([[0.5, 0.2]], [0.7, -0.1], [0.3, 0.9], 12)
     evolved = scipy.sparse.linalg.expm_multiply(matrix, current, 0, 1, 5)
     np.testing.assert_allclose(ring.current_correlation, (evolved @ current.conj()).real / 2, atol=1e-4)
+
+
+def test_a_circuit_with_full_dephasing_is_resistors_in_series():
+    """A gate then swaps with the probability sin²(θ/2), and has the resistance 1/tan²(θ/2)."""
+    angles, noise = np.array([0.9, 0.02, 1.4, 0.5]), [80] * 4
+    found = one_body.diffusion_constant_of_a_circuit(
+        [(angles * [1, 0, 1, 0], noise), (angles * [0, 1, 0, 1], noise)]
+    )
+    assert found == pytest.approx(1 / np.mean(np.tan(angles / 2) ** -2), rel=1e-9)
+
+
+def test_short_steps_of_a_circuit_are_a_hamiltonian():
+    """The dephased XX chain has D = 1/2κ."""
+    step = 0.01
+    found = one_body.diffusion_constant_of_a_circuit([([step, 0], [0, 0]), ([0, step], [2 * step] * 2)])
+    assert found / step == pytest.approx(1 / 4, rel=1e-3)

@@ -38,7 +38,7 @@ def test_what_dephasing_rules_out():
 
 
 def test_spellings_of_one_dephasing():
-    run = {"sites": "inf", "t_max": 1, "chi": 16, "threads": 1}
+    run = {"sites": "inf", "variational": False, "t_max": 1, "chi": 16, "threads": 1}
     expected = daoe.run(dephased(Term("Sz[0]", 0.4)), **run).msd
     for model in (
         dephased(Term("Z[1]", 0.1)),

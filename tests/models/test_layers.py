@@ -113,7 +113,7 @@ def test_the_other_commands_take_layers(cli):
         "--ell-star 3 --gamma 0.1 --chi 8 --t-max 4 --workers 1",
     )
     scan = json.loads(cli(f"scan {path} --vary noise=0.1,0.4 {grid} --json").out)
-    assert scan["D"][0] > scan["D"][1] and "not-searched" in scan["warning_codes"]
+    assert scan["D"][0] > scan["D"][1] and scan["chi"] == [8, 8]
     assert cli(f"exact {path} --sites 8 --ring --t-max 2 -o ring.csv").status == 0
     assert cli(f"check ring.csv {path} --column msd --chi 16").status == 0
     assert cli(f"run {path} --sites inf --t-max 16 --chi 16 -o run.nc").status == 0

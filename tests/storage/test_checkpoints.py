@@ -37,12 +37,17 @@ def stop_at(share):
     "changes",
     [
         {"weights": 3, "sample_every": 0.5},
-        {"sites": "inf", "truncation_weight": 1.3, "sample_every": 0.5},
+        {"sites": "inf", "variational": False, "truncation_weight": 1.3, "sample_every": 0.5},
         {"model": "xx-ladder", "sites": 5, "blocks": True},
-        {"model": daoe.models.xxz(transport="energy"), "sites": "inf", "blocks": True},
+        {"model": daoe.models.xxz(transport="energy"), "sites": "inf", "variational": False, "blocks": True},
         {"sites": "inf", "variational": True, "step": 0.25},
         {"model": "floquet", "sites": "inf", "variational": True, "t_max": 4},
-        {"model": Path(__file__).parents[2] / "examples" / "j1_j2.toml", "sites": "inf", "blocks": True},
+        {
+            "model": Path(__file__).parents[2] / "examples" / "j1_j2.toml",
+            "sites": "inf",
+            "variational": False,
+            "blocks": True,
+        },
         {"sites": "inf", "variational": True, "step": 0.25, "beta": 0.1, "gamma": 0, "ell_star": None},
     ],
     ids=["finite", "infinite", "blocks", "three-site", "variational", "circuit", "long-range", "purified"],
@@ -132,7 +137,7 @@ def test_a_write_that_the_system_cuts_short():
     command = [*COMMAND, "--t-max", "2", "--checkpoint", PATH, "-o", "result.nc"]
     process = subprocess.run(command, preexec_fn=limit, capture_output=True, text=True)
     assert process.returncode == 1
-    assert "D = " in process.stdout
+    assert "D(t) = " in process.stdout
     assert "checkpoint could not be written" in process.stderr
     assert (PATH.read_bytes(), list(Path().iterdir())) == (before, [PATH])
 

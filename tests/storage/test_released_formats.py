@@ -120,3 +120,13 @@ def test_a_purified_checkpoint_goes_on():
     weight = np.average(np.sin(waves) ** 2, weights=np.cosh(np.cos(waves) / 2) ** -2)
     assert shares[0] >= 0.5
     np.testing.assert_allclose(resumed.diffusion, weight * resumed.interval, rtol=0.01)
+
+
+def test_a_structure_factor_of_the_other_sign_is_converted():
+    """Its chain has a hopping with a phase, so S(k, ω) is not even in ω."""
+    stored = daoe.load(FIXTURES.with_name("00ec108") / "chiral-structure-factor.netcdf")
+    today = daoe.spectrum(daoe.exact(stored.model, sites=5, t_max=2, sample_every=0.25))
+    np.testing.assert_allclose(stored.structure_factor, today.structure_factor, atol=1e-9)
+    assert "converted" in stored.warning_codes
+    stored.save("again.nc")
+    assert daoe.load("again.nc").structure_factor.equals(stored.structure_factor)

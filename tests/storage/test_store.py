@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import daoe
+from daoe.storage import checkpoints
 from daoe.storage.store import Store
 
 GRID = {"ell_star": 3, "gamma": 0.2, "chi": 24, "t_max": 2, "workers": 1}
@@ -26,7 +27,8 @@ def test_the_least_recently_used_checkpoints_go_first_and_only_our_own_files():
         path.write_bytes(bytes(2 * whole))  # which must not count either
         os.utime(path, (0, 0))
 
-    assert Store().get_checkpoint(oldest.name[:32])  # which makes it the most recent
+    stored = checkpoints.read(oldest)
+    assert Store().get_checkpoint(stored.model, stored.settings)  # which makes it the most recent
     Store(size=whole - 1)
     assert set(Path("store").glob("*-*.checkpoint")) == {oldest, *rest}
     Store(size=results)
@@ -52,3 +54,16 @@ def test_a_shorter_run_leaves_the_checkpoint_of_a_longer_one():
 def test_a_size_needs_its_unit():
     with pytest.raises(daoe.InputError, match="such as 500MB"):
         daoe.diffusion("ising", store_size="20")
+
+
+@pytest.mark.parametrize("kind", ["nc", "checkpoint"])
+def test_a_file_that_was_copied_over_another_is_not_used(kind):
+    right = daoe.diffusion("ising", **GRID)
+    first, *others = sorted(Path("store").glob(f"*.{kind}"))
+    for path in others:
+        path.write_bytes(first.read_bytes())
+    if kind == "checkpoint":
+        for path in Path("store").glob("*.nc"):
+            path.unlink()
+    again = daoe.diffusion("ising", **GRID)
+    assert (again.D, again.error) == (right.D, right.error)

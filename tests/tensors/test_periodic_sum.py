@@ -14,7 +14,10 @@ from daoe.tensors.work import Work
 @pytest.fixture(scope="module")
 def engine():
     """It has the Pauli basis, with no symmetry and no weight."""
-    return engines.start(daoe.models.ising(), Settings.from_options({"sites": "inf", "chi": 64, "t_max": 1}))
+    return engines.start(
+        daoe.models.ising(),
+        Settings.from_options({"sites": "inf", "variational": False, "chi": 64, "t_max": 1}),
+    )
 
 
 def random_sum(basis, cell, seed):

@@ -24,7 +24,8 @@ SOURCES = (
 def _compute(checkpoint, options):
     if "method" in options:
         return daoe.exact(**options, threads=1).dataset
-    return daoe.run(**options, threads=1, checkpoint=checkpoint).dataset
+    # A claim is about the plain value, unless it asks for the variational one.
+    return daoe.run(**{"variational": False} | options, threads=1, checkpoint=checkpoint).dataset
 
 
 class Lab:

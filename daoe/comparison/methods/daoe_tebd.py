@@ -9,4 +9,4 @@ PACKAGES = ("daoe",)
 
 
 def msd(problem: Problem, times: Array, chi: int) -> Array:
-    return msd_of_run(problem, times, chi=chi)
+    return msd_of_run(problem, times, chi=chi, variational=False)

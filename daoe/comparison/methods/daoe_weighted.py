@@ -9,4 +9,4 @@ PACKAGES = ("daoe",)
 
 
 def msd(problem: Problem, times: Array, chi: int) -> Array:
-    return msd_of_run(problem, times, chi=chi, truncation_weight=1.3)
+    return msd_of_run(problem, times, chi=chi, truncation_weight=1.3, variational=False)

@@ -57,7 +57,7 @@ def _noisy_circuit(legs):
 @pytest.mark.full_tier
 def test_circuits_with_slow_links_and_slow_legs(lab, claim):
     """Whatever its verdict, each estimate covers the D of the one-body matrices."""
-    random, verdicts = np.random.default_rng(50), []
+    random, verdicts = np.random.default_rng(51), []
     for k in range(16):
         if k % 2:  # beside an ordinary leg, a slow one that adds about as much to D
             weak = 10 ** random.uniform(-2.5, -0.5)

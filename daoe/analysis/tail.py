@@ -123,11 +123,16 @@ def limit(
     corrected, power = (curve, 0.5) if amplitude is None else (curve - amplitude / np.sqrt(time), 1.0)
     ends = [len(time) // 4, len(time) // 2, len(time)]
     limits = [_fit(time[:end], corrected[:end], power)[1] for end in ends]
+    slowest = abs(relaxing(limits[2] - limits[1], time[-1] / 2, relaxation_time))
+    if (limits[2] - limits[1]) * limits[
+        2
+    ] <= 0:  # a fall takes no more than there is, but a rise has no such bound
+        slowest = min(slowest, abs(limits[2]))
     # The last step can be small by chance, so the one before counts too: with what 1/T² would leave of it.
     time_error = max(
         abs(power_law.continued(ends, limits, *SETTLING_POWERS)),
         abs(limits[1] - limits[0]) / 12,
-        min(abs(relaxing(limits[2] - limits[1], time[-1] / 2, relaxation_time)), abs(limits[2])),
+        slowest,
     )
     if amplitude is None:
         return Limit(by_fit, time_error, abs(fitted) / np.sqrt(time[-1]), np.nan, fitted)

@@ -31,9 +31,10 @@ UNDECIDED = 4
 #: The error from χ is worked out at no more than so many of the times.
 ERROR_TIMES = 2000
 #: Up to this dimension a ring is diagonalised. Beyond it, so many standard errors of typicality count.
-DENSE_RING, NOISE_MARGIN = 4096, 4
-#: A run's errors from χ and the step are differences between two approximations, which can fall short of the
-#: true error. A right curve must not fail for that, so it parts only beyond this many times the error.
+DENSE_RING, NOISE_MARGIN = 4096, 2.5
+#: The errors from χ, the step and the splines are differences between two approximations, which can fall
+#: short of the true error. A right curve must not fail for that, so it parts only beyond this many times the
+#: error.
 MARGIN = 2
 #: What rounding leaves of the largest value so far: in a ring, and in a run, whose sums have single
 #: precision.
@@ -69,7 +70,7 @@ class Comparison:
         # Until its size shows, a ring has the slips of the infinite chain.
         self.physics |= {"sites": None} if self.ring else {}
         self.physics |= {"truncation_weight": TRUNCATION_WEIGHT, "chi": asked.chi}
-        widest = own_curve.settings_for(model, time, end, **self.physics).resolved(model)
+        widest = own_curve.settings_for(model, time, end, asked.tolerance, **self.physics).resolved(model)
         chis = [max(round(asked.chi / CHI_STEP**k), 1) for k in (2, 1, 0)]
         self.runs = [
             widest.model_copy(update={"chi": chi, "blocks": None, "symmetries": None}) for chi in chis
@@ -87,7 +88,9 @@ class Comparison:
             raise InputError("a ring needs its length; give sites")
         if self.curve.profile is not None:
             raise InputError("the profile of a ring has no MSD; give D(t), or the MSD that its current gives")
-        times = own_curve.settings_for(self.model, self.curve.time, end, **self.physics | {"sites": None})
+        times = own_curve.settings_for(
+            self.model, self.curve.time, end, self.asked.tolerance, **self.physics | {"sites": None}
+        )
         fields = {name: getattr(times, name) for name in (*files.PHYSICS, "t_max", "sample_every")}
         is_small = self.model.site_dimension**self.asked.sites <= DENSE_RING or dynamics.dephasing_rate(
             self.model
@@ -145,7 +148,7 @@ class Comparison:
             ours, error = np.where(self.stored | bool(self.ring), self._frozen(exact, reading), (ours, error))
         scale = scale_of(ours)
 
-        departed = np.abs(theirs - ours) > (1 if self.ring else MARGIN) * error + self.asked.tolerance * scale
+        departed = np.abs(theirs - ours) > MARGIN * error + self.asked.tolerance * scale
         if departed.any() and self.doubts:
             raise InputError(
                 f"{self.origin}: as it was read, the curve differs from daoe's, but {self.doubts[0]}"

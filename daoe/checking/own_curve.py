@@ -17,6 +17,8 @@ from daoe.tensors.basis import Array
 
 #: Samples are at most this far apart, in units of the inverse fastest frequency.
 SAMPLING_ANGLE = 1.0
+#: That serves down to this tolerance. Below it, they come closer as its fourth root, up to this factor.
+USUAL_TOLERANCE, MOST_OVERSAMPLING = 0.005, 4
 #: How a value of D may belong to its time: the share of the intervals before and after it that it averages.
 DERIVATIVES = {
     "at each time": (0, 0),
@@ -27,8 +29,10 @@ DERIVATIVES = {
 }
 
 
-def settings_for(model: Model, time: Array, end: float, **fields: object) -> Settings:
-    """A run that reaches ``end``, and samples densely enough.
+def settings_for(
+    model: Model, time: Array, end: float, tolerance: float = USUAL_TOLERANCE, **fields: object
+) -> Settings:
+    """A run that reaches ``end``, and samples densely enough for a tolerance.
 
     If the given times lie on a grid, it uses that.
     """
@@ -39,6 +43,7 @@ def settings_for(model: Model, time: Array, end: float, **fields: object) -> Set
         longest = SAMPLING_ANGLE / dynamics.frequency(model)
         if rate := dynamics.dephasing_rate(model):  # a spline has samples on one side of t = 0 only
             longest = SAMPLING_ANGLE / (dynamics.frequency(model) + rate) / 2
+        longest /= min(max(USUAL_TOLERANCE / tolerance, 1) ** 0.25, MOST_OVERSAMPLING)
         if not fields.get("gamma"):  # the period is then free
             period = dynamics.natural_period(model)
         fewest = math.ceil(period / longest)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import xarray as xr
@@ -87,14 +88,13 @@ def warning_lines(data: xr.Dataset) -> list[str]:
     found = results.warnings_of(data)
     if data.attrs["kind"] != "scan":
         return [printable(f"warning: {text}") for _, text in found]
+    kinds: dict[str, list[str]] = {}
+    for _, text in found:  # those of one kind differ only in their numbers
+        kinds.setdefault(re.sub(r"[-+.,\d ]+", "", text), []).append(text)
     lines = []
-    for code in dict.fromkeys(each.code for each in found):
-        first, *others = (each.text for each in found if each.code == code)
-        if code in ("run-failed", "unspecified"):  # these differ in more than their numbers
-            lines += [first, *others]
-        else:
-            places = " and ".join(dict.fromkeys(text.partition(": ")[0] for text in others))
-            lines.append(f"{first} (likewise {places})" if others else first)
+    for first, *others in kinds.values():
+        places = " and ".join(text.partition(": ")[0] for text in others)
+        lines.append(f"{first} (likewise {places})" if others else first)
     return [printable(f"warning: {text}") for text in lines]
 
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -76,3 +77,12 @@ def test_an_edited_parameter_is_refused():
     found.save("edited.nc")
     with pytest.raises(daoe.InputError, match="damaged"):
         daoe.load("edited.nc")
+
+
+def test_the_table_matches_its_digits_and_says_each_warning_once(cli):
+    outcome = cli(f"scan ising --vary gz=0.5,0.7,0.9 {FLAGS}")
+    pairs = re.findall(r"\d\.(\d+) ± \d\.(\d+)", outcome.out)
+    assert len(pairs) == 3 and all(len(value) == len(error) for value, error in pairs)
+    assert outcome.err.count("fewer than 3 values of chi") == outcome.err.count("above the tolerance") == 1
+    row = next(csv.DictReader(Path("ising-scan.csv").read_text().splitlines()))
+    assert (float(row["chi"]), float(row["t_max"]), row["transport"]) == (6, 3, "undecided")

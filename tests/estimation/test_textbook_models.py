@@ -1,6 +1,7 @@
 """Well-known chains through the default `daoe diffusion`. None may get a false verdict or a false reason."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -167,3 +168,9 @@ def test_a_cold_chain_is_checked_by_a_ring():
     assert (distance < found.ring_check_allowed).all() and np.isnan(found.check_limit).all()
     found.save("cold.nc")
     assert "ring" in repr(daoe.load("cold.nc")) and daoe.plot(found).axes
+
+
+def test_an_error_whose_runs_have_not_ended_is_unknown():
+    (first,) = estimates_until(ising(), lambda found: True)
+    assert first.to_dict()["budget"]["weight"] is None and np.isfinite(first.error)
+    assert re.search(r"truncation weight +unknown", repr(first)) and daoe.plot(first).axes

@@ -21,8 +21,8 @@ from daoe.models.model import Model
 
 #: The random rings that are tried in turn have about so many modes. Layers need dense matrices.
 RING_MODES, RING_MODES_FOR_LAYERS = (512, 2048, 8192), (256, 1024)
-#: The phases between which the levels of a ring are compared. No symmetry makes both give the same levels.
-PHASES = 0.4, 2.4
+#: The phases at which the levels of a ring are compared. Two alone could lie on both sides of a band's top.
+PHASES = 0.4, 1.4, 2.4
 #: What is smaller than this share of a matrix is rounding.
 ROUNDING = 1e-10
 
@@ -81,8 +81,8 @@ def _velocity(model: Model) -> float:
         ]
         levels.append(np.sort(np.angle(np.linalg.eigvals(functools.reduce(np.matmul, steps[::-1])))))
     # Rounding limits how still the levels can be seen to stand.
-    shift = max(float(np.sqrt(np.mean((levels[1] - levels[0]) ** 2))), 1e-15 * np.abs(levels).max())
-    return shift / (PHASES[1] - PHASES[0]) * sites * model.group
+    shift = max(float(np.sqrt(np.mean(np.ptp(levels, axis=0) ** 2))), 1e-15 * np.abs(levels).max())
+    return shift / (PHASES[-1] - PHASES[0]) * sites * model.group
 
 
 def _pieces(model: Model, stage: period.Stage, sites: int) -> dict[int, Matrix]:

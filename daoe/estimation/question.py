@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -139,6 +140,11 @@ class OneDensity:
         typical = plan.grid.model
         if (found := plan.analyse(own)) is None:
             return None
+        wanted, is_slow = (
+            (found.transport.wanted, found.transport.is_slow) if found.transport else (None, False)
+        )
+        if is_slow:  # D(t) tends to 0, whatever a fit gives
+            found = replace(found, value=0.0)
 
         def dataset(warnings: list[Caveat]) -> xr.Dataset:
             data = found.as_dataset().merge(plan.dataset(own), combine_attrs="override")
@@ -146,7 +152,7 @@ class OneDensity:
             data = data.assign(self._thermodynamics(own)).assign_attrs(pinned=json.dumps(self.request.pinned))
             data = conductivity.in_si(conductivity.with_conductivity(data, typical, beta), self.model, beta)
             data = _with_transport(data, found.transport)
-            if found.fast_transport or (found.transport and found.transport.is_slow):
+            if found.fast_transport or is_slow:
                 data = _without_limits(data)
             widest = max(own, key=lambda run: (not run.evolved, run.chi), default=None)
             record = Record(
@@ -154,9 +160,6 @@ class OneDensity:
             )
             return results.labelled(data, "diffusion", self.model, record, warnings)
 
-        wanted, is_slow = (
-            (found.transport.wanted, found.transport.is_slow) if found.transport else (None, False)
-        )
         return Answer(
             found, 0, wanted or found, not wanted and (is_slow or self.parts[0].is_integrable), dataset
         )

@@ -234,11 +234,9 @@ class SeriesPlan:
         budget.transport = self._transport(rungs, budget, end)
         if budget.transport.kind not in ("diffusive", "undecided"):
             budget.fast_transport = {} if budget.transport.is_slow else growing
-        if budget.fast_transport or budget.transport.is_slow:
-            # D(t) has no limit, or else the limit is 0. A fit would only give a misleading number.
-            last = float(curves[late].values[-1])
-            budget.measured["time"] = max(budget.errors["time"], abs(last))
-            budget.value = last if budget.fast_transport else 0.0
+        if budget.fast_transport:  # D(t) has no limit, and a fit would only give a misleading number
+            budget.value = float(curves[late].values[-1])
+            budget.measured["time"] = max(budget.errors["time"], abs(budget.value))
         return budget
 
     def _transport(self, rungs: list[Rung], budget: Budget, end: float) -> Transport:

@@ -30,8 +30,9 @@ class Model(Definition):
         density: ``"energy"``, ``"spin"`` (Sz), ``"charge"`` (the number of fermions), or terms.
             A product counts half to its first site, and half to its last. A model with ``layers`` needs none
             if it is run with an ``operator``.
-        units: For results in SI, as in ``{"energy": "meV", "spacing": 7.5, "area": 128}``: the unit of the
-            couplings, the distance between sites in Å, and the cross-section of one chain in Å².
+        units: For results in SI, as in ``{"energy": "meV", "spacing": "0.75 nm", "area": "1.28 nm^2"}``:
+            the unit of the couplings, the distance between sites, and the cross-section of one chain. Bare
+            numbers are in Å and Å². A circuit may give the length of its ``period``, as in ``"20 ns"``.
     """
 
     @model_validator(mode="after")

@@ -68,6 +68,8 @@ BLOCKED = {
 OPEN = {
     "signs that are a gauge": chain(Term(HOP, random="binary")),
     "random dimers": chain(CLEAN, Term("Sz[0] + Sz[1]", 0.2, pattern=(1, 0), random="binary")),
+    "a phase on the hopping": chain(Term("S+[0] S-[1] + h.c.", "exp(1.4i)")),
+    "the opposite phase": chain(Term("S+[0] S-[1] + h.c.", "exp(-1.4i)")),
     "swaps": kicked("pi"),
     "Aubry–André": aubry_andre(0.9),
     "interactions": chain(CLEAN, Term("Sz[0] Sz[1]"), FIELD),

@@ -7,11 +7,11 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import daoe
-from daoe import engines
+from daoe import evolve
 from daoe._exact import chebyshev, sparse
-from daoe.engines.settings import Settings
-from daoe.runs.reference import exact_chain
-from daoe.tensors.blocks import dimension
+from daoe.evolve.settings import Settings
+from daoe.jobs.reference import exact_chain
+from daoe.linalg.blocks import dimension
 
 
 @pytest.fixture(autouse=True)
@@ -23,7 +23,7 @@ def _one_thread():
 @pytest.fixture(scope="module", params=[("ising", 64), ("ising", 128), ("xx-ladder", 128)], ids=str)
 def saturated(request):
     name, chi = request.param
-    evolution = engines.start(
+    evolution = evolve.start(
         daoe.models.load(name), Settings(sites=None, ell_star=3, gamma=0.2, chi=chi, t_max=3)
     )
     while not evolution.done:

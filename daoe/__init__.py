@@ -11,9 +11,9 @@ from daoe.version import __version__
 
 if TYPE_CHECKING:
     from daoe import models
-    from daoe.api.results import Check, Estimate, Problem, Result, Scan, Spectrum, load, plot
     from daoe.api.typed import check, diffusion, exact, run, scan, spectrum
     from daoe.api.verbs import problems
+    from daoe.results.types import Check, Estimate, Problem, Result, Scan, Spectrum, load, plot
 
 __all__ = [
     "Check",
@@ -44,8 +44,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("daoe.models")
     if name in __all__:
         verbs = "run", "exact", "diffusion", "check", "scan", "spectrum", "problems"
-        module = "verbs" if name in verbs else "results"
-        return getattr(importlib.import_module(f"daoe.api.{module}"), name)
+        module = "daoe.api.verbs" if name in verbs else "daoe.results.types"
+        return getattr(importlib.import_module(module), name)
     raise AttributeError(f"module 'daoe' has no attribute {name!r}")
 
 

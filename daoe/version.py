@@ -5,14 +5,7 @@ from pathlib import Path
 __version__ = "1.1.0"
 
 #: The code that decides the numbers of an MPS run.
-NUMERICS = (
-    "models/*.py",
-    "tensors/*.py",
-    "thermal/*.py",
-    "engines/*.py",
-    "analysis/observables.py",
-    "analysis/warnings.py",
-)
+NUMERICS = tuple(f"{folder}/*.py" for folder in ("models", "linalg", "mps", "sums", "thermal", "evolve"))
 
 
 def stamps() -> dict[Path, int]:

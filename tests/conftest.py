@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from daoe.cli import main
-from daoe.runs import backends, threads
+from daoe.jobs import backends, threads
 
 settings.register_profile(
     "seeded",
@@ -47,7 +47,7 @@ def clock(monkeypatch):
     """Time limits see a clock that stands still, until the test adds to ``clock.now``."""
     fake = SimpleNamespace(now=time.time())
     fake.monotonic = fake.time = lambda: fake.now
-    for module in ("runs.sweep", "runs.slices", "estimation.estimate", "cli.commands", "cli.estimating"):
+    for module in ("jobs.sweep", "jobs.slices", "estimate.loop", "cli.commands", "cli.estimating"):
         monkeypatch.setattr(f"daoe.{module}.time", fake)
     return fake
 

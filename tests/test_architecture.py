@@ -1,5 +1,6 @@
 import ast
 import graphlib
+import re
 import tomllib
 from pathlib import Path
 
@@ -10,14 +11,15 @@ LAYERS = [
     {"schema"},
     {"units"},
     {"quantities"},
-    {"models", "tensors"},
+    {"models", "linalg"},
+    {"mps", "curves"},
+    {"sums"},
     {"thermal"},
-    {"engines"},
-    {"analysis"},
-    {"storage"},
-    {"runs", "references"},
-    {"estimation"},
-    {"checking", "plots"},
+    {"evolve"},
+    {"spectra", "couplings", "storage"},
+    {"jobs", "references"},
+    {"estimate"},
+    {"checking", "results"},
     {"api"},
     {"comparison"},
     {"cli"},
@@ -66,3 +68,16 @@ def test_the_exact_reference_is_independent():
     names = [name for path in (ROOT / "exact").rglob("*.py") for name in imports(path)]
     assert names
     assert not [name for name in names if name.split(".")[0] == "daoe"]
+
+
+def test_each_folder_names_the_file_to_read_first():
+    for path in (ROOT / "daoe").glob("*/__init__.py"):
+        text = ast.get_docstring(ast.parse(path.read_bytes()))
+        first = re.search(r"[Rr]ead\s+``(\w+\.py)``\s+first", text)
+        assert first and path.with_name(first[1]).exists(), path
+
+
+def test_the_manual_names_files_that_exist():
+    for page in (ROOT / "docs").glob("*.md"):
+        for name in re.findall(r"`((?:\w+/)+\w+\.py)`", page.read_text(encoding="utf-8")):
+            assert (ROOT / "daoe" / name).exists() or (ROOT / name).exists(), f"{page.name}: {name}"

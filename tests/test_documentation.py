@@ -31,7 +31,7 @@ NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
 def cheap(monkeypatch):
     """The documented calls are checked as they stand, and then done with a small χ."""
     from daoe.api import verbs
-    from daoe.estimation.request import Request
+    from daoe.estimate.request import Request
 
     diffusion, run = verbs.diffusion, verbs.run
 

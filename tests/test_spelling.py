@@ -7,13 +7,13 @@ import pytest
 import xarray as xr
 
 import daoe
-from daoe.api import summaries
-from daoe.engines.physics import Physics
-from daoe.estimation import conserved
-from daoe.estimation.refinement import first_plan
-from daoe.estimation.request import Request
+from daoe.couplings import conserved
+from daoe.estimate.plans.refinement import first_plan
+from daoe.estimate.request import Request
+from daoe.evolve.physics import Physics
 from daoe.models import Model, Term, floquet, hubbard, ising, xx_ladder, xxz
 from daoe.references import catalogue
+from daoe.results import summaries
 
 HOP = "Sx[0] Sx[1] + Sy[0] Sy[1]"
 HEISENBERG = f"{HOP} + Sz[0] Sz[1]"
@@ -151,6 +151,7 @@ FERMIONS_AS_SPINS = chain(HOP, Term("Sz[0] Sz[1]", 1.5, pattern=(0.25, 1)))
     ],
     ids=range(19),
 )
+@pytest.mark.full_tier("2", "3", "4", "5", "6", "7")
 def test_the_reference_is_found_by_its_physics(name, model, state, unit):
     if name is None:
         assert catalogue.matching(model, Physics(sites=None, t_max=1, **state)) is None

@@ -9,7 +9,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import daoe
-from daoe.runs.machine import available_cores
+from daoe.jobs.machine import available_cores
 from validation.support import report
 from validation.support.claims import Claim
 from validation.support.lab import Lab

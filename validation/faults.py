@@ -25,23 +25,27 @@ class Fault(NamedTuple):
 
 FAULTS = {
     "layers-not-searched": Fault(
-        "daoe/estimation/slow_modes.py",
+        "daoe/couplings/slow_modes.py",
         "    return SlowModes(wide > 0, constraints > 0, 1 / lowest,",
         "    return SlowModes(wide > 0, constraints > 0, (not model.period) / lowest,",
         "slow_leg or exclusion_process",
         "tests",
     ),
     "drift-ignored": Fault(
-        "daoe/estimation/plateaus.py", ">= max(abs(before), resolved)", ">= math.inf", "a_drift_that", "tests"
+        "daoe/estimate/errors/plateaus.py",
+        ">= max(abs(before), resolved)",
+        ">= math.inf",
+        "a_drift_that",
+        "tests",
     ),
     "ell-star-off-by-one": Fault(
-        "daoe/tensors/automaton.py",
+        "daoe/mps/automaton.py",
         "    damping = np.exp(-gamma)",
         "    ell_star += 1\n    damping = np.exp(-gamma)",
         "engine_equals_dense",
     ),
     "renormalised-after-the-dissipator": Fault(
-        "daoe/engines/finite.py", "amplitude *= norm", "amplitude *= 1", "engine_equals_dense"
+        "daoe/evolve/finite.py", "amplitude *= norm", "amplitude *= 1", "engine_equals_dense"
     ),
     "ladder-in-pauli-units": Fault(
         "daoe/models/builtin.py",
@@ -50,32 +54,32 @@ FAULTS = {
         "independent_values",
     ),
     "rungs-counted-for-spins": Fault(
-        "daoe/tensors/site_basis.py",
+        "daoe/mps/site_basis.py",
         "return kinds.count(FLIP)",
         "return int(FLIP in kinds)",
         "engine_equals_dense and ladder",
     ),
     "wrong-splitting-coefficient": Fault(
-        "daoe/tensors/splitting.py", "0.353172906049774", "0.353712906049774", "stated_order"
+        "daoe/mps/splitting.py", "0.353172906049774", "0.353712906049774", "stated_order"
     ),
     "missing-factor-2-in-D": Fault(
-        "daoe/analysis/observables.py",
+        "daoe/evolve/observables.py",
         'np.diff(values["msd"]) / (2 * physics.spacing)',
         'np.diff(values["msd"]) / physics.spacing',
         "closed_forms",
     ),
     "circuit-layers-swapped": Fault(
-        "daoe/engines/evolution.py",
+        "daoe/evolve/evolution.py",
         "list(enumerate(period.stages(model)))[::-1]",
         "list(enumerate(period.stages(model)))",
         "circuits_follow",
     ),
-    "entropy-in-nats": Fault("daoe/engines/measurements.py", "np.log2(", "np.log(", "engine_equals_dense"),
+    "entropy-in-nats": Fault("daoe/evolve/measurements.py", "np.log2(", "np.log(", "engine_equals_dense"),
     "susceptibility-without-neighbours": Fault(
         "daoe/thermal/equilibrium.py", "if distance:", "if False:", "free_fermions_in_closed_form"
     ),
     "halves-joined-without-damping": Fault(
-        "daoe/tensors/compression.py",
+        "daoe/mps/compression.py",
         "rows *= factors[columns].astype(matrix.real.dtype)",
         "rows *= 1",
         "engine_equals_dense",
@@ -84,7 +88,7 @@ FAULTS = {
         "daoe/models/local_sum.py", "sizes > 1e-14 *", "sizes > 1e-5 *", "blocks_equal and broken"
     ),
     "hidden-damping-in-undamped-runs": Fault(
-        "daoe/engines/evolution.py",
+        "daoe/evolve/evolution.py",
         "None if is_orthogonal else self.canonical_form",
         "None if is_orthogonal else rescaling(self.basis, 0.97)",
         "cross_check",
@@ -93,7 +97,7 @@ FAULTS = {
         "daoe/thermal/gibbs.py", "-layer.duration / 2 *", "-layer.duration *", "heisenberg_energy"
     ),
     "tail-without-the-energy-current": Fault(
-        "daoe/analysis/tail.py", "slopes.swapaxes(1, 2) - slopes", "slopes.swapaxes(1, 2)", "coupling_equals"
+        "daoe/curves/tail.py", "slopes.swapaxes(1, 2) - slopes", "slopes.swapaxes(1, 2)", "coupling_equals"
     ),
     "operator-shared-between-its-ends": Fault(
         "daoe/models/density.py",
@@ -102,30 +106,30 @@ FAULTS = {
         "any_operator",
     ),
     "negative-times-left-out": Fault(
-        "daoe/analysis/structure_factor.py", "(1 + (time > 0))", "(0.5 + (time > 0) / 2)", "structure_factor"
+        "daoe/spectra/structure_factor.py", "(1 + (time > 0))", "(0.5 + (time > 0) / 2)", "structure_factor"
     ),
     "dephasing-twice-as-fast": Fault(
         "daoe/models/period.py", "rate**0.5 * whole", "(2 * rate) ** 0.5 * whole", "dephased_xx"
     ),
     "correlated-densities-taken-for-uncorrelated": Fault(
-        "daoe/estimation/matrix_basis.py",
+        "daoe/estimate/matrix_basis.py",
         "np.linalg.inv(root)",
         "np.diag(1 / root.diagonal())",
         "onsager_matrix",
     ),
-    "strings-end-on-minor-states": Fault("daoe/tensors/turn.py", "MAJOR = 0.02", "MAJOR = 0.0", "cold_chain"),
+    "strings-end-on-minor-states": Fault("daoe/sums/turn.py", "MAJOR = 0.02", "MAJOR = 0.0", "cold_chain"),
     "purified-ordering-left-in": Fault(
-        "daoe/engines/readings.py", "frequencies / 4", "frequencies / 8", "cold_chain"
+        "daoe/evolve/readings.py", "frequencies / 4", "frequencies / 8", "cold_chain"
     ),
     "layers-act-for-too-long": Fault(
-        "daoe/engines/evolution.py", "Layer(family, stage.duration)", "Layer(family, 1.0)", "layers_equal"
+        "daoe/evolve/evolution.py", "Layer(family, stage.duration)", "Layer(family, 1.0)", "layers_equal"
     ),
     "conductivities-averaged": Fault(
-        "daoe/estimation/average.py",
+        "daoe/estimate/plans/average.py",
         "1 / (self.resistances.mean() * self.susceptibilities.mean())",
         "self.constants.mean()",
         "mean_is_harmonic",
-        "tests/estimation",
+        "tests/estimate",
     ),
     "typicality-runs-too-slowly": Fault(
         "exact/chebyshev.py",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.runs import single
+from daoe.jobs import single
 from validation.calibration import drawn, protocol, recording
 
 ADVICE = "read the estimate's budget, and compare the source that was too small with docs/estimator.md"

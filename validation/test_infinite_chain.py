@@ -8,8 +8,8 @@ import pytest
 import scipy.special
 
 import daoe
+from daoe.jobs.reference import exact_chain
 from daoe.models import cell, chain
-from daoe.runs.reference import exact_chain
 from validation import reference
 from validation.figures import drawings
 from validation.support import sizes

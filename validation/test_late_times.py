@@ -6,9 +6,9 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import daoe
-from daoe.engines.infinite import InfiniteEvolution
-from daoe.engines.settings import Settings
-from daoe.estimation.extrapolation import extrapolate
+from daoe.curves.extrapolation import extrapolate
+from daoe.evolve.infinite import InfiniteEvolution
+from daoe.evolve.settings import Settings
 from validation.figures import drawings
 from validation.support.products import weight_by_energies
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.analysis import tail
-from daoe.estimation.matrix import Matrix
-from daoe.estimation.request import MatrixRequest
+from daoe.curves import tail
+from daoe.estimate.matrix import Matrix
+from daoe.estimate.request import MatrixRequest
+from daoe.jobs import single
 from daoe.models import Model, Term
-from daoe.runs import single
 
 ADVICE = "compare each diagonal element with `daoe diffusion` for that density alone"
 FILE = Path(__file__).parents[1] / "examples" / "xxz_in_a_field.toml"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.runs.ring import SIZE_EFFECT
+from daoe.jobs.ring import SIZE_EFFECT
 from validation.problems import known, making
 from validation.problems.recipes import RECIPES
 from validation.support.claims import RAISED_CHI

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.estimation.budget import PLAIN, VARIATIONAL, chi_error
+from daoe.estimate.errors.budget import PLAIN, VARIATIONAL, chi_error
 from daoe.models import cell, chain
 from validation import reference
 from validation.support import sizes

@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from daoe.estimation.estimate import Estimator
+from daoe.estimate.loop import Estimator
 from daoe.models import Model
 from validation.calibration import drawn, protocol, recording
 

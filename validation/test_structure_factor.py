@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.analysis.spectrum import FLOOR, TRUSTED_ERROR
 from daoe.models import Model, Term
+from daoe.spectra.spectrum import FLOOR, TRUSTED_ERROR
 
 ADVICE = "draw it with `daoe spectrum`, and compare `trusted` for a longer run on more sites"
 

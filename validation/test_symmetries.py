@@ -12,6 +12,7 @@ ADVICE = (
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.full_tier("flux-ladder", "odd-three-site-current", "z2-z2-spin-1")
 def test_blocks_equal_dense_tensors(lab, claim, name):
     """The model's symmetries are found, and both engines give the same with them as without."""
     model, known = MODELS[name]

@@ -7,11 +7,11 @@ import pytest
 import scipy.sparse
 import scipy.sparse.linalg
 
-from daoe.analysis import tail
-from daoe.estimation.refinement import first_plan
-from daoe.estimation.request import Request
+from daoe.curves import tail
+from daoe.estimate.plans.refinement import first_plan
+from daoe.estimate.request import Request
+from daoe.jobs import single
 from daoe.models import Model, Term, xx_ladder, xxz
-from daoe.runs import single
 from validation.calibration import drawn, protocol
 
 ADVICE = "print `tail.couplings` of one run at three χ, and the amplitudes in the output of `daoe diffusion`"

@@ -26,7 +26,7 @@ def _is(claim, found, kind):
     claim.equal(f"the transport ({found.transport}) is {kind}", found.transport == kind, 1, 0, "known")
 
 
-@pytest.mark.full_tier("m4", "m5", "energy", "warm-spin", "warm-energy")
+@pytest.mark.full_tier
 @pytest.mark.parametrize(
     ("m", "density", "beta", "tolerance"),
     [

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from daoe.engines.step import default_step
+from daoe.evolve.step import default_step
 from daoe.models import chain
 from validation.support import sizes
 
-ADVICE = "check the coefficients in daoe/tensors/splitting.py, and the on-site terms at the ends of the chain"
+ADVICE = "check the coefficients in daoe/mps/splitting.py, and the on-site terms at the ends of the chain"
 
 
 @pytest.fixture(autouse=True)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe import engines
-from daoe.engines.settings import Settings
+from daoe import evolve
+from daoe.evolve.settings import Settings
+from daoe.jobs.ring import SIZE_EFFECT
 from daoe.models import Model, Term, floquet, hubbard, ising, xx_ladder, xxz
-from daoe.runs.ring import SIZE_EFFECT
 from validation.problems.recipes import RECIPES
 from validation.reference import HEISENBERG, plain_means
 from validation.support.claims import RAISED_CHI
@@ -55,9 +55,7 @@ def test_with_nothing_cut_it_is_the_plain_value(lab, claim, kind):
 
 def test_a_planted_error_enters_at_second_order(claim):
     """If A is too large by the share ε, the plain value is too. The variational one falls by ε²."""
-    engine = engines.start(
-        ising(), Settings.from_options(RUN | {"chi": 48, "t_max": 32, "variational": True})
-    )
+    engine = evolve.start(ising(), Settings.from_options(RUN | {"chi": 48, "t_max": 32, "variational": True}))
     while not engine.done:
         engine.advance()
     operator = engine.held("forward", "latest")

@@ -16,7 +16,7 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal
 
-from daoe.api.results import Check, Estimate, Result, Scan, Spectrum
+from daoe.results.types import Check, Estimate, Result, Scan, Spectrum
 from daoe.models.model import Model
 """
 

@@ -12,20 +12,20 @@ import numpy as np
 import pandas as pd
 from pydantic import field_validator
 
-from daoe.analysis import lines
-from daoe.analysis import spectrum as spectra
-from daoe.analysis.structure_factor import structure_factor
-from daoe.api.results import Check, Estimate, Problem, Result, Scan, Spectrum, load
 from daoe.api.signatures import takes
 from daoe.caveats import Caveat
 from daoe.checking.comparison import CheckSettings, Comparison
-from daoe.engines.settings import Settings
 from daoe.errors import InputError
-from daoe.estimation import scan as scans
-from daoe.estimation.estimate import Estimator
-from daoe.estimation.matrix import Matrix
-from daoe.estimation.question import OneDensity, Question
-from daoe.estimation.request import MatrixRequest, Request
+from daoe.estimate import scan as scans
+from daoe.estimate.loop import Estimator
+from daoe.estimate.matrix import Matrix
+from daoe.estimate.question import OneDensity, Question
+from daoe.estimate.request import MatrixRequest, Request
+from daoe.evolve.settings import Settings
+from daoe.jobs import backends, cost, reference, ring, single
+from daoe.jobs.single import Progress
+from daoe.jobs.store import Store
+from daoe.jobs.sweep import Sweep
 from daoe.models import disorder, files
 from daoe.models.model import Model
 from daoe.models.observed import with_operator
@@ -43,12 +43,12 @@ from daoe.options import (
 )
 from daoe.quantities import read_bytes
 from daoe.references import catalogue
-from daoe.runs import backends, cost, reference, ring, single
-from daoe.runs.single import Progress
-from daoe.runs.sweep import Sweep
+from daoe.results.types import Check, Estimate, Problem, Result, Scan, Spectrum, load
 from daoe.schema import Schema
+from daoe.spectra import lines
+from daoe.spectra import spectrum as spectra
+from daoe.spectra.structure_factor import structure_factor
 from daoe.storage import results
-from daoe.storage.store import Store
 
 
 class Resources(Schema, ThreadOptions, CheckpointOptions, ClusterOptions):

@@ -12,19 +12,19 @@ from daoe.caveats import Caveat
 from daoe.checking import curves, files, own_curve
 from daoe.checking.diagnosis import Diagnosis
 from daoe.checking.own_curve import scale_of
-from daoe.engines.physics import read_sites
-from daoe.engines.settings import TRUNCATION_WEIGHT
 from daoe.errors import InputError
-from daoe.estimation.budget import CHI_STEP, chi_error
+from daoe.estimate.errors.budget import CHI_STEP, chi_error
+from daoe.evolve.physics import read_sites
+from daoe.evolve.settings import TRUNCATION_WEIGHT
+from daoe.jobs import cost, ring, single
+from daoe.jobs.reference import ExactSettings
+from daoe.linalg.basis import Array
 from daoe.models import disorder, dynamics
 from daoe.models.model import Model
 from daoe.options import CheckOptions
 from daoe.quantities import ThermalSchema, read_share
 from daoe.references import catalogue
-from daoe.runs import cost, ring, single
-from daoe.runs.reference import ExactSettings
 from daoe.storage import results
-from daoe.tensors.basis import Array
 
 #: daoe cannot tell once its own error exceeds this many tolerances.
 UNDECIDED = 4

@@ -16,7 +16,7 @@ import pandas as pd
 
 from daoe.checking.table import role
 from daoe.errors import InputError
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 #: Of arrays, after unpacking. A number counts as a double, however tightly the file holds it.
 MAX_BYTES = 200_000_000

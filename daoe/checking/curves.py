@@ -13,8 +13,8 @@ import numpy as np
 from daoe.checking import files, profiles
 from daoe.checking.table import Table, Wanted, plain_name, role
 from daoe.errors import InputError
+from daoe.linalg.basis import Array
 from daoe.models.model import Model
-from daoe.tensors.basis import Array
 
 #: Names of a count. They are also what a column of times may have been left with.
 COUNTERS = r"(time)?steps?|index|idx|id|rows?|iter(ation)?s?|n|i|k|no|unnamed0|"

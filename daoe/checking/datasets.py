@@ -13,7 +13,7 @@ import numpy as np
 from daoe.checking.containers import ADVICE, MAX_BYTES, Stored, require_size
 from daoe.checking.table import Table, Wanted, plain_name, role
 from daoe.errors import InputError
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 #: A profile keeps its sum. Along the other axis of a square one, the sums differ at least so much more.
 SUM_RULE_CONTRAST = 10

@@ -11,12 +11,12 @@ import xarray as xr
 
 from daoe.checking import own_curve, slips
 from daoe.checking.curves import Curve
-from daoe.engines.settings import Settings
 from daoe.errors import InputError
+from daoe.evolve.settings import Settings
+from daoe.jobs import single
+from daoe.linalg.basis import Array
 from daoe.models import dynamics
 from daoe.models.model import Model
-from daoe.runs import single
-from daoe.tensors.basis import Array
 
 #: An explanation must leave less than this share of the difference, and no more than so many tolerances.
 EXPLAINED, FITS = 0.25, 4

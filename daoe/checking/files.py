@@ -16,10 +16,10 @@ from daoe.checking import containers, datasets, hierarchies, text_tables
 from daoe.checking.containers import ADVICE, MAX_BYTES, Stored, require_size
 from daoe.checking.table import Table, Wanted
 from daoe.errors import InputError
+from daoe.linalg.basis import Array
 from daoe.models import ensemble
 from daoe.models.files import decode_text, read_bytes
 from daoe.storage import netcdf, results
-from daoe.tensors.basis import Array
 
 MAX_TEXT_BYTES = 20_000_000
 #: The settings that say which curve a run has.

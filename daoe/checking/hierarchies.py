@@ -15,7 +15,7 @@ import xarray as xr
 
 from daoe.checking.containers import Stored, described, require_count
 from daoe.errors import InputError
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 #: The attributes by which a plain HDF5 file can pack its numbers and mark gaps, as NetCDF does.
 _ENCODING = "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"

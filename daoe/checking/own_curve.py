@@ -9,11 +9,11 @@ import scipy.interpolate
 import xarray as xr
 
 from daoe.checking.curves import Curve
-from daoe.engines.settings import Settings
 from daoe.errors import InputError
+from daoe.evolve.settings import Settings
+from daoe.linalg.basis import Array
 from daoe.models import dynamics
 from daoe.models.model import Model
-from daoe.tensors.basis import Array
 
 #: Samples are at most this far apart, in units of the inverse fastest frequency.
 SAMPLING_ANGLE = 1.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from daoe.checking.table import Table
 from daoe.errors import InputError
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 #: A background is noticed from this share of the MSD's growth.
 BACKGROUND = 0.005

@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from daoe.engines.settings import Settings
 from daoe.errors import InputError
+from daoe.evolve.settings import Settings
 from daoe.models import cell, chain, dynamics, period
 from daoe.models.model import Model
 from daoe.models.terms import LADDER, OCCUPATION, Term

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daoe.errors import InputError
+from daoe.linalg.basis import Array
 from daoe.models.model import Model
-from daoe.tensors.basis import Array
 
 #: The imaginary part that rounding may have left, relative to the largest number beside it.
 IMAGINARY = 1e-6

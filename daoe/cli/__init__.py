@@ -1,4 +1,7 @@
-"""The ``daoe`` command: a thin shell over the Python interface."""
+"""The ``daoe`` command: a thin shell over the Python interface.
+
+``main`` turns errors and signals into one line and an exit status. Read ``commands.py`` first.
+"""
 
 import contextlib
 import signal

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from daoe.api import results, summaries
 from daoe.cli import progress
 from daoe.cli.flags import Request
 from daoe.cli.outputs import Outputs
 from daoe.errors import InputError
+from daoe.jobs import machine
+from daoe.jobs.cost import Cost
+from daoe.jobs.receipts import Receipts
 from daoe.models import files
 from daoe.models.model import Model
-from daoe.runs import machine
-from daoe.runs.cost import Cost
-from daoe.storage.receipts import Receipts
+from daoe.results import summaries, types
 from daoe.text import describe_bytes
 
 DOUBTFUL = 3
@@ -69,10 +69,8 @@ def present(result: Any, outputs: Outputs, as_json: bool) -> int:
             print(line, file=sys.stderr)
     for path in (*written, *outputs.draw(result)):
         print(f"wrote {path}", file=sys.stderr)
-    unconverged = isinstance(result, results.Estimate | results.Scan) and np.any(
-        result.verdict != "converged"
-    )
-    departs = isinstance(result, results.Check) and result.agrees is False
+    unconverged = isinstance(result, types.Estimate | types.Scan) and np.any(result.verdict != "converged")
+    departs = isinstance(result, types.Check) and result.agrees is False
     return DOUBTFUL if unconverged or departs else 0
 
 

@@ -125,9 +125,9 @@ def problems(
     as_json: Json = False,
 ) -> int:
     """List the named problems, or show and export the frozen reference of one."""
-    from daoe.api.summaries import problem_list
     from daoe.cli.calculation import present
     from daoe.cli.outputs import Outputs
+    from daoe.results.summaries import problem_list
 
     if name is not None:
         problem, outputs = daoe.problems(name), Outputs(output, plot, overwrite, saves_models=True)

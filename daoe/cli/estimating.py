@@ -9,17 +9,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from daoe.api import summaries, verbs
-from daoe.api.results import Estimate, Scan
+from daoe.api import verbs
 from daoe.cli.calculation import calculate, parameters
 from daoe.cli.flags import Request
 from daoe.cli.progress import Display
 from daoe.errors import InputError, Interrupted
-from daoe.estimation.request import Request as EstimateRequest
+from daoe.estimate.request import Request as EstimateRequest
+from daoe.jobs import store
+from daoe.jobs.receipts import Receipts
 from daoe.models.model import Model
+from daoe.results import summaries
+from daoe.results.types import Estimate, Scan
 from daoe.schema import normal_key
-from daoe.storage import store
-from daoe.storage.receipts import Receipts
 
 #: Printing, saving and drawing take about this long, which counts towards a time limit.
 FINISHING_SECONDS = 0.7

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from daoe.api import results
 from daoe.caveats import UNFINISHED
 from daoe.errors import InputError, RunError
+from daoe.jobs.receipts import Receipts
 from daoe.options import PathLike
+from daoe.results import types
 from daoe.storage import atomic
-from daoe.storage.receipts import Receipts
 
 
 @dataclass
@@ -31,9 +31,9 @@ class Outputs:
         if self.output and self.saves_models and self.output.suffix.lower() == ".toml":
             atomic.check_writable(self.output, self.overwrite)
         elif self.output:
-            results.check_output(self.output, self._may_replace(self.output))
+            types.check_output(self.output, self._may_replace(self.output))
         if self.plot:
-            from daoe import plots  # Matplotlib is slow to import
+            from daoe.results import plots  # Matplotlib is slow to import
 
             plots.check_path(self.plot, self._may_replace(self.plot))
         elif self.default_endings:
@@ -65,7 +65,7 @@ class Outputs:
 
     def draw(self, result: Any) -> list[Path]:
         def write(path: Path, overwrite: bool) -> None:
-            results.plot(result, path, overwrite=overwrite)
+            types.plot(result, path, overwrite=overwrite)
 
         if not (self.plot or ".png" in self.default_endings):
             return []

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import daoe
-from daoe import plots
 from daoe.comparison import entries, loading, measuring, views
 from daoe.comparison.record import Record
 from daoe.comparison.scoring import TRACKS
+from daoe.results import plots
 
 # Typer has no option that takes several words.
 parser = argparse.ArgumentParser(prog="daoe compare", description=__doc__)

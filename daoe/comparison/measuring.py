@@ -16,7 +16,7 @@ from daoe import Problem, RunError
 from daoe.comparison.loading import Method
 from daoe.comparison.record import Point, Record
 from daoe.comparison.scoring import TRACKS, Track, TrackName
-from daoe.runs.backends import WORKER_ENVIRONMENT
+from daoe.jobs.backends import WORKER_ENVIRONMENT
 
 #: The folder that holds this daoe, so that a point is measured with no other.
 ROOT = Path(__file__).parents[2]

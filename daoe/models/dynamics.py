@@ -15,6 +15,8 @@ NEGLIGIBLE = 1e-9
 STRONGEST_WINDOWS = 16
 #: The natural period is about this, divided by the fastest local frequency.
 PERIOD_ANGLE = 4.0
+#: A run of so many natural periods shows the kind of transport, unless something relaxes slowly.
+LONG_RUN = 256
 
 
 @remembered
@@ -201,3 +203,9 @@ def hopping_rate(model: Definition) -> float:
     size = max(float(np.linalg.norm(by_site.at(x).amplitudes)) for x in positions) or 1.0
     rates = [each / size / model.group**0.5 for each in currents]
     return min((rate for rate in rates if rate > NEGLIGIBLE * fastest), default=0.0)
+
+
+def long_time(model: Definition) -> float:
+    """The time of a long run. It is longer beside a strong coupling, where the density hops slowly."""
+    rate = hopping_rate(model)
+    return LONG_RUN * max(natural_period(model), 0.5 / rate if rate else 0)

@@ -1,1 +1,4 @@
-"""The named problems, with their frozen references."""
+"""The named problems: models with a frozen curve and a frozen D, for testing other programs.
+
+Each is a stored result in ``stored/``. Read ``catalogue.py`` first.
+"""

@@ -5,8 +5,8 @@ from typing import Any
 
 import xarray as xr
 
-from daoe.engines.physics import Physics
 from daoe.errors import InputError
+from daoe.evolve.physics import Physics
 from daoe.models import dynamics, ensemble
 from daoe.models.model import Model
 from daoe.references.fingerprint import fingerprint, kind

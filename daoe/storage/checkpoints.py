@@ -10,20 +10,20 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from daoe.engines import FALLBACK
-from daoe.engines.evolution import Evolution
-from daoe.engines.settings import Settings
-from daoe.engines.state import FiniteState, InfiniteState, State
-from daoe.engines.symmetries import majorana_legs
 from daoe.errors import InputError
+from daoe.evolve import FALLBACK
+from daoe.evolve.evolution import Evolution
+from daoe.evolve.settings import Settings
+from daoe.evolve.state import FiniteState, InfiniteState, State
+from daoe.evolve.symmetries import majorana_legs
+from daoe.linalg.blocks import Bond, Tensor
+from daoe.linalg.work import Work
 from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
 from daoe.models.period import with_each_term
 from daoe.models.terms import LADDER, OCCUPATION, Term
 from daoe.storage import atomic, provenance
-from daoe.tensors.background import Background
-from daoe.tensors.blocks import Bond, Tensor
-from daoe.tensors.work import Work
+from daoe.sums.background import Background
 
 FORMAT, FORMAT_VERSION = "daoe-checkpoint", 5
 #: All other fields of a state are single numbers, and stand together in the header.

@@ -15,9 +15,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.linalg
 
+from daoe.linalg.basis import Array
 from daoe.models.density import Density
 from daoe.models.local_sum import LocalSum, Matrix, aligned, padded
-from daoe.tensors.basis import Array
 
 #: Correlations are summed until they have fallen by this factor, but over no more than so many sites.
 DECAYED, FARTHEST = 1e-10, 4000

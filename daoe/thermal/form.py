@@ -13,14 +13,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from daoe.linalg.basis import Array
+from daoe.linalg.blocks import bond_charges, to_dense
+from daoe.linalg.series import fixed_point
+from daoe.linalg.work import Work
 from daoe.models.local_sum import Matrix
-from daoe.tensors.basis import Array
-from daoe.tensors.blocks import bond_charges, to_dense
-from daoe.tensors.contraction import TOLERANCE
-from daoe.tensors.periodic_sum import PeriodicSum
-from daoe.tensors.series import fixed_point
-from daoe.tensors.stored_basis import StoredBasis
-from daoe.tensors.work import Work
+from daoe.mps.stored_basis import StoredBasis
+from daoe.sums.contraction import TOLERANCE
+from daoe.sums.periodic_sum import PeriodicSum
 from daoe.thermal.equilibrium import Equilibrium
 
 Cell = Sequence[Array]

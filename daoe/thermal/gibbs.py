@@ -10,17 +10,17 @@ import scipy.linalg
 import scipy.optimize
 
 from daoe.errors import InputError
+from daoe.linalg.basis import Array
+from daoe.linalg.charges import Charges
+from daoe.linalg.factorisation import Sector
+from daoe.linalg.truncation import GRAM_RESOLUTION, Rule, truncate
+from daoe.linalg.work import Work
 from daoe.models import cell, chain, dynamics, ensemble
 from daoe.models.definition import remembered
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
 from daoe.models.terms import Term
-from daoe.tensors import splitting
-from daoe.tensors.basis import Array
-from daoe.tensors.charges import Charges
-from daoe.tensors.factorisation import Sector
-from daoe.tensors.truncation import GRAM_RESOLUTION, Rule, truncate
-from daoe.tensors.work import Work
+from daoe.mps import splitting
 from daoe.thermal.equilibrium import Equilibrium
 from daoe.units import describe_beta
 

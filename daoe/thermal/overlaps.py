@@ -18,16 +18,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daoe.linalg.basis import Array, Basis
+from daoe.linalg.blocks import Bond
+from daoe.linalg.series import Diverges, fixed_point
+from daoe.linalg.work import Work
 from daoe.models.local_sum import LocalSum
-from daoe.tensors.background import Background
-from daoe.tensors.basis import Array, Basis
-from daoe.tensors.blocks import Bond
-from daoe.tensors.periodic_sum import PeriodicSum
-from daoe.tensors.series import Diverges, fixed_point
-from daoe.tensors.spelled import Places, Spelled, spelled_out
-from daoe.tensors.stored_basis import StoredBasis
-from daoe.tensors.strings import train
-from daoe.tensors.work import Work
+from daoe.mps.stored_basis import StoredBasis
+from daoe.mps.strings import train
+from daoe.sums.background import Background
+from daoe.sums.periodic_sum import PeriodicSum
+from daoe.sums.spelled import Places, Spelled, spelled_out
 from daoe.thermal.equilibrium import Equilibrium
 
 #: Of the fixed points. The tensors of A are in single precision, and so is all of this.

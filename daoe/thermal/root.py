@@ -7,16 +7,17 @@ import numpy as np
 import scipy.linalg
 
 from daoe.errors import RunError
+from daoe.linalg.basis import Array, Basis
+from daoe.linalg.truncation import Rule
 from daoe.models import cell, chain, dynamics
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
-from daoe.tensors import splitting, turn
-from daoe.tensors.background import Background
-from daoe.tensors.basis import Array, Basis
-from daoe.tensors.gates import Gate, superoperator
-from daoe.tensors.stored_basis import StoredBasis
-from daoe.tensors.truncation import Rule
-from daoe.tensors.window import window
+from daoe.mps import splitting
+from daoe.mps.gates import Gate, superoperator
+from daoe.mps.stored_basis import StoredBasis
+from daoe.mps.window import window
+from daoe.sums import turn
+from daoe.sums.background import Background
 from daoe.thermal import gibbs
 from daoe.thermal.equilibrium import Equilibrium
 

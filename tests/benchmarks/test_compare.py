@@ -135,7 +135,7 @@ def test_the_late_track_scores_the_last_half_and_a_known_d(compare):
 def test_no_name_breaks_the_table_or_an_ascii_log(interpreter):
     entry(method="méthode | one\ntwo \x1b[2J")
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONPATH": str(ROOT)}
-    process = interpreter("-m", "benchmarks.compare", "--add", "entry.toml", env=os.environ | ascii_only)
+    process = interpreter("-m", "daoe", "compare", "--add", "entry.toml", env=os.environ | ascii_only)
     row = process.communicate()[0].splitlines()[2]
     assert process.returncode == 0 and row.isprintable() and len(re.findall(r"(?<!\\)\|", row)) == 3
 

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.gates import counted, timing
 from benchmarks.gates.cases import CASES
-from daoe.engines import evolution
+from daoe.evolve import evolution
 
 
 @pytest.mark.parametrize(("plant", "quantity"), [("slowdown", "flops"), ("inaccuracy", "diffusion_error")])

@@ -112,6 +112,7 @@ def test_a_wrong_coupling_gets_no_hint(delta):
     assert (found.agrees, found.hints) == (False, [])
 
 
+@pytest.mark.full_tier
 def test_the_curve_of_one_centre_is_named():
     model = Model(terms=[Term("Sx[0] Sx[1] + Sy[0] Sy[1]", pattern=(1, 1, 0.4))], density="spin")
     exact = daoe.exact(model, sites=9, t_max=2, sample_every=0.25)

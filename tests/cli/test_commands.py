@@ -11,8 +11,8 @@ import pytest
 
 import daoe
 from daoe.cli import progress
-from daoe.engines.evolution import Evolution
-from daoe.runs.cost import product_rate
+from daoe.evolve.evolution import Evolution
+from daoe.jobs.cost import product_rate
 from daoe.storage import results
 
 RUN = "run ising --sites 5 --ell-star 2 --gamma 0.3 --t-max 2"

@@ -5,7 +5,7 @@ import scipy.linalg
 import daoe
 from daoe import _exact as exact
 from daoe._exact import chebyshev, sparse
-from daoe.runs.reference import exact_chain
+from daoe.jobs.reference import exact_chain
 
 
 @pytest.mark.parametrize("spin", [0.5, 1, 1.5])

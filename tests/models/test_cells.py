@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import daoe
-from daoe.estimation import slow_modes
+from daoe.couplings import slow_modes
 from daoe.models import Model, Term
 
 HOP = Term("Sx[0] Sx[1] + Sy[0] Sy[1]")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import daoe
+from daoe.jobs.reference import exact_chain
 from daoe.models import Model, Term, chain, hubbard
-from daoe.runs.reference import exact_chain
 
 NAMES = {"c": "-", "d": "+", "n": "n"}
 TERMS = [

@@ -6,10 +6,10 @@ import pytest
 
 import daoe
 from daoe._exact import green_kubo, local
+from daoe.jobs import ring
+from daoe.jobs.reference import ExactSettings
 from daoe.models import Layer, Model, Term, floquet, load
 from daoe.references import spelling
-from daoe.runs import ring
-from daoe.runs.reference import ExactSettings
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 HOP = "Sx[0] Sx[1] + Sy[0] Sy[1]"

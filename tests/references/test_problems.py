@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 import daoe
-from daoe.api import summaries
-from daoe.engines.physics import Physics
+from daoe.evolve.physics import Physics
+from daoe.jobs.ring import SIZE_EFFECT
 from daoe.models import Model, Term, dynamics, xxz
 from daoe.references import catalogue
-from daoe.runs.ring import SIZE_EFFECT
+from daoe.results import summaries
 from validation.problems import making
 from validation.problems.recipes import RECIPES
 from validation.reference import HEISENBERG, PLAIN_CURVES

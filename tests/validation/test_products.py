@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import daoe
-from daoe.engines.infinite import InfiniteEvolution
-from daoe.engines.settings import Settings
+from daoe.evolve.infinite import InfiniteEvolution
+from daoe.evolve.settings import Settings
+from daoe.linalg.blocks import from_dense, unit_bond
 from daoe.models.local_sum import spelling
-from daoe.tensors.blocks import from_dense, unit_bond
 from validation.support.products import weight_by_energies
 
 

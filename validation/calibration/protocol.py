@@ -8,12 +8,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import daoe
-from daoe.estimation.estimate import Estimator
-from daoe.estimation.question import OneDensity, Part
-from daoe.estimation.request import Request
-from daoe.runs.sweep import Sweep
+from daoe.estimate.loop import Estimator
+from daoe.estimate.question import OneDensity, Part
+from daoe.estimate.request import Request
+from daoe.jobs.store import Store
+from daoe.jobs.sweep import Sweep
 from daoe.storage import results
-from daoe.storage.store import Store
 from validation.calibration import recording
 
 WORKERS = 2

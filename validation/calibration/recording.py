@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from daoe.analysis.observables import VARIABLES
-from daoe.runs import backends
-from daoe.runs.slices import Slice
-from daoe.runs.sweep import Sweep
+from daoe.evolve.observables import VARIABLES
+from daoe.jobs import backends
+from daoe.jobs.slices import Slice
+from daoe.jobs.sweep import Sweep
 
 FOLDER = Path(__file__).with_name("curves")
 FORMAT_VERSION = 2

@@ -4,8 +4,8 @@ import argparse
 import subprocess
 from pathlib import Path
 
+from daoe.jobs.backends import default_workers
 from daoe.references import catalogue
-from daoe.runs.backends import default_workers
 from daoe.storage import results
 from validation.problems import making
 from validation.problems.recipes import RECIPES

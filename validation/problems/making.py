@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from daoe.caveats import UNFINISHED
-from daoe.engines.physics import Physics
-from daoe.estimation.budget import PLAIN, VARIATIONAL, chi_error, is_of_second_order
+from daoe.estimate.errors.budget import PLAIN, VARIATIONAL, chi_error, is_of_second_order
+from daoe.evolve.physics import Physics
 from daoe.models import dynamics
 from daoe.storage import results
 

@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 
 import daoe
-from daoe.runs import backends
+from daoe.jobs import backends
+from daoe.jobs.store import Store
 from daoe.storage import provenance
-from daoe.storage.store import Store
 
 #: All code between a call and its numbers, so that a stored run never hides a change in it.
 SOURCES = (
     *(f"daoe/{pattern}" for pattern in provenance.NUMERICS),
-    *("daoe/api/verbs.py", "daoe/runs/single.py", "daoe/runs/reference.py", "exact/*.py"),
+    *("daoe/api/verbs.py", "daoe/jobs/single.py", "daoe/jobs/reference.py", "exact/*.py"),
 )
 
 

@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from daoe.tensors.blocks import to_dense
+from daoe.linalg.blocks import to_dense
 
 ONE, Z = np.eye(2), np.diag([1.0, -1.0])
 RAISE = np.array([[0.0, 1.0], [0.0, 0.0]])

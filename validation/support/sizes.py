@@ -2,8 +2,8 @@
 
 import math
 
-from daoe.engines.density import longest_string
-from daoe.engines.physics import Physics
+from daoe.evolve.density import longest_string
+from daoe.evolve.physics import Physics
 from daoe.models import Model, Term, chain, dynamics
 
 #: Small enough for full matrices, and for an MPS that truncates nothing.

@@ -9,9 +9,9 @@ import numpy as np
 
 from daoe import Problem
 from daoe.comparison.scoring import TRACKS
+from daoe.linalg.basis import Array
 from daoe.models import cell, chain, dynamics, period
 from daoe.models.definition import Definition, remembered
-from daoe.tensors.basis import Array
 
 PAULI: dict[str, Array] = {
     "I": np.eye(2),

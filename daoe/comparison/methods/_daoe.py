@@ -3,7 +3,7 @@
 from typing import Any
 
 from daoe import Problem, run
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 
 def msd_of_run(problem: Problem, times: Array, **options: Any) -> Array:

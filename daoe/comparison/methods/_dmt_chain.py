@@ -7,7 +7,7 @@ import numpy as np
 from daoe.comparison.methods._bonds import mirrored
 from daoe.comparison.methods._dmt_cut import Block, qr, truncated
 from daoe.comparison.methods._letters import Letters
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 REAL = np.float32
 #: charge -> the rows and the columns of its block

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.linalg
 
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 #: A sketch has so many columns more than it keeps.
 SPARE, RANDOM = 10, np.random.default_rng(0)

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import scipy.linalg
 
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 
 def _real_up_to_a_phase(values: Array) -> Array:

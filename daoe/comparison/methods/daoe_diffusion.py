@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from daoe import Problem, diffusion
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 KNOB, VALUES = "tolerance", (0.1, 0.03, 0.01)
 PACKAGES = ("daoe",)

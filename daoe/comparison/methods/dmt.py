@@ -17,7 +17,7 @@ from daoe import Problem
 from daoe.comparison.methods import _bonds
 from daoe.comparison.methods._dmt_chain import Chain
 from daoe.comparison.methods._letters import Letters
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 KNOB, VALUES = "unprotected chi", (2, 4, 8, 16, 24, 40, 56, 88, 120, 184, 248, 376, 504)
 PACKAGES = ("scipy",)

@@ -4,10 +4,10 @@ import math
 
 from daoe import Problem
 from daoe._exact import green_kubo
+from daoe.jobs import ring
+from daoe.jobs.reference import ExactSettings
+from daoe.linalg.basis import Array
 from daoe.models import dynamics
-from daoe.runs import ring
-from daoe.runs.reference import ExactSettings
-from daoe.tensors.basis import Array
 
 KNOB, VALUES = "spins", (12, 14, 16, 18, 20, 22, 24, 26)
 PACKAGES = ("daoe",)

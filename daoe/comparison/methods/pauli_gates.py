@@ -12,7 +12,7 @@ from ppvm import PauliSum, TranslationGroup
 
 from daoe import Problem
 from daoe.comparison.methods._bonds import bricks, pauli_strings
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 KNOB, VALUES = "cutoff", tuple(float(f"{10 ** (-k / 4):.2g}") for k in range(6, 29))
 PACKAGES = ("bloqade-ppvm",)

@@ -14,7 +14,7 @@ from ppvm import Lindbladian, TranslationGroup
 
 from daoe import Problem
 from daoe.comparison.methods._bonds import bond_matrices, pauli_strings, steps
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 KNOB, VALUES = "strings", tuple(250 * 2**k for k in range(14))
 PACKAGES = ("bloqade-ppvm",)

@@ -21,7 +21,7 @@ from daoe import Problem
 from daoe.comparison import clock
 from daoe.comparison.methods._bonds import bond_matrices, light_cone, steps, trotter_angle
 from daoe.comparison.methods._letters import Letters
-from daoe.tensors.basis import Array
+from daoe.linalg.basis import Array
 
 KNOB, VALUES = "chi", (32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("physics-tenpy",)

@@ -1,5 +1,0 @@
-import sys
-
-from daoe.cli import main
-
-main(["compare", *sys.argv[1:]])

@@ -1,1 +1,0 @@
-"""Pure functions of the data of one run: observables, warnings and the late-time value."""

@@ -1,0 +1,46 @@
+"""How a curve D(t) grows or falls at late times. If the MSD goes as t^(2/z), D(t) goes as t^(2/z − 1).
+
+Levels and slopes are taken over the times from T/2 to T, with a smooth window that averages out oscillations.
+The window scales with T, so a power law keeps its power.
+"""
+
+import numpy as np
+
+from daoe.linalg.basis import Array
+
+
+def _window(end: int) -> tuple[Array, Array]:
+    """The middles of the periods before ``end``, and their weights."""
+    times = np.arange(end) + 0.5
+    return times, np.sin(2 * np.pi * times / end) ** 2 * (times > end / 2)
+
+
+def level(curve: Array, end: int) -> float:
+    return float(np.average(curve[:end], weights=_window(end)[1]))
+
+
+def slope(curve: Array, end: int) -> float:
+    """For each period. A constant in D(t) drops out."""
+    times, weights = _window(end)
+    return float(np.polyfit(times, curve[:end], 1, w=np.sqrt(weights))[0])
+
+
+def _power(later: float, earlier: float) -> float:
+    """Of what doubling the time has done. NaN if the sign has changed."""
+    return float(np.log2(later / earlier)) if later * earlier > 0 else np.nan
+
+
+def power_of_rise(curve: Array, end: int) -> float:
+    """The p of D = c + t^p, from its slope."""
+    return 1 + _power(slope(curve, end), slope(curve, end // 2))
+
+
+def power_of_level(curve: Array, end: int) -> float:
+    """The p of D = t^p."""
+    return _power(level(curve, end), level(curve, end // 2))
+
+
+def power_of_spread(curve: Array, end: int) -> float:
+    """The p of MSD − MSD(0) = t^p, from T/4 on. A bounded MSD beats slowly, so its highest value counts."""
+    spread = np.cumsum(curve)
+    return _power(spread[:end].max(), spread[: end // 4].max()) / 2

@@ -1,0 +1,152 @@
+"""Undamped runs at rising χ: their limit in time, and the error that truncation leaves in it.
+
+Each χ is run once, and neighbours have different truncation weights. The runs may differ in length.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from daoe.curves import power_law, tail
+from daoe.curves.late_time import late_time
+from daoe.estimate.errors.budget import CHI_STEP, Runs, is_of_second_order, share_cut
+from daoe.evolve.settings import Settings
+from daoe.linalg.basis import Array
+
+#: So many of the widest runs are compared.
+RUNGS = 3
+#: With fewer, the error from χ is at least this share of D. Few models are further off at the first χ.
+ROUGH = {1: 0.3, 2: 0.15}
+
+
+class Rule(NamedTuple):
+    #: A drift is continued as χ to minus a power between these.
+    slowest: float
+    fastest: float
+    scatter: float  #: the share that counts, of how far the last step is from a steady one
+
+
+#: The variational value has the square of the plain value's error.
+PLAIN, VARIATIONAL = Rule(0.75, 1.0, 0.75), Rule(1.0, 1.5, 0.5)
+#: Runs can agree by chance. So the relative error is at least this over χ, by whether D(t) has a tail.
+LEAST_ERROR = {False: 0.9, True: 1.5}
+#: Narrow ones do so more often. So it is also at least the square of this over χ.
+LEAST_ROOT = {False: 10.5, True: 20}
+#: Truncation damps slow modes. So that error grows with their time from so many periods on, up to a factor.
+SLOW_FROM, SLOWEST = 32, 5
+
+
+class Rung(NamedTuple):
+    run: Settings
+    data: xr.Dataset
+
+    @property
+    def is_variational(self) -> bool:
+        return bool(self.run.variational) and "is_fallback" not in self.data.attrs
+
+    @property
+    def plain_periods(self) -> int:
+        """For which it has plain values that were not damped."""
+        end = self.run.t_max / (2 if self.is_variational else 1)
+        return max(round(min(end, self.data.attrs.get("damped_from", end)) / self.run.period), 1)
+
+    @property
+    def periods(self) -> int:
+        """For which its D(t) counts. Damping enters a variational value only at second order."""
+        return self.run.intervals if self.is_variational else self.plain_periods
+
+
+def rungs(runs: Runs, like: Settings) -> list[Rung]:
+    """The widest that measure the same as a given rung, by rising χ.
+
+    Of several at one χ, the finest step counts, and then time.
+    """
+    undamped = (run for run in runs if run.taper and not run.gamma)
+    own = (run for run in undamped if (run.evolved, run.densities) == (like.evolved, like.densities))
+    best = {run.chi: run for run in sorted(own, key=lambda run: (run.chi, -(run.step or 0), run.t_max))}
+    return [Rung(run, runs[run]) for run in best.values()][-RUNGS:]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The mean D of each period, and the amplitude of its tail. That is None if it is not known."""
+
+    values: Array
+    amplitude: Array | None
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Finds the limits of a model's curves for late times."""
+
+    period: float
+    has_tail: bool  #: with one conserved density, D(t) has no slow tail
+    is_confirmed: bool  #: whether the theory of the tail is, in this state
+    relaxation_time: float
+
+    def limit(self, curve: Curve, periods: int | None = None) -> tail.Limit:
+        values = curve.values[:periods]
+        time, slowest = (np.arange(len(values)) + 0.5) * self.period, self.relaxation_time
+        if self.has_tail and len(time) >= tail.FEWEST_PERIODS:
+            amplitude = None if curve.amplitude is None else curve.amplitude[:periods]
+            return tail.limit(time, values, amplitude, self.is_confirmed, slowest)
+        late = late_time(values, slowest / self.period)
+        # A run this short cannot show the tail, which may be as large as all that the curve has done.
+        tail_error = float(np.ptp(values)) if self.has_tail else 0.0
+        return tail.Limit(late.value, late.error, tail_error, np.nan, np.nan)
+
+    def limits(self, curves: Sequence[Curve]) -> tuple[tail.Limit, list[float]]:
+        """That of the widest curve, and the value of each, as if all were as long as the ``longest``."""
+        values = as_if_all_were_longest(curves, lambda curve, periods: self.limit(curve, periods).value)
+        return replace(self.limit(curves[longest(curves)]), value=values[-1]), values
+
+
+def as_if_all_were_longest(curves: Sequence[Curve], measure: Callable[[Curve, int], float]) -> list[float]:
+    """A quantity of each, from its first so many periods. Neighbours are compared at equal times."""
+    values = [0.0]
+    for narrow, wide in itertools.pairwise(curves):
+        periods = min(len(narrow.values), len(wide.values))
+        values.append(values[-1] + measure(wide, periods) - measure(narrow, periods))
+    index = longest(curves)
+    own = measure(curves[index], len(curves[index].values))
+    return [own + each - values[index] for each in values]
+
+
+def longest(curves: Sequence[Curve]) -> int:
+    """The index of the longer of the widest two."""
+    return max(range(len(curves))[-2:], key=lambda k: (len(curves[k].values), k))
+
+
+def rule_for(rungs: Sequence[Rung]) -> Rule:
+    is_fast = all(is_of_second_order(rung.is_variational, rung.run.beta) for rung in rungs)
+    return VARIATIONAL if is_fast else PLAIN
+
+
+def truncation_errors(
+    chis: Sequence[int], values: Sequence[float], rule: Rule, scale: float
+) -> dict[str, float]:
+    """``chi`` is the drift that is still to come, and ``weight`` the scatter about it."""
+    steps = np.diff(values)
+    if len(chis) < RUNGS:
+        drift = power_law.remainder(float(np.abs(steps).sum()), CHI_STEP, rule.fastest)
+        return {"chi": max(drift, ROUGH[len(chis)] * abs(scale)), "weight": 0.0}
+    is_steady = steps[0] * steps[1] > 0
+    power = power_law.shown_power(chis, values, rule.slowest, rule.fastest) if is_steady else rule.slowest
+    inverse_steps = np.diff(1 / np.array(chis))
+    return {
+        "chi": abs(power_law.remainder(float(steps.sum()), chis[2] / chis[0], power)),
+        "weight": rule.scatter * float(abs(steps[1] - steps[0] * inverse_steps[1] / inverse_steps[0])),
+    }
+
+
+def least_error(widest: Rung, value: float, reader: Reader) -> float:
+    """It is no larger than all that truncation has cut."""
+    cut = share_cut(widest.data) * float(np.abs(widest.data.diffusion).max())
+    slowness = min(max(reader.relaxation_time / (SLOW_FROM * reader.period), 1), SLOWEST)
+    first_order = LEAST_ERROR[reader.has_tail] / widest.run.chi * abs(value)
+    second_order = (LEAST_ROOT[reader.has_tail] / widest.run.chi) ** 2 * abs(value)
+    return max(min(first_order, cut) * slowness, min(second_order, cut))

@@ -1,0 +1,258 @@
+"""The estimate for a model with random terms: an average over cells that are drawn one by one.
+
+The cells of a long chain are resistors in series, so it is their inverse conductivities that are averaged.
+The first sample, the *pilot*, gets a whole estimate. Every sample gets one narrow run, and the pilot shows
+what such a run lacks.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy.special
+import xarray as xr
+
+from daoe.caveats import Caveat
+from daoe.couplings import slow_modes
+from daoe.curves.late_time import late_time
+from daoe.estimate.errors import ladder
+from daoe.estimate.errors.budget import Budget, Runs, Transport
+from daoe.estimate.errors.sources import Axis
+from daoe.estimate.plans.grid import Grid
+from daoe.estimate.plans.series import SeriesPlan
+from daoe.evolve.settings import Settings
+from daoe.linalg.basis import Array
+from daoe.models.cell import MAX_PERIOD
+from daoe.models.disorder import Draw
+
+FIRST_SAMPLES, MOST_SAMPLES = 8, 10_000
+#: Each refinement takes between so many times the samples.
+LEAST_GROWTH, MOST_GROWTH = 1.15, 1.6
+#: One sample in so many is also run as two cells of half its length. It takes so many to prove a longer cell
+#: necessary.
+HALVED_EVERY, FEWEST_HALVED = 4, 4
+#: The error from the disorder is the interval that holds this share of Student's distribution.
+COVERAGE = 0.9
+#: Rare samples rule if the resistances weigh as fewer than this share of equal ones would.
+EVEN_SHARE = 0.5
+
+
+class Samples(NamedTuple):
+    """Those of one kind of run that have ended, from the first on. Each array is [sample]."""
+
+    run: Settings
+    constants: Array
+    errors: Array  #: from the time
+    susceptibilities: Array
+    #: [halved sample]: its resistance less the mean of those of its halves
+    by_halves: Array
+
+    @property
+    def resistances(self) -> Array:
+        return _resistance(self.constants, self.errors, self.susceptibilities)
+
+    @property
+    def mean(self) -> float:
+        return float(1 / (self.resistances.mean() * self.susceptibilities.mean()))
+
+
+def _resistance(constant: Array, error: Array, susceptibility: Array) -> Array:
+    """A D that is lost in its error counts as that error."""
+    return np.asarray(1 / (np.maximum(constant, error) * susceptibility))
+
+
+@dataclass(frozen=True)
+class AveragePlan:
+    pilot: SeriesPlan  #: for the model of the ``first`` draw
+    first: Draw
+    sites: int  #: of the samples' cell
+    samples: int = FIRST_SAMPLES
+
+    @property
+    def grid(self) -> Grid:
+        return self.pilot.grid
+
+    @property
+    def _has_samples(self) -> bool:
+        """An integrable chain has no D to average."""
+        return not slow_modes.find(self.grid.model).is_integrable
+
+    def runs(self) -> list[Settings]:
+        own = [_drawn(run, self.first) for run in self.pilot.runs()]
+        if not self._has_samples:
+            return own
+        narrow = self.pilot.run(self.pilot.chi[-ladder.RUNGS], self.pilot.base.weights[0])
+        narrow = narrow.model_copy(update={"densities": (), "tilted": False})
+        draws = [self.first]
+        for sample in range(self.samples):
+            whole = self.first._replace(sample=sample, sites=self.sites)
+            draws += [whole, *_halves(whole)]
+        samples = [_drawn(narrow, draw) for draw in draws]
+        return list(dict.fromkeys([*own[:2], *samples[:5], *own[2:], *samples]))
+
+    def along(self, axis: Axis, excess: float = math.inf) -> list[Self]:
+        if axis == "cell" and 2 * self.sites <= MAX_PERIOD:
+            return [replace(self, sites=2 * self.sites)]
+        if axis == "samples":
+            factors = min(max(excess**2, LEAST_GROWTH), MOST_GROWTH), LEAST_GROWTH
+            counts = dict.fromkeys(math.ceil(self.samples * factor) for factor in factors)
+            return [replace(self, samples=count) for count in counts if count <= MOST_SAMPLES]
+        return [replace(self, pilot=plan) for plan in self.pilot.along(axis, excess)]
+
+    def _of_the_pilot(self, runs: Runs) -> Runs:
+        return {_drawn(run, None): data for run, data in runs.items() if run.draw == self.first}
+
+    def _samples(self, runs: Runs) -> Samples | None:
+        """The widest and longest that are not far fewer than any others."""
+        kinds = [
+            run
+            for run in runs
+            if run.draw and run.draw.sample == run.draw.start == 0 and run.draw.sites >= self.first.sites
+        ]
+        kinds = [
+            run for run in kinds if run.variational and not run.densities and _drawn(run, self.first) in runs
+        ]
+        found = [_collected(run, runs, self.grid) for run in kinds]
+        most = max((len(each.constants) for each in found), default=0)
+        usable = [each for each in found if 2 * len(each.constants) > most]
+        return max(usable, key=lambda each: (each.run.draw, each.run.chi, each.run.t_max), default=None)
+
+    def analyse(self, runs: Runs) -> Budget | None:
+        pilot, samples = self.pilot.analyse(self._of_the_pilot(runs)), self._samples(runs)
+        if pilot is None:
+            return None
+        pilot = self._within_the_cell(pilot, runs)
+        if not self._has_samples:
+            return pilot
+        if samples is None or len(samples.constants) < 2 or pilot.value <= 0:
+            return replace(pilot, measured=pilot.measured | {"disorder": None, "cell": None}, transport=None)
+        correction = self._correction(pilot, samples, runs)
+        value, resistances, count = correction * samples.mean, samples.resistances, len(samples.constants)
+        shares, weights = pilot.shares, resistances / resistances.sum()
+        # The correction differs from sample to sample, by half of itself at most.
+        shares["chi"] = math.hypot(shares["chi"], (correction - 1) / 2)
+        shares["time"] = float(weights @ (samples.errors / np.maximum(samples.constants, samples.errors)))
+        if pilot.unreached:
+            shares["time"] = max(shares["time"], pilot.shares["time"] * weights[0])
+        spread = count * (weights + samples.susceptibilities / samples.susceptibilities.sum())
+        shares["disorder"] = _student(count) * float(spread.std(ddof=1)) / count**0.5
+        measured: dict[str, float | None] = {source: share * value for source, share in shares.items()}
+        found = replace(pilot, value=value, measured=measured, objections=pilot.objections + _doubts(weights))
+        found.measured["cell"], is_noise = _cell_error(samples, value)
+        if is_noise:
+            found.mended_along = found.mended_along | {"cell": "samples"}
+        is_diffusive = not found.fast_transport and found.error < value / 2
+        assert samples.run.draw
+        until = min(samples.run.t_max, _crossing_msd(samples.run.draw) / (2 * value))
+        return replace(found, transport=Transport("diffusive" if is_diffusive else "undecided", until))
+
+    def _within_the_cell(self, pilot: Budget, runs: Runs) -> Budget:
+        """A repeated cell has bands and resonances that the random chain lacks. So its kind of transport
+        stands for the chain's only until the density has crossed it."""
+        widest = self.pilot.rungs(self._of_the_pilot(runs))[-1]
+        msd = 2 * self.grid.period * np.cumsum(widest.data.diffusion.values)
+        crossed = np.flatnonzero(msd >= _crossing_msd(self.first))
+        has_a_claim = pilot.fast_transport or not self._has_samples
+        if not (len(crossed) and has_a_claim):
+            return pilot
+        until = float(crossed[0] + 1) * self.grid.period
+        text = (
+            f"the density has crossed the random cell of {self.first.sites} sites by t = {until:g}. From "
+            "then on the runs show a chain that repeats, and say nothing about the random one"
+        )
+        return replace(
+            pilot,
+            measured=pilot.measured | {"cell": None},
+            fast_transport={},
+            objections=[*pilot.objections, Caveat("cell-crossed", text)],
+            transport=Transport("undecided", until),
+        )
+
+    def _correction(self, pilot: Budget, samples: Samples, runs: Runs) -> float:
+        """The pilot's D over that of its narrow run, if that is known at all."""
+        narrow = late_time(runs[_drawn(samples.run, self.first)].diffusion.values).value
+        return pilot.value / narrow if narrow > pilot.error else 1.0
+
+    def record(self, runs: Runs) -> dict[str, Any]:
+        return self.pilot.record(self._of_the_pilot(runs))
+
+    def dataset(self, runs: Runs) -> xr.Dataset:
+        """That of the pilot, with each sample's own D."""
+        data = self.pilot.dataset(self._of_the_pilot(runs))
+        if not (self._has_samples and (samples := self._samples(runs))):
+            return data
+        assert samples.run.draw
+        return data.assign(
+            sample_D=("sample", samples.constants),
+            sample_error=("sample", samples.errors),
+            sample_susceptibility=("sample", samples.susceptibilities),
+            sample_sites=samples.run.draw.sites,
+        )
+
+
+def _drawn(run: Settings, draw: Draw | None) -> Settings:
+    return run.model_copy(update={"draw": draw})
+
+
+def _crossing_msd(draw: Draw) -> float:
+    """The MSD at which a density that started in the middle of a cell has reached its ends."""
+    return (draw.sites / 2) ** 2
+
+
+def _halves(whole: Draw) -> list[Draw]:
+    half = whole.sites // 2
+    return (
+        []
+        if whole.sample % HALVED_EVERY
+        else [whole._replace(sites=half, start=start) for start in (0, half)]
+    )
+
+
+def _collected(run: Settings, runs: Runs, grid: Grid) -> Samples:
+    assert run.draw
+    slowest = slow_modes.find(grid.model).relaxation_time / grid.period
+
+    def read(draw: Draw) -> tuple[float, float, float]:
+        data = runs[_drawn(run, draw)]
+        late = late_time(data.diffusion.values, slowest)
+        return late.value, late.error, float(data.susceptibility)
+
+    rows, by_halves = list[tuple[float, float, float]](), []
+    while _drawn(run, draw := run.draw._replace(sample=len(rows))) in runs:
+        rows.append(read(draw))
+        if (halves := _halves(draw)) and all(_drawn(run, half) in runs for half in halves):
+            resistances = _resistance(*np.transpose([rows[-1], *map(read, halves)]))
+            by_halves.append(resistances[0] - resistances[1:].mean())
+    constants, errors, susceptibilities = np.transpose(rows)
+    return Samples(run, constants, errors, susceptibilities, np.array(by_halves))
+
+
+def _student(count: int) -> float:
+    return float(scipy.special.stdtrit(count - 1, (1 + COVERAGE) / 2))
+
+
+def _cell_error(samples: Samples, value: float) -> tuple[float | None, bool]:
+    """An effect that falls as one over the length has as much to come as halving the cell changes.
+
+    Also returns whether that change may be noise.
+    """
+    changes = samples.by_halves / samples.resistances.mean()
+    if len(changes) < 2:
+        return None, True
+    mean, noise = abs(float(changes.mean())), float(changes.std(ddof=1)) / len(changes) ** 0.5
+    is_noise = mean < _student(len(changes)) * noise or len(changes) < FEWEST_HALVED
+    return value * math.hypot(mean, noise), is_noise
+
+
+def _doubts(weights: Array) -> list[Caveat]:
+    """``weights`` are the samples' shares of the resistance."""
+    if len(weights) < FIRST_SAMPLES:
+        return [Caveat("too-few-values", f"{len(weights)} samples of the disorder cannot show their spread")]
+    if 1 / (weights @ weights) > EVEN_SHARE * len(weights):
+        return []
+    text = (
+        f"rare samples rule the average: one of {len(weights)} has {weights.max():.0%} of the resistance, so "
+        "rarer ones may make D smaller still"
+    )
+    return [Caveat("rare-samples", text)]

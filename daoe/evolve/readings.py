@@ -1,0 +1,107 @@
+"""The variational value is read at some times only. This decides at which, and makes a curve of them.
+
+Times are counted in Trotter steps, or in the steps of a circuit. At first the readings are dense, since D(t)
+oscillates. Once it is smooth from some time W to 2W, they are the multiples of W, for as long as it stays so.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.interpolate
+
+from daoe.linalg.basis import Array
+
+#: Dense readings are at most this far apart, in units of the inverse fastest frequency, or else one step.
+DENSE_ANGLE = 0.6
+#: W is at least this many natural periods.
+SHORTEST_WIDTH = 4
+#: Smooth means that a parabola in ln t holds to this share of D, plus the ``gap``, which measures the noise.
+SMOOTH = 2e-3
+#: Of the first readings, while the time doubles.
+PER_OCTAVE = 4
+#: The error of a reading may make D(t) look steeper than it can be, by this factor.
+SLACK = 1.1
+#: The symmetrised D(t) depends on the purified one up to this many β later. The rest weighs 0.03%.
+ORDERING_REACH = 1.5
+
+
+class Readings(NamedTuple):
+    times: Array
+    values: Array
+    plain: Array  #: the plain value of the same operator, at half of each time
+
+    def gap(self) -> float:
+        """The largest distance between the two values, over the later half of the evolution."""
+        _, early, late = np.intersect1d(2 * self.times, self.times, return_indices=True)
+        gaps = np.abs(self.plain[late] - self.values[early])
+        return float(gaps[2 * self.times[late] >= self.times[-1]].max(initial=0))
+
+    def is_smooth_from(self, width: int) -> bool:
+        late = self.times >= width
+        return bool(late.sum() >= 5 and self._follows_a_polynomial(late, 2))
+
+    def has_turned_rough(self, width: int) -> bool:
+        """Whether the last five sparse readings are too far apart for the cubic spline through them."""
+        late = np.flatnonzero(self.times >= 2 * width)[-5:]
+        return len(late) == 5 and not self._follows_a_polynomial(late, 3)
+
+    def _follows_a_polynomial(self, chosen: Array, degree: int) -> bool:
+        x, y = np.log(self.times[chosen]), self.values[chosen]
+        wobble = np.abs(np.polynomial.Polynomial.fit(x, y, degree)(x) - y).max()
+        return bool(wobble <= SMOOTH * np.abs(y).max() + self.gap())
+
+    def cannot_reach(self, time: int, value: float, steepest: float) -> bool:
+        """Whether a further reading lies too far from the last, if a step changes D by at most so much."""
+        allowed = SLACK * steepest * (time - self.times[-1]) + SMOOTH * abs(self.values[-1])
+        return bool(abs(value - self.values[-1]) > allowed)
+
+    def means(self, count: int, width: int, is_circuit: bool, is_odd: bool) -> Array:
+        """Of D over each of at least so many steps. ``width`` is W, or 0 if all readings are dense.
+
+        D(t) ``is_odd`` unless there is dephasing, which gives it a kink at 0.
+        """
+        steps = np.arange(count + 1)
+        dense = self.times <= 2 * width if width else self.times >= 0
+        times, values = self.times[dense], self.values[dense]
+        if is_circuit:  # a reading is the mean over the step that ends at its time
+            means = values[1:]
+        else:
+            if is_odd:
+                times, values = np.r_[-times[:0:-1], times], np.r_[-values[:0:-1], values]
+            means = np.diff(_spline(times, values, 5).antiderivative()(steps[: times[-1] + 1]))
+        if len(means) < count:
+            nodes = ~dense
+            nodes[np.searchsorted(self.times, np.array([1, 1.5, 2]) * width)] = True
+            middles = steps[len(means) + 1 :] - (0 if is_circuit else 0.5)
+            means = np.r_[means, _spline(np.log(self.times[nodes]), self.values[nodes], 3)(np.log(middles))]
+        return np.asarray(means)
+
+
+def symmetrised(means: Array, beta: float) -> Array:
+    """From the means over each step of a purified run, with β in steps.
+
+    Those weigh a transition with (√p + √p')²/4, and the symmetrised correlation with (p + p')/2. The ratio is
+    1 + tanh²(βω/4). D(t) is odd, and a straight line is left as it is.
+    """
+    middles = np.arange(len(means)) + 0.5
+    last = means[-1] + (means[-1] - means[-2]) / 2 if len(means) > 1 else 2 * means[0]
+    line, frequencies = last * middles / len(means), np.pi * (middles + 0.5) / len(means)
+    return np.asarray(
+        line + scipy.fft.idst(scipy.fft.dst(means - line) * (1 + np.tanh(beta * frequencies / 4) ** 2))
+    )
+
+
+def _spline(x: Array, y: Array, degree: int) -> scipy.interpolate.BSpline:
+    return scipy.interpolate.make_interp_spline(x, y, k=min(degree, len(x) - 1))
+
+
+def is_due(time: int, stride: int) -> bool:
+    """``stride`` is the spacing of dense readings. The first are closer, so that a short run has enough."""
+    return time % min(power_of_two((time - 1) / PER_OCTAVE), stride) == 0
+
+
+def power_of_two(limit: float) -> int:
+    """The largest up to the limit, but at least 1."""
+    return int(2 ** math.floor(math.log2(max(limit, 1))))

@@ -1,0 +1,133 @@
+"""The settings of an MPS run, and what they mean for a given model."""
+
+import math
+from typing import Self
+
+from pydantic import model_validator
+
+from daoe.errors import InputError
+from daoe.evolve import symmetries
+from daoe.evolve.physics import NO_OPEN_CHAIN, Physics
+from daoe.evolve.readings import ORDERING_REACH
+from daoe.evolve.step import default_step
+from daoe.linalg.basis import Basis
+from daoe.models import cell, chain, disorder, dynamics, ensemble, period
+from daoe.models.model import Model
+from daoe.models.terms import Term
+from daoe.options import EngineOptions
+
+MAX_STEPS_PER_SAMPLE, MAX_STEPS_PER_LAYER = 100_000, 1000
+FEWEST_READINGS = 12
+#: The usual one, for runs that have any.
+TRUNCATION_WEIGHT = 1.3
+
+#: The first symmetry repays its bookkeeping from about this number of rows (χ × basis size) of a two-site
+#: matrix. Each further one needs four times as many.
+BLOCKS_FROM_ROWS = 256
+
+
+class Settings(Physics, EngineOptions):
+    """Everything that fixes the numbers of an MPS run."""
+
+    #: The names of those that the blocks use. This follows from ``blocks``, and is no option of its own.
+    symmetries: tuple[str, ...] | None = None
+    #: Whether {A, √ρ}/2 is evolved in place of A. By default it is at β ≠ 0, unless the dissipator needs A.
+    purified: bool | None = None
+    #: For an estimate: conserved densities whose currents are measured, and whether also in tilted states.
+    densities: tuple[tuple[Term, ...], ...] = ()
+    tilted: bool = False
+    evolved: int = 0  #: the index of the density that is evolved; the first is the model's own
+    draw: disorder.Draw | None = None  #: of the model's random terms
+
+    @model_validator(mode="after")
+    def _needs_no_ends(self) -> Self:
+        for name in ("taper", "variational"):
+            if getattr(self, name) and self.sites is not None:
+                raise ValueError(
+                    f"{name} works on the infinite chain only; leave it out, or give sites = inf"
+                )
+        if self.beta and self.sites is not None:
+            raise ValueError(f"{NO_OPEN_CHAIN}; give sites = inf, or leave out beta")
+        return self
+
+    @property
+    def is_tapered(self) -> bool:
+        """Only an increment decays, and only by damping or by weighted truncation."""
+        return self.taper and bool(self.gamma or (self.truncation_weight or 1) > 1)
+
+    @property
+    def stops_to_read(self) -> bool:
+        """Whether D(t) is read between the steps, and then interpolated."""
+        return bool(self.variational or self.purified)
+
+    @property
+    def evolved_intervals(self) -> float:
+        return self.intervals / 2 if self.variational else self.intervals
+
+    def width(self, model: Model) -> int:
+        """The sites of a gate, which is also the number of families of gates."""
+        return min(chain.width(model), self.sites or chain.MAX_REACH + 1)
+
+    def cell(self, model: Model) -> int:
+        return cell.sites(model, self.densities)
+
+    def basis(self, model: Model) -> Basis:
+        """A background holds the filling itself."""
+        filling = ensemble.HALF if self.purified else self.mean_filling
+        return symmetries.basis(model, self.symmetries or (), filling, self.counts_majoranas(model))
+
+    def subject(self, model: Model) -> Model:
+        """The model whose density is the one that this run evolves, with its random terms drawn."""
+        model = disorder.drawn(model, self.draw) if self.draw else model
+        return Model(**dict(model, density=self.densities[self.evolved])) if self.evolved else model
+
+    def resolved(self, model: Model) -> "Settings":
+        """Checked against a model, with all filled in that was left open: the reading, the step, the
+        symmetries."""
+        self.check(model)
+        is_undamped = self.sites is None and not self.gamma
+        variational = is_undamped if self.variational is None else self.variational
+        weight = self.truncation_weight or (TRUNCATION_WEIGHT if variational and is_undamped else 1.0)
+        step, purified = None, bool(self.beta and not self.gamma) if self.purified is None else self.purified
+        if model.is_circuit and any(stage.is_split for stage in period.stages(model)):
+            steps = math.ceil(1 / (self.step or default_step(model, self.order)) * (1 - 1e-9))
+            if steps > MAX_STEPS_PER_LAYER:
+                raise InputError(
+                    f"a layer would take {steps} Trotter steps, and the limit is {MAX_STEPS_PER_LAYER}; "
+                    "raise the step, or shorten its duration"
+                )
+            step = 1 / steps
+        elif not model.is_circuit:
+            largest = self.step or default_step(model, self.order)
+            if (variational or purified) and not self.step:
+                largest = min(
+                    largest, (self.t_max + ORDERING_REACH * abs(self.beta) * purified) / FEWEST_READINGS
+                )
+            if self.spacing / largest > MAX_STEPS_PER_SAMPLE:
+                raise InputError(
+                    f"a step of {largest:.3g} means more than {MAX_STEPS_PER_SAMPLE} steps between samples; "
+                    "raise the step, or shorten t_max and the period to the time scale of the model"
+                )
+            step = self.spacing / math.ceil(self.spacing / largest * (1 - 1e-9))
+        used = self._useful_symmetries(model) if self.symmetries is None else self.symmetries
+        chosen = {"variational": variational, "truncation_weight": weight, "step": step, "purified": purified}
+        return self.with_defaults(model).model_copy(
+            update=chosen | {"blocks": bool(used), "symmetries": used}
+        )
+
+    def _useful_symmetries(self, model: Model) -> tuple[str, ...]:
+        if self.blocks is None:
+            rows = self.chi * model.site_dimension ** (2 * self.width(model) - 2)
+            affordable = math.floor(math.log2(rows / BLOCKS_FROM_ROWS) / 2) + 1
+            return self._symmetries(model)[:affordable] if affordable > 0 else ()
+        if self.blocks and not self._symmetries(model):
+            raise InputError(
+                "blocks need a model that conserves Sz or has another on-site symmetry; leave the option out"
+            )
+        return self._symmetries(model) if self.blocks else ()
+
+    def _symmetries(self, model: Model) -> tuple[str, ...]:
+        is_polarised = self.mean_filling != ensemble.HALF or bool(
+            self.beta and dynamics.idle_field(model).any()
+        )
+        return symmetries.usable(model, self.mean_filling, is_polarised, self.counts_majoranas(model))

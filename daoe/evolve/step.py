@@ -1,0 +1,114 @@
+"""The default Trotter step, from the error that the splitting makes on a few sites of the model itself."""
+
+import itertools
+import math
+
+import numpy as np
+
+from daoe.models import chain, density, dynamics, period
+from daoe.models.definition import remembered
+from daoe.models.local_sum import LocalSum, Matrix, norm
+from daoe.models.model import Model
+from daoe.mps import splitting
+from daoe.mps.gates import propagator
+
+#: The share by which the default step may move D.
+STEP_ERROR = 1e-3
+#: The relative change of H that the splitting may make. Among four Ising and three XXZ chains, at both
+#: orders, D moved by 0.4 to 5.4 times as much.
+HAMILTONIAN_ERROR = STEP_ERROR / 5.4
+#: No step is longer than this, in units of the inverse fastest frequency: beyond it the error has no order.
+LONGEST_ANGLE = 2.3
+#: The same for noise alone, in units of its inverse rate.
+NOISE_ANGLE = 0.5
+#: The relative change of the mean-square displacement that it may make. D is a difference of two of them.
+DISPLACEMENT_ERROR = STEP_ERROR / 4
+#: The displacement is compared after 1, 2, 4, ... steps, since an error in a frequency adds up.
+DOUBLINGS = 6
+#: The errors are measured on as many windows as fit in this dimension: at least two, and at most so many.
+SMALL_MATRIX, MOST_WINDOWS = 256, 5
+
+
+@remembered
+def default_step(model: Model, order: int) -> float:
+    """Each error is measured at a trial step, and falls as the step to the power ``order``."""
+    if model.is_circuit:
+        shares = [_share_of(model, stage, order) for stage in period.stages(model) if stage.is_split]
+        return min([1.0, *shares])
+    frequency = dynamics.frequency(model)
+    hamiltonian, width, starts = _strongest_segment(model)
+    error = _hamiltonian_error([hamiltonian.window(j, width) for j in starts], width, order, 1 / frequency)
+    step = min((HAMILTONIAN_ERROR / max(error, 1e-300)) ** (1 / order), LONGEST_ANGLE) / frequency
+    sites = range(starts.start, starts.stop + width - 1)
+    moment = density.by_site(model, hamiltonian.sites).restricted(sites).first_moment(0)
+    error = _displacement_error(hamiltonian.restricted(sites), moment, width, order, step)
+    step /= max(error / DISPLACEMENT_ERROR, 1) ** (1 / order)
+    # Dephasing is one more frequency in the commutators that make the error.
+    return float(step / (1 + dynamics.dephasing_rate(model) / frequency))
+
+
+def _share_of(model: Model, stage: period.Stage, order: int) -> float:
+    """The step of a circuit's layer, over its duration: that of its terms as a Hamiltonian of their own."""
+    own = {"terms": stage.layer.terms, "dephasing": stage.layer.dephasing, "layers": ()}
+    alone = model.model_copy(update=own | {"density": chain.spin_terms(range(model.legs))})
+    if np.any(chain.sample(model, stage.layer.terms).amplitudes):
+        step = default_step(alone, order)
+    else:
+        step = NOISE_ANGLE / dynamics.dephasing_rate(alone)
+    return step / (stage.duration or step)
+
+
+def _strongest_segment(model: Model) -> tuple[LocalSum, int, range]:
+    """The Hamiltonian, the width of its windows, and the starts of as many as fit in a small matrix."""
+    hamiltonian, width, starts = dynamics.bulk_windows(model)
+    fitting = int(math.log(SMALL_MATRIX + 0.5, model.site_dimension)) - width + 1
+    count = min(max(fitting, 2), MOST_WINDOWS, len(starts))
+    strengths = np.convolve(hamiltonian.window_sizes(width)[starts], np.ones(count), "valid")
+    first = int(np.argmax(strengths >= strengths.max() * (1 - 1e-9)))
+    return hamiltonian, width, starts[first : first + count]
+
+
+def _hamiltonian_error(windows: list[Matrix], width: int, order: int, step: float) -> float:
+    """‖U_split − U‖ / ‖H·step‖."""
+    total = _total(windows, width)
+    return norm(_split(windows, width, order, step) - propagator(total, step)) / (norm(total) * step)
+
+
+def _displacement_error(
+    hamiltonian: LocalSum, first_moment: LocalSum, width: int, order: int, step: float
+) -> float:
+    """The relative error of ‖P(t) − P‖², with P = Σ j q_j.
+
+    Beside a strong field, little of H moves the density, and a small error of H can be a large one of this.
+    """
+    windows, moments = (
+        [terms.window(j, width) for j in range(terms.sites - width + 1)]
+        for terms in (hamiltonian, first_moment)
+    )
+    moment = _total(moments, width)
+    curves = []
+    for unitary in (propagator(_total(windows, width), step), _split(windows, width, order, step)):
+        powers = itertools.accumulate([unitary] * DOUBLINGS, lambda power, _: power @ power)
+        curves.append(np.array([norm(moment @ power - power @ moment) ** 2 for power in powers]))
+    exact, split = curves
+    moves = exact.max() > (dynamics.NEGLIGIBLE * norm(moment)) ** 2
+    return float(np.abs(split - exact).max() / exact.max()) if moves else 0.0
+
+
+def _total(windows: list[Matrix], width: int) -> Matrix:
+    size, last = round(len(windows[0]) ** (1 / width)), len(windows) - 1
+    return np.sum(
+        [np.kron(np.kron(np.eye(size**j), h), np.eye(size ** (last - j))) for j, h in enumerate(windows)],
+        axis=0,
+    )
+
+
+def _split(windows: list[Matrix], width: int, order: int, step: float) -> Matrix:
+    """The unitary of one step of the splitting."""
+    size = round(len(windows[0]) ** (1 / width))
+    unitary = np.eye(size ** (len(windows) + width - 1), dtype=complex)
+    for layer in splitting.layers(order, step, 1, width):
+        for j in range(layer.family, len(windows), width):
+            gate = propagator(windows[j], layer.duration)
+            unitary = (gate @ unitary.reshape(size**j, len(gate), -1)).reshape(unitary.shape)
+    return unitary

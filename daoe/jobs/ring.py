@@ -1,0 +1,207 @@
+"""One run of the exact reference on a ring, which stands for the infinite chain until its size shows."""
+
+import dataclasses
+import math
+
+import numpy as np
+import xarray as xr
+
+from daoe import _exact as exact
+from daoe.caveats import Caveat
+from daoe.errors import InputError
+from daoe.evolve import observables
+from daoe.evolve.probes import SMALLEST_SUSCEPTIBILITY
+from daoe.jobs.cost import BASE_MEMORY, Cost
+from daoe.jobs.reference import ExactSettings, dephasing_flops, exact_chain
+from daoe.jobs.single import Progress
+from daoe.jobs.threads import libraries, mapper
+from daoe.linalg.basis import Array
+from daoe.models import cell, dynamics
+from daoe.models.definition import remembered
+from daoe.models.model import Model
+from daoe.storage import results
+from daoe.units import describe_beta
+
+#: The size of a ring shows once it has moved D(t) by this share of its largest value.
+SIZE_EFFECT = 0.002
+#: A Chebyshev term takes as long as this many dense flops, for each spin and basis state.
+TERM_FLOPS = 120
+#: A random state would give the thermal MSD at t = 0 with much noise. It is that of a ring of this dimension.
+SMALL_DIMENSION = 1024
+#: That ring holds whole cells, unless they are larger than this.
+LARGEST_DIMENSION = 3**8
+
+
+@remembered
+def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
+    assert settings.sites is not None
+    settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
+    if settings.sites * np.log2(model.site_dimension) > 200:
+        raise InputError("this needs more than 1e+60 bytes of memory; use at most 26 spins-1/2, or 'run'")
+    filling, period = settings.imposed_filling, cell.period(model)
+    if settings.sites % period:
+        raise InputError(
+            f"the model repeats every {period} sites, so its ring must have a multiple of that; use "
+            f"{_next_multiple(settings.sites, period)} sites"
+        )
+    sample = exact_chain(model, exact.ring.sample_sites(period), filling)
+    if settings.beta:  # the ring then finds μ itself
+        sample = dataclasses.replace(sample, populations=None)
+    ring = exact.ring.Ring(sample, period, settings.sites, settings.beta, filling if settings.beta else None)
+    if settings.sites < ring.shortest:
+        raise InputError(
+            f"the model or its current spans {ring.shortest} sites, and would meet itself round this ring; "
+            f"use {_next_multiple(ring.shortest, period)} sites or more"
+        )
+    return ring
+
+
+@remembered
+def dense_sizes(model: Model) -> tuple[int, ...]:
+    """The sites of a ring that is diagonalised in seconds, and of a smaller one, if there are two."""
+    period = cell.period(model)
+    shortest = exact.ring.Ring(exact_chain(model, exact.ring.sample_sites(period)), period, period).shortest
+    sizes = range(_next_multiple(max(shortest, 3), period), 64, period)
+    count = max(sum(model.site_dimension**sites <= SMALL_DIMENSION for sites in sizes), 2)
+    if len(sizes) < count or model.site_dimension ** sizes[count - 1] > 4 * SMALL_DIMENSION:
+        return ()
+    # Odd and even rings differ most.
+    return sizes[count - 1], sizes[max(count - (2 if period > 1 else 3), 0)]
+
+
+def diffusion(model: Model, settings: ExactSettings) -> Array:
+    """The mean of D(t) over each interval, and nothing else."""
+    msd = _samples(model, settings, ring_of(model, settings), 1)["msd"]
+    return np.asarray(np.diff(msd) / (2 * settings.spacing))
+
+
+def _next_multiple(sites: int, period: int) -> int:
+    return math.ceil(sites / period) * period
+
+
+def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
+    ring, dense = ring_of(model, settings), settings.method == "dense"
+    size = float(ring.dimension)
+    memory = BASE_MEMORY + exact.green_kubo.memory(size, dense, bool(settings.beta))
+    if dense:
+        return Cost(
+            memory,
+            (30 + 50 * bool(settings.beta) + 16 * settings.t_max * model.is_circuit) * size**3
+            + dephasing_flops(model, settings),
+            threads,
+        )
+    terms = 10 if model.is_circuit else dynamics.frequency(model) * (0.45 * ring.sites + 3)
+    flops = TERM_FLOPS * settings.samples * settings.t_max * terms * size * ring.sites * model.spins_per_site
+    return Cost(memory, flops, 1 + 0.6 * (min(threads, 2) - 1))
+
+
+def compute(
+    model: Model, settings: ExactSettings, threads: int = 1, progress: Progress | None = None
+) -> xr.Dataset:
+    fix = "use fewer sites" + (", or method 'typicality'" if settings.method == "dense" else "")
+    expected_cost(model, settings, threads).require_memory(fix)
+    ring = ring_of(model, settings)
+    if ring.initial_moments[0] <= 0:
+        raise InputError("the density adds up to zero over the chain, so nothing is transported")
+    samples = _samples(model, settings, ring, threads, progress)
+    with libraries().limit(limits=threads):
+        samples["msd"] += _initial_msd(settings, ring)
+    data = observables.dataset(model, settings, samples)
+    limit = _size_shows(model, settings, ring, data, threads)
+    warnings = []
+    if limit < settings.t_max:
+        text = (
+            f"the size of the ring shows from about t = {limit:.3g}, and D(t) is then no longer that "
+            f"of the infinite chain; use more sites"
+        )
+        warnings.append(Caveat("ring-size", text))
+    return results.labelled(
+        data.assign_attrs(valid_until=min(limit, settings.t_max)), "exact", model, settings, warnings
+    )
+
+
+def _initial_msd(settings: ExactSettings, ring: exact.ring.Ring) -> float:
+    if not ring.beta:
+        return ring.initial_moments[1]
+    if settings.method != "dense":
+        fitting = int(np.log(SMALL_DIMENSION + 0.5) / np.log(ring.site_dimension))
+        sites = max(fitting - fitting % ring.cell, _next_multiple(ring.shortest, ring.cell))
+        ring = dataclasses.replace(ring, sites=min(ring.sites, sites))
+        if ring.dimension > LARGEST_DIMENSION:  # a part of the cell has to do
+            sites = max(fitting, ring.shortest)
+            ring = dataclasses.replace(ring, cell=sites, sites=sites)
+    return exact.thermal.initial_msd(ring)
+
+
+def _samples(
+    model: Model,
+    settings: ExactSettings,
+    ring: exact.ring.Ring,
+    threads: int,
+    progress: Progress | None = None,
+) -> dict[str, Array]:
+    """The MSD starts from 0."""
+    spacing, intervals, count = settings.spacing, settings.intervals, settings.samples
+    if settings.method == "dense":
+        with libraries().limit(limits=threads):
+            estimates = [exact.green_kubo.dense(ring, spacing, intervals)]
+    else:
+        estimates = []
+        with mapper(threads) as run:
+            for sample in range(count):
+                report = (lambda share, done=sample: progress((done + share) / count)) if progress else None
+                estimates.append(
+                    exact.green_kubo.typical(
+                        ring, spacing, intervals, (settings.seed_of_the_states, sample), run, report
+                    )
+                )
+    correlation, gained, statics = map(np.array, zip(*estimates, strict=True))
+    energy, susceptibility, purity = statics.mean(axis=0)
+    if not susceptibility > SMALLEST_SUSCEPTIBILITY * ring.initial_moments[0]:
+        raise InputError(
+            f"at {describe_beta(settings.beta, model.units)} the density is frozen; raise the temperature, "
+            "or lower the field"
+        )
+    found = {
+        "current_correlation": correlation.mean(axis=0),
+        "msd": gained.mean(axis=0),
+        "susceptibility": susceptibility / model.group,
+        **({} if model.is_circuit else {"energy": energy / model.group}),
+    }
+    if settings.method == "dense":
+        return found
+    if count > 1:
+        scatter = {
+            "current_correlation": correlation,
+            "msd": gained,
+            "diffusion": np.diff(gained) / (2 * spacing),
+        }
+        return found | {
+            f"{name}_error": each.std(axis=0, ddof=1) / count**0.5 for name, each in scatter.items()
+        }
+    # One state's error in <A|B> is about ‖A‖ ‖B‖ / √dimension. The dimension is 1 / Tr ρ².
+    # Here B is J, and A is J(t) or its integral.
+    noise = abs(correlation[0, 0]) * purity
+    diffusion = np.sqrt(noise * np.maximum.accumulate(np.abs(gained[0]))[1:])
+    if settings.beta:  # the susceptibility is measured too, as a variance
+        diffusion = np.hypot(diffusion, np.diff(gained[0]) / (2 * spacing) * np.sqrt(2 * purity))
+    return found | {
+        "current_correlation_error": np.full(intervals + 1, np.sqrt(noise * abs(correlation[0, 0]))),
+        "diffusion_error": diffusion,
+        "msd_error": np.r_[0, np.cumsum(2 * spacing * diffusion)],
+    }
+
+
+def _size_shows(
+    model: Model, settings: ExactSettings, ring: exact.ring.Ring, data: xr.Dataset, threads: int
+) -> float:
+    """A ring with two sites less, or one cell, parts from this one at some time. Noise hides the onset, so
+    this one is taken to last only as long as a ring between the two."""
+    sites = ring.sites - max(ring.cell, 2)
+    if sites < ring.shortest:
+        return 0.0
+    smaller = _samples(model, settings, dataclasses.replace(ring, sites=sites), threads)
+    curve = data.diffusion.values
+    allowed = SIZE_EFFECT * np.abs(curve).max() + 2 * smaller.get("diffusion_error", 0)
+    parted = np.flatnonzero(np.abs(np.diff(smaller["msd"]) / (2 * settings.spacing) - curve) > allowed)
+    return float(data.time[parted[0]]) * (ring.sites + sites) / (2 * sites) if len(parted) else np.inf

@@ -1,0 +1,131 @@
+"""One run from its start, or its checkpoint, to its dataset."""
+
+import contextlib
+import json
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import xarray as xr
+
+from daoe import evolve
+from daoe.caveats import Caveat
+from daoe.errors import Interrupted, RunError
+from daoe.evolve import observables, warnings
+from daoe.evolve.evolution import Evolution, StartAgain
+from daoe.evolve.settings import Settings
+from daoe.jobs import cost
+from daoe.jobs.threads import mapper
+from daoe.models.model import Model
+from daoe.options import PathLike
+from daoe.storage import atomic, checkpoints, provenance, results
+
+#: Called with the share of the work that is done.
+Progress = Callable[[float], None]
+
+
+def compute(
+    model: Model,
+    settings: Settings,
+    threads: int = 1,
+    progress: Progress | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float = 600.0,
+) -> xr.Dataset:
+    path = None if checkpoint is None else atomic.check_writable(checkpoint, overwrite=True)
+    cost.estimate(model, settings.resolved(model), threads).require_memory("lower chi or the threads")
+    evolution, notes = (
+        _resumed(model, settings, path) if path and path.exists() else (evolve.start(model, settings), [])
+    )
+
+    def should_stop(share: float) -> bool:
+        if progress:
+            progress(share)
+        return path is not None and (bool(caught) or time.monotonic() - saved >= checkpoint_every)
+
+    with _caught_signals(enabled=path is not None) as caught:
+        while True:
+            saved = time.monotonic()
+            evolution = advance(evolution, threads, should_stop)
+            failure = _save(evolution, path) if path else None
+            if caught and not evolution.done:
+                stopped = f"stopped at t = {evolution.time:.4g}"
+                if failure:
+                    raise RunError(f"{stopped}, and {failure.text}")
+                raise Interrupted(f"{stopped}; repeat the run to go on from {str(path)!r}", caught[0])
+            if failure and failure not in notes:
+                notes.append(failure)
+            if evolution.done:
+                return dataset(evolution, notes)
+
+
+def advance(evolution: Evolution, threads: int, should_stop: Callable[[float], bool]) -> Evolution:
+    """Do operations until the run is done, or ``should_stop`` says so after one, given the share that is.
+
+    Returns the evolution, which is another if it had to start again.
+    """
+    with mapper(threads) as run:
+        while True:
+            try:
+                if evolution.done:
+                    evolution.conclude()
+                    return evolution
+                evolution.advance(run)
+            except StartAgain as request:
+                evolution = evolve.start_again(evolution, request)
+            if should_stop(evolution.share) and not evolution.done:
+                return evolution
+
+
+def _resumed(model: Model, settings: Settings, path: Path) -> tuple[Evolution, list[Caveat]]:
+    """Also returns what the result should say of it."""
+    stored = checkpoints.read(path)
+    evolution = evolve.start(model, stored.continued(model, settings), None if stored.fault else stored.state)
+    if stored.fault:
+        text = f"started again from t = 0, since the daoe that wrote the checkpoint {stored.fault}"
+        return evolution, [Caveat("checkpoint-restarted", text)]
+    if stored.numerics_version == provenance.numerics_version():
+        return evolution, []
+    text = "resumed from a checkpoint of other numerics, so it may differ slightly from a fresh run"
+    return evolution, [Caveat("checkpoint-numerics", text)]
+
+
+def dataset(evolution: Evolution, notes: Sequence[Caveat] = ()) -> xr.Dataset:
+    model = evolution.model
+    data = observables.dataset(model, evolution.settings, evolution.observables())
+    data.attrs["work"] = json.dumps(asdict(evolution.state.work))
+    data.attrs.update(evolution.attributes())
+    found = [*notes, *warnings.of_run(model, evolution.settings, data)]
+    return results.labelled(data, "run", model, evolution.settings, found)
+
+
+def _save(evolution: Evolution, path: Path) -> Caveat | None:
+    """A checkpoint that cannot be written is no reason to give up the run. Returns what went wrong."""
+    try:
+        checkpoints.write(evolution, path)
+    except OSError as error:
+        text = f"a checkpoint could not be written ({error.strerror}); any earlier one is intact"
+        return Caveat("checkpoint-unwritten", text)
+    return None
+
+
+@contextlib.contextmanager
+def _caught_signals(enabled: bool) -> Iterator[list[int]]:
+    """Note SIGINT and SIGTERM, so that the run can stop between two operations."""
+    caught: list[int] = []
+
+    def note(number: int, frame: object) -> None:
+        if number == signal.SIGINT and number in caught:
+            raise KeyboardInterrupt  # a second Ctrl-C does not wait
+        caught.append(number)
+
+    watched = enabled and threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM) if watched}
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)  # None: set outside Python

@@ -1,0 +1,106 @@
+"""Damping rules, as small automata that read a string one basis element at a time."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from daoe.linalg.basis import Array, Basis
+
+
+@dataclass(frozen=True, eq=False)
+class Automaton:
+    """Multiplies each string by a factor. It reads from either end towards a bond, starting in state 0.
+
+    The factor of a string is the product of ``factor`` along both halves, times ``join`` of the two states
+    in which the halves meet. It must not depend on where they meet, and the identity must keep state 0.
+    """
+
+    basis: Basis
+    successor: Array  #: [state, σ], when reading leftwards
+    factor: Array  #: [state, σ]
+    join: Array  #: [left state, right state]
+    mirror: "Automaton | None" = None  #: the one that reads rightwards, if it differs
+
+    def reading(self, rightwards: bool) -> "Automaton":
+        return self.mirror if rightwards and self.mirror else self
+
+    @property
+    def states(self) -> int:
+        return len(self.join)
+
+    @functools.cached_property
+    def stages(self) -> list[slice]:
+        """The states, cut into the smallest groups such that no string returns to an earlier group."""
+        lowest = np.minimum.accumulate(self.successor.min(axis=1)[::-1])[::-1]
+        starts = [state for state in range(self.states) if lowest[state] >= state]
+        return [slice(a, b) for a, b in zip(starts, [*starts[1:], self.states], strict=True)]
+
+    def stays_only_on_identity(self, stage: slice) -> bool:
+        """Whether the stage is one state, which the identity keeps at no cost and all else leaves."""
+        (successors, *more), factors = self.successor[stage], self.factor[stage]
+        return not more and factors[0, 0] == 1 and np.flatnonzero(successors == stage.start).tolist() == [0]
+
+    @functools.cached_property
+    def runs(self) -> dict[int, list[tuple[slice, Array]]]:
+        """charge -> runs of that sector's elements that act alike, each with its matrix [new, old state]."""
+        moves = np.zeros((self.basis.size, self.states, self.states))
+        for state in range(self.states):
+            moves[np.arange(self.basis.size), self.successor[state], state] = self.factor[state]
+        runs: dict[int, list[tuple[slice, Array]]] = {}
+        for s, sigma in self.basis.sectors.items():
+            starts = [0] + [k for k in range(1, len(sigma)) if np.any(moves[sigma[k]] != moves[sigma[k - 1]])]
+            stops = [*starts[1:], len(sigma)]
+            runs[s] = [(slice(a, b), moves[sigma[a]]) for a, b in zip(starts, stops, strict=True)]
+        return runs
+
+
+def _counting(
+    basis: Basis, top: int, factor: Callable[[Array], Array], join: Callable[[Array], Array]
+) -> Automaton:
+    """The state is the length, up to ``top``. Beyond it, only what decides the further growth is kept.
+
+    ``factor`` gets [state, σ], the length that the state forgets, and ``join`` the sum of two states.
+    """
+    parities = basis.growth.shape[1]
+    counts = np.arange(top + parities)
+
+    def reading(growth: Array, mirror: Automaton | None = None) -> Automaton:
+        reached = counts[:, None] + growth[counts % parities]
+        forgotten = np.maximum(reached - top, 0) // parities * parities
+        return Automaton(
+            basis, reached - forgotten, factor(forgotten), join(counts[:, None] + counts), mirror
+        )
+
+    leftwards, rightwards = basis.growth
+    return reading(leftwards, None if np.array_equal(leftwards, rightwards) else reading(rightwards))
+
+
+def length_dissipator(basis: Basis, ell_star: int, gamma: float) -> Automaton:
+    """exp(-γ max(length - ℓ*, 0))."""
+    damping = np.exp(-gamma)  # a power of this is right at γ = inf too, where γ·0 is not
+    return _counting(
+        basis,
+        ell_star,
+        lambda excess: damping**excess,
+        lambda both: damping ** np.maximum(both - ell_star, 0),
+    )
+
+
+def length_counter(basis: Basis, longest: int, weight: float) -> Automaton:
+    """Undoes the truncation weight.
+
+    The state is the length; those above ``longest`` take all that are longer.
+    """
+    return _counting(
+        basis,
+        longest + 1,
+        lambda excess: np.ones(excess.shape) * weight**basis.lengths,
+        lambda both: np.ones(both.shape),
+    )
+
+
+def rescaling(basis: Basis, weight: float) -> Automaton:
+    """Undoes the truncation weight, with a single state. At weight 1 it leaves the operator as it is."""
+    return Automaton(basis, np.zeros((1, basis.size), int), weight ** basis.lengths[None], np.ones((1, 1)))

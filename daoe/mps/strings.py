@@ -1,0 +1,75 @@
+"""Sets of strings [n, site] of basis elements: as the basis of a merged site, and as a train of tensors."""
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from daoe.linalg.basis import Array, Basis
+
+#: Of a train: singular values below this share of the norm are rounding.
+ROUNDING = 1e-13
+
+
+def as_basis(letters: Array, basis: Basis) -> tuple[Array, scipy.sparse.csr_array]:
+    """Arranges strings, which include their adjoints, like the elements of a ``Basis``.
+
+    Returns the charge of each new element, and the unitary [new, string] that acts on coefficients. In a
+    sector that is its own partner, a string and its adjoint give two Hermitian elements.
+    """
+    group, charges, shape = basis.group, basis.charges_of(letters).tolist(), (basis.size,) * letters.shape[1]
+    own, adjoint = (
+        np.array(np.ravel_multi_index(each.T, shape)) for each in (letters, basis.adjoints[letters])
+    )
+    order = sorted(
+        range(len(letters)),
+        key=lambda n: (group.order(charges[n]), own[n] if group.is_computed(charges[n]) else adjoint[n]),
+    )
+    rising = np.argsort(own)
+    partners = rising[np.searchsorted(own[rising], adjoint)]
+    unitary = scipy.sparse.eye_array(len(letters), format="csr")
+    if not group.real:
+        shares = np.array([(1 - 1j) / 2 * (group.copies(q) == 1) for q in charges])
+        unitary = scipy.sparse.csr_array(unitary + (unitary[partners] - unitary) * shares[:, None])
+    return np.array(charges)[order], unitary[order]
+
+
+def train(letters: Array, coefficients: Array, basis: Basis) -> tuple[list[Array], list[Array]]:
+    """A Hermitian sum of strings as the smallest tensors [a, σ, b]. Also returns the charges on each bond.
+
+    All tensors but the first are right-canonical. A string without the total charge is rounding.
+    """
+    group, is_charged = basis.group, basis.charges_of(letters) == basis.total
+    letters, coefficients = letters[is_charged], coefficients[is_charged] / basis.phase
+    letters, places = np.unique(np.vstack([letters, basis.adjoints[letters]]), axis=0, return_inverse=True)
+    #: [state of the bond, string on the sites that are left]
+    rest = np.zeros((1, len(letters)), float if group.real else complex)
+    rest[0, places[: len(coefficients)]] = coefficients.real if group.real else coefficients
+    tensors: list[Array] = []
+    charges = [np.zeros(1, int)]
+    while True:
+        tails, places = np.unique(letters[:, 1:], axis=0, return_inverse=True)
+        table = np.zeros((len(rest) * basis.size, len(tails)), rest.dtype)
+        table.reshape(len(rest), basis.size, -1)[:, letters[:, 0], places] = rest
+        if not tails.size:
+            return [*tensors, table.reshape(len(rest), basis.size, 1)], [*charges, np.array([basis.total])]
+        tail_charges, unitary = as_basis(tails, basis)
+        table = table @ unitary.T
+        states, state_charges = _row_space(table, tail_charges, basis)
+        tensors.append((table @ states.conj().T).reshape(len(rest), basis.size, -1))
+        charges.append(np.array([group.subtract(basis.total, q) for q in state_charges]))
+        letters, rest = tails, states @ unitary.conj()
+
+
+def _row_space(table: Array, charges: Array, basis: Basis) -> tuple[Array, list[int]]:
+    """Orthonormal rows that each lie within the columns of one charge, and those charges."""
+    group = basis.group
+    found: dict[int, Array] = {}
+    for q in dict.fromkeys(charges.tolist()):
+        if not group.is_computed(q):
+            found[q] = found[group.partner(q)].conj()
+            continue
+        block = table[:, charges == q]
+        block = np.vstack([block.real, block.imag]) if group.copies(q) == 1 else block
+        _, values, rows = np.linalg.svd(block, full_matrices=False)
+        found[q] = rows[values > ROUNDING * np.linalg.norm(table)]
+    return scipy.linalg.block_diag(*found.values()), [q for q, rows in found.items() for _ in rows]

@@ -1,0 +1,159 @@
+"""The figure of a diffusion estimate: how D settles in time, in χ and in γ, and the error budget."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from daoe.estimate.errors.sources import SOURCES
+from daoe.estimate.request import PROTOCOLS
+from daoe.storage import results
+
+MARKERS = "osD^v"
+
+
+def draw(data: xr.Dataset) -> Figure:
+    figure = Figure(figsize=(10, 7), layout="constrained")
+    in_time, in_gamma, in_chi, by_source = figure.subplots(2, 2).flat
+    if "series_last" in data:
+        _series(data, in_time, in_chi)
+    else:
+        _grid(data, in_time, in_chi)
+    in_gamma.set(xlabel=r"$\gamma$")
+    check = _ring_check if "ring_time" in data else _cross_check if "check_limit" in data else _extrapolation
+    check(data, in_gamma)
+    in_gamma.set(xlim=(0, None))
+    in_gamma.locator_params("x", nbins=5)
+    in_time.set(xlabel="time $t$", ylabel="$D(t)$")
+    in_chi.set(
+        xlabel=r"bond dimension $\chi$",
+        ylabel="$D(t)$" if data.attrs["verdict"] == "not-diffusive" else "$D$",
+    )
+
+    value, error = float(data.D), float(data.error)
+    if results.transport_of(data) not in ("diffusive", "undecided") and "series_last" in data:
+        in_time.clear()
+        _transport(data, in_time)
+    if "sample_D" in data:
+        in_chi.clear()
+        in_chi.errorbar(data.sample_D["sample"], data.sample_D, data.sample_error, fmt=".", label="one cell")
+        in_chi.set(xlabel="sample", ylabel="$D$", title="the disorder")
+    for axes in (in_time, in_gamma, in_chi):
+        # The cross-check is at a finite time and a small χ, so D is not its measure.
+        if data.attrs["verdict"] != "not-diffusive" and not (axes is in_gamma and "series_last" in data):
+            label = "$D$ ± error" if axes is in_time else None
+            axes.axhspan(value - error, value + error, color="0.9", zorder=0, label=label)
+        axes.legend(frameon=False)
+    if data.attrs["verdict"] == "not-diffusive":  # there is no D to have errors
+        by_source.set_axis_off()
+    else:
+        _budget(data, by_source)
+    return figure
+
+
+def _budget(data: xr.Dataset, axes: Axes) -> None:
+    is_unknown = np.isin(data.source, results.unmeasured_sources(data))
+    shares = np.where(is_unknown, 0, 100 * data.budget / abs(float(data.D) or 1))
+    bars = axes.barh([SOURCES[source].label for source in data.source.values], shares)
+    axes.bar_label(bars, np.where(is_unknown, " unknown", ""))
+    axes.invert_yaxis()
+    axes.set(xlabel="error (% of $D$)", title="sources, which add in quadrature")
+
+
+def _colours(count: int) -> np.ndarray:
+    return colormaps["viridis"](np.linspace(0, 0.85, count))
+
+
+def _series(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
+    time, curves = data.series_interval, data.series_diffusion
+    for chi, colour in zip(data.series_chi.values, _colours(len(data.series_chi))[::-1], strict=True):
+        in_time.plot(time, curves.sel(series_chi=chi).mean("weight"), color=colour, label=rf"$\chi$ = {chi}")
+    in_time.set_title(r"$\gamma$ = 0")
+    shown = [curves, *((data.D + sign * data.error).broadcast_like(time) for sign in (-1, 1))]
+    if "series_tail" in data and data.series_tail.notnull().any():
+        tail = data.series_tail.dropna("series_chi", how="all")[-1].mean("weight")
+        shown.append(curves.sel(series_chi=tail.series_chi).mean("weight") - tail)
+        in_time.plot(time, data.D + tail, "--", color="C1", label=r"$D$ + the tail $a/\sqrt{t}$")
+        in_time.plot(time, shown[-1], color="C3", label="less the tail")
+    # The early rise would hide the differences that make the error.
+    late = [each[..., len(time) // 4 :] for each in shown]
+    low, high = min(float(each.min()) for each in late), max(float(each.max()) for each in late)
+    if high > low:
+        in_time.set_ylim(low - (high - low) / 2, high + (high - low) / 4)
+    has_limits = "series_limit" in data and bool(data.series_limit.notnull().any())
+    values = data.series_limit if has_limits else data.series_last
+    in_chi.plot(data.series_chi, values.mean("weight"), color="0.6")
+    for weight, style in zip(data.weight.values, "os", strict=True):
+        chis = [chi for chi, own in results.ladder_runs(data) if own == weight]
+        in_chi.plot(chis, values.loc[chis, weight], style, label=f"weight {weight:g}")
+    title = r"limits $t \to \infty$" if has_limits else "the mean over the last sixth of the time"
+    in_chi.set(title=title, xticks=data.series_chi.values)
+
+
+def _transport(data: xr.Dataset, axes: Axes) -> None:
+    """A straight line shows each kind: D(t) if it is ballistic, and else the MSD on logarithmic axes."""
+    kind, time = data.attrs["transport"], data.series_interval.values
+    is_ballistic, ends = kind == "ballistic", time + time[0]
+    for chi, colour in zip(data.series_chi.values, _colours(len(data.series_chi))[::-1], strict=True):
+        curve = data.series_diffusion.sel(series_chi=chi).mean("weight").values
+        x, y = (time, curve) if is_ballistic else (ends, 4 * time[0] * np.cumsum(curve))
+        axes.plot(x, y, color=colour, label=rf"$\chi$ = {chi}")
+    x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+    if is_ballistic:
+        line = y[-1] + float(data.drude_weight) * (x - x[-1])
+        axes.plot(x, line, "--", color="C1", label=f"slope {float(data.drude_weight):.4g}")
+        axes.set(xlabel="time $t$", ylabel="$D(t)$", title=kind)
+        return
+    if "exponent" in data:
+        z = float(data.exponent)
+        axes.plot(x, y[-1] * (x / x[-1]) ** (2 / z), "--", color="C1", label=f"$t^{{2/z}}$, $z$ = {z:.3g}")
+    axes.set(xlabel="time $t$", ylabel="MSD$(t)$ − MSD$(0)$", xscale="log", yscale="log", title=kind)
+
+
+def _grid(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
+    for gamma, colour in zip(data.gamma.values, _colours(len(data.gamma)), strict=True):
+        curve = data.diffusion.isel(chi=-1, ell_star=-1).sel(gamma=gamma)
+        in_time.plot(data.interval, curve, color=colour, label=rf"$\gamma$ = {gamma:g}")
+    in_time.set_title(rf"$\ell_*$ = {int(data.ell_star[-1])}, $\chi$ = {int(data.chi[-1])}")
+    for index, ell_star in enumerate(data.ell_star.values):
+        in_chi.plot(data.chi, data.fit.sel(ell_star=ell_star, power=0), **_style(index, ell_star))
+    in_chi.set(title=r"$\gamma \to 0$", xticks=data.chi.values)
+
+
+def _extrapolation(data: xr.Dataset, axes: Axes) -> None:
+    """The paper's Fig. 3."""
+    fitted = np.linspace(0, data.gamma.values[: PROTOCOLS[results.settings_of(data)["protocol"]].points][-1])
+    for index, ell_star in enumerate(data.ell_star.values):
+        one = data.isel(chi=-1).sel(ell_star=ell_star)
+        axes.errorbar(data.gamma, one.late, one.late_error, linestyle="", **_style(index, ell_star))
+        axes.plot(fitted, np.polynomial.polynomial.polyval(fitted, one.fit.values), "--", color=f"C{index}")
+    title = rf"$\chi$ = {int(data.chi[-1])}"
+    if "undamped" in data:
+        axes.plot(0, data.undamped, "k*", markersize=10, clip_on=False, label=r"$\gamma$ = 0")
+        title = f"cross-check at {title}"
+    axes.set(ylabel="late-time $D$", title=title)
+
+
+def _cross_check(data: xr.Dataset, axes: Axes) -> None:
+    undamped, allowed = float(data.check_undamped), float(data.check_allowed[-1])
+    axes.axhspan(undamped - allowed, undamped + allowed, color="C2", alpha=0.15, label="allowed")
+    for index, ell_star in enumerate(data.ell_star.values):
+        one = data.sel(ell_star=ell_star)
+        values = np.r_[one.check_limit, one.check_damped]
+        axes.plot(np.r_[0, data.gamma], values, "--", markevery=slice(1, None), **_style(index, ell_star))
+    axes.plot(0, undamped, "k*", markersize=10, clip_on=False, label=r"$\gamma$ = 0")
+    title = rf"cross-check at $\chi$ = {int(data.chi[-1])}"
+    axes.set(ylabel=f"$D(t)$ near $t$ = {results.settings_of(data)['t_max']:g}", title=title)
+
+
+def _ring_check(data: xr.Dataset, axes: Axes) -> None:
+    axes.errorbar(
+        data.ring_time, data.ring_check_exact, data.ring_check_allowed, color="C2", label="exact ring"
+    )
+    axes.plot(data.ring_time, data.ring_check_own, "k*", markersize=10, label="a short run")
+    axes.set(xlabel="time $t$", ylabel="$D(t)$", title="cross-check by a ring")
+
+
+def _style(index: int, ell_star: int) -> dict:
+    return {"color": f"C{index}", "marker": MARKERS[index % len(MARKERS)], "label": rf"$\ell_*$ = {ell_star}"}

@@ -1,0 +1,371 @@
+"""The error, the verdict and the choice of runs, on made-up curves whose limit is known."""
+
+import functools
+import itertools
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import daoe
+from daoe.estimate.errors import budget, ladder
+from daoe.estimate.loop import Estimator
+from daoe.estimate.plans import grid
+from daoe.estimate.plans.refinement import first_plan
+from daoe.estimate.question import OneDensity
+from daoe.estimate.request import Request
+from daoe.evolve.settings import Settings
+from daoe.models import Model, Term, dynamics
+from daoe.storage import results
+
+GRID = {"chi": (48, 64, 96), "t_max": 32}
+
+
+class MadeUp:
+    """Stands in for a sweep. Its time is up after some plans."""
+
+    workers, discarded = 2, 0.0
+
+    def __init__(self, curve, plans, missing, more):
+        self.curve, self.plans, self.missing, self.more = curve, plans, missing, more
+
+    def require_memory(self, model, runs):
+        pass
+
+    def time_reached(self, model, run):
+        return 0
+
+    def recall(self, model, runs, outcomes):
+        return False
+
+    def serve(self, clients):
+        for batch in itertools.chain(*clients):
+            self.plans -= 1
+            for _, run, outcomes in batch.orders if self.plans >= 0 else ():
+                time = (np.arange(run.intervals) + 0.5) * run.period
+                data = {
+                    "diffusion": ("interval", self.curve(time, run) + 0 * time),
+                    "bond_dimension": ("time", np.full(run.intervals + 1, run.chi)),
+                    "discarded_weight": ("time", np.full(run.intervals + 1, self.discarded)),
+                    "susceptibility": 1.0,
+                }
+                if self.missing(run):
+                    outcomes.failed[run] = RuntimeError("planted")
+                else:
+                    outcomes.finished[run] = self.more(xr.Dataset(data, {"interval": time}), run)
+
+
+def estimate(curve, plans=12, missing=lambda run: False, more=lambda data, run: data, model=None, **options):
+    sweep = MadeUp(curve, plans, missing, more)
+    found = Estimator(
+        functools.partial(OneDensity, model or daoe.models.ising(), Request(**options)), sweep
+    ).compute()
+    return daoe.Estimate(found), " ".join(daoe.Estimate(found).warnings)
+
+
+def good(time, run):
+    return (2 - run.gamma / (run.ell_star or 1)) * (1 - np.exp(-time / 3))
+
+
+def step_share(run):
+    """Of D, that the step takes off. The variational value has it at second order."""
+    plain = 0.05 * run.step**4
+    return 12 * plain**2 if run.variational else plain
+
+
+@pytest.mark.parametrize("options", [{}, GRID])
+def test_a_converged_estimate(options):
+    found, warnings = estimate(good, **options)
+    assert (found.verdict, warnings) == ("converged", "")
+    assert pytest.approx(2, abs=1e-3) == found.D
+    assert found.error < 0.01
+    assert list(found.budget)[:5] == ["time", "chi", "step", "extrapolation", "ell_star"]
+    assert found.late.dims == ("ell_star", "gamma", "chi") and np.isfinite(found.late).all()
+
+
+@pytest.mark.parametrize(
+    ("curve", "source", "advice"),
+    [
+        (lambda t, run: 2 - 1.5 * np.exp(-t / 20), "time", "raise t_max"),
+        (lambda t, run: 2 - 1.5 / run.chi**0.5, "chi", "raise chi"),
+        (lambda t, run: 2 - 3 * run.step**4, "step", "lower the step"),
+        (lambda t, run: 2 - 2 * min(run.gamma, 0.1) ** 0.5, "extrapolation", "weaker gamma"),
+        (lambda t, run: 2 + 0.2 * (4 - run.ell_star), "ell_star", "raise ell_star"),
+        (lambda t, run: 2 + (run.truncation_weight - 1.4), "weight", "raise chi"),
+    ],
+)
+def test_on_a_fixed_grid_each_source_is_found_and_covers_the_truth(curve, source, advice):
+    found, warnings = estimate(curve, **GRID)
+    assert found.verdict == "unconverged"
+    assert max(found.budget, key=found.budget.get) == source
+    assert advice in warnings
+    assert abs(found.D - 2) <= found.error + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("curve", "changed"),
+    [
+        (lambda t, run: 2 - np.exp(-t / 20), {"series_t_max"}),
+        (lambda t, run: 2 + 2 / t, {"series_t_max"}),
+        (lambda t, run: 2 - 8 / run.chi, {"series_chi"}),
+        (lambda t, run: 2 - 900 / run.chi**2, {"series_chi"}),
+        (lambda t, run: 2 + 30 * (run.truncation_weight - 1.2) / run.chi, {"series_chi"}),
+        (lambda t, run: 2 - 2 * step_share(run), {"series_step"}),
+    ],
+    ids=["slow", "1/t", "1/χ", "1/χ²", "weight", "step"],
+)
+def test_runs_go_to_the_largest_source_until_the_tolerance_is_met(curve, changed):
+    found, _ = estimate(curve, tolerance="0.5%")
+    first, used = first_plan(daoe.models.ising(), Request()), results.settings_of(found.dataset)
+    at_first = {"series_chi": list(first.chi), "series_t_max": first.t_max, "series_step": first.step}
+    assert {name for name, value in at_first.items() if used[name] != value} == changed
+    assert found.verdict == "converged"
+    assert abs(found.D - 2) <= found.error * 1.001 <= 0.005 * found.D
+
+
+def test_when_the_time_is_up():
+    found, warnings = estimate(lambda t, run: 2 - 8 / run.chi, plans=2, tolerance=0.005)
+    assert (found.verdict, found.series_chi.values.tolist()) == ("unconverged", [44, 66, 99])
+    assert "0.5% would take about" in warnings
+    assert abs(found.D - 2) <= found.error * 1.001
+
+
+@pytest.mark.parametrize("options", [{}, {"effort": "quick"}, {"effort": "high"}, {"time_limit": 100}])
+@pytest.mark.parametrize("plans", [2, 4, 6, 9])
+def test_converged_means_within_the_tolerance(options, plans):
+    found, _ = estimate(lambda t, run: 2 - 8 / run.chi, plans, **options)
+    assert (found.verdict == "converged") == (found.error <= Request(**options).aim * found.D)
+
+
+def with_tail(amplitude):
+    """The measurements of a run with two densities of constants 2 and 1, whose coupling gives this tail."""
+
+    def more(data, run):
+        coupling = np.sqrt(amplitude * 2 * np.sqrt(np.pi) * 3**1.5)
+        each = np.ones((run.intervals + 1, 1, 1))
+        return data.assign(
+            covariance=(("tilt", "density"), np.eye(2)),
+            onsager=(("time", "density"), np.zeros((run.intervals + 1, 2))),
+            onsager_slope=(("time", "tilt", "density"), each * [[0, 0], [coupling, 0]]),
+        )
+
+    return {"more": more, "model": daoe.models.xxz(1.2, 0.6)}
+
+
+@pytest.mark.parametrize(("amplitude", "next_term"), [(1, 0), (1, 3), (1, -3), (0, 5)])
+def test_the_tail_is_taken_off(amplitude, next_term):
+    def curve(t, run):
+        return 1 if run.evolved else 2 + amplitude / t**0.5 + next_term / t
+
+    found, _ = estimate(curve, tolerance="0.5%", **with_tail(amplitude))
+    assert found.verdict == "converged"
+    assert abs(found.D - 2) <= max(found.error / 2, 1e-9)
+    assert float(found.tail_amplitude) == pytest.approx(amplitude, rel=0.06)
+    assert found.series_chi[-1] <= 148
+    assert "less the tail" in repr(found)
+    assert "less the tail" in daoe.plot(found).axes[0].get_legend_handles_labels()[1]
+
+
+def test_a_tail_that_truncation_shortens_asks_for_chi():
+    def curve(t, run):
+        return 1 if run.evolved else 2 + 0.3 / t**0.5 + 1.2 / run.chi
+
+    found, _ = estimate(curve, plans=2, **with_tail(1))
+    assert max(found.budget, key=found.budget.get) == "tail"
+    assert found.series_chi[-1] == 99 and found.series_interval[-1] < 256
+    assert abs(found.D - 2) <= found.error
+
+
+def test_a_curve_that_fits_no_power_gets_a_wide_bar():
+    found, _ = estimate(lambda t, run: 1 if run.evolved else 2 + 1 / t**0.2, plans=4, **with_tail(0.1))
+    assert found.verdict == "unconverged"
+    assert found.error > 0.03 * found.D
+
+
+def test_where_the_theory_does_not_reach_the_whole_tail_is_an_error():
+    spins = Model(terms=[Term("Sx[0] Sx[1] + Sy[0] Sy[1] + Sz[0] Sz[1]")], spin=1, density="spin")
+    found, warnings = estimate(lambda t, run: 2 + 1 / t**0.5, plans=1, model=spins, filling=0.3)
+    assert pytest.approx(2) == found.D
+    assert found.budget["tail"] == pytest.approx(float(found.series_interval[-1]) ** -0.5)
+    assert "only fitted" in warnings
+
+
+def test_plain_values_after_a_run_was_damped_are_not_used():
+    def damped_if_narrow(data, run):
+        return data.assign_attrs(damped_from=20.0, is_fallback=1) if run.taper and run.chi < 100 else data
+
+    def curve(t, run):
+        return 2 - np.exp(-t / 6) - (t > 20) * (run.taper and run.chi < 100)
+
+    early, warnings = estimate(curve, plans=1, more=damped_if_narrow)
+    assert pytest.approx(2) == early.D and "damped from t = 20" in warnings
+    assert estimate(curve, more=damped_if_narrow)[0].verdict == "converged"
+
+
+def test_a_disagreement_with_daoe_is_an_error():
+    found, warnings = estimate(lambda t, run: 2 + 0.2 * (run.gamma > 0), t_max=32)
+    assert found.verdict == "unconverged"
+    assert "cross-check fails" in warnings and "the check fails" in repr(found)
+    assert found.budget["extrapolation"] == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    ("curve", "reason", "options"),
+    [
+        (lambda t, run: t, "keeps growing", {}),
+        (lambda t, run: t, "keeps growing", GRID),
+        (lambda t, run: 1 / (run.gamma or 1e-3), "diverges", GRID),
+        (lambda t, run: 0, "no current", {}),
+        (lambda t, run: 0, "no current", GRID),
+    ],
+)
+def test_not_diffusive(curve, reason, options):
+    found, warnings = estimate(curve, **options)
+    assert found.verdict == "not-diffusive"
+    assert reason in warnings
+
+
+def test_a_slow_relaxation_is_not_taken_for_growth():
+    def slow(t, run):
+        rate = 1 / 40 + run.gamma / 4
+        return (1 - np.exp(-t * rate)) / (20 * rate)
+
+    assert estimate(slow, plans=1)[0].verdict == "unconverged"
+    found, _ = estimate(slow)
+    assert found.verdict == "converged"
+    assert abs(found.D - 2) <= found.error
+
+
+@pytest.mark.parametrize("options", [{"chi": (64, 128)}, {"gamma": (0.1, 0.2)}, {"chi": 64, "gamma": 0.1}])
+def test_too_little_evidence_is_never_converged(options):
+    found, _ = estimate(good, **options)
+    assert found.verdict == "unconverged"
+    assert np.isfinite([found.D, found.error]).all()
+
+
+def test_on_a_fixed_grid_a_failed_check_of_the_step_counts_as_all_of_d():
+    found, warnings = estimate(good, missing=lambda run: run.step < 0.5, step=0.5, **GRID)
+    assert (found.verdict, found.budget["step"]) == ("unconverged", pytest.approx(found.D))
+    assert "some runs failed" in warnings and "the error from the Trotter step was not measured" in warnings
+    assert "lower the step" not in warnings
+
+
+def test_close_values_of_chi_do_not_shrink_the_error():
+    found, _ = estimate(lambda t, run: 2 - 1.5 / run.chi**0.5, chi=(62, 63, 64))
+    assert found.error == pytest.approx(2 - found.D, rel=1e-3)
+
+
+def test_errors_that_cancel_at_small_chi_do_not_hide_a_drift():
+    found, _ = estimate(lambda t, run: 2 + 0.5 / run.chi**0.5 - 0.01 * (run.chi == 64), chi=(64, 96, 144))
+    assert found.error == pytest.approx(found.D - 2)
+
+
+def test_two_values_of_chi_that_agree_prove_little():
+    assert budget.chi_error([48, 72, 108], [1.9, 2, 2]) > 0.1
+
+
+def test_runs_that_agree_by_chance_do_not_end_the_estimate():
+    """The values pause for three χ, and then go on."""
+
+    def truncated(data, run):
+        return data.assign(discarded_weight=data.discarded_weight + 0.01)
+
+    found, _ = estimate(lambda t, run: 2 - 0.015 * (run.chi < 70), tolerance="0.5%", more=truncated)
+    assert found.verdict == "converged" and found.series_chi[-1] > 66
+    assert abs(found.D - 2) <= found.error
+
+
+def test_scatter_is_no_drift():
+    scattered, _ = estimate(lambda t, run: 2 + 0.01 * (run.chi == 44), plans=1)
+    drifting, _ = estimate(lambda t, run: 2 - 0.01 * (run.chi < 50) - 0.01 * (run.chi < 40), plans=1)
+    assert scattered.budget["chi"] == pytest.approx(0, abs=1e-12)
+    assert scattered.error < drifting.error / 1.5
+
+
+@pytest.mark.parametrize("ended", [1, 2])
+def test_the_first_runs_give_a_rough_bar_that_is_never_converged(ended):
+    first = first_plan(daoe.models.ising(), Request()).runs()[:ended]
+    found, _ = estimate(
+        lambda t, run: 2 - 10 / run.chi, missing=lambda run: run not in first, tolerance="90%"
+    )
+    assert abs(found.D - 2) <= found.error <= 0.31 * found.D and found.verdict == "unconverged"
+
+
+def test_a_narrower_run_that_is_longer_gives_the_time():
+    curves = [
+        ladder.Curve(2 - 5 / chi - np.exp(-np.arange(periods) / 9.0) ** 0.5, None)
+        for chi, periods in ((30, 20), (44, 400), (66, 40))
+    ]
+    found, values = ladder.Reader(1.0, False, True, 0.0).limits(curves)
+    np.testing.assert_allclose(values, 2 - 5 / np.array([30, 44, 66]), atol=1e-6)
+    assert found.time_error < 1e-4
+
+
+def test_a_short_last_step_in_chi_does_not_magnify_noise():
+    found, _ = estimate(lambda t, run: 2 + 0.001 * (run.chi == 97), chi=(64, 96, 97))
+    assert found.error < 0.005
+
+
+def test_what_follows_once_the_cutoff_limits_the_bond_is_in_doubt():
+    data = xr.Dataset(
+        {"diffusion": ("interval", [1, 2, 1.9, 1.8, 1.8]), "bond_dimension": ("time", [1, 8, 8, 5, 2, 1])}
+    )
+    assert budget.cutoff_error(Settings(sites=None, t_max=5, chi=8), data) == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    ("options", "tapered"),
+    [({"chi": (128, 256)}, True), ({"chi": (64, 256)}, False), ({"protocol": "paper"}, False)],
+)
+def test_a_grid_is_tapered_whole_or_not_at_all(options, tapered):
+    assert {run.taper for run in first_plan(daoe.models.ising(), Request(**options)).runs()} == {tapered}
+
+
+def test_large_sites_take_a_longer_step_unless_one_is_given():
+    model = daoe.models.xx_ladder()
+    requests = Request(), Request(step=1), Request(protocol="paper", period=2), Request(period=1)
+    assert [grid.first_grid(model, each).step for each in requests] == [2, 1, 1, 1]
+
+
+def test_the_plan_follows_the_scale_of_the_model():
+    one, four = (
+        first_plan(Model(terms=[Term("Z[0] Z[1] + X[0] + Z[0]", scale)], density="energy"), Request()).grid
+        for scale in (1, 4)
+    )
+    assert (one.period, one.t_max, one.step, one.gamma) == (
+        4 * four.period,
+        4 * four.t_max,
+        4 * four.step,
+        four.gamma,
+    )
+
+
+def test_slow_hopping_allows_longer_runs_at_the_same_period():
+    periods = [dynamics.natural_period(daoe.models.load(name)) for name in ("ising", "xx-ladder", "xxz")]
+    assert periods == [1, 2, 4]
+    fast, slow = (dynamics.long_time(daoe.models.xxz(delta, 0.5)) for delta in (10, 1000))
+    assert slow == pytest.approx(fast, rel=0.5)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"tolerance": "0.5%", "time_limit": "10m"}, (0.005, 600)),
+        ({"tolerance": "2e-3", "time_limit": "1h30m"}, (0.002, 5400)),
+        ({"tolerance": "1E-2", "time_limit": "1h30"}, (0.01, 5400)),
+        ({"time_limit": "01:30:00"}, (0.01, 5400)),
+        ({"time_limit": "1-12"}, (0.01, 129_600)),
+        ({"time_limit": "1e3"}, (0.01, 1000)),
+        ({"time_limit": "45"}, (0.01, 45)),
+        ({"effort": "quick", "chi": 8}, (0.02, np.inf)),
+    ],
+)
+def test_tolerances_and_times_as_people_write_them(options, expected):
+    assert (Request(**options).aim, Request(**options).seconds) == expected
+
+
+@pytest.mark.parametrize("options", [{}, {"t_max": 48}, GRID])
+def test_the_settings_ask_for_the_same_calculation(options):
+    found, _ = estimate(lambda t, run: 2 - 8 / run.chi + 0.1 / t, tolerance="3%", **options)
+    again, _ = estimate(lambda t, run: 2 - 8 / run.chi + 0.1 / t, **found.settings)
+    assert again.dataset.equals(found.dataset)

@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: run test test-full test-peers setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare problems wheel-check test-lowest docs stubs
 

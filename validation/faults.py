@@ -29,14 +29,14 @@ FAULTS = {
         "    return SlowModes(wide > 0, constraints > 0, 1 / lowest,",
         "    return SlowModes(wide > 0, constraints > 0, (not model.period) / lowest,",
         "slow_leg or exclusion_process",
-        "tests",
+        "tests/couplings",
     ),
     "drift-ignored": Fault(
         "daoe/estimate/errors/plateaus.py",
         ">= max(abs(before), resolved)",
         ">= math.inf",
         "a_drift_that",
-        "tests",
+        "tests/couplings",
     ),
     "ell-star-off-by-one": Fault(
         "daoe/mps/automaton.py",
@@ -155,7 +155,7 @@ def caught(fault):
     check = re.search(r"^(.*)\n  measured: (.*)\n  expected: ([^(]*)", run.stdout, re.MULTILINE)
     if run.returncode == 1 and check:
         return f"{check[1]} is {check[2]}, expected {check[3]}"
-    assertion = re.search(r"^E +(assert .*)", run.stdout, re.MULTILINE)
+    assertion = re.search(r"^E +(?:AssertionError: )?(assert .*)", run.stdout, re.MULTILINE)
     return assertion[1] if assertion else None
 
 

@@ -62,7 +62,9 @@ def chooses_chi_itself(words):
     return "--matrix" in words or disorder.is_random(daoe.models.load(words[1]))
 
 
-@pytest.mark.full_tier("gallery.md", "problems.md", "rings.md", "temperature.md")
+@pytest.mark.full_tier(
+    "gallery.md", "problems.md", "rings.md", "temperature.md", "tutorial.md", "checking.md"
+)
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, cheap, cli):
     names = {}

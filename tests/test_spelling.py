@@ -98,6 +98,7 @@ def all_verbs(physics, spelling):
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(seed, marks=pytest.mark.full_tier) for seed in range(1, 30))]
 )
+@pytest.mark.full_tier("0")
 def test_a_random_model_in_other_words(seed):
     random = np.random.default_rng(seed)
     physics, (unit, density_unit) = random_physics(random), 10 ** random.uniform(-22, 8, 2)

@@ -112,6 +112,7 @@ def _free(hoppings, density, potential=None):
     ],
     ids=["farthest", "energy", "warm"],
 )
+@pytest.mark.full_tier("warm")
 def test_free_fermions_with_longer_hopping(lab, claim, hoppings, density, beta):
     """The MSD grows by t² times the variance of the velocity, weighted with q² f (1 − f) over the band."""
     k = np.linspace(0, 2 * np.pi, 256, endpoint=False)

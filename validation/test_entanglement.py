@@ -48,6 +48,7 @@ def test_entanglement_peaks_and_decays(lab, claim, run):
     claim.show("entanglement", drawings.entanglement, data, title)
 
 
+@pytest.mark.full_tier
 def test_the_peak_does_not_depend_on_the_length(lab, claim, run):
     """The peak of the entanglement does not depend on the length of the chain."""
     run = run | {"gamma": 0.12, "t_max": 4}

@@ -100,6 +100,7 @@ def test_all_methods_agree_at_a_filling(lab, claim, subject, filling):
         )
 
 
+@pytest.mark.full_tier
 def test_free_particles(lab, claim):
     """The free chain has D = t/2 at any filling, and free fermions are untouched by any Majorana damping."""
     run = {"sites": "inf", "t_max": 8, "step": 0.25, "chi": 32, "truncation_weight": 1.3}

@@ -42,7 +42,7 @@ def test_thermal_rings_equal_independent_values(lab, claim, name):
     ],
     ids=["ising", "ladder", "three-site-current-at-a-filling"],
 )
-@pytest.mark.full_tier("ladder")
+@pytest.mark.full_tier("ladder", "three-site-current-at-a-filling", "ising")
 def test_the_thermal_chain_follows_a_ring(lab, claim, subject, state, time):
     """D(t) of the infinite chain equals that of a ring by typicality, for as long as the ring lasts."""
     run = state | {"model": subject, "t_max": lab.size(time, 2 * time)}
@@ -149,6 +149,7 @@ def test_the_bethe_ansatz_has_the_closed_form_at_infinite_temperature(claim):
         claim.equal(f"at Δ = cos(π/{m})", bethe.drude_weight(m, 0), closed, 1e-4, "closed form; its grid")
 
 
+@pytest.mark.full_tier
 def test_the_drude_weight_at_finite_temperature(lab, claim):
     """At Δ = 1/2 and T = J, the late slope of the spin's D(t) is that of the Bethe ansatz."""
     run = INFINITE | {"model": xxz(0.5), "beta": 1, "t_max": 48, "period": 4, "variational": True}

@@ -45,7 +45,7 @@ def test_closed_forms(lab, claim):
     axes.plot(finite.site, finite.correlation[-1], ".", label=r"daoe, $\chi$ = 4")
 
 
-@pytest.mark.full_tier("hubbard", "xx-ladder", "xxz-energy")
+@pytest.mark.full_tier("hubbard", "xx-ladder", "xxz-energy", "xxz-spin")
 def test_finite_and_infinite_chains_agree(lab, claim, model):
     """The infinite chain has the MSD of a finite chain whose edges are out of reach."""
     if chain.fixed_sites(model):
@@ -78,6 +78,7 @@ def _susceptibility(model, sites):
     return exact_chain(model, sites).initial_correlation().sum()
 
 
+@pytest.mark.full_tier
 def test_independent_curves(lab, claim):
     """D(t) of the infinite chain equals curves from TeNPy and from an independent implementation."""
     cases = [case for case in reference.LONG_CHAINS if case["model"] != "floquet"]

@@ -73,6 +73,7 @@ def test_sx_of_the_xx_chain_decays_as_a_gaussian(lab, claim):
     axes.plot(found.time, expected[:, 10], "k-", found.time, found.correlation[:, 10], "o")
 
 
+@pytest.mark.full_tier
 def test_the_ising_chain_has_the_published_moments(lab, claim):
     """The correlation of ΣX is the series of the exact moments in arXiv:2401.17211."""
     published = {0.5: 0.4727747, 1.5: 0.5583734, 2.1: 0.5390420, 2.5: 0.519216}

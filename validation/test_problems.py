@@ -46,7 +46,7 @@ CIRCUIT_FINDING = pytest.mark.xfail(
 )
 
 
-@pytest.mark.full_tier("cluster-ising")
+@pytest.mark.full_tier("cluster-ising", "cold-ising", "xx-ladder", "warm-ising")
 @RAISED_CHI
 def test_the_engine_holds_the_reference(lab, claim, problem, request):
     """At a modest χ, D(t) is within a fixed share of the reference: 1% to t = 10, in the full tier to 20."""

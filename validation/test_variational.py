@@ -82,7 +82,7 @@ def _against_plain_curve(lab, name, **options):
     return found.diffusion.values / plain_means(name, 2)[: len(found.interval)] - 1
 
 
-@pytest.mark.full_tier("cluster-ising", "warm-ising")
+@pytest.mark.full_tier("cluster-ising", "warm-ising", "hubbard-infinite-u", "cold-ising")
 @pytest.mark.parametrize("name", RECIPES)
 @RAISED_CHI
 def test_it_follows_the_rings_and_the_references(lab, claim, name):
@@ -101,6 +101,7 @@ def test_it_follows_the_rings_and_the_references(lab, claim, name):
     claim.equal("the same", found.diffusion, frozen, 0.01 * frozen, "the frozen reference; that 1%")
 
 
+@pytest.mark.full_tier
 def test_it_follows_published_tdmrg(lab, claim):
     """The MSD of the Heisenberg chain equals that of arXiv:1903.01329, up to t = 50."""
     run = {"model": daoe.problems("heisenberg").model, "period": 2, "t_max": 50, "chi": lab.size(96, 192)}
@@ -116,6 +117,7 @@ def test_it_follows_published_tdmrg(lab, claim):
     [("staggered-xxz", {"chi": 162}), ("ising", {"chi": 48, "ell_star": 3, "gamma": 0.2})],
     ids=["truncation", "damping"],
 )
+@pytest.mark.full_tier("truncation")
 def test_it_suffers_less_than_the_plain_value(lab, claim, name, harm):
     """Up to t = 20, truncation and damping take it less than half as far from a wide plain run."""
     plain, variational = (

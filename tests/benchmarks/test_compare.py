@@ -132,6 +132,7 @@ def test_the_late_track_scores_the_last_half_and_a_known_d(compare):
     assert "| mine | 20? / 20? |" in printed and "| mine | 1 / 2? / 2? | 1 / 2? / > 2 |" in printed
 
 
+@pytest.mark.full_tier
 def test_no_name_breaks_the_table_or_an_ascii_log(interpreter):
     entry(method="méthode | one\ntwo \x1b[2J")
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONPATH": str(ROOT)}

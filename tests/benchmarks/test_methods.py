@@ -102,6 +102,7 @@ HARMLESS = min(TRACKS["early"].targets) / 10
 
 @pytest.mark.parametrize("density", FREE)
 @pytest.mark.parametrize(("name", "chi"), [("dmt", 8), ("tenpy_tebd", 32)])
+@pytest.mark.full_tier("dmt-8-energy")
 def test_twice_the_chain_changes_nothing_but_half_of_it_does(name, chi, density):
     problem, times = SimpleNamespace(model=FREE[density], options={}), np.array([0.0, 6, 12])
     half, usual, double = (np.diff(peer(name).msd(problem, times, chi, cones))[-1] for cones in (0.5, 1, 2))

@@ -54,6 +54,7 @@ def test_slips_on_the_free_chain(values, header, hint):
         ({"renormalised": True}, "renormalised"),
     ],
 )
+@pytest.mark.full_tier("changes3-renormalised")
 def test_slips_of_the_dissipator(changes, hint):
     renormalised = changes.pop("renormalised", False)
     exact = daoe.exact("ising", **DAMPED | changes, t_max=2, weights=5, sample_every=0.25)
@@ -75,6 +76,7 @@ def test_a_curve_that_goes_wrong_later(cli):
     )
 
 
+@pytest.mark.full_tier
 def test_our_own_export_of_a_profile_agrees():
     model = Model(
         terms=[Term("Sx[0] Sx[1] + Sy[0] Sy[1]"), Term("Sz[0]", by_site=[1, 0, -1, 0.5, 0.2])], density="spin"
@@ -98,6 +100,7 @@ def test_a_check_is_true_only_if_it_agrees():
     assert not check([TIME, TIME], "t D", xxz(0))
 
 
+@pytest.mark.full_tier
 def test_a_rate_of_dephasing_for_z_is_named():
     """With the rate κ of Sz, the MSD is (t − (1 − exp(−κt)) / κ) / κ."""
     model = Model(**dict(xxz(0), dephasing=[Term("Sz[0]", 0.5)]))
@@ -106,6 +109,7 @@ def test_a_rate_of_dephasing_for_z_is_named():
 
 
 @pytest.mark.parametrize("delta", [1.1, 1.6])
+@pytest.mark.full_tier("1.1", "1.6")
 def test_a_wrong_coupling_gets_no_hint(delta):
     ring = daoe.exact(xxz(delta), sites=10, ring=True, t_max=3, sample_every=0.25)
     found = check([ring.time, ring.msd], "t msd", xxz(1))

@@ -104,6 +104,7 @@ def test_the_columns_are_named_and_no_row_goes_in_silence():
 
 
 @pytest.mark.parametrize("verb", [daoe.run, daoe.exact])
+@pytest.mark.full_tier("run", "exact")
 def test_our_own_file_brings_its_physics(verb):
     verb("ising", sites=5, ell_star=2, gamma=0.5, t_max=3).save("own.nc")
     assert daoe.check("own.nc", "ising", chi=36).agrees

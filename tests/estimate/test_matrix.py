@@ -11,6 +11,7 @@ from daoe.evolve.physics import Physics
 FILE = Path(__file__).parents[2] / "examples" / "xxz_in_a_field.toml"
 
 
+@pytest.mark.full_tier
 def test_the_command(cli):
     flags = "--matrix --t-max 1 --period 0.5 --step 0.5 --ell-star 3 --gamma 0.1 --tolerance 90% --workers 1"
     printed = json.loads(cli(f"diffusion {flags} --time-limit 10m --json -o matrix.nc", str(FILE)).out)

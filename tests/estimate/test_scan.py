@@ -79,6 +79,7 @@ def test_an_edited_parameter_is_refused():
         daoe.load("edited.nc")
 
 
+@pytest.mark.full_tier
 def test_the_table_matches_its_digits_and_says_each_warning_once(cli):
     outcome = cli(f"scan ising --vary gz=0.5,0.7,0.9 {FLAGS}")
     pairs = re.findall(r"\d\.(\d+) ± \d\.(\d+)", outcome.out)

@@ -59,7 +59,9 @@ def test_a_finite_chain_equals_full_matrices(features):
 
 
 @pytest.mark.parametrize("features", PAIRS, ids=" and ".join)
-@pytest.mark.full_tier("spin 1 and dephasing", "spin 1 and temperature", "range and spin 1")
+@pytest.mark.full_tier(
+    "spin 1 and dephasing", "spin 1 and temperature", "range and spin 1", "range and temperature"
+)
 def test_the_infinite_chain_equals_a_ring(features):
     """The time is too short for the ring's size to show. The run has errors from its step and its χ."""
     model, state = drawn(features)

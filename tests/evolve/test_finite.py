@@ -86,6 +86,7 @@ def test_own_models_equal_dense(fields, sites):
     )
 
 
+@pytest.mark.full_tier
 def test_the_paper_run_equals_tenpy():
     case = reference.LONG_CHAINS[0]
     result = daoe.run(**reference.options(case) | {"sites": 31, "t_max": 6}, chi=64, threads=1)
@@ -103,6 +104,7 @@ def test_the_paper_run_equals_tenpy():
     ],
     ids=["bonds", "products", "sectors"],
 )
+@pytest.mark.full_tier("products")
 def test_threads_change_nothing(run, shared, monkeypatch):
     def noted(pool, helpers, function, *arguments, share=threads._shared_map):
         handed_out.add(repr(function))

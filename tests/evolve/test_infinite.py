@@ -106,6 +106,7 @@ def weakly_damped_ladder(t_max):
     return evolve.start(daoe.models.xx_ladder(), settings)
 
 
+@pytest.mark.full_tier
 def test_weak_damping_leaves_rows_that_cannot_grow_along_the_chain():
     evolution = weakly_damped_ladder(24)
     state, squares = evolution.state, []

@@ -16,6 +16,7 @@ def gates(result):
     return json.loads(result.dataset.attrs["work"])["gates"]
 
 
+@pytest.mark.full_tier
 def test_tapering_lengthens_the_steps_except_at_finite_temperature():
     plain = gates(daoe.run(MODEL, **RUN))
     assert gates(daoe.run(MODEL, **RUN, taper=True)) < 0.7 * plain
@@ -41,6 +42,7 @@ def test_damping_starts_only_when_a_decayed_operator_grows(weights, is_unphysica
     assert (state.extra_gamma, state.damped_from) == (gamma, 4 if gamma else None)
 
 
+@pytest.mark.full_tier
 def test_a_run_that_was_damped_says_so_and_goes_on_from_a_checkpoint(monkeypatch):
     """No small run turns unstable, so this one is taken to do so as soon as it has decayed."""
     undamped = daoe.run(MODEL, **RUN)

@@ -32,7 +32,7 @@ def chain(*terms, density="spin", **fields):
     ],
     ids=["field", "energy at a filling", "complex", "group", "longer range", "spin 1", "fermions"],
 )
-@pytest.mark.full_tier("group", "fermions")
+@pytest.mark.full_tier("group", "fermions", "longer range", "energy at a filling", "spin 1")
 def test_the_infinite_chain_equals_a_ring(model, state):
     """The ring feels its size from the start, by the correlation of a site with its far side: below 1%."""
     options = state | {"t_max": 0.5, "period": 0.25, "threads": 1}
@@ -61,6 +61,7 @@ def test_a_uniform_field_sets_the_state_unless_a_filling_does():
     assert susceptibility(3, beta=1, filling=0.5) == pytest.approx(susceptibility(0, beta=1), rel=1e-4)
 
 
+@pytest.mark.full_tier
 def test_symmetries_and_checkpoints_change_nothing():
     run = RUN | {"beta": 0.5, "chi": 64, "t_max": 2, "sample_every": 0.5, "step": 0.5}
     whole = daoe.run(xxz(1, 0.5), **run, blocks=True)
@@ -71,6 +72,7 @@ def test_symmetries_and_checkpoints_change_nothing():
         daoe.run(xxz(1, 0.5), **run | {"beta": 0.4}, blocks=True, checkpoint="checkpoint")
 
 
+@pytest.mark.full_tier
 def test_typicality_equals_dense_within_its_errors():
     run = {"sites": 8, "ring": True, "beta": 0.4, "filling": 0.4, "t_max": 2, "threads": 1}
     dense = daoe.exact(xxz(1, 0.5), **run)
@@ -98,6 +100,7 @@ def test_what_has_no_temperature_is_refused(cli, command, reason):
     assert outcome.status == 2 and reason in outcome.err
 
 
+@pytest.mark.full_tier
 def test_a_scan_over_beta(cli):
     assert "conductivity" in cli(f"scan ising --vary beta=0,0.2,0.9 {SMALL}").out
     rows = list(csv.DictReader(Path("ising-scan.csv").read_text().splitlines()))
@@ -129,6 +132,7 @@ def test_a_temperature_is_an_inverse_beta(cli, temperature, beta):
         assert (given.status, given.out) == (0, plain.out)
 
 
+@pytest.mark.full_tier
 def test_a_scan_over_the_temperature_beside_a_parameter_of_that_name(cli):
     Path("model.toml").write_text(
         'density = "energy"\nparameters = { beta = 0.9 }\n'

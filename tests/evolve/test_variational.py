@@ -21,6 +21,7 @@ def test_a_conserved_current_gives_a_straight_line_at_all_times(taper):
     np.testing.assert_allclose(found.diffusion, found.interval / 2, rtol=2e-3)
 
 
+@pytest.mark.full_tier
 def test_blocks_and_threads_change_nothing():
     run = RUN | {"model": "xx-ladder", "chi": 32, "t_max": 1}
     one, two = (daoe.run(**run, blocks=True, threads=threads) for threads in (1, 2))
@@ -43,6 +44,7 @@ def test_a_sum_that_diverges_gives_way_to_the_plain_value():
         np.testing.assert_allclose(found.diffusion, found.interval / 2, rtol=2e-3)
 
 
+@pytest.mark.full_tier
 def test_a_slow_oscillation_is_read_densely():
     """One leg is a dephased XX chain, and the other a row of slow dimers."""
     terms = (

@@ -52,6 +52,7 @@ def test_typicality_equals_dense_within_its_errors(model, sites, monkeypatch):
         assert 0.3 < (one[f"{name}_error"] / many[f"{name}_error"]).mean() / 12**0.5 < 3
 
 
+@pytest.mark.full_tier
 def test_the_size_of_the_ring_is_noticed():
     """The ring of 10 is 0.1% off the infinite chain over t in [3, 4], and 0.7% over [4, 5]."""
     short, long = (daoe.exact("ising", sites=10, t_max=t_max, ring=True) for t_max in (2, 6))

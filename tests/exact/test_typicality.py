@@ -47,7 +47,7 @@ def test_the_seed_decides_and_threads_do_not():
     assert not run(seed=1).equals(run(seed=2))
 
 
-@pytest.mark.full_tier("ising-7")
+@pytest.mark.full_tier("ising-7", "floquet-8")
 @pytest.mark.parametrize(("model", "sites"), [("ising", 7), ("floquet", 8)])
 def test_standard_errors_are_the_scatter_over_seeds(model, sites):
     seeds = 40

@@ -88,6 +88,7 @@ def test_the_command_and_a_task_give_the_local_result(cluster, cli):
     assert cluster.client.submit(machine.available_memory).result() < 2e9
 
 
+@pytest.mark.full_tier
 def test_a_sweep_that_is_stopped_frees_the_workers(cluster, wait_for):
     def is_busy():
         return any(cluster.client.run(lambda dask_worker: dask_worker.state.executing_count).values())
@@ -103,6 +104,7 @@ def test_a_sweep_that_is_stopped_frees_the_workers(cluster, wait_for):
     wait_for(lambda: not is_busy())
 
 
+@pytest.mark.full_tier
 def test_a_worker_that_is_killed_changes_nothing(cluster):
     victims = list(cluster.client.run(os.getpid).values())[:1]
 

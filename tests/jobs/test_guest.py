@@ -50,7 +50,7 @@ def test_nothing_is_installed_under_the_bare_name_exact():
     assert subprocess.run([sys.executable, "-I", "-c", "import exact"], capture_output=True).returncode == 1
 
 
-@pytest.mark.full_tier("SIGTERM")
+@pytest.mark.full_tier("SIGTERM", "SIGKILL")
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name)
 def test_a_killed_sweep_leaves_no_worker(number, interpreter, wait_for):
     def has_ended(child):

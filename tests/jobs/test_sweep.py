@@ -41,6 +41,7 @@ def stored():
     return sorted(Path("store").glob("*.nc"))
 
 
+@pytest.mark.full_tier
 def test_only_what_is_missing_is_computed():
     def new_runs(**changes):
         return daoe.diffusion("ising", **GRID | changes).dataset.attrs["computed_runs"]
@@ -64,6 +65,7 @@ def test_other_numerics_do_not_use_the_store(in_process, monkeypatch):
     assert daoe.diffusion("ising", **GRID).dataset.attrs["computed_runs"] == 7
 
 
+@pytest.mark.full_tier
 def test_slices_and_longer_runs_continue_and_change_nothing(in_process, monkeypatch):
     operations, _ = in_process
     whole = daoe.diffusion("ising", **GRID, store="whole")
@@ -127,6 +129,7 @@ def test_a_crashed_process_loses_no_other_task(worker_processes):
     assert all(library["num_threads"] == 1 for library in outcomes[3])
 
 
+@pytest.mark.full_tier
 def test_two_sweeps_share_a_store():
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(lambda _: daoe.diffusion("ising", **GRID), range(2))
@@ -171,6 +174,7 @@ def test_a_dry_run_counts_only_what_the_store_lacks(cli):
     assert (seconds(2), seconds(8)) == pytest.approx((0, long - short))
 
 
+@pytest.mark.full_tier
 def test_a_command_whose_time_was_up_can_be_repeated_as_typed(cli, in_process):
     command = "diffusion ising --tolerance 0.001% --t-max 2 --workers 1 --time-limit 2"
     command += " -o estimate.nc --plot figure.png"

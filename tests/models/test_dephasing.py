@@ -50,6 +50,7 @@ def test_spellings_of_one_dephasing():
         np.testing.assert_allclose(daoe.run(model, **run).msd, expected, rtol=1e-3)
 
 
+@pytest.mark.full_tier
 def test_it_is_stored_and_matches_no_frozen_reference():
     model = dephased(Term("Sz[0]", 0.4))
     daoe.exact(model, sites=6, t_max=1, period=0.25, ring=True).save("ring.nc")

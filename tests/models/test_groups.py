@@ -28,6 +28,7 @@ def models(draw):
 
 @settings(max_examples=3)
 @given(models())
+@pytest.mark.full_tier
 def test_grouping_a_model_that_needs_none_changes_nothing(drawn):
     fields, filling = drawn
     plain, grouped = Model(**fields), Model(**fields, group=2)

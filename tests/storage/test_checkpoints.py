@@ -83,6 +83,7 @@ def test_other_physics_is_refused(changes, message):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.full_tier("15", "2")
 def test_a_signal_writes_a_checkpoint(number, interpreter):
     process = interpreter("-m", "daoe", *ARGUMENTS.split(), "--t-max", "10000", "--checkpoint", PATH)
     assert "done" in process.stderr.readline()
@@ -128,6 +129,7 @@ def test_a_full_disk_loses_neither_the_checkpoint_nor_the_run(monkeypatch):
     assert (PATH.read_bytes(), list(Path().iterdir())) == (before, [PATH])
 
 
+@pytest.mark.full_tier
 def test_a_write_that_the_system_cuts_short():
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))

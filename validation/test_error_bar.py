@@ -54,7 +54,6 @@ def test_ten_answers_at_one_per_cent_have_a_reference(claim):
     claim.above("their number", count, 9, "the aim")
 
 
-@pytest.mark.full_tier
 def test_the_recorded_answers_are_those_of_these_rules(lab, claim):
     """Replayed over its recorded runs, the estimator gives each answer again."""
     for name in lab.size(["ising", "fermions", "warm-ising", "free-02"], drawn.CASES):

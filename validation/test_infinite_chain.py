@@ -78,7 +78,6 @@ def _susceptibility(model, sites):
     return exact_chain(model, sites).initial_correlation().sum()
 
 
-@pytest.mark.full_tier
 def test_independent_curves(lab, claim):
     """D(t) of the infinite chain equals curves from TeNPy and from an independent implementation."""
     cases = [case for case in reference.LONG_CHAINS if case["model"] != "floquet"]

@@ -101,7 +101,6 @@ def test_it_follows_the_rings_and_the_references(lab, claim, name):
     claim.equal("the same", found.diffusion, frozen, 0.01 * frozen, "the frozen reference; that 1%")
 
 
-@pytest.mark.full_tier
 def test_it_follows_published_tdmrg(lab, claim):
     """The MSD of the Heisenberg chain equals that of arXiv:1903.01329, up to t = 50."""
     run = {"model": daoe.problems("heisenberg").model, "period": 2, "t_max": 50, "chi": lab.size(96, 192)}

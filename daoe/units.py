@@ -59,7 +59,7 @@ def joules_of(unit: str) -> float:
 
 
 def _number_and_unit(value: Any) -> tuple[float, str] | None:
-    """None unless it is text with both."""
+    """The number and the unit of a text such as "0.4 nm". None for anything else."""
     match = isinstance(value, str) and len(value) < 100 and _QUANTITY.fullmatch(value)
     return (float(match[1]), match[2]) if match and match[2] else None
 
@@ -107,11 +107,11 @@ class Units(Schema):
 
     @property
     def joules(self) -> float | None:
-        """Of the unit of the couplings."""
+        """The unit of the couplings in joules, if it is given."""
         return joules_of(self.energy) if self.energy else None
 
     def seconds(self, duration: float | None) -> float | None:
-        """Of one unit of a run's time, which lasts for this ``duration`` in ħ over the unit of energy."""
+        """One unit of a run's time in seconds. ``duration`` is its length in units of ħ / ``energy``."""
         if self.period:
             return _converted(self.period, "s", "20 ns")
         return duration * constants.hbar / self.joules if duration and self.joules else None

@@ -17,7 +17,8 @@ from daoe.models.model import Model
 
 #: Samples are at most this far apart, in units of the inverse fastest frequency.
 SAMPLING_ANGLE = 1.0
-#: That serves down to this tolerance. Below it, they come closer as its fourth root, up to this factor.
+#: For a tolerance below the usual one, the spacing of samples shrinks as the fourth root of the tolerance, by
+#: at most this factor.
 USUAL_TOLERANCE, MOST_OVERSAMPLING = 0.005, 4
 #: How a value of D may belong to its time: the share of the intervals before and after it that it averages.
 DERIVATIVES = {

@@ -29,9 +29,8 @@ def other_models(model: Model, settings: Settings) -> Iterator[Slip]:
     if not has_matrices:
         for factor, gate in ((0.5, "exp(−ih/2)"), (2, "exp(−2ih)")):
             hint = f"all couplings are {'half' if factor < 1 else 'twice'} as large as the model's"
-            hint += f": the curve is that of the gate {gate}, and daoe's is exp(−ih)" * bool(
-                chain.gates(model)
-            )
+            if chain.gates(model):
+                hint += f": the curve is that of the gate {gate}, and daoe's is exp(−ih)"
             yield hint, _scaled(model, factor, "terms", "gate"), {}
     if dynamics.dephasing_rate(model):
         for factor, words in (

@@ -45,9 +45,12 @@ def _currents(model: Model, bond: int, sites: int) -> Iterator[tuple[Matrix, Mat
     typical values.
     """
     clean = disorder.clean(model)
-    on_sites = density.by_site(clean, None).total()
-    stages = period.stages(clean)
-    if any(stage.unitary is not None and _crosses(stage, on_sites, bond) for stage in stages):
+    gates_alone = clean.model_copy(
+        update={"terms": (), "layers": tuple(each for each in clean.layers if each.has_gates)}
+    )
+    total = density.by_site(clean, None).total()
+    if period.moved_across(gates_alone, total, bond) > VANISHING * total.norms().max():
+        # Gates are never random, so the bond stays open.
         yield np.ones(1), np.zeros((0, 1)), []
         return
     is_left, everywhere = np.arange(sites)[:, None] < bond, np.ones((sites, 1))
@@ -61,8 +64,8 @@ def _currents(model: Model, bond: int, sites: int) -> Iterator[tuple[Matrix, Mat
     hamiltonians: list[dict[tuple[int, int] | None, LocalSum]] = []
     distributions: dict[tuple[int, int] | None, str] = {}
     for terms, rows in zip(chain.hamiltonians(model), disorder.rows(model), strict=True):
-        parts = {None: chain.local_sum(clean, tuple(each for each in terms if not each.random), sites)}
-        hamiltonians.append(parts)  # type: ignore[arg-type]
+        fixed_terms = tuple(each for each in terms if not each.random)
+        hamiltonians.append({None: chain.local_sum(clean, fixed_terms, sites)})
         for term, row in zip(terms, rows, strict=True):
             near = range((bond - chain.MAX_REACH) * model.group, (bond + chain.MAX_REACH) * model.group)
             for origin in near if term.random else ():
@@ -83,17 +86,6 @@ def _currents(model: Model, bond: int, sites: int) -> Iterator[tuple[Matrix, Mat
         found = np.hstack([each.real.reshape(len(each), -1) for _, each in columns])
         matters = np.abs(found[1:]).max(axis=1, initial=0) > VANISHING * np.abs(found).max(initial=0)
         yield found[0], found[1:][matters], list(itertools.compress(distributions.values(), matters))
-
-
-def _crosses(stage: period.Stage, conserved: LocalSum, bond: int) -> bool:
-    """Whether one of a layer's gates moves the density across the bond before a site."""
-    assert stage.unitary is not None
-    for first in range(bond - stage.width + 1, bond):
-        if first % stage.every == stage.layer.start:
-            left = period.weighted_sum(conserved, first, first + np.arange(stage.width) < bond)
-            if np.abs(stage.unitary @ left - left @ stage.unitary).max() > VANISHING * np.abs(left).max():
-                return True
-    return False
 
 
 def _one_copy(model: Model, term: Term, origin: int, sites: int) -> LocalSum:

@@ -8,6 +8,9 @@ import numpy as np
 
 from daoe.linalg.basis import Array
 
+#: The fewest periods for which the windows that end at T/4, T/2 and T all average over something.
+FEWEST_PERIODS = 32
+
 
 def _window(end: int) -> tuple[Array, Array]:
     """The middles of the periods before ``end``, and their weights."""

@@ -50,7 +50,7 @@ def late_time(curve: Array, relaxation_time: float = 0.0) -> LateTime:
     slowest = max(
         relaxing(abs(second), size, relaxation_time), relaxing(np.ptp(recent), len(recent), relaxation_time)
     )
-    if second * last <= 0:  # a fall takes no more than there is, but a rise has no such bound
+    if second * last <= 0:  # a falling D(t) stops at 0, but a rising one has no such bound
         slowest = min(slowest, abs(last))
     if first * second <= 0:  # noise, an oscillation or a turning point
         return LateTime(last, max(2 * (abs(first) + abs(second)), slowest), False, last)

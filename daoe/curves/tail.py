@@ -123,10 +123,9 @@ def limit(
     corrected, power = (curve, 0.5) if amplitude is None else (curve - amplitude / np.sqrt(time), 1.0)
     ends = [len(time) // 4, len(time) // 2, len(time)]
     limits = [_fit(time[:end], corrected[:end], power)[1] for end in ends]
-    slowest = abs(relaxing(limits[2] - limits[1], time[-1] / 2, relaxation_time))
-    if (limits[2] - limits[1]) * limits[
-        2
-    ] <= 0:  # a fall takes no more than there is, but a rise has no such bound
+    last_step = limits[2] - limits[1]
+    slowest = abs(relaxing(last_step, time[-1] / 2, relaxation_time))
+    if last_step * limits[2] <= 0:  # a falling D(t) stops at 0, but a rising one has no such bound
         slowest = min(slowest, abs(limits[2]))
     # The last step can be small by chance, so the one before counts too: with what 1/T² would leave of it.
     time_error = max(

@@ -167,9 +167,10 @@ class OneDensity:
         )
 
     def _mazur_bound(self, found: Budget) -> float:
-        """It is worked out only where it can be other than 0.
+        """Mazur's lower bound on the Drude weight, or 0.
 
-        That of a random cell says nothing of the chain.
+        It is computed only for a model that is integrable or looks ballistic. A random model gets 0, since
+        the bound of one repeated cell does not hold for the whole chain.
         """
         part = self.parts[0]
         if disorder.is_random(self.model) or not (part.is_integrable or found.fast_transport):
@@ -188,7 +189,7 @@ class OneDensity:
 
 
 def _without_limits(data: xr.Dataset) -> xr.Dataset:
-    """For curves that have none."""
+    """The dataset with NaN for its fitted limits and tails, which mean nothing if D(t) does not level off."""
     names = "series_limit", "series_tail", "tail_amplitude", "fitted_amplitude"
     return data.assign({name: data[name] * np.nan for name in names if name in data})
 

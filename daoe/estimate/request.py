@@ -72,7 +72,8 @@ class Request(ThermalSchema, EstimateOptions):
     def subject(self, model: Model) -> Model:
         """The model that the runs evolve.
 
-        Layers have no temperature, so with one they stay, and are refused.
+        Layers that amount to a Hamiltonian are replaced by it. If a temperature is given they are kept, so
+        that the usual check refuses it.
         """
         return model if self.beta else without_layers(model)
 

@@ -18,7 +18,7 @@ from daoe.options import EngineOptions
 
 MAX_STEPS_PER_SAMPLE, MAX_STEPS_PER_LAYER = 100_000, 1000
 FEWEST_READINGS = 12
-#: The usual one, for runs that have any.
+#: The default weight of weighted truncation: a string of length ℓ counts 1.3^ℓ times less when a bond is cut.
 TRUNCATION_WEIGHT = 1.3
 
 #: The first symmetry repays its bookkeeping from about this number of rows (χ × basis size) of a two-site

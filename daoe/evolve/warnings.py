@@ -26,7 +26,7 @@ EARLY_COST, LATE_COST, LATE_FROM = 0.04, 1.0, 4
 TRUNCATION_ERROR = 0.01
 #: Where the plain value is this far from the variational one, that has been seen to be off by about 1%.
 PLAIN_GAP = 0.03
-#: So has a variational value that has discarded this weight, at less than this χ.
+#: A variational run is often 1% off if it has discarded more than this weight, and its χ is below this.
 VARIATIONAL_DISCARDED, VARIATIONAL_CHI = 0.003, 150
 #: D(t) still moves if its last quarter differs from the one before by this share.
 MOVING = 0.005
@@ -102,7 +102,7 @@ def _discarded(data: xr.Dataset) -> list[Caveat]:
 
 
 def still_moves(data: xr.Dataset, samples_per_period: int) -> str | None:
-    """In words, if D(t) does at the end of a run."""
+    """How D(t) still moves at the end of a run, in words. None if it has settled."""
     if abs(change := _last_change(data.diffusion.values, samples_per_period)) <= MOVING:
         return None
     verb = "rises" if change > 0 else "falls"

@@ -71,9 +71,8 @@ class Store:
             data = results.read(path)
         except InputError:
             return None  # missing or damaged: either way it is computed again
-        if (
-            data.attrs.pop("store_name", None) != name
-        ):  # a file that was copied over this one is of another run
+        # A result names its own file, so one that was copied over this name shows.
+        if data.attrs.pop("store_name", None) != name:
             return None
         self._note_use(path)
         return data
@@ -84,7 +83,7 @@ class Store:
         )
 
     def get_checkpoint(self, model: Model, settings: Settings) -> bytes | None:
-        """The one of this run that has got furthest. One that is damaged, or of another run, is removed."""
+        """This run's latest checkpoint. Any that is damaged, or belongs to another run, is removed."""
         for path in self._checkpoints(trajectory(model, settings)):
             with contextlib.suppress(OSError):  # another process may have replaced it just now
                 if checkpoints.belongs_to(content := path.read_bytes(), model, settings):

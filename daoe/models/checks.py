@@ -156,8 +156,7 @@ def _check_units(model: Definition) -> None:
         if (size := getattr(units, name)) and size < SMALLEST_LENGTH**power:
             raise ValueError(
                 f"units {name}: {size:g} Å{'²' * (power - 1)} is far smaller than an atom. A bare number is "
-                "in "
-                f'that unit, so write any other one, as in {name} = "{example}"'
+                f'in that unit, so write any other one, as in {name} = "{example}"'
             )
 
 
@@ -234,14 +233,14 @@ def _check_dephasing(model: Definition, terms: Sequence[Term]) -> None:
 
 def _check_layer(model: Definition, layer: Layer) -> None:
     _check_terms(model, layer.all_terms)
-    # Noise only decays, so it may be as strong as one likes.
+    duration = layer.time(model.parameters)
+    # Only rotations lose digits. Noise just decays, so it may be as strong as one likes.
     for term in (*layer.gate, *layer.terms):
-        if (angle := layer.time(model.parameters) * _largest_coupling(model, [term])) > MAX_ANGLE:
+        if (angle := duration * _largest_coupling(model, [term])) > MAX_ANGLE:
             raise ValueError(
                 f"the term {term.operators!r:.60} turns by an angle of {angle:.3g}, which has too few digits "
                 f"left after its whole turns; keep it below {MAX_ANGLE:.0e}"
             )
-    layer.time(model.parameters)
     if any(term.pattern or term.by_site for term in layer.gate):
         raise ValueError("every gate of a circuit is the same; remove 'pattern' and 'by_site' from it")
     width = chain.layer_width(model, layer)

@@ -349,9 +349,8 @@ def _scan(data: xr.Dataset) -> list[str]:
             cells |= _si_cells(point)
         elif is_thermal:
             cells |= {name: _cell(float(point[name])) for name in results.THERMODYNAMICS} | _si_cells(point)
-        if point.verdict.item() == "not-diffusive" and float(
-            point.D
-        ):  # so neither it nor a conductivity exists
+        has_no_limit = point.verdict.item() == "not-diffusive" and float(point.D) != 0
+        if has_no_limit:
             cells |= {name: "none" for name in cells if name.startswith(("D", "conductivity"))}
         if "transport" in data and set(data.transport.values) - {"diffusive", "undecided"}:
             cells["transport"] = str(point.transport.item())

@@ -21,8 +21,6 @@ from daoe.sums import contraction
 RESOLUTION = 10
 #: Of D. In single precision, a reading sums each of its two environments to half of this.
 READING_PRECISION = 2 * contraction.TOLERANCE[True]
-#: A shorter curve has no three doublings that average anything.
-FEWEST_PERIODS = 32
 
 
 def allow_for(budget: Budget, model: Model, end: float, run: Settings, data: xr.Dataset) -> None:
@@ -49,7 +47,7 @@ def allow_for(budget: Budget, model: Model, end: float, run: Settings, data: xr.
 
 def _object_to_a_drift(budget: Budget, curve: np.ndarray, end: float, resolution: float) -> None:
     """If the last doubling of the time has moved D(t) as far as the one before, nothing bounds the next."""
-    if len(curve) < FEWEST_PERIODS:
+    if len(curve) < growth.FEWEST_PERIODS:
         return
     before, last = np.diff([growth.level(curve, len(curve) // parts) for parts in (4, 2, 1)])
     # The runs at other χ often show that this one is more precise than what it has cut suggests.

@@ -17,8 +17,6 @@ from daoe.estimate.errors import ladder
 from daoe.estimate.errors.budget import Budget, Transport, share_cut
 from daoe.linalg.basis import Array
 
-#: Shorter runs have no three windows that average anything.
-FEWEST_PERIODS = 32
 #: Corrections to an exponent fall no more slowly than this power of the time, and those to a slope, if it has
 #: a limit, as a power between these.
 SETTLING, SLOPE_SETTLING = 1.0, (0.5, 2.0)
@@ -111,7 +109,7 @@ def classify(evidence: Evidence, of_d: Budget) -> Transport:
     until, is_integrable = evidence.until, evidence.slow.is_integrable
     is_diffusive = not of_d.fast_transport and of_d.error < ROUGH * of_d.value
     usual = Transport("diffusive" if is_diffusive else "undecided", until)
-    if min(len(curve.values) for curve in evidence.curves) < FEWEST_PERIODS:
+    if min(len(curve.values) for curve in evidence.curves) < growth.FEWEST_PERIODS:
         return usual
     if not (is_integrable or evidence.has_relaxed):
         return usual
@@ -143,13 +141,13 @@ def _fast(evidence: Evidence, level: Budget) -> Transport:
 
 
 def _starts_straight(evidence: Evidence) -> bool:
-    return replace(evidence, periods=FEWEST_PERIODS).power(growth.power_of_rise).value > 1 - MARGIN
+    return replace(evidence, periods=growth.FEWEST_PERIODS).power(growth.power_of_rise).value > 1 - MARGIN
 
 
 def _ballistic(evidence: Evidence) -> Transport | None:
     """Truncation breaks integrability, and so wears the slope down. An earlier time can thus be better."""
     found, whole = [], len(evidence.longest)
-    for periods in (whole >> halvings for halvings in range((whole // FEWEST_PERIODS).bit_length())):
+    for periods in (whole >> halvings for halvings in range((whole // growth.FEWEST_PERIODS).bit_length())):
         early = replace(evidence, periods=periods)
         if early.until < evidence.slow.relaxation_time and not early.is_exact:
             continue

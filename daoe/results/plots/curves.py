@@ -136,7 +136,7 @@ def scan(data: xr.Dataset) -> Figure:
     for axes, (value, error, label) in zip(column, panels, strict=True):
         for verdict, style in VERDICT_STYLES.items():
             points = data.isel(value=(data.verdict == verdict).values & data.D.notnull().values)
-            if verdict == "not-diffusive":  # where D is not 0, there is none
+            if verdict == "not-diffusive":  # a point with D = 0 is drawn, and any other has no D to draw
                 for place in points.value[points.D != 0].values:
                     axes.axvline(place, color="0.6", linestyle=":", label="no $D$")
                 points = points.isel(value=(points.D == 0).values)

@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
+# A change to one of these needs a new installation, which compiles the kernel.
+INSTALLED := pyproject.toml constraints.txt setup.py daoe/linalg/kernel_compiled.pyx
+
 .PHONY: run test test-full test-peers setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare problems wheel-check test-lowest docs stubs
 
 run: .venv/.runtime
@@ -25,11 +28,11 @@ setup: .venv/.development
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.runtime: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.runtime: $(INSTALLED) | $(BIN)/python
 	$(INSTALL) .
 	@touch $@
 
-.venv/.development: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.development: $(INSTALLED) | $(BIN)/python
 	$(INSTALL) ".[dev]"
 	@touch $@ .venv/.runtime
 

@@ -1,6 +1,7 @@
 """pytest-benchmark cases for the kernels, on the tensors of a real run. Run with `make bench-kernels`."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -35,22 +36,22 @@ def repeat(benchmark, evolution, operation):
     """Time an operation, each time on the same state."""
 
     def fresh():
-        trial.state = copy.deepcopy(evolution.state)
+        trial.state = replace(evolution.state, operators=dict(evolution.state.operators))
 
     trial = copy.copy(evolution)
     benchmark.pedantic(operation, args=(trial,), setup=fresh, rounds=10, warmup_rounds=1)
-    assert all(dimension(bond) >= evolution.settings.chi for bond in trial.state.bonds)
+    assert all(dimension(bond) >= evolution.settings.chi for bond in trial.operator.bonds)
 
 
 @pytest.mark.parametrize("truncation", ["sketch", "svd"])
 def test_gate(benchmark, saturated, truncation):
     evolution = copy.copy(saturated)
     evolution.settings = saturated.settings.model_copy(update={"truncation": truncation})
-    repeat(benchmark, evolution, lambda trial: trial.apply_layer(trial.layers[2]))
+    repeat(benchmark, evolution, lambda trial: trial.apply_substep(trial.substeps[2]))
 
 
 def test_dissipator(benchmark, saturated):
-    repeat(benchmark, saturated, lambda trial: trial.compress(trial.dissipator))
+    repeat(benchmark, saturated, lambda trial: trial.end_period())
 
 
 def test_chebyshev_series(benchmark):

@@ -69,6 +69,8 @@ UNFINISHED: frozenset[Code] = frozenset({"incomplete", "time-limit"})
 
 
 class Caveat(NamedTuple):
+    """One warning."""
+
     code: Code
     text: str
 

@@ -4,6 +4,8 @@ from daoe.text import for_terminal
 
 
 class _Printable(BaseException):
+    """An error whose message any terminal can show."""
+
     def __str__(self) -> str:
         return for_terminal(super().__str__())
 

@@ -27,12 +27,18 @@ GRID = Len(1, 32)
 
 @dataclass(frozen=True)
 class Help:
+    """The help of an option, the name of its value on the command line, and the types that Python accepts for
+    it.
+    """
+
     text: str
     metavar: str | None = None  #: what stands for the value in ``--help``
     accepts: Any = None  #: the types that users may give, if more than the type that is kept
 
 
 class EnsembleOptions:
+    """The state of the chain, and how the length of a string is counted."""
+
     filling: Annotated[
         float | None,
         Interval(ge=0.001, le=0.999),
@@ -69,10 +75,14 @@ class TemperatureOptions:
 
 
 class DrawOptions:
+    """Which chain is drawn from a model with random terms."""
+
     seed: Annotated[int, Ge(0), Help("Picks the draw of a model's random terms.")] = 0
 
 
 class DampingOptions(EnsembleOptions):
+    """DAOE's dissipator."""
+
     ell_star: Annotated[Length | None, Help("ℓ*, the length of the longest string that is not damped.")] = (
         None
     )
@@ -103,7 +113,7 @@ class PhysicsOptions(DampingOptions):
 
 
 class EngineOptions:
-    """How a matrix product state computes it."""
+    """The options of a matrix product state run."""
 
     chi: Annotated[BondDimension, Help("χ, the largest bond dimension.")] = 64
     step: Annotated[
@@ -143,7 +153,7 @@ class EngineOptions:
 
 
 class ExactOptions:
-    """How the exact reference computes it."""
+    """The options of the exact reference."""
 
     sites: Annotated[int | None, Help("The length of the chain or the ring.", "N", int | float | str)]
     method: Annotated[
@@ -201,7 +211,7 @@ class CheckOptions(DampingOptions):
 
 
 class EstimateOptions(EnsembleOptions, DrawOptions):
-    """Which runs make a diffusion constant. What is None is chosen from the model."""
+    """The options of an estimate. Those that are None are chosen from the model."""
 
     tolerance: Annotated[
         float | None,
@@ -255,6 +265,8 @@ class EstimateOptions(EnsembleOptions, DrawOptions):
 
 
 class MatrixOptions:
+    """Whether an estimate gives the diffusion matrix."""
+
     matrix: Annotated[
         bool,
         Help("Find the Onsager matrix of all conserved densities, its modes and the Seebeck coefficient."),
@@ -262,6 +274,8 @@ class MatrixOptions:
 
 
 class ScanOptions:
+    """What a scan varies."""
+
     vary: Annotated[
         Any,
         Help(
@@ -273,6 +287,8 @@ class ScanOptions:
 
 
 class ThreadOptions:
+    """The threads of one run."""
+
     threads: Annotated[
         Count | None,
         Help("The number of threads, which never changes the result. Default: one for each core."),
@@ -280,6 +296,8 @@ class ThreadOptions:
 
 
 class CheckpointOptions:
+    """Where and how often one run saves its state."""
+
     checkpoint: Annotated[
         Path | None,
         Help("A file to save the run in, and to go on from if it exists.", "FILE", PathLike | None),
@@ -288,6 +306,8 @@ class CheckpointOptions:
 
 
 class ClusterOptions:
+    """Where the runs of an estimate are computed and stored."""
+
     store: Annotated[
         Path | None,
         Help(
@@ -319,6 +339,8 @@ SCAN = ScanOptions, EstimateOptions, TemperatureOptions, ClusterOptions
 
 
 class Declared(NamedTuple):
+    """One option, as the signatures and the flags need it."""
+
     name: str
     kind: Any  #: the type that users may give
     default: Any  #: ``inspect.Parameter.empty`` if the option is required
@@ -326,7 +348,7 @@ class Declared(NamedTuple):
 
 
 def declared(groups: Sequence[type]) -> list[Declared]:
-    """The options of some of the classes above, in order. A later class may describe one anew."""
+    """The options of some of the classes above, in order. A later class may give an option a new help."""
     found = {}
     for group in groups:
         kinds = get_type_hints(group)

@@ -65,6 +65,7 @@ def as_json(number: Any) -> Any:
 
 
 def lower_case(value: Any) -> Any:
+    """Text in lower case and without surrounding space. Any other value stays as it is."""
     return value.strip().lower() if isinstance(value, str) else value
 
 
@@ -72,6 +73,8 @@ Number = Annotated[float | complex, PlainValidator(read_number), PlainSerializer
 
 
 class Schema(BaseModel):
+    """A frozen record of what a user has typed. Bad input raises an ``InputError`` of one line."""
+
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
     def __init__(self, /, **fields: Any) -> None:
@@ -82,7 +85,7 @@ class Schema(BaseModel):
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
-        """From those of the options that are its fields."""
+        """The record from a mapping of options, of which it takes those that are its fields."""
         return cls(**{name: value for name, value in options.items() if name in cls.model_fields})
 
     @field_validator("*", mode="before")
@@ -113,13 +116,14 @@ class Schema(BaseModel):
 
 @functools.cache
 def _types_of(schema: type[Schema], field: str) -> tuple[set[type], bool]:
-    """Those that a field takes, and whether it is a choice among words."""
+    """The types that a field takes, and whether it is a choice among words."""
     annotation = schema.model_fields[field].annotation
     types = plain_types(annotation)
     return types, types == {str} and annotation not in (str, str | None)
 
 
 def normal_key(key: object) -> str:
+    """A key as the code spells it: in lower case, with underscores."""
     return str(key).strip().lower().replace("-", "_")
 
 

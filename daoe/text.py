@@ -62,13 +62,14 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def describe_bytes(count: float) -> str:
-    for unit, size in (("TB", 1e12), ("GB", 1e9)):
-        if count >= size:
-            return f"{count / size:.3g} {unit}"
-    return f"{count / 1e6:.0f} MB"
+    """A size as people read it, such as "1.2 GB"."""
+    from pydantic import ByteSize  # here, so that `daoe --help` does not wait for it
+
+    return ByteSize(count).human_readable(decimal=True, separator=" ")
 
 
 def describe_seconds(seconds: float) -> str:
+    """A duration as people read it, such as "3.5 min"."""
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:.1f} {unit}"

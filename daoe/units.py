@@ -4,15 +4,12 @@ import functools
 import re
 from typing import Annotated, Any, Self
 
+import scipy
 from pydantic import Field, ValidationInfo, field_validator, model_validator
-from scipy import constants
 
 from daoe.errors import InputError
 from daoe.schema import Schema
 
-#: An energy E may also be given as a temperature E/k, a frequency E/h or a wavenumber E/hc. These are the
-#: joules that each of those units stands for.
-_AS_ENERGY = {"J": 1.0, "K": constants.k, "Hz": constants.h, "1/m": constants.h * constants.c}
 #: These are read in any letter case. For all others, the case tells milli from mega.
 _IN_ANY_CASE = {"mev": "meV", "ev": "eV", "k": "K", "kelvin": "K"}
 #: One unit, or its inverse, with at most a small power. Pint would evaluate any expression, however costly.
@@ -49,7 +46,9 @@ def joules_of(unit: str) -> float:
     if unit.strip() == "MeV":
         raise ValueError("'MeV' is 10⁹ meV; write meV, or megaelectron_volt if that is meant")
     unit = _IN_ANY_CASE.get(unit.strip().lower(), unit)
-    for wanted, joules in _AS_ENERGY.items():
+    # An energy E may also be given as a temperature E/k, a frequency E/h or a wavenumber E/hc.
+    k, h, c = scipy.constants.k, scipy.constants.h, scipy.constants.c
+    for wanted, joules in {"J": 1.0, "K": k, "Hz": h, "1/m": h * c}.items():
         if size := _size_of(unit, wanted):
             return size * joules
     raise ValueError(
@@ -114,11 +113,13 @@ class Units(Schema):
         """One unit of a run's time in seconds. ``duration`` is its length in units of ħ / ``energy``."""
         if self.period:
             return _converted(self.period, "s", "20 ns")
-        return duration * constants.hbar / self.joules if duration and self.joules else None
+        return duration * scipy.constants.hbar / self.joules if duration and self.joules else None
 
 
 def plain_temperature(temperature: Any, units: Units | None) -> Any:
-    """One like "8K" as a number, in the unit of the couplings. Anything without a unit stays as it is."""
+    """A temperature such as "8K" as a number, in the unit of the couplings. One without a unit stays as it
+    is.
+    """
     if not (quantity := _number_and_unit(temperature)):
         return temperature
     try:
@@ -137,10 +138,10 @@ def in_kelvin(beta: float, units: Units | None) -> float | None:
     """The temperature, if the model has a unit of energy."""
     if not (units and units.joules):
         return None
-    return units.joules / constants.k / beta if beta else float("inf")
+    return units.joules / scipy.constants.k / beta if beta else float("inf")
 
 
 def describe_beta(beta: float, units: Units | None) -> str:
-    """For a message: in kelvin if the model has units."""
+    """A temperature for a message: in kelvin if the model has units, and else as β."""
     kelvin = in_kelvin(beta, units)
     return f"β = {beta:.3g}" if kelvin is None else f"T = {kelvin:.3g} K"

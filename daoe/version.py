@@ -5,7 +5,10 @@ from pathlib import Path
 __version__ = "1.1.0"
 
 #: The code that decides the numbers of an MPS run.
-NUMERICS = tuple(f"{folder}/*.py" for folder in ("models", "linalg", "mps", "sums", "thermal", "evolve"))
+NUMERICS = (
+    *(f"{folder}/**/*.py" for folder in ("models", "linalg", "mps", "sums", "thermal", "evolve")),
+    "linalg/*.pyx",
+)
 
 
 def stamps() -> dict[Path, int]:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-import scipy.special
 
 from .chain import Array, Chain, Term, support
 from .local import Mapper, Operator, add_multiple

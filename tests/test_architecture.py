@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"text", "caveats", "version", "options", "arithmetic", "_exact"},
+    {"text", "caveats", "version", "options", "arithmetic", "lazy", "_exact"},
     {"errors"},
     {"schema"},
     {"units"},
@@ -81,3 +81,8 @@ def test_the_manual_names_files_that_exist():
     for page in (ROOT / "docs").glob("*.md"):
         for name in re.findall(r"`((?:\w+/)+\w+\.py)`", page.read_text(encoding="utf-8")):
             assert (ROOT / "daoe" / name).exists() or (ROOT / name).exists(), f"{page.name}: {name}"
+
+
+def test_only_the_models_know_how_a_period_was_written():
+    outside = [path for path in MODULES.values() if path.parent.name != "models"]
+    assert not [path for path in outside if "is_circuit" in path.read_text(encoding="utf-8")]

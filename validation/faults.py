@@ -27,7 +27,7 @@ FAULTS = {
     "layers-not-searched": Fault(
         "daoe/couplings/slow_modes.py",
         "    return SlowModes(wide > 0, constraints > 0, 1 / lowest,",
-        "    return SlowModes(wide > 0, constraints > 0, (not model.period) / lowest,",
+        "    return SlowModes(wide > 0, constraints > 0, (not model.all_layers) / lowest,",
         "slow_leg or exclusion_process",
         "tests/couplings",
     ),
@@ -69,12 +69,12 @@ FAULTS = {
         "closed_forms",
     ),
     "circuit-layers-swapped": Fault(
-        "daoe/evolve/evolution.py",
-        "list(enumerate(period.stages(model)))[::-1]",
-        "list(enumerate(period.stages(model)))",
+        "daoe/evolve/schedule.py",
+        "list(enumerate(period.stages))[::-1]",
+        "list(enumerate(period.stages))",
         "circuits_follow",
     ),
-    "entropy-in-nats": Fault("daoe/evolve/measurements.py", "np.log2(", "np.log(", "engine_equals_dense"),
+    "entropy-in-nats": Fault("daoe/evolve/reading/profile.py", "np.log2(", "np.log(", "engine_equals_dense"),
     "susceptibility-without-neighbours": Fault(
         "daoe/thermal/equilibrium.py", "if distance:", "if False:", "free_fermions_in_closed_form"
     ),
@@ -94,7 +94,7 @@ FAULTS = {
         "cross_check",
     ),
     "thermal-state-twice-as-cold": Fault(
-        "daoe/thermal/gibbs.py", "-layer.duration / 2 *", "-layer.duration *", "heisenberg_energy"
+        "daoe/thermal/cooling.py", "-duration / 2 *", "-duration *", "heisenberg_energy"
     ),
     "tail-without-the-energy-current": Fault(
         "daoe/curves/tail.py", "slopes.swapaxes(1, 2) - slopes", "slopes.swapaxes(1, 2)", "coupling_equals"
@@ -109,7 +109,7 @@ FAULTS = {
         "daoe/spectra/structure_factor.py", "(1 + (time > 0))", "(0.5 + (time > 0) / 2)", "structure_factor"
     ),
     "dephasing-twice-as-fast": Fault(
-        "daoe/models/period.py", "rate**0.5 * whole", "(2 * rate) ** 0.5 * whole", "dephased_xx"
+        "daoe/models/staging.py", "rate**0.5 * whole", "(2 * rate) ** 0.5 * whole", "dephased_xx"
     ),
     "correlated-densities-taken-for-uncorrelated": Fault(
         "daoe/estimate/matrix_basis.py",
@@ -119,10 +119,10 @@ FAULTS = {
     ),
     "strings-end-on-minor-states": Fault("daoe/sums/turn.py", "MAJOR = 0.02", "MAJOR = 0.0", "cold_chain"),
     "purified-ordering-left-in": Fault(
-        "daoe/evolve/readings.py", "frequencies / 4", "frequencies / 8", "cold_chain"
+        "daoe/evolve/reading/times.py", "frequencies / 4", "frequencies / 8", "cold_chain"
     ),
     "layers-act-for-too-long": Fault(
-        "daoe/evolve/evolution.py", "Layer(family, stage.duration)", "Layer(family, 1.0)", "layers_equal"
+        "daoe/evolve/schedule.py", "Substep(family, stage.duration)", "Substep(family, 1.0)", "layers_equal"
     ),
     "conductivities-averaged": Fault(
         "daoe/estimate/plans/average.py",

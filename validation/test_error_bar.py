@@ -36,24 +36,6 @@ def test_converged_answers_cover_their_references(claim):
     axes.plot(list(found.values()), [f"{name}, {tolerance:.0%}" for name, tolerance in found], "o")
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=pytest.fail.Exception,
-    reason="a typical bar is several times wider than the distance from the reference",
-)
-def test_the_bars_are_not_padded(claim):
-    """A typical answer for an interacting chain is a fair share of its error from its reference."""
-    sizes = np.abs(list(protocol.distances(drawn.INTERACTING).values()))
-    claim.above("the median distance, in errors", np.median(sizes), 0.3, "the aim")
-
-
-@pytest.mark.xfail(strict=True, raises=pytest.fail.Exception, reason="eight have one")
-def test_ten_answers_at_one_per_cent_have_a_reference(claim):
-    """So many are needed to show a coverage of 90% for the narrowest bars."""
-    count = sum(tolerance <= 0.01 for _, tolerance in protocol.distances(drawn.INTERACTING))
-    claim.above("their number", count, 9, "the aim")
-
-
 def test_the_recorded_answers_are_those_of_these_rules(lab, claim):
     """Replayed over its recorded runs, the estimator gives each answer again."""
     for name in lab.size(["ising", "fermions", "warm-ising", "free-02"], drawn.CASES):

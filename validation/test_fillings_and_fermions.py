@@ -5,6 +5,7 @@ import pytest
 
 import daoe
 from daoe.models import Model, Term
+from daoe.models.period import period_of
 from validation import reference
 
 ADVICE = "compare `daoe run` and `daoe exact` on three sites, first at gamma 0 and then with each dissipator"
@@ -94,7 +95,7 @@ def test_all_methods_agree_at_a_filling(lab, claim, subject, filling):
         )
     # Flipping all spins reverses the staggered field, which moving by one site undoes. It changes the
     # circuit.
-    if not subject.is_circuit:
+    if period_of(subject).has_energy:
         claim.equal(
             "MSD at 1 − N", holes.msd, infinite.msd, 1e-3 * infinite.msd + 1e-12, "that at N; the step's 0.1%"
         )

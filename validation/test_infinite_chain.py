@@ -54,7 +54,7 @@ def test_finite_and_infinite_chains_agree(lab, claim, model):
     chis = lab.size((32, 64), (128, 256))
     # The infinite chain averages over its cell, and so over all these centres.
     shortest = lab.size(16, 40) * (chain.width(model) - 1) + 1
-    lengths = ("inf", *range(shortest, shortest + 2 * cell.period(model), 2))
+    lengths = ("inf", *range(shortest, shortest + 2 * cell.length(model), 2))
     results = lab.runs(*(run | {"sites": sites, "chi": chi} for chi in chis for sites in lengths))
     found = []
     for infinite, *finite in (results[: len(lengths)], results[len(lengths) :]):

@@ -6,8 +6,8 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import daoe
+from daoe import evolve
 from daoe.curves.extrapolation import extrapolate
-from daoe.evolve.infinite import InfiniteEvolution
 from daoe.evolve.settings import Settings
 from validation.figures import drawings
 from validation.support.products import weight_by_energies
@@ -64,7 +64,7 @@ def test_products_of_densities_make_the_ladder_fall(lab, claim):
     settings = Settings(
         **run, sites=None, variational=False, chi=256, t_max=40, cutoff=1e-5, symmetries=("Sz",)
     )
-    evolution, weights = InfiniteEvolution(model, settings.resolved(model)), []
+    evolution, weights = evolve.start(model, settings), []
     with threadpool_limits(1, "blas"):
         while not evolution.done:
             evolution.advance()

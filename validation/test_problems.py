@@ -5,6 +5,7 @@ import pytest
 
 import daoe
 from daoe.jobs.ring import SIZE_EFFECT
+from daoe.models.period import period_of
 from validation.problems import known, making
 from validation.problems.recipes import RECIPES
 from validation.support.claims import RAISED_CHI
@@ -53,7 +54,9 @@ def test_the_engine_holds_the_reference(lab, claim, problem, request):
     if lab.full and problem.name == "spin-1-circuit":
         request.applymarker(CIRCUIT_FINDING)
     # The circuit's operator grows so fast that χ = 128 is 4% off by t = 10.
-    chi, t_max = lab.size((128, 4 if problem.model.is_circuit else 10), (RECIPES[problem.name].chis[-1], 20))
+    chi, t_max = lab.size(
+        (128, 4 if period_of(problem.model).tick else 10), (RECIPES[problem.name].chis[-1], 20)
+    )
     run = {"model": problem.model, "sites": "inf", "truncation_weight": 1.3, "period": 2}
     (found,) = lab.runs(run | problem.options | {"chi": chi, "t_max": t_max})
     expected = np.diff(problem.msd.sel(time=found.time)) / 4

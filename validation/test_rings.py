@@ -40,7 +40,7 @@ def test_the_infinite_chain_follows_a_ring(lab, claim, model):
     """
     if chain.fixed_sites(model):
         pytest.skip("couplings that differ from site to site have no infinite chain")
-    unit, spins = max(cell.period(model), 2), math.log2(model.site_dimension)
+    unit, spins = max(cell.length(model), 2), math.log2(model.site_dimension)
     sites = unit * max(
         int(lab.size(16, 22) / spins / unit + 0.01), math.ceil((2 * chain.width(model)) / unit)
     )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from daoe.models.period import period_of
 from validation.support import sizes
 from validation.support.symmetric import MODELS
 
@@ -17,7 +18,7 @@ def test_blocks_equal_dense_tensors(lab, claim, name):
     """The model's symmetries are found, and both engines give the same with them as without."""
     model, known = MODELS[name]
     finite = sizes.small_run(model, periods=2) | {"chi": 256, "weights": 3}
-    period = sizes.period(model) / (1 if model.is_circuit else 4)
+    period = sizes.period(model) / (1 if period_of(model).tick else 4)
     infinite = sizes.run(model, "inf", 1, gamma=1.0) | {
         "period": period,
         "t_max": 2 * period,

@@ -5,6 +5,7 @@ import pytest
 
 from daoe.evolve.step import default_step
 from daoe.models import chain
+from daoe.models.period import period_of
 from validation.support import sizes
 
 ADVICE = "check the coefficients in daoe/mps/splitting.py, and the on-site terms at the ends of the chain"
@@ -12,7 +13,7 @@ ADVICE = "check the coefficients in daoe/mps/splitting.py, and the on-site terms
 
 @pytest.fixture(autouse=True)
 def _hamiltonians_only(model):
-    if model.is_circuit:
+    if period_of(model).tick:
         pytest.skip("a circuit has no Trotter step")
 
 

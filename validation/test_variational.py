@@ -8,6 +8,7 @@ from daoe import evolve
 from daoe.evolve.settings import Settings
 from daoe.jobs.ring import SIZE_EFFECT
 from daoe.models import Model, Term, floquet, hubbard, ising, xx_ladder, xxz
+from daoe.models.period import period_of
 from validation.problems.recipes import RECIPES
 from validation.reference import HEISENBERG, plain_means
 from validation.support.claims import RAISED_CHI
@@ -47,7 +48,7 @@ def test_with_nothing_cut_it_is_the_plain_value(lab, claim, kind):
     subject, options = KINDS[kind]
     run = RUN | {"model": subject, "chi": 48} | options
     plain, found = lab.runs(run, run | {"variational": True})
-    share = 1e-6 if subject.is_circuit else 0.002
+    share = 1e-6 if period_of(subject).tick else 0.002
     origin = "the plain run; 0.1% for the step of each, or in a circuit the cutoff"
     claim.equal("D(t)", found.diffusion, plain.diffusion, share * plain.diffusion, origin)
     claim.equal("MSD", found.msd, plain.msd, share * plain.msd + 1e-12, origin)
@@ -58,12 +59,12 @@ def test_a_planted_error_enters_at_second_order(claim):
     engine = evolve.start(ising(), Settings.from_options(RUN | {"chi": 48, "t_max": 32, "variational": True}))
     while not engine.done:
         engine.advance()
-    operator = engine.held("forward", "latest")
+    operator = engine.state.operators["forward", "latest"]
 
     def values(error):
-        engine.hold("forward", "latest", operator * (1 + error))
+        engine.state.operators["forward", "latest"] = operator * (1 + error)
         engine.state.plain_values.clear()
-        return np.array(engine.values(2 * engine.state.stop))
+        return np.array(engine.reading.values("latest"))
 
     errors = np.array([-0.4, -0.2, 0.2, 0.4])
     variational, plain = (np.array([values(error) for error in errors]) / values(0) - 1).T
@@ -89,7 +90,7 @@ def test_it_follows_the_rings_and_the_references(lab, claim, name):
     """It equals an exact ring while that lasts, and the frozen reference: to t = 10, in the full tier 20."""
     problem = daoe.problems(name)
     # The times are those to which `test_problems` holds a plain run.
-    chi, t_max = lab.size((96, 4 if problem.model.is_circuit else 10), (RECIPES[name].chis[-1], 20))
+    chi, t_max = lab.size((96, 4 if period_of(problem.model).tick else 10), (RECIPES[name].chis[-1], 20))
     ring = problem.ring_diffusion.sel(interval=slice(min(problem.exact_until, t_max)))
     spacing = float(problem.time[1])
     run = {"model": problem.model, "chi": chi, "t_max": t_max, "period": spacing, "variational": True}

@@ -40,7 +40,8 @@ def takes(groups: Sequence[type]) -> Callable[[Function], Function]:
             )
             for each in declared
         )
-        checked.__doc__ = "\n".join([inspect.getdoc(function) or "", *entries])
+        text, heading, example = (inspect.getdoc(function) or "").partition("\n\nExample:")
+        checked.__doc__ = "\n".join([text, *entries]) + heading + example
         checked.__signature__ = signature  # type: ignore[attr-defined]
         return cast(Function, checked)
 

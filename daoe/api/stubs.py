@@ -22,7 +22,7 @@ from daoe.models.model import Model
 
 
 def _spelt(annotation: object) -> str:
-    """Without modules, and alike in all versions of Python."""
+    """The text of an annotation, without modules, and alike in all versions of Python."""
     if get_origin(annotation) in (Union, UnionType):
         return " | ".join(map(_spelt, get_args(annotation)))
     text = annotation.__name__ if isinstance(annotation, type) else str(annotation)
@@ -30,6 +30,7 @@ def _spelt(annotation: object) -> str:
 
 
 def text() -> str:
+    """The content of ``typed.pyi``."""
     lines = [HEAD]
     for name in VERBS:
         verb = getattr(verbs, name)

@@ -9,12 +9,10 @@ from pathlib import Path
 from typing import Any, overload
 
 import numpy as np
-import pandas as pd
 from pydantic import field_validator
 
 from daoe.api.signatures import takes
 from daoe.caveats import Caveat
-from daoe.checking.comparison import CheckSettings, Comparison
 from daoe.errors import InputError
 from daoe.estimate import scan as scans
 from daoe.estimate.loop import Estimator
@@ -26,9 +24,11 @@ from daoe.jobs import backends, cost, reference, ring, single
 from daoe.jobs.single import Progress
 from daoe.jobs.store import Store
 from daoe.jobs.sweep import Sweep
+from daoe.lazy import pd
 from daoe.models import disorder, files
 from daoe.models.model import Model
 from daoe.models.observed import with_operator
+from daoe.models.period import period_of
 from daoe.options import (
     CHECK,
     DIFFUSION,
@@ -69,7 +69,9 @@ class Resources(Schema, ThreadOptions, CheckpointOptions, ClusterOptions):
 
 
 class _Seed(Schema, DrawOptions):
-    """The result holds the model that was drawn, so this is none of its settings."""
+    """The seed of a model's random terms. The result holds the model that was drawn, so this is none of its
+    settings.
+    """
 
 
 def _model(model: Model | PathLike, operator: str | None = None) -> Model:
@@ -87,6 +89,13 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
     Args:
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
+
+    Example:
+        The XX chain conserves its current, so its MSD is t²/2.
+
+        >>> import daoe
+        >>> daoe.run(daoe.models.xxz(delta=0), sites="inf", t_max=2).msd.values.round(3).tolist()
+        [0.0, 0.5, 2.0]
     """
     model = _model(model, options.get("operator"))
     settings, use = Settings.from_options(options, model.units), Resources.from_options(options)
@@ -104,6 +113,7 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
 
 
 def run_cost(model: Model, **options: Any) -> cost.Cost:
+    """What ``run`` would take."""
     settings = Settings.from_options(options, model.units)
     model = settings.observed(disorder.for_a_run(model, _Seed.from_options(options).seed, settings.sites))
     return cost.estimate(model, settings.resolved(model), Resources.from_options(options).thread_count)
@@ -118,6 +128,13 @@ def exact(model: Model | PathLike, *, progress: Progress | None = None, **option
     Args:
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
+
+    Example:
+        A ring of the XX chain has the MSD t²/2.
+
+        >>> import daoe
+        >>> daoe.exact(daoe.models.xxz(delta=0), sites=6, ring=True, t_max=2).msd.values.round(3).tolist()
+        [0.0, 0.5, 2.0]
     """
     model = _model(model, options.get("operator"))
     if disorder.is_random(model) and options.get("state_seed") is None:
@@ -135,6 +152,7 @@ def exact(model: Model | PathLike, *, progress: Progress | None = None, **option
 
 
 def exact_cost(model: Model, **options: Any) -> cost.Cost:
+    """What ``exact`` would take."""
     settings = reference.ExactSettings.from_options(options, model.units)
     model = disorder.for_a_run(model, settings.seed, settings.sites, settings.ring)
     return (ring if settings.ring else reference).expected_cost(
@@ -158,6 +176,17 @@ def diffusion(
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
         report: Called with the estimate so far, whenever there is a better one.
+
+    Example:
+        The XX chain with dephasing at the rate κ has D = 1/2κ.
+
+        >>> import daoe
+        >>> from daoe.models import Model, Term
+        >>> hopping, noise = Term("Sx[0] Sx[1] + Sy[0] Sy[1]"), Term("Sz[0]", "rate")
+        >>> model = Model(terms=[hopping], dephasing=[noise], parameters={"rate": 1}, density="spin")
+        >>> estimate = daoe.diffusion(model, tolerance="10%")
+        >>> round(estimate.D, 2), estimate.verdict
+        (0.5, 'converged')
     """
     ask, use = _question(_model(model), options), Resources.from_options(options)
     with use.sweep() as sweep:
@@ -172,6 +201,7 @@ def _question(model: Model, options: dict[str, Any]) -> Callable[[], Question]:
 
 
 def diffusion_cost(model: Model, **options: Any) -> cost.Cost:
+    """What ``diffusion`` would take, beside the runs that the store holds."""
     return _estimate_cost(_question(model, options), Resources.from_options(options))
 
 
@@ -193,6 +223,16 @@ def scan(
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
         report: Called with the scan so far, after each value.
+
+    Example:
+        The XX chain with dephasing at the rate κ has D = 1/2κ.
+
+        >>> import daoe
+        >>> from daoe.models import Model, Term
+        >>> hopping, noise = Term("Sx[0] Sx[1] + Sy[0] Sy[1]"), Term("Sz[0]", "rate")
+        >>> model = Model(terms=[hopping], dephasing=[noise], parameters={"rate": 1}, density="spin")
+        >>> daoe.scan(model, vary={"rate": [1, 2]}, tolerance="10%").D.values.round(2).tolist()
+        [0.5, 0.25]
     """
     model = _model(model)
     asked, use = Request.from_options(options, model.units), Resources.from_options(options)
@@ -202,6 +242,7 @@ def scan(
 
 
 def scan_cost(model: Model, **options: Any) -> cost.Cost:
+    """What ``scan`` would take, beside the runs that the store holds."""
     name, points = scans.points(model, Request.from_options(options, model.units), options["vary"])
     use, costs = Resources.from_options(options), []
     for point in points:
@@ -220,15 +261,24 @@ def check(file: Any, model: Model | PathLike, *, progress: Progress | None = Non
             a mapping of arrays such as ``{"time": t, "msd": m}``, a DataFrame, a Dataset or a result.
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
+
+    Example:
+        >>> import daoe
+        >>> curve = {"time": [0, 1, 2, 3], "msd": [0, 0.5, 2, 4.5]}
+        >>> daoe.check(curve, daoe.models.xxz(delta=0), chi=9).agrees
+        True
     """
     return Check(_comparison(file, _model(model), options).compute(progress))
 
 
 def check_cost(file: PathLike, model: Model, **options: Any) -> cost.Cost:
+    """What ``check`` would take."""
     return cost.in_turn(_comparison(file, model, options).costs())
 
 
-def _comparison(file: Any, model: Model, options: dict[str, Any]) -> Comparison:
+def _comparison(file: Any, model: Model, options: dict[str, Any]) -> Any:
+    from daoe.checking.comparison import CheckSettings, Comparison  # which loads pandas
+
     settings, use = CheckSettings.from_options(options, model.units), Resources.from_options(options)
     source = (
         Path(file).expanduser() if isinstance(file, str | os.PathLike) else getattr(file, "dataset", file)
@@ -243,7 +293,13 @@ def problems() -> list[Problem]: ...
 @overload
 def problems(name: str) -> Problem: ...
 def problems(name: str | None = None) -> Problem | list[Problem]:
-    """The named problem with its frozen reference, or without a name all of them."""
+    """The named problem with its frozen reference, or without a name all of them.
+
+    Example:
+        >>> import daoe
+        >>> daoe.problems("ising").model.parameters
+        {'gx': 1.4, 'gz': 0.9045}
+    """
     if name is None:
         return [Problem(catalogue.read(each)) for each in catalogue.names()]
     return Problem(catalogue.read(name))
@@ -254,6 +310,12 @@ def spectrum(result: Result | PathLike) -> Spectrum:
 
     Args:
         result: A run, or the file that it was saved in.
+
+    Example:
+        >>> import daoe
+        >>> run = daoe.exact("ising", sites=5, t_max=2, sample_every=0.25)
+        >>> daoe.spectrum(run).structure_factor.dims
+        ('wavenumber', 'frequency')
     """
     run = load(result) if isinstance(result, str | os.PathLike) else result
     if not isinstance(run, Result) or len(run.time) < 5:
@@ -267,7 +329,10 @@ def spectrum(result: Result | PathLike) -> Spectrum:
         data = data.assign_attrs(convention=results.FOURIER_CONVENTION)
     else:
         held = lines.of_current(model)
-        kind, (data, warnings) = "spectrum", spectra.spectrum(run.dataset, model.is_circuit, period, held)
+        kind, (data, warnings) = (
+            "spectrum",
+            spectra.spectrum(run.dataset, period_of(model).tick, period, held),
+        )
     kept = {name: value for name, value in run.dataset.attrs.items() if name in results.DESCRIPTION}
     # Whether D(t) has settled is judged here, by what it does to the spectrum.
     warnings += [each for each in results.warnings_of(run.dataset) if each.code != "not-settled"]

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 import numpy as np
-import scipy.ndimage
+import scipy
 import xarray as xr
 from pydantic import field_validator
 
@@ -18,9 +18,10 @@ from daoe.evolve.physics import read_sites
 from daoe.evolve.settings import TRUNCATION_WEIGHT
 from daoe.jobs import cost, ring, single
 from daoe.jobs.reference import ExactSettings
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 from daoe.models import disorder, dynamics
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.options import CheckOptions
 from daoe.quantities import ThermalSchema, read_share
 from daoe.references import catalogue
@@ -42,11 +43,15 @@ RING_ROUNDING, RUN_ROUNDING = 1e-10, 2e-5
 
 
 class CheckSettings(ThermalSchema, CheckOptions):
+    """The options of a check."""
+
     _sites = field_validator("sites", mode="before")(read_sites)
     _tolerance = field_validator("tolerance", mode="before")(read_share)
 
 
 class Comparison:
+    """One check: it reads the file's curve, computes daoe's own, and finds where they part."""
+
     def __init__(self, source: files.Source, model: Model, asked: CheckSettings, threads: int) -> None:
         self.origin, self.curve = (
             files.describe(source),
@@ -54,7 +59,7 @@ class Comparison:
         )
         if self.curve.model:
             model = disorder.as_in(model, self.curve.model)
-        if model.is_circuit:
+        if period_of(model).tick:
             self.curve = own_curve.at_whole_periods(self.curve)
         given = {name: getattr(asked, name) for name in asked.model_fields_set}
         asked = CheckSettings(**(self.curve.physics or {}) | given)
@@ -129,7 +134,7 @@ class Comparison:
         return data
 
     def _exact(self, settings: ExactSettings, progress: single.Progress | None) -> xr.Dataset:
-        """With errors that hold the noise of typicality."""
+        """The result of the exact reference, with errors that hold the noise of typicality."""
         data = ring.compute(self.model, settings, self.threads, progress)
         names = "msd", "diffusion"
         return data.assign(
@@ -224,7 +229,7 @@ class Comparison:
         return best, [Caveat("quantity-guessed", f"{text}; --quantity overrides that")]
 
     def _with_error(self, data: list[xr.Dataset], reading: tuple[str, str]) -> tuple[Array, Array]:
-        """The errors from χ, the step and the splines."""
+        """daoe's curve from its own runs, with its error from χ, the step and the splines."""
         narrow, middle, wide, *finer = (self._at(each, reading) for each in data)
         chis = [self.asked.chi / CHI_STEP**k for k in (2, 1, 0)]
         time = self.curve.time
@@ -244,7 +249,9 @@ class Comparison:
         return values, error + self._spline_error(reference, reading) + rounding
 
     def _spline_error(self, data: xr.Dataset, reading: tuple[str, str]) -> Array:
-        """From splines of lower degrees. They can cross, so the neighbouring times count too."""
+        """The error of the splines, from those of lower degrees. They can cross, so the neighbouring times
+        count too.
+        """
         best = self._at(data, reading)
         distance = np.max([np.abs(self._at(data, reading, lower) - best) for lower in (1, 2)], axis=0)
         return scipy.ndimage.maximum_filter1d(distance, 3)

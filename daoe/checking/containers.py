@@ -16,7 +16,7 @@ import pandas as pd
 
 from daoe.checking.table import role
 from daoe.errors import InputError
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 #: Of arrays, after unpacking. A number counts as a double, however tightly the file holds it.
 MAX_BYTES = 200_000_000
@@ -44,6 +44,7 @@ class Stored:
 
 
 def require_size(size: int, limit: int) -> None:
+    """Refuses a file whose arrays are larger than the limit."""
     if size > limit:
         raise InputError(
             f"holds more than {limit // 10**6} MB once unpacked, the limit; save the times and curve alone"
@@ -51,6 +52,7 @@ def require_size(size: int, limit: int) -> None:
 
 
 def require_count(count: int) -> None:
+    """Refuses a file with too many entries."""
     if count > MAX_ENTRIES:
         raise InputError(f"holds more than {MAX_ENTRIES} entries, the limit; save the times and curve alone")
 
@@ -58,7 +60,9 @@ def require_count(count: int) -> None:
 def described(
     name: str, shape: tuple[int, ...], dtype: np.dtype, read: Callable[[], Array], unpacked: int = 0
 ) -> Iterator[Stored]:
-    """Each field of a record is an array of its own. A single value, such as a setting, is passed over."""
+    """The entries for one array: one for each field of a record, and none for a single value, such as a
+    setting.
+    """
     kept = tuple(length for length in shape if length != 1)
     size = max(math.prod(shape), unpacked) * max(dtype.itemsize, 8)
     if not kept or 0 in kept:
@@ -79,12 +83,14 @@ def described(
 
 
 def _inexact(values: Array) -> Array:
-    """Differences of whole numbers can wrap round."""
+    """The values as floating-point numbers, since differences of whole numbers can wrap round."""
     return values if values.dtype.kind in "fc" else values.astype(float)
 
 
 def in_npy(content: bytes) -> list[Stored]:
-    """``np.save`` can append any number of arrays to one file. They are then named as ``np.savez`` would."""
+    """The arrays of a .npy file. ``np.save`` can append several to one file, and they are named as
+    ``np.savez`` would.
+    """
     file, arrays = io.BytesIO(content), list[Array]()
     while (start := file.tell()) < len(content):
         require_count(len(arrays) + 1)
@@ -100,6 +106,7 @@ def in_npy(content: bytes) -> list[Stored]:
 
 
 def in_npz(content: bytes) -> Iterator[Stored]:
+    """The arrays of a .npz file."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     members = [name for name in archive.namelist() if name.endswith(".npy")]
     if not members:
@@ -118,7 +125,7 @@ def in_npz(content: bytes) -> Iterator[Stored]:
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
-    """So that the size of an array is known before it is unpacked."""
+    """The shape and the type of an array, so that its size is known before it is unpacked."""
     is_first_version = np.lib.format.read_magic(file) == (1, 0)
     read = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
     shape, _, dtype = read(file)
@@ -130,7 +137,7 @@ def _loaded(name: str, array: Array) -> Iterator[Stored]:
 
 
 def in_memory(held: Mapping[Any, Any] | pd.DataFrame | Array) -> list[Stored]:
-    """Of a mapping of arrays, which a Dataset is too, a DataFrame, or one table."""
+    """The arrays of a mapping, a Dataset, a DataFrame, or one table."""
     if isinstance(held, np.ndarray):
         return list(_loaded("", held))
     if isinstance(held, pd.DataFrame):
@@ -148,7 +155,7 @@ def in_memory(held: Mapping[Any, Any] | pd.DataFrame | Array) -> list[Stored]:
 
 
 def in_json(text: str) -> list[Stored] | None:
-    """Also JSON Lines. None if the text is neither."""
+    """The lists of numbers in JSON or JSON Lines. None if the text is neither."""
     is_object = re.match(r'[\s[]*{\s*"', text)  # no table of numbers starts like this
     try:
         try:
@@ -187,7 +194,7 @@ def _lists(name: str, value: Any) -> Iterator[Stored]:
 
 
 def _as_frame(value: Any) -> pd.DataFrame | None:
-    """If it is a table in one of the layouts that pandas writes."""
+    """The value as a table, if it has one of the layouts that pandas writes."""
 
     def are_rows(rows: Any) -> bool:
         return bool(rows) and all(isinstance(row, dict) for row in rows)

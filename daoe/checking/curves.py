@@ -13,7 +13,7 @@ import numpy as np
 from daoe.checking import files, profiles
 from daoe.checking.table import Table, Wanted, plain_name, role
 from daoe.errors import InputError
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 from daoe.models.model import Model
 
 #: Names of a count. They are also what a column of times may have been left with.
@@ -24,6 +24,8 @@ AMBIGUOUS = r"d_?[tT]|DT|(?i:var(iance)?|[xr]\^?2|sigma\^?2)"
 
 @dataclass(frozen=True)
 class Curve:
+    """A curve from somebody's file, and how it was found there."""
+
     time: Array
     values: Array
     quantity: str | None  #: "msd" or "diffusion"; None if the file does not say
@@ -49,6 +51,7 @@ def read(
     column: int | str | None = None,
     time_column: int | str | None = None,
 ) -> Curve:
+    """The curve in a file or in arrays. The options are what the user has said of it."""
     try:
         table, wanted = files.read(source, Wanted(quantity, column, time_column))
         table = _upright(table)
@@ -87,32 +90,30 @@ def _rises_evenly(values: Array) -> bool:
 
 
 def _doubts_of_time(table: Table, at: int, used: list[int]) -> tuple[str, ...]:
-    """``used`` are the columns of the curve."""
+    """Unless its name says so, the first column is taken for the time only if no other could be that.
+
+    ``used`` are the columns of the curve.
+    """
     doubt = (f"{table.label(at)} may not be the time; say which is with --time-column, of {table.listing()}",)
     if named := _with_role(table, "time"):
         return doubt if len(named) > 1 else ()
     time = table.values[:, at].real
+    if len(used) > 2 and not _rises_evenly(time) and np.ptp(time) <= np.ptp(table.values[:, used[0]].real):
+        raise InputError("seems to be a profile without times; add a column of times before it")
     unnamed = [k for k in table.filled if k != at and role(table.name(k)) not in ("msd", "diffusion")]
-    rivals = [k for k in unnamed if _rises_evenly(table.values[:, k])]
+    rivals = {k for k in unnamed if np.all(np.diff(table.values[:, k].real) > 0)}
     is_count = bool(np.all(time == np.round(time)))
     if is_count and table.names and re.fullmatch(COUNTERS, plain_name(table.name(at))):
-        if set(rivals) - set(used):
+        if rivals - set(used):
             raise InputError(doubt[0])
         return doubt
-    if len(used) > 2 and not _rises_evenly(time):
-        if np.ptp(time) <= np.ptp(table.values[:, used[0]].real):  # as the last site does beside the next
-            raise InputError("seems to be a profile without times; add a column of times before it")
-        return doubt
-    if is_count and set(table.filled) - {at, *used}:
-        is_rising = [np.all(np.diff(table.values[:, k].real) > 0) for k in set(unnamed) - set(used)]
-        return doubt if any(is_rising) else ()
-    if _rises_evenly(time):
-        return doubt if is_count and len(used) > 2 and rivals else ()
+    is_plain = _rises_evenly(time) and not (is_count and len(used) > 2)
+    rivals = rivals - set(used) if is_plain else {k for k in rivals if _rises_evenly(table.values[:, k])}
     return doubt if rivals or np.any(np.diff(time) < 0) else ()
 
 
 def _curve(table: Table, at: int, quantity: str | None, column: int | str | None) -> tuple[Curve, list[int]]:
-    """Also returns the columns of its values."""
+    """The curve in a table whose column ``at`` is the time, and the columns that hold its values."""
     time, others = table.real(at), [k for k in table.filled if k != at]
 
     def from_column(k: int, kind: str | None, doubts: tuple[str, ...] = ()) -> tuple[Curve, list[int]]:
@@ -166,10 +167,6 @@ def _curve(table: Table, at: int, quantity: str | None, column: int | str | None
 
 
 def _given_column(table: Table, at: int, column: int | str) -> int:
-    number = int(column) if str(column).isdecimal() else 0
-    if number - 1 in {at, *range(table.values.shape[1])} - (set(table.filled) - {at}):
-        # Counted in the file, it holds the times or words. So it was counted among the columns of numbers.
-        column = table.filled[number - 1] + 1 if number <= len(table.filled) else column
     if (k := table.find(column)) == at:
         raise InputError(f"{table.label(k)} is taken for the time; choose another, or give --time-column")
     return k
@@ -188,7 +185,7 @@ def _doubts_of_name(table: Table, k: int) -> tuple[str, ...]:
 
 
 def _tidied(curve: Curve) -> Curve:
-    """In the order of its times, and without gaps."""
+    """The curve in the order of its times, and without gaps."""
     time, values, notes = curve.time, curve.values, list(curve.notes)
     rows = np.flatnonzero(~np.isnan(time) & ~np.isnan(values))
     # D(t) on the rows at which its intervals end leaves the first one empty.

@@ -13,14 +13,14 @@ import numpy as np
 from daoe.checking.containers import ADVICE, MAX_BYTES, Stored, require_size
 from daoe.checking.table import Table, Wanted, plain_name, role
 from daoe.errors import InputError
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 #: A profile keeps its sum. Along the other axis of a square one, the sums differ at least so much more.
 SUM_RULE_CONTRAST = 10
 
 
 def as_table(entries: Sequence[Stored], wanted: Wanted) -> tuple[Table, Wanted]:
-    """Also returns what is wanted of the table."""
+    """The arrays that belong together as a table, and what is wanted in the names of its columns."""
     arrays = [each for each in entries if each.read]
     if not arrays:
         held = f", but only {_listing(entries)}" if entries else ""
@@ -31,7 +31,7 @@ def as_table(entries: Sequence[Stored], wanted: Wanted) -> tuple[Table, Wanted]:
 
 
 def _side_by_side(arrays: Sequence[Stored], wanted: Wanted) -> tuple[Table, Wanted, set[Stored]]:
-    """Also returns those of the arrays that it has read."""
+    """The same as ``as_table``, and the arrays that were read."""
     lists = [each for each in arrays if len(each.shape) == 1]
     if not lists:
         return _only_table(arrays, wanted)
@@ -106,7 +106,7 @@ def _is_number(column: int | str | None) -> bool:
 
 
 def _name(array: Stored) -> str:
-    """Of its names, one that says what it is."""
+    """One of the array's names that says what it is, or else its own."""
     return next((name for name in (array.name, *array.aliases) if role(name)), array.name)
 
 
@@ -116,7 +116,7 @@ def _listing(arrays: Iterable[Stored]) -> str:
 
 
 def _named(arrays: Sequence[Stored], name: int | str) -> Stored | None:
-    """By its full name, or by a short one that only it has."""
+    """The array with this full name, or with a short name that only it has."""
     text = str(name).strip().strip("/")
     found = [each for each in arrays if text in (each.name, *each.aliases)]
     if not found and "/" not in text:
@@ -125,7 +125,7 @@ def _named(arrays: Sequence[Stored], name: int | str) -> Stored | None:
 
 
 def _find(arrays: Sequence[Stored], name: str, option: str) -> Stored:
-    """The name may also be that of a matrix's column: C_3."""
+    """The array that an option names. The name may also be that of a matrix's column, such as C_3."""
     matrices = [each for each in arrays if len(each.shape) == 2]
     stem, _, number = name.rpartition("_")
     found = _named(arrays, name) or (_named(matrices, stem) if number.isdecimal() else None)
@@ -137,7 +137,7 @@ def _find(arrays: Sequence[Stored], name: str, option: str) -> Stored:
 
 
 def _curve(arrays: Sequence[Stored], wanted: Wanted) -> Stored | None:
-    """None if no name tells. The table's columns must then speak for themselves."""
+    """The array that holds the curve. None if no name tells, so that the table's columns must."""
     if wanted.column is not None:
         return None if _is_number(wanted.column) else _find(arrays, str(wanted.column), "--column")
     for quantity in [wanted.quantity] if wanted.quantity else ["msd", "diffusion", "correlation"]:
@@ -158,13 +158,13 @@ def _curve(arrays: Sequence[Stored], wanted: Wanted) -> Stored | None:
 
 
 def _fits(curve: Stored, times: int, wanted: Wanted) -> bool:
-    """D(t) may be the mean between each two times."""
+    """Whether a curve has a value for each time. D(t) may instead have one between each two times."""
     may_be_short = (wanted.quantity or role(_name(curve))) not in ("msd", "correlation")
     return times in curve.shape or (may_be_short and curve.shape == (times - 1,))
 
 
 def _time(arrays: Sequence[Stored], curve: Stored | None, wanted: Wanted) -> tuple[Stored | None, list[str]]:
-    """With the doubt that it leaves. None if the table's columns must tell."""
+    """The array of the times, with any doubt about it. None if the table's columns must tell."""
     if wanted.time_column is not None:
         if not _is_number(wanted.time_column):
             return _find(arrays, str(wanted.time_column), "--time-column"), []
@@ -199,7 +199,7 @@ def _group(array: Stored) -> str:
 
 
 def _by_time(matrix: Array, times: int) -> Array:
-    """[time, site]. Julia and MATLAB store it the other way round."""
+    """The matrix as [time, site]. Julia and MATLAB store it the other way round."""
     if matrix.shape != (times, times):
         return matrix if len(matrix) == times else matrix.T
     drift_of_rows, drift_of_columns = (np.ptp(matrix.real.sum(axis=axis)) for axis in (1, 0))

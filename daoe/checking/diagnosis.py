@@ -14,7 +14,7 @@ from daoe.checking.curves import Curve
 from daoe.errors import InputError
 from daoe.evolve.settings import Settings
 from daoe.jobs import single
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 from daoe.models import dynamics
 from daoe.models.model import Model
 
@@ -30,6 +30,8 @@ SUDDEN = 30
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """Tries the usual slips on a curve that parts from daoe's own."""
+
     curve: Curve
     reading: tuple[str, str]  #: what its values mean
     model: Model
@@ -38,7 +40,9 @@ class Diagnosis:
     threads: int
 
     def hints(self, data: xr.Dataset, ours: Array, departs_at: float, tolerance: float) -> Iterator[str]:
-        """``ours`` is daoe's curve at the file's times, and ``data`` the result that it comes from."""
+        """The slips that explain the difference. ``ours`` is daoe's curve at the file's times, and ``data``
+        its result.
+        """
         time, theirs = self.curve.time, self.curve.values
         end = max(SLIP_WINDOW[0] * departs_at, SLIP_WINDOW[1] * self.run.period, time[min(2, len(time) - 1)])
         # A slip in the model shows from the start, and a short run finds it.
@@ -75,7 +79,7 @@ class Diagnosis:
             yield "the curve starts right and then falls short, as if χ were too small or the chain too short"
 
     def _computed(self, others: Iterable[slips.Slip], end: float, chi: int) -> Iterator[tuple[str, Array]]:
-        """The curve of each, up to the time ``end``."""
+        """The curve of each of the other runs, up to the time ``end``."""
         time = self.curve.time
         end = min(end, time[-1]) + float(np.diff(time).max()) * (self.reading[0] != "msd")
         for hint, model, changes in others:

@@ -16,7 +16,7 @@ from daoe.checking import containers, datasets, hierarchies, text_tables
 from daoe.checking.containers import ADVICE, MAX_BYTES, Stored, require_size
 from daoe.checking.table import Table, Wanted
 from daoe.errors import InputError
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 from daoe.models import ensemble
 from daoe.models.files import decode_text, read_bytes
 from daoe.storage import netcdf, results
@@ -42,12 +42,12 @@ Source: TypeAlias = Path | Mapping[Any, Any] | pd.DataFrame | Array
 
 
 def describe(source: Source) -> str:
-    """For the start of a message."""
+    """The name of a source, for the start of a message."""
     return str(source) if isinstance(source, Path) else "the curve"
 
 
 def read(source: Source, wanted: Wanted) -> tuple[Table, Wanted]:
-    """Also returns what is wanted, in the names of the table."""
+    """The table in a source, and what is wanted in the names of its columns."""
     if isinstance(source, xr.Dataset) and source.attrs.get("format") == results.FORMAT:
         return _of_own(source), wanted
     if not isinstance(source, Path):
@@ -64,7 +64,9 @@ def read(source: Source, wanted: Wanted) -> tuple[Table, Wanted]:
 
 
 def _unpacked(content: bytes) -> bytes:
-    """A stream does not say how large it is, so it is first counted piece by piece."""
+    """The content of a packed file. A stream does not say how large it is, so it is first counted piece by
+    piece.
+    """
     for start, library in _PACKED.items():
         if content.startswith(start):
             with library.open(io.BytesIO(content)) as stream:

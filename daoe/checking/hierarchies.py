@@ -13,15 +13,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from daoe.checking.containers import Stored, described, require_count
+from daoe.checking.containers import MAX_ENTRIES, Stored, described, require_count
 from daoe.errors import InputError
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 #: The attributes by which a plain HDF5 file can pack its numbers and mark gaps, as NetCDF does.
 _ENCODING = "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"
 
 
 def in_netcdf(content: bytes) -> list[Stored]:
+    """The arrays of a NetCDF file."""
     # netCDF4 names its own filters in this variable, and h5py, with another copy of HDF5, must not load them.
     has_filters = "HDF5_PLUGIN_PATH" in os.environ
     try:
@@ -55,7 +56,7 @@ def _path(group: Any, name: str) -> str:
 
 
 def _unmasked(variable: Any) -> Array:
-    """Gaps become NaN. But a curve starts at 0, so that value marks none."""
+    """The values of a variable, with NaN for its gaps. A curve starts at 0, so that value marks no gap."""
     with warnings.catch_warnings(action="ignore"):  # of attributes that it cannot use
         values = variable[...]
     if values.dtype.names:
@@ -65,7 +66,9 @@ def _unmasked(variable: Any) -> Array:
 
 
 def in_hdf5(content: bytes) -> list[Stored]:
-    """That includes NetCDF 4, MATLAB 7.3 and JLD2. Nothing is followed into another file."""
+    """The arrays of an HDF5 file, which may be NetCDF 4, MATLAB 7.3 or JLD2. No link to another file is
+    followed.
+    """
     import h5py
 
     file = h5py.File(io.BytesIO(content), "r")
@@ -88,27 +91,21 @@ def in_hdf5(content: bytes) -> list[Stored]:
 
 
 def _entries(file: Any) -> Iterator[tuple[str, Any]]:
-    """By full name: a dataset, the target of a soft link, or None for a link to another file.
-
-    h5py's own visitor stumbles over names that are not UTF-8, and opens each group from the root.
-    """
+    """By full name: a dataset or a group, the target of a soft link, or None for a link to another file."""
     import h5py
 
-    groups, seen, count = [("", file["/"])], {file["/"].id}, 0
-    for path, group in groups:
-        require_count(count := count + len(group))
-        for key in group.id:
-            name, kind = posixpath.join(path, key.decode(errors="replace")), group.id.links.get_info(key).type
-            if kind == h5py.h5l.TYPE_SOFT:
-                target = group.id.links.get_val(key).decode(errors="replace")
-                yield name, posixpath.normpath(posixpath.join("/", path, target))
-            elif kind != h5py.h5l.TYPE_HARD:
-                yield name, None
-            elif not isinstance(item := group[key], h5py.Group):
-                yield name, item
-            elif item.id not in seen:
-                seen.add(item.id)
-                groups.append((name, item))
+    kinds: dict[bytes, int] = {}  # names stay bytes here, since they need not be UTF-8
+    file.id.links.visit(
+        lambda key, link: kinds.update({key: link.type}) or len(kinds) > MAX_ENTRIES or None, info=True
+    )
+    require_count(len(kinds))
+    for key, kind in kinds.items():
+        name = key.decode(errors="replace")
+        if kind == h5py.h5l.TYPE_SOFT:
+            target = file.id.links.get_val(key).decode(errors="replace")
+            yield name, posixpath.normpath(posixpath.join("/", posixpath.dirname(name), target))
+        else:
+            yield name, file[key] if kind == h5py.h5l.TYPE_HARD else None
 
 
 def _aliases(name: str, targets: Mapping[str, str]) -> tuple[str, ...]:

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy.interpolate
+import scipy
 import xarray as xr
 
 from daoe.checking.curves import Curve
 from daoe.errors import InputError
 from daoe.evolve.settings import Settings
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 from daoe.models import dynamics
 from daoe.models.model import Model
+from daoe.models.period import period_of
 
 #: Samples are at most this far apart, in units of the inverse fastest frequency.
 SAMPLING_ANGLE = 1.0
@@ -38,9 +39,7 @@ def settings_for(
     If the given times lie on a grid, it uses that.
     """
     period = float(str(fields.get("period") or 1))
-    if model.is_circuit:
-        spacing = 1.0
-    else:
+    if not (spacing := float(period_of(model).tick)):
         longest = SAMPLING_ANGLE / dynamics.frequency(model)
         if rate := dynamics.dephasing_rate(model):  # a spline has samples on one side of t = 0 only
             longest = SAMPLING_ANGLE / (dynamics.frequency(model) + rate) / 2
@@ -60,7 +59,7 @@ def settings_for(
 
 
 def at_whole_periods(curve: Curve) -> Curve:
-    """Without the rows that lie inside a circuit's period, where daoe has no values.
+    """The curve without the rows that lie inside a circuit's period, where daoe has no values.
 
     A D(t) may also stand in the middle of each period.
     """
@@ -99,10 +98,9 @@ def msd_at(
 ) -> Array:
     """The MSD or its slope, by splines. The dissipator leaves a kink, so each period then has its own."""
     samples, msd = data.time.values, data.msd.values
-    if model.is_circuit and derivative:  # the mean over the periods that meet there
-        return np.interp(time, data.interval.values, np.diff(msd) / np.diff(samples))
-    if model.is_circuit:
-        return np.interp(time, samples, msd)
+    if period_of(model).tick:  # the slope is then the mean over the periods that meet at a time
+        slopes = data.interval.values, np.diff(msd) / np.diff(samples)
+        return np.interp(time, *(slopes if derivative else (samples, msd)))
     each = settings.samples_per_period if settings.gamma else len(samples) - 1
     piece = np.minimum(time // samples[each], (len(samples) - 1) // each - 1).astype(int)
     values = np.empty(len(time))

@@ -7,14 +7,16 @@ import numpy as np
 
 from daoe.checking.table import Table
 from daoe.errors import InputError
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 #: A background is noticed from this share of the MSD's growth.
 BACKGROUND = 0.005
 
 
 def numbered_columns(table: Table, time: Array, among: list[int]) -> list[int]:
-    """Those with names like x0, x1, x2, in the order of their numbers, if they behave as a profile does."""
+    """The columns with names like x0, x1, x2, in the order of their numbers, if they behave as a profile
+    does.
+    """
     families: dict[str, dict[int, int]] = defaultdict(dict)
     for k in among:
         if match := re.fullmatch(r"(.*?)(-?\d{1,9})(\D*)", table.name(k)):
@@ -27,13 +29,13 @@ def numbered_columns(table: Table, time: Array, among: list[int]) -> list[int]:
 
 
 def is_peaked(time: Array, profile: Array) -> bool:
-    """At the earliest time, a profile has its peak inside, and next to nothing at its ends."""
+    """Whether the columns, at the earliest time, have a peak inside and next to nothing at their ends."""
     first = np.abs(profile[np.nanargmin(time)])
     return len(first) >= 5 and max(first[0], first[-1]) < 0.1 * first.max()
 
 
 def spreads(time: Array, profile: Array) -> bool:
-    """Whether its peak lies inside and falls at first, and the other sites gain most of what that loses."""
+    """Whether the peak lies inside and falls at first, while the other sites gain most of what it loses."""
     if len(time) < 2:
         return False
     first, second = profile[np.argsort(time, kind="stable")[:2]]

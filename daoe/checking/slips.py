@@ -6,7 +6,7 @@ from typing import Any
 
 from daoe.errors import InputError
 from daoe.evolve.settings import Settings
-from daoe.models import cell, chain, dynamics, period
+from daoe.models import cell, chain, dynamics, staging
 from daoe.models.model import Model
 from daoe.models.terms import LADDER, OCCUPATION, Term
 
@@ -18,7 +18,8 @@ Slip = tuple[str, Model, dict[str, Any]]
 
 
 def other_models(model: Model, settings: Settings) -> Iterator[Slip]:
-    has_matrices = any(layer.gate_matrix for layer in model.period)
+    """The slips that change the model."""
+    has_matrices = any(layer.gate_matrix for layer in model.all_layers)
     if model.spin == 0.5 and not (has_matrices or model.legs_with((*LADDER, OCCUPATION))):
         is_pauli = any(factor.pauli for term in chain.all_terms(model) for factor in term.factors)
         theirs, ours = (
@@ -41,12 +42,13 @@ def other_models(model: Model, settings: Settings) -> Iterator[Slip]:
         ):
             cause = "Z = 2 Sz" if factor in (4, 0.25) else "a jump adds κ (K O K − ½{K², O})"
             yield f"the rate of dephasing is {words}; {cause}", _scaled(model, factor, "dephasing"), {}
-    if settings.sites is None and not settings.beta and 1 < (repeat := cell.period(model)) <= 4:
+    if settings.sites is None and not settings.beta and 1 < (repeat := cell.length(model)) <= 4:
         hint = f"the curve is that of one centre, and the infinite chain averages over {repeat}; give --sites"
         yield from ((hint, model, {"sites": LONG_ENOUGH + 2 * shift}) for shift in range(repeat))
 
 
 def other_damping(model: Model, settings: Settings) -> Iterator[Slip]:
+    """The slips that change the dissipator."""
     if settings.gamma and settings.ell_star is not None:
         for ell_star in (settings.ell_star + 1, settings.ell_star - 1):
             hint = f"ℓ* is off by one: the curve is that of ell_star = {ell_star}"
@@ -62,10 +64,10 @@ def other_damping(model: Model, settings: Settings) -> Iterator[Slip]:
 
 def other_clocks(model: Model) -> Iterator[tuple[str, float]]:
     """For a circuit: each hint, with the time that a script would count for one period."""
-    layers = model.period
+    layers = model.all_layers
     for count in {len(layers), sum(layer.has_gates for layer in layers)} - {0, 1}:
         yield f"the time is counted in layers, but daoe counts periods, each of {count} layers", count
-    if layers and (duration := period.duration(model)) and duration != 1:
+    if layers and (duration := staging.duration(model)) and duration != 1:
         yield (
             f"the time is that of the layers' durations, but daoe counts periods, each of {duration:g}",
             duration,
@@ -73,16 +75,18 @@ def other_clocks(model: Model) -> Iterator[tuple[str, float]]:
 
 
 def _scaled(model: Model, factor: float, *keys: str) -> Model:
-    """With a factor on the couplings under these keys."""
+    """The model with a factor on the couplings under these keys."""
 
     def scaled(term: Term) -> Term:
         return term.model_copy(update={"coupling": factor * term.strength(model.parameters)})
 
-    return Model(**period.with_each_term(model, scaled, *keys))
+    return Model(**staging.with_each_term(model, scaled, *keys))
 
 
 def _swapped(model: Model) -> Model:
-    """With Pauli matrices for spin operators, and the other way round. S+ and S- are the same in both."""
+    """The model with Pauli matrices for spin operators, and the other way round. S+ and S- are the same in
+    both.
+    """
 
     def swap(term: Term) -> Term:
         products = []
@@ -94,4 +98,4 @@ def _swapped(model: Model) -> Model:
         return Term(**dict(term, operators=" + ".join(products + ["h.c."] * term.adds_conjugate)))
 
     density = tuple(map(swap, model.density)) if isinstance(model.density, tuple) else model.density
-    return Model(**period.with_each_term(model, swap, "terms", "gate") | {"density": density})
+    return Model(**staging.with_each_term(model, swap, "terms", "gate") | {"density": density})

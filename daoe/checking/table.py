@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daoe.errors import InputError
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 from daoe.models.model import Model
 
 #: The imaginary part that rounding may have left, relative to the largest number beside it.
@@ -23,12 +23,14 @@ NAMES = {
 
 
 def plain_name(name: str) -> str:
+    """A column's name in lower case, without its groups, units, spaces and punctuation."""
     name = re.sub(r"^[^\s(\[]*/(?=\w+$)", "", name)  # the groups of an HDF5 file
     return re.sub(r"\s[(\[].*|[\W_]", "", name.lower().replace("²", "2").replace("\ufffd", "2"))
 
 
 @functools.lru_cache(maxsize=2**16)
 def role(name: str) -> str | None:
+    """What a column's name says that it holds, as a key of ``NAMES``."""
     word = plain_name(name)
     return next((each for each, pattern in NAMES.items() if word and re.fullmatch(pattern, word)), None)
 
@@ -42,6 +44,8 @@ class Wanted(NamedTuple):
 
 
 class Table(NamedTuple):
+    """Columns of numbers, with their names if they have any."""
+
     values: Array  #: [row, column], real or complex; NaN where a cell is empty or holds words
     names: list[str] | None
     notes: tuple[str, ...] = ()  #: what was left out
@@ -66,7 +70,7 @@ class Table(NamedTuple):
         return ", ".join(labels if len(labels) <= 8 else [*labels[:6], "…", labels[-1]])
 
     def find(self, column: int | str) -> int:
-        """By its number, counted from 1, or by its name."""
+        """A column by its number, counted from 1, or by its name."""
         text = str(column).strip()
         if text.isdecimal():
             found = [k for k in self.filled if k + 1 == int(text)]

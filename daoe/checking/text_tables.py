@@ -21,6 +21,7 @@ Rows = dict[int, list[complex | None]]
 
 
 def read(text: str) -> Table:
+    """The table in a text."""
     lines = text.split("\n")
     if len(lines) > 10 * ENDS and (table := _with_a_regular_middle(lines)):
         return table
@@ -33,7 +34,7 @@ def read(text: str) -> Table:
 
 
 def _with_a_regular_middle(lines: list[str]) -> Table | None:
-    """NumPy reads what lies between the ends, if it can."""
+    """A long table, whose middle NumPy reads in one go. None if that fails."""
     middle = lines[ENDS:-ENDS]
     try:
         values = np.loadtxt(middle, delimiter=_delimiter(middle[:20]), ndmin=2)
@@ -45,7 +46,7 @@ def _with_a_regular_middle(lines: list[str]) -> Table | None:
 
 
 def _cell_by_cell(text: str) -> tuple[Table, list[int]]:
-    """Also returns the number of each row's line."""
+    """The table, and the number of each row's line."""
     lines = {n: line for n, line in enumerate(_respelt(text).split("\n"), 1) if line.strip(' \t,;"\x1a')}
     body = {
         n: line.partition("#")[0]
@@ -72,14 +73,17 @@ def _cell_by_cell(text: str) -> tuple[Table, list[int]]:
 
 
 def _respelt(text: str) -> str:
-    """With the numbers of Mathematica, C++, Fortran, Julia and MATLAB each in one cell."""
+    """The text with each number of Mathematica, C++, Fortran, Julia or MATLAB in one cell."""
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("*^", "e")
     text = re.sub(rf"\( *([+-]?{_REAL}) *, *\+?(-?{_REAL}) *\)", r"\1+\2j", text).replace("+-", "-")
     return re.sub(rf"(?<=[\d.]) ([+-]) (?={_REAL}[* ]?(?:im|[iIj])\b)", r"\1", text)
 
 
 def _delimiter(lines: list[str]) -> str | None:
-    """The one that makes the best table of these lines. None is any white space."""
+    """The separator under which these lines hold most numbers. None is any white space.
+
+    A sniffer that counts signs would take a decimal comma for the separator.
+    """
 
     def merit(delimiter: str | None) -> tuple[int, int]:
         rows = [list(map(_number, _cells(line, delimiter))) for line in lines]
@@ -115,7 +119,7 @@ def _count(row: list[complex | None]) -> int:
 
 
 def _without_labels(rows: Rows) -> Rows:
-    """A column that holds words in most rows is taken as empty."""
+    """The rows with NaN in each column that holds words in most of them."""
     data = [row for row in rows.values() if _count(row) >= 2]
     words = Counter(k for row in data for k, number in enumerate(row) if number is None)
     labels = {k for k, count in words.items() if count > len(data) / 2}
@@ -126,7 +130,7 @@ def _without_labels(rows: Rows) -> Rows:
 
 
 def _are_default_names(cells: list[str]) -> bool:
-    """As pandas writes them, after its index or without one."""
+    """Whether a line only numbers the columns, as pandas does, after its index or without one."""
     names = cells[1:] if cells[0] == "" else cells
     return len(cells) > 1 and names == list(map(str, range(len(names))))
 
@@ -150,7 +154,7 @@ def _names(headers: list[list[str]], width: int) -> list[str] | None:
 
 
 def _skipped(numbers: Rows, rows: Rows, cells: dict[int, list[str]], names: list[str] | None) -> list[str]:
-    """Words are a title or a note, unless they stand in a row of the table."""
+    """A note on the lines that were left out. Words in a row of the table are refused."""
     first = min(rows)
     width = len(rows[first])
     start = max((n for n in numbers if n < first and cells[n][:width] == names), default=first)

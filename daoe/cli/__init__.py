@@ -16,7 +16,11 @@ FAILED, BAD_INPUT, STOPPED = 1, 2, 128
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Runs the command with these arguments, by default those of the process, and exits with its status."""
     spell_on_streams()
+    if arguments is None and not any("scheduler" in word for word in sys.argv):
+        # Where Dask is installed, xarray would import it at once, and double the time of a short command.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     signals: list[int] = []
     try:

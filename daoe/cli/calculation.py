@@ -34,7 +34,9 @@ def calculate(
     source: Path | None = None,
     receipts: Callable[[Model], Receipts] | None = None,
 ) -> int:
-    """Files with these ``endings`` are written without being asked for, named after the model and ``label``.
+    """Reads the model, checks the outputs, computes, and presents the result. Returns the exit status.
+
+    Files with these ``endings`` are written without being asked for, named after the model and ``label``.
 
     ``source`` is a file that is read, and must not be written over.
     """
@@ -75,6 +77,7 @@ def present(result: Any, outputs: Outputs, as_json: bool) -> int:
 
 
 def parameters(request: Request) -> dict[str, str]:
+    """The values that ``--set`` gives, by their names."""
     found = {}
     for assignment in request.assignments or []:
         name, equals, value = (part.strip() for part in assignment.partition("="))

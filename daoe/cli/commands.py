@@ -26,7 +26,9 @@ File = Annotated[Path, Argument(metavar="FILE", help="A result that daoe saved."
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"daoe {daoe.__version__}")
+        from daoe.linalg import kernel
+
+        print(f"daoe {daoe.__version__} ({kernel.describe()})")
         raise typer.Exit
 
 
@@ -192,4 +194,4 @@ def models() -> None:
         settings = " ".join(
             f"{key}={value:{'' if isinstance(value, str) else 'g'}}" for key, value in defaults.items()
         )
-        print(f"{name:10} {inspect.getdoc(build)}\n{'':10} {settings}")
+        print(f"{name:10} {str(build.__doc__).splitlines()[0]}\n{'':10} {settings}")

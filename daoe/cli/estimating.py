@@ -83,7 +83,10 @@ def _so_far(found: Estimate) -> str | None:
 
 
 def estimate(request: Request, options: dict[str, Any], started: float) -> int:
-    """``started`` is the time at which the command began, before it loaded its libraries."""
+    """The command ``diffusion``.
+
+    ``started`` is the time at which it began, before it loaded its libraries.
+    """
 
     def diffusion(model: Model, **given: Any) -> Estimate:
         limit = EstimateRequest.from_options(given, model.units).seconds
@@ -96,6 +99,7 @@ def estimate(request: Request, options: dict[str, Any], started: float) -> int:
 
 
 def scan(request: Request, options: dict[str, Any]) -> int:
+    """The command ``scan``."""
     shown: set[float] = set()
 
     def new_point(found: Scan) -> str | None:

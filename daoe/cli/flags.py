@@ -62,7 +62,9 @@ def with_flags(groups: Sequence[type]) -> Callable[[Callable[..., int]], Callabl
 
 
 def _flag(option: options.Declared) -> Parameter:
-    """A flag that is left out is None, so that the default is that of the Python function."""
+    """The flag of an option. One that is left out is None, so that the default is that of the Python
+    function.
+    """
     types = options.plain_types(option.kind)
     kind: Any = (
         types.pop() if types in ({int}, {float}, {bool}) else str

@@ -17,6 +17,8 @@ from daoe.storage import atomic
 
 @dataclass
 class Outputs:
+    """The files of one command."""
+
     output: Path | None
     plot: Path | None
     overwrite: bool
@@ -27,7 +29,9 @@ class Outputs:
     saves_models: bool = False  #: whether the output may be a model file
 
     def check(self, source: PathLike | None = None) -> None:
-        """Before the work. ``source`` is a file that is read, and must not be written over."""
+        """Refuses, before the work, any file that cannot be written. ``source`` is read, and must not be
+        written over.
+        """
         if self.output and self.saves_models and self.output.suffix.lower() == ".toml":
             atomic.check_writable(self.output, self.overwrite)
         elif self.output:
@@ -45,7 +49,7 @@ class Outputs:
             )
 
     def save(self, result: Any) -> list[Path]:
-        """The dataset and the table. If that fails, the result is put elsewhere."""
+        """Writes the dataset and the table. If that fails, the result is put in a temporary folder."""
 
         def write(path: Path, overwrite: bool) -> None:
             result.save(path, overwrite=overwrite)

@@ -15,6 +15,8 @@ REMEMBERED_LINES = 4
 
 
 class Display(Protocol):
+    """Shows the share of the work that is done."""
+
     def __call__(self, share: float) -> None: ...
 
     def describe(self, text: str) -> None:
@@ -23,7 +25,9 @@ class Display(Protocol):
 
 @contextlib.contextmanager
 def shown() -> Iterator[Display]:
-    """Nothing appears before the first report, so that an error in the input stands alone."""
+    """A display for the length of a calculation. Nothing appears before its first report, so an input error
+    stands alone.
+    """
     if not sys.stderr.isatty():
         yield _Lines()
         return
@@ -35,6 +39,8 @@ def shown() -> Iterator[Display]:
 
 
 class _Bar:
+    """A progress bar, for a terminal."""
+
     def __init__(self) -> None:
         from rich import progress
         from rich.console import Console
@@ -55,6 +61,8 @@ class _Bar:
 
 
 class _Lines:
+    """A line now and then, for a log."""
+
     def __init__(self) -> None:
         self.printed: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_LINES)
 

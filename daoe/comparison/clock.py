@@ -10,6 +10,7 @@ _excused = 0.0
 
 
 def seconds() -> float:
+    """The processor time of this process and its children, less what was excused."""
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.process_time() + children.ru_utime + children.ru_stime - _excused
 
@@ -26,7 +27,7 @@ def cap(allowed: float) -> None:
 
 @contextlib.contextmanager
 def stopped() -> Iterator[None]:
-    """Around code of ours that serves a peer, and whose slowness is not the peer's fault."""
+    """Stops the clock around code of ours that serves a peer, whose slowness is not the peer's fault."""
     global _excused
     started, (limit, highest) = seconds(), resource.getrlimit(resource.RLIMIT_CPU)
     _set_limit(highest)

@@ -29,7 +29,7 @@ parser.add_argument("--plot", type=Path, metavar="FILE", help="default: a PNG be
 
 
 def compare(arguments: Sequence[str]) -> int:
-    """Returns the exit status."""
+    """Runs the command, and returns its exit status."""
     asked = parser.parse_args(arguments)
     if not 0 < asked.cap < math.inf:
         raise daoe.InputError(f"--cap must be a positive number of seconds, not {asked.cap:g}")

@@ -17,6 +17,8 @@ FORMAT_VERSION = 1
 
 
 class Run(Schema):
+    """The curve and the cost for one value of the knob."""
+
     value: FiniteFloat
     seconds: Positive
     megabytes: Positive | None = None
@@ -35,6 +37,8 @@ class Run(Schema):
 
 
 class Entry(Schema):
+    """The content of an entry's file."""
+
     method: Name
     problem: Name
     track: TrackName = "early"
@@ -52,6 +56,7 @@ class Entry(Schema):
 
 
 def add(record: Record, path: Path) -> None:
+    """Scores the entry in a file, and adds its points to the record."""
     try:
         entry = Entry(**without_version(read_table(path), FORMAT_VERSION))
         problem, track = daoe.problems(entry.problem), TRACKS[entry.track]

@@ -19,13 +19,17 @@ BUILT_IN = {path.stem.replace("_", "-"): path for path in sorted(FOLDER.glob("[!
 
 @dataclass(frozen=True)
 class Method:
+    """A method's file, once it is loaded."""
+
     name: str
     path: Path
     module: ModuleType
 
     @property
     def versions(self) -> dict[str, str]:
-        """Of all that decides its numbers. A point that was measured with others is measured again."""
+        """The versions of all that decides its numbers. A point that was measured with others is measured
+        again.
+        """
         packages = "numpy", *getattr(self.module, "PACKAGES", ())
         found = {name: importlib.metadata.version(name) for name in packages}
         if "daoe" in found:
@@ -49,7 +53,7 @@ def installed() -> list[str]:
 
 
 def load(source: str) -> Method:
-    """By the name of a built-in method, or from a file."""
+    """A built-in method by its name, or the method in a file."""
     path = BUILT_IN.get(source, Path(source))
     specification = importlib.util.spec_from_file_location(f"method_{path.stem}", path)
     if not (path.is_file() and specification and specification.loader):

@@ -29,6 +29,7 @@ SHORT, REPEATS = 1, 3
 
 
 def machine() -> str:
+    """A description of this machine."""
     name = platform.machine()
     with contextlib.suppress(OSError):  # only Linux has this file
         if processor := re.search(r"model name\s*: (.*)", PROCESSORS.read_text(errors="replace")):
@@ -68,7 +69,9 @@ def _measured(method: Method, problem: Problem, track: str, index: int, cap: flo
 
 
 def _enough(points: list[Point], problem: Problem, track: Track, cap: float) -> bool:
-    """The next point would hardly fit under the cap, or two in a row hold the finest decided target."""
+    """Whether to stop: the next point would hardly fit under the cap, or two in a row hold the finest decided
+    target.
+    """
     if points[-1].status != "done" or points[-1].seconds > cap / 2:
         return True
     errors = [point.holds_to(functools.partial(track.error, problem)) for point in points[-2:]]
@@ -76,6 +79,7 @@ def _enough(points: list[Point], problem: Problem, track: Track, cap: float) -> 
 
 
 def turn_the_knob(record: Record, method: Method, problem: Problem, track: TrackName, cap: float) -> None:
+    """Measures one value of the knob after another, as far as the record lacks them."""
     if track not in getattr(method.module, "TRACKS", TRACKS):
         print(f"{problem.name}, {method.name}: left out, since it is not made for the {track} track")
         return

@@ -18,6 +18,7 @@ from daoe.storage.provenance import numerics_version
 
 
 def measure(source: str, name: str, track: TrackName, index: int, cap: float) -> dict:
+    """The curve, the time and the memory of a method at one value of its knob."""
     method, problem, times = loading.load(source).module, daoe.problems(name), TRACKS[track].times
     numerics_version()  # daoe hashes its source once in a process. Like the imports, that does not count
     started = clock.seconds()

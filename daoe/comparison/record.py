@@ -21,6 +21,8 @@ Bar = Annotated[FiniteFloat, Field(ge=0)] | None
 
 
 class Point(Schema):
+    """One measurement of one method."""
+
     track: TrackName = "early"  #: version 1 has no other
     problem: Name
     method: Name
@@ -45,6 +47,8 @@ class Point(Schema):
 
 
 class Record:
+    """The points of a comparison, and the file that holds them."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.points = self._read() if path.exists() else []
@@ -62,7 +66,7 @@ class Record:
             ) from None
 
     def series(self, track: str, problem: str, method: str) -> list[Point]:
-        """Along the knob, towards its dear end. That may be the low one, as for a cutoff."""
+        """The points of one method on one problem, towards the costly end of its knob."""
         points = [point for point in self.points if point.series == (track, problem, method)]
         points.sort(key=lambda point: point.value)
         seconds = [point.seconds for point in points if point.status != "cannot"]
@@ -70,7 +74,7 @@ class Record:
         return points if rises >= 0 else points[::-1]
 
     def replace(self, points: list[Point]) -> None:
-        """All points of one series. The file is saved at once."""
+        """Replaces all points of one series. The file is saved at once."""
         self.points = [point for point in self.points if point.series != points[0].series] + points
         rows = ",\n".join(point.model_dump_json() for point in self.points)
         text = f'{{"format": "{FORMAT}", "format_version": {FORMAT_VERSION}, "points": [\n{rows}\n]}}\n'

@@ -16,6 +16,8 @@ NARROWER = 3
 
 
 class Track(NamedTuple):
+    """The times at which curves are compared, the targets for their error, and the problems."""
+
     times: np.ndarray  #: at which every method gives the MSD
     start: int  #: the first interval between them that is scored
     targets: tuple[float, ...]
@@ -23,19 +25,19 @@ class Track(NamedTuple):
     label: str
 
     def mean_d(self, msd: ArrayLike) -> np.ndarray:
-        """In each interval that is scored. A constant in the MSD drops out."""
+        """The mean D in each interval that is scored. A constant in the MSD drops out."""
         return (np.diff(msd) / (2 * np.diff(self.times)))[self.start :]
 
     def error(self, problem: Problem, msd: ArrayLike) -> float:
-        """The largest relative error of those."""
+        """The largest relative error of the mean D, over the intervals that are scored."""
         return float(np.abs(self.mean_d(msd) / self.mean_d(problem.msd.sel(time=self.times)) - 1).max())
 
     def distance_from_d(self, problem: Problem, msd: ArrayLike) -> float:
-        """That of the last interval from the problem's D itself."""
+        """The relative distance of the last interval's mean from the problem's D."""
         return float(abs(self.mean_d(msd)[-1] / problem.D - 1))
 
     def reference_error(self, problem: Problem) -> float:
-        """The same measure for the reference itself. No smaller error means anything."""
+        """The error of the reference itself, by the same measure. No smaller error means anything."""
         both = problem.dataset[["diffusion_error", "diffusion"]].groupby_bins("interval", self.times).mean()
         return float((both.diffusion_error / both.diffusion)[self.start :].max())
 

@@ -58,7 +58,7 @@ def _columns(track: TrackName, problem: daoe.Problem) -> list[tuple[str, Score, 
 
 
 def table(record: Record, track: TrackName) -> str:
-    """Markdown."""
+    """The time that each method needs for each target on one track, in Markdown."""
     methods = sorted({point.method for point in record.points if point.track == track})
     rows, heads = {method: [_as_markdown(method)] for method in methods}, [f"{track}: seconds to hold"]
     for problem in _problems(record, track):
@@ -70,11 +70,13 @@ def table(record: Record, track: TrackName) -> str:
 
 
 def tables(record: Record) -> str:
+    """The tables of all tracks that were measured."""
     measured = {point.track for point in record.points}
     return "\n\n".join(table(record, track) for track in TRACKS if track in measured)
 
 
 def diagrams(record: Record) -> Figure:
+    """The error against the time, with a panel for each track and problem."""
     panels = [(track, problem) for track in TRACKS for problem in _problems(record, track)]
     methods = sorted({point.method for point in record.points})
     columns = min(len(panels), 3)

@@ -7,11 +7,12 @@ import numpy as np
 
 from daoe.caveats import Caveat
 from daoe.couplings import localisation, weak_links
-from daoe.models import cell, chain, density, disorder, dynamics, period
+from daoe.models import cell, chain, density, disorder, dynamics, staging
 from daoe.models.commutators import commutator
 from daoe.models.definition import remembered
 from daoe.models.local_sum import ROUNDING, LocalSum, aligned, distance_from_span
 from daoe.models.model import Model
+from daoe.models.period import period_of
 
 #: Free fermions count as localised if they stay put for this many times as long as the runs that decide the
 #: kind of transport.
@@ -59,7 +60,7 @@ WEAK_LINKS = Blockage(
 
 
 def find(model: Model) -> Blockage | None:
-    """The reason, if there is one. A model may have random terms."""
+    """Why the density cannot travel, if that is so. The model may have random terms."""
     typical = disorder.for_a_run(model, 0, None)
     conditions = weak_links.conditions_for_a_cut(model) if disorder.is_random(model) else math.inf
     if conditions == 0:
@@ -85,19 +86,21 @@ def _without_a_current(model: Model) -> Blockage | None:
     """
     by_site = density.by_site(model, None)
     total = by_site.total()
-    if model.is_circuit:
-        bonds, least = range(cell.period(model)), dynamics.NEGLIGIBLE * total.norms().max()
-        if min(period.moved_across(model, total, bond) for bond in bonds) <= least:
+    if period_of(model).tick:  # there is then no current, but only what each gate moves
+        bonds, least = range(cell.length(model)), dynamics.NEGLIGIBLE * total.norms().max()
+        if min(staging.moved_across(model, total, bond) for bond in bonds) <= least:
             return CUT
-        return NO_CURRENT if max(period.moment_moved(model, total, bond) for bond in bonds) <= least else None
+        return (
+            NO_CURRENT if max(staging.moment_moved(model, total, bond) for bond in bonds) <= least else None
+        )
     current, hamiltonian = dynamics.current(model, by_site), dynamics.hamiltonian(model, None)
     least = ROUNDING * total.norms().max() * dynamics.frequency(model)
     if current.norms().max() <= least:
         # In so long a cell, no term meets two copies of a part.
-        apart = cell.period(model) * math.ceil(2 * chain.width(model) / cell.period(model))
+        apart = cell.length(model) * math.ceil(2 * chain.width(model) / cell.length(model))
         moves = any(commutator(hamiltonian, part).norms().max() > least for part in _parts(total, apart))
         return NO_CURRENT if moves else FROZEN
-    changes = [commutator(hamiltonian, part) for part in _parts(total, cell.period(model))]
+    changes = [commutator(hamiltonian, part) for part in _parts(total, cell.length(model))]
     wanted, *available = (each.real.ravel() for each in aligned([current, *changes])[1])
     return (
         CUT if distance_from_span(wanted, available) <= dynamics.NEGLIGIBLE * np.linalg.norm(wanted) else None

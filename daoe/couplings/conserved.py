@@ -14,6 +14,7 @@ from daoe.models.commutators import commutator
 from daoe.models.definition import remembered
 from daoe.models.local_sum import LocalSum, Matrix, aligned, distance_from_span, summed_over_sites
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.models.terms import Term
 from daoe.thermal import gibbs
 
@@ -47,17 +48,19 @@ class Densities:
 
 
 def densities(model: Model, physics: Physics) -> Densities:
-    """The model's own, and of the U(1) charges and the energy those that are independent of it."""
+    """The model's own density, and those of the U(1) charges and the energy that are independent of it."""
     commuting = independent(model, [chain.density_terms(model), *charges_and_energy(model).values()])
     transverse = _transverse(model)
     is_in_field = bool(transverse) and not _is_conserved(model, transverse[0], with_field=True)
     precesses = is_in_field or (bool(transverse) and _is_magnetised(model, physics))
     is_integrable = slow_modes.find(model).is_integrable
-    return Densities(tuple(commuting), transverse, precesses, has_energy(model), is_integrable)
+    return Densities(
+        tuple(commuting), transverse, precesses, period_of(model).conserves_energy, is_integrable
+    )
 
 
 def independent(model: Model, candidates: list[Terms]) -> list[Terms]:
-    """Those that are no combination of earlier ones."""
+    """Those of the candidates that are no combination of earlier ones."""
     found: list[Terms] = []
     for terms in candidates:
         if not _lies_in(model, terms, found):
@@ -65,15 +68,11 @@ def independent(model: Model, candidates: list[Terms]) -> list[Terms]:
     return found
 
 
-def has_energy(model: Model) -> bool:
-    return not (model.is_circuit or dynamics.dephasing_rate(model))
-
-
 @remembered
 def is_energy(model: Model) -> bool:
     """Whether the density is a multiple of H, apart from conserved charges of single spins."""
     own, charges = chain.density_terms(model), list(charge_terms(model).values())
-    if not has_energy(model) or _lies_in(model, own, charges):
+    if not period_of(model).conserves_energy or _lies_in(model, own, charges):
         return False
     return _lies_in(model, own, [model.terms, *charges], CONSERVED)
 
@@ -86,15 +85,15 @@ def differs_only_by(model: Model, terms: Terms, others: list[Terms]) -> bool:
 
 
 def charge_terms(model: Model) -> dict[str, Terms]:
-    """Those of the U(1) symmetries, by name."""
+    """The conserved charge of each U(1) symmetry, by its name."""
     return {
         name: spin_terms(model, symmetries.charge(model, name)) for name in symmetries.find(model).rotations
     }
 
 
 def charges_and_energy(model: Model) -> dict[str, Terms]:
-    """By name. The energy is without its idle field."""
-    if not has_energy(model):
+    """The U(1) charges and, if it is conserved, the energy without its idle field, by their names."""
+    if not period_of(model).conserves_energy:
         return charge_terms(model)
     energy = *model.terms, *spin_terms(model, -dynamics.idle_field(model))
     return charge_terms(model) | {"the energy": energy}
@@ -133,7 +132,9 @@ def spin_terms(model: Model, onsite: Matrix) -> Terms:
 
 
 def _total_spin(model: Model, axis: Matrix) -> Terms:
-    """Its component along an axis. Two legs of fermions are up and down; other fermions have no spin."""
+    """The component of the total spin along an axis. Two legs of fermions are up and down; other fermions
+    have no spin.
+    """
     particles = model.particle_legs if model.has_fermions else []
     moments = [leg for leg in range(model.legs) if leg not in particles]
     raising, along_z = [f"S+[0,{leg}]" for leg in moments], [f"Sz[0,{leg}]" for leg in moments]
@@ -160,16 +161,18 @@ def _transverse(model: Model) -> tuple[Terms, ...]:
 
 
 def _is_conserved(model: Model, terms: Terms, with_field: bool = False) -> bool:
-    """Of a sum on single sites, under the dynamics with or without its idle field."""
+    """Whether a sum of terms on single sites is conserved, by the dynamics with or without its idle field."""
     total = chain.local_sum(model, terms, None)
-    for part in chain.moving_parts(model) if model.is_circuit else chain.jump_matrices(model):
+    for part in chain.gates(model) + chain.jump_matrices(model):
         summed = summed_over_sites(total.part(0, 1), len(part))
         if np.abs(part @ summed - summed @ part).max() > CONSERVED:
             return False
-    if model.is_circuit:
-        return True
-    moving = chain.local_sum(model, model.terms, None) if with_field else dynamics.hamiltonian(model, None)
-    return bool(commutator(moving, total).norms().max() < CONSERVED * dynamics.frequency(model))
+    for stage in period_of(model).stages:
+        moving = dynamics.stage_hamiltonian(model, stage, None)
+        acting = moving.plus_field(dynamics.idle_field(model)) if with_field else moving
+        if commutator(acting, total).norms().max() > CONSERVED * moving.norms().max():
+            return False
+    return True
 
 
 def _is_magnetised(model: Model, physics: Physics) -> bool:
@@ -185,7 +188,7 @@ def mixing_partner(model: Model, physics: Physics) -> str | None:
     They mix if they are correlated in the state, or if their currents overlap once the part of one that is
     the other is taken out.
     """
-    if model.is_circuit:
+    if not period_of(model).has_energy:
         return None
     model = model.model_copy(update={"group": 1})  # so that each string has its own position
     rotations, state = symmetries.find(model).rotations, gibbs.state(model, physics.beta, physics.filling)

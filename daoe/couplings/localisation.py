@@ -14,10 +14,11 @@ import scipy.linalg
 import scipy.sparse
 from scipy.sparse import csr_array
 
-from daoe.models import cell, chain, disorder, period
+from daoe.models import cell, chain, disorder, staging
 from daoe.models.definition import remembered
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
+from daoe.models.period import period_of
 
 #: The random rings that are tried in turn have about so many modes. Layers need dense matrices.
 RING_MODES, RING_MODES_FOR_LAYERS = (512, 2048, 8192), (256, 1024)
@@ -46,12 +47,12 @@ def localised_until(model: Model, long_time: float) -> float:
         time = 1 / _velocity(model)
     except _Interacting:
         return 0.0
-    return time if time * cell.period(model) * model.group / 2 >= long_time else 0.0
+    return time if time * cell.length(model) * model.group / 2 >= long_time else 0.0
 
 
 def _of_a_random_model(model: Model, long_time: float) -> float:
     unit, times = disorder.first_cell(model), []
-    sizes = RING_MODES_FOR_LAYERS if model.period else RING_MODES
+    sizes = RING_MODES_FOR_LAYERS if period_of(model).tick else RING_MODES
     for modes in sizes:
         ring = disorder.drawn(model, disorder.Draw(0, 0, math.ceil(modes / model.legs / unit) * unit))
         times.append(1 / _velocity(ring))
@@ -63,14 +64,14 @@ def _of_a_random_model(model: Model, long_time: float) -> float:
 
 
 def _velocity(model: Model) -> float:
-    """The root mean square over all bands, in sites for a unit of time."""
-    stages = period.stages(model)
+    """The root mean square of the velocities of all bands, in sites for a unit of time."""
+    stages = staging.stages(model)
     sites = math.lcm(chain.repetition(model, chain.all_terms(model)), *cell.gate_spacings(model))
     pieces = [_pieces(model, stage, sites) for stage in stages]
     levels = []
     for phase in PHASES:
         matrices = [_on_a_ring(each, sites, model.spins_per_site, phase) for each in pieces]
-        if stages[0].duration == math.inf:
+        if not period_of(model).tick:
             levels.append(_eigenvalues(matrices[0]))
             continue
         steps = [
@@ -85,7 +86,7 @@ def _velocity(model: Model) -> float:
     return shift / (PHASES[-1] - PHASES[0]) * sites * model.group
 
 
-def _pieces(model: Model, stage: period.Stage, sites: int) -> dict[int, Matrix]:
+def _pieces(model: Model, stage: staging.Stage, sites: int) -> dict[int, Matrix]:
     """first site -> the one-body matrix of a window of the Hamiltonian, or that of a gate less the
     identity."""
     if (gate := stage.unitary) is not None:
@@ -125,7 +126,7 @@ def _on_a_ring(pieces: dict[int, Matrix], sites: int, modes_on_a_site: int, phas
 
 
 def _eigenvalues(matrix: csr_array) -> Matrix:
-    """Of a Hermitian matrix of a ring, which is banded once the ring is folded flat."""
+    """The eigenvalues of a Hermitian matrix on a ring. The matrix is banded once the ring is folded flat."""
     order = scipy.sparse.csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
     folded = matrix[order][:, order]
     width = np.abs(np.subtract(*folded.nonzero())).max(initial=0)

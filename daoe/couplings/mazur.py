@@ -9,8 +9,6 @@ for any set of them. All correlations are connected, and for one site. The Q_a h
 ``slow_modes`` has found.
 """
 
-import math
-
 import numpy as np
 
 from daoe.couplings import propagator, slow_modes
@@ -18,6 +16,7 @@ from daoe.models import density, dynamics
 from daoe.models.definition import remembered
 from daoe.models.local_sum import LocalSum, Matrix
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.thermal import gibbs
 
 #: The correlations of more conserved sums than this would take long. Fewer still give a bound.
@@ -30,7 +29,7 @@ SMALL_WAVENUMBER = 1e-8
 
 @remembered
 def lower_bound(model: Model, beta: float, filling: float | None) -> float:
-    """It is 0 if the current overlaps with no conserved sum of short strings."""
+    """Mazur's bound. It is 0 if the current overlaps with no conserved sum of short strings."""
     charges, strings = slow_modes.find(model).conserved, slow_modes.strings_for(model)
     if not (strings and len(charges)):
         return 0.0
@@ -46,7 +45,7 @@ def lower_bound(model: Model, beta: float, filling: float | None) -> float:
     stages, parts = slow_modes.stages_in_turn(model), []
     charges = np.linalg.qr(charges.T)[0].T
     for stage in stages:
-        if stage.duration == math.inf:
+        if not period_of(model).tick:
             current = dynamics.current(model, by_site)
         else:
             # The stage adds UP − P to the displacement, with P = Σ x q_x. That is a derivative by k.

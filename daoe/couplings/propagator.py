@@ -16,7 +16,7 @@ import scipy.linalg
 import scipy.sparse
 from scipy.sparse import csr_array
 
-from daoe.models import chain, commutators, dynamics, period
+from daoe.models import chain, commutators, dynamics, staging
 from daoe.models.local_sum import LocalSum, Matrix, distinct, hermitian_alphabet, padded, stripped
 from daoe.models.model import Model
 
@@ -74,8 +74,8 @@ class Generator(NamedTuple):
     noise: csr_array  #: the quadratic form Σ κ ‖[K, O]‖²/2, which is the rate of dephasing
 
 
-def generator(strings: Strings, stage: period.Stage, wavenumber: float) -> Generator:
-    """For a stage that has terms or dephasing."""
+def generator(strings: Strings, stage: staging.Stage, wavenumber: float) -> Generator:
+    """The generator of a stage that has terms or dephasing."""
     terms = dynamics.stage_hamiltonian(strings.model, stage, None)
     whole, motion = _commutator(terms, strings, wavenumber)
     noise = csr_array((len(strings), len(strings)))
@@ -86,7 +86,7 @@ def generator(strings: Strings, stage: period.Stage, wavenumber: float) -> Gener
     return Generator(motion, _squared(whole), noise)
 
 
-def of_stage(strings: Strings, stage: period.Stage, wavenumber: float) -> csr_array:
+def of_stage(strings: Strings, stage: staging.Stage, wavenumber: float) -> csr_array:
     """The propagator of a layer of gates, or of terms and dephasing that act for a finite time."""
     if stage.unitary is not None:
         return _of_gates(strings, stage, wavenumber)
@@ -97,7 +97,7 @@ def of_stage(strings: Strings, stage: period.Stage, wavenumber: float) -> csr_ar
     return by_blocks(scipy.linalg.expm, exponent)
 
 
-def hamiltonian(strings: Strings, stage: period.Stage) -> Matrix:
+def hamiltonian(strings: Strings, stage: staging.Stage) -> Matrix:
     """[string]: the stage's terms times its duration.
 
     A gate exp(−ih) gives sin h, which is h if that is small.
@@ -161,12 +161,17 @@ def _commutator(
 
 
 def _phase(wavenumber: float, distance: Matrix | int) -> Matrix | float:
-    """It is real where it can be, which makes the search four times faster."""
+    """exp(i · wavenumber · distance).
+
+    It is real where it can be, which makes the search four times faster.
+    """
     return np.exp(1j * wavenumber * distance) if wavenumber else 1.0
 
 
-def _of_gates(strings: Strings, stage: period.Stage, wavenumber: float) -> csr_array:
-    """Between the strings that start on two given sites, this is a Kronecker product over the gates."""
+def _of_gates(strings: Strings, stage: staging.Stage, wavenumber: float) -> csr_array:
+    """The propagator of a layer of gates. Between strings that start on two given sites, it is a Kronecker
+    product.
+    """
     size, count = len(strings.alphabet), len(strings.letters)
 
     def letters_on(site: int, start: int) -> range:

@@ -21,10 +21,11 @@ from scipy.sparse import csr_array
 
 from daoe.couplings import propagator
 from daoe.couplings.propagator import Strings
-from daoe.models import cell, chain, dynamics, period
+from daoe.models import cell, chain, dynamics, staging
 from daoe.models.definition import remembered
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
+from daoe.models.period import period_of
 
 #: The search takes seconds up to this many strings: for a Hamiltonian, for layers, whose propagators have to
 #: be multiplied, and for layers if the strings get a spare site to grow into.
@@ -55,6 +56,8 @@ class SlowModes(NamedTuple):
 
 
 class _Spectrum(NamedTuple):
+    """The null vectors of a quadratic form, its lowest other eigenvalue, and the vector of that."""
+
     null_vectors: Matrix  #: [vector, string]
     lowest: float  #: of the other eigenvalues
     slowest: Matrix  #: [string]: the eigenvector of that one
@@ -66,26 +69,26 @@ def strings_for(model: Model) -> Strings | None:
     The sums that are tried span one site more than a gate. Between two layers they may grow by another site,
     and with less than two sites, one layer could not even undo another.
     """
-    repeat, wanted = cell.period(model), chain.width(model) + 1
+    repeat, wanted = cell.length(model), chain.width(model) + 1
 
     def affordable(count: int) -> int:
         return int(math.log(count / repeat + 0.5, model.site_dimension**2))
 
-    if not model.period:
+    if not period_of(model).tick:
         return Strings(model, repeat, min(affordable(MOST_STRINGS), wanted))
     width = max(min(affordable(MOST_FOR_LAYERS), wanted), min(affordable(MOST_WITH_A_SPARE_SITE), wanted + 1))
     return Strings(model, repeat, width) if width > 1 else None
 
 
-def stages_in_turn(model: Model) -> list[period.Stage]:
+def stages_in_turn(model: Model) -> list[staging.Stage]:
     """The stages in the order in which they act on operators, from a start that the user's choice of the
     first layer does not change. Layers on the same sites stay together, as parts of one gate."""
 
-    def key(stages: list[period.Stage]) -> tuple[list[tuple[int, int]], list[str]]:
+    def key(stages: list[staging.Stage]) -> tuple[list[tuple[int, int]], list[str]]:
         shapes = [(each.layer.start, each.width) for each in stages if each.width > 1]
         return shapes, [repr(each.layer) for each in stages]
 
-    stages = period.stages(model)[::-1]
+    stages = staging.stages(model)[::-1]
     return min((stages[first:] + stages[:first] for first in range(len(stages))), key=key)
 
 
@@ -123,9 +126,9 @@ def _is_the_energy(strings: Strings, found: _Spectrum) -> bool:
     Such layers heat up very slowly. But an energy carries no current (Bloch's theorem), so it makes no
     plateau, just as that of a Hamiltonian makes none.
     """
-    if not strings.model.period or strings.model.jump_terms:
+    if not period_of(strings.model).tick or strings.model.jump_terms:
         return False
-    energy = sum(propagator.hamiltonian(strings, stage) for stage in period.stages(strings.model))
+    energy = sum(propagator.hamiltonian(strings, stage) for stage in staging.stages(strings.model))
     conserved = found.null_vectors.T
     energy = energy - conserved @ np.linalg.lstsq(conserved, energy)[0]
     return bool((found.slowest @ energy) ** 2 > energy @ energy / 2)
@@ -134,7 +137,7 @@ def _is_the_energy(strings: Strings, found: _Spectrum) -> bool:
 def _decay_rates(strings: Strings, wavenumber: float) -> tuple[csr_array, float]:
     """The quadratic form of this module's docstring, and the rate below which a sum is conserved."""
     model, stages = strings.model, stages_in_turn(strings.model)
-    if stages[0].duration == math.inf:
+    if not period_of(model).tick:
         _, change, noise = propagator.generator(strings, stages[0], wavenumber)
         rates = noise + change / (dynamics.frequency(model) + dynamics.dephasing_rate(model))
         return rates, CONSERVED**2 * abs(rates.diagonal()).max()
@@ -151,7 +154,7 @@ def _decay_rates(strings: Strings, wavenumber: float) -> tuple[csr_array, float]
 
 
 def _spectrum(form: csr_array, strings: Matrix, floor: float) -> _Spectrum:
-    """Of the form on some of its strings. Pivoted Cholesky finds the rank of each block."""
+    """The spectrum of the form on some of its strings. Pivoted Cholesky finds the rank of each block."""
     null_vectors, lowest, slowest = [], math.inf, np.zeros(form.shape[0], form.dtype)
     form = form[strings][:, strings]
     for members in propagator.blocks_of(form):
@@ -173,7 +176,8 @@ def _spectrum(form: csr_array, strings: Matrix, floor: float) -> _Spectrum:
 
 
 def _lowest_eigenvalue(triangle: Matrix, null: Matrix) -> tuple[float, Matrix]:
-    """Of R†R other than 0, with its eigenvector. R = U [1, W], where U is the ``triangle`` and W is ``null``.
+    """The lowest eigenvalue of R†R other than 0, with its eigenvector. R = U [1, W], where U is the
+    ``triangle`` and W is ``null``.
 
     That is the lowest eigenvalue of RR† = U (1 + WW†) U†, and W has few columns.
     """

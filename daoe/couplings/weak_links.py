@@ -10,9 +10,9 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.optimize
+import scipy
 
-from daoe.models import cell, chain, density, disorder, period
+from daoe.models import cell, chain, density, disorder, staging
 from daoe.models.commutators import commutator
 from daoe.models.definition import remembered
 from daoe.models.local_sum import LocalSum, Matrix, aligned
@@ -32,7 +32,7 @@ BOUNDS = {"uniform": 1.0, "normal": np.inf}
 def conditions_for_a_cut(model: Model) -> float:
     """The n of the module's docstring, at the weakest bond. It is 0 if a share of all bonds is cut exactly,
     and infinite if none can be."""
-    repeat = cell.period(disorder.clean(model))
+    repeat = cell.length(disorder.clean(model))
     bonds = range(SIDE, SIDE + repeat)
     return min(_conditions(*each) for bond in bonds for each in _currents(model, bond, 2 * SIDE + repeat))
 
@@ -49,7 +49,7 @@ def _currents(model: Model, bond: int, sites: int) -> Iterator[tuple[Matrix, Mat
         update={"terms": (), "layers": tuple(each for each in clean.layers if each.has_gates)}
     )
     total = density.by_site(clean, None).total()
-    if period.moved_across(gates_alone, total, bond) > VANISHING * total.norms().max():
+    if staging.moved_across(gates_alone, total, bond) > VANISHING * total.norms().max():
         # Gates are never random, so the bond stays open.
         yield np.ones(1), np.zeros((0, 1)), []
         return
@@ -89,7 +89,7 @@ def _currents(model: Model, bond: int, sites: int) -> Iterator[tuple[Matrix, Mat
 
 
 def _one_copy(model: Model, term: Term, origin: int, sites: int) -> LocalSum:
-    """With the multiplier 1."""
+    """One copy of a random term, with the multiplier 1."""
     places = np.arange(sites * model.group - term.reach)
     alone = term.model_copy(update={"random": None, "by_site": tuple((1.0 * (places == origin)).tolist())})
     return chain.local_sum(model, (alone,), sites)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daoe.curves import power_law
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 #: Powers p between which D(0) − aγ^p is sought. The lower one stands for "no sign of a limit".
 POWERS = 0.15, 2.0
@@ -15,6 +15,8 @@ DIVERGENCE_EXPONENT = 0.15
 
 @dataclass(frozen=True)
 class Limit:
+    """The value of D at γ = 0, its error, and the polynomial that gave it."""
+
     weights: Array  #: the limit is weights · values
     value: float
     error: float

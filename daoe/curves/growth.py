@@ -6,7 +6,7 @@ The window scales with T, so a power law keeps its power.
 
 import numpy as np
 
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 #: The fewest periods for which the windows that end at T/4, T/2 and T all average over something.
 FEWEST_PERIODS = 32
@@ -19,27 +19,30 @@ def _window(end: int) -> tuple[Array, Array]:
 
 
 def level(curve: Array, end: int) -> float:
+    """The mean of D(t) over the second half of its first ``end`` periods."""
     return float(np.average(curve[:end], weights=_window(end)[1]))
 
 
 def slope(curve: Array, end: int) -> float:
-    """For each period. A constant in D(t) drops out."""
+    """The growth of D(t) in one period, over the second half of its first ``end`` periods."""
     times, weights = _window(end)
     return float(np.polyfit(times, curve[:end], 1, w=np.sqrt(weights))[0])
 
 
 def _power(later: float, earlier: float) -> float:
-    """Of what doubling the time has done. NaN if the sign has changed."""
+    """The power of t that takes the earlier value to the later one when the time doubles. NaN if the sign
+    changes.
+    """
     return float(np.log2(later / earlier)) if later * earlier > 0 else np.nan
 
 
 def power_of_rise(curve: Array, end: int) -> float:
-    """The p of D = c + t^p, from its slope."""
+    """The power p in D(t) = c + t^p, found from the slope."""
     return 1 + _power(slope(curve, end), slope(curve, end // 2))
 
 
 def power_of_level(curve: Array, end: int) -> float:
-    """The p of D = t^p."""
+    """The power p in D(t) = t^p."""
     return _power(level(curve, end), level(curve, end // 2))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daoe.curves import power_law
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 #: Steps that shrink more slowly than this show no decay that could be summed.
 SLOWEST_RATIO = 0.8
@@ -22,6 +22,10 @@ TAIL_POWERS = 0.5, 50.0
 
 @dataclass(frozen=True)
 class LateTime:
+    """The limit of a curve D(t) for late times, its error, whether the curve keeps growing, and its last
+    mean.
+    """
+
     value: float  #: with the approach continued as an exponential
     error: float
     growing: bool  #: D(t) rises like a power of t, with no sign of an end
@@ -29,7 +33,9 @@ class LateTime:
 
 
 def late_time(curve: Array, relaxation_time: float = 0.0) -> LateTime:
-    """From the means of three blocks that fill the second half of ``curve``, the mean D of each period.
+    """The limit of a curve, which holds the mean D of each period.
+
+    The second half of the curve is cut into three blocks, and their means are continued.
 
     The two steps between the means are continued both as an exponential and as a power law. The first
     adds the least that a steady approach can, the second the most, and the error spans them. It also spans a
@@ -72,7 +78,7 @@ def late_time(curve: Array, relaxation_time: float = 0.0) -> LateTime:
 
 
 def relaxing(last_step: float, duration: float, relaxation_time: float) -> float:
-    """All further steps of an exponential, after one that took this long."""
+    """What an exponential relaxation will still add, given its last step and how long that step took."""
     return float(last_step / np.expm1(min(duration / relaxation_time, 100))) if relaxation_time else 0.0
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.optimize
+import scipy
 
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 Numbers = Sequence[float] | Array
 
@@ -29,10 +29,11 @@ def shown_power(x: Numbers, y: Numbers, slowest: float, fastest: float) -> float
 
 
 def remainder(last_step: float, ratio: float, power: float) -> float:
-    """All further steps of c + x^(−power), after one in which x grew by the factor ``ratio``."""
+    """What c + x^(−power) will still change by, given its last step, in which x grew by the factor
+    ``ratio``."""
     return float(last_step / (ratio**power - 1))
 
 
 def continued(x: Numbers, y: Numbers, slowest: float, fastest: float) -> float:
-    """What the power that three values show adds to the last of them."""
+    """What three values will still change by, if they follow the power law that their steps show."""
     return remainder(y[2] - y[1], x[2] / x[1], shown_power(x, y, slowest, fastest))

@@ -1,14 +1,16 @@
 """The hydrodynamic tail D(t) − D = a/√t, and the limit of a curve that has one. See docs/estimator.md."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from daoe.curves import power_law
 from daoe.curves.late_time import relaxing
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 
 #: The limits from the times T/4, T/2 and T are taken to settle as T to minus a power between these.
 SETTLING_POWERS = 0.5, 1.0
@@ -27,26 +29,31 @@ def couplings(run: xr.Dataset) -> Array:
 
 
 def _onsager_row(run: xr.Dataset, index: int) -> Array:
-    """[interval, c]: the Onsager coefficients of the run's density, which is the one with this index."""
+    """[interval, c]: the Onsager coefficients between the run's density, which has this index, and each
+    density c.
+    """
     row = _by_interval(run.onsager.values)
     row[:, index] = run.diffusion.values * run.covariance.values[index, index]
     return row
 
 
 def normalised_overlaps(run: xr.Dataset) -> Array:
-    """[interval, c]: those of the run's density, for densities of susceptibility 1."""
+    """[interval, c]: the Onsager coefficients of the run's density, if all densities have the susceptibility
+    1.
+    """
     sizes = np.sqrt(run.covariance.values.diagonal())
     return np.asarray(_by_interval(run.onsager.values) / sizes / sizes[0])
 
 
 def late_onsager_row(run: xr.Dataset, index: int) -> Array:
-    """The mean over the last quarter of the run."""
+    """The Onsager coefficients of the run's density, averaged over the last quarter of the run."""
     row = _onsager_row(run, index)
     return np.asarray(row[len(row) * 3 // 4 :].mean(axis=0))
 
 
 def amplitudes(run: xr.Dataset, other_rows: Sequence[Array], group: int) -> Array:
-    """a for each interval. ``other_rows`` are those of the Onsager matrix for the further densities.
+    """The amplitude a of the tail in each interval. ``other_rows`` are the Onsager matrix's rows for the
+    further densities.
 
     The densities that commute come first in the run. Two more are the components of the spin across its own.
     """
@@ -69,11 +76,13 @@ def amplitudes(run: xr.Dataset, other_rows: Sequence[Array], group: int) -> Arra
 
 
 def is_a_correction(curve: Array, amplitude: Array, end: float) -> bool:
+    """Whether the computed tail is small beside D at the time ``end``, as the theory assumes."""
     return bool(abs(amplitude[-1]) / np.sqrt(end) < SMALL * abs(curve[-1]))
 
 
 def cross_amplitude(first: Array, second: Array, onsager: Array, group: int) -> float:
-    """a of the Onsager coefficient between two densities, from their couplings [b, c].
+    """The amplitude of the tail of the Onsager coefficient between two densities, from their couplings [b,
+    c].
 
     All is in a basis of orthonormal densities.
     """
@@ -88,13 +97,17 @@ def _by_interval(samples: Array) -> Array:
 
 
 def _of_pair(coupling: Array, both_constants: Array) -> Array:
-    """0 while nothing diffuses yet."""
+    """The amplitude that one pair of modes gives. It is 0 while neither diffuses yet."""
     constants = np.where(both_constants > 0, both_constants, np.inf)
     return np.asarray(coupling**2 / (2 * np.sqrt(np.pi) * constants**1.5))
 
 
 @dataclass(frozen=True)
 class Limit:
+    """The limit of a curve that has a tail, its two errors, and the tail's amplitude as computed and as
+    fitted.
+    """
+
     value: float
     time_error: float  #: from how the limit still moves as the run gets longer
     tail_error: float  #: from the gap between the computed and the fitted amplitude
@@ -114,7 +127,8 @@ def limit(
     is_confirmed: bool = True,
     relaxation_time: float = 0.0,
 ) -> Limit:
-    """Of the mean D of each period. ``amplitude`` is None where the theory does not give one.
+    """The limit of a curve that holds the mean D of each period. ``amplitude`` is None where the theory gives
+    none.
 
     If the theory is not confirmed in this state, the error is at least the whole of its tail.
     """

@@ -1,29 +1,31 @@
 """What follows from D: the conductivity, and both in SI if the model has units."""
 
+from __future__ import annotations
+
 import numpy as np
-import xarray as xr
-from scipy import constants
+import scipy
 
 from daoe.caveats import Caveat
 from daoe.couplings import conserved
-from daoe.models import chain, disorder, period
+from daoe.lazy import xr
+from daoe.models import chain, disorder, staging
 from daoe.models.model import Model
 from daoe.units import in_kelvin
 
 
 def with_conductivity(data: xr.Dataset, model: Model, beta: float) -> xr.Dataset:
-    """For one site. It is β²χD for the energy, and βχD for any other density."""
+    """Adds the conductivity of one site. It is β²χ₀D for the energy, and βχ₀D for any other density."""
     factor = beta ** (2 if conserved.is_energy(model) else 1) * data.susceptibility
     return data.assign(conductivity=factor * data.D, conductivity_error=abs(factor) * data.error)
 
 
 def seconds_of(model: Model) -> float | None:
     """One unit of the model's time in seconds, if its units say."""
-    return model.units.seconds(period.duration(model)) if model.units else None
+    return model.units.seconds(staging.duration(model)) if model.units else None
 
 
 def notes(model: Model) -> list[Caveat]:
-    """Why a model with a spacing gets no D in SI."""
+    """A warning, if a model with a lattice spacing gets no D in SI since its period has no duration."""
     if not (model.units and model.units.spacing) or seconds_of(model):
         return []
     text = (
@@ -34,24 +36,24 @@ def notes(model: Model) -> list[Caveat]:
 
 
 def in_si(data: xr.Dataset, model: Model, beta: float) -> xr.Dataset:
-    """Adds what the units determine, of the model as the user wrote it."""
+    """Adds the values in SI, as far as the model's units determine them."""
     if (units := model.units) is None:
         return data
     data = data.assign(temperature_si=in_kelvin(beta, units) or np.inf)
     if not (units.spacing and (seconds := seconds_of(model))):
         return data
-    spacing, rate = units.spacing * constants.angstrom, 1 / seconds
+    spacing, rate = units.spacing * scipy.constants.angstrom, 1 / seconds
     data = data.assign(D_si=spacing**2 * rate * data.D, D_si_error=spacing**2 * rate * data.error)
     if units.area is None or "conductivity" not in data:
         return data
     model = disorder.for_a_run(model, 0, None)
     if _is_heat(model):
-        quantum, unit = constants.k * rate, "W/(m K)"
+        quantum, unit = scipy.constants.k * rate, "W/(m K)"
     elif _is_charge(model):
-        quantum, unit = constants.e**2 / constants.hbar, "S/m"
+        quantum, unit = scipy.constants.e**2 / scipy.constants.hbar, "S/m"
     else:
         return data
-    factor = quantum * spacing / (units.area * constants.angstrom**2)
+    factor = quantum * spacing / (units.area * scipy.constants.angstrom**2)
     data = data.assign(
         conductivity_si=factor * data.conductivity, conductivity_si_error=factor * data.conductivity_error
     )

@@ -4,13 +4,13 @@ Which runs come next follows from the results alone, so a faster machine only ge
 on the runs that are likely to follow. Those count only if they are asked for, or if the time is up.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 import time
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import replace
-
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.errors import InputError, OutOfTime, RunError
@@ -24,6 +24,7 @@ from daoe.evolve.settings import Settings
 from daoe.jobs import cost
 from daoe.jobs.single import Progress
 from daoe.jobs.sweep import Batch, Client, Order, Sweep
+from daoe.lazy import xr
 from daoe.text import describe_seconds
 
 #: Idle workers look so many plans ahead.
@@ -35,7 +36,10 @@ NO_MEMORY = Caveat("memory", "the next runs would not fit in memory")
 
 
 class Estimator:
-    """``report`` is given the estimate so far, whenever there is a better one."""
+    """Refines the runs of one question until its tolerance is met or its time is up.
+
+    ``report`` is given the estimate so far, whenever there is a better one.
+    """
 
     def __init__(
         self,
@@ -119,7 +123,8 @@ class Estimator:
         return self._seconds(part, [longer]) > HOPELESS * self.request.seconds
 
     def _affordable(self, part: Part, plans: list[Plan]) -> Plan | Caveat:
-        """The first whose runs fit in the memory and can end in time, or else what is lacking."""
+        """The first of the plans whose runs fit in the memory and can end in time, or else what is
+        lacking."""
         lacking = NO_MEMORY
         for plan in plans:
             try:
@@ -140,7 +145,9 @@ class Estimator:
         return forecast.seconds(part.model, runs, part.outcomes, self.sweep)
 
     def _later_plans(self, part: Part, before: Answer | None) -> Iterable[Plan]:
-        """``before`` is the answer that the latest plan was made to mend. The first has none."""
+        """The plans that are likely to follow. ``before`` is the answer that the latest plan was made to
+        mend, if any.
+        """
         if (part.is_integrable and not before) or (
             before and (part is not self.parts[before.culprit] or self._is_complete)
         ):
@@ -185,7 +192,7 @@ class Estimator:
     # The result
 
     def _latest(self) -> Answer | None:
-        """From every run that has finished."""
+        """The answer from every run that has finished."""
         return self.question.answer([part.outcomes.finished for part in self.parts])
 
     def _report(self) -> None:
@@ -233,7 +240,7 @@ class Estimator:
         raise OutOfTime("no run finished in time; repeat the command to go on, or raise the time limit")
 
     def _result(self, answer: Answer, stop: Caveat | None, interim: bool = False) -> xr.Dataset:
-        """``stop`` says why the estimate ends before it has run its course."""
+        """The dataset with its verdict. ``stop`` says why the estimate ends before it has run its course."""
         found, objections = answer.budget, [each for part in self.parts for each in part.objections]
         notes = [*self.question.notes, *self._failures(), *found.notes]
         if stop and found.fast_transport and not any(part.is_integrable for part in self.parts):

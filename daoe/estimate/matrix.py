@@ -4,13 +4,14 @@ The runs of the density a give its own D, as in an estimate, and its plain overl
 So the elements (a, b) and (b, a) come from different runs, and Onsager's symmetry is not assumed.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.curves import tail
@@ -23,7 +24,8 @@ from daoe.estimate.plans.grid import first_grid
 from daoe.estimate.plans.series import SeriesPlan
 from daoe.estimate.question import Answer, Part
 from daoe.estimate.request import MatrixRequest, Request
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models import disorder
 from daoe.models.model import Model
 from daoe.storage import results
@@ -33,6 +35,8 @@ Element = tuple[int, int]
 
 @dataclass
 class Analysis:
+    """The elements of the Onsager matrix, what follows from them, and which element's error matters most."""
+
     elements: dict[Element, Budget]
     values: dict[str, Array]
     #: For each value, how far it moves with the error of each element and its mirror image.
@@ -45,7 +49,7 @@ class Analysis:
 
 
 class Matrix:
-    """The question for all conserved densities."""
+    """The question that asks for the diffusion matrix of all conserved densities."""
 
     def __init__(self, model: Model, request: MatrixRequest) -> None:
         if request.is_fixed:
@@ -85,7 +89,7 @@ class Matrix:
         return Answer(worst, element[0], own, is_final, lambda warnings: self._dataset(found, warnings))
 
     def _elements(self, runs: Sequence[Runs]) -> dict[Element, Budget]:
-        """Of the evolved densities. None until each has a run."""
+        """The Onsager matrix of the evolved densities, with its errors."""
         count, plans = len(self.parts), [part.plan for part in self.parts]
         elements, late, couplings = {}, np.zeros((count, count)), []
         for a, (plan, order) in enumerate(zip(plans, self.orders, strict=True)):
@@ -172,7 +176,7 @@ class Matrix:
 
 
 def _by_source(changes: dict[Element, float], elements: dict[Element, Budget]) -> dict[str, float | None]:
-    """The error of a value, from how far each element moves it."""
+    """The error of a derived value by source, from how far the error of each element moves it."""
     squares = dict.fromkeys(SOURCES, 0.0)
     for element, change in changes.items():
         for source, error in elements[element].errors.items():

@@ -7,9 +7,10 @@ import numpy as np
 from daoe.couplings import conserved
 from daoe.couplings.conserved import Terms
 from daoe.evolve.physics import Physics
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 from daoe.models import chain, density, ensemble
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.models.terms import Term
 from daoe.thermal import gibbs
 
@@ -19,6 +20,8 @@ UNCORRELATED = 1e-4
 
 @dataclass(frozen=True)
 class MatrixBasis:
+    """The densities that are evolved, and how the reported densities are combined from them."""
+
     evolved: list[Terms]
     names: list[str]  #: of those that are reported, with the model's own first
     reported: Array  #: [name, evolved]: as combinations of the evolved ones, each of susceptibility 1
@@ -29,7 +32,8 @@ class MatrixBasis:
     log_fugacity: float  #: βμ
 
     def derived(self, normalised: Array) -> dict[str, Array]:
-        """From the Onsager matrix of the evolved densities. Their covariance is 1."""
+        """The reported quantities, from the Onsager matrix of the evolved densities, whose covariance is
+        1."""
         onsager = self.reported @ normalised @ self.reported.T
         found = {
             "D": onsager[0, 0] / np.sum(self.reported[0] ** 2),
@@ -42,7 +46,9 @@ class MatrixBasis:
         return found
 
     def scales(self, normalised: Array) -> dict[str, Array]:
-        """What the tolerance is a share of. A coefficient that may vanish is measured by its upper bound."""
+        """The size to which the tolerance refers, for each quantity. For one that may vanish, that is its
+        upper bound.
+        """
         found = {name: np.abs(value) for name, value in self.derived(normalised).items()}
         diagonal = np.sqrt(found["onsager"].diagonal())
         found["onsager"] = np.outer(diagonal, diagonal)
@@ -55,8 +61,9 @@ class MatrixBasis:
 
 
 def basis(model: Model, physics: Physics) -> MatrixBasis:
+    """Chooses uncorrelated densities that span the model's conserved ones."""
     own, charges = chain.density_terms(model), conserved.charge_terms(model)
-    has_energy = conserved.has_energy(model)
+    has_energy = period_of(model).conserves_energy
     # Without its idle field, the energy is no small difference of large charges.
     plain = conserved.independent(model, [*conserved.charges_and_energy(model).values(), own])
     named = (

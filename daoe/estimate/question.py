@@ -1,4 +1,9 @@
-"""What is asked of the loop in ``estimate``: some parts, each with its own runs, and how they combine."""
+"""What an estimate is asked for. A *question* has one or more *parts*, each with the runs of one density.
+
+The loop in ``loop.py`` runs the parts, and the question combines their results into an *answer*.
+"""
+
+from __future__ import annotations
 
 import json
 import math
@@ -7,7 +12,6 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.couplings import conserved, mazur, slow_modes
@@ -21,6 +25,7 @@ from daoe.evolve.probes import Probes
 from daoe.evolve.settings import Settings
 from daoe.evolve.warnings import ensemble_notes
 from daoe.jobs.sweep import Outcomes
+from daoe.lazy import xr
 from daoe.models import disorder
 from daoe.models.model import Model
 from daoe.storage import results
@@ -45,7 +50,7 @@ NO_SEARCH = Caveat(
 
 
 class Part:
-    """The runs of one density: those that were asked for, and what has become of them."""
+    """One density of a question: its plan, the runs that were asked for, and their outcomes."""
 
     def __init__(self, model: Model, first: Plan) -> None:
         self.model, self.first, self.outcomes = model, first, Outcomes()
@@ -86,7 +91,7 @@ class Part:
         return [run for run in plan.runs() if run not in self.outcomes.finished]
 
     def expected_trouble(self) -> list[Caveat]:
-        """What is known before any run, beside the objections."""
+        """The warnings that are known before any run, apart from the objections."""
         return [self.first.cause.reason] if isinstance(self.first, Blocked) else []
 
     def failures(self) -> list[Caveat]:
@@ -102,6 +107,8 @@ class Part:
 
 
 class Answer(NamedTuple):
+    """A value with its errors, and which part adds most to them."""
+
     budget: Budget  #: which the verdict rests on
     culprit: int  #: the part that adds most to its error
     own: Budget  #: that part's errors, as far above the tolerance as the whole is
@@ -110,6 +117,8 @@ class Answer(NamedTuple):
 
 
 class Question(Protocol):
+    """What the loop needs of a question."""
+
     parts: list[Part]
     notes: list[Caveat]
 
@@ -117,11 +126,11 @@ class Question(Protocol):
     def request(self) -> Request: ...
 
     def answer(self, runs: Sequence[Runs]) -> Answer | None:
-        """From some runs of each part. None if they are too few for any value."""
+        """The answer from the finished runs of each part. None if they are too few for any value."""
 
 
 class OneDensity:
-    """The D of the model's own density."""
+    """The usual question: the D of the model's own density."""
 
     def __init__(self, model: Model, request: Request) -> None:
         self.model, self.request = model, request
@@ -178,13 +187,13 @@ class OneDensity:
         return mazur.lower_bound(part.model, self.request.beta, self.request.filling)
 
     def _thermodynamics(self, runs: Runs) -> dict[str, float]:
-        """For one site."""
+        """The energy and the susceptibility of one site."""
         model, physics = self.parts[0].first.grid.model, self.parts[0].physics
         by_sample = {run.draw: data for run, data in runs.items() if not run.evolved}
         found: Sequence[Mapping] = list(by_sample.values()) or [
             Probes(model, physics, symmetries.basis(model, (), physics.mean_filling)).statics()
         ]
-        names = ["energy"] * (not self.model.is_circuit and "energy" in found[0]) + ["susceptibility"]
+        names = ["energy"] * ("energy" in found[0]) + ["susceptibility"]
         return {name: float(np.mean([float(each[name]) for each in found])) for name in names}
 
 

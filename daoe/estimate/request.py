@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import field_validator
 
 from daoe.curves.late_time import LateTime, late_time, window_mean
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 from daoe.models.equivalent import without_layers
 from daoe.models.model import Model
 from daoe.options import EstimateOptions, MatrixOptions
@@ -17,6 +17,8 @@ from daoe.schema import plain_number
 
 
 class Effort(NamedTuple):
+    """What ``--effort`` stands for: a tolerance, a time limit, and the χ of the paper's protocol."""
+
     tolerance: float
     seconds: float
     #: For the paper's protocol: its χ, and its χ for larger sites that conserve Sz.
@@ -51,7 +53,7 @@ REFINED = "chi", "gamma", "t_max", "step"
 
 
 class Request(ThermalSchema, EstimateOptions):
-    """What is None is left to the estimator."""
+    """The options of an estimate. The estimator chooses those that are None."""
 
     _tolerance = field_validator("tolerance", mode="before")(read_share)
 
@@ -103,16 +105,16 @@ class Request(ThermalSchema, EstimateOptions):
 
     @property
     def pinned(self) -> list[str]:
-        """The axes that would else be refined."""
+        """The axes that the user has fixed, so that they are not refined."""
         return [name for name in REFINED if getattr(self, name) is not None]
 
 
 class MatrixRequest(Request, MatrixOptions):
-    """For the diffusion matrix, if ``matrix`` is set."""
+    """The options of an estimate, and whether it is to give the diffusion matrix."""
 
 
 class Record(Request):
-    """What an estimate rests on, as it is stored. ``chi`` and ``t_max`` are those of the damped runs."""
+    """The settings that an estimate stores. ``chi`` and ``t_max`` are those of its damped runs."""
 
     series_chi: tuple[int, ...] = ()
     series_t_max: float | None = None

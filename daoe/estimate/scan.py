@@ -1,11 +1,12 @@
 """Estimates at several values of one parameter, as one dataset."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.errors import InputError, OutOfTime, RunError
@@ -16,6 +17,7 @@ from daoe.estimate.question import OneDensity
 from daoe.estimate.request import Request
 from daoe.jobs.single import Progress
 from daoe.jobs.sweep import Client, Sweep
+from daoe.lazy import xr
 from daoe.models import files
 from daoe.models.model import Model
 from daoe.models.terms import parameter_name
@@ -31,6 +33,8 @@ NOT_COMPUTED = Caveat("incomplete", "not computed; repeat the command to go on")
 
 
 class Point(NamedTuple):
+    """One value of a scan, with the model and the options that it leads to."""
+
     value: float
     model: Model
     request: Request
@@ -72,7 +76,11 @@ def points(model: Model, asked: Request, vary: Any) -> tuple[str, list[Point]]:
 
 
 def _variable(word: str, model: Model) -> str:
-    """Letter case decides only between two names, and where it does not, the model's parameter wins."""
+    """The name of the parameter that a word means.
+
+    Letter case matters only where it tells two names apart. Otherwise a model's parameter comes before an
+    option.
+    """
     taken = {name.lower() for name in model.parameters}
     of_state = [name for name in results.STATE_VARIABLES if name == word or name not in taken]
     return parameter_name(word, dict.fromkeys([*model.parameters, *of_state]))
@@ -102,7 +110,7 @@ def compute(
     progress: Progress | None,
     report: Callable[[xr.Dataset], None] | None,
 ) -> xr.Dataset:
-    """``report`` gets the scan so far after each point."""
+    """Estimates D at each point. ``report`` is given the scan so far after each."""
     name, todo = points(model, asked, vary)
     outcomes: list[xr.Dataset | Caveat] = [NOT_COMPUTED] * len(todo)
     shares = [0.0] * len(todo)
@@ -140,7 +148,7 @@ def _largest_run(estimate: xr.Dataset) -> dict[str, float]:
 def _dataset(
     model: Model, asked: Request, name: str, todo: list[Point], outcomes: list[xr.Dataset | Caveat]
 ) -> xr.Dataset:
-    """A point that failed, or has not been reached, is NaN and unconverged."""
+    """The result of a scan. A point that failed, or has not been reached, is NaN and unconverged."""
     numbers = {each: np.full(len(todo), np.nan) for each in NUMBERS}
     sources, attributes = np.full((len(todo), len(SOURCES)), np.nan), {"parameter": name}
     verdicts, kinds, warnings = ["unconverged"] * len(todo), ["undecided"] * len(todo), _clashes(name, model)

@@ -1,12 +1,14 @@
 """The dataset of one run, from the raw samples of an engine or of the exact reference."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
-import xarray as xr
 
 from daoe.evolve.physics import Physics
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models.model import Model
 
 #: name -> (dimensions, description). xarray prints these on any terminal, so they are ASCII.
@@ -38,7 +40,9 @@ OF_A_DENSITY = "msd", "msd_error", "diffusion", "diffusion_error", "sum_rule_err
 
 
 def positions(sites: int) -> Array:
-    """Measured from the centre: from site 0, an error in the sum rule would be multiplied by j²."""
+    """The position of each site, measured from the centre. From site 0, an error in the sum rule would be
+    multiplied by j².
+    """
     return np.arange(sites) - float((sites - 1) // 2)
 
 
@@ -59,6 +63,7 @@ def from_estimates(model: Model, physics: Physics, estimates: Array) -> dict[str
 
 
 def dataset(model: Model, physics: Physics, samples: Mapping[str, Array]) -> xr.Dataset:
+    """The dataset of a run, with the MSD and D(t) worked out from its samples."""
     time = np.arange(physics.intervals + 1) * physics.spacing
     values = {
         name: found[: len(time)] if {"time", "interval"} & set(VARIABLES[name][0]) else found

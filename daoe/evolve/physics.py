@@ -12,6 +12,7 @@ from daoe.models import cell, chain, disorder, dynamics, ensemble
 from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
 from daoe.models.observed import with_operator
+from daoe.models.period import period_of
 from daoe.options import PhysicsOptions
 from daoe.quantities import ThermalSchema
 from daoe.schema import lower_case, plain_number
@@ -29,7 +30,7 @@ def _is_multiple(length: float, unit: float) -> bool:
 
 
 def read_sites(sites: Any) -> Any:
-    """None stands for the infinite chain."""
+    """The number of sites, or None for the infinite chain."""
     return None if lower_case(plain_number(sites)) in ("inf", "infinite", math.inf) else sites
 
 
@@ -89,12 +90,12 @@ class Physics(ThermalSchema, PhysicsOptions):
         return self
 
     def observed(self, model: Model) -> Model:
-        """With the operator, if there is one, in the place of the density."""
+        """The model with the operator, if there is one, in the place of its density."""
         return model if self.operator is None else with_operator(model, self.operator, self.sites or 0)
 
     @property
     def mean_filling(self) -> float:
-        """That of the product state on which the basis is built."""
+        """The filling of the product state on which the basis is built."""
         return self.filling or ensemble.HALF
 
     @property
@@ -121,7 +122,7 @@ class Physics(ThermalSchema, PhysicsOptions):
         return is_defined and self.mean_filling == ensemble.HALF
 
     def with_defaults(self, model: Model) -> Self:
-        """With the dissipator filled in, and the filling where it does not depend on H."""
+        """The same with the dissipator filled in, and the filling too where that does not depend on H."""
         dissipator = "majorana" if self.counts_majoranas(model) else "spin"
         is_open = self.beta and self.filling is None
         return self.model_copy(
@@ -140,7 +141,7 @@ class Physics(ThermalSchema, PhysicsOptions):
                 "this needs one chain, and the model has random terms; give them 'by_site' values, or "
                 "check a result of daoe's own, which holds its draw"
             )
-        if self.beta and model.is_circuit:
+        if self.beta and not period_of(model).has_energy:
             raise InputError("a circuit conserves no energy, so it has no temperature; leave out beta")
         if self.beta and dynamics.dephasing_rate(model):
             raise InputError("dephasing heats the chain to an infinite temperature; leave out one of the two")
@@ -158,7 +159,7 @@ class Physics(ThermalSchema, PhysicsOptions):
                 "the majorana dissipator needs a model and a density of even parity, since a lone X or Y is "
                 "an endless string of Majorana operators; use dissipator 'spin'"
             )
-        if model.is_circuit and not _is_multiple(self.spacing, 1):
+        if (tick := period_of(model).tick) and not _is_multiple(self.spacing, tick):
             raise InputError(
                 "a circuit moves in whole time steps; make t_max, period and sample_every integers"
             )

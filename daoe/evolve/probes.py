@@ -13,13 +13,15 @@ import numpy as np
 from daoe.errors import InputError, RunError
 from daoe.evolve import symmetries
 from daoe.evolve.settings import Settings
-from daoe.linalg.basis import Array, Basis
+from daoe.linalg.basis import Basis
+from daoe.linalg.charges import Array
 from daoe.linalg.series import Diverges
 from daoe.linalg.work import Work
 from daoe.models import cell, chain, density, dynamics
 from daoe.models.density import Density
 from daoe.models.local_sum import LocalSum
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.models.terms import Term
 from daoe.mps.stored_basis import StoredBasis
 from daoe.sums.periodic_sum import PeriodicSum
@@ -32,6 +34,14 @@ from daoe.units import describe_beta
 TILT = 0.1
 #: Of its value at infinite temperature. Below it, the susceptibility is lost in the errors of the state.
 SMALLEST_SUSCEPTIBILITY = 1e-6
+
+
+def frozen(model: Model, beta: float) -> InputError:
+    """The refusal of a state whose susceptibility is below ``SMALLEST_SUSCEPTIBILITY``."""
+    return InputError(
+        f"at {describe_beta(beta, model.units)} the density is frozen; raise the temperature, or lower the "
+        "field"
+    )
 
 
 class Conserved:
@@ -52,13 +62,15 @@ class Conserved:
 
     @functools.cached_property
     def tilt(self) -> float:
-        """ε"""
+        """The strength ε of a tilt along this density."""
         total, width = self.density.total(), chain.width(self.model)
-        windows = [total.window(site, width) for site in range(cell.period(self.model))]
+        windows = [total.window(site, width) for site in range(cell.length(self.model))]
         return TILT / float(np.ptp(np.linalg.eigvalsh(windows), axis=1).max())
 
 
 class Probes:
+    """The thermal state of a run, its susceptibility, and the overlaps of an operator with the currents."""
+
     def __init__(self, model: Model, settings: Settings, basis: Basis) -> None:
         self.model, self.settings, self.basis = model, settings, basis
         self.own, *self.others = (
@@ -68,18 +80,17 @@ class Probes:
         self.state = gibbs.state(model, settings.beta, settings.filling)
         self.susceptibility, _, second = self.state.moments([self.own.density])[:, 0, 0].tolist()
         if settings.beta and not self.susceptibility > SMALLEST_SUSCEPTIBILITY:
-            raise InputError(
-                f"at {describe_beta(settings.beta, model.units)} the density is frozen; raise the "
-                "temperature, or lower the field"
-            )
+            raise frozen(model, settings.beta)
         self.initial_msd = second / self.susceptibility
         #: Of ρ in an overlap. A background holds the rest.
         self._power = 0.5 if settings.purified else 1.0
 
     @functools.cached_property
     def stored(self) -> StoredBasis:
-        """With the thermal state of each site, except what would break a symmetry of the blocks."""
-        basis, weight = self.basis, self.settings.truncation_weight or 1.0
+        """How the tensors hold the operator. It suits the thermal state of each site, as far as the blocks'
+        symmetries allow.
+        """
+        basis, weight = self.basis, self.settings.weight
         if self.settings.purified:
             return StoredBasis.turned_to(basis, weight, root.likeliest(self.state, basis))
         if not self.settings.beta:
@@ -91,7 +102,8 @@ class Probes:
     def _states(
         self, accuracy: gibbs.Accuracy, tilted: Sequence[Conserved], power: float
     ) -> list[Equilibrium]:
-        """ρ to a power. Then two more for each density: tilted along it, and against it."""
+        """ρ to a power, and then two more states for each density: one tilted along it, and one against
+        it."""
         tilts = [((), 0.0)] + [
             (each.terms, sign * each.tilt * each.scale) for each in tilted for sign in (1, -1)
         ]
@@ -102,7 +114,8 @@ class Probes:
         return self._states(gibbs.COARSE, self.others if self.settings.tilted else [], power)
 
     def _slopes(self, values: Array) -> Array:
-        """[tilted state, ...] -> [density, ...]"""
+        """The slope of some values under the tilt along each density, from their values in the tilted
+        states."""
         return np.asarray(((values[::2] - values[1::2]).T / [2 * each.tilt for each in self.others]).T)
 
     def _overlaps(self, states: list[Equilibrium], densities: list[Conserved]) -> Overlaps:
@@ -141,19 +154,17 @@ class Probes:
         return max(abs(change.item() / (fine.item() or 1)), float(self.statics()["state_error"]))
 
     def onsager(self, operator: PeriodicSum, work: Work) -> dict[str, Array]:
-        """Its overlap with each current, and their slopes."""
-        if not self.others:
-            return {}
+        """The operator's overlap with the current of each further density, and the slopes of those."""
         overlaps = self._measured(self._in_coarse_states, operator, work)
         return {"onsager": overlaps[0]} | (
             {"onsager_slope": self._slopes(overlaps[1:])} if self.settings.tilted else {}
         )
 
     def statics(self) -> dict[str, Array]:
-        """What does not depend on the time."""
+        """The observables that do not depend on the time."""
         model, densities = self.model, [each.density for each in self.others]
         found = {"susceptibility": np.array(self.susceptibility / self.own.scale**2 / model.group)}
-        if not model.is_circuit:
+        if period_of(model).has_energy:
             energy = self.state.means(chain.local_sum(model, model.terms, None)).mean() / model.group
             found["energy"] = np.array(energy + dynamics.constant_energy(model))
         if self.settings.beta:

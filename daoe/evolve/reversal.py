@@ -13,12 +13,18 @@ import scipy.linalg
 
 from daoe.evolve import symmetries
 from daoe.evolve.settings import Settings
-from daoe.linalg.basis import Array, Basis
-from daoe.linalg.blocks import Tensor, number_type
-from daoe.models import cell, chain, dynamics, ensemble, period
+from daoe.linalg.basis import Basis
+from daoe.linalg.blocks import Tensor
+from daoe.linalg.charges import Array
+from daoe.linalg.work import Work
+from daoe.models import chain, dynamics, ensemble
 from daoe.models.local_sum import Matrix, on_each_site
 from daoe.models.model import Model
-from daoe.sums.background import Background
+from daoe.models.period import period_of
+from daoe.mps.gates import Gate, as_gate
+from daoe.mps.theta import on_a_site
+from daoe.mps.window import window
+from daoe.sums.background import conjugated
 from daoe.sums.periodic_sum import PeriodicSum
 
 TOLERANCE = 1e-10
@@ -26,41 +32,32 @@ TOLERANCE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Reversal:
-    blocks: dict[int, Array]  #: charge -> [new σ, old σ]
+    """Time reversal of one model. Call it with an operator."""
+
+    gate: Gate  #: what it does to the coefficients of one site
     #: Θ is antilinear. But the operator is Hermitian, so Θ of its adjoint, which is linear, will do as well.
     #: One of the two keeps the charges.
     conjugates: bool
     factor: float
-    shift: int  #: in sites. Backwards, a circuit starts with its other layer.
+    shift: int  #: in sites
 
     def __call__(self, operator: PeriodicSum) -> PeriodicSum:
-        def turned(s: int, block: Array) -> Array:
-            matrix = self.blocks[s].astype(number_type(operator.basis, np.finfo(block.dtype).bits == 32))
-            return np.asarray(matrix @ (block.conj() if self.conjugates else block))
+        def turned(tensors: Sequence[Tensor]) -> list[Tensor]:
+            return [
+                on_a_site(self.gate, conjugated(each) if self.conjugates else each, Work())
+                for each in tensors
+            ]
 
-        def of_all(tensors: Sequence[Tensor]) -> list[Tensor]:
-            return [{(q, s): turned(s, block) for (q, s), block in each.items()} for each in tensors]
-
-        old, new = operator.background, None
-        if old:
-            new = old.derived(self, lambda: Background(of_all(old.tensors), old.bonds))
-        image = PeriodicSum(operator.basis, of_all(operator.tensors), operator.bonds, new)
-        return (image * self.factor).shifted(self.shift)
+        old = operator.background
+        new = old.derived(self, lambda: old.changed(turned(old.tensors), old.bonds))
+        return (PeriodicSum(turned(operator.tensors), operator.bonds, new) * self.factor).shifted(self.shift)
 
 
 def find(model: Model, settings: Settings, basis: Basis) -> Reversal | None:
-    """One that keeps the dynamics and the state, and the density up to its sign."""
-    density = dynamics.density_matrices(model)
-    if model.is_circuit:
-        total = chain.local_sum(model, chain.density_terms(model), None)
-        if (gate := period.brick_gate(model)) is None:
-            return None
-        if not all(_are_equal([total.part(j, 1)], [total.part(0, 1)]) for j in range(total.sites)):
-            return None
-        old, new = [gate], [gate.conj().T]
-    else:
-        hamiltonian = dynamics.hamiltonian(model, None)
-        new = old = [hamiltonian.window(j, chain.width(model)) for j in range(cell.period(model))]
+    """A reversal that undoes the dynamics, keeps the state, and keeps the density up to its sign."""
+    if not (wanted := period_of(model).backwards()):
+        return None
+    (old, new, shift), density = wanted, dynamics.density_matrices(model)
     state = [basis.dressing]
     if settings.beta:
         state += [dynamics.idle_field(model), *([ensemble.charge(model)] if settings.filling else [])]
@@ -81,7 +78,7 @@ def find(model: Model, settings: Settings, basis: Basis) -> Reversal | None:
             blocks = _in_the_basis(image(elements), basis)
             if blocks and _are_equal([sign * image(part) for part in density], density):
                 phase = (np.conj(basis.phase) / basis.phase).real if conjugates else 1
-                return Reversal(blocks, conjugates, sign * float(phase), int(model.is_circuit))
+                return Reversal(as_gate(blocks, window(basis, 1)), conjugates, sign * float(phase), shift)
     return None
 
 

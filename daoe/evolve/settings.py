@@ -8,16 +8,19 @@ from pydantic import model_validator
 from daoe.errors import InputError
 from daoe.evolve import symmetries
 from daoe.evolve.physics import NO_OPEN_CHAIN, Physics
-from daoe.evolve.readings import ORDERING_REACH
 from daoe.evolve.step import default_step
 from daoe.linalg.basis import Basis
-from daoe.models import cell, chain, disorder, dynamics, ensemble, period
+from daoe.models import cell, chain, disorder, dynamics, ensemble
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.models.terms import Term
 from daoe.options import EngineOptions
 
 MAX_STEPS_PER_SAMPLE, MAX_STEPS_PER_LAYER = 100_000, 1000
+#: A short run that is read between its steps takes at least this many.
 FEWEST_READINGS = 12
+#: The symmetrised D(t) depends on the purified one up to this many β later. The rest weighs 0.03%.
+ORDERING_REACH = 1.5
 #: The default weight of weighted truncation: a string of length ℓ counts 1.3^ℓ times less when a bond is cut.
 TRUNCATION_WEIGHT = 1.3
 
@@ -51,9 +54,14 @@ class Settings(Physics, EngineOptions):
         return self
 
     @property
+    def weight(self) -> float:
+        """The truncation weight. It is 1 until a run's default has been filled in."""
+        return self.truncation_weight or 1.0
+
+    @property
     def is_tapered(self) -> bool:
-        """Only an increment decays, and only by damping or by weighted truncation."""
-        return self.taper and bool(self.gamma or (self.truncation_weight or 1) > 1)
+        """Whether tapering has an effect. The operator decays only by damping or by weighted truncation."""
+        return self.taper and bool(self.gamma or self.weight > 1)
 
     @property
     def stops_to_read(self) -> bool:
@@ -72,7 +80,9 @@ class Settings(Physics, EngineOptions):
         return cell.sites(model, self.densities)
 
     def basis(self, model: Model) -> Basis:
-        """A background holds the filling itself."""
+        """The basis of a site's operators. That of a purified run is at half filling, since its background
+        holds the filling.
+        """
         filling = ensemble.HALF if self.purified else self.mean_filling
         return symmetries.basis(model, self.symmetries or (), filling, self.counts_majoranas(model))
 
@@ -82,38 +92,45 @@ class Settings(Physics, EngineOptions):
         return Model(**dict(model, density=self.densities[self.evolved])) if self.evolved else model
 
     def resolved(self, model: Model) -> "Settings":
-        """Checked against a model, with all filled in that was left open: the reading, the step, the
-        symmetries."""
+        """The settings checked against a model, with all filled in that was left open: the reading, the step,
+        the symmetries.
+        """
         self.check(model)
         is_undamped = self.sites is None and not self.gamma
         variational = is_undamped if self.variational is None else self.variational
         weight = self.truncation_weight or (TRUNCATION_WEIGHT if variational and is_undamped else 1.0)
-        step, purified = None, bool(self.beta and not self.gamma) if self.purified is None else self.purified
-        if model.is_circuit and any(stage.is_split for stage in period.stages(model)):
-            steps = math.ceil(1 / (self.step or default_step(model, self.order)) * (1 - 1e-9))
-            if steps > MAX_STEPS_PER_LAYER:
-                raise InputError(
-                    f"a layer would take {steps} Trotter steps, and the limit is {MAX_STEPS_PER_LAYER}; "
-                    "raise the step, or shorten its duration"
-                )
-            step = 1 / steps
-        elif not model.is_circuit:
-            largest = self.step or default_step(model, self.order)
-            if (variational or purified) and not self.step:
-                largest = min(
-                    largest, (self.t_max + ORDERING_REACH * abs(self.beta) * purified) / FEWEST_READINGS
-                )
-            if self.spacing / largest > MAX_STEPS_PER_SAMPLE:
-                raise InputError(
-                    f"a step of {largest:.3g} means more than {MAX_STEPS_PER_SAMPLE} steps between samples; "
-                    "raise the step, or shorten t_max and the period to the time scale of the model"
-                )
-            step = self.spacing / math.ceil(self.spacing / largest * (1 - 1e-9))
+        purified = bool(self.beta and not self.gamma) if self.purified is None else self.purified
+        step = self._step(
+            model, self.t_max + ORDERING_REACH * abs(self.beta) * purified, variational or purified
+        )
         used = self._useful_symmetries(model) if self.symmetries is None else self.symmetries
         chosen = {"variational": variational, "truncation_weight": weight, "step": step, "purified": purified}
         return self.with_defaults(model).model_copy(
             update=chosen | {"blocks": bool(used), "symmetries": used}
         )
+
+    def _step(self, model: Model, duration: float, stops_to_read: bool) -> float | None:
+        """The Trotter step, which divides the spacing of the samples or the model's period.
+
+        None if none is needed.
+        """
+        period = period_of(model)
+        if not any(stage.is_split for stage in period.stages):
+            return None
+        largest, span = self.step or default_step(model, self.order), period.tick or self.spacing
+        if stops_to_read and not (self.step or period.tick):
+            largest = min(largest, duration / FEWEST_READINGS)
+        if period.tick and span / largest * (1 - 1e-9) > MAX_STEPS_PER_LAYER:
+            raise InputError(
+                f"a layer would take {math.ceil(span / largest * (1 - 1e-9))} Trotter steps, and the limit "
+                f"is {MAX_STEPS_PER_LAYER}; raise the step, or shorten its duration"
+            )
+        if span / largest > MAX_STEPS_PER_SAMPLE:
+            raise InputError(
+                f"a step of {largest:.3g} means more than {MAX_STEPS_PER_SAMPLE} steps between samples; "
+                "raise the step, or shorten t_max and the period to the time scale of the model"
+            )
+        return span / math.ceil(span / largest * (1 - 1e-9))
 
     def _useful_symmetries(self, model: Model) -> tuple[str, ...]:
         if self.blocks is None:

@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass, field
 
-from daoe.linalg.basis import Array
 from daoe.linalg.blocks import Bond, Tensor
+from daoe.linalg.charges import Array
 from daoe.linalg.work import Work
 from daoe.sums.background import Background
+from daoe.sums.periodic_sum import PeriodicSum
+
+#: The directions of time, and the name of the operator that is evolved in each.
+FORWARD, BACKWARD, EVOLVED = "forward", "backward", "evolved"
 
 
 @dataclass(kw_only=True)
 class State:
-    tensors: list[Tensor]
-    bonds: list[Bond]  #: bonds[j] lies left of site j
+    """What the finite and the infinite chain share."""
+
     records: dict[str, list[Array | float]] = field(default_factory=dict)  #: observable -> samples
     clock: int = 0  #: operations done
     work: Work = field(default_factory=Work)
@@ -21,6 +25,10 @@ class State:
 
 @dataclass(kw_only=True)
 class FiniteState(State):
+    """The operator on a finite chain."""
+
+    tensors: list[Tensor]
+    bonds: list[Bond]  #: bonds[j] lies left of site j
     amplitude: float  #: the operator is this number times the tensors
     first: int  #: the first site that the operator has reached
     last: int  #: the last such site
@@ -28,6 +36,11 @@ class FiniteState(State):
 
 @dataclass(kw_only=True)
 class InfiniteState(State):
+    """The operators on the infinite chain, and what its readings remember."""
+
+    at_rest: Background  #: √ρ in a purified run, and else the identity
+    #: (direction, name) -> the operator that is evolved, and those that a variational reading keeps
+    operators: dict[tuple[str, str], PeriodicSum]
     gain: float = 0.0  #: of the MSD since the last sample
     other_gains: list[float] = field(default_factory=list)  #: in a circuit, the same with further densities
     chi: int | None = None  #: the bond dimension that tapering allows, once it has begun
@@ -39,16 +52,11 @@ class InfiniteState(State):
     lowest_weight: float = 0.0
     extra_gamma: float = 0.0  #: the damping that it has added
     damped_from: float | None = None  #: the time at which it began to
-    #: For the variational value: the further operators, by name; in steps, the last two stops and the width W
-    #: of an increment, once there is one; and the gain between those stops.
-    kept: dict[str, tuple[list[Tensor], list[Bond]]] = field(default_factory=dict)
-    #: Of a purified run: √ρ at rest, and the backgrounds of those operators that lie on another, by name.
-    backgrounds: dict[str, Background] = field(default_factory=dict)
-    stop: int = 0
+    stop: int = 0  #: the last stop of a variational reading, in steps
     previous_stop: int = 0
-    width: int = 0
-    last_gain: float = 0.0
+    width: int = 0  #: W, the steps between two readings once D(t) is smooth
+    last_gain: float = 0.0  #: the gain between the last two stops
     dense_until: int = 0  #: in steps: W may be no shorter, since the curve was found to be rough up to there
     is_fallback: bool = False  #: whether this plain run stands in for a variational one
-    #: By the name of a kept operator, since each serves two readings.
+    #: <J|A> by the name of a kept operator, since each serves two readings.
     plain_values: dict[str, float] = field(default_factory=dict)

@@ -5,10 +5,11 @@ import math
 
 import numpy as np
 
-from daoe.models import chain, density, dynamics, period
+from daoe.models import chain, density, dynamics
 from daoe.models.definition import remembered
 from daoe.models.local_sum import LocalSum, Matrix, norm
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.mps import splitting
 from daoe.mps.gates import propagator
 
@@ -31,10 +32,16 @@ SMALL_MATRIX, MOST_WINDOWS = 256, 5
 
 @remembered
 def default_step(model: Model, order: int) -> float:
-    """Each error is measured at a trial step, and falls as the step to the power ``order``."""
-    if model.is_circuit:
-        shares = [_share_of(model, stage, order) for stage in period.stages(model) if stage.is_split]
-        return min([1.0, *shares])
+    """The step as a share of the model's period: the shortest that any of its stages needs."""
+    period = period_of(model)
+    steps = [_step_of(alone, order) / duration for alone, duration in period.split_stages() if duration]
+    return min([*steps, period.tick or math.inf])
+
+
+def _step_of(model: Model, order: int) -> float:
+    """Of one stage. Each error is measured at a trial step, and falls as the step to the power ``order``."""
+    if not np.any(chain.sample(model, model.terms).amplitudes):
+        return NOISE_ANGLE / dynamics.dephasing_rate(model)
     frequency = dynamics.frequency(model)
     hamiltonian, width, starts = _strongest_segment(model)
     error = _hamiltonian_error([hamiltonian.window(j, width) for j in starts], width, order, 1 / frequency)
@@ -45,17 +52,6 @@ def default_step(model: Model, order: int) -> float:
     step /= max(error / DISPLACEMENT_ERROR, 1) ** (1 / order)
     # Dephasing is one more frequency in the commutators that make the error.
     return float(step / (1 + dynamics.dephasing_rate(model) / frequency))
-
-
-def _share_of(model: Model, stage: period.Stage, order: int) -> float:
-    """The step of a circuit's layer, over its duration: that of its terms as a Hamiltonian of their own."""
-    own = {"terms": stage.layer.terms, "dephasing": stage.layer.dephasing, "layers": ()}
-    alone = model.model_copy(update=own | {"density": chain.spin_terms(range(model.legs))})
-    if np.any(chain.sample(model, stage.layer.terms).amplitudes):
-        step = default_step(alone, order)
-    else:
-        step = NOISE_ANGLE / dynamics.dephasing_rate(alone)
-    return step / (stage.duration or step)
 
 
 def _strongest_segment(model: Model) -> tuple[LocalSum, int, range]:
@@ -107,8 +103,8 @@ def _split(windows: list[Matrix], width: int, order: int, step: float) -> Matrix
     """The unitary of one step of the splitting."""
     size = round(len(windows[0]) ** (1 / width))
     unitary = np.eye(size ** (len(windows) + width - 1), dtype=complex)
-    for layer in splitting.layers(order, step, 1, width):
-        for j in range(layer.family, len(windows), width):
-            gate = propagator(windows[j], layer.duration)
+    for substep in splitting.substeps(order, step, 1, width):
+        for j in range(substep.family, len(windows), width):
+            gate = propagator(windows[j], substep.duration)
             unitary = (gate @ unitary.reshape(size**j, len(gate), -1)).reshape(unitary.shape)
     return unitary

@@ -24,7 +24,7 @@ TOLERANCE = 1e-11
 
 @dataclass
 class Symmetries:
-    """By name. All matrices are in a frame in which each spin's U(1) axis is z."""
+    """The symmetries of a model, by name. All matrices are in a frame in which each spin's U(1) axis is z."""
 
     frame: Matrix  #: the unitary on one site that leads from that frame to the model's
     rotations: dict[str, tuple[int, ...]] = field(default_factory=dict)  #: U(1): the weight of each spin's Sz
@@ -35,12 +35,13 @@ class Symmetries:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The most useful first."""
+        """Their names, the most useful first."""
         return (*self.rotations, *self.parities, *self.flips)
 
 
 @remembered
 def find(model: Model) -> Symmetries:
+    """The symmetries of a model."""
     in_layers = [chain.sample(model, layer.terms) for layer in model.layers]
     sums = dynamics.hamiltonian(model, chain.sample_sites(model)), *in_layers
     moving = chain.gates(model) + [part for each in sums for part in each.spanning_parts]
@@ -77,12 +78,12 @@ def find(model: Model) -> Symmetries:
 
 
 def majorana_legs(model: Model) -> frozenset[int]:
-    """Those whose operators count as Majorana operators. A chain of spins alone is taken for fermions."""
+    """The legs whose operators count as Majorana operators. A chain of spins alone is taken for fermions."""
     return model.fermion_legs or frozenset(range(model.legs))
 
 
 def usable(model: Model, filling: float, is_polarised: bool, majorana: bool) -> tuple[str, ...]:
-    """Those that the state and the dissipator share.
+    """The symmetries that the state and the dissipator have too.
 
     A flip changes a polarised state. An exchange of legs or a tilted axis changes the count of Majorana
     operators.
@@ -155,7 +156,9 @@ def _rotations(model: Model) -> Symmetries:
 
 
 def _rotation_name(model: Model, weights: tuple[int, ...], axes: Matrix) -> str:
-    """As a user would write it: Sz, Sz[0,1], Sz[0,0] -Sz[1,0]. Sn is the spin along a tilted axis."""
+    """The name of a U(1) charge as a user would write it: Sz, Sz[0,1], or Sz[0,0] -Sz[1,0]. Sn is the spin
+    along a tilted axis.
+    """
     letters = ["xyz"[axis.argmax()] if axis.max() > 1 - 1e-12 else "n" for axis in axes]
     if set(weights) == {1} and len(set(letters)) == 1:
         return f"S{letters[0]}"
@@ -209,7 +212,10 @@ def _sign(unitary: Matrix, parts: Collection[Matrix]) -> int:
 
 
 def _commutes(unitary: Matrix, found: Symmetries) -> bool:
-    """With the Z₂ found so far, as maps of operators: a sign drops out."""
+    """Whether a unitary commutes with the Z₂ found so far.
+
+    They act on operators, so a sign does not matter.
+    """
     return all(_sign(unitary, [other]) for other in found.parities.values())
 
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from daoe.evolve.settings import Settings
 from daoe.evolve.step import HAMILTONIAN_ERROR, default_step
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 from daoe.models import dynamics
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.mps.splitting import SCHEMES
 
 #: Values are kept down to the largest cut so far, divided by this.
@@ -26,6 +27,8 @@ ROOM = 1.1
 
 
 class LongStep(NamedTuple):
+    """The limits on the Trotter steps of a tapered run."""
+
     #: The relative change of H may be this share of the largest cut, over the norm of the increment. On the
     #: Ising chain, whose truncation error is the smallest known, that costs D less than truncation does.
     share: float
@@ -38,7 +41,8 @@ class LongStep(NamedTuple):
 LONG_STEPS = {2: LongStep(1 / 16, 0.1, 1.5), 4: LongStep(1 / 8, 0.004, 4.6)}
 
 
-def narrowest(chi: int) -> int:
+def smallest_chi(chi: int) -> int:
+    """The bond dimension below which tapering never goes."""
     return math.ceil(chi / SHRINKAGE)
 
 
@@ -50,16 +54,17 @@ def tapered(chi: int, largest_cut: float, spectra: Sequence[Array]) -> tuple[int
     needed = max(np.count_nonzero(values >= largest_cut / DEPTH) for values in spectra)
     if not largest_cut:
         return chi, 0.0
-    return min(max(math.ceil(ROOM * needed), narrowest(chi)), chi), largest_cut
+    return min(max(math.ceil(ROOM * needed), smallest_chi(chi)), chi), largest_cut
 
 
 def longer_steps(model: Model, settings: Settings, relative_cut: float) -> tuple[int, int] | None:
-    """The order and the number of steps with the fewest layers, if they are fewer than those of the settings.
+    """The order and the number of steps with the fewest substeps, if they are fewer than those of the
+    settings.
 
     Their error vanishes with the cut, so it is a part of the truncation error, and falls with χ.
     """
-    assert settings.step
-    if settings.beta:  # a thermal state is at rest under H alone, and a step's error costs several times more
+    # A thermal state is at rest under H alone, so that a step's error costs several times more.
+    if settings.beta or period_of(model).tick or not settings.step:
         return None
     choices = []
     for order, (share, largest_error, largest_angle) in LONG_STEPS.items():
@@ -68,10 +73,10 @@ def longer_steps(model: Model, settings: Settings, relative_cut: float) -> tuple
             step = min(step, largest_angle / dynamics.frequency(model))
             choices.append((order, math.ceil(settings.spacing / step)))
 
-    def layers(choice: tuple[int, int]) -> int:
+    def substeps(choice: tuple[int, int]) -> int:
         order, count = choice
         return (len(SCHEMES[order]) - 1) * count
 
     usual = settings.order, round(settings.spacing / settings.step)
-    best = min([usual, *choices], key=layers)
+    best = min([usual, *choices], key=substeps)
     return None if best == usual else best

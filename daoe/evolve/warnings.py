@@ -1,14 +1,16 @@
 """The warnings that a single run carries."""
 
+from __future__ import annotations
+
 import numpy as np
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.evolve.density import damped_density
 from daoe.evolve.physics import Physics
 from daoe.evolve.settings import Settings
 from daoe.evolve.step import default_step
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models import dynamics, ensemble
 from daoe.models.model import Model
 from daoe.text import describe_share
@@ -36,6 +38,7 @@ TROTTER_GROWTH = 10
 
 
 def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
+    """Every reason to doubt one run, or one result of the exact reference."""
     found = ensemble_notes(model, physics)
     if damped := damped_density(model, physics):
         found.append(Caveat("density-damped", damped))
@@ -95,7 +98,7 @@ def _sum_rule(physics: Physics, data: xr.Dataset) -> list[Caveat]:
 
 
 def _discarded(data: xr.Dataset) -> list[Caveat]:
-    """Without a sum rule, nothing else shows the truncation."""
+    """A warning if much was truncated. An operator has no sum rule, so nothing else shows that."""
     if (weight := float(np.max(data.get("discarded_weight", 0)))) <= TRUNCATION_ERROR:
         return []
     return [Caveat("truncation", f"truncation discarded a weight of {weight:.2g}; raise chi and compare")]
@@ -161,6 +164,7 @@ def truncation_error(data: xr.Dataset, weight: float) -> float:
 
 
 def ensemble_notes(model: Model, physics: Physics) -> list[Caveat]:
+    """A warning if fermions get the spin dissipator."""
     if not model.has_fermions or physics.mean_filling == ensemble.HALF:
         return []
     text = (

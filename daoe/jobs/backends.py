@@ -39,10 +39,11 @@ class Lost(RuntimeError):
         self.workers = workers  #: that have died with it, since a scheduler may have tried it again
 
 
-def abandoned() -> bool:
-    """Within a task: whether nobody waits for its result any more."""
+def is_called_back() -> bool:
+    """Within a task: whether it should return now, since nobody waits for it, or a worker is ready to take
+    over."""
     if backend := getattr(_task, "backend", None):
-        return bool(backend.closed)
+        return bool(backend.closed or (getattr(_task, "worker_start", None) and _task.worker_start.done()))
     if worker := machine.dask_worker():
         state = worker.state.tasks.get(worker.get_current_task())
         return state is None or state.state == "cancelled"
@@ -50,7 +51,10 @@ def abandoned() -> bool:
 
 
 class Backend(abc.ABC):
-    """Nothing here blocks but ``next_finished``, so a time limit holds whatever happens to the workers."""
+    """Where tasks run.
+
+    Only ``next_finished`` blocks, so a time limit holds whatever happens to the workers.
+    """
 
     #: Whether the workers are this machine's. Others get their tasks at once, and queue them themselves.
     is_local = True
@@ -77,7 +81,9 @@ class Backend(abc.ABC):
         self.closed = True
 
     def _deliver(self, label: Hashable, attempt: Callable[..., Any], *arguments: Any) -> None:
-        """On a thread of its own, which may wait for as long as it takes."""
+        """Makes an attempt, and queues its value or its exception. It runs on a thread of its own, which may
+        wait.
+        """
         try:
             self._finished.put((label, attempt(*arguments)))
         except Exception as error:
@@ -85,7 +91,9 @@ class Backend(abc.ABC):
 
 
 class Threads(Backend):
-    """For a process that may have no children, such as a worker of multiprocessing or of Dask."""
+    """Tasks on threads, for a process that may have no children, such as a worker of multiprocessing or of
+    Dask.
+    """
 
     def __init__(self, workers: int) -> None:
         super().__init__()
@@ -108,13 +116,15 @@ class Threads(Backend):
 class Processes(Threads):
     """Each thread hands its tasks to a process of its own, so that one that crashes takes no other run along.
 
+    A process takes a second to start. Meanwhile the very first task is begun in this process.
+
     loky, unlike multiprocessing, does not ask the user's script for a ``__main__`` guard.
     """
 
     def __init__(self, workers: int) -> None:
         super().__init__(workers)
         self._pools: dict[int, Any] = {}  #: by thread
-        self._starting = threading.Lock()
+        self._starting, self._has_begun = threading.Lock(), False
 
     def _attempt(self, function: Callable[[Any], Any], data: Any) -> Any:
         thread = threading.get_ident()
@@ -122,10 +132,15 @@ class Processes(Threads):
             with self._starting:
                 if self.closed:
                     return None
+                is_first, self._has_begun = not self._has_begun, True
                 if thread not in self._pools:
                     self._pools[thread] = _new_pool()
-                future = self._pools[thread].submit(function, data)
-            return future.result()
+                # Sending the function makes the worker import it.
+                future = self._pools[thread].submit(*((callable, function) if is_first else (function, data)))
+            if not is_first:
+                return future.result()
+            _task.worker_start = future
+            return super()._attempt(function, data)
         except loky.BrokenProcessPool:  # from submit, if it was killed while idle
             with self._starting:
                 self._pools.pop(thread)
@@ -166,11 +181,13 @@ def _serve_only_while_alive(parent: int) -> None:
 
 
 def default_workers() -> int:
-    """One, if this process is itself one of many workers, which share the machine between them."""
+    """All cores, or one if this process is itself one of many workers, which share the machine between
+    them."""
     is_guest = multiprocessing.parent_process() is not None or machine.dask_worker() is not None
     return 1 if is_guest else machine.available_cores()
 
 
 def local(workers: int) -> Backend:
+    """Workers on this machine: processes, unless this process may have none."""
     is_childless = multiprocessing.current_process().daemon or machine.dask_worker() is not None
     return Threads(workers) if is_childless else Processes(workers)

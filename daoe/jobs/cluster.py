@@ -20,7 +20,7 @@ SCATTERED_BYTES = 1_000_000
 
 
 class Dask(Backend):
-    """``scheduler`` is an address, or a client, which is then left open."""
+    """Tasks on a Dask cluster. ``scheduler`` is an address, or a client, which is then left open."""
 
     is_local = False
 

@@ -9,15 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daoe.caveats import Caveat
-from daoe.evolve import readings, reversal, symmetries
-from daoe.evolve.evolution import passes, schedule
+from daoe.evolve import reversal, symmetries
+from daoe.evolve.reading.times import PER_OCTAVE
+from daoe.evolve.schedule import passes, schedule
 from daoe.evolve.settings import Settings
-from daoe.evolve.taper import narrowest
+from daoe.evolve.taper import smallest_chi
 from daoe.jobs import machine
 from daoe.jobs.threads import libraries
 from daoe.linalg.series import KRYLOV_VECTORS
-from daoe.models import cell, chain, dynamics, period
+from daoe.models import cell, chain, staging
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.mps.window import window
 from daoe.text import describe_bytes, describe_seconds
 from daoe.thermal import gibbs
@@ -38,7 +40,7 @@ PURIFIED_READING_SHARE, BACKGROUND_STATES = 2, 16
 
 @dataclass(frozen=True)
 class Cost:
-    """Estimates for a run whose bonds all reach χ. One that stays below χ takes less."""
+    """What a run takes if all of its bonds reach χ. One that stays below χ takes less."""
 
     memory: float  #: bytes
     flops: float  #: of double-precision matrix products that take as long
@@ -58,6 +60,7 @@ class Cost:
 
 
 def in_turn(costs: Sequence[Cost]) -> Cost:
+    """The cost of some calculations, done one after another."""
     warnings = tuple(warning for each in costs for warning in each.warnings)
     return Cost(
         max(each.memory for each in costs), sum(each.flops / each.cores for each in costs), 1, warnings
@@ -65,16 +68,17 @@ def in_turn(costs: Sequence[Cost]) -> Cost:
 
 
 def estimate(model: Model, settings: Settings, threads: int) -> Cost:
+    """The cost of a run with resolved settings."""
     wide = _untapered(model, settings, threads)
     if not settings.is_tapered:
         return wide
-    narrow = _untapered(model, settings.model_copy(update={"chi": narrowest(settings.chi)}), threads)
+    narrow = _untapered(model, settings.model_copy(update={"chi": smallest_chi(settings.chi)}), threads)
     share = min(WIDE_PERIODS * settings.period / settings.t_max, 1)
     return replace(wide, flops=share * wide.flops + (1 - share) * narrow.flops)
 
 
 def from_time(model: Model, settings: Settings, start: float) -> Cost:
-    """Of going on from the time ``start``, on one core."""
+    """The cost of going on from the time ``start``, on one core."""
     whole = estimate(model, settings, 1)
     if not start:
         return whole
@@ -87,8 +91,10 @@ def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
     d, width = model.site_dimension**2, settings.width(model)
     bonds = _bond_dimensions(model, settings)
     left, right = np.roll(bonds, 1), np.roll(bonds, 1 - width)
-    stages = period.stages(model)
-    layers = [each for each in schedule(model, settings) if stages[each.stage].width > 1]
+    stages = staging.stages(model)
+    layers = [
+        each for each in schedule(model, settings, settings.stops_to_read) if stages[each.stage].width > 1
+    ]
     states = 1 + min(settings.ell_star or 0, len(bonds) * 8 * model.spins_per_site) * (settings.gamma > 0)
     busy = min(threads, max(len(bonds) // width, 1))
 
@@ -121,17 +127,22 @@ def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
 
 
 def _gate_numbers(model: Model, settings: Settings, sites: int) -> float:
-    """Each gate is kept in both precisions, for each of its durations. Making one takes some more."""
+    """The numbers that the gates take in memory. Each is kept for each of its durations, and making one takes
+    more.
+    """
     width, basis = settings.width(model), symmetries.basis(model, settings.symmetries or ())
     if settings.sites:
         kinds = min(
             sites, (chain.fixed_sites(model) or chain.repetition(model, model.terms) * width) + 2 * width
         )
     else:
-        kinds = sites if settings.beta else math.lcm(cell.period(model), width)
-    durations = len({(*layer[:2], layer.stage) for layer in schedule(model, settings)}) / width
+        kinds = sites if settings.beta else math.lcm(cell.length(model), width)
+    durations = (
+        len({(*layer[:2], layer.stage) for layer in schedule(model, settings, settings.stops_to_read)})
+        / width
+    )
     blocks = [each.shape[0] ** 2 for each in window(basis, width).of_strings.values()]
-    return 1.5 * kinds * durations * sum(blocks) * (1 if basis.group.real else 2) + 8 * max(blocks)
+    return kinds * durations * sum(blocks) * (1 if basis.group.real else 2) + 8 * max(blocks)
 
 
 def _with_readings(model: Model, settings: Settings, flops: float, numbers: float) -> tuple[float, float]:
@@ -141,15 +152,15 @@ def _with_readings(model: Model, settings: Settings, flops: float, numbers: floa
     )
     if settings.purified:  # which seldom gets to sparse readings, and so to tapering
         return flops * (evolutions + PURIFIED_READING_SHARE), numbers * (evolutions + 3)
-    if model.is_circuit:  # it keeps the operator after each layer
-        kept = len(schedule(model, settings)) / settings.spacing
+    if period_of(model).tick:  # it keeps the operator after each substep
+        kept = len(schedule(model, settings, settings.stops_to_read)) / settings.spacing
         return flops * (evolutions + READING_SHARE), numbers * (evolutions * max(kept / 8, 1) + 0.5)
     if not settings.beta:
         return flops * (evolutions + READING_SHARE), numbers * (evolutions + 0.5)
     # With the thermal state, a reading has three layers, complex numbers and no blocks.
     environment, steps = gibbs.FINE.bond * settings.chi**2, settings.t_max / (settings.step or 1)
     size = model.site_dimension**2
-    count = min(steps, 2 * readings.PER_OCTAVE * math.log2(steps + 1))
+    count = min(steps, 2 * PER_OCTAVE * math.log2(steps + 1))
     each = THERMAL_STEPS * 8 * size * environment * settings.chi * settings.cell(model) / 2
     held = (2 * KRYLOV_VECTORS + 3 * settings.cell(model) + 3 * size ** settings.width(model)) * environment
     return flops * evolutions + count * each, numbers * evolutions + held
@@ -168,12 +179,7 @@ def _bond_dimensions(model: Model, settings: Settings) -> np.ndarray:
         return np.full(
             settings.cell(model), float(settings.chi + BACKGROUND_STATES * bool(settings.purified))
         )
-    # The light cone: strict for a circuit, and with room for the tails for a Hamiltonian.
-    if model.is_circuit:
-        reach = period.reach(model) * settings.t_max + 2
-    else:
-        reach = (0.6 * dynamics.frequency(model) * settings.t_max + 8) * (settings.width(model) - 1)
-    sites = math.ceil(min(settings.sites, 2 * reach))
+    sites = math.ceil(min(settings.sites, 2 * period_of(model).light_cone(settings.t_max)))
     to_edge = np.minimum(np.arange(sites), np.arange(sites, 0, -1))
     return np.minimum(float(model.site_dimension**2) ** np.minimum(to_edge, 16), settings.chi)
 

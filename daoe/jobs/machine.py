@@ -1,13 +1,12 @@
 """The cores and the memory that this process may use. In a batch job or a container, that is not all."""
 
 import contextlib
-import math
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import loky
 import psutil
 
 from daoe.errors import InputError
@@ -17,20 +16,14 @@ MEMBERSHIP, CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def available_cores() -> int:
-    cores = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    for group in _control_groups("cpu"):
-        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
-                quota, period = map(int, " ".join((group / name).read_text() for name in names).split())
-                if quota > 0:
-                    cores.append(math.ceil(quota / period))
-    return min(cores)
+    """The cores that this process may use, within its affinity and the quota of its container."""
+    return int(loky.cpu_count())
 
 
 def available_memory() -> float:
     """Bytes that this process can still have."""
     free = [float(psutil.virtual_memory().available)]
-    for group in _control_groups("memory"):
+    for group in _control_groups():
         for limit, usage in (("max", "current"), ("limit_in_bytes", "usage_in_bytes")):
             with contextlib.suppress(OSError, ValueError):
                 free.append(int((group / f"memory.{limit}").read_text()) - _in_use(group, usage))
@@ -45,6 +38,7 @@ def available_memory() -> float:
 
 
 def require_memory(needed: float, fix: str, available: float | None = None) -> None:
+    """Refuses a calculation that needs more bytes than are available. ``fix`` ends the message."""
     available = available_memory() if available is None else available
     if needed > available:
         raise InputError(
@@ -61,18 +55,19 @@ def dask_worker() -> Any:
     return None
 
 
-def _control_groups(controller: str) -> Iterator[Path]:
-    """The folders of this process's cgroup and of all above it, in version 1 or 2 of Linux's layout."""
+def _control_groups() -> Iterator[Path]:
+    """The folders of this process's memory cgroup and of all above it, in version 1 or 2 of Linux's
+    layout."""
     with contextlib.suppress(OSError):
         for line in MEMBERSHIP.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
-            if not controllers or controller in controllers.split(","):
+            if not controllers or "memory" in controllers.split(","):
                 own = Path(path.lstrip("/"))
                 yield from (CGROUPS / controllers / group for group in (own, *own.parents))
 
 
 def _in_use(group: Path, usage: str) -> int:
-    """Without cached files, which the kernel drops when memory is needed."""
+    """The memory that a cgroup uses, without cached files, which the kernel drops when memory is needed."""
     used = 0
     with contextlib.suppress(OSError, ValueError):
         used = int((group / f"memory.{usage}").read_text())

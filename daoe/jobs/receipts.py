@@ -14,6 +14,8 @@ _CONTENT = json.dumps({"format": "daoe-receipt", "format_version": 1}).encode()
 
 
 class Receipts:
+    """The receipts of one command in one store."""
+
     def __init__(self, folder: Path, command: str) -> None:
         self.folder, self.command = folder, command
 
@@ -39,6 +41,7 @@ class Receipts:
 
 
 def is_receipt(path: Path) -> bool:
+    """Whether a file's content is that of a receipt."""
     with contextlib.suppress(OSError), path.open("rb") as file:
         return file.read(len(_CONTENT) + 1) == _CONTENT
     return False

@@ -1,5 +1,7 @@
 """One run of the exact reference, which gets the model as plain lists of terms."""
 
+from __future__ import annotations
+
 import collections
 import dataclasses
 import importlib
@@ -9,7 +11,6 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-import xarray as xr
 from pydantic import model_validator
 
 from daoe import _exact as exact
@@ -19,10 +20,12 @@ from daoe.evolve.physics import NO_OPEN_CHAIN, Physics
 from daoe.jobs.cost import BASE_MEMORY, Cost
 from daoe.jobs.single import Progress
 from daoe.jobs.threads import libraries, mapper
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models import chain, dynamics, ensemble
 from daoe.models.local_sum import on_each_site
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.models.terms import Term
 from daoe.options import ExactOptions
 from daoe.storage import results
@@ -38,6 +41,8 @@ SPARSE_ENTRY_FLOPS = 150
 
 
 class ExactSettings(Physics, ExactOptions):
+    """Everything that fixes the numbers of the exact reference."""
+
     @model_validator(mode="after")
     def _possible(self) -> Self:
         if self.sites is None:
@@ -64,7 +69,7 @@ class ExactSettings(Physics, ExactOptions):
 
     def check(self, model: Model) -> None:
         super().check(model)
-        if not model.is_circuit and (angle := self.t_max * dynamics.frequency(model)) > LONGEST_ANGLE:
+        if (angle := self.t_max * period_of(model).rate) > LONGEST_ANGLE:
             raise InputError(
                 f"by t_max the phases reach {angle:.3g}, which has too few digits left after its whole "
                 "turns; shorten t_max and the period to the time scale of the model"
@@ -76,7 +81,9 @@ class ExactSettings(Physics, ExactOptions):
 def exact_chain(
     model: Model, sites: int, filling: float | None = None, is_whole: bool = False
 ) -> exact.Chain:
-    """Which legs are fermions, and all their signs, are left to the reference.
+    """The model as the reference takes it, on an open chain.
+
+    Which legs are fermions, and all their signs, are left to the reference.
 
     It takes a filling along z, so with one, each spin is turned until its own axis is z. With ``is_whole``,
     the density is one term, all of which counts to its site 0.
@@ -92,10 +99,10 @@ def exact_chain(
             for origin, product in chain.place_by_origin(model, layer.gate, chain.MAX_REACH + 1)
             if not origin
         ]
-        for layer in model.period
+        for layer in model.all_layers
     ]
-    drives = [chain.place(model, layer.terms, sites) for layer in model.period]
-    noises = [_jumps(model, layer.dephasing, sites) for layer in model.period]
+    drives = [chain.place(model, layer.terms, sites) for layer in model.all_layers]
+    noises = [_jumps(model, layer.dephasing, sites) for layer in model.all_layers]
     products = itertools.chain(hamiltonian, density, *jumps, *generators, *drives, *itertools.chain(*noises))
     legs = exact.fermions.modes(products, model.legs)
     axes = ensemble.axes(model) if filling else np.zeros((model.spins_per_site, 3))
@@ -122,7 +129,7 @@ def exact_chain(
         is_conserved=not is_whole,
     )
     layers = []
-    for layer, generator, drive, noise in zip(model.period, generators, drives, noises, strict=True):
+    for layer, generator, drive, noise in zip(model.all_layers, generators, drives, noises, strict=True):
         if not layer.has_gates:
             spin_jumps = [as_spins(*jump) for jump in noise]
             layers.append(exact.Layer(None, 0, 1, as_spins(*drive), spin_jumps, layer.time(model.parameters)))
@@ -175,7 +182,7 @@ def dephasing_flops(model: Model, settings: ExactSettings) -> float:
     if not (rate := dynamics.dephasing_rate(model)):
         return 0.0
     sites = settings.sites or 0
-    products = 8 * sites * (rate + (1 if model.is_circuit else dynamics.frequency(model))) * settings.t_max
+    products = 8 * sites * (rate + period_of(model).rate) * settings.t_max
     return (
         products
         * SPARSE_ENTRY_FLOPS
@@ -186,6 +193,7 @@ def dephasing_flops(model: Model, settings: ExactSettings) -> float:
 
 
 def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
+    """The cost of the reference on an open chain. It also checks the settings."""
     assert settings.sites is not None
     settings.check(model)
     if settings.sites * math.log2(model.site_dimension) > 200:
@@ -199,14 +207,15 @@ def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
     estimates = 24 * settings.samples * (settings.intervals + 1) * settings.sites
     memory = QUSPIN_MEMORY + estimates + exact.typicality.memory(exact_chain(model, settings.sites))
     # Each order of the Chebyshev series passes once over a matrix with about one entry for each spin.
-    angle = settings.sites * settings.spacing * (0.5 if model.is_circuit else dynamics.frequency(model) / 2)
-    products = settings.samples * settings.intervals * (angle + (0 if model.is_circuit else 20))
+    angle = settings.sites * settings.spacing * period_of(model).rate / 2
+    products = settings.samples * settings.intervals * (angle + 20 * period_of(model).has_energy)
     return Cost(memory, SPARSE_ENTRY_FLOPS * products * size * spins, threads)
 
 
 def compute(
     model: Model, settings: ExactSettings, threads: int = 1, progress: Progress | None = None
 ) -> xr.Dataset:
+    """The result of the reference on an open chain."""
     assert settings.sites is not None
     dense = settings.method == "dense"
     fix = "use fewer sites" + (", or method 'typicality'" if dense else "")

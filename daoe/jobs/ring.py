@@ -1,26 +1,28 @@
 """One run of the exact reference on a ring, which stands for the infinite chain until its size shows."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 
 import numpy as np
-import xarray as xr
 
 from daoe import _exact as exact
 from daoe.caveats import Caveat
 from daoe.errors import InputError
 from daoe.evolve import observables
-from daoe.evolve.probes import SMALLEST_SUSCEPTIBILITY
+from daoe.evolve.probes import SMALLEST_SUSCEPTIBILITY, frozen
 from daoe.jobs.cost import BASE_MEMORY, Cost
 from daoe.jobs.reference import ExactSettings, dephasing_flops, exact_chain
 from daoe.jobs.single import Progress
 from daoe.jobs.threads import libraries, mapper
-from daoe.linalg.basis import Array
-from daoe.models import cell, dynamics
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
+from daoe.models import cell
 from daoe.models.definition import remembered
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.storage import results
-from daoe.units import describe_beta
 
 #: The size of a ring shows once it has moved D(t) by this share of its largest value.
 SIZE_EFFECT = 0.002
@@ -34,11 +36,12 @@ LARGEST_DIMENSION = 3**8
 
 @remembered
 def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
+    """The model on a ring, as the reference takes it. A ring that does not fit the model is refused."""
     assert settings.sites is not None
     settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
     if settings.sites * np.log2(model.site_dimension) > 200:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 26 spins-1/2, or 'run'")
-    filling, period = settings.imposed_filling, cell.period(model)
+    filling, period = settings.imposed_filling, cell.length(model)
     if settings.sites % period:
         raise InputError(
             f"the model repeats every {period} sites, so its ring must have a multiple of that; use "
@@ -59,7 +62,7 @@ def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
 @remembered
 def dense_sizes(model: Model) -> tuple[int, ...]:
     """The sites of a ring that is diagonalised in seconds, and of a smaller one, if there are two."""
-    period = cell.period(model)
+    period = cell.length(model)
     shortest = exact.ring.Ring(exact_chain(model, exact.ring.sample_sites(period)), period, period).shortest
     sizes = range(_next_multiple(max(shortest, 3), period), 64, period)
     count = max(sum(model.site_dimension**sites <= SMALL_DIMENSION for sites in sizes), 2)
@@ -80,17 +83,18 @@ def _next_multiple(sites: int, period: int) -> int:
 
 
 def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
+    """The cost of the reference on a ring."""
     ring, dense = ring_of(model, settings), settings.method == "dense"
-    size = float(ring.dimension)
+    size, period = float(ring.dimension), period_of(model)
     memory = BASE_MEMORY + exact.green_kubo.memory(size, dense, bool(settings.beta))
     if dense:
         return Cost(
             memory,
-            (30 + 50 * bool(settings.beta) + 16 * settings.t_max * model.is_circuit) * size**3
+            (30 + 50 * bool(settings.beta) + 16 * settings.t_max * period.tick) * size**3
             + dephasing_flops(model, settings),
             threads,
         )
-    terms = 10 if model.is_circuit else dynamics.frequency(model) * (0.45 * ring.sites + 3)
+    terms = period.rate * (0.45 * ring.sites + 3) if period.has_energy else 10
     flops = TERM_FLOPS * settings.samples * settings.t_max * terms * size * ring.sites * model.spins_per_site
     return Cost(memory, flops, 1 + 0.6 * (min(threads, 2) - 1))
 
@@ -98,6 +102,7 @@ def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
 def compute(
     model: Model, settings: ExactSettings, threads: int = 1, progress: Progress | None = None
 ) -> xr.Dataset:
+    """The result of the reference on a ring, with the time up to which it stands for the infinite chain."""
     fix = "use fewer sites" + (", or method 'typicality'" if settings.method == "dense" else "")
     expected_cost(model, settings, threads).require_memory(fix)
     ring = ring_of(model, settings)
@@ -140,7 +145,7 @@ def _samples(
     threads: int,
     progress: Progress | None = None,
 ) -> dict[str, Array]:
-    """The MSD starts from 0."""
+    """The observables of one ring. Their MSD starts from 0."""
     spacing, intervals, count = settings.spacing, settings.intervals, settings.samples
     if settings.method == "dense":
         with libraries().limit(limits=threads):
@@ -158,15 +163,12 @@ def _samples(
     correlation, gained, statics = map(np.array, zip(*estimates, strict=True))
     energy, susceptibility, purity = statics.mean(axis=0)
     if not susceptibility > SMALLEST_SUSCEPTIBILITY * ring.initial_moments[0]:
-        raise InputError(
-            f"at {describe_beta(settings.beta, model.units)} the density is frozen; raise the temperature, "
-            "or lower the field"
-        )
+        raise frozen(model, settings.beta)
     found = {
         "current_correlation": correlation.mean(axis=0),
         "msd": gained.mean(axis=0),
         "susceptibility": susceptibility / model.group,
-        **({} if model.is_circuit else {"energy": energy / model.group}),
+        **({"energy": energy / model.group} if period_of(model).has_energy else {}),
     }
     if settings.method == "dense":
         return found
@@ -195,8 +197,11 @@ def _samples(
 def _size_shows(
     model: Model, settings: ExactSettings, ring: exact.ring.Ring, data: xr.Dataset, threads: int
 ) -> float:
-    """A ring with two sites less, or one cell, parts from this one at some time. Noise hides the onset, so
-    this one is taken to last only as long as a ring between the two."""
+    """The time from which the size of the ring shows in D(t).
+
+    A ring with two sites less, or one cell, parts from this one at some time. Noise hides the onset, so
+    this one is taken to last only as long as a ring between the two.
+    """
     sites = ring.sites - max(ring.cell, 2)
     if sites < ring.shortest:
         return 0.0

@@ -1,5 +1,7 @@
 """One run from its start, or its checkpoint, to its dataset."""
 
+from __future__ import annotations
+
 import contextlib
 import json
 import signal
@@ -8,8 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
-
-import xarray as xr
+from typing import Any, NamedTuple, Self
 
 from daoe import evolve
 from daoe.caveats import Caveat
@@ -19,12 +20,29 @@ from daoe.evolve.evolution import Evolution, StartAgain
 from daoe.evolve.settings import Settings
 from daoe.jobs import cost
 from daoe.jobs.threads import mapper
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models.model import Model
 from daoe.options import PathLike
 from daoe.storage import atomic, checkpoints, provenance, results
 
 #: Called with the share of the work that is done.
 Progress = Callable[[float], None]
+
+
+class Finished(NamedTuple):
+    """What a finished run has found, as plain arrays and numbers. A worker can send it without xarray."""
+
+    settings: Settings  #: as they were used
+    samples: dict[str, Array]
+    attributes: dict[str, Any]
+
+    @classmethod
+    def of(cls, evolution: Evolution) -> Self:
+        samples, attributes = evolution.result
+        return cls(
+            evolution.settings, samples, {"work": json.dumps(asdict(evolution.state.work))} | attributes
+        )
 
 
 def compute(
@@ -35,6 +53,7 @@ def compute(
     checkpoint: PathLike | None = None,
     checkpoint_every: float = 600.0,
 ) -> xr.Dataset:
+    """One run in this process. With a ``checkpoint``, it goes on from that file, and keeps it up to date."""
     path = None if checkpoint is None else atomic.check_writable(checkpoint, overwrite=True)
     cost.estimate(model, settings.resolved(model), threads).require_memory("lower chi or the threads")
     evolution, notes = (
@@ -59,7 +78,7 @@ def compute(
             if failure and failure not in notes:
                 notes.append(failure)
             if evolution.done:
-                return dataset(evolution, notes)
+                return dataset(model, Finished.of(evolution), notes)
 
 
 def advance(evolution: Evolution, threads: int, should_stop: Callable[[float], bool]) -> Evolution:
@@ -71,7 +90,8 @@ def advance(evolution: Evolution, threads: int, should_stop: Callable[[float], b
         while True:
             try:
                 if evolution.done:
-                    evolution.conclude()
+                    evolution.state.work.run = run
+                    _ = evolution.result  # which may find that the run must start again
                     return evolution
                 evolution.advance(run)
             except StartAgain as request:
@@ -81,9 +101,9 @@ def advance(evolution: Evolution, threads: int, should_stop: Callable[[float], b
 
 
 def _resumed(model: Model, settings: Settings, path: Path) -> tuple[Evolution, list[Caveat]]:
-    """Also returns what the result should say of it."""
+    """The run of a checkpoint, and the warnings that its result should have."""
     stored = checkpoints.read(path)
-    evolution = evolve.start(model, stored.continued(model, settings), None if stored.fault else stored.state)
+    evolution = evolve.start(model, stored.continued(model, settings), stored.state)
     if stored.fault:
         text = f"started again from t = 0, since the daoe that wrote the checkpoint {stored.fault}"
         return evolution, [Caveat("checkpoint-restarted", text)]
@@ -93,17 +113,16 @@ def _resumed(model: Model, settings: Settings, path: Path) -> tuple[Evolution, l
     return evolution, [Caveat("checkpoint-numerics", text)]
 
 
-def dataset(evolution: Evolution, notes: Sequence[Caveat] = ()) -> xr.Dataset:
-    model = evolution.model
-    data = observables.dataset(model, evolution.settings, evolution.observables())
-    data.attrs["work"] = json.dumps(asdict(evolution.state.work))
-    data.attrs.update(evolution.attributes())
-    found = [*notes, *warnings.of_run(model, evolution.settings, data)]
-    return results.labelled(data, "run", model, evolution.settings, found)
+def dataset(model: Model, run: Finished, notes: Sequence[Caveat] = ()) -> xr.Dataset:
+    """The result of a finished run, with its warnings."""
+    data = observables.dataset(model, run.settings, run.samples).assign_attrs(run.attributes)
+    return results.labelled(
+        data, "run", model, run.settings, [*notes, *warnings.of_run(model, run.settings, data)]
+    )
 
 
 def _save(evolution: Evolution, path: Path) -> Caveat | None:
-    """A checkpoint that cannot be written is no reason to give up the run. Returns what went wrong."""
+    """Writes a checkpoint, and returns a warning if that fails. A failure is no reason to give up the run."""
     try:
         checkpoints.write(evolution, path)
     except OSError as error:

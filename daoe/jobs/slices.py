@@ -1,11 +1,11 @@
 """What a worker does: take a run on from its checkpoint for some seconds, and send back the new one."""
 
+from __future__ import annotations
+
 import io
 import time
 from pathlib import Path
 from typing import NamedTuple
-
-import xarray as xr
 
 from daoe import evolve
 from daoe.errors import RunError
@@ -23,6 +23,8 @@ SECOND_THREAD = 0.25
 
 
 class Task(NamedTuple):
+    """What a worker is asked to do."""
+
     model: Model
     settings: Settings
     threads: int
@@ -32,15 +34,18 @@ class Task(NamedTuple):
 
 
 class Slice(NamedTuple):
+    """What a worker sends back."""
+
     checkpoint: bytes
     clock: int  #: operations done in all
     share: float  #: of the run that is done
-    data: xr.Dataset | None  #: once it is finished
+    finished: single.Finished | None
     is_last: bool  #: no more fits before the deadline
     seconds: float  #: that its operations took, counted for one thread
 
 
 def advance(task: Task, checkpoint: bytes | None) -> Slice:
+    """Advances a run from its checkpoint, or from its start, until it is done or the task's time is up."""
     if task.numerics != provenance.numerics_version():
         raise RunError("the worker has other numerics; install the same daoe everywhere, and restart Python")
     cost.estimate(task.model, task.settings, 1).require_memory("lower chi, or give the workers more")
@@ -55,18 +60,18 @@ def advance(task: Task, checkpoint: bytes | None) -> Slice:
         now = time.time()
         latest, longest = now, max(longest, now - latest)
         is_last = now + longest > task.deadline
-        return is_last or now - started > task.seconds or backends.abandoned()
+        return is_last or now - started > task.seconds or backends.is_called_back()
 
     evolution = single.advance(evolution, task.threads, should_stop)
     buffer = io.BytesIO()
     checkpoints.encode(evolution, buffer)
     clock = evolution.state.abandoned + evolution.state.clock
-    data = single.dataset(evolution) if evolution.done else None
+    finished = single.Finished.of(evolution) if evolution.done else None
     return Slice(
         buffer.getvalue(),
         clock,
         evolution.share,
-        data,
+        finished,
         is_last,
         (latest - started) * (1 + SECOND_THREAD * (task.threads > 1)),
     )

@@ -1,17 +1,18 @@
 """Runs, each in a file named after its inputs. Any number of processes can share a store, without locks."""
 
+from __future__ import annotations
+
 import contextlib
 import hashlib
 import json
 import os
 from pathlib import Path
 
-import xarray as xr
-
 from daoe import quantities
 from daoe.errors import InputError
 from daoe.evolve.settings import Settings
 from daoe.jobs import trimming
+from daoe.lazy import xr
 from daoe.models.model import Model
 from daoe.options import PathLike
 from daoe.schema import Schema
@@ -23,11 +24,13 @@ TRIM_EVERY = 0.02
 
 
 def default_folder() -> Path:
+    """The folder of the store, unless the user names one."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return Path(os.environ.get("DAOE_STORE") or cache / "daoe" / "runs")
 
 
 def default_size() -> float:
+    """The size of the store in bytes, unless the user gives one."""
     try:
         return float(quantities.read_bytes(os.environ.get("DAOE_STORE_SIZE") or DEFAULT_SIZE))
     except ValueError as error:
@@ -35,6 +38,7 @@ def default_size() -> float:
 
 
 def digest(*inputs: object) -> str:
+    """A hash of some values that JSON can hold."""
     return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:32]
 
 
@@ -50,6 +54,8 @@ def trajectory(model: Model, settings: Settings) -> str:
 
 
 class Store:
+    """A folder of finished runs and of checkpoints, which stays within a size in bytes."""
+
     def __init__(
         self, folder: PathLike | None = None, size: float | None = None, read_only: bool = False
     ) -> None:

@@ -4,22 +4,21 @@ After each slice its checkpoint comes back and goes into the store. So stopping 
 continues a shorter one, and workers need no shared files.
 """
 
+from __future__ import annotations
+
 import functools
-import io
 import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import xarray as xr
-
-from daoe.evolve.evolution import schedule
+from daoe.evolve.schedule import schedule
 from daoe.evolve.settings import Settings
-from daoe.jobs import backends, cluster, cost, machine, slices
+from daoe.jobs import backends, cluster, cost, machine, single, slices
 from daoe.jobs.store import Store, key, trajectory
+from daoe.lazy import xr
 from daoe.models.model import Model
 from daoe.storage import checkpoints, provenance
 
@@ -46,6 +45,8 @@ class Outcomes:
 
 
 class Order(NamedTuple):
+    """A run that a client wants."""
+
     model: Model
     run: Settings
     outcomes: Outcomes  #: where the sweep enters it
@@ -101,12 +102,15 @@ def prepared(model: Model, run: Settings) -> tuple[Model, Settings]:
 def _time_of(checkpoint: bytes | None, model: Model, run: Settings) -> float:
     if not checkpoint:
         return 0.0
-    clock = checkpoints.decode(io.BytesIO(checkpoint), Path("stored run")).state.clock
-    return clock / (len(schedule(model, run)) + 1) / run.evolved_intervals * run.t_max
+    clock = checkpoints.clock_of(checkpoint)
+    return clock / (len(schedule(model, run, run.stops_to_read)) + 1) / run.evolved_intervals * run.t_max
 
 
 class Sweep:
-    """Workers start when they are first needed, and stop with the ``with`` block."""
+    """Computes the batches of runs that its clients ask for.
+
+    Its workers start when they are first needed, and stop with the ``with`` block.
+    """
 
     def __init__(self, store: Store, workers: int, scheduler: Any = None) -> None:
         self.store, self.workers, self.scheduler = store, workers, scheduler
@@ -137,12 +141,14 @@ class Sweep:
         return all(run in outcomes.finished for run in runs)
 
     def time_reached(self, model: Model, run: Settings) -> float:
-        """By the checkpoint that the run would go on from."""
+        """The time that the run has reached in the checkpoint that it would go on from."""
         subject, settings = prepared(model, run)
         return _time_of(self.store.get_checkpoint(subject, settings), subject, settings)
 
     def serve(self, clients: Iterable[Client]) -> None:
-        """Until all have ended. They are taken in order, and side by side as far as there are workers."""
+        """Computes batches until all clients have ended. Clients are taken in order, and side by side as far
+        as there are workers.
+        """
         waiting = deque(clients)
         active: dict[Client, _Open] = {}
         while waiting or active:
@@ -159,7 +165,7 @@ class Sweep:
                 self._work(list(active.values()))
 
     def _next_batch(self, client: Client) -> _Open | None:
-        """The next that has anything to do."""
+        """The client's next batch that has anything to do."""
         for batch in client:
             jobs = self._jobs(batch.orders, batch.deadline)
             if not all(job.is_over for job in jobs) and time.monotonic() < batch.deadline:
@@ -183,7 +189,9 @@ class Sweep:
         return is_late or all(job.is_over for job in served.jobs)
 
     def _has_room(self, active: list[_Open]) -> bool:
-        """For one more client. Its time limit starts with it, so it should not have to wait for workers."""
+        """Whether there is room for one more client. Its time limit starts with it, so it should not wait for
+        workers.
+        """
         if not (active and self.backend):
             return True
         jobs = [job for served in active for job in served.jobs if not job.is_over]
@@ -209,7 +217,9 @@ class Sweep:
             self._take(self._running.pop(name), value)
 
     def _spare(self, active: list[_Open]) -> list[Job]:
-        """At most one for each trajectory, and none on that of a run that is needed."""
+        """The runs for idle workers: at most one for each trajectory, and none on that of a run that is
+        needed.
+        """
         found: dict[str, Job] = {}
         for served in active:
             if served.spare is None:
@@ -261,10 +271,10 @@ class Sweep:
         outcomes.timed[job.run] = start, seconds + value.seconds
         self._unstored[job.trajectory] = value.checkpoint
         try:
-            if value.data is not None:
-                outcomes.finished[job.run] = value.data
+            if value.finished:
+                data = outcomes.finished[job.run] = single.dataset(job.model, value.finished)
                 outcomes.computed += 1
-                self.store.put(key(job.model, job.settings), value.data)
+                self.store.put(key(job.model, job.settings), data)
             self.store.put_checkpoint(job.trajectory, value.clock, value.checkpoint)
             del self._unstored[job.trajectory]
         except OSError as error:

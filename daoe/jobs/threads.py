@@ -27,13 +27,16 @@ _limits: list[Any] = []
 
 @functools.cache
 def libraries() -> ThreadpoolController:
-    """Found once, because the search can deadlock with an import on another thread."""
+    """The BLAS libraries of this process. They are found once, since the search can deadlock with an import
+    on another thread.
+    """
     importlib.import_module("scipy.linalg")  # it brings a BLAS of its own
     return ThreadpoolController()
 
 
 @contextlib.contextmanager
 def mapper(threads: int) -> Iterator[Mapper]:
+    """A ``map`` that shares its items between this many threads. While it is open, BLAS has one thread."""
     _keep_freed_memory()
     # With MKL or OpenMP the limit holds for one thread only, so each thread of the pool sets it for itself.
     limit = functools.partial(libraries().limit, limits=1)
@@ -75,7 +78,8 @@ def _shared_map(
 
 @functools.cache
 def _keep_freed_memory() -> None:
-    """Otherwise glibc hands memory back to the system after every gate, and faults it in again for the next.
+    """Keeps glibc from handing memory back to the system after every gate, and faulting it in again for the
+    next.
 
     It stops doing so by itself once it has seen a large block freed. Under a Dask nanny, which sets
     MALLOC_TRIM_THRESHOLD_, it does not, and runs would take twice the time.

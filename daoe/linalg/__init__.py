@@ -1,7 +1,8 @@
 """Linear algebra on block-sparse tensors. It knows nothing of chains or of time.
 
-A symmetry gives each index a charge, and a tensor is stored as its blocks of definite charge. This folder has
-those blocks, their factorisation, and the truncation of a bond.
+A symmetry gives each index a charge, and a tensor is stored as one matrix for each charge, all in one buffer.
+This folder has those packed tensors, their products and factorisations, and the truncation of a bond. The
+loops over blocks are compiled: see ``kernel.py``.
 
-Read ``blocks.py`` first, then ``truncation.py``.
+Read ``packed.py`` first, then ``operations.py`` and ``truncation.py``.
 """

@@ -7,19 +7,17 @@ identity, and nothing changes.
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from daoe.linalg.charges import Charges
-
-Array = NDArray[Any]
+from daoe.linalg.charges import Array, Charges
+from daoe.linalg.layout import Leg, leg
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The identity comes first, and elements are sorted into sectors of equal charge.
+    """A basis of the operators on one site. The identity comes first, and elements are sorted by their
+    charge.
 
     The elements of a sector are the adjoints of those of its partner, in the same order. A basis without
     symmetries is the sector 0 alone, and makes every tensor real and dense.
@@ -43,10 +41,10 @@ class Basis:
     def size(self) -> int:
         return len(self.elements)
 
-    @property
-    def spared(self) -> list[int]:
-        """In a sum of local terms, the sectors whose state 0 stands for the identity on one side."""
-        return sorted({0, self.total})
+    @functools.cached_property
+    def leg(self) -> Leg:
+        """The leg of a tensor that runs over these elements."""
+        return leg(self.group, {s: len(elements) for s, elements in self.sectors.items()})
 
     @property
     def bare(self) -> Array:
@@ -59,14 +57,9 @@ class Basis:
         """charge -> indices σ, in the order of ``Charges.order``."""
         return {s: np.flatnonzero(self.charges == s) for s in dict.fromkeys(self.charges.tolist())}
 
-    @functools.cached_property
-    def adjoints(self) -> Array:
-        """[σ]: the element in the same place of the partner sector."""
-        return np.concatenate([self.sectors[self.group.partner(s)] for s in self.sectors])
-
     def charges_of(self, letters: Array) -> Array:
-        """Of strings [n, site]."""
-        return np.array([functools.reduce(self.group.add, row, 0) for row in self.charges[letters].tolist()])
+        """The charge of each string [n, site] of elements."""
+        return functools.reduce(self.group.add, self.charges[letters].T, np.zeros(len(letters), int))
 
     def damped_lengths(self, letters: Array) -> Array:
         """The length of each string [n, site], as the dissipator sees it."""

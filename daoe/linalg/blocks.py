@@ -1,73 +1,89 @@
-"""Block-sparse site tensors. A dense tensor is the case of one block.
+"""The tensors and the bonds of a matrix product state, as packed tensors.
 
-                     σ (charge s)
-                     |
-    a (charge q) --[ B ]-- b (charge q + s)        tensor[q, s] has axes [a, σ, b]
+                 s
+                 |
+    (S) a --[ tensor ]-- b          rows "a", columns "sb"
 
-A missing block is zero. The bond states of a charge are the adjoints of those of its partner (see
-``Charges``), so a block is the complex conjugate of the one with the partners of its charges. Both are
-stored; one is computed.
+S are the Schmidt values of the bond a.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from daoe.linalg.basis import Array, Basis
-from daoe.linalg.charges import Charges
+from daoe.linalg.charges import Array, Charges
+from daoe.linalg.layout import Layout, Leg, layout, leg
+from daoe.linalg.packed import Packed
 
-Tensor = dict[tuple[int, int], Array]
-#: charge -> Schmidt values of the bond's states with that charge
+#: The tensor of one site. It always has the layout ``tensor_layout``.
+Tensor = Packed
+#: charge -> the Schmidt values of the bond's states with that charge. Partners are included.
 Bond = dict[int, Array]
+
+
+def tensor_layout(a: Leg, s: Leg, b: Leg) -> Layout:
+    return layout("a", "sb", a, s, b)
+
+
+def matrix_layout(rows: Leg, columns: Leg) -> Layout:
+    """Of a matrix between two bonds."""
+    return layout("a", "b", rows, columns)
 
 
 def dimension(bond: Bond) -> int:
     return sum(map(len, bond.values()))
 
 
-def bond_charges(bond: Bond, group: Charges) -> Array:
-    """The charge of each state, in the order that the dense form of a tensor uses: sector 0 first."""
-    order = sorted(bond, key=group.order)
-    return np.repeat(np.array(order, dtype=int), [len(bond[q]) for q in order])
+def leg_of(bond: Bond, group: Charges) -> Leg:
+    return leg(group, {q: len(values) for q, values in bond.items()})
 
 
-def unit_bond(charges: Array) -> Bond:
-    """A bond with states of the given charges, all of weight 1."""
-    return {q: np.ones(np.count_nonzero(charges == q)) for q in sorted(set(charges.tolist()))}
+def unit_bond(own: Leg) -> Bond:
+    """The bond of a leg whose Schmidt values are not known yet. They are all given as 1."""
+    return {q: np.ones(size) for q, size in own.sizes.items()}
 
 
-def with_partners(computed: dict[int, Array], group: Charges) -> dict[int, Array]:
-    """Complete the computed sectors of a bond or of a matrix on it."""
-    return computed | {
-        group.partner(q): block.conj() for q, block in computed.items() if group.copies(q) == 2
-    }
+def of_blocks(
+    blocks: Mapping[tuple[int, int], Array], a: Leg, s: Leg, b: Leg, dtype: Any = np.float64
+) -> Tensor:
+    """From the blocks [a, s, b], by the charges of a and of s. A missing block is zero."""
+    by_charges = {(q, own, a.group.add(q, own)): block for (q, own), block in blocks.items()}
+    return Packed.of_blocks(tensor_layout(a, s, b), by_charges, dtype)  # type: ignore[arg-type]
 
 
-def tensor_with_partners(computed: Tensor, group: Charges) -> Tensor:
-    partners = {(group.partner(q), group.partner(s)): block for (q, s), block in computed.items()}
-    return {key: block.conj() for key, block in partners.items() if key not in computed} | computed
-
-
-def number_type(basis: Basis, single: bool) -> Any:
-    if basis.group.real:
-        return np.float32 if single else np.float64
-    return np.complex64 if single else np.complex128
-
-
-def to_dense(tensor: Tensor, basis: Basis, left: Bond, right: Bond) -> Array:
-    rows, columns = bond_charges(left, basis.group), bond_charges(right, basis.group)
-    dense = np.zeros((len(rows), basis.size, len(columns)), dtype=number_type(basis, single=False))
-    for (q, s), block in tensor.items():
-        a, sigma, b = np.argmax(rows == q), basis.sectors[s][0], np.argmax(columns == basis.group.add(q, s))
-        dense[a : a + block.shape[0], sigma : sigma + block.shape[1], b : b + block.shape[2]] = block
+def to_dense(tensor: Tensor) -> Array:
+    """[a, s, b], with the states numbered as in their legs."""
+    legs = [tensor[name] for name in "asb"]
+    dense = np.zeros([each.dimension for each in legs], float if tensor.layout.group.real else complex)
+    for charges, block in tensor.blocks().items():
+        dense[*(each.states[q] for each, q in zip(legs, charges, strict=True))] = block
     return dense
 
 
-def from_dense(dense: Array, basis: Basis, rows: Array, columns: Array) -> Tensor:
-    """Cut [a, σ, b] into blocks, given the charge of each a and each b."""
-    return {
-        (q, s): dense[np.ix_(rows == q, sigma, columns == after)].astype(number_type(basis, single=False))
-        for q in sorted(set(rows.tolist()))
-        for s, sigma in basis.sectors.items()
-        if (after := basis.group.add(q, s)) in columns
+def from_dense(dense: Array, site: Leg, rows: Array, columns: Array) -> Tensor:
+    """From [a, s, b], given the charge of each state a and of each state b."""
+    a, b = (
+        leg(site.group, {q: int(np.sum(each == q)) for q in set(each.tolist())}) for each in (rows, columns)
+    )
+    blocks = {
+        (q, s): dense[rows == q, states][:, :, columns == site.group.add(q, s)]
+        for q in a.charges
+        for s, states in site.states.items()
     }
+    return of_blocks(blocks, a, site, b)
+
+
+def identity_block(tensor: Tensor, q: int) -> Array | None:
+    """[a, b]: the part with the identity on the site, between the states of one computed charge."""
+    size = tensor["b"].sizes.get(q)
+    return tensor.matrix(q)[:, :size] if size and q in tensor.layout.sectors else None
+
+
+def block_of(tensor: Tensor, q: int, s: int) -> Array | None:
+    """[a, s, b]: the block in which a and s have these charges, if there is one."""
+    legs, charges = tensor.layout.legs.values(), (q, s, tensor.layout.group.add(q, s))
+    if any(each not in own.sizes for own, each in zip(legs, charges, strict=True)):
+        return None
+    a, site, b = (own.charges.index(each) for own, each in zip(legs, charges, strict=True))
+    return tensor.block((a, 0, site, b))[:, 0]

@@ -1,19 +1,24 @@
-"""The leading singular values and vectors of one matrix M = diag(weights) · θ."""
+"""The leading singular values and vectors of one sector's matrix M = diag(weights) · θ.
 
+There are three methods. The full SVD resolves the smallest values. The Gram matrix of the rows is faster. A
+*sketch* is the fastest: it is a step of subspace iteration, started from the vectors that were kept last
+time.
+"""
+
+import cmath
 import functools
 import zlib
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array, double
+from daoe.linalg.kernel import kernel_for
 from daoe.linalg.work import Work
 
-#: Random vectors that measure the weight outside a sketch.
+#: The number of random vectors that measure the weight outside a sketch.
 PROBES = 4
-EPSILON = float(np.finfo(float).eps)
 #: The leading states hold the conserved density. A sum along one of them adds many tiny positive terms to
 #: one large one, which single precision would round away, and always downwards: the sum rule would drift.
 LEADING = 4
@@ -29,53 +34,38 @@ class Sector(NamedTuple):
 
     theta: Array
     weights: Array
-    #: Rows that roughly span the right ones. For ``follow``, the left ones of theta, transposed.
+    #: Rows that roughly span the right singular vectors. For ``follow``, columns that span the left ones.
     guess: Array
 
 
-@dataclass
-class Factors:
-    """M ≈ U diag(values) V, with the vectors formed only for the values that are kept."""
+class Factors(NamedTuple):
+    """M ≈ U diag(values) V. The vectors are formed only later, for the values that are kept."""
 
     values: Array  #: falling
-    rotation: Array  #: [i, k]: U = span · rotation
-    span: Array | None = None  #: [row, i], orthonormal columns; None for the identity
-    image: Array | None = None  #: [i, column] = span† M
-    row_norms: Array | None = None  #: of the image
-    vectors: Array | None = None  #: [k, column] = V, where it is known already
-    probes: tuple[Array, Array] | None = None  #: random Ω [column, p] and M Ω, if values are missing
+    rotation: Array  #: U† = rotation · span
+    image: Array  #: span · M; or V itself, if ``gram`` is None
+    gram: Array | None = None  #: image · image†
+    span: Array | None = None  #: orthonormal rows; None for the identity
+    probes: tuple[Array, Array] | None = None  #: random rows Ω and Ω θ†, if some values were not found
 
-    def right(self, count: int, work: Work, tolerated: float) -> Array:
-        if self.vectors is not None:
-            return self.vectors[:count]
-        assert self.image is not None and self.row_norms is not None
-        mixture = (self.rotation[:, :count] / self.values[:count]).conj().T
-        growth = np.abs(mixture) @ self.row_norms
-        return _combination(mixture, self.image, growth.max(initial=0) < tolerated, work)
+    def right(self, count: int, tolerated: float, work: Work) -> Array:
+        """The first rows of V."""
+        if self.gram is None:
+            return self.image[:count]
+        mixture = self.rotation[:count] / self.values[:count, None]
+        return kernel_for(self.image.size).combine(mixture, self.image, self.gram, tolerated, work)
 
     def left(self, count: int, work: Work) -> Array:
-        rotation = self.rotation[:, :count]
-        return rotation if self.span is None else work.product(self.span, rotation.astype(self.span.dtype))
+        """The first columns of U."""
+        rotation = self.rotation[:count]
+        if self.span is None:
+            return rotation.conj().T
+        return kernel_for(self.span.size).product(self.span, rotation.astype(self.span.dtype), "CC", work)
 
 
-def coordinates(theta: Array, vectors: Array, work: Work, sums_matter: bool) -> Array:
-    """θ·V† in the precision of θ, but with ``sums_matter`` its ``LEADING`` columns in double precision."""
-    product = work.product(theta, vectors.conj().T)
-    if sums_matter and theta.dtype == np.float32:  # complex sectors are charged, and hold no density
-        leading = _double(vectors[:LEADING]).T
-        height = max(CACHED_NUMBERS // theta.shape[1], 16)
-        for start in range(0, len(theta), height):
-            rows = slice(start, start + height)
-            product[rows, :LEADING] = work.product(_double(theta[rows]), leading)
-    return product
-
-
-def _double(array: Array) -> Array:
-    return array.astype(np.promote_types(array.dtype, np.float64), copy=False)
-
-
-def by_svd(theta: Array, weights: Array, work: Work) -> Factors:
-    matrix = weights[:, None] * theta
+def by_svd(sector: Sector, work: Work) -> Factors:
+    """All singular values, down to rounding."""
+    matrix = sector.weights[:, None] * sector.theta
     work.factorised(matrix)
     if not np.isfinite(matrix).all():
         raise FloatingPointError("a tensor is not finite")
@@ -83,18 +73,80 @@ def by_svd(theta: Array, weights: Array, work: Work) -> Factors:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:
         left, values, right = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
-    return Factors(values, left, vectors=right)
+    return Factors(values, left.conj().T, right)
 
 
-def by_gram(theta: Array, weights: Array, work: Work) -> Factors:
-    """All singular values, from the Gram matrix of the rows. Loses those below 1e-8 of the largest."""
-    image = weights[:, None] * theta
-    return _diagonalise(image, work)
+def by_gram(sector: Sector, work: Work) -> Factors:
+    """All singular values, from the Gram matrix of the rows. Those below 1e-8 of the largest are lost."""
+    image = kernel_for(sector.theta.size).scaled(double(sector.theta), sector.weights, 0)
+    return Factors(*_diagonalised(image, work))
 
 
-@functools.lru_cache(maxsize=16)
-def _noise(size: int) -> Array:
-    return (np.random.default_rng(size).random(size, dtype=np.float32) - 0.5) * np.float32(12**0.5)
+def by_sketch(sector: Sector, size: int, passes: int, seed: tuple[int, ...], work: Work) -> Factors:
+    """The leading ``size`` values, by subspace iteration from the sector's guess and some random rows.
+
+    Each pass finds an orthonormal ``span`` of the left vectors. Its image span · M starts the next pass.
+    """
+    theta, weights, guess = sector
+    kernel = kernel_for(theta.size)
+    noise = random_rows(size - len(guess) + PROBES, theta, seed)
+    sampled = kernel.product(np.concatenate([guess, noise], dtype=theta.dtype), theta, "NC", work)
+    probes, sampled = (noise[-PROBES:], sampled[size:]), sampled[:size]
+    for remaining in reversed(range(passes)):
+        span = orthonormal(kernel.scaled(sampled, weights, 1), SKETCH_GROWTH, work)
+        image = kernel.product(kernel.scaled(span, weights, 1), theta, "NN", work)
+        if remaining:
+            sampled = kernel.product(orthonormal(image, SKETCH_GROWTH, work), theta, "NC", work)
+    return Factors(*_diagonalised(image, work), span, probes)
+
+
+def _diagonalised(image: Array, work: Work) -> tuple[Array, Array, Array, Array]:
+    """The first four fields of the ``Factors``."""
+    kernel = kernel_for(image.size)
+    gram = kernel.gram(image, work)
+    work.factorised(gram)
+    if not cmath.isfinite(gram.trace()):
+        raise FloatingPointError("a tensor is not finite")
+    try:
+        values, rotation = kernel.eigenvectors(gram)
+    except np.linalg.LinAlgError:
+        squares, vectors = scipy.linalg.eigh(gram, driver="ev")
+        values, rotation = np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1].conj().T
+    return values, rotation, image, gram
+
+
+def orthonormal(rows: Array, tolerated: float, work: Work) -> Array:
+    """Gram–Schmidt on the rows, done as Cholesky QR. Rounding may grow by the tolerated factor."""
+    kernel = kernel_for(rows.size)
+    gram = kernel.gram(rows, work)
+    work.factorised(gram)
+    try:
+        return kernel.combine(kernel.inverse_cholesky(gram), rows, gram, tolerated, work)
+    except np.linalg.LinAlgError:
+        work.factorised(rows)
+        return np.linalg.qr(rows.T)[0].T
+
+
+def coordinates(theta: Array, vectors: Array, sums_matter: bool, work: Work) -> Array:
+    """θ·V† in the precision of θ. With ``sums_matter``, its ``LEADING`` columns are summed in double."""
+    kernel = kernel_for(theta.size)
+    product = kernel.product(theta, vectors, "NC", work)
+    if sums_matter and theta.dtype == np.float32:  # complex sectors are charged, and hold no density
+        leading, height = double(vectors[:LEADING]), max(CACHED_NUMBERS // theta.shape[1], 16)
+        for start in range(0, len(theta), height):
+            rows = slice(start, start + height)
+            product[rows, :LEADING] = kernel.product(double(theta[rows]), leading, "NT", work)
+    return product
+
+
+def lost_weight(sector: Sector, left: Array, right: Array, probes: Array, images: Array) -> float:
+    """An estimate of ‖diag(weights) · (θ − left · right)‖², from random rows Ω and their images θ Ω†.
+
+    The difference of two norms would drown in rounding. The residual on random vectors does not.
+    """
+    kernel, uncounted = kernel_for(sector.theta.size), Work()
+    kept = kernel.product(left, kernel.product(right, probes, "NC", uncounted), "NN", uncounted)
+    return sum(kernel.weighted_squares(images - kept, sector.weights).tolist()) / PROBES
 
 
 def random_rows(count: int, theta: Array, seed: tuple[int, ...]) -> Array:
@@ -108,59 +160,6 @@ def random_rows(count: int, theta: Array, seed: tuple[int, ...]) -> Array:
     return stock[start : start + size].reshape(count, -1)
 
 
-def by_sketch(sector: Sector, size: int, passes: int, seed: tuple[int, ...], work: Work) -> Factors:
-    """Subspace iteration from the sector's guess, padded to ``size`` with random vectors.
-
-    Each pass finds an orthonormal ``span`` of columns, and the ``image`` span† M, whose rows start the next.
-    Products are in θ's precision, but Gram matrices are double: they square the condition number.
-    """
-    theta, weights, guess = sector
-    scale = weights[:, None].astype(theta.real.dtype)
-    noise = random_rows(size - len(guess) + PROBES, theta, seed)
-    sampled = work.product(theta, np.concatenate([guess.conj(), noise], dtype=theta.dtype).T)
-    sampled *= scale
-    probes = noise[-PROBES:].T, sampled[:, size:]
-    sampled = sampled[:, :size]
-    for remaining in reversed(range(passes)):
-        span = orthonormal(sampled, work)
-        image = work.product((span.conj() * scale).T, theta)
-        if remaining:
-            sampled = work.product(theta, orthonormal(image.conj().T, work)) * scale
-    factors = _diagonalise(image, work)
-    factors.span, factors.probes = span, probes
-    return factors
-
-
-def _diagonalise(image: Array, work: Work) -> Factors:
-    gram = work.gram(image)
-    work.factorised(gram)
-    if not np.isfinite(gram.trace()):
-        raise FloatingPointError("a tensor is not finite")
-    try:
-        squares, rotation = np.linalg.eigh(gram)
-    except np.linalg.LinAlgError:
-        squares, rotation = scipy.linalg.eigh(gram, driver="ev")
-    values, norms = np.sqrt(np.maximum(squares[::-1], 0)), np.sqrt(gram.diagonal().real)
-    return Factors(values, rotation[:, ::-1], image=image, row_norms=norms)
-
-
-def orthonormal(columns: Array, work: Work, tolerated: float = SKETCH_GROWTH) -> Array:
-    """Cholesky QR. A shift of the size of rounding shortens the directions that rounding has lost."""
-    gram = work.gram(columns.T).conj()
-    work.factorised(gram)
-    gram.flat[:: len(gram) + 1] *= 1 + len(gram) * EPSILON
-    try:
-        factor = np.linalg.cholesky(gram)
-    except np.linalg.LinAlgError:
-        work.factorised(columns)
-        return np.linalg.qr(columns)[0]
-    inverse, _ = scipy.linalg.get_lapack_funcs("trtri", [factor])(factor.T, lower=False, overwrite_c=True)
-    growth = np.sqrt(gram.diagonal().real) @ np.abs(inverse)
-    return _combination(inverse.conj().T, columns.T, growth.max() < tolerated, work).T
-
-
-def _combination(mixture: Array, rows: Array, harmless: bool, work: Work) -> Array:
-    """mixture · rows, in the rows' precision if their rounding stays ``harmless``, and else in double."""
-    if harmless:
-        return work.product(mixture.astype(rows.dtype, copy=False), rows)
-    return work.product(mixture, _double(rows)).astype(rows.dtype, copy=False)
+@functools.lru_cache(maxsize=16)
+def _noise(size: int) -> Array:
+    return (np.random.default_rng(size).random(size, dtype=np.float32) - 0.5) * np.float32(12**0.5)

@@ -1,20 +1,23 @@
-"""The sum of a geometric series of a linear map, such as going round a cell, and whether it has one."""
+"""Repeated application of a linear map T, such as going round the cell of an infinite chain.
+
+``fixed_point`` sums the geometric series of T, and ``leading_vectors`` finds what is left after many steps.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
 
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
-#: A sum of positive terms is cut off after so many. It diverges if the last still adds this share.
-MOST_TERMS, GROWING = 200, 0.01
-#: GMRES keeps so many vectors, and starts again at most so often.
+#: GMRES keeps this many vectors, and starts again at most this often.
 KRYLOV_VECTORS, RESTARTS = 30, 8
 #: Where rounding stops the progress, a sum still serves if it is within this many tolerances.
 ROUGH = 100
 #: A ratio of terms is above 1 for sure if it is so by this many times its residual.
 CERTAINTY = 10
+#: The power iteration gives up after this many steps.
+MOST_STEPS = 10_000
 
 GROWS = "the operator's norm grows from site to site"
 
@@ -25,22 +28,31 @@ class Diverges(FloatingPointError):
     """The terms of a series do not fall."""
 
 
+def leading_vectors(step: Map, starts: Array, tolerance: float) -> tuple[Array, Array]:
+    """The leading eigenvector, with the norm 1, and its eigenvalue, by power iteration.
+
+    ``starts`` has one row for each of several independent problems, and ``step`` applies T to all of them.
+    """
+    vectors = starts
+    for _ in range(MOST_STEPS):
+        old = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+        vectors = step(old)
+        ratios = np.vecdot(old, vectors)
+        if np.abs(vectors / ratios[:, None] - old).max() < tolerance:
+            return old, ratios
+    raise Diverges("the correlations of the thermal state do not decay")
+
+
 def fixed_point(
-    step: Callable[[Array, bool], Array],
-    start: Array,
-    tolerance: float,
-    shortcut: Map = np.asarray,
-    change_of_norms: Callable[[], float] | None = None,
+    step: Callable[[Array, bool], Array], start: Array, tolerance: float, shortcut: Map = np.asarray
 ) -> Array:
-    """x = T x + b, as the series b + T b + T² b + …  The last call of ``step`` is the one that returns x.
+    """x = T x + b, as the series b + T b + T² b + …, which is summed by GMRES.
 
     Args:
-        step: Gives T x, and adds b if its second argument is true.
+        step: Gives T x, and adds b if its second argument is true. Its last call is the one that returns x.
         start: A first guess of x.
         tolerance: Relative to the first term.
         shortcut: Sums the slowest terms in advance: roughly (1 − T)⁻¹.
-        change_of_norms: If x holds Gram matrices, what the last step changed in them, to compare with the
-            tolerance. Their terms are added one by one, which keeps them positive. All else goes by GMRES.
 
     Raises:
         Diverges: The equation can have a solution even then, but that is no sum of the series.
@@ -51,19 +63,16 @@ def fixed_point(
         return np.asarray(vector - summed + step(summed, False))
 
     old, first = start, 0.0
-    for left in reversed(range(MOST_TERMS if change_of_norms else RESTARTS + 1)):
+    for left in reversed(range(RESTARTS + 1)):
         new = step(old, True)
         if not np.isfinite(size := float(np.linalg.norm(new - old))):
             raise FloatingPointError("a tensor is not finite")
         first = first or size
-        error = change_of_norms() if change_of_norms else size / (first or 1)
-        if error <= tolerance:
+        if (error := size / (first or 1)) <= tolerance:
             return new
-        if left and change_of_norms:
-            old = new
-        elif left:
+        if left:
             old = old + shortcut(_by_gmres(next_term, new - old, 0.8 * tolerance / error))
-    if size > GROWING * np.linalg.norm(new) if change_of_norms else error > ROUGH * tolerance:
+    if error > ROUGH * tolerance:
         raise Diverges(GROWS)
     return new
 

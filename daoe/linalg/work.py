@@ -1,4 +1,4 @@
-"""Does the matrix products of a calculation, on threads if there are any, and counts them.
+"""Counts the work of a calculation, and shares it between threads if there are any.
 
 The counts do not depend on the clock. How a product is cut into pieces does not depend on the number of
 threads, so neither does its rounding.
@@ -10,18 +10,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 #: ``map``, or that of a thread pool.
 Mapper = Callable[..., Iterable[Any]]
 T = TypeVar("T")
 
-#: A product with this many multiplications takes about a millisecond, and is worth sharing.
+#: A product with this many multiplications takes about a millisecond, and is worth sharing between threads.
 SHARED_FROM = 5e7
 
 
 @dataclass
 class Work:
+    """The work that has been done so far. ``run`` maps a function over some items, perhaps on threads."""
+
     gates: int = 0
     factorisations: int = 0
     #: Σ m·n·min(m, n) over the factorised m × n matrices
@@ -44,37 +46,28 @@ class Work:
         return results
 
     def factorised(self, matrix: Array) -> None:
+        """Counts the factorisation of a matrix."""
         self.factorisations += 1
         self.factorised_volume += matrix.size * min(matrix.shape)
 
-    def product(self, left: Array, right: Array) -> Array:
+    def product(self, left: Array, right: Array, out: Array | None = None) -> Array:
+        """The matrix product. A large one is done in two halves, which two threads can share."""
         if left.size * right.shape[-1] < SHARED_FROM or left.ndim > 2 or right.ndim > 2:
-            result = left @ right
+            result = np.matmul(left, right, out=out)
         else:
-            result = self._in_halves(left, right)
+            result = (
+                np.empty((len(left), right.shape[1]), np.result_type(left, right)) if out is None else out
+            )
+            self._in_halves(left, right, result)
         real_products = 2 if result.dtype.kind == "c" else 1
         self.flops += result.size * left.shape[-1] * result.itemsize * real_products // 4
         return result
 
-    def _in_halves(self, left: Array, right: Array) -> Array:
-        result = np.empty((len(left), right.shape[1]), np.result_type(left, right))
+    def _in_halves(self, left: Array, right: Array, result: Array) -> None:
         if len(left) >= right.shape[1]:
             list(self.run(lambda rows: np.matmul(left[rows], right, out=result[rows]), halves(len(left))))
         else:
             list(self.run(lambda k: np.matmul(left, right[:, k], out=result[:, k]), halves(right.shape[1])))
-        return result
-
-    def gram(self, rows: Array) -> Array:
-        """rows · rows†, in double precision. NumPy computes only half of a real one."""
-
-        def of_columns(columns: slice) -> Array:
-            part = rows[:, columns].astype(np.promote_types(rows.dtype, np.float64), copy=False)
-            return part @ part.conj().T if part.dtype.kind == "c" else part @ part.T
-
-        self.flops += len(rows) * rows.size * (8 if rows.dtype.kind == "c" else 1)
-        if len(rows) * rows.size < SHARED_FROM:
-            return of_columns(slice(None))
-        return np.add(*self.run(of_columns, halves(rows.shape[1])))
 
 
 def halves(count: int) -> tuple[slice, slice]:

@@ -12,7 +12,13 @@ _HOPPING = "Sx[0] Sx[1] + Sy[0] Sy[1]"
 
 
 def ising(gx: float = 1.4, gz: float = 0.9045) -> Model:
-    """Energy transport in the tilted-field Ising chain, Σ gx X + gz Z + ZZ, in Pauli matrices."""
+    """Energy transport in the tilted-field Ising chain, Σ gx X + gz Z + ZZ, in Pauli matrices.
+
+    Example:
+        >>> import daoe
+        >>> print(daoe.models.ising(gz=0.5))
+        ising (gx=1.4, gz=0.5, energy)
+    """
     return Model(
         name="ising",
         parameters={"gx": gx, "gz": gz},
@@ -22,7 +28,13 @@ def ising(gx: float = 1.4, gz: float = 0.9045) -> Model:
 
 
 def xx_ladder(j_rung: float = 1.0) -> Model:
-    """Spin transport in the two-leg XX ladder, in spin operators. A site is a rung."""
+    """Spin transport in the two-leg XX ladder, in spin operators. A site is a rung.
+
+    Example:
+        >>> import daoe
+        >>> print(daoe.models.xx_ladder(j_rung=2))
+        xx-ladder (j_rung=2, spin)
+    """
     return Model(
         name="xx-ladder",
         legs=2,
@@ -38,7 +50,13 @@ def xx_ladder(j_rung: float = 1.0) -> Model:
 def floquet(
     spin: float = 0.5, jxy: float = 2 * sqrt(7), jzz: float = 2 * sqrt(5), g: float = 2 * sqrt(3)
 ) -> Model:
-    """Spin transport in a brick wall of gates exp(-i[jxy (SxSx + SySy) + jzz SzSz + g (Sz1 - Sz2)])."""
+    """Spin transport in a brick wall of gates exp(-i[jxy (SxSx + SySy) + jzz SzSz + g (Sz1 - Sz2)]).
+
+    Example:
+        >>> import daoe
+        >>> print(daoe.models.floquet(spin=1, jxy=1, jzz=2, g=0))
+        floquet (spin 1, jxy=1, jzz=2, g=0, spin)
+    """
     return Model(
         name="floquet",
         spin=spin,
@@ -49,7 +67,13 @@ def floquet(
 
 
 def xxz(delta: float = 1.5, stagger: float = 0.0, transport: str = "spin") -> Model:
-    """Spin or energy transport in Σ SxSx + SySy + delta SzSz + stagger (-1)^j Sz, in spin operators."""
+    """Spin or energy transport in Σ SxSx + SySy + delta SzSz + stagger (-1)^j Sz, in spin operators.
+
+    Example:
+        >>> import daoe
+        >>> print(daoe.models.xxz(delta=2, transport="energy"))
+        xxz (delta=2, stagger=0, energy)
+    """
     return Model(
         name="xxz",
         parameters={"delta": delta, "stagger": stagger},
@@ -59,7 +83,13 @@ def xxz(delta: float = 1.5, stagger: float = 0.0, transport: str = "spin") -> Mo
 
 
 def hubbard(U: float = 4.0, V: float = 1.0, transport: str = "charge") -> Model:
-    """Charge, spin or energy transport in the Hubbard chain with hopping 1, on-site U and neighbouring V."""
+    """Charge, spin or energy transport in the Hubbard chain with hopping 1, on-site U and neighbouring V.
+
+    Example:
+        >>> import daoe
+        >>> print(daoe.models.hubbard(U=8))
+        hubbard (U=8, V=1, charge)
+    """
     return Model(
         name="hubbard",
         legs=2,

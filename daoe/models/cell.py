@@ -9,7 +9,7 @@ from daoe.errors import InputError
 from daoe.models import chain, density
 from daoe.models.definition import Definition, remembered
 from daoe.models.local_sum import Matrix
-from daoe.models.period import stages
+from daoe.models.staging import stages
 from daoe.models.terms import Term
 
 MAX_PERIOD = 64
@@ -45,23 +45,24 @@ def _longest_layer(model: Definition) -> str:
 
 
 @remembered
-def period(model: Definition, others: Sequence[Sequence[Term]] = ()) -> int:
-    """Of the dynamics, the density and any other densities, however long their patterns were written."""
+def length(model: Definition, others: Sequence[Sequence[Term]] = ()) -> int:
+    """The sites after which the dynamics and the densities repeat, however long their patterns were
+    written."""
     sums = [chain.local_sum(model, terms, None) for terms in chain.hamiltonians(model)]
     for terms in (None, *others):
         sums += density.by_site(model, None, terms).parts.values()
     rates = [each.rates[:, None] for each in chain.jumps(model, None)]
-    return math.lcm(*gate_spacings(model), *map(period_of, [each.amplitudes for each in sums] + rates))
+    return math.lcm(*gate_spacings(model), *map(repeat_of, [each.amplitudes for each in sums] + rates))
 
 
 def is_uniform(model: Definition) -> bool:
     """Whether all sites are alike."""
     is_short = chain.repetition(model, chain.all_terms(model)) <= MAX_PERIOD
-    return not chain.fixed_sites(model) and is_short and period(model) == 1
+    return not chain.fixed_sites(model) and is_short and length(model) == 1
 
 
-def period_of(amplitudes: Matrix) -> int:
-    """Of amplitudes [j, n] that repeat."""
+def repeat_of(amplitudes: Matrix) -> int:
+    """The fewest sites after which the amplitudes [site, string] repeat."""
     rounding = 1e-12 * np.abs(amplitudes).max(axis=0)
     shifts = range(1, len(amplitudes) + 1)
     return next(n for n in shifts if np.all(np.abs(np.roll(amplitudes, n, axis=0) - amplitudes) <= rounding))
@@ -70,4 +71,4 @@ def period_of(amplitudes: Matrix) -> int:
 def sites(model: Definition, others: Sequence[Sequence[Term]] = ()) -> int:
     """The cell of an evolution, which each family of windows covers once."""
     widths = [stage.width for stage in stages(model) if stage.unitary is None]
-    return max(math.lcm(period(model, others), *widths), 2)
+    return max(math.lcm(length(model, others), *widths), 2)

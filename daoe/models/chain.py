@@ -61,6 +61,7 @@ class Repeated(NamedTuple):
 
 @functools.cache
 def spin_operator(name: str, spin: float) -> Matrix:
+    """The matrix of Sx, Sy, Sz, S+ or S− for one spin, by the name "x", "y", "z", "+" or "-"."""
     m = np.arange(spin, -spin - 1, -1)
     up = np.diag(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), 1).astype(complex)
     return {"x": (up + up.T) / 2, "y": (up - up.T) / 2j, "z": np.diag(m + 0j), "+": up, "-": up.T}[name]
@@ -69,7 +70,9 @@ def spin_operator(name: str, spin: float) -> Matrix:
 def product_matrix(
     factors: Sequence[tuple[str, int]], spin: float, spins: int, fermionic: tuple[bool, ...] = ()
 ) -> Matrix:
-    """``fermionic`` says which of the spins stand for fermion modes."""
+    """The matrix of a product of operators on some spins. ``fermionic`` says which spins stand for fermion
+    modes.
+    """
     return functools.reduce(np.kron, on_spins(factors, spin, spins, fermionic))
 
 
@@ -89,7 +92,7 @@ def on_spins(
 
 
 def spin_components(model: Definition) -> Matrix:
-    """[spin of a site, axis, row, column]"""
+    """[spin of a site, axis, row, column]: the matrices of Sx, Sy and Sz on one site."""
     spins = model.spins_per_site
     return np.array(
         [[product_matrix(((axis, k),), model.spin, spins) for axis in "xyz"] for k in range(spins)]
@@ -132,7 +135,9 @@ def place(model: Definition, terms: Iterable[Term], sites: int) -> list[Placed]:
 
 
 def place_by_origin(model: Definition, terms: Iterable[Term], sites: int) -> list[tuple[int, Placed]]:
-    """Each with the site on which its term has its site 0."""
+    """Every copy of the terms that fits on an open chain, each with the site on which its term has its site
+    0.
+    """
     return [
         (origin, _moved(product, origin * model.legs, amplitude))
         for products, amplitudes in repeated(model, terms, sites)
@@ -186,7 +191,9 @@ def _spelled(
 
 @remembered
 def local_sum(model: Definition, terms: Sequence[Term], sites: int | None) -> LocalSum:
-    """On an open chain, or on the infinite one. An identity part is left out, since it does not move."""
+    """The sum of the terms on an open chain, or on the infinite one. An identity part is left out, since it
+    does not move.
+    """
     letters, amplitudes, _ = strings(model, terms, sites)
     alphabet = hermitian_alphabet(model.spin_states, model.spins_per_site)
     return LocalSum(alphabet, *collected(letters, amplitudes), sites is not None)
@@ -194,7 +201,9 @@ def local_sum(model: Definition, terms: Sequence[Term], sites: int | None) -> Lo
 
 @remembered
 def jumps(model: Definition, sites: int | None, terms: Sequence[Term] | None = None) -> list[Jump]:
-    """Those that act, on an open chain or on the infinite one: of some terms, or else of all layers."""
+    """The jump operators of some dephasing terms, or by default of all layers, on an open chain or on the
+    infinite one.
+    """
     if terms is None:
         terms = model.jump_terms
     count, found = sites or repetition(model, terms), []
@@ -218,6 +227,7 @@ def spin_terms(legs: Iterable[int]) -> tuple[Term, ...]:
 
 @remembered
 def density_terms(model: Definition) -> tuple[Term, ...]:
+    """The terms of the density, also where the user has named it by a word."""
     if not isinstance(model.density, str):
         return model.density or ()
     if model.density == "energy":
@@ -232,6 +242,7 @@ def density_terms(model: Definition) -> tuple[Term, ...]:
 
 
 def gate_generator(model: Definition, terms: Iterable[Term], sites: int) -> Matrix:
+    """The matrix h of a gate exp(−ih), on this many sites."""
     fermionic = model.on_legs(model.fermion_legs) * sites
     return np.sum(
         [
@@ -253,7 +264,7 @@ def gate(model: Definition, layer: Layer) -> Matrix:
 
 
 def layer_width(model: Definition, layer: Layer) -> int:
-    """The sites of its gate, or of its widest term that does not vanish."""
+    """The sites that a layer's gate acts on, or its widest term that does not vanish."""
     if not model.layers:
         return 2
     if layer.gate_matrix:
@@ -265,12 +276,13 @@ def layer_width(model: Definition, layer: Layer) -> int:
 
 
 def all_terms(model: Definition) -> tuple[Term, ...]:
+    """Every term of the model, with those of its layers and of its density."""
     in_layers = (term for layer in model.layers for term in layer.all_terms)
     return (*model.terms, *model.gate, *model.dephasing, *in_layers, *density_terms(model))
 
 
 def hamiltonians(model: Definition) -> list[tuple[Term, ...]]:
-    """Its own, or those of its layers."""
+    """The terms of the model's Hamiltonian, or those of each of its layers that has one."""
     return list(filter(None, (model.terms, *(layer.terms for layer in model.layers))))
 
 
@@ -304,12 +316,12 @@ def sample_sites(model: Definition) -> int:
 
 
 def sample(model: Definition, terms: Sequence[Term]) -> LocalSum:
-    """The terms on that chain."""
+    """The sum of the terms on the *sample chain*, which has ``sample_sites`` sites."""
     return local_sum(model, terms, sample_sites(model))
 
 
 def bulk(model: Definition) -> slice:
-    """The sites of that chain that are away from its ends, or all if ``by_site`` couplings fix it."""
+    """The sites of the sample chain that are away from its ends, or all if ``by_site`` couplings fix it."""
     return slice(None) if fixed_sites(model) else slice(MARGIN, -MARGIN)
 
 
@@ -317,7 +329,7 @@ def bulk(model: Definition) -> slice:
 def width(model: Definition) -> int:
     """The sites of the widest gate. Terms that vanish or cancel do not count."""
     if model.is_circuit:
-        return max(2, *(layer_width(model, layer) for layer in model.period))
+        return max(2, *(layer_width(model, layer) for layer in model.all_layers))
     sums = (sample(model, terms) for terms in (model.terms, density_terms(model)))
     return max(2, *(each.width for each in sums), *(each.width for each in jumps(model, sample_sites(model))))
 
@@ -329,9 +341,10 @@ def moving_parts(model: Definition) -> list[Matrix]:
 
 
 def gates(model: Definition) -> list[Matrix]:
-    return [gate(model, layer) for layer in model.period if layer.has_gates]
+    """The unitary of each layer of gates."""
+    return [gate(model, layer) for layer in model.all_layers if layer.has_gates]
 
 
 def jump_matrices(model: Definition) -> list[Matrix]:
-    """Each with norm 1."""
+    """The matrix of each jump operator, scaled to the norm 1."""
     return [each.matrix / norm(each.matrix) for each in jumps(model, sample_sites(model))]

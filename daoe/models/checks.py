@@ -11,7 +11,7 @@ from daoe.models.definition import Definition, remembered
 from daoe.models.density import by_site
 from daoe.models.layer import Layer
 from daoe.models.local_sum import LocalSum, Matrix, aligned, summed_over_sites
-from daoe.models.period import weighted_sum
+from daoe.models.staging import weighted_sum
 from daoe.models.terms import LADDER, OCCUPATION, Term
 from daoe.options import MAX_SITES
 
@@ -33,7 +33,7 @@ Defects = Callable[[Sequence[Sequence[Term]]], Sequence[Matrix] | Matrix]
 
 
 def check_operators(model: Definition) -> None:
-    """All but the conservation law."""
+    """Refuses a model whose terms are not physical. The conservation law is not tested."""
     _check_shape(model)
     _check_units(model)
     _for_each_layer(model, _check_places)
@@ -46,6 +46,7 @@ def check_operators(model: Definition) -> None:
 
 
 def check_model(model: Definition) -> None:
+    """Refuses a model that is not physical, or that does not conserve its density."""
     check_operators(model)
     if model.density is None:
         return
@@ -66,7 +67,7 @@ def check_model(model: Definition) -> None:
 
 
 def _for_each_layer(model: Definition, check: Callable[[Definition, Layer], None]) -> None:
-    for number, layer in enumerate(model.period, 1):
+    for number, layer in enumerate(model.all_layers, 1):
         try:
             check(model, layer)
         except ValueError as error:
@@ -161,7 +162,9 @@ def _check_units(model: Definition) -> None:
 
 
 def _check_places(model: Definition, layer: Layer) -> None:
-    """This comes first, since all other checks lay out a chain that is longer than ``every``."""
+    """Refuses gates that overlap, or lie too far apart. All other checks lay out a longer chain, so this one
+    comes first.
+    """
     if layer.every and layer.every > MAX_SITES:
         raise ValueError(
             f"every = {layer.every} is above the limit of {MAX_SITES}, and that of the infinite chain is "

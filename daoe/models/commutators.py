@@ -11,7 +11,9 @@ from daoe.models.local_sum import LocalSum, Matrix, padded, spelling, substitute
 
 
 class Strings(NamedTuple):
-    """Those of i[m, n], for all strings m that start on one site and n that start on another."""
+    """The strings of i[m, n], for all strings m that start on one site and all strings n that start on
+    another.
+    """
 
     starts: tuple[int, int]  #: of m and of n, counted from the first letter here
     letters: Matrix
@@ -28,7 +30,10 @@ def _products(alphabet: bytes, size: int) -> scipy.sparse.csr_array:
 
 
 def of_strings(first: Matrix, second: Matrix, alphabet: Matrix) -> Iterator[Strings]:
-    """For each distance at which they overlap. The alphabet is Hermitian, so i[m, n] = −2 Im mn."""
+    """The commutators of two sets of strings, for each distance at which they overlap.
+
+    The alphabet is Hermitian, so i[m, n] = −2 Im mn.
+    """
     table = _products(alphabet.tobytes(), alphabet.shape[1])
     width = first.shape[1] + second.shape[1] - 1
     for distance in range(1 - second.shape[1], first.shape[1]):

@@ -68,7 +68,7 @@ class Definition(Schema):
         return not self.terms
 
     @property
-    def period(self) -> tuple[Layer, ...]:
+    def all_layers(self) -> tuple[Layer, ...]:
         """A circuit's layers. ``gate`` and ``gate_matrix`` stand for a brick wall of two."""
         if not (self.gate or self.gate_matrix):
             return self.layers
@@ -81,7 +81,7 @@ class Definition(Schema):
 
     def legs_with(self, operators: Collection[str]) -> frozenset[int]:
         """The legs on which one of these operators acts anywhere."""
-        terms = *self.terms, *self.dephasing, *(term for layer in self.period for term in layer.all_terms)
+        terms = *self.terms, *self.dephasing, *(term for layer in self.all_layers for term in layer.all_terms)
         own_density = self.density if isinstance(self.density, tuple) else ()
         factors = (factor for term in (*terms, *own_density) for factor in term.factors)
         return frozenset(factor.leg for factor in factors if factor.operator in operators)

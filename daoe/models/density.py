@@ -14,7 +14,9 @@ from daoe.models.terms import Term
 
 @dataclass(frozen=True)
 class Density:
-    """Each product of operators counts half to its first site, and half to its last."""
+    """The density q_x of each site. A product of operators counts half to its first site, and half to its
+    last.
+    """
 
     group: int
     parts: dict[int, LocalSum]  #: offset -> the strings that start on j, and count to x = group · j + offset
@@ -71,7 +73,7 @@ def by_site(
 
 
 def by_string(terms: LocalSum) -> Density:
-    """Each string counts half to its first site and half to its last, whatever product it was written in."""
+    """The density of a sum in which each string counts half to its first site and half to its last."""
     halves = {
         offset: ((offset == 0) + (terms.widths == offset + 1) * 1.0) / 2 for offset in range(terms.width)
     }

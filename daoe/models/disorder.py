@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from daoe.models import cell, chain, period, random_numbers
+from daoe.models import cell, chain, random_numbers, staging
 from daoe.models.definition import Definition, remembered
 from daoe.models.terms import Term
 
@@ -18,7 +18,9 @@ AnyModel = TypeVar("AnyModel", bound=Definition)
 
 
 class Draw(NamedTuple):
-    """The multipliers of a sample are one endless row for each term. A draw is a piece of those rows."""
+    """Which random multipliers a chain gets. Each sample has an endless row for each term, and a draw is a
+    piece of it.
+    """
 
     seed: int
     sample: int
@@ -28,11 +30,14 @@ class Draw(NamedTuple):
 
 
 def is_random(model: Definition) -> bool:
+    """Whether the model has a random term."""
     return any(term.random for term in chain.all_terms(model))
 
 
 def first_cell(model: Definition) -> int:
-    """The sites of a random cell, each half of which is whole cells of all else."""
+    """The length of the first random cell. Each of its halves holds whole cells of everything that is not
+    random.
+    """
     cell.check(clean(model))
     both_halves = 2 * cell.sites(clean(model)) * model.group
     return math.ceil(CELL / both_halves) * both_halves
@@ -40,7 +45,7 @@ def first_cell(model: Definition) -> int:
 
 def clean(model: AnyModel) -> AnyModel:
     """The model with the multiplier 1 on every copy of its random terms."""
-    return model.model_copy(update=period.with_each_term(model, _without_randomness, "terms"))
+    return model.model_copy(update=staging.with_each_term(model, _without_randomness, "terms"))
 
 
 def _without_randomness(term: Term, **multipliers: tuple[complex, ...] | None) -> Term:
@@ -94,11 +99,13 @@ def as_in(model: AnyModel, other: Definition) -> AnyModel:
         is_drawn = term.random and (their.by_site or their.pattern != term.pattern)
         return _without_randomness(term, pattern=their.pattern, by_site=their.by_site) if is_drawn else term
 
-    return model.model_copy(update=period.with_each_term(model, fixed, "terms"))
+    return model.model_copy(update=staging.with_each_term(model, fixed, "terms"))
 
 
 def for_a_run(model: AnyModel, seed: int, sites: int | None, is_ring: bool = False) -> AnyModel:
-    """The same seed gives the same first sites to an open chain, a ring and the infinite chain."""
+    """The model with its random terms drawn. One seed gives an open chain, a ring and the infinite chain the
+    same first sites.
+    """
     if not is_random(model):
         return model
     count = sites * model.group if sites else first_cell(model)
@@ -108,7 +115,9 @@ def for_a_run(model: AnyModel, seed: int, sites: int | None, is_ring: bool = Fal
 def for_a_check(model: AnyModel) -> AnyModel:
     """A draw that is long enough to show any fault that draws can have."""
     own_density = model.density if isinstance(model.density, tuple) else ()
-    if any(term.random for term in (*own_density, *(term for layer in model.period for term in layer.gate))):
+    if any(
+        term.random for term in (*own_density, *(term for layer in model.all_layers for term in layer.gate))
+    ):
         raise ValueError("a gate and a density cannot be random; put the random term into 'terms'")
     if any(term.random for term in model.jump_terms):
         raise ValueError("a random rate of dephasing would be negative half of the time; give a 'pattern'")
@@ -116,6 +125,7 @@ def for_a_check(model: AnyModel) -> AnyModel:
 
 
 def drawn(model: AnyModel, draw: Draw) -> AnyModel:
+    """The model with the multipliers of this draw in place of its random terms."""
     return model.model_copy(update=_fields(model, draw))
 
 
@@ -134,5 +144,5 @@ def _fields(model: Definition, draw: Draw) -> dict[str, object]:
         pattern = np.resize(row, length) * np.resize(term.pattern or [1], length)
         return _without_randomness(term, pattern=tuple(pattern.tolist()))
 
-    changed = period.with_each_term(model, fixed, "terms")
+    changed = staging.with_each_term(model, fixed, "terms")
     return {name: changed[name] for name in ("terms", "layers")}

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from daoe.models import cell, chain, density, period
+from daoe.models import cell, chain, density, staging
 from daoe.models.commutators import commutator
 from daoe.models.definition import Definition, remembered
 from daoe.models.local_sum import LocalSum, Matrix, distinct, norm, summed_over_sites
@@ -69,23 +69,23 @@ def current(model: Definition, conserved: density.Density) -> LocalSum:
     P does not repeat. But the total of q is conserved, so J does.
     """
     moving = hamiltonian(model, None)
-    repeat = math.lcm(*(cell.period_of(each.amplitudes) for each in (moving, *conserved.parts.values())))
+    repeat = math.lcm(*(cell.repeat_of(each.amplitudes) for each in (moving, *conserved.parts.values())))
     sites = range(-chain.MARGIN, repeat + chain.MARGIN)
     found = commutator(moving.restricted(sites), conserved.restricted(sites).first_moment(chain.MARGIN))
     return moving.with_strings(found.letters, found.amplitudes[chain.MARGIN : -chain.MARGIN])
 
 
-def stage_hamiltonian(model: Definition, stage: period.Stage, sites: int | None) -> LocalSum:
+def stage_hamiltonian(model: Definition, stage: staging.Stage, sites: int | None) -> LocalSum:
     """The terms of one stage, on an open chain or on the infinite one."""
     return chain.local_sum(model, stage.layer.terms, sites) if model.is_circuit else hamiltonian(model, sites)
 
 
 def generator(
-    model: Definition, stage: period.Stage, sites: int | None, first: int, width: int
+    model: Definition, stage: staging.Stage, sites: int | None, first: int, width: int
 ) -> tuple[Matrix, list[Matrix]]:
     """The Hamiltonian and the jumps of a stage, in the window from the site ``first`` on."""
     terms = stage_hamiltonian(model, stage, sites)
-    return terms.window(first, width), period.window_jumps(model, stage, sites, first, width)
+    return terms.window(first, width), staging.window_jumps(model, stage, sites, first, width)
 
 
 def density_matrices(model: Definition) -> list[Matrix]:
@@ -195,7 +195,7 @@ def hopping_rate(model: Definition) -> float:
     near = range(max(centre - 1, 0), min(centre + 2, len(piece) - 1))
     if model.is_circuit:
         total, fastest = density.by_site(model, sites).total(), 1.0
-        currents = [period.moved_across(model, total, piece.start + j + 1) for j in near]
+        currents = [staging.moved_across(model, total, piece.start + j + 1) for j in near]
     else:
         moving, fastest = hamiltonian(model, sites).restricted(piece), frequency(model)
         currents = commutator(moving, by_site.first_moment(centre)).norms()[near].tolist()

@@ -18,7 +18,9 @@ HALF = 0.5
 
 @functools.cache
 def populations(states: int, filling: float) -> tuple[float, ...]:
-    """Of one spin's states, from up to down, such that the mean of Sz/2S + 1/2 is the filling."""
+    """The probabilities of one spin's states, from up to down, such that the mean of Sz/2S + 1/2 is the
+    filling.
+    """
     shares = np.linspace(1, 0, states)
     low, high = -300.0, 300.0
     weights = np.ones(states)
@@ -29,7 +31,7 @@ def populations(states: int, filling: float) -> tuple[float, ...]:
 
 
 def potential(model: Definition, filling: float) -> float:
-    """μ"""
+    """The chemical potential μ that gives this filling at infinite temperature."""
     up, next_lower, *_ = populations(model.spin_states, filling)
     return float(np.log(up / next_lower))
 
@@ -64,7 +66,10 @@ def axes(model: Definition) -> Matrix:
 
 
 def unit_vectors(vectors: Matrix) -> Matrix:
-    """[k, x y z], each with its largest component positive. Rounding becomes 0."""
+    """The vectors [k, x y z] with the length 1, each with its largest component positive.
+
+    Rounding becomes 0.
+    """
     lengths = np.linalg.norm(vectors, axis=1)
     signs = np.sign(vectors[np.arange(len(vectors)), np.abs(vectors).argmax(axis=1)])
     units = vectors * np.where(lengths > 1e-6, signs / np.maximum(lengths, 1e-6), 0)[:, None]
@@ -77,7 +82,7 @@ def filled(model: Definition) -> tuple[bool, ...]:
 
 
 def charge(model: Definition) -> Matrix:
-    """N on one site."""
+    """The matrix of the conserved charge N on one site."""
     return np.tensordot(axes(model), chain.spin_components(model), axes=2)
 
 
@@ -97,13 +102,13 @@ def frame(model: Definition, filling: float) -> Matrix:
 
 
 def by_spin(model: Definition, filling: float) -> tuple[tuple[float, ...], ...]:
-    """The populations of each spin of a site."""
+    """The probabilities of the states of each spin of a site."""
     is_filled = filled(model) if filling != HALF else (False,) * model.spins_per_site
     return tuple(populations(model.spin_states, filling if each else HALF) for each in is_filled)
 
 
 def of_site(model: Definition, filling: float) -> Matrix:
-    """ρ on one site."""
+    """The density matrix ρ of one site."""
     turn = frame(model, filling)
     return np.asarray(
         (turn * functools.reduce(np.kron, map(np.array, by_spin(model, filling)))) @ turn.conj().T

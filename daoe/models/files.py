@@ -1,7 +1,8 @@
 """Find a model by its name, or read it from a TOML file."""
 
-import codecs
 import inspect
+import io
+import json
 import os
 import re
 import tomllib
@@ -25,22 +26,23 @@ _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
 )
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
 
 def load(source: str | os.PathLike[str], /, **parameters: Any) -> Model:
-    """A built-in model by name, or the model in a TOML file, with some of its parameters set."""
+    """A built-in model by name, or the model in a TOML file, with some of its parameters set.
+
+    Example:
+        >>> import daoe
+        >>> print(daoe.models.load("xxz", delta=2))
+        xxz (delta=2, stagger=0, spin)
+    """
     return read(source, parameters)
 
 
 def read(source: str | os.PathLike[str], parameters: Mapping[str, Any], needs_density: bool = True) -> Model:
-    """As ``load``. For the correlation of an operator, a file's density may be missing or not conserved."""
+    """The same as ``load``.
+
+    Without ``needs_density``, the density of a file may be missing or not conserved.
+    """
     name = str(source).lower().replace("_", "-")
     if isinstance(source, str) and name in BUILT_IN:
         build = BUILT_IN[name]
@@ -61,6 +63,7 @@ def read(source: str | os.PathLike[str], parameters: Mapping[str, Any], needs_de
 def with_parameters(
     model: Model, parameters: Mapping[str, Any], build: Callable[..., Model] = Model
 ) -> Model:
+    """The model with other values of some of its parameters."""
     return build(**dict(model, parameters=model.parameters | _renamed(parameters, model.parameters)))
 
 
@@ -72,6 +75,7 @@ def _renamed(parameters: Mapping[str, Any], known: Mapping[str, object]) -> dict
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file, which is refused if it is larger than the limit."""
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size or limit  # a pipe does not know its own
@@ -84,34 +88,37 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode_text(data: bytes) -> str:
-    """The text of a file that a person saved. Bytes of a legacy code page become U+FFFD."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    text = data.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
+    """The text of a file that a person saved: UTF-8, UTF-16 or UTF-32.
+
+    Bytes of another code page become U+FFFD.
+    """
+    text = io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data), "replace").read()
     if "\0" in text:
-        raise InputError("is not text, or it is UTF-16 without a byte-order mark; save it as UTF-8 text")
-    return text
+        raise InputError("is not text; save it as UTF-8 text")
+    return text.replace("\u00a0", " ")
 
 
 def read_table(path: Path) -> dict[str, Any]:
+    """The content of a TOML file."""
     text = decode_text(read_bytes(path, MAX_BYTES))
     if long := _LONG_KEY.search(text):
         line = text.count("\n", 0, long.start()) + 1
         raise InputError(f"line {line} has a key of over {MAX_KEY_PARTS} dotted parts, the limit; shorten it")
     # Another code page does no harm as long as it shows only in comments.
-    garbled = [(number, line) for number, line in enumerate(text.split("\n"), 1) if "\ufffd" in line]
-    outside_comments = [number for number, line in garbled if "\ufffd" in line.partition("#")[0]]
-    if not outside_comments:
-        try:
-            table = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            hint = "; use straight quotes" if set(text) & set("“”‘’") else ""
-            if re.search(r"\d(j|i|im)\s*[],\n]", text + "\n"):
-                hint = '; put a complex number in quotes, as in "0.6+0.8j"'
-            raise InputError(f"is not valid TOML: {error}{hint}") from None
-        if "\ufffd" not in repr(table):
-            return table
-    line = (outside_comments or [garbled[0][0] if garbled else 1])[0]
-    raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8")
+    garbled = re.search(
+        r"""^(?:[^#"'\n\ufffd]|"[^"\n\ufffd]*+"|'[^'\n\ufffd]*+')*+(?:["'].*)?\ufffd""", text, re.M
+    )
+    if garbled:
+        raise InputError(
+            f"line {text.count(chr(10), 0, garbled.start()) + 1} is not UTF-8 text; save the file as UTF-8"
+        )
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = "; use straight quotes" if set(text) & set("“”‘’") else ""
+        if re.search(r"\d(j|i|im)\s*[],\n]", text + "\n"):
+            hint = '; put a complex number in quotes, as in "0.6+0.8j"'
+        raise InputError(f"is not valid TOML: {error}{hint}") from None
 
 
 def without_version(table: dict[str, Any], version: int) -> dict[str, Any]:

@@ -60,7 +60,7 @@ class LocalSum:
 
     @functools.cached_property
     def widths(self) -> Matrix:
-        """[n]"""
+        """The number of sites that each string spans."""
         return _widths(self.letters)
 
     def __add__(self, other: Self) -> Self:
@@ -68,16 +68,16 @@ class LocalSum:
         return self.with_strings(np.vstack([letters, letters]), np.hstack(list(amplitudes)))
 
     def __mul__(self, factors: Matrix | complex) -> Self:
-        """By a number, or by an array that broadcasts to [j, n]."""
+        """The sum times a number, or times an array of factors [j, n]."""
         return self.with_strings(self.letters, self.amplitudes * factors)
 
     def plus_field(self, matrix: Matrix) -> Self:
-        """With the same matrix added on every site."""
+        """The sum with the same matrix added on every site."""
         amplitudes = np.tile(spelling(matrix[None], self.alphabet), (self.sites, 1))
         return self + self.with_strings(np.arange(len(self.alphabet))[:, None], amplitudes)
 
     def on(self, sites: Sequence[int] | Matrix) -> Matrix:
-        """[site, n]: the amplitudes there."""
+        """[site, n]: the amplitudes of the strings that start on these sites."""
         return self.amplitudes[np.asarray(sites) % self.sites]
 
     def restricted(self, sites: range) -> Self:
@@ -86,11 +86,11 @@ class LocalSum:
         return replace(self.with_strings(self.letters, self.on(sites) * fits), is_open=True)
 
     def norms(self) -> Matrix:
-        """[j]: of the strings that start on each site."""
+        """For each site, the norm of the strings that start there."""
         return np.linalg.norm(self.amplitudes, axis=1)
 
     def part(self, site: int, width: int) -> Matrix:
-        """The matrix of the strings that start on the site, and span just so many sites."""
+        """The matrix of the strings that start on the site, and span exactly this many sites."""
         return self._matrix([self.on([site])[0] * (self.widths == width)], width)
 
     def window(self, site: int, width: int) -> Matrix:
@@ -109,11 +109,11 @@ class LocalSum:
         return np.sqrt(sum(squares[k : k + count] @ (k + self.widths <= width) for k in range(width)))
 
     def _shares(self, starts: Matrix, width: int) -> Matrix:
-        """[start, n]"""
+        """[start, n]: the share of each string that falls to one window."""
         return shares(starts[:, None], self.widths, width, self.sites if self.is_open else None)
 
     def _matrix(self, amplitudes: Sequence[Matrix] | Matrix, width: int) -> Matrix:
-        """From those [offset, n] of the strings that start on each of some sites, and end within them."""
+        """The matrix on some sites, from the amplitudes [offset, n] of the strings that lie within them."""
         tensor = np.zeros((len(self.alphabet),) * width, complex)
         for offset, row in enumerate(amplitudes):
             fits = offset + self.widths <= width
@@ -138,7 +138,7 @@ class LocalSum:
         return parts
 
     def in_alphabet(self, alphabet: Matrix) -> Self:
-        """The same sum, less any multiple of the identity."""
+        """The same sum in another alphabet, less any multiple of the identity."""
         return type(self)(alphabet, *self.strings_in([alphabet]), self.is_open)
 
     def strings_in(self, alphabets: Sequence[Matrix]) -> tuple[Matrix, Matrix]:
@@ -161,7 +161,7 @@ def shares(starts: Matrix, spans: Matrix | int, width: int, sites: int | None) -
 
 
 def spelling(matrices: Matrix, alphabet: Matrix) -> Matrix:
-    """[k, σ]: the coefficients of some matrices on one site. Rounding becomes 0."""
+    """[k, σ]: the coefficients of some one-site matrices in an alphabet. Rounding becomes 0."""
     found = np.linalg.solve(alphabet.reshape(len(alphabet), -1).T, matrices.reshape(len(matrices), -1).T).T
     sizes = np.abs(found) * np.linalg.norm(alphabet, axis=(1, 2))
     return np.where(sizes > ROUNDING * sizes.max(axis=1, keepdims=True), found, 0)
@@ -181,14 +181,14 @@ def substituted(letters: Matrix, table: scipy.sparse.csr_array) -> tuple[Matrix,
 
 
 def padded(letters: Matrix, before: int, width: int) -> Matrix:
-    """With identities in front, and filled up or cut to the width."""
+    """The strings with identities in front, and filled up or cut to the width."""
     result = np.zeros((len(letters), before + width + letters.shape[1]), int)
     result[:, before : before + letters.shape[1]] = letters
     return result[:, :width]
 
 
 def stripped(letters: Matrix) -> tuple[Matrix, Matrix]:
-    """Without their leading identities. Also returns how many those were."""
+    """The strings without their leading identities, and how many of those each had."""
     leading, width = (letters != 0).argmax(axis=1), letters.shape[1]
     return np.take_along_axis(padded(letters, 0, 2 * width), leading[:, None] + np.arange(width), 1), leading
 
@@ -205,7 +205,7 @@ def _widths(letters: Matrix) -> Matrix:
 
 
 def collected(letters: Matrix, amplitudes: Matrix) -> tuple[Matrix, Matrix]:
-    """Equal strings are added up. Those that cancel are dropped, and so is the identity."""
+    """The strings with equal ones added up. Those that cancel are dropped, and so is the identity."""
     letters, leading = stripped(letters)
     if leading.any():
         amplitudes = np.take_along_axis(
@@ -231,12 +231,13 @@ def aligned(sums: Sequence[LocalSum], cell: int = 1) -> tuple[Matrix, Matrix]:
 
 
 def distance_from_span(vector: Matrix, others: Sequence[Matrix]) -> float:
+    """The distance of a vector from the space that the others span."""
     span = np.reshape(others, (len(others), len(vector))).T
     return float(np.linalg.norm(span @ np.linalg.lstsq(span, vector)[0] - vector))
 
 
 def norm(matrix: Matrix) -> float:
-    """Under <A|B> = Tr[A†B] / dimension."""
+    """The norm of a matrix under <A|B> = Tr[A†B] / dimension."""
     return float(np.linalg.norm(matrix)) / len(matrix) ** 0.5
 
 
@@ -246,7 +247,7 @@ def on_each_site(matrix: Matrix, size: int) -> Matrix:
 
 
 def summed_over_sites(values: Matrix, size: int) -> Matrix:
-    """The same for its sum."""
+    """The sum of a one-site matrix over as many sites as have this dimension."""
     total = values
     while len(total) < size:
         total = np.kron(total, np.eye(len(values))) + np.kron(np.eye(len(total)), values)

@@ -33,6 +33,12 @@ class Model(Definition):
         units: For results in SI, as in ``{"energy": "meV", "spacing": "0.75 nm", "area": "1.28 nm^2"}``:
             the unit of the couplings, the distance between sites, and the cross-section of one chain. Bare
             numbers are in Å and Å². A circuit may give the length of its ``period``, as in ``"20 ns"``.
+
+    Example:
+        >>> from daoe.models import Model, Term
+        >>> terms = [Term("Sx[0] Sx[1] + Sy[0] Sy[1]"), Term("Sz[0] Sz[2]", "J2")]
+        >>> print(Model(name="chain", terms=terms, parameters={"J2": 0.5}, density="spin"))
+        chain (J2=0.5, spin)
     """
 
     @model_validator(mode="after")

@@ -32,7 +32,7 @@ def multipliers(distribution: str, seed: tuple[int, ...], count: int) -> Matrix:
 
 
 def _fraction(integers: Iterator[int]) -> float:
-    """Uniform in [0, 1), from the highest 53 bits."""
+    """A uniform number in [0, 1), from the highest 53 bits of the next integer."""
     return (next(integers) >> 11) / 2**53
 
 
@@ -42,7 +42,9 @@ def _bell(x: float) -> float:
 
 @functools.cache
 def _widths() -> list[float]:
-    """Of the strips from the top one down, which have the numbers 1 to 255. The lowest has the number 0."""
+    """The widths of the ziggurat's strips, from the top one down. They have the numbers 1 to 255, and the
+    lowest has 0.
+    """
     widths = [TAIL]
     while len(widths) < STRIPS - 1:
         widths.append(math.sqrt(-2 * math.log(AREA / widths[-1] + _bell(widths[-1]))))
@@ -50,7 +52,9 @@ def _widths() -> list[float]:
 
 
 def _normal(integers: Iterator[int]) -> float:
-    """Take a random point of a random strip, until one lies under the curve."""
+    """A normal number, by the ziggurat method: take a random point of a random strip, until one lies under
+    the curve.
+    """
     while True:
         bits = next(integers)
         strip, sign, place = bits % STRIPS, 1 - 2 * (bits >> 8 & 1), (bits >> 9) % 2**52

@@ -42,6 +42,8 @@ _FACTOR = re.compile(r"\s*\*?\s*([A-Za-z]+[+-]?)\s*\[\s*(\d{1,6})\s*(?:,\s*(\d{1
 
 
 class Factor(NamedTuple):
+    """One operator of a product, with its site and its leg."""
+
     operator: str  #: the spin operators x, y, z, + and -; or of fermions, c, its adjoint d, and n
     site: int
     leg: int
@@ -95,7 +97,9 @@ def _signed(sign: str | None, number: str | None) -> complex:
 
 
 def _read_coupling(value: Any) -> float | complex | str:
-    """Text with a name in it stays text, since the model's parameters decide what the name means."""
+    """A coupling as a number. Text with a name in it stays text, since the model's parameters decide what the
+    name means.
+    """
     try:
         names = arithmetic.names_in(value.strip()) if isinstance(value, str) else set()
         if names and not {name.lower() for name in names} & {"inf", "infinity", "nan"}:
@@ -132,6 +136,11 @@ class Term(Schema):
         random: Each copy draws a further multiplier: ``"uniform"`` in [-1, 1], ``"normal"`` with variance 1,
             or ``"binary"`` ±1. A random term has the same multipliers in all layers in which it stands.
         draw: Give it different numbers in different layers, and they draw independently.
+
+    Example:
+        >>> from daoe.models import Term
+        >>> Term("Sz[0]", 0.5, pattern=(1, -1)).amplitudes({}, 3).real.tolist()
+        [0.5, -0.5, 0.5]
     """
 
     operators: Annotated[str, Field(max_length=MAX_TEXT)]
@@ -170,7 +179,7 @@ class Term(Schema):
 
     @property
     def products(self) -> tuple[Product, ...]:
-        """Without those that ``+ h.c.`` adds."""
+        """The products of operators, without those that ``+ h.c.`` adds."""
         return parse(_CONJUGATE.sub("", self.operators))
 
     @property
@@ -179,7 +188,7 @@ class Term(Schema):
 
     @property
     def factors(self) -> list[Factor]:
-        """Those of all its products."""
+        """The factors of all its products."""
         return [factor for _, factors in self.products for factor in factors]
 
     @property

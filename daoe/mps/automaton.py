@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daoe.linalg.basis import Array, Basis
+from daoe.linalg.basis import Basis
+from daoe.linalg.charges import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Automaton:
     mirror: "Automaton | None" = None  #: the one that reads rightwards, if it differs
 
     def reading(self, rightwards: bool) -> "Automaton":
+        """The automaton for one direction."""
         return self.mirror if rightwards and self.mirror else self
 
     @property
@@ -43,17 +45,23 @@ class Automaton:
         return not more and factors[0, 0] == 1 and np.flatnonzero(successors == stage.start).tolist() == [0]
 
     @functools.cached_property
-    def runs(self) -> dict[int, list[tuple[slice, Array]]]:
-        """charge -> runs of that sector's elements that act alike, each with its matrix [new, old state]."""
+    def classes(self) -> list[tuple[dict[int, slice], Array]]:
+        """Sets of elements that act alike. Each has a run of elements for each charge, and its matrix of
+        factors [new state, old state]."""
         moves = np.zeros((self.basis.size, self.states, self.states))
         for state in range(self.states):
             moves[np.arange(self.basis.size), self.successor[state], state] = self.factor[state]
-        runs: dict[int, list[tuple[slice, Array]]] = {}
-        for s, sigma in self.basis.sectors.items():
-            starts = [0] + [k for k in range(1, len(sigma)) if np.any(moves[sigma[k]] != moves[sigma[k - 1]])]
-            stops = [*starts[1:], len(sigma)]
-            runs[s] = [(slice(a, b), moves[sigma[a]]) for a, b in zip(starts, stops, strict=True)]
-        return runs
+        classes: list[tuple[dict[int, slice], Array]] = []
+        for s, elements in self.basis.sectors.items():
+            own = moves[elements]
+            starts = [0] + [k for k in range(1, len(own)) if np.any(own[k] != own[k - 1])]
+            for start, stop in zip(starts, [*starts[1:], len(own)], strict=True):
+                alike = [runs for runs, move in classes if s not in runs and np.array_equal(move, own[start])]
+                if alike:
+                    alike[0][s] = slice(start, stop)
+                else:
+                    classes.append(({s: slice(start, stop)}, own[start]))
+        return classes
 
 
 def _counting(
@@ -78,7 +86,7 @@ def _counting(
 
 
 def length_dissipator(basis: Basis, ell_star: int, gamma: float) -> Automaton:
-    """exp(-γ max(length - ℓ*, 0))."""
+    """DAOE's dissipator, exp(−γ max(length − ℓ*, 0))."""
     damping = np.exp(-gamma)  # a power of this is right at γ = inf too, where γ·0 is not
     return _counting(
         basis,
@@ -89,7 +97,7 @@ def length_dissipator(basis: Basis, ell_star: int, gamma: float) -> Automaton:
 
 
 def length_counter(basis: Basis, longest: int, weight: float) -> Automaton:
-    """Undoes the truncation weight.
+    """An automaton that sorts strings by their length, and undoes the truncation weight.
 
     The state is the length; those above ``longest`` take all that are longer.
     """
@@ -102,5 +110,8 @@ def length_counter(basis: Basis, longest: int, weight: float) -> Automaton:
 
 
 def rescaling(basis: Basis, weight: float) -> Automaton:
-    """Undoes the truncation weight, with a single state. At weight 1 it leaves the operator as it is."""
+    """An automaton with a single state that undoes the truncation weight.
+
+    At the weight 1 it changes nothing.
+    """
     return Automaton(basis, np.zeros((1, basis.size), int), weight ** basis.lengths[None], np.ones((1, 1)))

@@ -11,33 +11,38 @@ The new tensor is Σ_r factor[r, σ] into[successor[r, σ]] · B[σ] · out[r]. 
 Errors in the environments only change which states are kept: into · out is a projector all the same.
 """
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from daoe.linalg.basis import Array
-from daoe.linalg.blocks import Bond, Tensor, number_type, tensor_with_partners, with_partners
+from daoe.linalg.blocks import Bond, Tensor, leg_of, matrix_layout, tensor_layout
+from daoe.linalg.charges import Array
 from daoe.linalg.factorisation import Sector
-from daoe.linalg.truncation import Rule, truncate
+from daoe.linalg.layout import Leg, layout
+from daoe.linalg.operations import add_product, multiply, paste, regroup
+from daoe.linalg.packed import Packed
+from daoe.linalg.truncation import Rule, discarded_weight, truncate
 from daoe.linalg.work import Work
 from daoe.mps.automaton import Automaton
 from daoe.mps.ends import Spared
-from daoe.mps.environments import Environment, square_roots
+from daoe.mps.environments import Environment, restricted, square_roots
 
-#: Single precision serves where truncation acts above this share of the norm. It is far above that of the
-#: gates, because environments hold squares.
-SINGLE_RESOLUTION = 1e-4
+#: Environments hold squares. So single precision serves only where truncation is this many times coarser than
+#: it need be for a gate.
+COARSER = 10
 #: The square roots may lack what is this share of the smallest singular value that is kept.
 NEGLIGIBLE = 0.01
 
 
-@dataclass
-class Projectors:
-    """By charge."""
+class Projectors(NamedTuple):
+    """The maps from the old states of a bond to its new ones, and back.
 
-    bond: Bond = field(default_factory=dict)
-    into: dict[int, Array] = field(default_factory=dict)  #: [state, new, old]
-    out: dict[int, Array] = field(default_factory=dict)  #: [state, old, new]
+    Both are stacks over the automaton.
+    """
+
+    bond: Bond  #: the new Schmidt values
+    into: Packed  #: [new, old]
+    out: Packed  #: [old, new]
     discarded: float = 0.0
 
 
@@ -65,64 +70,68 @@ def projectors(
     work: Work,
     spared: Spared | None = None,
 ) -> Projectors:
-    """The ``spared`` states pass through whole."""
+    """Those of one bond, from its two environments. The ``spared`` states pass through whole."""
     group, spared = automaton.basis.group, spared or {}
     negligible = (NEGLIGIBLE * resolution * rule.norm * min(automaton.factor.min(), 1) ** 4) ** 2
     roots, sectors = {}, {}
-    for q in sorted(left.keys() & right.keys()):
-        skip = spared.get(q, 0)
-        if left[q].shape[1] > skip:
-            f = square_roots(left[q][:, skip:, skip:], work, negligible)
-            h = square_roots(right[q][:, skip:, skip:], work, negligible / old[q][skip:] ** 2)
+    for q in left.layout.sectors:
+        if len(old[q]) > (skip := spared.get(q, 0)):
+            f = square_roots(left.matrix(q)[:, skip:, skip:], work, negligible)
+            h = square_roots(right.matrix(q)[:, skip:, skip:], work, negligible / old[q][skip:] ** 2)
             roots[q], matrix = (f, h), bond_matrix(f, h, automaton.join, work)
             sectors[q] = Sector(matrix, np.ones(len(matrix)), np.concatenate(h).T[: rule.chi])
     kept = truncate(sectors, group, rule, resolution, work, project=False)
 
-    result = Projectors(discarded=kept.discarded)
-    for q, values in kept.values.items():
-        f, h = roots[q]
-        u, v = _split_like((kept.left[q] / values**2).astype(f[0].dtype), f), _split_like(kept.right[q].T, h)
+    values = {q: each.values for q, each in kept.items() if len(each.values)}
+    bond = group.with_partners(values)
+    bond |= {q: np.concatenate([old[q][:count], bond.get(q, ())]) for q, count in spared.items()}
+    result = _passing(bond, left["a"], spared, automaton, left.dtype)
+    for q in values:
+        (f, h), skip = roots[q], spared.get(q, 0)
+        u, v = (
+            _split_like((kept[q].left / values[q] ** 2).astype(f[0].dtype), f),
+            _split_like(kept[q].right.T, h),
+        )
         into = np.array([work.product(part.conj().T, root) for part, root in zip(u, f, strict=True)])
-        result.bond[q] = values
-        result.into[q] = np.tensordot(automaton.join.T.astype(into.real.dtype), into, axes=1)
-        result.out[q] = np.array([work.product(root.T, part.conj()) for root, part in zip(h, v, strict=True)])
-    for q in filter(group.is_computed, spared):
-        _protect(result, q, automaton, old[q], spared[q])
-    bond, into_maps, out_maps = (
-        with_partners(part, group) for part in (result.bond, result.into, result.out)
-    )
-    return Projectors(bond, into_maps, out_maps, kept.discarded)
+        result.into.matrix(q)[:, skip:, skip:] = np.tensordot(
+            automaton.join.T.astype(left.dtype), into, axes=1
+        )
+        result.out.matrix(q)[:, skip:, skip:] = [
+            work.product(root.T, part.conj()) for root, part in zip(h, v, strict=True)
+        ]
+    return result._replace(discarded=discarded_weight(kept, group))
 
 
-def end_projectors(automaton: Automaton, charge: int, scale: float = 1.0) -> Projectors:
-    """For a bond with one state and only the identity beyond it; ``scale`` multiplies what enters there."""
-    into, out = scale * automaton.join[0].reshape(-1, 1, 1), np.eye(automaton.states, 1).reshape(-1, 1, 1)
-    return Projectors({charge: np.ones(1)}, {charge: into}, {charge: out})
+def end_projectors(end: Leg, automaton: Automaton, scale: float = 1.0) -> Projectors:
+    """For a bond with one state and only the identity beyond it.
+
+    What enters there is multiplied by ``scale``.
+    """
+    found = _passing({end.charges[0]: np.ones(1)}, end, end.sizes, automaton, np.dtype(float))
+    return found._replace(into=found.into * scale)
 
 
-def _protect(result: Projectors, q: int, automaton: Automaton, weights: Array, count: int) -> None:
-    end, old = end_projectors(automaton, q), len(weights) - count
-    result.bond[q] = np.concatenate([weights[:count], result.bond.get(q, [])])
-    for maps, corner, empty in ((result.into, end.into, (0, old)), (result.out, end.out, (old, 0))):
-        maps[q] = np.pad(maps.get(q, np.zeros((automaton.states, *empty))), ((0, 0), (count, 0), (count, 0)))
-        maps[q][:, :count, :count] = corner[q] * np.eye(count)
+def _passing(bond: Bond, old: Leg, spared: Spared, automaton: Automaton, dtype: np.dtype) -> Projectors:
+    """Projectors on a new bond that pass the spared states on as they are, and are otherwise zero."""
+    new, stack = leg_of(bond, old.group), (automaton.states,)
+    into, out = (Packed.zeros(matrix_layout(*legs), dtype, stack) for legs in ((new, old), (old, new)))
+    for q in into.layout.sectors.keys() & spared.keys():
+        states = np.arange(spared[q])
+        into.matrix(q)[:, states, states], out.matrix(q)[0, states, states] = automaton.join[0, :, None], 1
+    return Projectors(bond, into, out)
 
 
 def project(
-    tensor: Tensor, before: Projectors, after: Projectors, automaton: Automaton, single: bool, work: Work
+    tensor: Tensor, before: Projectors, after: Projectors, automaton: Automaton, work: Work
 ) -> Tensor:
-    group, dtype = automaton.basis.group, number_type(automaton.basis, single)
-    result = {}
-    for (q, s), block in tensor.items():
-        if not (group.is_computed(q, s) and q in before.into and group.add(q, s) in after.out):
-            continue
-        into, out = before.into[q], after.out[group.add(q, s)].astype(dtype, copy=False)
-        (states, new, old), last = into.shape, out.shape[2]
-        result[q, s] = np.empty((new, block.shape[1], last), dtype=dtype)
-        for run, move in automaton.runs[s]:
-            part = np.ascontiguousarray(block[:, run], dtype).reshape(-1, block.shape[2])
-            ended = work.product(part, out).reshape(states * old, -1)
-            entering = (move.T @ into.reshape(states, -1)).reshape(into.shape).transpose(1, 0, 2)
-            begun = entering.astype(dtype, order="C").reshape(new, -1)
-            result[q, s][:, run] = work.product(begun, ended).reshape(new, -1, last)
-    return tensor_with_partners(result, group)
+    """The new tensor, in the precision of the projectors."""
+    into, out = before.into, after.out
+    result = Packed.zeros(tensor_layout(into["a"], tensor["s"], out["b"]), out.dtype)
+    for elements, move in automaton.classes:
+        part = restricted(tensor, elements, "as", "b").astype(out.dtype)
+        ended = multiply(part, out, layout("as", "b", part["a"], part["s"], out["b"]), work)
+        entering = Packed(into.layout, move.T.astype(into.dtype) @ into.data)
+        found = Packed.zeros(tensor_layout(into["a"], part["s"], out["b"]), out.dtype)
+        add_product(entering, regroup(ended, "a", "sb"), found, work)
+        paste(found, result, at={"s": {s: each.start for s, each in elements.items()}})
+    return result

@@ -1,101 +1,107 @@
-"""Where the strings of a sum start and end: the states of a bond that a gate must not truncate.
+"""Where the strings of a sum of local terms start and end.
 
-In each sector they come first. As a row, such a state says that the string has yet to start, and as a column
-that it has ended. This module has the case in which the identity lies on both sides of a string, so that one
-state serves. ``turn`` has the general one.
+On both sides of each string lies the *background* Ω, which at infinite temperature is the identity. In each
+sector of a bond, the first states are those of Ω. As a row of a tensor such a state is *waiting*: the string
+has yet to start. As a column it is *ended*. Truncation must keep these states whole, and so they are called
+*spared*. All others are *open*: the string crosses the bond.
+
+A waiting state has the charge that it has in Ω. An ended state has the charge of the sum on top of that.
 """
 
+import functools
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from daoe.linalg.basis import Array, Basis
-from daoe.linalg.blocks import Bond, Tensor
-from daoe.linalg.truncation import Kept
-from daoe.mps.fusion import Fusion
+from daoe.linalg.blocks import Bond, Tensor, tensor_layout
+from daoe.linalg.charges import Array
+from daoe.linalg.kernel import kernel_for
+from daoe.linalg.layout import CACHED, Fusion, Layout, Leg, joined, layout
+from daoe.linalg.operations import copied, paste
+from daoe.linalg.packed import Packed
+from daoe.linalg.work import Work
 
 #: charge -> the number of spared states
 Spared = Mapping[int, int]
 
 
-class Pair(NamedTuple):
-    """Two neighbouring tensors, and the bond between them."""
+class Ends(NamedTuple):
+    """The background around one bond of a window, before a gate and after it."""
 
-    left: Tensor
-    bond: Bond
-    right: Tensor
-
-
-class Cross(NamedTuple):
-    """What is taken out of a sector of θ before it is truncated. It passes through whole."""
-
-    ending: Array  #: [row, spared state]
-    starting: Array  #: [spared state, column]
-    weights: Array
-    #: A column in which the kept vectors hold nothing but rounding.
-    empty_column: int | None = None
-
-    def prepend_to(self, kept: Kept, q: int) -> None:
-        if q not in kept.values:
-            kept.values[q], kept.left[q], kept.right[q] = self.weights, self.ending, self.starting
-            return
-        if self.empty_column is not None:
-            kept.right[q][:, self.empty_column] = 0
-        kept.values[q] = np.concatenate([self.weights, kept.values[q]])
-        kept.left[q] = np.concatenate([self.ending, kept.left[q]], axis=1)
-        kept.right[q] = np.concatenate([self.starting, kept.right[q]])
+    before: Tensor  #: Ω on the site before the bond, before the gate
+    after: Tensor  #: Ω on the window's sites after the bond, merged, with the charges of ended states
+    spared: Spared  #: of the bond, before the gate
+    new_values: Bond  #: the Schmidt values of the spared states after the gate
+    waiting: Leg  #: the waiting states of the previous bond, after the gate
+    #: By charge, for the major states of the new Ω: their orthonormal rows [state, column] on the right.
+    endings: dict[int, Array]
+    #: Their columns [row, state] on the left, and the rows that find how much of each a column holds.
+    startings: dict[int, tuple[Array, Array]]
 
 
-class Ends(Protocol):
-    """Those within a segment. ``site`` counts from its first, and stands for the bond after that site."""
-
-    def spared(self, site: int) -> Spared:
-        """Before the gate."""
-
-    def touching(self, pair: Pair, before: Bond, after: Bond, site: int) -> tuple[Tensor, Tensor]:
-        """Two tensors whose product holds all strings that touch either of the pair.
-
-        Between them, the spared states mean that a string has ended. Further ones, the last of each sector,
-        mean that it has yet to start.
-        """
-
-    def take_out(self, matrix: Array, fusion: Fusion, site: int) -> Cross | None:
-        """From a sector of θ after the gate, which is changed."""
+def with_waiting_columns(tensor: Tensor, background: Tensor, rows: str, columns: str, dtype: Any) -> Packed:
+    """A sum's tensor with further columns, last in each sector, for the strings that still wait after it."""
+    legs = tensor.layout.legs
+    wider = layout(rows, columns, legs["a"], legs["s"], joined(legs["b"], background["b"]))
+    return paste(background, copied(tensor, wider, dtype), at={"b": legs["b"].sizes})
 
 
-class IdentityEnds:
-    def __init__(self, basis: Basis) -> None:
-        self.basis, self._spared = basis, dict.fromkeys(basis.spared, 1)
+def with_ended_rows(tensor: Tensor, background: Tensor, waiting: Leg, dtype: Any) -> Tensor:
+    """A sum's tensor whose spared rows carry on the strings that have ended.
 
-    def spared(self, site: int) -> Spared:
-        return self._spared
-
-    def touching(self, pair: Pair, before: Bond, after: Bond, site: int) -> tuple[Tensor, Tensor]:
-        end, left, right = self.basis.total, dict(pair.left), dict(pair.right)
-        for (q, s), block in pair.left.items():
-            if self.basis.group.add(q, s) == 0:
-                left[q, s] = np.concatenate([block, np.zeros_like(block[:, :, :1])], axis=2)
-        left[0, 0][0, 0, -1] = 1
-        for (q, s), block in pair.right.items():
-            if q == 0:
-                right[q, s] = np.concatenate([block, block[:1]])
-                right[q, s][0] = 0
-        right[end, 0] = right[end, 0].copy() if end else right[end, 0]
-        right[end, 0][0, 0, 0] = 1
-        return left, right
-
-    def take_out(self, matrix: Array, fusion: Fusion, site: int) -> Cross | None:
-        """The row (0, identity) and the column (identity, 0). Where they meet is a constant."""
-        if fusion.q not in self._spared:
-            return None
-        row, column = fusion.rows[fusion.q][0].start, fusion.columns[0][0].start
-        matrix[row, column] = 0
-        cross = Cross(matrix[:, column, None].copy(), matrix[None, row].copy(), np.ones(1), column)
-        matrix[row] = matrix[:, column] = 0
-        return cross
+    Its waiting rows move to the end.
+    """
+    legs = tensor.layout.legs
+    longer = Packed.zeros(tensor_layout(joined(legs["a"], waiting), legs["s"], legs["b"]), dtype)
+    paste(tensor, longer, take={"a": _after(legs["a"], waiting)}, at={"a": waiting.sizes})
+    paste(tensor, longer, at={"a": legs["a"].sizes})  # where there is room for the waiting rows only
+    return paste(background, longer)
 
 
-def unspared(bond: Bond, spared: Spared) -> Bond:
-    """The states of a bond that truncation acts on."""
-    return bond | {q: bond[q][count:] for q, count in spared.items()}
+@functools.lru_cache(maxsize=CACHED)
+def _after(whole: Leg, first: Leg) -> dict[int, slice]:
+    return open_states(whole, first.sizes)
+
+
+def open_states(whole: Leg, spared: Spared) -> dict[int, slice]:
+    """For each charge of a leg, the states that are not spared."""
+    return {q: slice(spared.get(q, 0), size) for q, size in whole.sizes.items()}
+
+
+def open_values(bond: Bond, spared: Spared) -> Array:
+    """The Schmidt values of all open states of a bond."""
+    return np.concatenate([values[spared.get(q, 0) :] for q, values in bond.items()] or [np.zeros(0)])
+
+
+def take_out(matrix: Array, q: int, theta: Layout, ends: Ends) -> tuple[Array, Array]:
+    """Removes from a sector of θ what must pass through the spared states of its middle bond.
+
+    That is first the strings that end before the bond, and then those that start after it. Returns them as
+    the spared columns of the new left tensor, and the spared rows of the new right one.
+    """
+    count, dtype = len(ends.new_values[q]), matrix.dtype
+    product = functools.partial(kernel_for(0).product, work=Work())
+    ending, starting = np.zeros((len(matrix), count), dtype), np.zeros((count, matrix.shape[1]), dtype)
+    if q in ends.endings:
+        columns, right = _among(theta.columns, 1, ends.after["b"])[q], ends.endings[q].astype(dtype)
+        part = matrix[:, columns]
+        found = ending[:, : len(right)] = product(part, right, "NC")
+        matrix[:, columns] = part - product(found, right, "NN")
+    if q in ends.startings:
+        rows, (left, dual) = _among(theta.rows, 0, ends.waiting)[q], ends.startings[q]
+        part = matrix[rows]
+        found = starting[: len(dual)] = product(dual.astype(dtype), part, "NN")
+        matrix[rows] = part - product(left.astype(dtype), found, "NN")
+    return ending, starting
+
+
+@functools.lru_cache(maxsize=CACHED)
+def _among(fusion: Fusion, which: int, first: Leg) -> dict[int, Array]:
+    """For each sector, the rows in which the outer leg (0) or the inner one (1) is in one of its first
+    states."""
+    whole = (fusion.outer, fusion.inner)[which]
+    is_first = np.zeros(whole.dimension, bool)
+    for q, size in first.sizes.items():
+        is_first[whole.states[q]][:size] = True
+    return {q: rows.nonzero()[0] for q, rows in fusion.by_sector(is_first[fusion.states[which]]).items()}

@@ -1,137 +1,114 @@
-"""Gram matrices of the half-strings on one side of a bond, resolved by the state of an automaton.
+"""Environments: the Gram matrices of the half-strings on one side of a bond.
 
-An automaton is deterministic, so half-strings in different states are orthogonal, and no tensor of bond
-dimension states × χ is ever formed.
+         ┌── bra* ──           ┌──
+       [ G ]  |         =    [ G']
+         └── ket ───           └──
+
+With an automaton there is one matrix for each of its states. An automaton is deterministic, so half-strings
+in different states are orthogonal, and no tensor of bond dimension states × χ is ever formed.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from daoe.linalg.basis import Array
-from daoe.linalg.blocks import Tensor, number_type
-from daoe.linalg.charges import Charges
+from daoe.linalg.blocks import Tensor, matrix_layout
+from daoe.linalg.charges import Array
+from daoe.linalg.layout import layout, leg
+from daoe.linalg.operations import add_product, copied, multiply, regroup, scale_rows
+from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
 from daoe.mps.automaton import Automaton
 
-#: computed charge -> [state, a, a'] = <half-string a | half-string a'>
-Environment = dict[int, Array]
+#: G[a, b] = <half-string a of the bra | half-string b of the ket>. A stack has one for each state of an
+#: automaton.
+Environment = Packed
 
 
 class Transfer:
-    """Carries an environment across one site: G'[successor] = Σ_σ factor² · B[σ]† G[state] B[σ].
+    """Carries an environment across one site: G' = Σ_s factor[s] · bra[s]† G ket[s]."""
 
-    With a ``bra``, that takes the place of the first B.
-    """
+    def __init__(self, bra: Tensor, ket: Tensor, rightwards: bool, factors: Array | None = None) -> None:
+        old, new = ("a", "b") if rightwards else ("b", "a")
+        self._ket = ket if rightwards else regroup(ket, old, "s" + new)
+        self._bra = regroup(bra, old + "s", new)
+        if factors is not None:
+            scale_rows(self._bra, factors)
+        self._half = layout(old, "s" + new, bra[old], ket["s"], ket[new])
+        self._grouping = old + "s", new
+        #: The layouts of the environment before the site, and after it.
+        self.before, self.after = matrix_layout(bra[old], ket[old]), matrix_layout(bra[new], ket[new])
 
-    def __init__(
-        self,
-        tensor: Tensor,
-        automaton: Automaton,
-        rightwards: bool,
-        single: bool = False,
-        bra: Tensor | None = None,
-        is_merged: bool = False,
-    ) -> None:
-        """If the site ``is_merged`` of several, the bra must hold the factors already."""
-        self.states, self.group = automaton.states, automaton.basis.group
-        group, dtype = self.group, number_type(automaton.basis, single)
-        real = np.finfo(dtype).dtype
-        #: (old charge, new charge, factor² [new state, old state] if there are several states,
-        #: the bra [new, (old, σ)], the ket [old, σ, new])
-        self.moves: list[tuple[int, int, Array | None, Array, Array]] = []
-        #: charge -> [old, new]: the block of the identity, of the bra and of the ket
-        self.identities: dict[int, tuple[Array, Array]] = {}
-        self._between: dict[tuple[int, ...], list[tuple[int, int, slice, Array | None, Array, Array]]] = {}
-        for (q, s), block in sorted(tensor.items()):
-            old, new = (q, group.add(q, s)) if rightwards else (group.add(q, s), q)
-            if not group.is_computed(new, old) or (bra and (q, s) not in bra):
-                continue
-            # A real sector takes the move from a partner as the conjugate of this one.
-            copies = group.copies(old) if group.copies(new) == 1 else 1
-            is_real = group.copies(old) == group.copies(new) == 1
-            kets = _facing(block, rightwards, real if is_real else dtype)
-            bras = _facing(bra[q, s], rightwards, kets.dtype) if bra else kets
-            if s == 0:
-                self.identities[old] = np.ascontiguousarray(bras[:, 0]), np.ascontiguousarray(kets[:, 0])
-            if self.states == 1:  # the factors then go into the bra, and all elements move at once
-                factors = np.ones(1) if is_merged else automaton.factor[0, automaton.basis.sectors[s]]
-                squares = copies * factors**2
-                self.moves.append((old, new, None, _adjoint(bras * squares[:, None].astype(real)), kets))
-                continue
-            for run, move in automaton.reading(rightwards).runs[s]:
-                part = np.ascontiguousarray(kets[:, run])
-                self.moves.append((old, new, (copies * move**2).astype(real), _adjoint(bras[:, run]), part))
+    def __call__(self, environment: Environment, work: Work) -> Environment:
+        return multiply(self._bra, self._with_the_ket(environment, work), self.after, work, "CN")
+
+    def add_to(self, result: Environment, environment: Environment, work: Work) -> None:
+        add_product(self._bra, self._with_the_ket(environment, work), result, work, "CN")
+
+    def _with_the_ket(self, environment: Environment, work: Work) -> Packed:
+        return regroup(multiply(environment, self._ket, self._half, work), *self._grouping)
+
+
+class AutomatonTransfer:
+    """Carries the environments of an automaton's states across one site, with the tensor as bra and ket."""
+
+    def __init__(self, tensor: Tensor, automaton: Automaton, rightwards: bool) -> None:
+        self.states = automaton.states
+        #: For each class of elements that act alike: factor² [new state, old state], and their transfer.
+        self._classes: list[tuple[Array, Transfer]] = []
+        if self.states == 1:  # the factors then go into the bra, and all elements move at once
+            factors = None if np.all(automaton.factor == 1) else automaton.factor[0] ** 2
+            self._classes.append(
+                (np.ones((1, 1), tensor.dtype), Transfer(tensor, tensor, rightwards, factors))
+            )
+        for elements, move in automaton.reading(rightwards).classes if self.states > 1 else ():
+            part = restricted(tensor, elements, "a", "sb")
+            self._classes.append(((move**2).astype(tensor.dtype), Transfer(part, part, rightwards)))
+        self.before, self.after = self._classes[0][1].before, self._classes[0][1].after
 
     def __call__(
-        self, environment: Environment, work: Work, sources: slice | None = None, targets: slice | None = None
+        self, environment: Environment, work: Work, sources: slice = slice(None), targets: slice = slice(None)
     ) -> Environment:
-        """``environment`` holds the states ``sources``, and the result the ``targets``: by default all."""
-        sources, targets = (states or slice(0, self.states) for states in (sources, targets))
-        result: Environment = {}
-        for old, new, reached, mixture, bra, block in self._moves_between(sources, targets):
-            if (gram := environment.get(max(old, self.group.partner(old)))) is None:
-                continue
-            a, _, b = block.shape
-            mixed = gram if mixture is None else mixture @ gram.reshape(len(gram), -1)
-            rows = mixed.reshape(-1, a)
-            half = work.product(rows if old in environment else rows.conj(), block.reshape(a, -1))
-            part = work.product(bra, half.reshape(len(mixed), -1, b))
-            part = part.real if self.group.copies(new) == 1 else part
-            if new not in result:
-                result[new] = np.zeros((targets.stop - targets.start, *part.shape[1:]), dtype=part.dtype)
-            result[new][reached] += part
+        """From the stack of the states ``sources`` to that of the ``targets``."""
+        count = len(range(self.states)[targets])
+        result = Packed.zeros(self.after, environment.dtype, (count,))
+        for squares, transfer in self._classes:
+            mixture = squares[targets, sources]
+            if len(reached := np.flatnonzero(mixture.any(axis=1))):
+                states = slice(reached[0], reached[-1] + 1)
+                mixed = Packed(environment.layout, mixture[states] @ environment.data)
+                transfer.add_to(Packed(self.after, result.data[states]), mixed, work)
         return result
 
-    def _moves_between(
-        self, sources: slice, targets: slice
-    ) -> list[tuple[int, int, slice, Array | None, Array, Array]]:
-        key = sources.start, sources.stop, targets.start, targets.stop
-        if key not in self._between:
-            self._between[key] = []
-            for old, new, squares, bra, block in self.moves:
-                if squares is None:
-                    is_empty = sources.start == sources.stop
-                    self._between[key] += [] if is_empty else [(old, new, slice(0, 1), None, bra, block)]
-                elif len(reached := np.flatnonzero(squares[targets, sources].any(axis=1))):
-                    states = slice(reached[0], reached[-1] + 1)
-                    self._between[key].append(
-                        (old, new, states, squares[targets, sources][states], bra, block)
-                    )
-        return self._between[key]
 
-
-def _adjoint(block: Array) -> Array:
-    """[old, σ, new] -> [new, (old, σ)]"""
-    return block.reshape(-1, block.shape[2]).conj().T
-
-
-def _facing(block: Array, rightwards: bool, dtype: Any) -> Array:
-    """[old, σ, new]"""
-    turned = block if rightwards else block.transpose(2, 1, 0)
-    return np.ascontiguousarray(turned if np.dtype(dtype).kind == "c" else turned.real, dtype)
+def restricted(tensor: Tensor, elements: dict[int, slice], rows: str, columns: str) -> Packed:
+    """The tensor with only some of the site's elements, which are given for each charge."""
+    site = leg(tensor.layout.group, {s: each.stop - each.start for s, each in elements.items()})
+    return copied(tensor, layout(rows, columns, tensor["a"], site, tensor["b"]), take={"s": elements})
 
 
 def sweep(
-    tensors: Iterable[Tensor], automaton: Automaton, rightwards: bool, work: Work, single: bool = False
+    tensors: Iterable[Tensor], automaton: Automaton, rightwards: bool, work: Work
 ) -> Iterator[Environment]:
-    """The environment after each tensor, from an end that has only the identity beyond it."""
-    start = np.eye(automaton.states, 1, dtype=np.float32 if single else np.float64).reshape(-1, 1, 1)
-    environment = {0 if rightwards else automaton.basis.total: start}
+    """The environment after each tensor, in double precision, from an end with only the identity beyond
+    it."""
+    environment = None
     for tensor in tensors:
-        environment = Transfer(tensor, automaton, rightwards, single)(environment, work)
+        transfer = AutomatonTransfer(tensor.astype(np.float64), automaton, rightwards)
+        environment = transfer(environment or Packed(transfer.before, np.eye(automaton.states, 1)), work)
         yield environment
 
 
-def total_weight(environment: Environment, group: Charges) -> Array:
+def total_weight(environment: Environment) -> Array:
     """[state]: the trace, over all sectors."""
-    return np.sum([np.einsum("caa->c", g).real * group.copies(q) for q, g in environment.items()], axis=0)
+    copies = environment.layout.group.copies
+    traces = [np.einsum("caa->c", gram).real * copies(q) for q, gram in environment.matrices().items()]
+    return np.sum(traces, axis=0)
 
 
 def square_roots(grams: Array, work: Work, negligible: Array | float = 0.0) -> list[Array]:
-    """For each state F [rank, a] with F†F = gram, by pivoted Cholesky.
+    """For each state of an automaton, F [rank, a] with F†F = gram, by pivoted Cholesky.
 
     F may lack a squared norm of ``negligible[a]`` in the bond state a, which lowers its rank.
     """

@@ -1,16 +1,19 @@
-"""The evolution of a window, as matrices that act on the coefficients of an operator."""
+"""Gates: the evolution of a window, as matrices that act on the coefficients of an operator."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import scipy.linalg
 
-from daoe.linalg.basis import Array, Basis
-from daoe.linalg.blocks import Tensor, number_type
+from daoe.linalg.blocks import matrix_layout
+from daoe.linalg.charges import Array
+from daoe.linalg.packed import Packed
 from daoe.mps.window import Window
 
-#: single precision? -> total charge -> [new pair, old pair]
-Gate = dict[bool, dict[int, Array]]
+#: computed charge of the old pairs -> [new pair, old pair]
+Map = dict[int, Array]
+#: Such a map that keeps the charge, as a packed matrix in double precision.
+Gate = Packed
 
 
 def propagator(hamiltonian: Array, duration: float) -> Array:
@@ -19,8 +22,8 @@ def propagator(hamiltonian: Array, duration: float) -> Array:
     return np.eye(len(states)) + (states * np.expm1(-1j * energies * duration)) @ states.conj().T
 
 
-def superoperator(left: Array, right: Array, window: Window, charge: int = 0) -> dict[int, Array]:
-    """old total charge -> [new pair, old pair], of the map O → left · O · right, which adds a ``charge``."""
+def superoperator(left: Array, right: Array, window: Window, charge: int = 0) -> Map:
+    """The map O → left · O · right, which adds a ``charge``."""
     blocks = {}
     for total, (pairs, rows, columns) in window.matrices.items():
         if new := window.matrices.get(window.basis.group.add(total, charge)):
@@ -30,14 +33,14 @@ def superoperator(left: Array, right: Array, window: Window, charge: int = 0) ->
     return blocks
 
 
-def anticommutation(operator: Array, window: Window) -> dict[int, Array]:
+def anticommutation(operator: Array, window: Window) -> Map:
     """The map O → {operator, O}/2, for an operator with the charge and the phase of the basis."""
     one, half, charge = np.eye(len(operator)), operator / (2 * window.basis.phase), window.basis.total
     left, right = superoperator(half, one, window, charge), superoperator(one, half, window, charge)
     return {total: block + right[total] for total, block in left.items()}
 
 
-def conjugation(unitary: Array, window: Window) -> dict[int, Array]:
+def conjugation(unitary: Array, window: Window) -> Map:
     """The map O → u†Ou."""
     blocks = superoperator(unitary.conj().T, unitary, window)
     # Exactly, or rounding would leak from the identity that fills most of the chain.
@@ -46,7 +49,7 @@ def conjugation(unitary: Array, window: Window) -> dict[int, Array]:
     return blocks
 
 
-def generator(hamiltonian: Array, jumps: Sequence[Array], window: Window, sense: int = 1) -> dict[int, Array]:
+def generator(hamiltonian: Array, jumps: Sequence[Array], window: Window, sense: int = 1) -> Map:
     """The map O → i[H, O] + sense · Σ (K O K − ½{K², O})."""
     one = np.eye(len(hamiltonian))
     both_sides = 1j * hamiltonian - sense * sum(jump @ jump for jump in jumps) / 2
@@ -54,29 +57,22 @@ def generator(hamiltonian: Array, jumps: Sequence[Array], window: Window, sense:
     parts = [superoperator(left, right, window) for left, right in products]
     blocks = {total: np.sum([part[total] for part in parts], axis=0) for total in parts[0]}
     blocks[0][0, :] = blocks[0][:, 0] = 0
-    return {total: block.real if window.basis.group.real else block for total, block in blocks.items()}
+    return {
+        total: block.real if window.basis.group.copies(total) == 1 else block
+        for total, block in blocks.items()
+    }
 
 
 def evolution(
     hamiltonian: Array, jumps: Sequence[Array], duration: float, window: Window, sense: int = 1
-) -> dict[int, Array]:
-    """The exponential of the ``generator``. Without jumps, the unitary gives it sooner."""
+) -> Map:
+    """The exponential of the ``generator``. Without jumps it is found sooner from the unitary."""
     if not jumps:
         return conjugation(propagator(hamiltonian, duration), window)
     blocks = generator(hamiltonian, jumps, window, sense)
     return {total: scipy.linalg.expm(duration * block) for total, block in blocks.items()}
 
 
-def in_both_precisions(blocks: dict[int, Array], basis: Basis) -> Gate:
-    return {
-        single: {
-            total: np.ascontiguousarray(block.real if basis.group.real else block, number_type(basis, single))
-            for total, block in blocks.items()
-        }
-        for single in (False, True)
-    }
-
-
-def on_a_site(gate: Gate, tensor: Tensor) -> Tensor:
-    """Of a gate on one site, which changes no bond."""
-    return {(q, s): gate[np.finfo(block.dtype).bits == 32][s] @ block for (q, s), block in tensor.items()}
+def as_gate(blocks: Map, window: Window) -> Gate:
+    """Packs a map that keeps the charge."""
+    return Packed.of_matrices(matrix_layout(window.merged, window.merged), blocks)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daoe.linalg.basis import Array, Basis
-from daoe.linalg.charges import Charges
+from daoe.linalg.basis import Basis
+from daoe.linalg.charges import Array, Charges
 
 #: What an element is on one spin, as far as lengths care. If they count spins, all but the identity is a
 #: FLIP. Beside Majorana operators, an operator on a true spin counts as a PAIR of them.
@@ -19,7 +19,7 @@ Classes = dict[tuple[tuple[int, ...], tuple[bool, ...], tuple[int, ...]], list[A
 
 
 class Spins(NamedTuple):
-    """Those of one site."""
+    """The spins of one site."""
 
     populations: tuple[tuple[float, ...], ...]  #: of each one's states in the ensemble
     #: If the length of a string counts Majorana operators: for each spin of a site, whether it is a mode.

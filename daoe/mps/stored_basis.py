@@ -11,14 +11,17 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from daoe.linalg.basis import Array, Basis
+from daoe.linalg.basis import Basis
+from daoe.linalg.charges import Array
 from daoe.mps.automaton import Automaton, rescaling
-from daoe.mps.gates import Gate, in_both_precisions
+from daoe.mps.gates import Gate, Map, as_gate
 from daoe.mps.window import Window, product
 
 
 @dataclass(frozen=True, eq=False)
 class StoredBasis:
+    """Converts between the *true* coefficients of an operator, in its basis, and the *stored* ones."""
+
     basis: Basis
     weight: float
     #: [site of the cell, new σ, old σ]: it acts on coefficients, and within the neutral sector.
@@ -27,7 +30,9 @@ class StoredBasis:
 
     @classmethod
     def less_means(cls, basis: Basis, weight: float, means: Array) -> Self:
-        """Of each element less its mean [site, σ]. That keeps long strings from having large averages."""
+        """The basis in which each element has its mean [site, σ] taken off. That keeps long strings from
+        having large averages.
+        """
         one = np.eye(basis.size)
         return cls(basis, weight, one + one[0][:, None] * means[:, None])
 
@@ -46,7 +51,7 @@ class StoredBasis:
         )
 
     def _change(self, window: Window, first: int, power: int = 1) -> dict[int, csr_array]:
-        """charge -> [new pair, old pair]"""
+        """The change of basis on a window, or its inverse: charge -> [new pair, old pair]."""
         assert self.changes is not None
         if (key := (window, first % len(self.changes), power)) not in self._on_windows:
             by_site = np.linalg.matrix_power(self.changes, power)
@@ -59,6 +64,7 @@ class StoredBasis:
     def _changed(
         self, blocks: dict[int, Array], window: Window, first: int, charge: int = 0
     ) -> dict[int, Array]:
+        """A map on a window, between the changed elements."""
         if self.changes is None:
             return blocks
         forth, back = (self._change(window, first, power) for power in (1, -1))
@@ -73,47 +79,52 @@ class StoredBasis:
         return np.asarray(bare * self.weight ** self.basis.lengths[:, None, None])
 
     def true_coefficients(self, operator: Array, window: Window) -> Array:
-        """[pair], of a Hermitian matrix less its mean. They have the inner product of the basis."""
+        """The true coefficient of each pair, for a Hermitian matrix on a window less its mean."""
         basis = self.basis
         dressing = functools.reduce(np.kron, [basis.dressing] * window.width)
         pairs, rows, columns = window.matrices[basis.total]
         found = pairs.conj() @ (dressing @ operator @ dressing)[rows, columns] / len(operator) / basis.phase
         if basis.total == 0:
             found[0] = 0
-        return np.asarray(found.real if basis.group.real else found)
+        return np.asarray(found.real)
 
     def coefficients(self, true: Array, window: Window, first: int) -> Array:
-        """[pair]: the stored ones, on the window from the site ``first`` on."""
+        """The stored coefficient of each pair, from the true ones, on the window from the site ``first``
+        on."""
         total = self.basis.total
         if self.changes is not None:
             true = self._change(window, first)[total] @ true
             true[0] *= total != 0  # else it is the identity
-        return np.asarray((true.real if self.basis.group.real else true) / self._scale(window)[total])
+        return np.asarray(true.real / self._scale(window)[total])
 
-    def gate(self, blocks: dict[int, Array], window: Window, first: int = 0, charge: int = 0) -> Gate:
-        """From a map of true coefficients that adds a charge, on the window from the site ``first`` on."""
+    def gate(self, blocks: Map, window: Window, first: int = 0) -> Gate:
+        """The gate for stored coefficients, from a map of true ones, on the window from the site ``first``
+        on."""
+        return as_gate(self.map(blocks, window, first), window)
+
+    def map(self, blocks: Map, window: Window, first: int, charge: int = 0) -> Map:
+        """The same for a map that may add a charge."""
         scale, add = self._scale(window), self.basis.group.add
-        scaled = {
+        return {
             total: block * (scale[total] / scale[add(total, charge)][:, None])
             for total, block in self._changed(blocks, window, first, charge).items()
         }
-        return in_both_precisions(scaled, self.basis)
 
     # The rest serves the inner product of the basis, which only a rotation keeps.
 
     def probe(self, true: Array, window: Window) -> Array:
         """[pair]: what to contract stored coefficients with, to get their overlap with these."""
-        return np.asarray(true.conj() * self._scale(window)[self.basis.total])
+        return np.asarray(true * self._scale(window)[self.basis.total])
 
     @functools.cached_property
     def metric(self) -> Automaton:
-        """Undoes the weight."""
+        """The automaton that undoes the truncation weight."""
         return rescaling(self.basis, self.weight)
 
     def weights(self, window: Window) -> Gate:
         """The metric on a window."""
         squares = {total: np.diag(scale**2) for total, scale in self._scale(window).items()}
-        return in_both_precisions(squares, self.basis)
+        return as_gate(squares, window)
 
     def form(self, blocks: dict[int, Array], window: Window, first: int) -> Gate:
         """<B|G|A> for a map G of true coefficients, as a matrix between the stored ones of B and A."""
@@ -121,4 +132,4 @@ class StoredBasis:
         scaled = {
             total: blocks[total] * np.outer(scale, scale) for total, scale in self._scale(window).items()
         }
-        return in_both_precisions(scaled, self.basis)
+        return as_gate(scaled, window)

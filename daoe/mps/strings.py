@@ -1,16 +1,21 @@
-"""Sets of strings [n, site] of basis elements: as the basis of a merged site, and as a train of tensors."""
+"""Writes a sum of strings of basis elements as a train of tensors, and reads its coefficients from one."""
+
+import functools
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from daoe.linalg.basis import Array, Basis
+from daoe.linalg.basis import Basis
+from daoe.linalg.blocks import Tensor, block_of, identity_block
+from daoe.linalg.charges import Array
 
 #: Of a train: singular values below this share of the norm are rounding.
 ROUNDING = 1e-13
 
 
-def as_basis(letters: Array, basis: Basis) -> tuple[Array, scipy.sparse.csr_array]:
+def _as_basis(letters: Array, basis: Basis) -> tuple[Array, scipy.sparse.csr_array]:
     """Arranges strings, which include their adjoints, like the elements of a ``Basis``.
 
     Returns the charge of each new element, and the unitary [new, string] that acts on coefficients. In a
@@ -18,7 +23,7 @@ def as_basis(letters: Array, basis: Basis) -> tuple[Array, scipy.sparse.csr_arra
     """
     group, charges, shape = basis.group, basis.charges_of(letters).tolist(), (basis.size,) * letters.shape[1]
     own, adjoint = (
-        np.array(np.ravel_multi_index(each.T, shape)) for each in (letters, basis.adjoints[letters])
+        np.array(np.ravel_multi_index(each.T, shape)) for each in (letters, basis.leg.adjoints[letters])
     )
     order = sorted(
         range(len(letters)),
@@ -40,7 +45,9 @@ def train(letters: Array, coefficients: Array, basis: Basis) -> tuple[list[Array
     """
     group, is_charged = basis.group, basis.charges_of(letters) == basis.total
     letters, coefficients = letters[is_charged], coefficients[is_charged] / basis.phase
-    letters, places = np.unique(np.vstack([letters, basis.adjoints[letters]]), axis=0, return_inverse=True)
+    letters, places = np.unique(
+        np.vstack([letters, basis.leg.adjoints[letters]]), axis=0, return_inverse=True
+    )
     #: [state of the bond, string on the sites that are left]
     rest = np.zeros((1, len(letters)), float if group.real else complex)
     rest[0, places[: len(coefficients)]] = coefficients.real if group.real else coefficients
@@ -52,11 +59,11 @@ def train(letters: Array, coefficients: Array, basis: Basis) -> tuple[list[Array
         table.reshape(len(rest), basis.size, -1)[:, letters[:, 0], places] = rest
         if not tails.size:
             return [*tensors, table.reshape(len(rest), basis.size, 1)], [*charges, np.array([basis.total])]
-        tail_charges, unitary = as_basis(tails, basis)
+        tail_charges, unitary = _as_basis(tails, basis)
         table = table @ unitary.T
         states, state_charges = _row_space(table, tail_charges, basis)
         tensors.append((table @ states.conj().T).reshape(len(rest), basis.size, -1))
-        charges.append(np.array([group.subtract(basis.total, q) for q in state_charges]))
+        charges.append(np.array([group.add(basis.total, group.negative(q)) for q in state_charges]))
         letters, rest = tails, states @ unitary.conj()
 
 
@@ -73,3 +80,33 @@ def _row_space(table: Array, charges: Array, basis: Basis) -> tuple[Array, list[
         _, values, rows = np.linalg.svd(block, full_matrices=False)
         found[q] = rows[values > ROUNDING * np.linalg.norm(table)]
     return scipy.linalg.block_diag(*found.values()), [q for q, rows in found.items() for _ in rows]
+
+
+def coefficients(tensors: Sequence[Tensor], letters: Array, basis: Basis) -> Array:
+    """[site, n]: the coefficient that each short string has from each site on, in a finite chain of
+    tensors."""
+    width, charges = letters.shape[1], basis.charges.tolist()
+    left = _identity_vectors([identity_block(tensor, 0) for tensor in tensors])
+    ends = [identity_block(tensor, basis.total) for tensor in tensors[::-1]]
+    right = _identity_vectors([each if each is None else each.T for each in ends])[::-1]
+    block = functools.cache(lambda site, q, s: block_of(tensors[site], q, s))
+
+    def coefficient(first: int, string: list[int]) -> complex:
+        vector, q, closing = left[first], 0, right[first + width]
+        for site, element in enumerate(string, first):
+            s = charges[element]
+            if vector is None or (found := block(site, q, s)) is None:
+                return 0
+            vector, q = vector @ found[:, element - basis.sectors[s][0]], basis.group.add(q, s)
+        return complex(vector @ closing) if closing is not None and q == basis.total else 0
+
+    starts = range(len(tensors) - width + 1)
+    return np.array([[coefficient(first, string) for string in letters.tolist()] for first in starts])
+
+
+def _identity_vectors(blocks: Sequence[Array | None]) -> list[Array | None]:
+    """For each bond, the amplitude of its states for the identity on all sites before it. None is zero."""
+    vectors: list[Array | None] = [np.ones(1)]
+    for block in blocks:
+        vectors.append(None if block is None or vectors[-1] is None else vectors[-1] @ block)
+    return vectors

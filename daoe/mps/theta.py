@@ -1,183 +1,91 @@
-"""θ = gate · left · right, as one matrix for each computed charge q of the middle bond.
+"""θ, the tensor of a whole window, and a gate on it.
 
-The right tensor may stand for several sites: see ``window``. The product of the two is one matrix product for
-each q. A gate mixes the pairs (σ, τ) that lie between the same charges of a and b, and these belong to
-different q. So each such *block* is gathered from its *pieces*, multiplied by the gate, and put back.
+              s'      t'
+             [   gate   ]
+              |       |
+         a --[left]--[rest]-- b
+
+θ is made with the rows "as" and the columns "tb", which is also how it is split again. For the gate it is
+regrouped, so that its rows are the pairs "st".
 """
 
-import functools
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from daoe.linalg.basis import Array
-from daoe.linalg.blocks import Bond, Tensor, dimension, number_type, tensor_with_partners
+from daoe.linalg.blocks import Tensor
+from daoe.linalg.layout import Layout, layout
+from daoe.linalg.operations import multiply, regroup
+from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
-from daoe.mps.fusion import Fusion
+from daoe.mps.ends import Ends, with_ended_rows, with_waiting_columns
 from daoe.mps.gates import Gate
-from daoe.mps.window import Window
-
-#: Threads share the blocks from this mean size of their pieces. Below it they only wait for each other.
-SHARED_PIECE = 20_000
-#: A gate on so many pairs stays in the cache, and can be applied for one bond state after another.
-CACHED_PAIRS = 512
-
-#: Where a piece lies: the charges of the middle bond, of a and of τ.
-Place = tuple[int, int, int]
-#: (the charges of a and of b) -> what may change that block [pair, a, b] after the gate
-Inspectors = Mapping[tuple[int, int], Callable[[Array], None]]
+from daoe.mps.window import Window, window
 
 
-class Piece(NamedTuple):
-    pairs: slice  #: of its block
-    place: Place | None  #: None if only its conjugate is stored
-    conjugate: Place | None
+class Halves(NamedTuple):
+    """θ = left · right, across one bond of a window."""
+
+    left: Packed  #: the site before that bond, with the rows "as"
+    right: Tensor  #: all sites after it, merged into one
+
+    def product(self, work: Work) -> Packed:
+        first, second = self.left.layout.legs, self.right.layout.legs
+        new = layout("as", "tb", first["a"], first["s"], second["s"], second["b"])
+        return multiply(self.left, self.right, new, work)
 
 
-class Block(NamedTuple):
-    first: int  #: the charge of a
-    last: int  #: the charge of b
-    total: int  #: the charge of a pair
-    pieces: list[Piece]
-
-
-@functools.lru_cache(maxsize=256)
-def _blocks(window: Window, firsts: tuple[int, ...], lasts: tuple[int, ...]) -> list[Block]:
-    """The computed ones. They depend on which charges the outer bonds have, and not on their dimensions."""
-    group, blocks = window.basis.group, []
-
-    def if_stored(q: int, first: int, t: int) -> Place | None:
-        return (q, first, t) if group.is_computed(q, t) else None
-
-    for first in firsts:
-        for last in lasts:
-            total = group.subtract(last, first)
-            if total not in window.pairs or not group.is_computed(first, last):
-                continue
-            holds_conjugates = group.copies(first) == group.copies(last) == 1
-            pieces = []
-            for s, pairs in window.pairs[total].items():
-                charges = group.add(first, s), first, group.subtract(total, s)
-                place, conjugate = if_stored(*charges), if_stored(*map(group.partner, charges))
-                pieces.append(Piece(pairs, place, None if place and holds_conjugates else conjugate))
-            blocks.append(Block(first, last, total, pieces))
-    return blocks
-
-
-class Theta:
-    def __init__(self, before: Bond, after: Bond, window: Window, single: bool) -> None:
-        basis, group = window.basis, window.basis.group
-        self.before, self.after, self.window, self.basis, self.single = before, after, window, basis, single
-        middle = {group.add(first, s) for first in before for s in basis.sectors}
-        fusions = (Fusion(q, before, after, window) for q in sorted(middle) if group.is_computed(q))
-        self.fusions = {fusion.q: fusion for fusion in fusions if fusion.width}
-        self.dtype = number_type(basis, single)
-        self.matrices: dict[int, Array] = {}
-
-    def fill(
-        self,
-        left: Tensor,
-        right: Tensor,
-        gate: Gate | None,
-        work: Work,
-        inspectors: Inspectors | None = None,
-    ) -> None:
-        states = {q: len(block) for (q, _), block in right.items()}
-
-        def contract(q: int, work: Work) -> Array:
-            return self.fusions[q].product(left, right, states.get(q, 0), self.dtype, work)
-
-        def apply_gate(block: Block, work: Work) -> None:
-            assert gate is not None
-            matrix = gate[self.single][block.total]
-            inspect = inspectors.get((block.first, block.last)) if inspectors else None
-            if len(self.basis.sectors) == 1 and len(matrix) <= CACHED_PAIRS:  # a dense θ is its own block
-                dense = self.matrices[0]
-                turned = work.product(matrix, dense.reshape(len(self.before[0]), len(matrix), -1))
-                if inspect:
-                    inspect(turned.swapaxes(0, 1))
-                self.matrices[0] = turned.reshape(dense.shape)
-                return
-            views = self._views(block)
-            turned = work.product(matrix, self._gathered(block, views))
-            if inspect:
-                inspect(turned.reshape(len(turned), len(self.before[block.first]), -1))
-            _put_back(turned, block, views)
-
-        entries = dimension(self.before) * dimension(self.after) * self.basis.size**self.window.width
-        pieces = len(self.before) * len(self.after) * len(self.basis.sectors) * len(self.window.rest)
-        share = entries >= SHARED_PIECE * pieces
-        self.matrices = dict(zip(self.fusions, work.each(contract, self.fusions, share), strict=True))
-        if gate is None:
-            return
-        work.gates += 1
-        work.each(apply_gate, self._blocks(), share)
-
-    def blocks(self) -> dict[tuple[int, int], Array]:
-        """Copies [pair, a, b] of the computed ones, by the charges of a and of b."""
-        return {
-            (block.first, block.last): self._gathered(block, self._views(block)).reshape(
-                -1, len(self.before[block.first]), len(self.after[block.last])
+def halves(
+    whole: Window, tensors: Sequence[Tensor], dtype: Any, work: Work, ends: Sequence[Ends] = ()
+) -> list[Halves]:
+    """The halves across each bond of a window, in one precision. Only a sum of local terms has ``ends``."""
+    found: list[Halves] = []
+    rest = tensors[-1]
+    for site in reversed(range(whole.width - 1)):
+        if found:
+            rest = merged(by_pair(found[0].product(work)), window(whole.basis, whole.width - 1 - site))
+        if ends:
+            left = with_waiting_columns(tensors[site], ends[site].before, "as", "b", dtype)
+            found.insert(
+                0, Halves(left, with_ended_rows(rest, ends[site].after, ends[site].before["b"], dtype))
             )
-            for block in self._blocks()
-        }
-
-    def merged(self, work: Work) -> Tensor:
-        """θ as the tensor of one site, which is the whole window."""
-        tensor = {}
-        for block in self._blocks():
-            elements = self._gathered(block, self._views(block))
-            if not self.basis.group.real:
-                elements = work.product(self._merging(block), elements)
-            by_state = elements.reshape(len(elements), len(self.before[block.first]), -1).swapaxes(0, 1)
-            tensor[block.first, block.total] = np.ascontiguousarray(by_state)
-        return tensor_with_partners(tensor, self.basis.group)
-
-    def fill_from_merged(self, tensor: Tensor, work: Work) -> None:
-        self.matrices = {q: np.zeros(fusion.shape, self.dtype) for q, fusion in self.fusions.items()}
-        for block in self._blocks():
-            if (block.first, block.total) not in tensor:
-                continue
-            pairs = tensor[block.first, block.total].swapaxes(0, 1)
-            if not self.basis.group.real:
-                pairs = work.product(self._merging(block).conj().T, pairs.reshape(len(pairs), -1))
-            _put_back(pairs, block, self._views(block))
-
-    def _merging(self, block: Block) -> Array:
-        return self.window.merging[block.total].astype(self.dtype)
-
-    def _blocks(self) -> list[Block]:
-        return _blocks(self.window, tuple(sorted(self.before)), tuple(sorted(self.after)))
-
-    def _views(self, block: Block) -> list[tuple[Array | None, Array | None]]:
-        return [(self._view(piece.place), self._view(piece.conjugate)) for piece in block.pieces]
-
-    def _view(self, place: Place | None) -> Array | None:
-        """[σ, τ, a, b]. It stays a view, since the axes of the matrix are only split."""
-        if place is None:
-            return None
-        q, first, t = place
-        fusion = self.fusions[q]
-        (rows, _, sigmas), (columns, taus) = fusion.rows[first], fusion.columns[t]
-        part = self.matrices[q][rows, columns]
-        return part.reshape(len(part) // sigmas, sigmas, taus, -1).transpose(1, 2, 0, 3)
-
-    def _gathered(self, block: Block, views: list[tuple[Array | None, Array | None]]) -> Array:
-        """[pair, (a, b)]"""
-        pairs = block.pieces[-1].pairs.stop
-        gathered = np.empty((pairs, len(self.before[block.first]) * len(self.after[block.last])), self.dtype)
-        for piece, (view, conjugate) in zip(block.pieces, views, strict=True):
-            if view is not None:
-                gathered[piece.pairs].reshape(view.shape)[...] = view
-            elif conjugate is not None:
-                np.conjugate(conjugate, out=gathered[piece.pairs].reshape(conjugate.shape))
-        return gathered
+        else:
+            found.insert(0, Halves(regroup(tensors[site], "as", "b", dtype), rest.astype(dtype)))
+    return found
 
 
-def _put_back(turned: Array, block: Block, views: list[tuple[Array | None, Array | None]]) -> None:
-    for piece, (view, conjugate) in zip(block.pieces, views, strict=True):
-        if view is not None:
-            view[...] = turned[piece.pairs].reshape(view.shape)
-        if conjugate is not None:
-            np.conjugate(turned[piece.pairs].reshape(conjugate.shape), out=conjugate)
+def by_pair(theta: Packed) -> Packed:
+    """θ with the pairs as its rows."""
+    return regroup(theta, "st", "ab")
+
+
+def after_gate(gate: Gate, pairs: Packed, work: Work) -> Packed:
+    """gate · θ, where both θ and the result have the pairs as their rows."""
+    work.gates += 1
+    return multiply(gate.astype(pairs.dtype), pairs, pairs.layout, work)
+
+
+def contracted(whole: Window, tensors: Sequence[Tensor], dtype: Any, work: Work) -> Packed:
+    """The product of the tensors of a window, with the pairs as its rows."""
+    return by_pair(halves(whole, tensors, dtype, work)[0].product(work))
+
+
+def merged(pairs: Packed, whole: Window) -> Tensor:
+    """θ as the tensor of one site, which is the whole window."""
+    a, b = pairs["a"], pairs["b"]
+    return regroup(Packed(layout("s", "ab", whole.merged, a, b), pairs.data), "a", "sb")
+
+
+def unmerged(tensor: Tensor, whole: Window) -> Packed:
+    """The inverse of ``merged``."""
+    return Packed(pair_layout(whole, tensor), regroup(tensor, "s", "ab").data)
+
+
+def pair_layout(whole: Window, tensor: Packed) -> Layout:
+    """The layout with the pairs of a window as its rows, between the bonds of a tensor."""
+    return layout("st", "ab", whole.basis.leg, whole.rest, tensor["a"], tensor["b"])
+
+
+def on_a_site(gate: Gate, tensor: Tensor, work: Work) -> Tensor:
+    """The tensor after a gate on its site alone, which changes no bond."""
+    elements = regroup(tensor, "s", "ab")
+    return regroup(multiply(gate.astype(tensor.dtype), elements, elements.layout, work), "a", "sb")

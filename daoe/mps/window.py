@@ -1,49 +1,63 @@
-"""The strings on some neighbouring sites, as *pairs* (σ, τ): an element of the first, and one of the rest.
+"""A *window* is a few neighbouring sites, on which one gate acts.
 
-The rest is merged into one site with a basis of its own. A window of any width then looks like two sites.
+Its operators are written as *pairs* (s, t): a basis element s of the first site, and an element t of the
+rest. The pairs of a window are in turn the elements t of a window that is one site wider. So a window of any
+width looks like two sites.
 """
 
 import functools
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 
-from daoe.linalg.basis import Array, Basis
-from daoe.mps.strings import as_basis
+from daoe.linalg.basis import Basis
+from daoe.linalg.charges import Array
+from daoe.linalg.layout import Leg, layout, leg
 
 
 class Window:
+    """The pairs of a window, in the order and in the real form that the rows "st" of a packed tensor have."""
+
     def __init__(self, basis: Basis, width: int) -> None:
         self.basis, self.width = basis, width
-        charges, unitary = _merged(basis, width - 1)
-        #: charge -> indices τ
-        self.rest = {t: np.flatnonzero(charges == t) for t in dict.fromkeys(charges.tolist())}
-        #: charge of a pair -> charge of σ -> where those pairs lie in a block
-        self.pairs: dict[int, dict[int, slice]] = {}
-        indices: dict[int, list[int]] = {}
-        for (s, sigma), (t, tau) in itertools.product(basis.sectors.items(), self.rest.items()):
-            held = indices.setdefault(total := basis.group.add(s, t), [])
-            self.pairs.setdefault(total, {})[s] = slice(len(held), len(held) + len(sigma) * len(tau))
-            held += (sigma[:, None] * len(charges) + tau).ravel().tolist()
-        whole = scipy.sparse.kron(scipy.sparse.eye_array(basis.size), unitary, "csr")
-        #: charge of a pair -> [pair, string]: the unitary that acts on coefficients
-        self.of_strings = {total: whole[held] for total, held in indices.items()}
+        rest = window(basis, width - 1) if width > 1 else None
+        #: The leg t.
+        self.rest: Leg = rest.merged if rest else leg(basis.group, {0: 1})
+        fusion = layout("st", "b", basis.leg, self.rest, self.rest).rows
+        #: The leg of the whole window as one site.
+        self.merged: Leg = leg(
+            basis.group, basis.group.with_partners({q: n for q, (*_, n) in fusion.sectors.items()})
+        )
 
-    @functools.cached_property
-    def merging(self) -> dict[int, Array]:
-        """charge -> [element of the whole window as one site, pair]. In a real basis, that is 1."""
-        charges, unitary = _merged(self.basis, self.width)
-        return {
-            total: (unitary[np.flatnonzero(charges == total)] @ pairs.conj().T).toarray()
-            for total, pairs in self.of_strings.items()
-        }
+        first, others = fusion.states
+        own = fusion.by_sector(first * self.rest.dimension + others)
+        adjoint = fusion.by_sector(
+            basis.leg.adjoints[first] * self.rest.dimension + self.rest.adjoints[others]
+        )
+        products = scipy.sparse.kron(
+            scipy.sparse.eye_array(basis.size), rest.unitary if rest else [[1.0]], "csr"
+        )
+        rows = {}
+        for q in fusion.sectors:
+            rows[basis.group.partner(q)], rows[q] = products[adjoint[q]], products[own[q]]
+            if basis.group.copies(q) == 1 and not basis.group.real:  # z and z* become √2 Re z and √2 Im z
+                factors = np.select(
+                    [own[q] < adjoint[q], own[q] > adjoint[q]], [0.5**0.5, 1j * 0.5**0.5], 0.5
+                )
+                rows[q] = csr_array(
+                    rows[q] * factors[:, None] + products[adjoint[q]] * factors.conj()[:, None]
+                )
+        #: [pair, string]: takes the coefficients of the strings of basis elements to those of the pairs.
+        self.unitary: csr_array = scipy.sparse.vstack([rows[q] for q in self.merged.charges], "csr")
+        #: computed charge -> its rows of that unitary
+        self.of_strings: dict[int, csr_array] = {q: rows[q] for q in fusion.sectors}
 
     @functools.cached_property
     def matrices(self) -> dict[int, tuple[Array | csr_array, Array, Array]]:
-        """charge -> the matrix of each pair as [pair, entry], and the row and the column of those entries."""
+        """computed charge -> the matrix of each pair as [pair, entry], and the row and column of each
+        entry."""
         elements = self.basis.elements
         flat = np.where(np.abs(elements) > 1e-15, elements, 0).reshape(len(elements), -1)
         strings, size, found = product([flat] * self.width), elements.shape[1], {}
@@ -57,7 +71,10 @@ class Window:
         return found
 
     def by_pair(self, values: Array) -> dict[int, Array]:
-        """Of values [σ1, ..., σn] that a string shares with its adjoint."""
+        """Gives each pair the value [s1, ..., sn] of its strings.
+
+        A string and its adjoint must share theirs.
+        """
         return {
             total: values.ravel()[each.indices[each.indptr[:-1]]] for total, each in self.of_strings.items()
         }
@@ -66,12 +83,6 @@ class Window:
 @functools.lru_cache(maxsize=64)
 def window(basis: Basis, width: int) -> Window:
     return Window(basis, width)
-
-
-def _merged(basis: Basis, width: int) -> tuple[Array, csr_array]:
-    if not width:
-        return np.zeros(1, int), scipy.sparse.eye_array(1, format="csr")
-    return as_basis(np.array(list(np.ndindex((basis.size,) * width))), basis)
 
 
 def product(matrices: Sequence[Array]) -> csr_array:

@@ -1,12 +1,13 @@
 """Finds a problem by its name, or by its physics. Each is a stored result of the kind "problem"."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from daoe.errors import InputError
 from daoe.evolve.physics import Physics
+from daoe.lazy import xr
 from daoe.models import dynamics, ensemble
 from daoe.models.model import Model
 from daoe.references.fingerprint import fingerprint, kind
@@ -17,10 +18,12 @@ FOLDER = Path(__file__).with_name("stored")
 
 
 def names() -> list[str]:
+    """The names of the problems."""
     return sorted(path.stem for path in FOLDER.glob("*.nc"))
 
 
 def read(name: str) -> xr.Dataset:
+    """The stored reference of a problem."""
     known = str(name).strip().lower().replace("_", "-")
     if known not in names():
         raise InputError(f"unknown problem {name!r:.60}; {suggest(known, names())}")
@@ -28,7 +31,7 @@ def read(name: str) -> xr.Dataset:
 
 
 def state_options(filling: float | None, beta: float) -> dict[str, Any]:
-    """Those that differ from their defaults."""
+    """The filling and β as options, as far as they differ from their defaults."""
     options = {"beta": beta} if beta else {}
     if filling is not None and (beta or filling != ensemble.HALF):
         options["filling"] = filling
@@ -36,6 +39,7 @@ def state_options(filling: float | None, beta: float) -> dict[str, Any]:
 
 
 def options_of(problem: xr.Dataset) -> dict[str, Any]:
+    """The options that set a problem's state."""
     settings = results.settings_of(problem)
     return state_options(settings["filling"], settings["beta"])
 

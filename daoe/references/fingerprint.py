@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from daoe.models import cell, chain, dynamics, ensemble, period
+from daoe.models import cell, chain, dynamics, ensemble, staging
 from daoe.models.chain import MARGIN, Placed
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
+from daoe.models.period import period_of
 
 #: The times, in units of the inverse rate. A circuit takes one step for each.
 TIMES = 0.5, 1, 2, 4
@@ -24,6 +25,8 @@ SAME = 1e-7
 
 
 class Fingerprint(NamedTuple):
+    """How far a model's P moves at a few times, in its own unit of time."""
+
     rate: float  #: at which P starts to move; 1 for a circuit
     numbers: Matrix
 
@@ -31,15 +34,15 @@ class Fingerprint(NamedTuple):
         return self.rate > 0 and np.allclose(self.numbers, other.numbers, rtol=SAME, atol=0)
 
 
-def kind(model: Model) -> tuple[bool, bool, int]:
-    """Only models of one kind can be compared."""
-    return model.is_circuit, bool(dynamics.dephasing_rate(model)), model.spin_states**model.legs
+def kind(model: Model) -> tuple[int, bool, int]:
+    """What two models must have in common before their fingerprints can be compared."""
+    return period_of(model).tick, bool(dynamics.dephasing_rate(model)), model.spin_states**model.legs
 
 
 def fingerprint(model: Model, beta: float, filling: float | None) -> Fingerprint:
-    """The mean over pieces that start on each site of the cell."""
-    pieces = [_Piece(model, MARGIN + k, beta, filling) for k in range(cell.period(model) * model.group)]
-    if model.is_circuit:
+    """The fingerprint of a model in a state: the mean over pieces that start on each site of the cell."""
+    pieces = [_Piece(model, MARGIN + k, beta, filling) for k in range(cell.length(model) * model.group)]
+    if not period_of(model).has_energy:
         return Fingerprint(1.0, np.mean([piece.spread_by_steps() for piece in pieces], axis=0))
     lines = [piece.spectrum() for piece in pieces]
     gaps, weights = (np.concatenate(each) for each in zip(*lines, strict=True))
@@ -107,7 +110,7 @@ class _Piece:
         """‖P(t) − P‖² after each step of a circuit."""
         size = self.model.site_dimension
         step = np.eye(size**self.sites)
-        for stage in period.stages(self.model):
+        for stage in staging.stages(self.model):
             if stage.unitary is None:
                 terms = chain.place(self.model, stage.layer.terms, self.start + MARGIN)
                 step = scipy.linalg.expm(-1j * stage.duration * self._matrix(terms)) @ step

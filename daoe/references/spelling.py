@@ -1,11 +1,14 @@
 """A problem's model as users would type it: on the command line, or in a model file."""
 
+from __future__ import annotations
+
 import inspect
 import json
 from typing import Any
 
-import xarray as xr
+import tomli_w
 
+from daoe.lazy import xr
 from daoe.models import files
 from daoe.models.builtin import BUILT_IN
 from daoe.models.model import Model
@@ -33,13 +36,5 @@ def fields(model: Model) -> dict[str, Any]:
 
 
 def model_file(model: Model) -> str:
-    entries = {"format_version": files.FORMAT_VERSION} | fields(model)
-    return "".join(f"{key} = {_as_toml(value)}\n" for key, value in entries.items())
-
-
-def _as_toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_as_toml(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, list) and any(isinstance(each, dict) for each in value):
-        return "[\n" + "".join(f"    {_as_toml(each)},\n" for each in value) + "]"
-    return json.dumps(value, ensure_ascii=False)
+    """The text of a TOML file that holds the model."""
+    return tomli_w.dumps({"format_version": files.FORMAT_VERSION} | fields(model))

@@ -1,14 +1,16 @@
 """Results as a few lines of plain text."""
 
+from __future__ import annotations
+
 import json
 import math
 import re
 
 import numpy as np
-import xarray as xr
 
 from daoe.estimate.errors.sources import SOURCES
 from daoe.evolve.warnings import still_moves
+from daoe.lazy import xr
 from daoe.models.model import Model
 from daoe.references import spelling
 from daoe.storage import results
@@ -17,6 +19,7 @@ from daoe.units import in_kelvin
 
 
 def title(data: xr.Dataset) -> str:
+    """One line that names the model and the calculation."""
     model, settings = results.model_of(data), results.settings_of(data)
     scanned = data.attrs.get("parameter")
     model = model.model_copy(
@@ -69,6 +72,7 @@ def _thermodynamics(data: xr.Dataset) -> list[str]:
 
 
 def summary(data: xr.Dataset) -> str:
+    """The text that a command prints for a result."""
     kinds = {
         "diffusion": _estimate,
         "matrix": _matrix,
@@ -152,19 +156,17 @@ def _run(data: xr.Dataset) -> list[str]:
 
 
 def value(data: xr.Dataset) -> str:
+    """D ± its error."""
     if data.attrs.get("kind") == "problem" and not data.error:
         return f"D = {float(data.D):.4g}, exactly"
     return f"D = {_with_error(float(data.D), float(data.error))}"
 
 
 def _with_error(number: float, error: float) -> str:
-    """With two digits of the error."""
-    size = max(abs(number), error)
-    exponent = math.floor(math.log10(size)) if 0 < size < 1e-4 or size >= 1e5 else 0
-    number, error = number / 10.0**exponent, error / 10.0**exponent
-    digits = max(1 - math.floor(math.log10(error)), 0) if error > 0 else 4
-    text = f"{number:.{digits}f} ± {error:.{digits}f}"
-    return f"({text})e{exponent}" if exponent else text
+    """The number ± its error, rounded to two digits of the error."""
+    from uncertainties import ufloat  # here, since the summary of a run does not need it
+
+    return f"{ufloat(number, error):.2u}".replace("+/-", " ± ") if error else f"{number:.5g} ± 0"
 
 
 def other_transport(data: xr.Dataset) -> str | None:
@@ -193,6 +195,7 @@ def _drude_weight(data: xr.Dataset) -> str:
 
 
 def headline(data: xr.Dataset) -> str:
+    """The last line of an estimate: its value, or its kind of transport, and its verdict."""
     verdict = data.attrs["verdict"]
     if kind := other_transport(data):
         return f"{kind}, {verdict}"
@@ -206,15 +209,17 @@ def _cell(value: float) -> str:
 
 
 def _series(data: xr.Dataset) -> list[str]:
-    """Curves without a limit show their last values alone."""
+    """The table of the undamped runs. Curves without a limit show their last values alone."""
     columns = {"at the end": _at_the_end(data.series_diffusion)}
     if "series_tail" in data and data.series_tail.notnull().any():
         columns["less the tail"] = columns["at the end"] - _at_the_end(data.series_tail)
     if "series_limit" in data and data.series_limit.notnull().any():
         columns["limit"] = data.series_limit
     rows = [
-        [str(chi), f"{weight:g}", *(_cell(float(each.loc[chi, weight])) for each in columns.values())]
-        for chi, weight in results.ladder_runs(data)
+        [str(chi), f"{weight:g}", *map(_cell, values)]
+        for chi, weight, *values in zip(
+            *(each.values for each in (data.series_chi, data.series_weight, *columns.values())), strict=True
+        )
     ]
     settings = results.settings_of(data)
     read = ", read variationally" if settings.get("series_variational") else ""
@@ -309,7 +314,7 @@ def _estimate(data: xr.Dataset) -> list[str]:
 
 
 def _si_cells(data: xr.Dataset) -> dict[str, str]:
-    """Of an estimate, or of one point of a scan."""
+    """The values in SI of an estimate, or of one point of a scan, by their labels."""
     cells = {"T in K": f"{float(data.temperature_si):g}"} if "temperature_si" in data else {}
     for name, unit in (("D", "m²/s"), ("conductivity", data.attrs.get("conductivity_unit"))):
         if f"{name}_si" in data:
@@ -415,6 +420,7 @@ def _correlation(data: xr.Dataset) -> list[str]:
 
 
 def outcome_of_check(data: xr.Dataset) -> str:
+    """Whether the two curves agree, in words."""
     outcome = json.loads(data.attrs["verdict"])
     if outcome["departs_at"] is not None:
         return f"the curves part at t = {outcome['departs_at']:g}"
@@ -465,6 +471,7 @@ def _problem(data: xr.Dataset) -> list[str]:
 
 
 def problem_list(problems: list[xr.Dataset]) -> str:
+    """The table of the named problems."""
     rows = [
         [
             data.attrs["name"],

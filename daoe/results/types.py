@@ -8,10 +8,9 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import xarray as xr
-
 from daoe.errors import InputError
 from daoe.estimate.request import REFINED
+from daoe.lazy import xr
 from daoe.models.model import Model
 from daoe.options import PathLike
 from daoe.references import catalogue, spelling
@@ -42,6 +41,7 @@ _MATRIX = (
 
 
 def check_output(path: PathLike, overwrite: bool) -> Path:
+    """Refuses a path under which no result can be saved."""
     if Path(path).suffix.lower() in (".json", ".toml", ".png", ".pdf", ".svg"):
         raise InputError(
             f"cannot save a result as {str(path)!r}; end the name with .nc, or with .csv to export"
@@ -57,6 +57,8 @@ def _for_json(value: float | str) -> float | str | None:
 
 
 class _Stored:
+    """What all results share: a dataset, with the model, the settings and the warnings."""
+
     def __init__(self, dataset: xr.Dataset) -> None:
         #: All numbers, with the model, the settings and the versions as attributes.
         self.dataset = dataset
@@ -68,7 +70,7 @@ class _Stored:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """As they were used, with the defaults filled in.
+        """The settings as they were used, with the defaults filled in.
 
         Each is an argument of the function that made this.
         """
@@ -78,7 +80,9 @@ class _Stored:
 
     @property
     def symmetries(self) -> list[str]:
-        """The names of those that the tensors used; for an estimate, in its widest run."""
+        """The names of the symmetries that the tensors used. For an estimate, those of its run with the
+        largest χ.
+        """
         return results.symmetries_of(self.dataset)
 
     @property
@@ -165,7 +169,7 @@ class Estimate(_Stored):
 
     @property
     def error(self) -> float:
-        """Its absolute error."""
+        """The absolute error of D."""
         return float(self.dataset.error)
 
     @property
@@ -192,7 +196,7 @@ class Estimate(_Stored):
 
     @property
     def exponent_error(self) -> float | None:
-        """Its absolute error."""
+        """The absolute error of the exponent."""
         return self._if_any("exponent_error")
 
     @property
@@ -202,7 +206,7 @@ class Estimate(_Stored):
 
     @property
     def drude_weight_error(self) -> float | None:
-        """Its absolute error."""
+        """The absolute error of the Drude weight."""
         return self._if_any("drude_weight_error")
 
     @property
@@ -310,7 +314,7 @@ class Problem(_Stored):
 
     @property
     def name(self) -> str:
-        """As ``daoe.problems`` takes it."""
+        """The name by which ``daoe.problems`` finds it."""
         return str(self.dataset.attrs["name"])
 
     @property
@@ -330,7 +334,7 @@ class Problem(_Stored):
 
     @property
     def error(self) -> float | None:
-        """Its absolute error; 0 if D is known exactly."""
+        """The absolute error of D. It is 0 if D is known exactly."""
         return float(self.dataset.error) if "error" in self.dataset else None
 
     @property
@@ -376,7 +380,14 @@ _TYPES = {
 
 
 def load(path: PathLike) -> Any:
-    """Read a NetCDF file that daoe wrote, as the type that it was saved from."""
+    """Read a NetCDF file that daoe wrote, as the type that it was saved from.
+
+    Example:
+        >>> import daoe
+        >>> daoe.exact("ising", sites=3, t_max=1).save("short.nc")
+        >>> daoe.load("short.nc").settings["sites"]
+        3
+    """
     data = results.read(Path(path).expanduser())
     return _TYPES[data.attrs["kind"]](data)
 
@@ -387,7 +398,14 @@ def plot(
     *,
     overwrite: bool = False,
 ) -> Figure:
-    """Draw a result or a stored one. ``output`` is a PNG, PDF or SVG file to write."""
+    """Draw a result or a stored one. ``output`` is a PNG, PDF or SVG file to write.
+
+    Example:
+        >>> import daoe
+        >>> figure = daoe.plot(daoe.exact("ising", sites=3, t_max=2), "short.png")
+        >>> figure.get_suptitle()
+        'ising (gx=1.4, gz=0.9045, energy): L = 3, exact (dense)'
+    """
     from daoe.results import plots  # Matplotlib is slow to import
 
     data = (result if isinstance(result, _Stored) else load(result)).dataset

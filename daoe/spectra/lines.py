@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daoe.linalg.basis import Array
-from daoe.models import cell, chain, density, dynamics, period
+from daoe.linalg.charges import Array
+from daoe.models import cell, chain, density, dynamics, staging
 from daoe.models.local_sum import LocalSum
 from daoe.models.model import Model
+from daoe.models.period import period_of
 
 #: The pieces of the chain are as long as fits in this dimension.
 PIECE_DIMENSION = 729
@@ -17,6 +18,8 @@ LINES = 256
 
 
 class Lines(NamedTuple):
+    """The frequencies that a correlation holds, and their weights."""
+
     frequencies: Array
     weights: Array  #: they add up to the correlation at t = 0
     width: float = 0.0  #: the most that dephasing gives a line
@@ -32,8 +35,8 @@ class Lines(NamedTuple):
 
 
 def of_centre(model: Model, sites: int, is_operator: bool) -> Lines:
-    """Of the density, or the operator in its place, on the centre of a finite chain."""
-    if model.is_circuit:
+    """The lines of the density, or of the operator in its place, on the centre of a finite chain."""
+    if not period_of(model).has_energy:
         return _of_a_circuit(1.0)
     length = min(_piece_length(model), sites)
     operator = density.by_site(model, sites, None, is_operator).at((sites * model.group - 1) // 2)
@@ -43,17 +46,18 @@ def of_centre(model: Model, sites: int, is_operator: bool) -> Lines:
 
 
 def of_current(model: Model) -> Lines:
-    if model.is_circuit:
-        return _of_a_circuit(period.reach(model) ** 2)
+    """The lines of the current's correlation."""
+    if not period_of(model).has_energy:
+        return _of_a_circuit(staging.reach(model) ** 2)
     length, by_site = _piece_length(model), density.by_site(model, None)
     current = dynamics.current(model, by_site)
-    firsts = range(0, cell.period(model), max(length - 2 * chain.width(model), 1))
+    firsts = range(0, cell.length(model), max(length - 2 * chain.width(model), 1))
     total = float(np.mean(current.norms() ** 2) / np.mean(by_site.total().norms() ** 2))
     return _collected(model, None, current, [range(j, j + length) for j in firsts], total)
 
 
 def _of_a_circuit(total: float) -> Lines:
-    """It can hold any frequency up to that of its steps."""
+    """A circuit can hold any frequency up to that of its periods, so all weight is put there."""
     return Lines(np.array([np.pi]), np.array([total]))
 
 

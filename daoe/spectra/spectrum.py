@@ -1,12 +1,14 @@
 """The spectrum D(ω) = ∫cos(ωt) dD(t) = Tσ(ω)/χ₀ of one run, and the frequencies at which it holds."""
 
+from __future__ import annotations
+
 import numpy as np
-import scipy.fft
-import xarray as xr
+import scipy
 
 from daoe.caveats import Caveat
 from daoe.curves.late_time import late_time
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.spectra.lines import Lines
 
 #: The correlation fades out over this last share of the run. Cut off sharply, it would ring at all
@@ -23,18 +25,16 @@ CUTS = np.linspace(0.6, 1, 17)
 
 
 def spectrum(
-    data: xr.Dataset, is_circuit: bool, damping_period: float | None, lines: Lines | None = None
+    data: xr.Dataset, tick: int, damping_period: float | None, lines: Lines | None = None
 ) -> tuple[xr.Dataset, list[Caveat]]:
-    """Also returns the warnings. ``damping_period`` is Δt if the run has a dissipator."""
+    """The spectrum and its warnings. ``tick`` is that of the model's period, and ``damping_period`` is Δt."""
     spacing, curve = float(data.time[1]), data.diffusion.values
     # The steps of the mean D(t) are the correlation, averaged over a triangle around each sample.
     steps = np.diff(curve, prepend=-curve[0])
     count = OVERSAMPLING * len(steps) + 1
     frequency = np.linspace(0, np.pi / spacing, count)
     # That triangle multiplies the spectrum by this. A circuit has it only where steps were not sampled.
-    triangle = (
-        np.sinc(frequency * spacing / (2 * np.pi)) / np.sinc(frequency * is_circuit / (2 * np.pi))
-    ) ** 2
+    triangle = (np.sinc(frequency * spacing / (2 * np.pi)) / np.sinc(frequency * tick / (2 * np.pi))) ** 2
 
     def transform(end: float) -> Array:
         """∫exp(−iωt) dD(t), faded out towards the time ``end``."""
@@ -71,7 +71,7 @@ def spectrum(
     # The triangle weakens a line by the square of its frequency, and is undone only for that of its alias.
     folded = (frequency / (2 * frequency[-1] - frequency)) ** 2 / 2
     folded *= lines.folded(frequency, float(data.time[-1])) if lines else 0
-    highest, notes = highest_frequency(frequency, values, allowed, folded, is_circuit, damping_period)
+    highest, notes = highest_frequency(frequency, values, allowed, folded, tick, damping_period)
     warnings += notes
     trusted = (frequency >= lowest) & (frequency <= highest) & is_resolved
     return xr.Dataset(
@@ -85,15 +85,15 @@ def highest_frequency(
     values: Array,
     allowed: Array,
     folded: Array,
-    is_circuit: bool,
+    tick: int,
     damping_period: float | None,
 ) -> tuple[float, list[Caveat]]:
-    """The last that neither the spacing of the samples nor the dissipator spoils, or −∞.
+    """The highest frequency that neither the spacing of the samples nor the dissipator spoils, or −∞.
 
     ``folded`` is the height that the aliases of the model's own faster lines can have, at each frequency.
     """
     spacing, warnings = np.pi / frequency[-1], []
-    is_complete = is_circuit and round(spacing) == 1
+    is_complete = tick and round(spacing) == tick
     highest = float(frequency[-1]) if is_complete else _below_aliasing(frequency, values, allowed, folded)
     if highest < frequency[-1]:
         text = f"above the frequency {max(highest, 0):.3g}, the samples are too far apart; lower sample_every"
@@ -106,7 +106,10 @@ def highest_frequency(
 
 
 def _below_aliasing(frequency: Array, values: Array, allowed: Array, folded: Array) -> float:
-    """What lies beyond the last frequency is mirrored back: lines, and a tail below the last values."""
+    """The highest frequency that aliases leave within the allowed error.
+
+    What lies beyond the last frequency is mirrored back: lines, and a tail below the last values.
+    """
     edge = np.abs(values[-len(values) // 10 :]).max()
     mirrored = edge * (frequency / (2 * frequency[-1] - frequency)) ** 2
     spoilt = np.maximum(mirrored, folded) > allowed

@@ -4,17 +4,20 @@ A run evolves the centre, so its profile C_j(t) = <q_0(t) q_j> has the sites the
 times follow from C_j(−t) = C_(−j)(t). The profile is multiplied by the window cos²(πt / 2T).
 """
 
+from __future__ import annotations
+
 import numpy as np
-import scipy.fft
-import xarray as xr
+import scipy
 
 from daoe.caveats import Caveat
 from daoe.errors import InputError
 from daoe.evolve.observables import positions
 from daoe.evolve.warnings import edge_time
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models import cell
 from daoe.models.model import Model
+from daoe.models.period import period_of
 from daoe.spectra.lines import Lines
 from daoe.spectra.spectrum import CUTS, FLOOR, OVERSAMPLING, TRUSTED_ERROR, highest_frequency
 
@@ -66,7 +69,7 @@ def structure_factor(
             row,
             np.maximum(limit, TRUSTED_ERROR * FLOOR * row.max()),
             folded,
-            model.is_circuit,
+            period_of(model).tick,
             damping_period,
         )
         for row, limit in zip(both_signs, allowed[:, half:], strict=True)

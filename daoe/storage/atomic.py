@@ -39,7 +39,7 @@ def _partial_prefix(path: Path) -> str:
 
 @contextlib.contextmanager
 def writing(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
-    """Write beside the path, flush to the disk, and only then take the name."""
+    """A file to write. It is written beside the path, flushed to the disk, and only then takes the name."""
     partial = path.with_name(_partial_prefix(path) + uuid.uuid4().hex)
     try:
         with partial.open("xb") as file:

@@ -4,6 +4,8 @@ import io
 import json
 import struct
 import zipfile
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,31 +16,37 @@ from daoe.errors import InputError
 from daoe.evolve import FALLBACK
 from daoe.evolve.evolution import Evolution
 from daoe.evolve.settings import Settings
-from daoe.evolve.state import FiniteState, InfiniteState, State
+from daoe.evolve.state import EVOLVED, FORWARD, FiniteState, InfiniteState, State
 from daoe.evolve.symmetries import majorana_legs
-from daoe.linalg.blocks import Bond, Tensor
+from daoe.linalg.basis import Basis
+from daoe.linalg.blocks import Bond, Tensor, leg_of, of_blocks
 from daoe.linalg.work import Work
 from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
-from daoe.models.period import with_each_term
+from daoe.models.staging import with_each_term
 from daoe.models.terms import LADDER, OCCUPATION, Term
 from daoe.storage import atomic, provenance
 from daoe.sums.background import Background
+from daoe.sums.periodic_sum import PeriodicSum
 
 FORMAT, FORMAT_VERSION = "daoe-checkpoint", 5
 #: All other fields of a state are single numbers, and stand together in the header.
-_NOT_NUMBERS = "tensors", "bonds", "records", "clock", "work", "kept", "backgrounds"
-#: Before the name of an operator, it means that of a background.
-_UNDER = "under-"
+_NOT_NUMBERS = "tensors", "bonds", "records", "clock", "work", "operators", "at_rest"
+#: Before the name of an operator, this means its background. Those without one lie on the background at rest.
+_UNDER, _AT_REST = "under-", "under-rest"
+#: The tensors and the bonds of one operator.
+_Chain = tuple[Sequence[Tensor], Sequence[Bond]]
 
 
 @dataclass
 class Checkpoint:
+    """A checkpoint that has been read."""
+
     path: Path
     model: Model
     settings: Settings
     numerics_version: str
-    state: State
+    state: State | None  #: None if there is a ``fault``
     fault: str | None  #: what the release that wrote it got wrong for this model, so that it cannot go on
 
     def continued(self, model: Model, settings: Settings) -> Settings:
@@ -84,34 +92,54 @@ def _flat(model: Model, settings: Settings) -> dict[str, Any]:
 
 
 def write(evolution: Evolution, path: Path) -> None:
+    """Writes the state of a run to a file, which is replaced whole or not at all."""
     with atomic.writing(path, overwrite=True) as file:
         encode(evolution, file)
     atomic.remove_partial_files(path)
 
 
 def encode(evolution: Evolution, file: BinaryIO) -> None:
-    state = evolution.state
+    """Writes the state of a run to an open file."""
+    state, chains = evolution.state, _chains(evolution.state)
     header = provenance.header(FORMAT, FORMAT_VERSION, evolution.model, evolution.settings) | {
         "clock": state.clock,
         "numbers": {name: value for name, value in vars(state).items() if name not in _NOT_NUMBERS},
         "work": asdict(state.work),
-        "tensors": len(state.tensors),
-        "bonds": len(state.bonds),
+        "tensors": len(chains[""][0]),
+        "bonds": len(chains[""][1]),
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)}
-    operators = {"": (state.tensors, state.bonds)} | getattr(state, "kept", {})
-    for name, background in getattr(state, "backgrounds", {}).items():
-        operators[_UNDER + name] = background.tensors, background.bonds
-    for name, (tensors, bonds) in operators.items():
+    for name, (tensors, bonds) in chains.items():
         for j, tensor in enumerate(tensors):
-            arrays |= {f"tensor {j} {q} {s} {name}".strip(): block for (q, s), block in tensor.items()}
+            arrays |= {
+                f"tensor {j} {q} {s} {name}".strip(): block for (q, s, _), block in tensor.blocks().items()
+            }
         for j, bond in enumerate(bonds):
             arrays |= {f"bond {j} {q} {name}".strip(): values for q, values in bond.items()}
     arrays |= {f"record {name}": np.array(samples) for name, samples in state.records.items()}
     np.savez(file, **arrays)
 
 
+def _chains(state: State) -> dict[str, _Chain]:
+    """All matrix products of a state, by the name that ends their arrays.
+
+    That of the evolved one is empty.
+    """
+    if isinstance(state, FiniteState):
+        return {"": (state.tensors, state.bonds)}
+    assert isinstance(state, InfiniteState)
+    found: dict[str, PeriodicSum | Background] = (
+        {} if state.at_rest.is_identity else {_AT_REST: state.at_rest}
+    )
+    for key, operator in state.operators.items():
+        found["" if key == (FORWARD, EVOLVED) else "-".join(key)] = operator
+        if operator.background is not state.at_rest:
+            found[_UNDER + "-".join(key)] = operator.background
+    return {name: (each.tensors, each.bonds) for name, each in found.items()}
+
+
 def read(path: Path) -> Checkpoint:
+    """The checkpoint in a file."""
     try:
         with path.open("rb") as file:
             return decode(file, path)
@@ -120,6 +148,7 @@ def read(path: Path) -> Checkpoint:
 
 
 def decode(file: BinaryIO, path: Path) -> Checkpoint:
+    """The checkpoint in an open file. ``path`` serves the messages."""
     try:
         arrays = _checked_arrays(file)
         header = json.loads(arrays["header"].tobytes())
@@ -131,7 +160,7 @@ def decode(file: BinaryIO, path: Path) -> Checkpoint:
         how = {"purified": bool(settings.purified), "variational": bool(settings.variational)}
         settings = settings.with_defaults(model).model_copy(update=how)
         fault = _fault_before_version_3(model, settings) if header["format_version"] < 3 else None
-        state = _state(header, arrays, settings)
+        state = None if fault else _state(header, arrays, model, settings)
         return Checkpoint(path, model, settings, header["numerics_version"], state, fault)
     except (InputError, MemoryError):
         raise
@@ -163,8 +192,14 @@ def belongs_to(content: bytes, model: Model, settings: Settings) -> bool:
     return True
 
 
+def clock_of(content: bytes) -> int:
+    """The operations that the run of a sound checkpoint has done."""
+    with np.load(io.BytesIO(content)) as arrays:
+        return int(json.loads(arrays["header"].tobytes())["clock"])
+
+
 def is_checkpoint(path: Path) -> bool:
-    """By its header alone."""
+    """Whether a file is a checkpoint, by its header alone."""
     try:
         with np.load(path, allow_pickle=False) as arrays:
             return bool(json.loads(arrays["header"].tobytes())["format"] == FORMAT)
@@ -173,7 +208,10 @@ def is_checkpoint(path: Path) -> bool:
 
 
 def _checked_arrays(file: BinaryIO) -> dict[str, Any]:
-    """``np.load`` would not do: it stops short of a member's end, which is where its checksum is tested."""
+    """The arrays of an archive, with all of its checksums tested.
+
+    ``np.load`` would not do: it stops short of a member's end, which is where its checksum is tested.
+    """
     with zipfile.ZipFile(file) as archive:
         # The list of members has no checksum, and damage can end it early. The last record gives its length.
         file.seek(-12, io.SEEK_END)
@@ -185,31 +223,45 @@ def _checked_arrays(file: BinaryIO) -> dict[str, Any]:
         }
 
 
-def _state(header: dict[str, Any], arrays: dict[str, Any], settings: Settings) -> State:
-    state = (InfiniteState if settings.sites is None else FiniteState)(
-        tensors=[{} for _ in range(header["tensors"])],
-        bonds=[{} for _ in range(header["bonds"])],
-        clock=header["clock"],
-        work=Work(**header["work"]),
+def _state(header: dict[str, Any], arrays: dict[str, Any], model: Model, settings: Settings) -> State:
+    basis = settings.basis(model)
+    chains = _read_chains(header, arrays, basis)
+    records = {
+        key.removeprefix("record "): list(each) for key, each in arrays.items() if key.startswith("record ")
+    }
+    shared = {
+        "clock": header["clock"],
+        "work": Work(**header["work"]),
+        "records": records,
         **header["numbers"],
-    )
+    }
+    if settings.sites:
+        return FiniteState(tensors=list(chains[""][0]), bonds=list(chains[""][1]), **shared)
+    chains[f"{FORWARD}-{EVOLVED}"] = chains.pop("")
+    backgrounds = {name: Background(basis, *each) for name, each in chains.items() if name.startswith(_UNDER)}
+    at_rest = backgrounds.get(_AT_REST) or Background.identity(basis, header["tensors"])
+    operators = {
+        name.partition("-")[::2]: PeriodicSum(*each, backgrounds.get(_UNDER + name, at_rest))
+        for name, each in chains.items()
+        if name not in backgrounds
+    }
+    return InfiniteState(at_rest=at_rest, operators=operators, **shared)
 
-    def operator(name: str | None = None) -> tuple[list[Tensor], list[Bond]]:
-        """The one that is evolved, or one that a variational run keeps."""
-        if name is None:
-            return state.tensors, state.bonds
-        assert isinstance(state, InfiniteState)
-        return state.kept.setdefault(name, ([{} for _ in state.tensors], [{} for _ in state.bonds]))
 
+def _read_chains(header: dict[str, Any], arrays: dict[str, Any], basis: Basis) -> dict[str, _Chain]:
+    blocks: dict[str, list[dict]] = defaultdict(lambda: [{} for _ in range(header["tensors"])])
+    bonds: dict[str, list[Bond]] = defaultdict(lambda: [{} for _ in range(header["bonds"])])
     for key, array in arrays.items():
         match key.split():
             case ["tensor", j, q, s, *name]:
-                operator(*name)[0][int(j)][int(q), int(s)] = array
+                blocks["".join(name)][int(j)][int(q), int(s)] = array
             case ["bond", j, q, *name]:
-                operator(*name)[1][int(j)][int(q)] = array
-            case ["record", observable]:
-                state.records[observable] = list(array)
-    if isinstance(state, InfiniteState):
-        for key in [key for key in state.kept if key.startswith(_UNDER)]:
-            state.backgrounds[key.removeprefix(_UNDER)] = Background(*state.kept.pop(key))
-    return state
+                bonds["".join(name)][int(j)][int(q)] = array
+    found: dict[str, _Chain] = {}
+    for chain, own in bonds.items():
+        legs, tensors = [leg_of(bond, basis.group) for bond in (*own, own[0])], []
+        for site, parts in enumerate(blocks[chain]):
+            dtype = min((block.real.dtype for block in parts.values()), default=np.float64)
+            tensors.append(of_blocks(parts, legs[site], basis.leg, legs[site + 1], dtype))
+        found[chain] = tensors, own
+    return found

@@ -5,14 +5,16 @@ the HDF5 library. The attribute ``checksum`` covers the content, and still holds
 copied the file or damage has taken the seal. A file may lack both.
 """
 
+from __future__ import annotations
+
 import contextlib
 import hashlib
 import io
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
-from xarray.backends import H5NetCDFStore
+
+from daoe.lazy import xr
 
 SEAL = b"\ndaoe-sha256:"
 #: The attributes that the checksum covers. Users may add their own.
@@ -24,23 +26,26 @@ class Damaged(Exception):
 
 
 def encode(data: xr.Dataset) -> bytes:
+    """The bytes of a NetCDF file, with both checksums."""
     # Through memory, because HDF5 does not survive a failed write.
     buffer = io.BytesIO()
     # Not to_netcdf: while a Dask client is open, that asks its scheduler for a lock on the buffer, and fails.
-    with H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
+    with xr.backends.H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
         data.assign_attrs(checksum=_checksum(data, sorted(map(str, data.variables)))).dump_to_store(store)
     return buffer.getvalue() + SEAL + _digest(buffer.getvalue())
 
 
 def check_seal(content: bytes) -> None:
+    """Raises ``Damaged`` if the file has a seal that does not match."""
     body, sealed, digest = content.rpartition(SEAL)
     if sealed and digest != _digest(body):
         raise Damaged
 
 
 def decode(content: bytes) -> xr.Dataset:
+    """The dataset in the bytes of a file, once its checksums have been tested."""
     check_seal(content)
-    with H5NetCDFStore.open(io.BytesIO(content), mode="r", lock=False) as store:
+    with xr.backends.H5NetCDFStore.open(io.BytesIO(content), mode="r", lock=False) as store:
         data = xr.load_dataset(store, engine="store", decode_times=False, decode_timedelta=False)
     if checksum := data.attrs.pop("checksum", None):
         names = checksum.split(",")[1:]

@@ -1,21 +1,23 @@
 """Results on disk: NetCDF, and CSV for export."""
 
-import itertools
+from __future__ import annotations
+
 import json
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.errors import InputError
+from daoe.lazy import pd, xr
 from daoe.models.model import Model
 from daoe.schema import Schema
 from daoe.storage import atomic, netcdf, provenance
 
 FORMAT, FORMAT_VERSION = "daoe-result", 1
+#: The kinds whose format has changed since then.
+LATER_VERSIONS = {"diffusion": 2}
 #: The attribute ``convention`` of a structure factor.
 FOURIER_CONVENTION = "exp(i omega t - i k j)"
 #: The attributes that a result made from another one takes over.
@@ -73,12 +75,12 @@ def labelled(
     data: xr.Dataset, kind: str, model: Model, settings: Schema, warnings: Iterable[Caveat]
 ) -> xr.Dataset:
     """The data with all that is needed to understand it later."""
-    header = provenance.header(FORMAT, FORMAT_VERSION, model, settings)
+    header = provenance.header(FORMAT, LATER_VERSIONS.get(kind, FORMAT_VERSION), model, settings)
     return with_warnings(data.assign_attrs(header, kind=kind), warnings)
 
 
 def with_warnings(data: xr.Dataset, warnings: Iterable[Caveat]) -> xr.Dataset:
-    """In place of those that it has."""
+    """The data with these warnings in place of those that it has."""
     listed = list(warnings)
     return data.assign_attrs(
         warnings=json.dumps([each.text for each in listed]),
@@ -87,24 +89,28 @@ def with_warnings(data: xr.Dataset, warnings: Iterable[Caveat]) -> xr.Dataset:
 
 
 def warnings_of(data: xr.Dataset) -> list[Caveat]:
+    """The warnings of a result."""
     texts = json.loads(data.attrs["warnings"])
     codes = json.loads(data.attrs.get("warning_codes", "null")) or ["unspecified"] * len(texts)
     return [Caveat(code, text) for code, text in zip(codes, texts, strict=True)]
 
 
 def of_an_operator(data: xr.Dataset, model: Model) -> xr.Dataset:
-    """From the result of a model that had the operator in the place of its density."""
+    """The result for an operator, from that of a model that had the operator in the place of its density."""
     return data.drop_dims("interval").assign_attrs(
         kind="correlation", model=model.model_dump_json(exclude_defaults=True)
     )
 
 
 def model_of(data: xr.Dataset) -> Model:
+    """The model of a result."""
     return provenance.model_in(data.attrs)
 
 
 def transport_of(data: xr.Dataset) -> str:
-    """Of an estimate. A fixed grid and a matrix do not decide it, but by their verdict."""
+    """The kind of transport that an estimate found. For a fixed grid or a matrix, it follows from the
+    verdict.
+    """
     return str(
         data.attrs.get("transport", "diffusive" if data.attrs["verdict"] == "converged" else "undecided")
     )
@@ -116,12 +122,13 @@ def unmeasured_sources(data: xr.Dataset) -> list[str]:
 
 
 def varied_option(data: xr.Dataset) -> str | None:
-    """The one that a scan varies: "beta" or "filling". None if it varies a parameter of its model."""
+    """The option that a scan varies: "beta" or "filling". None if it varies a parameter of its model."""
     name = data.attrs.get("parameter")
     return None if name in model_of(data).parameters else STATE_VARIABLES.get(str(name))
 
 
 def settings_of(data: xr.Dataset) -> dict:
+    """The settings of a result, with those filled in that its release did not have."""
     settings = json.loads(data.attrs["settings"])
     # A file that does not say is from before there was a choice.
     settings = {"filling": 0.5, "beta": 0.0, "dissipator": "spin"} | settings
@@ -131,19 +138,21 @@ def settings_of(data: xr.Dataset) -> dict:
 
 
 def symmetries_of(data: xr.Dataset) -> list[str]:
+    """The names of the symmetries that a result's tensors used."""
     settings = settings_of(data)
     # Before files named them, blocks were those of Sz.
     return list(settings.get("symmetries", ["Sz"] if settings.get("blocks") else []))
 
 
 def write(data: xr.Dataset, path: Path, overwrite: bool) -> int:
-    """Returns the size in bytes."""
+    """Writes a result as NetCDF, and returns its size in bytes."""
     content = netcdf.encode(data)
     with atomic.writing(path, overwrite) as file:
         return file.write(content)
 
 
 def read(path: Path) -> xr.Dataset:
+    """The result in a file of any release, converted to today's format."""
     if not path.is_file():
         raise InputError(f"there is no file {str(path)!r}; check the path")
     try:
@@ -162,7 +171,9 @@ def read(path: Path) -> xr.Dataset:
         else:
             cause = "is not a daoe result, or it is damaged or cut off; check the file"
         raise InputError(f"{str(path)!r} {cause}") from None
-    provenance.check_header(data.attrs, FORMAT, FORMAT_VERSION, path)
+    provenance.check_header(
+        data.attrs, FORMAT, LATER_VERSIONS.get(data.attrs.get("kind", ""), FORMAT_VERSION), path
+    )
     needed = KINDS.get(data.attrs.get("kind", ""), ("kind",))
     missing = [n for n in needed if n not in data] + [
         n for n in ("model", "settings", "warnings") if n not in data.attrs
@@ -176,6 +187,8 @@ def read(path: Path) -> xr.Dataset:
             raise ValueError("what it varies is no parameter of its model")
     except (ValueError, TypeError) as error:
         raise InputError(f"the description in {str(path)!r} is damaged ({error}); restore a copy") from None
+    if data.attrs["kind"] == "diffusion":
+        return _with_one_curve_for_each_run(data).assign_attrs(format_version=LATER_VERSIONS["diffusion"])
     return _with_todays_sign(data) if data.attrs["kind"] == "structure-factor" else data
 
 
@@ -196,11 +209,26 @@ def _with_todays_sign(data: xr.Dataset) -> xr.Dataset:
     return with_warnings(converted, [*warnings_of(data), Caveat("converted", text)])
 
 
-def ladder_runs(data: xr.Dataset) -> list[tuple[int, float]]:
-    """χ and the weight of each undamped run of an estimate. Without ``series_weight``, each χ had both."""
+def _with_one_curve_for_each_run(data: xr.Dataset) -> xr.Dataset:
+    """Version 1 of an estimate had an axis ``weight``. With ``series_weight``, each run stood under both
+    weights.
+
+    Without that variable, each χ had been run with both, and now stands twice.
+    """
+    if "weight" not in data.dims:
+        return data
+    chis = data.series_chi.values
     if "series_weight" in data:
-        return list(zip(data.series_chi.values.tolist(), data.series_weight.values.tolist(), strict=True))
-    return list(itertools.product(data.series_chi.values.tolist(), data.weight.values.tolist()))
+        places, weights = np.arange(len(chis)), data.series_weight.values
+    else:
+        places, weights = (
+            np.arange(len(chis)).repeat(len(data.weight)),
+            np.tile(data.weight.values, len(chis)),
+        )
+    runs = (
+        data.isel(series_chi=places).sel(weight=xr.DataArray(weights, dims="series_chi")).drop_vars("weight")
+    )
+    return runs.assign(series_weight=("series_chi", weights))
 
 
 def as_table(data: xr.Dataset) -> pd.DataFrame:
@@ -208,13 +236,8 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
     if data.attrs["kind"] == "diffusion":
         table = data[["late", "late_error"]].to_dataframe().dropna().reset_index()
         if "series_last" in data:
-            series = (
-                data.series_last.to_dataframe("late")
-                .loc[ladder_runs(data)]
-                .dropna()
-                .reset_index()
-                .rename(columns={"series_chi": "chi"})
-            )
+            columns = {"chi": data.series_chi, "weight": data.series_weight, "late": data.series_last}
+            series = pd.DataFrame({name: each.values for name, each in columns.items()}).dropna()
             table = pd.concat([table, series.assign(gamma=0.0)]).astype({"ell_star": "Int64"})
         table = table.assign(D=float(data.D), error=float(data.error), verdict=data.attrs["verdict"])
     elif data.attrs["kind"] == "matrix":  # names can hold any sign, so the densities are counted
@@ -249,6 +272,7 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
 
 
 def write_csv(data: xr.Dataset, path: Path, overwrite: bool) -> None:
+    """Exports a result as a table."""
     table = as_table(data)
     # An edited file could hold text that a spreadsheet would run as a formula. daoe's own words are plain.
     for word in {*table.columns, *table.select_dtypes(exclude=["number", "bool"]).to_numpy().ravel()}:

@@ -1,55 +1,77 @@
-"""A periodic matrix product Ω that lies on both sides of each string of a sum.
+"""The background Ω: a matrix product that repeats, and lies on both sides of each string of a sum.
 
     Σ  … Ω Ω [C M … M B] Ω Ω …
 
-Such a sum is a first-order change of Ω. The spared states of its bonds are those of Ω: see ``ends``. A string
-that has yet to start has Ω's own charges, and one that has ended has the sum's charge on top of them.
+Such a sum is a first-order change of Ω. ``mps/ends.py`` says how its tensors hold the states of Ω.
 """
 
+import functools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from daoe.linalg.basis import Array, Basis
-from daoe.linalg.blocks import Bond, Tensor, number_type
-from daoe.linalg.series import Diverges
+from daoe.linalg.basis import Basis
+from daoe.linalg.blocks import Bond, Tensor, tensor_layout
+from daoe.linalg.charges import Array
+from daoe.linalg.layout import layout, leg, shifted
+from daoe.linalg.operations import inner, paste
+from daoe.linalg.packed import Packed
+from daoe.linalg.series import leading_vectors
 from daoe.linalg.work import Work
 from daoe.mps.automaton import Automaton
+from daoe.mps.ends import Spared
 from daoe.mps.environments import Environment, Transfer
 
 T = TypeVar("T")
 
-#: The power iteration for an environment stops at this change, or gives up after so many sites.
-TOLERANCE, FARTHEST = 1e-9, 20_000
+#: The power iteration for an environment stops at this change.
+TOLERANCE = 1e-10
+#: A tensor that changes by less than this has not changed.
+ROUNDING = 1e-13
 
 
 class Overlap(NamedTuple):
-    """Of two backgrounds. With ``ratio`` divided out of each site, it is 1 across every bond."""
+    """The environments between two backgrounds.
+
+    With ``ratio`` divided out of each site, their overlap is 1.
+    """
 
     ratio: float
-    lefts: list[Environment]
+    lefts: list[Environment]  #: by bond
     rights: list[Environment]
 
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """Its tensors are right-canonical, as far as gates that are not orthogonal leave them so."""
+    """The tensors of Ω on one cell.
 
+    They are right-canonical, as far as gates that are not orthogonal allow.
+    """
+
+    basis: Basis
     tensors: Sequence[Tensor]
     bonds: Sequence[Bond]  #: bonds[j] lies left of site j
     _derived: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def product(cls, vectors: Sequence[Array]) -> Self:
-        """From the coefficients of each site's neutral elements."""
-        tensors = [{(0, 0): vector[None, :, None] / np.linalg.norm(vector)} for vector in vectors]
-        return cls(tensors, [{0: np.ones(1)}] * len(vectors))
+    def product(cls, basis: Basis, vectors: Sequence[Array]) -> Self:
+        """A product state, from the coefficients of each site's neutral elements."""
+        one = leg(basis.group, {0: 1})
+        tensors = [
+            Packed(tensor_layout(one, basis.leg, one), each / np.linalg.norm(each)) for each in vectors
+        ]
+        return cls(basis, tensors, [{0: np.ones(1)}] * len(vectors))
 
     @classmethod
     def identity(cls, basis: Basis, cell: int) -> Self:
-        return cls.product([np.eye(len(basis.sectors[0]))[0]] * cell)
+        return cls.product(basis, [np.eye(len(basis.sectors[0]))[0]] * cell)
+
+    @functools.cached_property
+    def is_identity(self) -> bool:
+        """Whether it is the first basis element on every site. All strings are then orthogonal to it."""
+        return all(each["b"].dimension == 1 and not each.data[1:].any() for each in self.tensors)
 
     def derived(self, key: Hashable, compute: Callable[[], T]) -> T:
         """A background comes back in every period, so what follows from it is computed once."""
@@ -57,99 +79,83 @@ class Background:
             self._derived[key] = compute()
         return self._derived[key]
 
+    def changed(self, tensors: Sequence[Tensor], bonds: Sequence[Bond]) -> "Background":
+        """With other tensors. If they are the same as before, it is this very background."""
+        is_same = all(map(are_equal, self.tensors, tensors))
+        return self if is_same else Background(self.basis, tensors, bonds)
+
+    @functools.cached_property
+    def spared_bonds(self) -> list[Bond]:
+        """For each bond, the states that a sum on it spares."""
+        return [spared_states(bond, self.basis) for bond in self.bonds]
+
+    @functools.cached_property
+    def spared(self) -> list[Spared]:
+        """How many those are."""
+        return [{q: len(values) for q, values in bond.items()} for bond in self.spared_bonds]
+
+    @functools.cached_property
+    def ended(self) -> list[Tensor]:
+        """Its tensors as they stand after a string."""
+        return [charged(tensor, self.basis.total) for tensor in self.tensors]
+
     def overlap(self, ket: "Background", metric: Automaton) -> Overlap:
-        """The two must be close to each other."""
+        """With another background that is close to it, or with itself."""
+        return ket.derived((self, metric), lambda: self._overlap(ket, metric))
+
+    def _overlap(self, ket: "Background", metric: Automaton) -> Overlap:
         ratio, lefts = self._environments(ket, metric, rightwards=True)
         first, *others = self._environments(ket, metric, rightwards=False)[1]
         # Between two canonical forms, the right environments are then nearly unitary.
-        size = float(np.linalg.norm(first[0][0], 2))
-        rights = [_scaled(each, 1 / size) for each in (first, *others[::-1])]
-        whole = joined(lefts[0], rights[0], metric.basis)
-        return Overlap(ratio, [_scaled(each, 1 / whole) for each in lefts], rights)
+        size = float(np.linalg.norm(first.matrix(0), 2))
+        rights = [each * (1 / size) for each in (first, *others[::-1])]
+        whole = inner(conjugated(rights[0]), lefts[0])
+        return Overlap(ratio, [each * (1 / whole) for each in lefts], rights)
 
     def _environments(
         self, ket: "Background", metric: Automaton, rightwards: bool
     ) -> tuple[float, list[Environment]]:
         """In the order in which this side meets their bonds, from bond 0 on."""
         pairs = list(zip(self.tensors, ket.tensors, strict=True))[:: 1 if rightwards else -1]
-        transfers, work = [Transfer(of_ket, metric, rightwards, bra=own) for own, of_ket in pairs], Work()
-        start = {0: np.zeros((1, len(self.bonds[0][0]), len(ket.bonds[0][0])))}
-        start[0][0, 0, 0] = 1
-        for _ in range(FARTHEST // len(transfers)):
-            found = [start]
+        transfers, work = [Transfer(*pair, rightwards, metric.factor[0] ** 2) for pair in pairs], Work()
+        found: list[Environment] = []
+
+        def round_the_cell(vectors: Array) -> Array:
+            found[:] = [Packed(transfers[0].before, vectors[0])]
             for transfer in transfers:
                 found.append(transfer(found[-1], work))
-            growth = _norm(found[-1])
-            start = _scaled(found.pop(), 1 / growth)
-            if _norm({q: gram - found[0].get(q, 0) for q, gram in start.items()}) < TOLERANCE:
-                ratio = growth ** (1 / len(transfers))
-                return ratio, [_scaled(each, ratio**-j) for j, each in enumerate(found)]
-        raise Diverges("the correlations of the thermal state do not decay")
+            return found.pop().data[None]
+
+        _, (growth,) = leading_vectors(round_the_cell, np.eye(1, transfers[0].before.size), TOLERANCE)
+        ratio = float(growth) ** (1 / len(transfers))
+        return ratio, [each * ratio**-j for j, each in enumerate(found)]
 
 
-def _scaled(environment: Environment, factor: float) -> Environment:
-    return {q: gram * factor for q, gram in environment.items()}
+def are_equal(first: Packed, second: Packed) -> bool:
+    """Whether two tensors, whose entries are of order 1, differ by rounding at most."""
+    has_same_legs = all(one.sizes == second[name].sizes for name, one in first.layout.legs.items())
+    return has_same_legs and bool(np.abs(first.data - second.data).max() < ROUNDING)
 
 
-def _norm(environment: Environment) -> float:
-    return float(np.linalg.norm([np.linalg.norm(gram) for gram in environment.values()]))
+def conjugated(tensor: Packed) -> Packed:
+    return paste(tensor, Packed.zeros(tensor.layout, tensor.dtype), conjugate=True)
 
 
-def joined(left: Environment, right: Environment, basis: Basis) -> float:
-    """The inner product, from the environments on both sides of a bond."""
-    return float(sum(basis.group.copies(q) * np.sum(left[q] * right[q]).real for q in left.keys() & right))
+def charged(tensor: Packed, charge: int) -> Packed:
+    """A tensor or a matrix with the rows "a", whose bonds both have a further Z₂ charge."""
+    own, group = tensor.layout, tensor.layout.group
+    legs = (each if name == "s" else shifted(each, charge) for name, each in own.legs.items())
+    matrices = {group.add(q, charge): matrix for q, matrix in tensor.matrices().items()}
+    return Packed.of_matrices(layout("a", "".join(own.legs)[1:], *legs), matrices)
 
 
 def spared_states(bond: Bond, basis: Basis) -> Bond:
-    """Their weights in a sum, from the background's bond. One that is never a row has the weight 1."""
+    """The spared states of a sum's bond, from the background's bond.
+
+    One that is never waiting has the value 1.
+    """
     ended = {basis.group.add(q, basis.total): len(values) for q, values in bond.items()}
     return {
         q: np.r_[bond.get(q, []), np.ones(max(ended.get(q, 0) - len(bond.get(q, ())), 0))]
         for q in sorted(bond.keys() | ended)
     }
-
-
-def with_waiting_columns(
-    tensor: Tensor, own: Tensor, before: Bond, after: Bond, own_after: Bond, basis: Basis
-) -> Tensor:
-    """A sum's tensor with further columns, for the strings that have yet to start after it.
-
-    ``own`` is the background's tensor, and ``before`` and ``after`` are the sum's bonds.
-    """
-    result, dtype = {}, _number_type(tensor, basis)
-    for q, s in tensor.keys() | own.keys():
-        end, block = basis.group.add(q, s), tensor.get((q, s))
-        if end not in own_after:
-            result[q, s] = tensor[q, s]
-            continue
-        columns, sigmas = len(after[end]), (own[q, s] if block is None else block).shape[1]
-        wider = result[q, s] = np.zeros((len(before[q]), sigmas, columns + len(own_after[end])), dtype)
-        if block is not None:
-            wider[:, :, :columns] = block
-        if (q, s) in own:
-            wider[: len(own[q, s]), :, columns:] = own[q, s]
-    return result
-
-
-def with_ended_rows(
-    tensor: Tensor, own: Tensor, before: Bond, after: Bond, own_before: Bond, basis: Basis
-) -> Tensor:
-    """A sum's tensor whose spared rows carry on the strings that have ended. Those that start come last."""
-    result, dtype = {}, _number_type(tensor, basis)
-    ended = {(basis.group.add(q, basis.total), s): block for (q, s), block in own.items()}
-    for q, s in tensor.keys() | ended.keys():
-        block, waiting = tensor.get((q, s)), len(own_before.get(q, ()))
-        if not waiting and (q, s) not in ended:
-            result[q, s] = tensor[q, s]
-            continue
-        rows, sigmas = len(before[q]), (ended[q, s] if block is None else block).shape[1]
-        longer = result[q, s] = np.zeros((rows + waiting, sigmas, len(after[basis.group.add(q, s)])), dtype)
-        if block is not None:
-            longer[waiting:rows], longer[rows:] = block[waiting:], block[:waiting]
-        if (q, s) in ended:
-            longer[: len(ended[q, s]), :, : ended[q, s].shape[2]] = ended[q, s]
-    return result
-
-
-def _number_type(tensor: Tensor, basis: Basis) -> Any:
-    return number_type(basis, any(np.finfo(block.dtype).bits == 32 for block in tensor.values()))

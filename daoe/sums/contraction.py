@@ -1,228 +1,247 @@
-"""Inner products <B|A> and <B|G|A> of two periodic sums, for one cell.
+"""Inner products <B|A> and <B|G|A> of two sums on one background, for one cell.
 
                   B† ──── B† ──
     [left] ──    [      G     ]    ── [right]
                   A ───── A ───
 
-An environment sums all pairs of equal half-strings on one side of a bond. It is the fixed point of going
-round the cell. All products are true ones: the automaton ``metric`` undoes the truncation weight.
+An environment sums all pairs of half-strings on one side of a bond. All products are true ones: the automaton
+``metric`` undoes the truncation weight.
+
+A thermal background overlaps with the strings that lie on it. Far from the bond, a string that has ended then
+looks like the background times its mean. Such operators must be ``centred``, so that these means add up to 0.
 """
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from daoe.linalg.basis import Array, Basis
-from daoe.linalg.blocks import Bond, Tensor, number_type
-from daoe.linalg.series import fixed_point
+from daoe.linalg.blocks import Tensor, identity_block, tensor_layout
+from daoe.linalg.charges import Array
+from daoe.linalg.kernel import kernel_for
+from daoe.linalg.layout import layout
+from daoe.linalg.operations import inner, multiply, regroup
+from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
 from daoe.mps.automaton import Automaton
 from daoe.mps.environments import Environment, Transfer
 from daoe.mps.gates import Gate
-from daoe.mps.segment import Segment
-from daoe.mps.theta import Theta
+from daoe.mps.theta import after_gate, contracted, merged
 from daoe.mps.window import Window
+from daoe.sums import cell
 from daoe.sums.periodic_sum import PeriodicSum
+from daoe.sums.spelled import Places, Spelled, spelled_out, spelled_tensor
 
-#: Of a fixed point, by whether it is in single precision.
-TOLERANCE = {True: 5e-5, False: 1e-8}
+#: The tolerance of a fixed point, in single and in double precision.
+SINGLE_TOLERANCE, DOUBLE_TOLERANCE = 5e-5, 1e-8
 #: Gaps are summed in advance while strings keep this weight across them, and up to 2^8 cells.
 LONG_GAP, MOST_SQUARINGS = 1.0, 8
 
-
-class Periodic(Protocol):
-    """A ``PeriodicSum``, as it is or spelled out."""
-
-    @property
-    def basis(self) -> Basis: ...
-    @property
-    def tensors(self) -> Sequence[Tensor]: ...
-    @property
-    def bonds(self) -> Sequence[Bond]: ...
-    @property
-    def is_single(self) -> bool: ...
-    def segment(self, first: int, width: int, single: bool, work: Work) -> Segment: ...
+#: The tensors of the bra and of the ket on one site, and the factor of each of its elements.
+Step = tuple[Tensor, Tensor, Array | None]
 
 
 class Side:
-    """The environments of one side, as they are on the bonds that its steps start from."""
+    """The environments between two sums, on one side of each bond, from the bond ``first`` on.
 
-    def __init__(self, bra: Periodic, ket: Periodic, metric: Automaton, rightwards: bool) -> None:
-        self.bra, self.ket, self.metric, self.rightwards = bra, ket, metric, rightwards
-        self.single = bra.is_single or ket.is_single
-        self.entry = 0 if rightwards else ket.basis.total
+    Attributes:
+        environments: The one before each step.
+        overlap: <B|A> for one cell.
+        mean: The overlap of the background with A, for one cell.
+    """
 
-    def transfer(self, bra: Tensor, ket: Tensor) -> Transfer:
-        return Transfer(ket, self.metric, self.rightwards, self.single, bra)
+    def __init__(
+        self,
+        bra: Spelled,
+        ket: Spelled,
+        metric: Automaton,
+        rightwards: bool,
+        work: Work,
+        steps: Sequence[Step] = (),
+        first: int = 0,
+    ) -> None:
+        """By default the ``steps`` are the sites of the cell, from bond 0 on."""
+        background, self._work = ket.operator.background, work
+        alone = background.overlap(background, metric)
+        factors = metric.factor[0] ** 2 / alone.ratio
+        steps = steps or [(*pair, factors) for pair in zip(bra.tensors, ket.tensors, strict=True)]
+        self._dtype = dtype = precision(bra, ket)
+        transfers = [Transfer(b.astype(dtype), k.astype(dtype), rightwards, f) for b, k, f in steps]
+        transfers, way = transfers[:: 1 if rightwards else -1], 1 if rightwards else -1
+        self._layout = transfers[0].before
 
-    def by_site(self) -> list[list[Transfer]]:
-        """The steps round the cell from bond 0."""
-        steps = [[self.transfer(*both)] for both in zip(self.bra.tensors, self.ket.tensors, strict=True)]
-        return steps if self.rightwards else steps[::-1]
-
-    def enter(self, environment: Environment, step: int, source: bool) -> None:
-        """Before each step, let new strings start."""
-        environment[self.entry][0, 0, 0] = source
-
-    def leave(self, environment: Environment, is_last: bool) -> float:
-        """After each step, drop the strings that have ended. Returns the sum over their pairs."""
-        basis = self.ket.basis
-        ended = float(environment[basis.total - self.entry][0, 0, 0].real)
-        for q in environment.keys() & basis.spared:
-            environment[q][:, 0, :] = environment[q][:, :, 0] = 0
-        return ended
-
-    def within_gaps(self, bra: Array, ket: Array, q: int) -> tuple[Array, Array]:
-        """Of a cell of identities, the part between open states."""
-        if q in self.ket.basis.spared:
-            bra[0] = bra[:, 0] = ket[0] = ket[:, 0] = 0
-        return bra, ket
-
-    def _powers(self, transfers: Sequence[Transfer], q: int, work: Work) -> list[tuple[Array, Array]]:
-        """M†, M²†, M⁴†, ... of the bra and M, M², M⁴, ... of the ket, where M is a cell of identities.
-
-        Strings with long gaps converge slowly. With these, their geometric series is summed in advance.
-        """
-        if not all(q in each.identities for each in transfers):
-            return []
-        bra, ket = (
-            functools.reduce(work.product, [each.identities[q][side] for each in transfers]).copy()
-            for side in (0, 1)
+        # As this side reads, a string starts from the states `before`, and arrives in the states `after`.
+        before, after = zip(
+            *((each.waiting(first), each.ended(first))[::way] for each in (bra, ket)), strict=True
         )
-        bra, ket = self.within_gaps(bra, ket, q)
-        powers: list[tuple[Array, Array]] = []
+        behind, ahead = (alone.lefts[first], alone.rights[first])[::way]
+        endings = after, (before[0], after[1]), (after[0], before[1])
+        self._behind = np.array([self._placed(behind, *states) for states in endings])
+        self._ahead = np.array([self._placed(ahead, one, other, is_dual=True) for one, other in endings])
+        self._is_kept = self._kept(before, after, background.is_identity)
+        self._gaps = {
+            q: powers
+            for q in self._layout.sectors
+            if (powers := self._powers(steps, q, bra.open(first).get(q), ket.open(first).get(q), rightwards))
+        }
+
+        def across(transfer: Transfer, data: Array) -> Array:
+            return transfer(Packed(transfer.before, data), work).data
+
+        *passed, last = cell.environments(
+            [functools.partial(across, transfer) for transfer in transfers],
+            self._placed(behind, *before),
+            self._take_out_ended,
+            SINGLE_TOLERANCE if dtype == np.float32 else DOUBLE_TOLERANCE,
+            self._with_gaps,
+        )
+        self.environments = [Packed(each.before, data) for each, data in zip(transfers, passed, strict=True)]
+        self.overlap, self.mean, _ = (self._ahead @ last).tolist()
+
+    def _placed(self, own: Environment, of_bra: Places, of_ket: Places, is_dual: bool = False) -> Array:
+        """An environment of the background alone, between these states of the two sums.
+
+        A dual one is the vector whose dot product with an environment closes that from the other side.
+        """
+        result = Packed.zeros(self._layout, self._dtype)
+        for charge, matrix in own.matrices().items():
+            (q, rows), (other, columns) = of_bra[charge], of_ket[charge]
+            if q == other:
+                result.matrix(q)[rows, columns] = (
+                    matrix.conj() * own.layout.group.copies(q) if is_dual else matrix
+                )
+        return result.data
+
+    def _kept(self, before: Sequence[Places], after: Sequence[Places], is_orthogonal: bool) -> Array:
+        """1 for the entries of an environment that go on into the next cell, and else 0."""
+        kept = Packed(self._layout, np.ones(self._layout.size, self._dtype))
+        for charge in filter(self._layout.group.is_computed, before[0]):
+            for of_bra, of_ket in (before, after) if is_orthogonal else (before,):
+                (q, rows), (_, columns) = of_bra[charge], of_ket[charge]
+                kept.matrix(q)[rows, columns] = 0
+                if is_orthogonal:  # a string that goes on can never overlap with the background
+                    kept.matrix(q)[rows] = kept.matrix(q)[:, columns] = 0
+        return kept.data
+
+    def _take_out_ended(self, environment: Array) -> None:
+        environment -= (self._ahead @ environment) @ self._behind
+        environment *= self._is_kept
+
+    def _powers(
+        self, steps: Sequence[Step], q: int, of_bra: slice | None, of_ket: slice | None, rightwards: bool
+    ) -> list[tuple[slice, slice, Array, Array]]:
+        """M, M², M⁴, ...
+
+        of the bra and of the ket, where M is a cell of identities between their open states.
+        """
+        blocks: list[list[Any]] = [[identity_block(step[:2][side], q) for step in steps] for side in (0, 1)]
+        if not (of_bra and of_ket) or any(each is None for each in blocks[0] + blocks[1]):
+            return []
+        product = functools.partial(kernel_for(0).product, form="NN", work=self._work)
+        bra, ket = (
+            functools.reduce(product, own)[states, states]
+            for own, states in zip(blocks, (of_bra, of_ket), strict=True)
+        )
+        powers: list[tuple[slice, slice, Array, Array]] = []
         while len(powers) < MOST_SQUARINGS and np.linalg.norm(bra) * np.linalg.norm(ket) > LONG_GAP:
-            powers.append((bra.conj().T, ket))
-            bra, ket = work.product(bra, bra), work.product(ket, ket)
+            powers.append(
+                (of_bra, of_ket, bra, ket) if rightwards else (of_bra, of_ket, bra.T.copy(), ket.T.copy())
+            )
+            bra, ket = product(bra, bra), product(ket, ket)
         return powers
 
-    def solve(
-        self, steps: Sequence[Sequence[Transfer]], bond: int, work: Work
-    ) -> tuple[list[Environment], float]:
-        """Also returns the sum of what ``leave`` finds in the cell."""
-        basis, bra, ket = self.ket.basis, self.bra.bonds[bond], self.ket.bonds[bond]
-        dtype = np.dtype(number_type(basis, self.single))
-        real = np.finfo(dtype).dtype
-        zero = {
-            q: np.zeros((1, len(bra[q]), len(ket[q])), dtype if basis.group.copies(q) == 2 else real)
-            for q in sorted(bra.keys() & ket.keys())
-            if basis.group.is_computed(q)
-        }
-        splits = np.cumsum([block.view(real).size for block in zero.values()])[:-1]
-        gaps = {q: self._powers([each for step in steps for each in step], q, work) for q in zero}
+    def _with_gaps(self, data: Array) -> Array:
+        """Adds the geometric series of the cells of identities."""
+        environment, product = Packed(self._layout, data.copy()), kernel_for(0).product
+        for q, powers in self._gaps.items():
+            gram = environment.matrix(q)
+            for rows, columns, bra, ket in powers:
+                gram[rows, columns] += product(
+                    bra, product(gram[rows, columns], ket, "NN", self._work), "CN", self._work
+                )
+        return environment.data
 
-        def packed(environment: Environment) -> Array:
-            return np.concatenate([environment.get(q, block).view(real).ravel() for q, block in zero.items()])
 
-        def unpacked(vector: Array) -> Environment:
-            parts = zip(zero.items(), np.split(np.array(vector, real), splits), strict=True)
-            return {q: part.view(block.dtype).reshape(block.shape) for (q, block), part in parts}
-
-        def with_gaps(vector: Array) -> Array:
-            environment = unpacked(vector)
-            for q, gram in environment.items():
-                for of_bra, of_ket in gaps[q]:
-                    gram[0] += work.product(of_bra, work.product(gram[0], of_ket))
-            return packed(environment)
-
-        def round_the_cell(vector: Array, source: bool) -> Array:
-            environment = unpacked(vector)
-            passed.clear()
-            ended.clear()
-            for step, transfers in enumerate(steps):
-                self.enter(environment, step, source)
-                passed.append(environment)
-                for transfer in transfers:
-                    environment = transfer(environment, work)
-                ended.append(self.leave(environment, step + 1 == len(steps)))
-            return packed(environment)
-
-        passed: list[Environment] = []
-        ended: list[float] = []
-        fixed_point(round_the_cell, packed(zero), TOLERANCE[self.single], shortcut=with_gaps)
-        return passed, sum(ended)
+def precision(*sums: Spelled) -> np.dtype:
+    """Single, if any tensor of the sums is."""
+    return min(tensor.dtype for each in sums for tensor in each.tensors)
 
 
 def overlap(bra: PeriodicSum, ket: PeriodicSum, metric: Automaton, work: Work) -> float:
     """<B|A>"""
-    side = Side(bra, ket, metric, rightwards=True)
-    return side.solve(side.by_site(), 0, work)[1]
+    return float(Side(spelled_out(bra), spelled_out(ket), metric, True, work).overlap)
 
 
-def after_layer(
-    bra: PeriodicSum,
-    thetas: Mapping[int, Theta],
-    ket: PeriodicSum,
-    weights: Gate,
-    metric: Automaton,
-    work: Work,
-) -> float:
-    """<B|A'>, where A' has these ``thetas`` in place of A's tensors, by their first site. Nothing is cut.
-
-    ``weights`` is the metric on their window.
-    """
-    side, steps, site = Side(bra, ket, metric, rightwards=True), [], min(thetas)
-    while site < min(thetas) + ket.cell:
-        if theta := thetas.get(site):
-            weighed = bra.segment(site, theta.window.width, side.single, work).theta(weights).merged(work)
-            steps.append([Transfer(theta.merged(work), metric, True, side.single, weighed, is_merged=True)])
-        else:
-            steps.append([side.transfer(bra.tensors[site % ket.cell], ket.tensors[site % ket.cell])])
-        site += theta.window.width if theta else 1
-    return side.solve(steps, min(thetas), work)[1]
+def centred(operator: PeriodicSum, metric: Automaton, work: Work) -> PeriodicSum:
+    """The operator less its mean, which is the multiple of the background that it holds in each cell."""
+    background = operator.background
+    if operator.basis.total or background.is_identity:  # it has no mean then
+        return operator
+    nothing = PeriodicSum.zero(background)
+    mean = Side(spelled_out(nothing), spelled_out(operator), metric, True, work).mean
+    constant = background.tensors[0] * -mean, *nothing.tensors[1:]
+    return operator + replace(nothing, tensors=[each.astype(operator.tensors[0].dtype) for each in constant])
 
 
 def matrix_element(
     bra: PeriodicSum, maps: Sequence[Gate], window: Window, ket: PeriodicSum, metric: Automaton, work: Work
 ) -> float:
-    """Σ_j <B|G_j|A>, where G_j acts on the window from the site j on, annihilates 1, and has the metric."""
-    return between(Side(bra, ket, metric, True), maps, window, Side(bra, ket, metric, False), work)
+    """Σ_j <B|G_j|A>, where G_j acts on the window from the site j on, and includes the metric there.
 
-
-def between(left_side: Side, maps: Sequence[Gate], window: Window, right_side: Side, work: Work) -> float:
-    bra, ket, single, cell = left_side.bra, left_side.ket, left_side.single, len(left_side.ket.tensors)
+    The sum of the G_j must leave the background at rest.
+    """
+    of_bra, of_ket, sites = spelled_out(bra), spelled_out(ket), ket.cell
+    dtype = precision(of_bra, of_ket)
     lefts, rights = work.each(
-        lambda side, work: side.solve(side.by_site(), 0, work)[0], (left_side, right_side)
+        lambda way, work: Side(of_bra, of_ket, metric, way, work).environments, (True, False)
     )
 
     def on_window(j: int, work: Work) -> float:
-        plain = bra.segment(j, window.width, single, work).theta()
-        left, right = ket.segment(j, window.width, single, work).factors()
-        mapped = Theta(plain.before, plain.after, window, single)
-        mapped.fill(
-            _absorbed(left, lefts[j], plain.before, True, ket, work),
-            _absorbed(right, rights[-(j + window.width) % cell], plain.after, False, ket, work),
-            maps[j % len(maps)],
-            work,
+        bras, kets = (
+            [each.tensors[(j + k) % sites] for k in range(window.width)] for each in (of_bra, of_ket)
         )
-        return sum(
-            ket.basis.group.copies(q)
-            * _inner(fusion.finished(plain.matrices[q]), fusion.finished(mapped.matrices[q]))
-            for q, fusion in plain.fusions.items()
-        )
+        # With the environments multiplied in, the window of A has the outer bonds of B.
+        first, last = kets[0].astype(dtype), regroup(kets[-1], "as", "b", dtype)
+        left, right = lefts[j], rights[-(j + window.width) % sites]
+        kets[0] = multiply(left, first, tensor_layout(left["a"], first["s"], first["b"]), work)
+        closed = multiply(last, right, layout("as", "b", last["a"], last["s"], right["a"]), work, "NT")
+        kets[-1] = regroup(closed, "a", "sb")
+        mapped = after_gate(maps[j % len(maps)], contracted(window, kets, dtype, work), work)
+        return inner(contracted(window, bras, dtype, work), mapped)
 
-    return sum(work.each(on_window, range(cell)))
+    ratio = ket.background.overlap(ket.background, metric).ratio
+    return sum(work.each(on_window, range(sites))) / ratio**window.width
 
 
-def _inner(first: Array, second: Array) -> float:
-    """Its real part. Rows are added in double precision, since much cancels between them."""
-    return float(np.sum(np.vecdot(first, second).real, dtype=float))
+def after_gates(
+    bra: PeriodicSum,
+    thetas: Mapping[int, Packed],
+    window: Window,
+    ket: PeriodicSum,
+    weights: Gate,
+    metric: Automaton,
+    work: Work,
+) -> float:
+    """<B|A'> on the identity, where A' has these ``thetas`` in place of A's tensors. Nothing is truncated.
 
-
-def _absorbed(
-    tensor: Tensor, environment: Environment, bond: Bond, is_left: bool, ket: Periodic, work: Work
-) -> Tensor:
-    """The tensor of A with an environment multiplied in, so that this side has the ``bond`` of B."""
-    group, result = ket.basis.group, {}
-    for (q, s), block in tensor.items():
-        outer = q if is_left else group.add(q, s)
-        if outer not in bond or (gram := environment.get(max(outer, group.partner(outer)))) is None:
-            continue
-        gram, (a, sigmas, b) = gram[0] if outer in environment else gram[0].conj(), block.shape
-        if is_left:
-            result[q, s] = work.product(gram, block.reshape(a, -1)).reshape(-1, sigmas, b)
+    The ``thetas`` are given by their first site, with the pairs as their rows. ``weights`` is the metric on
+    them.
+    """
+    of_bra, of_ket, sites = spelled_out(bra), spelled_out(ket), ket.cell
+    dtype, steps, site = precision(of_bra, of_ket), list[Step](), min(thetas)
+    while site < min(thetas) + sites:
+        if site in thetas:
+            bras, grounds = (
+                [tensors[(site + k) % sites] for k in range(window.width)]
+                for tensors in (of_bra.tensors, ket.background.tensors)
+            )
+            weighed = after_gate(weights, contracted(window, bras, dtype, work), work)
+            ground = merged(contracted(window, grounds, np.float64, work), window)
+            turned = spelled_tensor(merged(thetas[site], window), ground, ket.basis.total)
+            steps.append((merged(weighed, window), turned, None))
         else:
-            result[q, s] = work.product(block.reshape(-1, b), gram.T).reshape(a, sigmas, -1)
-    return result
+            steps.append((of_bra.tensors[site % sites], of_ket.tensors[site % sites], metric.factor[0] ** 2))
+        site += window.width if site in thetas else 1
+    return float(Side(of_bra, of_ket, metric, True, work, steps, min(thetas)).overlap)

@@ -1,14 +1,12 @@
 """A sum of local terms on the infinite chain, as a matrix product operator with a cell of any length.
 
-               σ         τ
+               s         t
                |         |
-    ... -S0- [W0] -S1- [W1] -S2- ...          W[a, σ, b]
+    ... -S0- [W0] -S1- [W1] -S2- ...          W[a, s, b]
 
-Row a = 0 of the sector 0 holds the strings that start on the site. Column b = 0 of the sector with the sum's
-own charge holds those that end on it. Truncation spares these two states. The other rows are orthonormal,
-and carry the weights S.
-
-The strings may also lie on a ``Background`` in place of the identity. All of its states are then spared.
+The first rows of a sector hold the strings that start on the site, and the first columns those that end on
+it. These are the spared states of ``mps/ends.py``: one for each state of the background. The other rows are
+orthonormal, and carry the Schmidt values S.
 """
 
 import itertools
@@ -19,39 +17,50 @@ from typing import Self
 
 import numpy as np
 
-from daoe.linalg.basis import Array, Basis
-from daoe.linalg.blocks import Bond, Tensor, from_dense, number_type, unit_bond
+from daoe.linalg.basis import Basis
+from daoe.linalg.blocks import Bond, Tensor, from_dense, leg_of, tensor_layout, unit_bond
+from daoe.linalg.charges import Array
+from daoe.linalg.operations import copied, paste
+from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule
 from daoe.linalg.work import Work
 from daoe.mps.automaton import Automaton
-from daoe.mps.compression import SINGLE_RESOLUTION, Projectors, project, projectors
-from daoe.mps.ends import Ends, IdentityEnds, Spared, unspared
+from daoe.mps.compression import COARSER, Projectors, project, projectors
+from daoe.mps.ends import Spared, open_states, open_values
 from daoe.mps.environments import Environment
-from daoe.mps.segment import Segment, Update, around, replaced
 from daoe.mps.strings import train
-from daoe.sums.background import Background, spared_states
-from daoe.sums.periodic import periodic_environments
+from daoe.mps.update import Update, replaced
+from daoe.sums import norms
+from daoe.sums.background import Background
 
 
 @dataclass(frozen=True, eq=False)
 class PeriodicSum:
-    basis: Basis
+    """A sum of local terms that lie on a background. Sums can be added, and multiplied by a number."""
+
     tensors: Sequence[Tensor]
     bonds: Sequence[Bond]  #: bonds[j] lies left of site j
-    background: Background | None = None  #: None for the identity
+    background: Background
 
     @classmethod
-    def zero(cls, basis: Basis, cell: int, background: Background | None = None) -> Self:
-        if background:
-            bonds = [spared_states(bond, basis) for bond in background.bonds]
-            return cls(basis, [{} for _ in bonds], bonds, background)
-        return cls.of_strings(basis, np.zeros((0, 1), int), np.zeros((cell, 0)))
+    def zero(cls, background: Background) -> Self:
+        basis, bonds = background.basis, background.spared_bonds
+        legs = [leg_of(bond, basis.group) for bond in (*bonds, bonds[0])]
+        return cls(
+            [Packed.zeros(tensor_layout(a, basis.leg, b)) for a, b in itertools.pairwise(legs)],
+            bonds,
+            background,
+        )
 
     @classmethod
     def of_strings(cls, basis: Basis, letters: Array, amplitudes: Array) -> Self:
-        """Of strings [n, site] that do not start with the identity, with amplitudes [site of the cell, n]."""
+        """The sum, on the identity, of strings [n, site] with amplitudes [site of the cell, n].
+
+        No string may start with the identity.
+        """
         cell, widths = len(amplitudes), ((letters != 0) * np.arange(1, letters.shape[1] + 1)).max(axis=1)
-        charges = [list(basis.spared) for _ in range(cell)]
+        spared = sorted({0, basis.total})
+        charges = [list(spared) for _ in range(cell)]
         #: (site, its old states, its new states, their tensor)
         placed = []
         is_used = (amplitudes != 0) & (basis.charges_of(letters) == basis.total)
@@ -65,109 +74,94 @@ class PeriodicSum:
             for site, new in enumerate(bonds[1:-1], first + 1):
                 path.append(len(charges[site % cell]) + np.arange(len(new)))
                 charges[site % cell] += new.tolist()
-            path.append(np.array([basis.spared.index(basis.total)]))
+            path.append(np.array([spared.index(basis.total)]))
             placed += [((first + k) % cell, path[k], path[k + 1], piece) for k, piece in enumerate(pieces)]
         ends = [(np.array(charges[j]), np.array(charges[(j + 1) % cell])) for j in range(cell)]
-        dtype = number_type(basis, single=False)
+        dtype = float if basis.group.real else complex
         dense = [np.zeros((len(rows), basis.size, len(columns)), dtype) for rows, columns in ends]
         for site, rows, columns, piece in placed:
             dense[site][np.ix_(rows, np.arange(basis.size), columns)] = piece
-        tensors = [from_dense(tensor, basis, *each) for tensor, each in zip(dense, ends, strict=True)]
-        # Until the next compression, 1 stands in for the weights.
-        return cls(basis, tensors, [unit_bond(rows) for rows, _ in ends])
+        tensors = [from_dense(tensor, basis.leg, *each) for tensor, each in zip(dense, ends, strict=True)]
+        # The next compression finds the Schmidt values.
+        return cls(tensors, [unit_bond(tensor["a"]) for tensor in tensors], Background.identity(basis, cell))
+
+    @property
+    def basis(self) -> Basis:
+        return self.background.basis
 
     @property
     def cell(self) -> int:
         return len(self.tensors)
 
-    @property
-    def is_single(self) -> bool:
-        """Whether some of it is in single precision."""
-        return any(np.finfo(block.dtype).bits == 32 for tensor in self.tensors for block in tensor.values())
+    def spared(self, bond: int) -> Spared:
+        return self.background.spared[bond % self.cell]
+
+    def open_values(self, bond: int) -> Array:
+        """The Schmidt values of the states of a bond that truncation acts on."""
+        return open_values(self.bonds[bond % self.cell], self.spared(bond))
 
     def __add__(self, other: Self) -> Self:
-        """The states of both stand side by side, so the result should be compressed."""
-        assert self.background is other.background
-        bonds, places = [], []
-        for j, own in enumerate(self.bonds):
-            added = other.truncated(j)
-            bonds.append({q: np.r_[own.get(q, []), added.get(q, [])] for q in sorted(own | added)})
-            new = {q: np.arange(len(own.get(q, ())), len(bonds[-1][q])) for q in added}
-            places.append(new | {q: np.r_[:count, new[q]] for q, count in self.spared(j).items()})
-        tensors = []
+        """The open states of both stand side by side, so the result should be compressed."""
+        bonds, moves = [], []
+        for j, (own, added) in enumerate(zip(self.bonds, other.bonds, strict=True)):
+            opened = open_states(other.tensors[j]["a"], self.spared(j))
+            more = {q: added[q][states] for q, states in opened.items()}
+            bonds.append({q: np.concatenate([own.get(q, ()), more.get(q, ())]) for q in own | more})
+            # The other's spared states are added to this one's, and its open states come last.
+            spared = {q: slice(count) for q, count in self.spared(j).items()}
+            moves.append([(spared, {}), (opened, self.tensors[j]["a"].sizes)])
+        legs, tensors = [leg_of(bond, self.basis.group) for bond in bonds], []
         for j, (first, second) in enumerate(zip(self.tensors, other.tensors, strict=True)):
-            after, tensor = (j + 1) % self.cell, {}
-            dtype = np.result_type(number_type(self.basis, single=True), *first.values(), *second.values())
-            for q, s in sorted(first | second):
-                end, sigmas = self.basis.group.add(q, s), len(self.basis.sectors[s])
-                tensor[q, s] = np.zeros((len(bonds[j][q]), sigmas, len(bonds[after][end])), dtype)
-                if (block := first.get((q, s))) is not None:
-                    tensor[q, s][: block.shape[0], :, : block.shape[2]] = block
-                if (q, s) in second:
-                    tensor[q, s][np.ix_(places[j][q], np.arange(sigmas), places[after][end])] += second[q, s]
-            tensors.append(tensor)
+            after = (j + 1) % self.cell
+            both = copied(
+                first, tensor_layout(legs[j], self.basis.leg, legs[after]), max(first.dtype, second.dtype)
+            )
+            for (rows, at_row), (columns, at_column) in itertools.product(moves[j], moves[after]):
+                paste(second, both, take={"a": rows, "b": columns}, at={"a": at_row, "b": at_column})
+            tensors.append(both)
         return replace(self, tensors=tensors, bonds=bonds)
 
-    def __mul__(self, factor: complex) -> Self:
-        """Each string takes the factor where it starts. The weights are left as they are."""
-        tensors = [dict(tensor) for tensor in self.tensors]
+    def __mul__(self, factor: float) -> Self:
+        """Each string takes the factor where it starts. The Schmidt values are left as they are."""
+        tensors = [Packed(tensor.layout, tensor.data.copy()) for tensor in self.tensors]
         for j, tensor in enumerate(tensors):
-            for q, s in tensor:
-                if count := self.spared(j).get(q):
-                    tensor[q, s] = tensor[q, s].copy()
-                    tensor[q, s][:count] *= factor
+            for q in tensor.layout.sectors.keys() & self.spared(j).keys():
+                tensor.matrix(q)[: self.spared(j)[q]] *= factor
         return replace(self, tensors=tensors)
 
     def shifted(self, sites: int) -> Self:
-        """Moved to the right, on the identity."""
+        """Moved to the right. The background must be the same on all sites."""
         order = [(j - sites) % self.cell for j in range(self.cell)]
         return replace(self, tensors=[self.tensors[j] for j in order], bonds=[self.bonds[j] for j in order])
 
-    def spared(self, bond: int) -> Spared:
-        if not (background := self.background):
-            return dict.fromkeys(self.basis.spared, 1)
-
-        def counts() -> list[Spared]:
-            states = (spared_states(each, self.basis) for each in background.bonds)
-            return [{q: len(values) for q, values in each.items()} for each in states]
-
-        return background.derived("spared", counts)[bond % self.cell]
-
-    def truncated(self, bond: int) -> Bond:
-        """The states of a bond that truncation acts on."""
-        return unspared(self.bonds[bond % self.cell], self.spared(bond))
-
     def size(self) -> float:
         """The norm of the stored strings that start on two sites, on average, if the rows are orthonormal."""
-        squares = 0.0
-        for j, tensor in enumerate(self.tensors):
-            waiting = self.background.bonds[j] if self.background else {0: np.ones(1)}
-            for (q, _), block in tensor.items():
-                if q in waiting:
-                    rows = block[: len(waiting[q])].reshape(len(waiting[q]), -1)
-                    squares += float(np.vecdot(rows, rows).real @ waiting[q] ** 2)
+        squares, copies = 0.0, self.basis.group.copies
+        for tensor, waiting in zip(self.tensors, self.background.bonds, strict=True):
+            for q, values in waiting.items():
+                if q in tensor.layout.sectors:
+                    rows = tensor.matrix(q)[: len(values)]
+                    squares += copies(q) * float(np.vecdot(rows, rows).real @ (values * values))
         return math.sqrt(2 * squares / self.cell)
 
-    def segment(self, first: int, width: int, single: bool, work: Work, ends: Ends | None = None) -> Segment:
-        """On a background, the ``ends`` are the ``Turn`` of the gate."""
-        tensors, bonds = around(self.tensors, self.bonds, first, width)
-        return Segment(self.basis, tensors, bonds, ends or IdentityEnds(self.basis), single, work)
-
-    def updated(self, updates: Mapping[int, Update], background: Background | None = None) -> Self:
-        """With new segments, by their first site."""
-        return type(self)(self.basis, *replaced(self.tensors, self.bonds, updates), background)
+    def updated(self, updates: Mapping[int, Update], background: Background) -> Self:
+        """With the updates of some windows, given by their first site, and on the background after them."""
+        return type(self)(*replaced(self.tensors, self.bonds, updates), background)
 
     def compressed(self, automaton: Automaton, rules: Sequence[Rule], work: Work) -> tuple[Self, float]:
-        """After the automaton, in canonical form, with a rule for each bond. Also returns what was cut.
+        """The sum after the automaton, in canonical form, truncated by a rule for each bond.
 
-        Environments, each bond's projectors, and the new tensors: see ``compression``.
+        Also returns the squared norm of what was cut. ``mps/compression.py`` has the method.
         """
         sites = range(self.cell)
-        resolutions = [rules[j].resolution(self.truncated(j)) for j in sites]
-        single = min(resolutions) * rules[0].fineness >= SINGLE_RESOLUTION
+        resolutions = [rules[j].resolution(self.open_values(j)) for j in sites]
+        dtype = np.float32 if min(resolutions) >= COARSER * rules[0].single_from else np.float64
+        tensors = [tensor.astype(dtype) for tensor in self.tensors]
 
         def side(rightwards: bool, work: Work) -> list[Environment]:
-            return periodic_environments(self, automaton, rightwards, min(resolutions), single, work)
+            return norms.environments(
+                tensors, self.bonds, self.background, automaton, rightwards, min(resolutions), work
+            )
 
         left, right = work.each(side, (True, False))
 
@@ -178,7 +172,7 @@ class PeriodicSum:
         maps = work.each(cut, sites)
 
         def rebuild(j: int, work: Work) -> Tensor:
-            return project(self.tensors[j], maps[j], maps[(j + 1) % self.cell], automaton, single, work)
+            return project(tensors[j], maps[j], maps[(j + 1) % self.cell], automaton, work)
 
         result = replace(self, tensors=work.each(rebuild, sites), bonds=[each.bond for each in maps])
         return result, sum(each.discarded for each in maps)

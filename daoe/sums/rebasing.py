@@ -6,10 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from daoe.linalg.basis import Array, Basis
-from daoe.linalg.blocks import Bond, bond_charges, from_dense, to_dense, with_partners
+from daoe.linalg.basis import Basis
+from daoe.linalg.blocks import Bond, Tensor, from_dense, leg_of, to_dense
+from daoe.linalg.charges import Array
+from daoe.linalg.layout import Leg, layout
+from daoe.linalg.operations import copied, multiply, paste, regroup
+from daoe.linalg.packed import Packed
+from daoe.linalg.work import Work
 from daoe.mps.automaton import Automaton
-from daoe.sums.background import Background, spared_states
+from daoe.mps.ends import Spared, open_states
+from daoe.sums.background import Background, charged, spared_states
 from daoe.sums.periodic_sum import PeriodicSum
 
 #: Within the strings of a product, the background keeps its states down to this Schmidt value. The others
@@ -20,37 +26,37 @@ WITHIN_STRINGS = 1e-3
 def rebased(operator: PeriodicSum, new: Background, metric: Automaton) -> PeriodicSum:
     """On both sides of each string, the old background is projected on the new one, which is canonical."""
     old, basis = operator.background, operator.basis
-    assert old
     if old is new:
         return operator
-    overlap = old.derived((new, metric), lambda: new.overlap(old, metric))
-    spared = [spared_states(bond, basis) for bond in new.bonds]
-    bonds = [
-        {q: values for q in sorted(own | rest) if len(values := np.r_[own.get(q, []), rest.get(q, [])])}
-        for own, rest in zip(spared, map(operator.truncated, range(operator.cell)), strict=True)
-    ]
-
-    def moved(block: Array, bond: int, q: int, matrix: Array | None) -> Array:
-        """Along the first axis, whose spared states the matrix takes from the old to the new ones."""
-        skip, count = operator.spared(bond).get(q, 0), len(spared[bond].get(q, ()))
-        result = np.zeros((count + len(block) - skip, *block.shape[1:]), block.dtype)
-        result[count:] = block[skip:]
-        if matrix is not None:
-            result[: len(matrix)] = np.tensordot(matrix, block[: matrix.shape[1]], 1)
-        return result
-
-    tensors = []
+    overlap, bonds = new.overlap(old, metric), []
+    for j, (spared, bond) in enumerate(zip(new.spared_bonds, operator.bonds, strict=True)):
+        opened = {
+            q: bond[q][states] for q, states in open_states(operator.tensors[j]["a"], old.spared[j]).items()
+        }
+        both = {q: np.concatenate([spared.get(q, ()), opened.get(q, ())]) for q in spared | opened}
+        bonds.append({q: values for q, values in both.items() if len(values)})
+    legs, tensors = [leg_of(bond, basis.group) for bond in bonds], []
     for j, tensor in enumerate(operator.tensors):
-        after, group, found = (j + 1) % operator.cell, basis.group, {}
-        lefts = {q: gram[0] / new.bonds[j][q][:, None] ** 2 for q, gram in overlap.lefts[j].items()}
-        rights = {group.add(q, basis.total): gram[0] for q, gram in overlap.rights[after].items()}
-        lefts, rights = with_partners(lefts, group), with_partners(rights, group)
-        for (q, s), block in tensor.items():
-            if q in bonds[j] and (end := group.add(q, s)) in bonds[after]:
-                turned = moved(moved(block, j, q, lefts.get(q)).T, after, end, rights.get(end))
-                found[q, s] = np.ascontiguousarray(turned.T) / overlap.ratio
-        tensors.append(found)
-    return PeriodicSum(basis, tensors, bonds, new)
+        after, left = (j + 1) % operator.cell, overlap.lefts[j]
+        left = Packed.of_matrices(
+            left.layout, {q: g / new.bonds[j][q][:, None] ** 2 for q, g in left.matrices().items()}
+        )
+        tensor = _projected(tensor, "a", left, legs[j], old.spared[j], new.spared[j])
+        right = charged(overlap.rights[after], basis.total)
+        tensor = _projected(tensor, "b", right, legs[after], old.spared[after], new.spared[after])
+        tensors.append(regroup(tensor, "a", "sb") * (1 / overlap.ratio))
+    return PeriodicSum(tensors, bonds, new)
+
+
+def _projected(tensor: Tensor, name: str, matrix: Packed, whole: Leg, old: Spared, new: Spared) -> Packed:
+    """The tensor with a new leg of this name. The matrix takes its old spared states to the new ones."""
+    other = "b" if name == "a" else "a"
+    result, before, after = (
+        layout(name, "s" + other, own, tensor["s"], tensor[other])
+        for own in (whole, matrix["b"], matrix["a"])
+    )
+    found = copied(multiply(matrix.astype(tensor.dtype), copied(tensor, before), after, Work()), result)
+    return paste(tensor, found, take={name: open_states(tensor[name], old)}, at={name: new})
 
 
 def anticommutator(operator: PeriodicSum, background: Background, strings: Sequence[Array]) -> PeriodicSum:
@@ -63,10 +69,7 @@ def anticommutator(operator: PeriodicSum, background: Background, strings: Seque
     tensors = []
     for j, own in enumerate(strings):
         after, inverse = (j + 1) % cell, np.linalg.inv(own.reshape(len(own), -1))
-        of_a, of_background = (
-            to_dense(each.tensors[j], basis, each.bonds[j], each.bonds[after])
-            for each in (operator, background)
-        )
+        of_a, of_background = to_dense(operator.tensors[j]), to_dense(background.tensors[j])
         parts = []
         for order in ("sij,tjk->stik", "sjk,tij->stik"):  # AΩ and ΩA
             table = np.einsum(order, basis.elements, own).reshape(basis.size, len(own), -1) @ inverse
@@ -78,10 +81,8 @@ def anticommutator(operator: PeriodicSum, background: Background, strings: Seque
             for into, part, out in zip(rows.into, parts, columns.out, strict=True)
         )
         dense = np.reshape(dense, (len(rows.charges), basis.size, -1))
-        tensors.append(
-            from_dense(dense.real if basis.group.real else dense, basis, rows.charges, columns.charges)
-        )
-    return PeriodicSum(basis, tensors, [joint.bond for joint in joints], background)
+        tensors.append(from_dense(dense, basis.leg, rows.charges, columns.charges))
+    return PeriodicSum(tensors, [joint.bond for joint in joints], background)
 
 
 class _Joint:
@@ -89,7 +90,8 @@ class _Joint:
 
     def __init__(self, of_a: Bond, of_background: Bond, basis: Basis) -> None:
         group = basis.group
-        own, ground = (bond_charges(bond, group) for bond in (of_a, of_background))
+        legs = leg_of(of_a, group), leg_of(of_background, group)
+        own, ground = (each.state_charges for each in legs)
         weights = np.concatenate([of_background[q] for q in sorted(of_background, key=group.order)])
         start, end, size = 0, int(np.argmax(own == basis.total)), len(own) * len(ground)
         self.bond: Bond = spared_states(of_background, basis)
@@ -104,7 +106,7 @@ class _Joint:
                 ended = charges.index(group.add(q, basis.total)) + place
                 out.append((ended, shift + end * len(ground) + state, 1))
         inner = [k for k in range(len(own)) if k not in (start, end)]
-        adjoints = _adjoints(own, basis), _adjoints(ground, basis)
+        adjoints = [each.adjoints.tolist() for each in legs]
         for k, state in itertools.product(inner, np.flatnonzero(weights > WITHIN_STRINGS).tolist()):
             q = group.add(int(own[k]), int(ground[state]))
             pair = k * len(ground) + state, size + adjoints[0][k] * len(ground) + adjoints[1][state]
@@ -124,12 +126,6 @@ def _new_states(q: int, basis: Basis) -> list[tuple[int, tuple[complex, complex]
     if basis.group.copies(q) == 2:
         return [(q, (1, 0)), (basis.group.partner(q), (0, 1))]
     return [(q, (0.5**0.5, 0.5**0.5)), (q, (-1j * 0.5**0.5, 1j * 0.5**0.5))]
-
-
-def _adjoints(charges: Array, basis: Basis) -> list[int]:
-    """For each state of a bond, the one in the same place of the partner sector."""
-    firsts = {q: int(np.argmax(charges == q)) for q in charges.tolist()}
-    return [firsts[basis.group.partner(q)] + state - firsts[q] for state, q in enumerate(charges.tolist())]
 
 
 def _sparse(entries: list[tuple[int, int, complex]], shape: tuple[int, int]) -> scipy.sparse.csr_array:

@@ -1,70 +1,51 @@
-"""A sum as a plain matrix product, in which the background has states of its own on both sides of a string.
+"""A sum *spelled out* as a plain matrix product, in which the waiting and the ended states are separate.
 
 a sector of a bond:   [ ended | open | waiting ]
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
-
-from daoe.linalg.basis import Basis
-from daoe.linalg.blocks import Bond, Tensor
-from daoe.linalg.work import Work
-from daoe.mps.segment import Segment, around
-from daoe.sums.background import Background, with_ended_rows, with_waiting_columns
+from daoe.linalg.blocks import Tensor
+from daoe.mps.ends import open_states, with_ended_rows, with_waiting_columns
+from daoe.sums.background import charged
 from daoe.sums.periodic_sum import PeriodicSum
 
-#: the background's charge -> the sector, and the states in it
+#: a charge of the background -> the sector that has those states, and their place in it
 Places = dict[int, tuple[int, slice]]
 
 
-@dataclass(frozen=True, eq=False)
-class Spelled:
+class Spelled(NamedTuple):
+    """A sum, and its tensors when it is spelled out."""
+
     operator: PeriodicSum
-    background: Background
     tensors: Sequence[Tensor]
-    bonds: Sequence[Bond]
-
-    @property
-    def basis(self) -> Basis:
-        return self.operator.basis
-
-    @property
-    def is_single(self) -> bool:
-        return self.operator.is_single
-
-    def segment(self, first: int, width: int, single: bool, work: Work) -> Segment:
-        return Segment(self.basis, *around(self.tensors, self.bonds, first, width), None, single, work)
 
     def waiting(self, bond: int) -> Places:
         """The states in which no string has started."""
-        sizes = {q: len(values) for q, values in self.bonds[bond].items()}
-        own = self.background.bonds[bond]
-        return {q: (q, slice(sizes[q] - len(own[q]), sizes[q])) for q in sorted(own)}
+        sizes, own = self.tensors[bond]["a"].sizes, self.operator.background.tensors[bond]["a"].sizes
+        return {q: (q, slice(sizes[q] - size, sizes[q])) for q, size in own.items()}
 
     def ended(self, bond: int) -> Places:
-        own, basis = self.background.bonds[bond], self.basis
-        return {q: (basis.group.add(q, basis.total), slice(0, len(own[q]))) for q in sorted(own)}
+        """The states in which the string has ended."""
+        own, basis = self.operator.background.tensors[bond]["a"].sizes, self.operator.basis
+        return {q: (basis.group.add(q, basis.total), slice(0, size)) for q, size in own.items()}
 
     def open(self, bond: int) -> dict[int, slice]:
-        """By sector."""
-        spared = self.operator.spared(bond)
-        return {q: slice(spared.get(q, 0), len(values)) for q, values in self.operator.bonds[bond].items()}
+        """For each sector, the states in which the string crosses the bond."""
+        return open_states(self.operator.tensors[bond]["a"], self.operator.spared(bond))
 
 
 def spelled_out(operator: PeriodicSum) -> Spelled:
-    basis, cell = operator.basis, operator.cell
-    background = operator.background or Background.identity(basis, cell)
-    bonds = [
-        {q: np.r_[values, own.get(q, [])] for q, values in bond.items()}
-        for bond, own in zip(operator.bonds, background.bonds, strict=True)
-    ]
-    tensors = []
-    for j, (tensor, own) in enumerate(zip(operator.tensors, background.tensors, strict=True)):
-        before, after = operator.bonds[j], (j + 1) % cell
-        wider = with_waiting_columns(
-            tensor, own, before, operator.bonds[after], background.bonds[after], basis
-        )
-        tensors.append(with_ended_rows(wider, own, before, bonds[after], background.bonds[j], basis))
-    return Spelled(operator, background, tensors, bonds)
+    background = operator.background
+    return Spelled(operator, list(map(_spelled, operator.tensors, background.tensors, background.ended)))
+
+
+def spelled_tensor(tensor: Tensor, background: Tensor, total: int) -> Tensor:
+    """One tensor of a sum with the charge ``total``, given that of the background on the same sites."""
+    return _spelled(tensor, background, charged(background, total))
+
+
+def _spelled(tensor: Tensor, waiting: Tensor, ended: Tensor) -> Tensor:
+    wider = with_waiting_columns(tensor, waiting, "a", "sb", tensor.dtype)
+    return with_ended_rows(wider, ended, waiting["a"], tensor.dtype)

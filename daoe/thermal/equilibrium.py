@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.linalg
 
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 from daoe.models.density import Density
 from daoe.models.local_sum import LocalSum, Matrix, aligned, padded
 
@@ -24,6 +24,8 @@ DECAYED, FARTHEST = 1e-10, 4000
 
 
 class Equilibrium:
+    """A state of the infinite chain, with the trace 1."""
+
     def __init__(self, tensors: Sequence[Array]) -> None:
         """The tensors may have any norm. Their bonds are padded to one dimension."""
         self.cell, self.bond = len(tensors), max(map(len, tensors))
@@ -49,11 +51,11 @@ class Equilibrium:
         return Equilibrium(list(np.einsum("ij,xajkb,kl->xailb", root, self.tensors, root)))
 
     def reduced(self) -> Array:
-        """[site, row, column]: the density matrix of each."""
+        """[site, row, column]: the density matrix of each site."""
         return np.asarray(np.einsum("xa,xaijb,xb->xij", self.left, self.tensors, _at(self.right, 1)))
 
     def means(self, terms: LocalSum) -> Array:
-        """[j]: of the strings that start on each site, over a multiple of the cell."""
+        """For each site of a multiple of the cell, the mean of the strings that start there."""
         letters, (amplitudes,) = aligned([terms], self.cell)
         values = self._closed(terms.alphabet, letters)
         return np.asarray(np.sum(amplitudes * _tiled(values, len(amplitudes)), axis=1).real)

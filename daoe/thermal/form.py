@@ -13,13 +13,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daoe.linalg.basis import Array
-from daoe.linalg.blocks import bond_charges, to_dense
-from daoe.linalg.series import fixed_point
+from daoe.linalg.blocks import to_dense
+from daoe.linalg.charges import Array
 from daoe.linalg.work import Work
 from daoe.models.local_sum import Matrix
 from daoe.mps.stored_basis import StoredBasis
-from daoe.sums.contraction import TOLERANCE
+from daoe.sums.cell import environments
+from daoe.sums.contraction import SINGLE_TOLERANCE
 from daoe.sums.periodic_sum import PeriodicSum
 from daoe.thermal.equilibrium import Equilibrium
 
@@ -35,7 +35,7 @@ def thermal_form(
     state: Equilibrium,
     work: Work,
 ) -> float:
-    """``windows`` are the matrices of H, which repeat."""
+    """Re Tr[ρ B i[H, A]] for one cell. ``windows`` are the matrices of H, which repeat."""
     b, a = _dense(bra, stored), _dense(ket, stored)
     rho = [state.tensors[j % state.cell].astype(np.complex64) for j in range(ket.cell)]
     behind, ahead = (each[0].astype(np.complex64) for each in (state.left, state.right))
@@ -47,7 +47,7 @@ def thermal_form(
         """Before each site of two cells, as far as they are needed. All windows of H thus lie between the
         same two bonds, and the constant that B still holds cancels between them."""
         cells, traces = (forth, (behind, ahead)) if rightwards else (back, (ahead, behind))
-        found = [_environment(*cells, *traces, work)]
+        found = _environments(*cells, *traces, work)[:1]
         for site in range(ket.cell - 1 if rightwards else 2 * ket.cell - width):
             of_b, of_rho, of_a = (cell[site % ket.cell] for cell in cells)
             found.append(_step(found[-1], of_b, of_rho, of_a[:-1, :, :, :-1], work))
@@ -70,16 +70,14 @@ def thermal_form(
 
 
 def _dense(operator: PeriodicSum, stored: StoredBasis) -> list[Array]:
+    """The tensors of a sum on the identity, spelled out, with a matrix in place of each element."""
     basis, cell = operator.basis, []
     for j, tensor in enumerate(operator.tensors):
-        left, right = operator.bonds[j], operator.bonds[(j + 1) % operator.cell]
-        ends = [int(np.argmax(bond_charges(bond, basis.group) == basis.total)) for bond in (left, right)]
-        matrices = np.einsum(
-            "asb,sij->aijb", to_dense(tensor, basis, left, right), stored.matrices(j), optimize=True
-        )
+        ended = tensor["b"].states[basis.total].start
+        matrices = np.einsum("asb,sij->aijb", to_dense(tensor), stored.matrices(j), optimize=True)
         matrices[0] *= basis.phase
         whole = np.pad(matrices, ((0, 1), (0, 0), (0, 0), (0, 1))).astype(np.complex64)
-        whole[..., -1], whole[..., ends[1]] = whole[..., ends[1]], 0
+        whole[..., -1], whole[..., ended] = whole[..., ended], 0
         whole[0, :, :, 0] = whole[-1, :, :, -1] = np.eye(whole.shape[1])
         cell.append(whole)
     return cell
@@ -103,7 +101,7 @@ def _merged(left: Array, right: Array, work: Work) -> Array:
 
 
 def _step(environment: Array, b: Array, rho: Array, a: Array, work: Work) -> Array:
-    """Over one site of Tr[ρ B A] = Σ ρ[i, j] B[j, k] A[k, i]."""
+    """Carries an environment over one site of Tr[ρ B A] = Σ ρ[i, j] B[j, k] A[k, i]."""
     (of_b, of_rho, of_a), size = environment.shape, a.shape[1]
     with_a = work.product(environment.reshape(-1, of_a), a.reshape(of_a, -1))
     with_a = with_a.reshape(of_b, of_rho, size, size, -1).transpose(0, 2, 4, 1, 3)  # [b, k, a, r, i]
@@ -113,29 +111,28 @@ def _step(environment: Array, b: Array, rho: Array, a: Array, work: Work) -> Arr
     return result.reshape(b.shape[3], rho.shape[3], a.shape[3])
 
 
-def _environment(b: Cell, rho: Cell, a: Cell, behind: Array, ahead: Array, work: Work) -> Array:
-    """``behind`` and ``ahead`` are the traces of ρ on both sides of the bond."""
-    start = np.zeros((len(b[0]), len(behind), len(a[0]) - 1), np.complex64)
-    start[0, :, 0] = behind
-    unfinished = [np.ascontiguousarray(tensor[:-1, :, :, :-1]) for tensor in a]
+def _environments(b: Cell, rho: Cell, a: Cell, behind: Array, ahead: Array, work: Work) -> list[Array]:
+    """As ``sums.cell.environments`` gives them.
 
-    def round_the_cell(vector: Array, source: bool) -> Array:
-        environment = vector.reshape(start.shape) + start * source
-        for tensors in zip(b, rho, unfinished, strict=True):
-            environment = _step(environment, *tensors, work)
-        # Far away, the strings of B that have ended add up to a multiple of the identity, which is dropped.
+    ``behind`` and ``ahead`` are the traces of ρ around bond 0.
+    """
+    entering = np.zeros((len(b[0]), len(behind), len(a[0]) - 1), np.complex64)
+    entering[0, :, 0] = behind
+    steps = [
+        functools.partial(_step, b=of_b, rho=of_rho, a=np.ascontiguousarray(of_a[:-1, :, :, :-1]), work=work)
+        for of_b, of_rho, of_a in zip(b, rho, a, strict=True)
+    ]
+
+    def take_out_ended(environment: Array) -> None:
+        """Far away, the strings of B that have ended add up to a multiple of the identity."""
         environment[-1, :, 0] -= (environment[-1, :, 0] @ ahead) * behind
         environment[0, :, 0] = 0
-        return environment.ravel()
 
-    return start + fixed_point(round_the_cell, 0 * start.ravel(), TOLERANCE[True]).reshape(start.shape)
+    return environments(steps, entering, take_out_ended, SINGLE_TOLERANCE)
 
 
 def _mean(b: Cell, rho: Cell, behind: Array, ahead: Array, work: Work) -> complex:
     """Tr[ρ B] for one cell."""
     nothing = np.zeros((2, *b[0].shape[1:3], 2), np.complex64)
     nothing[0, :, :, 0] = np.eye(nothing.shape[1])
-    environment = _environment(b, rho, [nothing] * len(b), behind, ahead, work)
-    for of_b, of_rho in zip(b, rho, strict=True):
-        environment = _step(environment, of_b, of_rho, nothing[:1, :, :, :1], work)
-    return complex(environment[-1, :, 0] @ ahead)
+    return complex(_environments(b, rho, [nothing] * len(b), behind, ahead, work)[-1][-1, :, 0] @ ahead)

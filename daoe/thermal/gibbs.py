@@ -1,33 +1,35 @@
 """The Gibbs state ρ ∝ exp(−βH + μN) of a model, by evolving a product state in imaginary time."""
 
-import itertools
+import functools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
+import scipy
 
 from daoe.errors import InputError
-from daoe.linalg.basis import Array
-from daoe.linalg.charges import Charges
-from daoe.linalg.factorisation import Sector
-from daoe.linalg.truncation import GRAM_RESOLUTION, Rule, truncate
-from daoe.linalg.work import Work
+from daoe.linalg.basis import Basis
+from daoe.linalg.blocks import to_dense
+from daoe.linalg.packed import Packed
+from daoe.linalg.truncation import Rule
 from daoe.models import cell, chain, dynamics, ensemble
 from daoe.models.definition import remembered
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
 from daoe.models.terms import Term
-from daoe.mps import splitting
+from daoe.mps.site_basis import Spins, site_basis
+from daoe.mps.window import Window, window
+from daoe.sums.background import Background
+from daoe.thermal.cooling import cooled
 from daoe.thermal.equilibrium import Equilibrium
 from daoe.units import describe_beta
 
 
 class Accuracy(NamedTuple):
-    bond: int
-    cutoff: float
+    """How carefully a thermal state is made."""
+
+    bond: int  #: the largest bond dimension
+    cutoff: float  #: the smallest Schmidt value that is kept
     angle: float  #: the largest step in β, times the spectral width of a bond
 
 
@@ -53,8 +55,9 @@ def state(
     tilt: float = 0.0,
     power: float = 1.0,
 ) -> Equilibrium:
-    """ρ to a power. Without a filling, μ = 0. With a conserved ``density``, it is multiplied by
-    exp(tilt · its total)."""
+    """ρ to a power. Without a filling, μ = 0. With a conserved ``density``, ρ is multiplied by exp(tilt · its
+    total).
+    """
     return _state(model, beta, filling, accuracy, density, tilt, power)
 
 
@@ -79,11 +82,12 @@ def on_single_sites(model: Model, beta: float, filling: float | None, power: flo
 
 
 def largest_beta(model: Model, is_damped: bool = False) -> float:
-    """Up to which an estimate's error bar holds."""
+    """The β up to which an estimate's error bar holds."""
     return (COLDEST_DAMPED if is_damped else COLDEST) / dynamics.frequency(model)
 
 
 def check(model: Model, beta: float) -> None:
+    """Refuses a temperature that is far too low."""
     if abs(beta) * dynamics.frequency(model) > HOPELESS:
         coldest = math.copysign(largest_beta(model), beta)
         raise InputError(
@@ -93,7 +97,7 @@ def check(model: Model, beta: float) -> None:
 
 
 def _exponential(exponent: Matrix) -> Matrix:
-    """Of a Hermitian matrix, scaled so that its largest eigenvalue is 1."""
+    """The exponential of a Hermitian matrix, scaled so that its largest eigenvalue is 1."""
     values, vectors = np.linalg.eigh(exponent)
     return (vectors * np.exp(np.maximum(values - values[-1], -LARGEST_EXPONENT))) @ vectors.conj().T
 
@@ -155,44 +159,38 @@ def _cooled(
     tilt: float = 0.0,
 ) -> Equilibrium:
     """exp(−K/2) · product · exp(−K/2), with K = βH − tilt · Q, by TEBD."""
-    start = np.real_if_close(product / np.linalg.norm(product))[None, :, :, None]
     if not (beta or tilt):
-        return Equilibrium([start])
-    sites, width = cell.sites(model), chain.width(model)
+        return Equilibrium([np.real_if_close(product)[None, :, :, None]])
+    basis = _plain_basis(model.spin_states, model.spins_per_site)
+    pairs = window(basis, chain.width(model))
     generator = dynamics.hamiltonian(model, None) * beta + chain.local_sum(model, density, None) * -tilt
-    spectra = [np.linalg.eigh(generator.window(j, width)) for j in range(cell.period(model))]
-    steps = math.ceil(max(np.ptp(values) for values, _ in spectra) / accuracy.angle)
     # Where nearly all weight is on one state, as at a low filling, only the rest holds correlations.
     mixedness = (1 - (np.linalg.norm(product) / product.trace().real) ** 2) / (1 - 1 / len(product))
-    cutoff = accuracy.cutoff * max(mixedness, LEAST_MIXEDNESS)
-    tensors, weights = [start] * sites, [np.ones(1)] * sites
-    for clock, layer in enumerate(splitting.layers(4, 1.0, steps, width)):
-        rule = Rule(accuracy.bond, cutoff, norm=1.0, svd=False, passes=2, seed=(clock,))
-        for first in range(layer.family, sites, width):
-            values, vectors = spectra[first % len(spectra)]
-            gate = np.real_if_close((vectors * np.exp(-layer.duration / 2 * values)) @ vectors.conj().T)
-            inside = [site % sites for site in range(first, first + width)]
-            new = _apply(gate, weights[first], [tensors[site] for site in inside], rule)
-            for site, (before, tensor) in zip(inside, new, strict=True):
-                weights[site], tensors[site] = before, tensor
-    return Equilibrium(tensors)
+    start = np.einsum("sij,ij->s", basis.elements.conj(), product).real
+    state = cooled(
+        Background.product(basis, [start] * cell.sites(model)),
+        pairs,
+        [generator.window(j, pairs.width) for j in range(cell.length(model))],
+        functools.partial(_sandwich, pairs),
+        Rule(accuracy.bond, accuracy.cutoff * max(mixedness, LEAST_MIXEDNESS), passes=2),
+        accuracy.angle,
+    )
+    return Equilibrium([np.einsum("asb,sij->aijb", to_dense(each), basis.elements) for each in state.tensors])
 
 
-def _apply(gate: Matrix, weights: Array, tensors: list[Array], rule: Rule) -> Iterator[tuple[Array, Array]]:
-    """gate · ρ · gate on some sites. Yields for each the Schmidt values before it, and its new tensor."""
-    size, width = tensors[0].shape[1], len(tensors)
-    rests = list(itertools.accumulate(tensors[::-1], lambda rest, tensor: np.tensordot(tensor, rest, axes=1)))
-    whole = rests.pop()  # [α, i, j, i', j', ..., β]
-    as_matrix = (0, 2 * width + 1, *range(1, 2 * width, 2), *range(2, 2 * width + 1, 2))
-    matrices = whole.transpose(as_matrix)
-    turned = (gate @ matrices.reshape(-1, *gate.shape) @ gate).reshape(matrices.shape)
-    rest = turned.transpose(np.argsort(as_matrix)).reshape(len(whole), -1)
-    rest = rest / np.linalg.norm(weights[:, None] * rest)
-    for old in rests[::-1]:
-        sector = Sector(
-            rest.reshape(len(rest) * size**2, -1), weights.repeat(size**2), old.reshape(len(old), -1)
-        )
-        kept = truncate({0: sector}, Charges(), rule, min(rule.threshold, GRAM_RESOLUTION), Work())
-        yield weights, kept.left[0].reshape(len(rest), size, size, -1)
-        weights, rest = kept.values[0], kept.right[0]
-    yield weights, rest.reshape(len(rest), size, size, -1)
+@functools.cache
+def _plain_basis(states: int, spins: int) -> Basis:
+    """A Hermitian basis without symmetries, since a tilt may break any of them."""
+    return site_basis(Spins(((1 / states,) * states,) * spins))
+
+
+def _sandwich(pairs: Window, half: Matrix, first: int, theta: Packed) -> Packed:
+    """It multiplies the operators as matrices.
+
+    Without symmetries, a map of their coefficients would be huge.
+    """
+    elements, rows, columns = pairs.matrices[0]
+    matrices = np.zeros((theta.matrix(0).shape[1], *half.shape), complex)
+    matrices[:, rows, columns] = (elements.T @ theta.matrix(0)).T
+    turned = (half @ matrices @ half)[:, rows, columns]
+    return Packed.of_matrices(theta.layout, {0: elements.conj() @ turned.T})

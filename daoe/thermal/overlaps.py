@@ -18,25 +18,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daoe.linalg.basis import Array, Basis
-from daoe.linalg.blocks import Bond
-from daoe.linalg.series import Diverges, fixed_point
+from daoe.linalg.basis import Basis
+from daoe.linalg.charges import Array
+from daoe.linalg.series import leading_vectors
 from daoe.linalg.work import Work
 from daoe.models.local_sum import LocalSum
 from daoe.mps.stored_basis import StoredBasis
 from daoe.mps.strings import train
 from daoe.sums.background import Background
+from daoe.sums.cell import environments
 from daoe.sums.periodic_sum import PeriodicSum
 from daoe.sums.spelled import Places, Spelled, spelled_out
 from daoe.thermal.equilibrium import Equilibrium
 
 #: Of the fixed points. The tensors of A are in single precision, and so is all of this.
 TOLERANCE = 1e-5
-#: The same for the background alone, which takes at most so many cells.
-GROUND_TOLERANCE, FARTHEST = 1e-6, 5000
+#: The same for the background alone.
+GROUND_TOLERANCE = 1e-6
 
 
 class Overlaps:
+    """The overlaps of a sum with some currents in some states. Call it with the sum."""
+
     def __init__(
         self,
         states: Sequence[Equilibrium],
@@ -73,11 +76,11 @@ class Overlaps:
                 for first in np.flatnonzero(spelled.on(range(cell)).any(axis=1)).tolist()
             ]
         self._shape = len(states), len(currents)
-        self._grounds: dict[Background | None, _Ground] = {}
+        self._grounds: dict[Background, _Ground] = {}
 
     def _ground(self, operator: PeriodicSum) -> "_Ground":
         if (background := operator.background) not in self._grounds:
-            alone = spelled_out(PeriodicSum.zero(operator.basis, operator.cell, background))
+            alone = spelled_out(PeriodicSum.zero(background))
             behind, ratios = _leading(_sites(alone, True, Work()), self._rho, self._left)
             rho = [each / ratios[:, None, None, None] ** (1 / operator.cell) for each in self._rho]
             turned = [np.ascontiguousarray(each.swapaxes(2, 3)) for each in rho[::-1]]
@@ -86,7 +89,7 @@ class Overlaps:
         return self._grounds[background]
 
     def __call__(self, operator: PeriodicSum, work: Work) -> Array:
-        """[ρ, current]: the real part, connected."""
+        """[ρ, current]: the real part of the connected overlaps."""
         cell, spelled = operator.cell, spelled_out(operator)
         rho, turned, behind, ahead = self._ground(operator)
         sites, backwards = (_sites(spelled, rightwards, work) for rightwards in (True, False))
@@ -142,48 +145,41 @@ def _operators(spelled: LocalSum, first: int, plain: Basis, strings: Sequence[Ar
 
 
 def _joined(left: Array, right: Array) -> Array:
-    """[ρ]"""
+    """For each state ρ, the product of a left and a right environment."""
     return np.asarray(np.einsum("amk,amk->m", left, right))
-
-
-def _offsets(bond: Bond) -> dict[int, slice]:
-    ends = np.cumsum([len(bond[q]) for q in sorted(bond)]).tolist()
-    return {q: slice(end - len(bond[q]), end) for q, end in zip(sorted(bond), ends, strict=True)}
 
 
 class _Site:
     """One tensor of A, read from the bond behind it to the one ahead."""
 
     def __init__(self, spelled: Spelled, site: int, rightwards: bool, work: Work) -> None:
-        basis, tensor = spelled.basis, spelled.tensors[site]
-        behind, ahead = (site, (site + 1) % len(spelled.tensors))[:: 1 if rightwards else -1]
-        old, new = _offsets(spelled.bonds[behind]), _offsets(spelled.bonds[ahead])
-        self.rows, self._new_rows = (max(part.stop for part in each.values()) for each in (old, new))
+        basis, tensor, background = spelled.operator.basis, spelled.tensors[site], spelled.operator.background
+        way = 1 if rightwards else -1
+        behind, ahead = (site, (site + 1) % len(spelled.tensors))[::way]
+        old, new = (tensor["a"], tensor["b"])[::way]
+        self.rows, self._new_rows = old.dimension, new.dimension
 
         def indices(places: Places) -> Array:
-            return np.concatenate([old[q].start + np.r_[states] for q, states in places.values()])
+            return np.concatenate([old.states[q].start + np.r_[states] for q, states in places.values()])
 
-        #: The old states that hold the background before a string, and after it.
-        self.entering, self.leaving = map(
-            indices, (spelled.waiting(behind), spelled.ended(behind))[:: 1 if rightwards else -1]
-        )
-        #: The index among them of the background's largest state.
-        self.largest = sum(len(values) for q, values in spelled.background.bonds[behind].items() if q < 0)
+        #: The old states that hold the background before a string, and after it. Its largest state is first.
+        self.entering, self.leaving = map(indices, (spelled.waiting(behind), spelled.ended(behind))[::way])
         self._size, self._work = basis.size, work
         #: (old states, elements, new states, [(σ, new state), old state])
         self._moves = []
-        #: charge -> (its old states, [new, old]: the identity between the states that are not spared)
+        #: charge -> (its old states, [new, old]: the identity between the open states)
         self.gaps: dict[int, tuple[slice, Array]] = {}
-        for (q, s), block in tensor.items():
-            before, after = (q, basis.group.add(q, s)) if rightwards else (basis.group.add(q, s), q)
-            turned = block.transpose(1, 2, 0) if rightwards else block.transpose(1, 0, 2)
-            turned = np.array(turned, np.float32 if basis.group.real else np.complex64, order="C")
-            elements = slice(basis.sectors[s][0], basis.sectors[s][-1] + 1)
-            self._moves.append((old[before], elements, new[after], turned.reshape(-1, turned.shape[2])))
-            if s == 0 and not spelled.operator.background:
-                states = spelled.open(behind)[q]
-                rows = slice(old[q].start + states.start, old[q].start + states.stop)
-                self.gaps[q] = rows, turned[0, spelled.open(ahead)[q], states]
+        for charges, block in tensor.astype(np.float32).blocks().items():
+            before, s, after = charges[::way]
+            turned = np.ascontiguousarray(
+                block.transpose(1, 2, 0) if rightwards else block.transpose(1, 0, 2)
+            )
+            rows, matrix = old.states[before], turned.reshape(-1, turned.shape[2])
+            self._moves.append((rows, basis.leg.states[s], new.states[after], matrix))
+            if s == 0 and background.is_identity:
+                states = spelled.open(behind)[before]
+                opened = slice(rows.start + states.start, rows.start + states.stop)
+                self.gaps[before] = opened, turned[0, spelled.open(ahead)[before], states]
 
     def step(self, environment: Array, rho: Array, operator: Array | None = None) -> Array:
         """``rho`` is [ρ, σ, old bond state, new one]. Within J, the bond states of ρ are pairs (r, α)."""
@@ -204,33 +200,30 @@ class _Site:
 
 
 def _sites(spelled: Spelled, rightwards: bool, work: Work) -> list[_Site]:
-    """In the order in which they are read."""
+    """The sites of a sum, in the order in which they are read."""
     return [_Site(spelled, j, rightwards, work) for j in range(len(spelled.tensors))][
         :: 1 if rightwards else -1
     ]
 
 
-def _round_the_cell(environment: Array, sites: Sequence[_Site], rhos: Sequence[Array]) -> Array:
-    for site, rho in zip(sites, rhos, strict=True):
-        environment = site.step(environment, rho)
-    return environment
-
-
 def _leading(sites: Sequence[_Site], rhos: Sequence[Array], traces: Array) -> tuple[Array, Array]:
     """The environment of a background alone, and its factor for each cell. ``traces`` are a first guess."""
-    environment, entering = np.zeros((sites[0].rows, *traces.shape), np.complex64), sites[0].entering
-    environment[entering[sites[0].largest]] = traces
-    for _ in range(FARTHEST):
-        old = environment / np.linalg.norm(environment, axis=(0, 2))[:, None]
-        environment = _round_the_cell(old, sites, rhos)
-        ratios = _joined(old.conj(), environment).astype(np.complex64)
-        if np.abs(environment / ratios[:, None] - old).max() < GROUND_TOLERANCE:
-            return old[entering], ratios
-    raise Diverges("the correlations of the thermal state do not decay")
+    start, entering = np.zeros((len(traces), sites[0].rows, traces.shape[1]), np.complex64), sites[0].entering
+    start[:, entering[0]] = traces
+
+    def round_the_cell(vectors: Array) -> Array:
+        environment = np.ascontiguousarray(vectors.reshape(start.shape).swapaxes(0, 1))
+        for site, rho in zip(sites, rhos, strict=True):
+            environment = site.step(environment, rho)
+        return environment.swapaxes(0, 1).reshape(vectors.shape)
+
+    vectors, ratios = leading_vectors(round_the_cell, start.reshape(len(start), -1), GROUND_TOLERANCE)
+    return vectors.reshape(start.shape).swapaxes(0, 1)[entering], ratios
 
 
 def _environments(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, ahead: Array) -> list[Array]:
-    """Before each site. ``behind`` and ``ahead`` are those of the background on both sides of the first bond.
+    """The environment before each site. ``behind`` and ``ahead`` are those of the background on both sides of
+    bond 0.
 
     Far away, the strings that have ended add up to an infinite multiple of the background, which is dropped.
     Strings with long gaps of identities converge slowly, so their geometric series is summed in advance, as a
@@ -242,22 +235,17 @@ def _environments(sites: Sequence[_Site], rhos: Sequence[Array], behind: Array, 
         cell = functools.reduce(np.matmul, [site.gaps[q][1] for site in sites[::-1]])
         gaps.append((sites[0].gaps[q][0], np.linalg.solve(np.eye(len(cell), dtype=cell.dtype) - cell, cell)))
 
-    def round_the_cell(vector: Array, source: bool) -> Array:
-        result = _round_the_cell(vector.reshape(shape) + waiting * source, sites, rhos)
-        result[leaving] -= _joined(result[leaving], ahead)[:, None] * behind
-        result[entering] = 0
-        return result.ravel()
+    def take_out_ended(environment: Array) -> None:
+        environment[leaving] -= _joined(environment[leaving], ahead)[:, None] * behind
+        environment[entering] = 0
 
-    def with_gaps(vector: Array) -> Array:
-        environment = vector.reshape(shape).copy()
-        traced = np.einsum("amk,mk->am", environment, ahead[0])
+    def with_gaps(environment: Array) -> Array:
+        summed, traced = environment.copy(), np.einsum("amk,mk->am", environment, ahead[0])
         for states, series in gaps:
-            environment[states] += (series @ traced[states])[:, :, None] * behind[0]
-        return environment.ravel()
+            summed[states] += (series @ traced[states])[:, :, None] * behind[0]
+        return summed
 
     waiting = np.zeros(shape, np.complex64)
     waiting[entering] = behind
-    found = [fixed_point(round_the_cell, 0 * waiting.ravel(), TOLERANCE, with_gaps).reshape(shape) + waiting]
-    for site, rho in zip(sites[:-1], rhos, strict=False):
-        found.append(site.step(found[-1], rho))
-    return found
+    steps = [functools.partial(site.step, rho=rho) for site, rho in zip(sites, rhos, strict=True)]
+    return environments(steps, waiting, take_out_ended, TOLERANCE, with_gaps)[:-1]

@@ -1,34 +1,33 @@
 """√ρ as a ``Background``: in the basis, the blocks and the weighted norm of the operator that lies on it."""
 
 import itertools
-import math
 
 import numpy as np
-import scipy.linalg
 
 from daoe.errors import RunError
-from daoe.linalg.basis import Array, Basis
-from daoe.linalg.truncation import Rule
+from daoe.linalg.basis import Basis
+from daoe.linalg.charges import Array
+from daoe.linalg.packed import Packed
+from daoe.linalg.work import Work
 from daoe.models import cell, chain, dynamics
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
-from daoe.mps import splitting
-from daoe.mps.gates import Gate, superoperator
+from daoe.mps.gates import superoperator
 from daoe.mps.stored_basis import StoredBasis
+from daoe.mps.theta import after_gate
 from daoe.mps.window import window
-from daoe.sums import turn
 from daoe.sums.background import Background
+from daoe.sums.turn import RULE
 from daoe.thermal import gibbs
+from daoe.thermal.cooling import after_substep, cooled
 from daoe.thermal.equilibrium import Equilibrium
 
-#: How the background is truncated, at rest and under the gates.
-RULE = Rule(chi=32, threshold=1e-5, norm=1.0, svd=True, passes=1, seed=())
-#: Layers without a gate bring it into canonical form: until its Schmidt values change by less than this.
-SETTLED, MOST_LAYERS = 1e-8, 2000
+#: Substeps without a gate bring it into canonical form: until its Schmidt values change by less than this.
+SETTLED, MOST_SUBSTEPS = 1e-8, 2000
 
 
 def likeliest(state: Equilibrium, basis: Basis) -> Array:
-    """[site, σ]: the root of each site's density matrix."""
+    """[site, σ]: the coefficients of the square root of each site's density matrix."""
     values, vectors = np.linalg.eigh(state.reduced())
     roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.conj().mT
     return _neutral_coefficients(roots, basis)
@@ -43,32 +42,22 @@ def _neutral_coefficients(matrices: Matrix, basis: Basis) -> Array:
 def root(model: Model, beta: float, filling: float | None, stored: StoredBasis, sites: int) -> Background:
     """exp(−βH/4) · √product · exp(−βH/4), by TEBD on a cell of so many sites."""
     basis, width = stored.basis, chain.width(model)
-    start = gibbs.on_single_sites(model, beta, filling, 0.5)
-    neutral, on_window = len(basis.sectors[0]), window(basis, width)
+    start, pairs = gibbs.on_single_sites(model, beta, filling, 0.5), window(basis, width)
     vectors = [
         np.linalg.lstsq(stored.matrices(j).reshape(basis.size, -1).T, start.ravel())[0] for j in range(sites)
     ]
-    background = Background.product([vector[:neutral].real for vector in vectors])
+    background = Background.product(basis, [vector[basis.sectors[0]].real for vector in vectors])
 
-    def after(family: int, gates: list[Gate | None]) -> Background:
-        firsts = zip(range(family, sites, width), gates, strict=False)
-        return turn.after(
-            background, {j: turn.Turn(basis, background, j, width, gate, RULE) for j, gate in firsts}
-        )
+    def sandwich(half: Matrix, first: int, theta: Packed) -> Packed:
+        return after_gate(stored.gate(superoperator(half, half, pairs), pairs, first), theta, Work())
 
-    terms = dynamics.hamiltonian(model, None)
-    windows = [terms.window(j, width) for j in range(cell.period(model))]
-    steps = math.ceil(abs(beta) * dynamics.frequency(model) / 2 / gibbs.FINE.angle)
-    for layer in splitting.layers(4, beta / 4, steps, width):
-        gates: list[Gate | None] = []
-        for j in range(layer.family, sites, width):
-            half = scipy.linalg.expm(-layer.duration * windows[j % len(windows)])
-            gates.append(stored.gate(superoperator(half, half, on_window), on_window, j))
-        background = after(layer.family, gates)
+    generator = dynamics.hamiltonian(model, None) * (beta / 2)
+    generators = [generator.window(j, width) for j in range(cell.length(model))]
+    background = cooled(background, pairs, generators, sandwich, RULE, gibbs.FINE.angle)
 
     spectra = [np.zeros(0)] * width
-    for family in itertools.islice(itertools.cycle(range(width)), MOST_LAYERS):
-        background = after(family, [None] * sites)
+    for family in itertools.islice(itertools.cycle(range(width)), MOST_SUBSTEPS):
+        background = after_substep(background, pairs, family, lambda _, theta: theta, RULE)
         old, new = spectra[family], np.concatenate([v for bond in background.bonds for v in bond.values()])
         if len(old) == len(new) and np.abs(new - old).max() < SETTLED:
             return background

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import daoe
 
 estimate = daoe.load(sys.argv[1])
-curve = estimate.series_diffusion.isel(series_chi=-1, weight=0)
+curve = estimate.series_diffusion.isel(series_chi=-1)
 figure = Figure(figsize=(6, 2.6), layout="constrained")
 axes = figure.subplots()
 label = f"$D$ = {estimate.D:.3f} ± {estimate.error:.3f}"

@@ -4,14 +4,14 @@ import pytest
 
 from benchmarks.gates import counted, timing
 from benchmarks.gates.cases import CASES
-from daoe.evolve import evolution
+from daoe.evolve import schedule
 
 
 @pytest.mark.parametrize(("plant", "quantity"), [("slowdown", "flops"), ("inaccuracy", "diffusion_error")])
 def test_the_counted_gate_fails_on_a_planted_fault(monkeypatch, plant, quantity):
     case = CASES["infinite"]
     if plant == "slowdown":
-        monkeypatch.setattr(evolution, "TROTTER_PASSES", 2)
+        monkeypatch.setattr(schedule, "TROTTER_PASSES", 2)
     else:
         case = case | {"order": 2, "step": 1 / 6}  # the same work
     baseline = json.loads(counted.BASELINE.read_text())["cases"]["infinite"]

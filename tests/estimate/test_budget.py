@@ -352,9 +352,9 @@ def test_slow_hopping_allows_longer_runs_at_the_same_period():
     [
         ({"tolerance": "0.5%", "time_limit": "10m"}, (0.005, 600)),
         ({"tolerance": "2e-3", "time_limit": "1h30m"}, (0.002, 5400)),
-        ({"tolerance": "1E-2", "time_limit": "1h30"}, (0.01, 5400)),
+        ({"tolerance": "1E-2", "time_limit": "1.5 h"}, (0.01, 5400)),
         ({"time_limit": "01:30:00"}, (0.01, 5400)),
-        ({"time_limit": "1-12"}, (0.01, 129_600)),
+        ({"time_limit": "1d 12h"}, (0.01, 129_600)),
         ({"time_limit": "1e3"}, (0.01, 1000)),
         ({"time_limit": "45"}, (0.01, 45)),
         ({"effort": "quick", "chi": 8}, (0.02, np.inf)),

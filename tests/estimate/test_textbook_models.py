@@ -46,7 +46,7 @@ def test_faster_than_diffusive(model, slope):
     assert found.verdict == "not-diffusive"
     assert set(found.warning_codes) - {"read-plainly"} == {"fast-transport", "integrable"}
     if slope:
-        curve = found.series_diffusion.mean("weight")[-1]
+        curve = found.series_diffusion[-1]
         np.testing.assert_allclose(curve, slope * found.series_interval, rtol=0.02)
         assert found.transport == "ballistic" and abs(found.drude_weight - slope) <= found.drude_weight_error
     else:
@@ -122,7 +122,7 @@ def test_very_flat_bands_are_ballistic_in_the_end():
 
     waves = np.linspace(0, 2 * np.pi, 64, endpoint=False)
     energies, velocities = np.swapaxes([bloch_bands(fields, k) for k in waves], 0, 1)
-    curve = estimates[-1].series_diffusion.mean(["series_chi", "weight"])  # of the runs that are that long
+    curve = estimates[-1].series_diffusion.mean("series_chi")  # of the runs that are that long
     late = curve.sel(series_interval=slice(end / 2, end))
     # D(t) = t <v²>, and a sin(ωt)/ω for each jump between bands. Their weights sum to under <J|J>/χ₀ = 1/2.
     oscillation = 1 / (np.diff(energies).min() ** 2 * end / 2)
@@ -167,7 +167,7 @@ def test_a_cold_chain_is_checked_by_a_ring():
     found = daoe.diffusion(xxz(1.2, 0.6), beta=2, t_max=8, tolerance="90%", workers=1)
     assert "ring-checked" in found.warning_codes and "cross-check" not in found.warning_codes
     distance = abs(found.ring_check_own - found.ring_check_exact)
-    assert (distance < found.ring_check_allowed).all() and np.isnan(found.check_limit).all()
+    assert (distance < found.ring_check_allowed).all() and "check_limit" not in found.dataset
     found.save("cold.nc")
     assert "ring" in repr(daoe.load("cold.nc")) and daoe.plot(found).axes
 

@@ -11,7 +11,7 @@ from daoe.evolve.settings import Settings
 from daoe.evolve.warnings import truncation_error
 from daoe.linalg.blocks import to_dense
 from daoe.models import Model, Term
-from daoe.sums.periodic import LOOSEST_TOLERANCE
+from daoe.sums.norms import LOOSEST_TOLERANCE
 
 
 def test_the_initial_msd_of_overlapping_densities():
@@ -109,23 +109,22 @@ def weakly_damped_ladder(t_max):
 @pytest.mark.full_tier
 def test_weak_damping_leaves_rows_that_cannot_grow_along_the_chain():
     evolution = weakly_damped_ladder(24)
-    state, squares = evolution.state, []
+    squares = []
     while not evolution.done:
         evolution.advance()
         if evolution.time % 2 == 0:
             for j in (0, 1):
-                rows = to_dense(state.tensors[j], evolution.basis, state.bonds[j], state.bonds[1 - j])[1:]
+                rows = to_dense(evolution.operator.tensors[j])[1:]
                 squares.append(np.linalg.norm(rows.reshape(len(rows), -1), 2) ** 2)
     assert max(squares) == pytest.approx(1, abs=LOOSEST_TOLERANCE)
 
 
 def test_an_operator_that_grows_along_the_chain_stops_the_run():
     evolution = weakly_damped_ladder(2)
-    for _ in evolution.layers:
+    for _ in evolution.substeps:
         evolution.advance()
-    for tensor in evolution.state.tensors:
-        block = tensor[0, 0]
-        block[1, 0, 1] = 1.04
+    for tensor in evolution.operator.tensors:
+        tensor.matrix(0)[1, 1] = 1.04  # the identity, between the first open states
     with pytest.raises(daoe.RunError, match="grows from site to site"):
         evolution.advance()
 

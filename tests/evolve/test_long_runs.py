@@ -36,7 +36,7 @@ def test_tapering_lengthens_the_steps_except_at_finite_temperature():
     ids=["turns", "turns twice", "physical", "has not decayed", "wobbles"],
 )
 def test_damping_starts_only_when_a_decayed_operator_grows(weights, is_unphysical, gamma):
-    state = InfiniteState(tensors=[], bonds=[])
+    state = InfiniteState(at_rest=None, operators={})
     for time, weight in enumerate(weights):
         stability.watch(state, weight, time, lambda: is_unphysical)
     assert (state.extra_gamma, state.damped_from) == (gamma, 4 if gamma else None)

@@ -157,8 +157,8 @@ def test_an_overlap_that_is_not_finite_stops_the_run():
     evolution = evolve.start(
         daoe.models.ising(), Settings(sites=None, variational=False, t_max=1, beta=0.1, chi=8, purified=False)
     )
-    for _ in evolution.layers:
+    for _ in evolution.substeps:
         evolution.advance()
-    evolution.state.tensors[0][0, 0][0, 1, -1] = np.nan
+    evolution.operator.tensors[0].matrix(0)[0, -1] = np.nan
     with pytest.raises(daoe.RunError, match="NaN or infinity"), np.errstate(invalid="ignore"):
         evolution.advance()

@@ -113,8 +113,6 @@ def test_the_dense_reference_obeys_threads():
         (
             "0::/job/step",
             {
-                "job/cpu.max": "50000 100000",
-                "job/step/cpu.max": "max 100000",
                 "job/memory.max": "900000000",
                 "job/memory.current": "700000000",
                 "job/memory.stat": "anon 1\ninactive_file 100000000",
@@ -123,8 +121,6 @@ def test_the_dense_reference_obeys_threads():
         (
             "4:cpu,cpuacct:/job\n3:memory:/job",
             {
-                "cpu,cpuacct/job/cpu.cfs_quota_us": "100000",
-                "cpu,cpuacct/job/cpu.cfs_period_us": "100000",
                 "memory/job/memory.limit_in_bytes": "900000000",
                 "memory/job/memory.usage_in_bytes": "600000000",
             },
@@ -138,7 +134,7 @@ def test_cgroup_limits(monkeypatch, membership, files):
         Path(name).write_text(text)
     monkeypatch.setattr(machine, "MEMBERSHIP", Path("membership"))
     monkeypatch.setattr(machine, "CGROUPS", Path())
-    assert (machine.available_cores(), machine.available_memory()) == (1, 3e8)
+    assert machine.available_memory() == 3e8
 
 
 def test_typicality_without_quspin(cli, monkeypatch):

@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daoe.evolve import symmetries
-from daoe.linalg import folding
 from daoe.linalg.charges import Charges
 from validation.support.symmetric import MODELS
 
@@ -35,21 +34,8 @@ def test_packed_charges_add_like_their_parts(numbers):
     def packed(parts):
         return group.pack(parts[:2], [bool(bit % 2) for bit in parts[2:]])
 
-    assert (group.add(packed(p), packed(q)), group.subtract(packed(p), packed(q))) == (
+    assert (group.add(packed(p), packed(q)), group.add(packed(p), group.negative(packed(q)))) == (
         packed(p + q),
         packed(p - q),
     )
     assert group.partner(packed(p)) == packed(-p)
-
-
-@given(st.lists(st.integers(0, 4), min_size=4, max_size=4))
-def test_folding_inverts_unfolding(sizes):
-    rows, row_pairs, columns, column_pairs = sizes
-    real = np.random.default_rng(0).normal(size=(rows + 2 * row_pairs, columns + 2 * column_pairs))
-    half = folding.unfold(real, columns)
-    np.testing.assert_allclose(folding.fold(half, columns), real)
-    both = folding.unfold(half.real.T, rows).T + 1j * folding.unfold(half.imag.T, rows).T
-    np.testing.assert_allclose(np.linalg.norm(both), np.linalg.norm(real))
-    np.testing.assert_allclose(
-        folding.fold_matrix(both[:, : columns + column_pairs], rows, columns), real, atol=1e-14
-    )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from daoe.mps.splitting import layers
+from daoe.mps.splitting import substeps
 
 
 @pytest.mark.parametrize("order", [2, 4])
@@ -13,11 +13,13 @@ def test_the_order_holds_with_any_families_and_a_further_part(order, third, fami
     errors = []
     for steps in (4, 8):
         product = np.eye(4)
-        for layer in layers(order, 1.0, steps, families):
-            product = expm(third * layer.between * c) @ expm(layer.duration * parts[layer.family]) @ product
+        for substep in substeps(order, 1.0, steps, families):
+            product = (
+                expm(third * substep.between * c) @ expm(substep.duration * parts[substep.family]) @ product
+            )
         errors.append(np.linalg.norm(product - expm(sum(parts) + third * c)))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.1)
 
 
-def test_neighbouring_steps_share_a_layer():
-    assert len(layers(4, 1.0, 2, 2)) == 25
+def test_neighbouring_steps_share_a_substep():
+    assert len(substeps(4, 1.0, 2, 2)) == 25

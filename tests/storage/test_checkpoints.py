@@ -166,7 +166,9 @@ def test_a_damaged_checkpoint_is_refused_and_kept(damage):
 
 def test_any_flipped_bit_is_refused_or_harmless():
     def content(state):
-        arrays = [array for part in (*state.tensors, *state.bonds) for array in part.values()]
+        arrays = [tensor.data for tensor in state.tensors] + [
+            each for bond in state.bonds for each in bond.values()
+        ]
         return (
             [(array.dtype, array.shape, array.tobytes()) for array in arrays],
             repr(state.records),

@@ -23,7 +23,11 @@ def test_results_open_whole(path):
     assert json.loads(path.with_suffix(".json").read_text()).items() <= result.to_dict().items()
     result.save("table.csv")
     for key, variable in xr.load_dataset(path).items():
-        assert result[key].equals(variable)
+        if "weight" in variable.dims:  # each χ was run with both weights, and now stands twice
+            assert result.series_weight.values.tolist() == variable.weight.values.tolist() * len(variable)
+            np.testing.assert_array_equal(result[key].values.reshape(variable.shape), variable)
+        else:
+            assert result[key].equals(variable)
     assert result.model.name in repr(result)
     assert daoe.plot(result).axes
     assert (result.settings["filling"], result.settings["beta"]) == (0.5, 0)

@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import daoe
-from daoe.evolve.infinite import InfiniteEvolution
+from daoe import evolve
 from daoe.evolve.settings import Settings
-from daoe.linalg.blocks import from_dense, unit_bond
+from daoe.linalg.blocks import from_dense
 from daoe.models.local_sum import spelling
 from validation.support.products import weight_by_energies
 
@@ -14,7 +16,7 @@ def test_the_weights_of_strings_that_are_known(weight):
     """Each cell holds 2 Z₁, 3 Z₁ times the next rung's energy, and a current, which is no product."""
     model = daoe.models.xx_ladder()
     settings = Settings(sites=None, t_max=1, blocks=False, truncation_weight=weight)
-    evolution = InfiniteEvolution(model, settings.resolved(model))
+    evolution = evolve.start(model, settings)
     x, y, z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
 
     def stored(matrix):
@@ -26,6 +28,6 @@ def test_the_weights_of_strings_that_are_known(weight):
     first[0, :, 1] = 3 * spin
     second[1, :, 0] = stored((np.kron(x, x) + np.kron(y, y)) / 2**0.5)
     neutral = np.zeros(2, dtype=int)
-    evolution.state.tensors = [from_dense(t, evolution.basis, neutral, neutral) for t in (first, second)]
-    evolution.state.bonds = [unit_bond(neutral)] * 2
+    tensors = [from_dense(t, evolution.basis.leg, neutral, neutral) for t in (first, second)]
+    evolution.state.operators["forward", "evolved"] = replace(evolution.operator, tensors=tensors)
     np.testing.assert_allclose(weight_by_energies(evolution), [4, 9, 0, 0, 0], atol=1e-12)

@@ -10,6 +10,7 @@ from daoe.caveats import UNFINISHED
 from daoe.estimate.errors.budget import PLAIN, VARIATIONAL, chi_error, is_of_second_order
 from daoe.evolve.physics import Physics
 from daoe.models import dynamics
+from daoe.models.period import period_of
 from daoe.storage import results
 
 
@@ -28,7 +29,11 @@ def ring_call(recipe):
 
 
 def _curve_settings(recipe):
-    step = {} if recipe.model.is_circuit else {"step": recipe.grid["sample_every"] / recipe.steps_per_sample}
+    step = (
+        {}
+        if period_of(recipe.model).tick
+        else {"step": recipe.grid["sample_every"] / recipe.steps_per_sample}
+    )
     return recipe.grid | step | {"variational": True, "taper": True}
 
 
@@ -39,7 +44,7 @@ def curve_calls(recipe):
     chain |= recipe.state | _curve_settings(recipe)
     calls = [chain | {"chi": chi} for chi in recipe.chis]
     calls.append(calls[1] | {"truncation_weight": other_weight})
-    return calls if recipe.model.is_circuit else [*calls, calls[0] | {"step": chain["step"] / 2}]
+    return calls if period_of(recipe.model).tick else [*calls, calls[0] | {"step": chain["step"] / 2}]
 
 
 def _with_error(name, recipe, runs):

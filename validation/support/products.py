@@ -49,14 +49,12 @@ def weight_by_energies(evolution):
     Such strings are read from the left, a factor at a time, and their Gram matrices carry the sum of squares.
     The evolution may use no symmetry but Sᶻ, since these products carry no other charge of their own.
     """
-    state = evolution.state
-    tensors = [
-        to_dense(state.tensors[j], evolution.basis, state.bonds[j], state.bonds[1 - j]) for j in (0, 1)
-    ]
+    tensors = list(map(to_dense, evolution.operator.tensors))
+    neutral = [tensor["a"].sizes[0] for tensor in evolution.operator.tensors]
     moves = [[], []]
     for j, (rungs, energies, matrix) in itertools.product((0, 1), _factors()):
         # Every factor conserves Sz, so it leads from neutral states, which come first, to neutral states.
-        rows, columns = (len(state.bonds[k % 2][0]) for k in (j, j + rungs))
+        rows, columns = (neutral[k % 2] for k in (j, j + rungs))
         first, probe = tensors[j][:rows], _probe(matrix, evolution.stored.matrices(0), rungs)
         if rungs == 1:
             move = np.tensordot(first[:, :, :columns], probe, axes=(1, 0))
@@ -66,9 +64,7 @@ def weight_by_energies(evolution):
             )
         moves[j].append((rungs, energies, move))
 
-    grams = [
-        np.zeros((MOST_ENERGIES + 1, *[len(state.bonds[j % 2][0])] * 2), complex) for j in range(REACH + 2)
-    ]
+    grams = [np.zeros((MOST_ENERGIES + 1, *[neutral[j % 2]] * 2), complex) for j in range(REACH + 2)]
     weights = np.zeros(MOST_ENERGIES + 1)
     for j, gram in enumerate(grams[:REACH]):
         weights += gram[:, 0, 0].real

@@ -5,6 +5,7 @@ import math
 from daoe.evolve.density import longest_string
 from daoe.evolve.physics import Physics
 from daoe.models import Model, Term, chain, dynamics
+from daoe.models.period import period_of
 
 #: Small enough for full matrices, and for an MPS that truncates nothing.
 DENSE_DIMENSION = 256
@@ -12,7 +13,7 @@ DENSE_DIMENSION = 256
 
 def period(model):
     """About the time in which a density moves by one site."""
-    return 1.0 if model.is_circuit else 2.0 ** round(math.log2(3 / dynamics.frequency(model)))
+    return period_of(model).tick or 2.0 ** round(math.log2(3 / dynamics.frequency(model)))
 
 
 def run(model, sites, periods, gamma=0.4):

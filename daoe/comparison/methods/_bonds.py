@@ -9,9 +9,10 @@ import numpy as np
 
 from daoe import Problem
 from daoe.comparison.scoring import TRACKS
-from daoe.linalg.basis import Array
-from daoe.models import cell, chain, dynamics, period
+from daoe.linalg.charges import Array
+from daoe.models import cell, chain, dynamics, staging
 from daoe.models.definition import Definition, remembered
+from daoe.models.period import period_of
 
 PAULI: dict[str, Array] = {
     "I": np.eye(2),
@@ -32,17 +33,17 @@ FRONT_WIDTHS = 2
 def bond_matrices(problem: Problem, thermal: bool = False) -> tuple[Array, Array]:
     """The Hamiltonian and the density, each as a matrix on two sites whose copies add up to the whole."""
     model = problem.model
-    if model.is_circuit or model.dephasing:
+    if not period_of(model).has_energy or model.dephasing:
         raise NotImplementedError("it is set up for Hamiltonians")
     if set(problem.options) - ({"beta"} if thermal else set()):
         raise NotImplementedError("it is not set up for this temperature or filling")
-    if chain.width(model) > 2 or cell.period(model) > 1:
+    if chain.width(model) > 2 or cell.length(model) > 1:
         raise NotImplementedError("it is set up for uniform couplings of nearest neighbours")
     return chain.local_sum(model, model.terms, None).window(0, 2), density_matrix(problem)
 
 
 def density_matrix(problem: Problem) -> Array:
-    """On two sites. A density of single sites lies on the first."""
+    """The density as a matrix on two sites. A density of single sites lies on the first."""
     density = chain.local_sum(problem.model, chain.density_terms(problem.model), None)
     if density.width > 1:
         return density.window(0, 2)
@@ -58,23 +59,26 @@ class Bricks(NamedTuple):
 
 
 def bricks(problem: Problem) -> Bricks:
+    """A circuit's period as small matrices. Any other than a brick wall with noise on single sites is
+    refused.
+    """
     model = problem.model
-    stages = period.stages(model)
+    stages = staging.stages(model)
     walls, noise = stages[:2], stages[2:]
     is_site_noise = all(each.width == 1 and each.layer.dephasing for each in noise)
-    if problem.options or not (period.is_brick_wall(walls) and is_site_noise):
+    if problem.options or not (staging.is_brick_wall(walls) and is_site_noise):
         raise NotImplementedError("it is set up for a brick wall with noise after it, at half filling")
     gates = [np.asarray(each.unitary) for each in walls]
     if not all(np.allclose(gate, mirrored(gate)) for gate in gates):
         raise NotImplementedError("it is set up for gates that are their own mirror image")
     jumps = [
-        each.duration**0.5 * jump for each in noise for jump in period.window_jumps(model, each, None, 0, 1)
+        each.duration**0.5 * jump for each in noise for jump in staging.window_jumps(model, each, None, 0, 1)
     ]
     return Bricks(gates[0], gates[1], jumps)
 
 
 def mirrored(matrix: Array) -> Array:
-    """With its two sites exchanged."""
+    """A matrix with its two sites exchanged."""
     size = math.isqrt(len(matrix))
     return matrix.reshape([size] * 4).transpose(1, 0, 3, 2).reshape(matrix.shape)
 
@@ -85,6 +89,7 @@ def steps(problem: Problem, duration: float, angle: float) -> int:
 
 
 def trotter_angle(problem: Problem, times: Array) -> float:
+    """The longest Trotter step that the track's targets allow, times a bond's spectral width."""
     if problem.model.density == "energy":
         return ENERGY_ANGLE
     return LATE_SPIN_ANGLE if times[-1] > TRACKS["early"].times[-1] else EARLY_SPIN_ANGLE
@@ -111,7 +116,7 @@ def _speed(model: Definition) -> float:
     The spectral width of that, for one leg, is the exact speed of free particles.
     """
     terms = chain.local_sum(model, model.terms, None)
-    across = (terms.part(j, n) for j in range(cell.period(model)) for n in range(2, terms.width + 1))
+    across = (terms.part(j, n) for j in range(cell.length(model)) for n in range(2, terms.width + 1))
     return (terms.width - 1) * max(np.ptp(np.linalg.eigvalsh(each)) for each in across) / model.legs
 
 
@@ -121,7 +126,7 @@ def light_cone(problem: Problem, time: float) -> int:
     A brick wall moves it by two in a period. The front of free particles is an Airy function, whose width
     grows as the cube root of the distance.
     """
-    if problem.model.is_circuit:
-        return math.ceil(period.reach(problem.model) * time)
+    if period_of(problem.model).tick:
+        return math.ceil(staging.reach(problem.model) * time)
     distance = _speed(problem.model) * time
     return math.ceil(distance + FRONT_WIDTHS * distance ** (1 / 3))

@@ -7,7 +7,7 @@ import numpy as np
 from daoe.comparison.methods._bonds import mirrored
 from daoe.comparison.methods._dmt_cut import Block, qr, truncated
 from daoe.comparison.methods._letters import Letters
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 REAL = np.float32
 #: charge -> the rows and the columns of its block
@@ -28,7 +28,9 @@ def _protected(trace: Array, size: int) -> Array:
 
 
 class Chain:
-    """Its first tensor holds the norm. A sweep ends on the last, and then mirrors the chain."""
+    """The tensors of the operator. The first holds the norm. A sweep ends on the last, and then mirrors the
+    chain.
+    """
 
     def __init__(self, letters: Letters, sites: int, is_thermal: bool) -> None:
         self.is_thermal = is_thermal

@@ -6,13 +6,15 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.linalg
 
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 #: A sketch has so many columns more than it keeps.
 SPARE, RANDOM = 10, np.random.default_rng(0)
 
 
 class Block(NamedTuple):
+    """One block of a bond's matrix, with the vectors on which it must stay unchanged."""
+
     matrix: Array
     #: Orthonormal columns, on which the matrix must stay as it is.
     left: Array

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import scipy.linalg
 
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 
 def _real_up_to_a_phase(values: Array) -> Array:
@@ -20,6 +20,8 @@ def _real_up_to_a_phase(values: Array) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class Letters:
+    """The matrices of the basis, and the charge of each."""
+
     matrices: Array  #: [letter, row, column]
     charges: Array  #: by how much each changes Sz, in rising order; all 0 if there are no blocks
 

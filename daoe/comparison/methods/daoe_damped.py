@@ -5,7 +5,7 @@ The line goes through γ and 2γ. A larger χ affords a weaker γ, so the knob m
 
 from daoe import Problem
 from daoe.comparison.methods._daoe import msd_of_run
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 KNOB, VALUES = "chi", (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("daoe",)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from daoe import Problem, diffusion
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 KNOB, VALUES = "tolerance", (0.1, 0.03, 0.01)
 PACKAGES = ("daoe",)
@@ -26,6 +26,6 @@ def msd(problem: Problem, times: Array, tolerance: float) -> dict[str, Any]:
         raise NotImplementedError(f"its verdict is {found.verdict}")
     period = 2 * float(found.series_interval[0])
     ends = np.round(times / period).astype(int)
-    curves = found.series_diffusion.values[:, 0, : ends[-1]]
+    curves = found.series_diffusion.values[:, : ends[-1]]
     widest = curves[np.isfinite(curves).all(axis=1)][-1]  # of those that are long enough
     return {"msd": 2 * period * np.cumsum([0, *widest])[ends], "bar": found.error / found.D}

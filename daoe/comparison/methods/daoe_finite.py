@@ -3,7 +3,7 @@
 from daoe import Problem
 from daoe.comparison.methods._bonds import light_cone
 from daoe.comparison.methods._daoe import msd_of_run
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 KNOB, VALUES = "chi", (12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("daoe",)

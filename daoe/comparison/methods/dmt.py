@@ -17,7 +17,8 @@ from daoe import Problem
 from daoe.comparison.methods import _bonds
 from daoe.comparison.methods._dmt_chain import Chain
 from daoe.comparison.methods._letters import Letters
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
+from daoe.models.period import period_of
 
 KNOB, VALUES = "unprotected chi", (2, 4, 8, 16, 24, 40, 56, 88, 120, 184, 248, 376, 504)
 PACKAGES = ("scipy",)
@@ -68,7 +69,7 @@ def _letters(problem: Problem, moving: Array, chi: int) -> Letters:
 
 def _interval(problem: Problem, times: Array, chi: int) -> tuple[Letters, Layers]:
     """The basis, and in it the gates from one of the times to the next."""
-    if problem.model.is_circuit:
+    if period_of(problem.model).tick:
         wall = _bonds.bricks(problem)
         letters = _letters(problem, wall.odd @ wall.even, chi)
         return letters, _noisy_wall(letters, wall, round(times[1]))

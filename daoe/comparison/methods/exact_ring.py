@@ -6,8 +6,9 @@ from daoe import Problem
 from daoe._exact import green_kubo
 from daoe.jobs import ring
 from daoe.jobs.reference import ExactSettings
-from daoe.linalg.basis import Array
-from daoe.models import dynamics
+from daoe.linalg.charges import Array
+from daoe.models import cell, dynamics
+from daoe.models.period import period_of
 
 KNOB, VALUES = "spins", (12, 14, 16, 18, 20, 22, 24, 26)
 PACKAGES = ("daoe",)
@@ -18,10 +19,9 @@ def msd(problem: Problem, times: Array, spins: int) -> Array:
     if dynamics.dephasing_rate(problem.model):
         raise NotImplementedError("it evolves pure states, which have no noise")
     sites = round(spins / math.log2(problem.model.site_dimension))
-    if problem.model.is_circuit:
-        sites += sites % 2
+    sites += -sites % cell.length(problem.model)
     settings = ExactSettings(**problem.options, sites=sites, t_max=times[-1], ring=True, method="typicality")
-    spacing = 1 if problem.model.is_circuit else times[1]
+    spacing = period_of(problem.model).tick or times[1]
     found = green_kubo.typical(
         ring.ring_of(problem.model, settings), spacing, round(times[-1] / spacing), (0, 0), map, None
     )

@@ -12,7 +12,7 @@ from ppvm import PauliSum, TranslationGroup
 
 from daoe import Problem
 from daoe.comparison.methods._bonds import bricks, pauli_strings
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 KNOB, VALUES = "cutoff", tuple(float(f"{10 ** (-k / 4):.2g}") for k in range(6, 29))
 PACKAGES = ("bloqade-ppvm",)
@@ -22,6 +22,8 @@ ROUNDING = 1e-12
 
 
 class Circuit:
+    """A noisy brick wall on a ring, as bloqade-ppvm applies it."""
+
     def __init__(self, problem: Problem, sites: int) -> None:
         wall, self.sites = bricks(problem), sites
         self.gates = [pauli_strings(1j * scipy.linalg.logm(gate)) for gate in (wall.even, wall.odd)]

@@ -9,12 +9,12 @@ import collections
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.interpolate
+import scipy
 from ppvm import Lindbladian, TranslationGroup
 
 from daoe import Problem
 from daoe.comparison.methods._bonds import bond_matrices, pauli_strings, steps
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 KNOB, VALUES = "strings", tuple(250 * 2**k for k in range(14))
 PACKAGES = ("bloqade-ppvm",)

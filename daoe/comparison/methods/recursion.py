@@ -14,7 +14,7 @@ import scipy.linalg
 
 from daoe import Problem
 from daoe.comparison.methods._bonds import bond_matrices, pauli_strings
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 KNOB, VALUES = "coefficients", (*range(6, 20), *range(20, 50, 2))
 PACKAGES = ("scipy",)

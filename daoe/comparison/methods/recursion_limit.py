@@ -10,7 +10,7 @@ import numpy as np
 
 from daoe import Problem
 from daoe.comparison.methods import recursion
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 KNOB, VALUES, PACKAGES = recursion.KNOB, recursion.VALUES, recursion.PACKAGES
 TRACKS = ("late",)

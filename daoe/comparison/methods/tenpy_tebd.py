@@ -21,7 +21,7 @@ from daoe import Problem
 from daoe.comparison import clock
 from daoe.comparison.methods._bonds import bond_matrices, light_cone, steps, trotter_angle
 from daoe.comparison.methods._letters import Letters
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 KNOB, VALUES = "chi", (32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 PACKAGES = ("physics-tenpy",)
@@ -34,6 +34,8 @@ warnings.simplefilter("ignore", UserWarning)  # about the order 4_opt and the SV
 
 
 class RealQREngine(QRBasedTEBDEngine):
+    """TeNPy's QR-based TEBD, with real gates."""
+
     def _calc_U_bond(self, *arguments: object) -> npc.Array | None:
         gate = super()._calc_U_bond(*arguments)
         return gate if gate is None else gate.unary_blockwise(np.real)

@@ -1,28 +1,32 @@
 """A value with its error by source, and the rules for errors that all plans share. See docs/estimator.md."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.curves import power_law
 from daoe.curves.late_time import late_time
 from daoe.estimate.errors.sources import SOURCES, Axis
 from daoe.evolve.settings import Settings
-from daoe.evolve.taper import narrowest
+from daoe.evolve.taper import smallest_chi
+from daoe.lazy import xr
 
 #: Those that have finished.
-Runs = Mapping[Settings, xr.Dataset]
+Runs = Mapping[Settings, "xr.Dataset"]
 
 #: Each χ of a ladder is this many times the one before.
 CHI_STEP = 1.5
 
 
 class ChiRule(NamedTuple):
+    """How the truncation error of a damped run is taken to fall with χ."""
+
     #: The truncation error is taken to fall as χ to minus a power between these.
     slowest: float
     fastest: float
@@ -34,18 +38,23 @@ PLAIN, VARIATIONAL = ChiRule(0.5, 1.0, jumps=True), ChiRule(1.0, 2.0, jumps=Fals
 
 
 def is_of_second_order(is_variational: bool, beta: float | None) -> bool:
-    """Whether a value's error is. At β ≠ 0, variational values drift with χ as slowly as plain ones."""
+    """Whether the error of a value is of second order in the truncation.
+
+    At β ≠ 0, variational values drift with χ as slowly as plain ones.
+    """
     return is_variational and not beta
 
 
 @dataclass(frozen=True)
 class Transport:
+    """The kind of transport that the runs show, with its exponent or its Drude weight."""
+
     kind: Literal["ballistic", "superdiffusive", "diffusive", "subdiffusive", "insulating", "undecided"]
     until: float  #: the time up to which that is known
-    exponent: "Budget | None" = None
-    drude_weight: "Budget | None" = None
+    exponent: Budget | None = None
+    drude_weight: Budget | None = None
     #: What further runs should narrow, in the place of D.
-    wanted: "Budget | None" = field(default=None, kw_only=True)
+    wanted: Budget | None = field(default=None, kw_only=True)
 
     @property
     def is_slow(self) -> bool:
@@ -54,6 +63,8 @@ class Transport:
 
 @dataclass
 class Budget:
+    """A value of D, its error from each source, and all else that bears on its verdict."""
+
     value: float
     measured: dict[str, float | None]  #: by source; None if its runs are missing
     #: What shows transport that is faster than diffusive, by the axis along which it does: time or gamma.
@@ -88,7 +99,7 @@ class Budget:
 
     @property
     def errors(self) -> dict[str, float]:
-        """A source that could not be measured counts as the whole of D."""
+        """The error from each source. One that could not be measured counts as the whole of D."""
         in_order = {source: self.measured[source] for source in SOURCES if source in self.measured}
         return {source: abs(self.value) if error is None else error for source, error in in_order.items()}
 
@@ -103,7 +114,7 @@ class Budget:
 
 
 def chi_error(chis: Sequence[float], values: Sequence[float], rule: ChiRule = PLAIN) -> float | None:
-    """What is left at the largest χ, from the last two steps of the values.
+    """The truncation error at the largest χ, from the values at the three largest.
 
     Steady steps are continued with the power of χ that they show. The step before the last counts too, as
     does the range, because the last one can be small by chance.
@@ -129,7 +140,9 @@ def chi_error(chis: Sequence[float], values: Sequence[float], rule: ChiRule = PL
 
 
 def step_error(pair: Sequence[Settings], runs: Runs, value: float) -> float | None:
-    """From a damped run and its twin at half the step, which removes 15/16 of the error. A circuit has none.
+    """The error from the Trotter step, measured by a damped run and the same run at half the step.
+
+    Halving the step removes 15/16 of the error.
 
     Damping shortens the life of the current, and so the time for which a step can do harm.
     """
@@ -144,20 +157,22 @@ def step_error(pair: Sequence[Settings], runs: Runs, value: float) -> float | No
 
 
 def share_cut(data: xr.Dataset) -> float:
-    """Of the operator's norm, by all truncations of a run."""
+    """The share of the operator's norm that all truncations of a run have cut."""
     return float(data.discarded_weight[-1]) ** 0.5
 
 
 def cutoff_error(run: Settings, data: xr.Dataset) -> float:
-    """Once the operator has decayed so far that the cutoff limits it, all further change is in doubt."""
-    full = data.bond_dimension.values[1:] >= (narrowest(run.chi) if run.taper else run.chi) - 1
+    """The error from the cutoff: all change of D(t) after the operator has decayed so far that the cutoff
+    limits it.
+    """
+    full = data.bond_dimension.values[1:] >= (smallest_chi(run.chi) if run.taper else run.chi) - 1
     if not full.any():
         return 0.0
     return float(np.ptp(data.diffusion.values[np.flatnonzero(full)[-1] :]))
 
 
 def state_error(run: Settings, data: xr.Dataset) -> dict[str, float]:
-    """At finite temperature: how much D changes in a coarser thermal state, or else the susceptibility."""
+    """The error from the thermal state: how much D or the susceptibility changes in a coarser state."""
     if not run.beta:
         return {}
     fine = float(data.diffusion[-1])

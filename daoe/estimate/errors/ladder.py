@@ -1,7 +1,11 @@
-"""Undamped runs at rising χ: their limit in time, and the error that truncation leaves in it.
+"""A *ladder* is a series of undamped runs at rising χ, and each of them is a *rung*.
+
+This module finds their limits for late times, and the error that truncation leaves in those.
 
 Each χ is run once, and neighbours have different truncation weights. The runs may differ in length.
 """
+
+from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -9,13 +13,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from daoe.curves import power_law, tail
 from daoe.curves.late_time import late_time
 from daoe.estimate.errors.budget import CHI_STEP, Runs, is_of_second_order, share_cut
 from daoe.evolve.settings import Settings
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 
 #: So many of the widest runs are compared.
 RUNGS = 3
@@ -24,6 +28,8 @@ ROUGH = {1: 0.3, 2: 0.15}
 
 
 class Rule(NamedTuple):
+    """How a drift of the value with χ is continued, and how much of its scatter counts as an error."""
+
     #: A drift is continued as χ to minus a power between these.
     slowest: float
     fastest: float
@@ -41,6 +47,8 @@ SLOW_FROM, SLOWEST = 32, 5
 
 
 class Rung(NamedTuple):
+    """One run of a ladder, with its result."""
+
     run: Settings
     data: xr.Dataset
 
@@ -50,18 +58,20 @@ class Rung(NamedTuple):
 
     @property
     def plain_periods(self) -> int:
-        """For which it has plain values that were not damped."""
+        """The number of periods for which the run has plain values that were not damped."""
         end = self.run.t_max / (2 if self.is_variational else 1)
         return max(round(min(end, self.data.attrs.get("damped_from", end)) / self.run.period), 1)
 
     @property
     def periods(self) -> int:
-        """For which its D(t) counts. Damping enters a variational value only at second order."""
+        """The number of periods for which the run's D(t) is used. Damping enters a variational value at
+        second order only.
+        """
         return self.run.intervals if self.is_variational else self.plain_periods
 
 
 def rungs(runs: Runs, like: Settings) -> list[Rung]:
-    """The widest that measure the same as a given rung, by rising χ.
+    """The runs with the largest χ that measure the same as the run ``like``, by rising χ.
 
     Of several at one χ, the finest step counts, and then time.
     """
@@ -100,13 +110,18 @@ class Reader:
         return tail.Limit(late.value, late.error, tail_error, np.nan, np.nan)
 
     def limits(self, curves: Sequence[Curve]) -> tuple[tail.Limit, list[float]]:
-        """That of the widest curve, and the value of each, as if all were as long as the ``longest``."""
+        """The limit of the curve with the largest χ, and the value of each curve as if all were as long as
+        the ``longest``.
+        """
         values = as_if_all_were_longest(curves, lambda curve, periods: self.limit(curve, periods).value)
         return replace(self.limit(curves[longest(curves)]), value=values[-1]), values
 
 
 def as_if_all_were_longest(curves: Sequence[Curve], measure: Callable[[Curve, int], float]) -> list[float]:
-    """A quantity of each, from its first so many periods. Neighbours are compared at equal times."""
+    """A measure of each curve, as it would be if all were as long as the ``longest``.
+
+    Neighbouring curves are compared at equal times, and their differences are added up.
+    """
     values = [0.0]
     for narrow, wide in itertools.pairwise(curves):
         periods = min(len(narrow.values), len(wide.values))
@@ -117,11 +132,13 @@ def as_if_all_were_longest(curves: Sequence[Curve], measure: Callable[[Curve, in
 
 
 def longest(curves: Sequence[Curve]) -> int:
-    """The index of the longer of the widest two."""
+    """The index of the longer of the two curves with the largest χ."""
     return max(range(len(curves))[-2:], key=lambda k: (len(curves[k].values), k))
 
 
 def rule_for(rungs: Sequence[Rung]) -> Rule:
+    """The rule for variational values if all rungs have errors of second order, and else that for plain
+    ones."""
     is_fast = all(is_of_second_order(rung.is_variational, rung.run.beta) for rung in rungs)
     return VARIATIONAL if is_fast else PLAIN
 
@@ -129,7 +146,9 @@ def rule_for(rungs: Sequence[Rung]) -> Rule:
 def truncation_errors(
     chis: Sequence[int], values: Sequence[float], rule: Rule, scale: float
 ) -> dict[str, float]:
-    """``chi`` is the drift that is still to come, and ``weight`` the scatter about it."""
+    """The two errors from truncation: ``chi`` is the drift that is still to come, and ``weight`` the scatter
+    about it.
+    """
     steps = np.diff(values)
     if len(chis) < RUNGS:
         drift = power_law.remainder(float(np.abs(steps).sum()), CHI_STEP, rule.fastest)
@@ -144,7 +163,9 @@ def truncation_errors(
 
 
 def least_error(widest: Rung, value: float, reader: Reader) -> float:
-    """It is no larger than all that truncation has cut."""
+    """The floor of the error from χ, since runs can agree by chance. It never exceeds what truncation has
+    cut.
+    """
     cut = share_cut(widest.data) * float(np.abs(widest.data.diffusion).max())
     slowness = min(max(reader.relaxation_time / (SLOW_FROM * reader.period), 1), SLOWEST)
     first_order = LEAST_ERROR[reader.has_tail] / widest.run.chi * abs(value)

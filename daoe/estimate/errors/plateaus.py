@@ -4,23 +4,25 @@ A plateau may be false if the couplings show a relaxation that the runs have not
 itself still drifts.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.couplings import slow_modes
 from daoe.curves import growth
 from daoe.estimate.errors.budget import Budget, share_cut
 from daoe.evolve.settings import Settings
+from daoe.lazy import xr
 from daoe.models.model import Model
 from daoe.sums import contraction
 
 #: A run resolves no drift of D(t) below this many times what it has cut, or its cutoff.
 RESOLUTION = 10
 #: Of D. In single precision, a reading sums each of its two environments to half of this.
-READING_PRECISION = 2 * contraction.TOLERANCE[True]
+READING_PRECISION = 2 * contraction.SINGLE_TOLERANCE
 
 
 def allow_for(budget: Budget, model: Model, end: float, run: Settings, data: xr.Dataset) -> None:
@@ -62,6 +64,9 @@ def _object_to_a_drift(budget: Budget, curve: np.ndarray, end: float, resolution
 
 
 def broken_integrability(model: Model, data: xr.Dataset) -> float:
-    """Truncation breaks integrability, which puts all of D(t) in doubt, unless next to nothing was cut."""
+    """The error from truncation in an integrable model.
+
+    Truncation breaks integrability, which puts all of D(t) in doubt, unless next to nothing was cut.
+    """
     share = min(RESOLUTION * share_cut(data), 1)
     return share * float(np.abs(data.diffusion).max()) if slow_modes.find(model).is_integrable else 0.0

@@ -7,6 +7,8 @@ Axis = Literal["time", "growth", "chi", "step", "grid", "samples", "cell"]
 
 
 class Source(NamedTuple):
+    """One source of error: the words for it, and what would lower it."""
+
     label: str  #: in a table
     subject: str  #: in a sentence
     finding: str  #: if it is the largest

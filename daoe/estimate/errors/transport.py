@@ -15,7 +15,7 @@ from daoe.curves import growth, power_law
 from daoe.curves.late_time import GROWTH_EXPONENT
 from daoe.estimate.errors import ladder
 from daoe.estimate.errors.budget import Budget, Transport, share_cut
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 #: Corrections to an exponent fall no more slowly than this power of the time, and those to a slope, if it has
 #: a limit, as a power between these.
@@ -32,6 +32,8 @@ Measure = Callable[[Array, int], float]
 
 @dataclass(frozen=True)
 class Evidence:
+    """The curves of a ladder, and what the couplings show, from which the kind of transport is decided."""
+
     rungs: Sequence[ladder.Rung]
     period: float
     slow: SlowModes
@@ -50,7 +52,9 @@ class Evidence:
 
     @property
     def cut(self) -> float:
-        """The share that the widest run has cut in the time that is looked at."""
+        """The share of the operator that the run with the largest χ has cut, within the time that is looked
+        at.
+        """
         return share_cut(self.rungs[-1].data.isel(time=slice(len(self.longest) + 1)))
 
     @property
@@ -62,7 +66,9 @@ class Evidence:
         return self.curves[ladder.longest(self.curves)].values
 
     def budget(self, measure: Measure, time_error: Callable[[Measure, Array], float]) -> Budget:
-        """Of a quantity that a curve has at each time. A value that is NaN has an infinite error."""
+        """The value and the errors of a quantity that is measured on each curve. A value that is NaN has an
+        infinite error.
+        """
         values = ladder.as_if_all_were_longest(self.curves, lambda curve, end: measure(curve.values, end))
         if not np.isfinite([*values, by_time := time_error(measure, self.longest)]).all():
             return Budget(0.0, {"time": math.inf})
@@ -75,7 +81,9 @@ class Evidence:
         return Budget(values[-1], {"time": by_time, **errors, "step": self.step_error * abs(values[-1])})
 
     def power(self, measure: Measure, has_constant: bool = False) -> Budget:
-        """If the curve ``has_constant`` beside a rising t^p, that fades only as t^(−p)."""
+        """The power of t with which D(t) grows. If the curve ``has_constant`` beside t^p, the constant fades
+        only as t^(−p).
+        """
 
         def time_error(measure: Measure, curve: Array) -> float:
             late, early = measure(curve, len(curve)), measure(curve, len(curve) // 2)
@@ -85,7 +93,9 @@ class Evidence:
         return self.budget(measure, time_error)
 
     def is_bounded(self) -> bool:
-        """Whether the MSD is. It grows in steps, and only a power that rises is a warning."""
+        """Whether the MSD is bounded. A bounded MSD grows in steps, so only a power that rises speaks against
+        it.
+        """
 
         def time_error(measure: Measure, curve: Array) -> float:
             return max(measure(curve, len(curve)) - measure(curve, len(curve) // 2), 0)
@@ -105,7 +115,7 @@ class Evidence:
 
 
 def classify(evidence: Evidence, of_d: Budget) -> Transport:
-    """``of_d`` is the budget of the diffusion constant."""
+    """The kind of transport. ``of_d`` is the budget of the diffusion constant."""
     until, is_integrable = evidence.until, evidence.slow.is_integrable
     is_diffusive = not of_d.fast_transport and of_d.error < ROUGH * of_d.value
     usual = Transport("diffusive" if is_diffusive else "undecided", until)
@@ -127,7 +137,11 @@ def classify(evidence: Evidence, of_d: Budget) -> Transport:
 
 
 def _fast(evidence: Evidence, level: Budget) -> Transport:
-    """The slope shows a small Drude weight sooner. But truncation makes it noisy, so z is from the level."""
+    """Tells ballistic from superdiffusive transport.
+
+    The slope of D(t) shows a small Drude weight sooner. But truncation makes the slope noisy, so z comes from
+    the level.
+    """
     if ballistic := _ballistic(evidence):
         return ballistic
     rise = evidence.power(growth.power_of_rise)
@@ -145,7 +159,11 @@ def _starts_straight(evidence: Evidence) -> bool:
 
 
 def _ballistic(evidence: Evidence) -> Transport | None:
-    """Truncation breaks integrability, and so wears the slope down. An earlier time can thus be better."""
+    """Ballistic transport with its Drude weight, if the curves show one.
+
+    Truncation breaks integrability, and so wears the slope down. An earlier time can thus give a better
+    value.
+    """
     found, whole = [], len(evidence.longest)
     for periods in (whole >> halvings for halvings in range((whole // growth.FEWEST_PERIODS).bit_length())):
         early = replace(evidence, periods=periods)
@@ -161,12 +179,14 @@ def _ballistic(evidence: Evidence) -> Transport | None:
 
 
 def _as_exponent(power: Budget) -> Budget:
-    """From the p of D = t^p, to z."""
+    """The dynamical exponent z, from the power p in D(t) = t^p."""
     z = 2 / (1 + power.value)
     return Budget(z, {source: error * z**2 / 2 for source, error in power.errors.items()})
 
 
 def _unsettled(power: Budget) -> Budget:
-    """A power that fits no kind needs a longer run, or else a wider one."""
+    """The errors to work on when the power fits no kind of transport. They ask for a longer run, or else a
+    larger χ.
+    """
     errors = {source: min(error, 1.0) for source, error in power.errors.items()}
     return Budget(1.0, {**errors, "time": max(errors["time"], MARGIN / 2)})

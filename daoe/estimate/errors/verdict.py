@@ -14,6 +14,7 @@ ENOUGH = 3
 
 
 def too_few(**axes: Sized) -> list[Caveat]:
+    """An objection for each axis that has too few values to show convergence."""
     return [
         Caveat("too-few-values", f"fewer than {ENOUGH} values of {name} cannot show convergence; give more")
         for name, values in axes.items()
@@ -22,7 +23,9 @@ def too_few(**axes: Sized) -> list[Caveat]:
 
 
 def verdict(request: Request, budget: Budget, objections: list[Caveat]) -> tuple[str, list[Caveat]]:
-    """With its reasons. It is ``converged`` if the error is within the tolerance, and nothing objects."""
+    """The verdict and its reasons. It is ``converged`` if the error is within the tolerance, and nothing
+    objects.
+    """
     if budget.fast_transport:
         text = (
             f"{' and '.join(budget.fast_transport.values())}: transport is faster than diffusive on these "

@@ -1,17 +1,18 @@
 """The estimate for a model with random terms: an average over cells that are drawn one by one.
 
 The cells of a long chain are resistors in series, so it is their inverse conductivities that are averaged.
-The first sample, the *pilot*, gets a whole estimate. Every sample gets one narrow run, and the pilot shows
-what such a run lacks.
+The first sample, the *pilot*, gets a whole estimate. Every sample gets one run at a small χ, and the pilot
+shows how far such a run is off.
 """
+
+from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import scipy.special
-import xarray as xr
+import scipy
 
 from daoe.caveats import Caveat
 from daoe.couplings import slow_modes
@@ -22,7 +23,8 @@ from daoe.estimate.errors.sources import Axis
 from daoe.estimate.plans.grid import Grid
 from daoe.estimate.plans.series import SeriesPlan
 from daoe.evolve.settings import Settings
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models.cell import MAX_PERIOD
 from daoe.models.disorder import Draw
 
@@ -39,7 +41,9 @@ EVEN_SHARE = 0.5
 
 
 class Samples(NamedTuple):
-    """Those of one kind of run that have ended, from the first on. Each array is [sample]."""
+    """The results of one kind of run, for all samples from the first on that have ended. Each array is
+    [sample].
+    """
 
     run: Settings
     constants: Array
@@ -58,12 +62,14 @@ class Samples(NamedTuple):
 
 
 def _resistance(constant: Array, error: Array, susceptibility: Array) -> Array:
-    """A D that is lost in its error counts as that error."""
+    """The inverse conductivity of each sample. A D that is smaller than its error counts as that error."""
     return np.asarray(1 / (np.maximum(constant, error) * susceptibility))
 
 
 @dataclass(frozen=True)
 class AveragePlan:
+    """The plan for a random model: that of its pilot, and one run for each sample."""
+
     pilot: SeriesPlan  #: for the model of the ``first`` draw
     first: Draw
     sites: int  #: of the samples' cell
@@ -75,7 +81,7 @@ class AveragePlan:
 
     @property
     def _has_samples(self) -> bool:
-        """An integrable chain has no D to average."""
+        """Whether samples are drawn at all. An integrable chain has no D to average."""
         return not slow_modes.find(self.grid.model).is_integrable
 
     def runs(self) -> list[Settings]:
@@ -104,7 +110,8 @@ class AveragePlan:
         return {_drawn(run, None): data for run, data in runs.items() if run.draw == self.first}
 
     def _samples(self, runs: Runs) -> Samples | None:
-        """The widest and longest that are not far fewer than any others."""
+        """The samples to average: those with the largest χ and time, among the sets that are nearly
+        complete."""
         kinds = [
             run
             for run in runs
@@ -148,8 +155,11 @@ class AveragePlan:
         return replace(found, transport=Transport("diffusive" if is_diffusive else "undecided", until))
 
     def _within_the_cell(self, pilot: Budget, runs: Runs) -> Budget:
-        """A repeated cell has bands and resonances that the random chain lacks. So its kind of transport
-        stands for the chain's only until the density has crossed it."""
+        """The pilot's budget, with its kind of transport limited to the time before the density has crossed
+        the cell.
+
+        A repeated cell has bands and resonances that the random chain lacks.
+        """
         widest = self.pilot.rungs(self._of_the_pilot(runs))[-1]
         msd = 2 * self.grid.period * np.cumsum(widest.data.diffusion.values)
         crossed = np.flatnonzero(msd >= _crossing_msd(self.first))
@@ -170,7 +180,9 @@ class AveragePlan:
         )
 
     def _correction(self, pilot: Budget, samples: Samples, runs: Runs) -> float:
-        """The pilot's D over that of its narrow run, if that is known at all."""
+        """The factor that corrects the samples' small χ: the pilot's final D over that of its own run as a
+        sample.
+        """
         narrow = late_time(runs[_drawn(samples.run, self.first)].diffusion.values).value
         return pilot.value / narrow if narrow > pilot.error else 1.0
 
@@ -178,7 +190,7 @@ class AveragePlan:
         return self.pilot.record(self._of_the_pilot(runs))
 
     def dataset(self, runs: Runs) -> xr.Dataset:
-        """That of the pilot, with each sample's own D."""
+        """The pilot's dataset, with each sample's own D."""
         data = self.pilot.dataset(self._of_the_pilot(runs))
         if not (self._has_samples and (samples := self._samples(runs))):
             return data
@@ -233,7 +245,9 @@ def _student(count: int) -> float:
 
 
 def _cell_error(samples: Samples, value: float) -> tuple[float | None, bool]:
-    """An effect that falls as one over the length has as much to come as halving the cell changes.
+    """The error from the length of the cell, and whether that may be noise.
+
+    An effect that falls as one over the length has as much still to come as halving the cell changes.
 
     Also returns whether that change may be noise.
     """
@@ -246,7 +260,7 @@ def _cell_error(samples: Samples, value: float) -> tuple[float | None, bool]:
 
 
 def _doubts(weights: Array) -> list[Caveat]:
-    """``weights`` are the samples' shares of the resistance."""
+    """An objection if a few samples hold most of the resistance. ``weights`` are their shares of it."""
     if len(weights) < FIRST_SAMPLES:
         return [Caveat("too-few-values", f"{len(weights)} samples of the disorder cannot show their spread")]
     if 1 / (weights @ weights) > EVEN_SHARE * len(weights):

@@ -3,11 +3,12 @@
 It proves that the undamped runs, which give the value, lose no more than a dissipator does as it vanishes.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.curves.late_time import late_time
@@ -17,7 +18,8 @@ from daoe.estimate.plans.grid import TAPER_FROM, Grid, time_unit
 from daoe.estimate.plans.ring_check import RingCheck
 from daoe.evolve.settings import Settings
 from daoe.jobs import ring
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models import dynamics
 
 #: The length of its runs, and their γ for each period.
@@ -31,7 +33,9 @@ COLDEST = 2.0
 
 @dataclass(frozen=True)
 class CrossCheck:
-    """All values are the mean of D(t) over the last sixth of the grid's time."""
+    """DAOE's limits γ → 0 beside an undamped run. Each value is the mean of D(t) over the last sixth of the
+    time.
+    """
 
     damped: Array  #: [ℓ*, γ]
     limits: Array  #: [ℓ*]
@@ -40,7 +44,7 @@ class CrossCheck:
     size: float  #: the mean of |D(t)| over the undamped run
 
     def errors(self, value: float) -> dict[str, float]:
-        """A distance that is more than is allowed counts as the same share of D, and else not at all."""
+        """If the two differ by more than is allowed, the same share of D counts as an error."""
         distance, spread = abs(self.limits[-1] - self.undamped), np.abs(self.limits - self.limits[-1])
         scale = abs(value) / (self.size or 1)
         return {
@@ -63,12 +67,8 @@ class CrossCheck:
         )
 
 
-def not_run(grid: Grid) -> CrossCheck:
-    damped = np.full((len(grid.ell_star), len(grid.gamma)), np.nan)
-    return CrossCheck(damped, damped[:, 0], np.nan, damped[:, 0], np.nan)
-
-
 def first_grid(base: Grid, step: float | None) -> Grid:
+    """The short damped runs of the cross-check."""
     unit = time_unit(base.model, base.request, base.period)
     t_max = min(base.t_max, math.ceil(PERIODS * unit / base.period) * base.period)
     gamma = base.request.gamma or tuple(each * base.period / unit for each in GAMMAS)
@@ -76,12 +76,13 @@ def first_grid(base: Grid, step: float | None) -> Grid:
 
 
 def needs_a_ring(grid: Grid) -> bool:
+    """Whether it is too cold for damped runs, so that an exact ring checks the estimate instead."""
     beta, model = grid.request.beta, grid.model
     return bool(beta) and abs(beta) * dynamics.frequency(model) > COLDEST and bool(ring.dense_sizes(model))
 
 
 def finer_grid(grid: Grid, widest: int) -> Grid | None:
-    """With half the γ, and a larger χ up to the given one. It stays too small to be tapered."""
+    """The grid with half the γ, and a larger χ up to the given one. It stays too small to be tapered."""
     chi = max(min(round(CHI_STEP * grid.chi[0]), widest, TAPER_FROM - 1), grid.chi[0])
     finer = replace(grid, gamma=grid.weaker_gamma(), chi=(chi,))
     rate = finer.gamma[0] * finer.t_max / finer.period / PERIODS
@@ -89,6 +90,7 @@ def finer_grid(grid: Grid, widest: int) -> Grid | None:
 
 
 def objections(grid: Grid, check: CrossCheck | RingCheck | None) -> list[Caveat]:
+    """What rules out ``converged``, if the cross-check has failed or not ended."""
     if found := too_few(gamma=grid.gamma):
         return found
     if not check:
@@ -99,13 +101,18 @@ def objections(grid: Grid, check: CrossCheck | RingCheck | None) -> list[Caveat]
 
 
 def undamped_runs(grid: Grid) -> list[Settings]:
-    """The grid's runs as they are at γ = 0, with both weights. They evolve A itself, as damped runs do."""
+    """The grid's first run at γ = 0, once with each truncation weight. Both evolve A itself, as damped runs
+    do.
+    """
     run = grid.runs()[0].model_copy(update={"gamma": 0.0, "ell_star": None, "purified": False})
     return [run.model_copy(update={"truncation_weight": weight}) for weight in grid.weights]
 
 
 def compare(grid: Grid, runs: Runs) -> CrossCheck | None:
-    """The undamped run's twin with the other weight shows the scatter at this small χ."""
+    """The outcome of the check, once all of its runs have ended.
+
+    The two undamped runs show the scatter at this small χ.
+    """
     if len(grid.gamma) < 2 or any(run not in runs for run in (*grid.runs(), *undamped_runs(grid))):
         return None
     own, other_weight = (runs[run].diffusion.values for run in undamped_runs(grid))

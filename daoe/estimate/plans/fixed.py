@@ -3,12 +3,13 @@
 Its runs have the cutoff of ``grid.CUTOFF``, and are tapered only if every χ is at least ``grid.TAPER_FROM``.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.curves.late_time import late_time
@@ -18,15 +19,22 @@ from daoe.estimate.errors.sources import Axis
 from daoe.estimate.errors.verdict import too_few
 from daoe.estimate.plans.grid import Grid
 from daoe.evolve.settings import Settings
+from daoe.lazy import xr
 
 
 @dataclass(frozen=True)
 class FixedPlan:
+    """The plan for given χ: a full grid of damped runs, and runs that check its step and its truncation
+    weight.
+    """
+
     grid: Grid
-    before: "FixedPlan | None" = field(default=None, kw_only=True)  #: the shorter plan that it refines
+    before: FixedPlan | None = field(default=None, kw_only=True)  #: the shorter plan that it refines
 
     def runs(self) -> list[Settings]:
-        """The first gives an early result. Then come the widest, so that the workers finish together."""
+        """One quick run first, for an early result. Those with the largest χ follow, so that the workers
+        finish together.
+        """
         first, *others = dict.fromkeys([*self.grid.runs(), *self._step_check(), *self._weight_check()])
         return [first, *sorted(others, key=lambda run: -run.chi)]
 
@@ -36,7 +44,7 @@ class FixedPlan:
         )
 
     def _weight_check(self) -> tuple[Settings, ...]:
-        """The best run, and its twin with the other weight."""
+        """The best run, and the same run with the other truncation weight."""
         grid = self.grid
         if not grid.request.rules.is_weighted:
             return ()
@@ -90,8 +98,8 @@ class FixedPlan:
             return [replace(self, grid=self.grid.lengthened(), before=self)]
         return []
 
-    def _served(self, runs: Runs) -> "FixedPlan":
-        """This plan, or the one before while this lacks some of its runs."""
+    def _served(self, runs: Runs) -> FixedPlan:
+        """This plan, or the one before it for as long as some of this plan's runs are missing."""
         return self.before if self.before and any(run not in runs for run in self.runs()) else self
 
     def record(self, runs: Runs) -> dict[str, Any]:

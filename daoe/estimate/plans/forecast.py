@@ -27,7 +27,7 @@ START_SECONDS = 2
 
 
 def later_plans(plan: Plan, before: Budget | None) -> Iterator[Plan]:
-    """Those that would follow ``plan``, if each refinement gained as much as usual.
+    """The plans that would follow this one, if each refinement gained as much as usual.
 
     ``before`` has the errors that this plan was made to mend. The first plan has none.
     """
@@ -50,14 +50,16 @@ def later_plans(plan: Plan, before: Budget | None) -> Iterator[Plan]:
 
 
 def seconds(model: Model, runs: list[Settings], outcomes: Outcomes, sweep: Sweep) -> float:
-    """That some runs take side by side, once the workers are up."""
+    """The time that some runs take side by side, once the workers are up."""
     return remaining_cost([(model, runs, outcomes)], sweep).seconds - START_SECONDS
 
 
 def remaining_cost(
     rounds: Iterable[tuple[Model, list[Settings], Outcomes]], sweep: Sweep, limit: float = math.inf
 ) -> cost.Cost:
-    """Of the rounds of runs in turn, for at most ``limit`` seconds. What checkpoints hold costs nothing."""
+    """The cost of some rounds of runs, done in turn, for at most ``limit`` seconds. Work in checkpoints is
+    not counted.
+    """
     reached: dict[tuple[int, Settings], float] = {}  # the time, by run whatever its length
     total, memory = float(START_SECONDS), cost.BASE_MEMORY
     for model, runs, outcomes in rounds:

@@ -1,5 +1,7 @@
 """DAOE proper: damped runs over ℓ*, γ and χ, their limits γ → 0, and the first grid for a model."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable
@@ -7,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from daoe.curves.extrapolation import Limit, extrapolate
 from daoe.curves.late_time import LateTime
@@ -18,9 +19,11 @@ from daoe.evolve.density import damped_density, longest_string
 from daoe.evolve.physics import Physics
 from daoe.evolve.settings import TRUNCATION_WEIGHT, Settings
 from daoe.evolve.step import default_step
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models import chain, dynamics, ensemble
 from daoe.models.model import Model
+from daoe.models.period import period_of
 
 #: The length of the first runs, and their γ for each period.
 PERIODS, GAMMAS = 32, (0.0125, 0.025, 0.05, 0.1)
@@ -47,6 +50,8 @@ class Line:
 
 @dataclass(frozen=True)
 class Grid:
+    """The values of ℓ*, γ and χ of some damped runs, and the settings that all runs of an estimate share."""
+
     model: Model
     request: Request
     ell_star: tuple[int, ...]
@@ -68,15 +73,15 @@ class Grid:
     def can_lengthen(self) -> bool:
         return not self.request.t_max and self.t_max < dynamics.long_time(self.model)
 
-    def lengthened(self) -> "Grid":
-        """For twice the time. The damping must stay weak over it."""
+    def lengthened(self) -> Grid:
+        """The grid with twice the time. Its γ are halved, so that the damping stays weak over that time."""
         return replace(self, t_max=2 * self.t_max, gamma=self.weaker_gamma())
 
     def weaker_gamma(self) -> tuple[float, ...]:
         return self.request.gamma or tuple(gamma / 2 for gamma in self.gamma)
 
     def settings(self, **fields: Any) -> Settings:
-        """A run with all that the runs of an estimate share."""
+        """The settings of one run: those that the estimate shares, changed by the given fields."""
         shared = {
             "t_max": self.t_max,
             "period": self.period,
@@ -111,14 +116,14 @@ class Grid:
     def step_check(
         self, strongest_gamma: float, chi: int, t_max: float, step: float | None
     ) -> tuple[Settings, ...]:
-        """A strongly damped run, and its twin at half the step."""
+        """A strongly damped run, and the same run at half the step."""
         if step is None:
             return ()
         run = self.run(self.ell_star[-1], STEP_CHECK_DAMPING * strongest_gamma, chi)
         return tuple(run.model_copy(update={"t_max": t_max, "step": step / parts}) for parts in (1, 2))
 
     def lines(self, runs: Runs) -> dict[tuple[int, int], Line]:
-        """By ℓ* and χ, from the runs that there are."""
+        """The finished runs, by ℓ* and χ."""
         late: dict[tuple[int, int], dict[float, LateTime]] = {}
         for ell_star, gamma, chi in self.points():
             if (run := self.run(ell_star, gamma, chi)) in runs:
@@ -132,7 +137,7 @@ class Grid:
         return extrapolate(np.array(list(late)), values, self.request.rules.degree, self.request.rules.points)
 
     def fast_transport(self, lines: dict[tuple[int, int], Line]) -> dict[str, str]:
-        """What the least damped runs show of it."""
+        """The signs of transport that is faster than diffusive, in the least damped runs."""
         if not lines:
             return {}
         best, found = lines[max(lines)], {}
@@ -149,7 +154,9 @@ class Grid:
         return dict(self.request, time_limit=None) | {name: getattr(self, name) for name in chosen}
 
     def dataset(self, runs: Runs) -> xr.Dataset:
-        """What is missing from the runs is NaN. docs/formats.md lists the variables."""
+        """The damped runs as a dataset, with NaN for those that are missing. docs/formats.md lists the
+        variables.
+        """
         axes = {"ell_star": list(self.ell_star), "gamma": list(self.gamma), "chi": list(self.chi)}
         shape, interval = (
             (len(self.ell_star), len(self.gamma), len(self.chi)),
@@ -175,7 +182,7 @@ class Grid:
 
 
 def first_grid(model: Model, request: Request) -> Grid:
-    """From the model's own scales. It checks the input."""
+    """The first grid, from the model's own scales. It also checks the input."""
     physics = Physics(
         sites=None, t_max=1, filling=request.filling, beta=request.beta, dissipator=request.dissipator
     )
@@ -199,7 +206,7 @@ def first_grid(model: Model, request: Request) -> Grid:
     first = Grid(model, request, step=request.step, **fields).runs()[0].resolved(model)
     if reason := damped_density(model, first):
         raise InputError(reason)
-    if has_large_sites(model) and not (model.is_circuit or request.step):
+    if has_large_sites(model) and period_of(model).has_energy and not request.step:
         # Here truncation costs far more than the splitting, and half the gates truncate half as often.
         first = first.model_copy(update={"step": 2 * (first.step or 0)}).resolved(model)
     return Grid(model, request, step=first.step, **fields)
@@ -208,17 +215,21 @@ def first_grid(model: Model, request: Request) -> Grid:
 def time_unit(model: Model, request: Request, period: float | None = None) -> float:
     """The natural period. For a ladder it is shorter where dephasing ends the current sooner than H does."""
     unit, rate = dynamics.natural_period(model, period), dynamics.dephasing_rate(model)
-    if request.is_fixed or not rate or model.is_circuit:
+    if request.is_fixed or not rate or period_of(model).tick:
         return unit
     return unit / 2.0 ** math.floor(math.log2(1 + rate / dynamics.frequency(model)) + dynamics.NEGLIGIBLE)
 
 
 def has_large_sites(model: Model) -> bool:
+    """Whether a site has more than two states, and a conserved charge.
+
+    Truncation then dominates all errors.
+    """
     return model.site_dimension > 2 and any(ensemble.filled(model))
 
 
 def _as_in_the_paper(model: Model, request: Request, shortest: int) -> Request:
-    """With all pinned that the user has left open."""
+    """The request with the paper's values for everything that the user has left open."""
     pinned = PAPER | {
         "ell_star": (shortest, shortest + 1, shortest + 2),
         "chi": EFFORTS[request.effort].paper_chi[has_large_sites(model)],
@@ -230,4 +241,5 @@ def _as_in_the_paper(model: Model, request: Request, shortest: int) -> Request:
 
 
 def mid_times(t_max: float, period: float) -> Array:
+    """The middle of each period."""
     return (np.arange(round(t_max / period)) + 0.5) * period

@@ -1,4 +1,4 @@
-"""The first plan, and those that would mend a budget."""
+"""The first plan of an estimate, and the plans that would lower its largest error."""
 
 import math
 from collections.abc import Iterator
@@ -42,7 +42,7 @@ class Blocked(FixedPlan):
 
 
 def first_plan(model: Model, request: Request) -> Plan:
-    """It checks the input."""
+    """The plan that suits a model and a request. It also checks the input."""
     draw = disorder.Draw(request.seed, 0, disorder.first_cell(model)) if disorder.is_random(model) else None
     if draw and request.is_fixed:
         raise InputError(
@@ -58,7 +58,10 @@ def first_plan(model: Model, request: Request) -> Plan:
 
 
 def refined(plan: Plan, budget: Budget) -> Iterator[tuple[Axis, Plan]]:
-    """The best first, each with the axis along which it lies. None if the aim is met, or nothing helps."""
+    """The plans that would lower the error, the best first, each with the axis that it refines.
+
+    There are none if the tolerance is met, or if nothing helps.
+    """
     excess = budget.error / (plan.grid.request.aim * abs(budget.value) or math.inf)
     errors, axes = budget.errors, list[Axis | None]()
     if budget.fast_transport:  # a slow relaxation looks the same at first

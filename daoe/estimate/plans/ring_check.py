@@ -1,9 +1,10 @@
 """The cross-check in the cold, where damped runs break down: a short run against a dense ring."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.estimate.errors.budget import Runs
@@ -11,7 +12,8 @@ from daoe.estimate.plans.grid import Grid
 from daoe.evolve.settings import Settings
 from daoe.jobs import ring
 from daoe.jobs.reference import ExactSettings
-from daoe.linalg.basis import Array
+from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models.definition import remembered
 from daoe.models.model import Model
 from daoe.text import describe_share
@@ -26,7 +28,7 @@ OWN_ERROR = 0.005
 
 @dataclass(frozen=True)
 class RingCheck:
-    """Each is the mean of D(t) between two samples."""
+    """A short run beside an exact ring. Each value is the mean of D(t) between two samples."""
 
     times: Array
     own: Array
@@ -34,7 +36,7 @@ class RingCheck:
     allowed: Array
 
     def errors(self, value: float) -> dict[str, float]:
-        """A distance that is more than is allowed counts as the same share of D, and else not at all."""
+        """If the two differ by more than is allowed, the same share of D counts as an error."""
         distances = np.abs(self.own - self.exact)
         share = distances[distances > self.allowed].max(initial=0) / np.abs(self.exact).max()
         return {"extrapolation": float(abs(value) * share), "ell_star": 0.0}
@@ -60,11 +62,13 @@ class RingCheck:
 
 
 def run(grid: Grid) -> Settings:
+    """The short run that is compared with the ring."""
     spacing = grid.period / SAMPLES
     return grid.settings(chi=CHI, t_max=grid.period, sample_every=spacing, step=spacing / 2, variational=True)
 
 
 def compare(grid: Grid, runs: Runs) -> RingCheck | None:
+    """The outcome of the check, once its run has ended."""
     if (data := runs.get(short := run(grid))) is None:
         return None
     exact, smaller = (_of_a_ring(grid.model, short, sites) for sites in ring.dense_sizes(grid.model))

@@ -5,12 +5,13 @@ a fraction of the cost. They are read variationally. A small grid of damped runs
 the cold a ring.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import xarray as xr
 
 from daoe.caveats import Caveat
 from daoe.couplings import slow_modes
@@ -34,7 +35,9 @@ from daoe.estimate.plans import cross_check, ring_check
 from daoe.estimate.plans.grid import GAMMAS, Grid, has_large_sites, mid_times
 from daoe.evolve.settings import Settings
 from daoe.evolve.step import STEP_ERROR, default_step
+from daoe.lazy import xr
 from daoe.models import dynamics
+from daoe.models.period import period_of
 
 FIRST_CHI = 30, 44, 66
 #: The further densities diffuse in runs of this χ, which are this many times shorter than the ladder's, or
@@ -61,7 +64,10 @@ LARGEST_CHI, MOST_PERIODS = 65536, 500_000
 
 @dataclass(frozen=True)
 class SeriesPlan:
-    """The fields say which runs are wanted now. The analysis takes whichever runs there are."""
+    """The plan of the default estimate. Its fields say which runs are wanted now.
+
+    Its analysis takes whichever runs have ended.
+    """
 
     base: Grid  #: the model's scales, and what all runs share
     grid: Grid  #: of the cross-check
@@ -75,7 +81,9 @@ class SeriesPlan:
     @classmethod
     def first(cls, base: Grid, densities: Densities) -> Self:
         request, step = base.request, base.step
-        is_free = not (request.step or request.beta or base.model.is_circuit or has_large_sites(base.model))
+        is_free = not (
+            request.step or request.beta or period_of(base.model).tick or has_large_sites(base.model)
+        )
         if step and is_free and request.aim >= LONG_STEPS_FROM:
             step = base.period / math.ceil(round(base.period / step) / 2)
         t_max = base.t_max * (1 if request.t_max else 2)
@@ -99,7 +107,9 @@ class SeriesPlan:
         )
 
     def runs(self) -> list[Settings]:
-        """The most useful first. Only the widest two rungs are lengthened, but all share their step."""
+        """The runs, the most useful first. Only the two rungs with the largest χ are lengthened, but all
+        share their step.
+        """
         rungs = [self.run(chi, self.base.weights[k % 2]) for k, chi in enumerate(self.chi)]
         if self.refined_along:
             rungs = rungs[::-1][: ladder.RUNGS if self.refined_along == "step" else 2]
@@ -111,7 +121,7 @@ class SeriesPlan:
         )
 
     def _companions(self) -> list[Settings]:
-        """One for each further density, whose constant the tail needs."""
+        """One run for each further density, whose diffusion constant the theory of the tail needs."""
         if not self.densities.has_known_tail:
             return []
         commuting, t_max = self.densities.commuting, self.base.t_max
@@ -128,7 +138,7 @@ class SeriesPlan:
         ]
 
     def _usual_step_error(self, step: float | None) -> float:
-        """Relative, of a plain value."""
+        """The relative error that this Trotter step usually gives a plain value."""
         return STEP_ERROR * (step / default_step(self.base.model, 4)) ** 4 if step else 0.0
 
     def _step_check(self, step: float | None = None) -> tuple[Settings, ...]:
@@ -139,7 +149,8 @@ class SeriesPlan:
         return self.base.step_check(GAMMAS[-1], STEP_CHECK_CHI, t_max, step or self.step)
 
     def along(self, axis: Axis, excess: float = math.inf) -> list[Self]:
-        """One step further along an axis, and then any cheaper step. None if it is pinned or at its end.
+        """The plans that go one step further along an axis, the largest step first. None if the axis is
+        pinned or at its end.
 
         ``excess`` is the error over the tolerance.
         """
@@ -198,11 +209,11 @@ class SeriesPlan:
         measured = step_error(pair, runs, value) if pair else None
         plain = abs(value) * self._usual_step_error(widest.run.step) if measured is None else measured
         # A circuit's variational form holds the steps themselves, and in the cold they heat the state.
-        is_variational &= not (self.base.model.is_circuit or cross_check.needs_a_ring(self.grid))
+        is_variational &= not (period_of(self.base.model).tick or cross_check.needs_a_ring(self.grid))
         return plain * min(STEP_SQUARED * plain / abs(value or 1), 1) if is_variational else plain
 
     def analyse(self, runs: Runs) -> Budget | None:
-        """D is the limit of the widest run. Without any, there is no value."""
+        """D and its errors. D is the limit of the run with the largest χ."""
         if not (rungs := self.rungs(runs)):
             return None
         curves, widest, has_tail = self._curves(rungs, runs), rungs[-1], self.densities.has_tail
@@ -302,31 +313,29 @@ class SeriesPlan:
         return self.grid.record() | {f"series_{name}": value for name, value in own.items()}
 
     def dataset(self, runs: Runs) -> xr.Dataset:
-        """Programs index the runs by χ and by weight, so each stands under both weights."""
-        rungs, weights = self.rungs(runs), list(self.base.weights)
-        axes = {"series_chi": [rung.run.chi for rung in rungs], "weight": weights}
+        """The curves of the ladder and their limits, beside the runs that check them."""
+        rungs = self.rungs(runs)
         time = mid_times(max(rung.run.t_max for rung in rungs), self.base.period)
-        best, values = self._reader.limits(curves := self._curves(rungs, runs))
-        diffusion, tails = np.full((2, len(rungs), len(weights), len(time)), np.nan)
-        last, limits = np.full((2, len(rungs), len(weights)), np.nan)
+        best, limits = self._reader.limits(curves := self._curves(rungs, runs))
+        diffusion, tails = np.full((2, len(rungs), len(time)), np.nan)
         for k, curve in enumerate(curves):
-            end = len(curve.values)
-            diffusion[k, :, :end], last[k], limits[k] = curve.values, late_time(curve.values).last, values[k]
+            diffusion[k, : len(curve.values)] = curve.values
             if curve.amplitude is not None:
-                tails[k, :, :end] = curve.amplitude / np.sqrt(time[:end])
+                tails[k, : len(curve.values)] = curve.amplitude / np.sqrt(time[: len(curve.values)])
         undamped = runs.get(cross_check.undamped_runs(self.grid)[0])
+        axes = {"series_chi": [rung.run.chi for rung in rungs], "series_interval": time}
         variables = {
-            "series_diffusion": ((*axes, "series_interval"), diffusion),
+            "series_diffusion": (tuple(axes), diffusion),
             "series_weight": ("series_chi", [rung.run.truncation_weight for rung in rungs]),
-            "series_last": (tuple(axes), last),
-            "series_limit": (tuple(axes), limits),
+            "series_last": ("series_chi", [late_time(curve.values).last for curve in curves]),
+            "series_limit": ("series_chi", limits),
             "undamped": np.nan if undamped is None else late_time(undamped.diffusion.values).value,
         }
         if self.densities.has_tail:
-            variables["series_tail"] = (*axes, "series_interval"), tails
-            variables |= {"tail_amplitude": best.computed, "fitted_amplitude": best.fitted}
-        data = self.grid.dataset(runs).merge(xr.Dataset(variables, axes | {"series_interval": time}))
-        if not (check := self._check(runs)):
-            return data
-        # Programs read the variables of the damped check from any estimate. A ring leaves them empty.
-        return data.merge(cross_check.not_run(self.grid).dataset().assign(check.dataset()))
+            variables |= {
+                "series_tail": (tuple(axes), tails),
+                "tail_amplitude": best.computed,
+                "fitted_amplitude": best.fitted,
+            }
+        data, check = self.grid.dataset(runs).merge(xr.Dataset(variables, axes)), self._check(runs)
+        return data.merge(check.dataset()) if check else data

@@ -29,12 +29,14 @@ DRAWINGS = {
 
 
 def check_path(path: PathLike, overwrite: bool) -> Path:
+    """Refuses a path to which no figure can be written."""
     if Path(path).suffix.lower() not in FORMATS:
         raise InputError(f"cannot draw into {str(path)!r}; end its name with one of {', '.join(FORMATS)}")
     return atomic.check_writable(path, overwrite)
 
 
 def save(figure: Figure, path: PathLike, overwrite: bool) -> None:
+    """Writes a figure in the format that the path's ending names."""
     buffer = io.BytesIO()
     target = check_path(path, overwrite)
     with warnings.catch_warnings():
@@ -47,6 +49,7 @@ def save(figure: Figure, path: PathLike, overwrite: bool) -> None:
 
 
 def draw(data: xr.Dataset, title: str) -> Figure:
+    """The figure of any result."""
     figure = DRAWINGS.get(data.attrs["kind"], run.draw)(data)
     # The title holds text from the user's files, which must not be read as mathematics or TeX.
     figure.suptitle(

@@ -18,6 +18,7 @@ MOST_POINTS = 2000
 
 
 def spectrum(data: xr.Dataset) -> Figure:
+    """D(ω), with the frequencies that can be trusted."""
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
     axes.plot(data.frequency, data.spectrum, ":", color="0.5", label="not trusted")
@@ -28,6 +29,7 @@ def spectrum(data: xr.Dataset) -> Figure:
 
 
 def structure_factor(data: xr.Dataset) -> Figure:
+    """S(k, ω) as a map."""
     figure = Figure(figsize=(7, 4.4), layout="constrained")
     axes, values = figure.subplots(), data.structure_factor.T
     # The peak at k = 0 is as high as the run is long, and would leave all else dark.
@@ -43,6 +45,7 @@ def structure_factor(data: xr.Dataset) -> Figure:
 
 
 def check(data: xr.Dataset) -> Figure:
+    """A file's curve beside daoe's own."""
     outcome, tolerance = json.loads(data.attrs["verdict"]), json.loads(data.attrs["settings"])["tolerance"]
     data = data.isel(time=slice(None, None, max(len(data.time) // MOST_POINTS, 1)))
     figure = Figure(figsize=(9, 3.8), layout="constrained")
@@ -63,6 +66,7 @@ def check(data: xr.Dataset) -> Figure:
 
 
 def problem(data: xr.Dataset) -> Figure:
+    """The reference curves of a named problem."""
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     curve, difference = figure.subplots(1, 2)
     time, error = data.interval, data.diffusion_error
@@ -80,6 +84,7 @@ def problem(data: xr.Dataset) -> Figure:
 
 
 def matrix(data: xr.Dataset) -> Figure:
+    """The Onsager matrix and its modes."""
     figure = Figure(figsize=(9, 3.9), layout="constrained")
     square, rates = figure.subplots(1, 2)
     names, onsager = data.densities.values.tolist(), data.onsager.values
@@ -116,7 +121,9 @@ def matrix(data: xr.Dataset) -> Figure:
 
 
 def scan(data: xr.Dataset) -> Figure:
-    """One over the temperature also shows the conductivity, and both are in SI if the model has units."""
+    """D against the parameter. A scan over the temperature also shows the conductivity, in SI if the model
+    has units.
+    """
     panels = [("D", "error", "$D$")]
     name, is_thermal = data.attrs["parameter"], results.varied_option(data) == "beta"
     if is_thermal and "conductivity_error" in data:
@@ -152,7 +159,10 @@ def scan(data: xr.Dataset) -> Figure:
 
 
 def _over_temperature(data: xr.Dataset) -> tuple[xr.Dataset, str]:
-    """With its label. It is β if that was varied, or if an infinite temperature must find room."""
+    """The scan with the temperature as its axis, and the axis's label.
+
+    The axis is β if that was varied, or if an infinite temperature must find room.
+    """
     is_beta = data.attrs["parameter"].endswith("beta")
     if is_beta or np.isinf(data.value).any():
         return data if is_beta else data.assign_coords(value=1 / data.value), "inverse temperature β = 1/T"

@@ -14,6 +14,7 @@ MARKERS = "osD^v"
 
 
 def draw(data: xr.Dataset) -> Figure:
+    """The figure of an estimate."""
     figure = Figure(figsize=(10, 7), layout="constrained")
     in_time, in_gamma, in_chi, by_source = figure.subplots(2, 2).flat
     if "series_last" in data:
@@ -67,13 +68,14 @@ def _colours(count: int) -> np.ndarray:
 
 def _series(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
     time, curves = data.series_interval, data.series_diffusion
-    for chi, colour in zip(data.series_chi.values, _colours(len(data.series_chi))[::-1], strict=True):
-        in_time.plot(time, curves.sel(series_chi=chi).mean("weight"), color=colour, label=rf"$\chi$ = {chi}")
+    for curve, colour in zip(curves, _colours(len(curves))[::-1], strict=True):
+        in_time.plot(time, curve, color=colour, label=rf"$\chi$ = {int(curve.series_chi)}")
     in_time.set_title(r"$\gamma$ = 0")
     shown = [curves, *((data.D + sign * data.error).broadcast_like(time) for sign in (-1, 1))]
     if "series_tail" in data and data.series_tail.notnull().any():
-        tail = data.series_tail.dropna("series_chi", how="all")[-1].mean("weight")
-        shown.append(curves.sel(series_chi=tail.series_chi).mean("weight") - tail)
+        last = np.flatnonzero(data.series_tail.notnull().any("series_interval"))[-1]
+        tail = data.series_tail[last]
+        shown.append(curves[last] - tail)
         in_time.plot(time, data.D + tail, "--", color="C1", label=r"$D$ + the tail $a/\sqrt{t}$")
         in_time.plot(time, shown[-1], color="C3", label="less the tail")
     # The early rise would hide the differences that make the error.
@@ -83,20 +85,22 @@ def _series(data: xr.Dataset, in_time: Axes, in_chi: Axes) -> None:
         in_time.set_ylim(low - (high - low) / 2, high + (high - low) / 4)
     has_limits = "series_limit" in data and bool(data.series_limit.notnull().any())
     values = data.series_limit if has_limits else data.series_last
-    in_chi.plot(data.series_chi, values.mean("weight"), color="0.6")
-    for weight, style in zip(data.weight.values, "os", strict=True):
-        chis = [chi for chi, own in results.ladder_runs(data) if own == weight]
-        in_chi.plot(chis, values.loc[chis, weight], style, label=f"weight {weight:g}")
+    in_chi.plot(data.series_chi, values, color="0.6")
+    for weight, style in zip(np.unique(data.series_weight), "os^", strict=False):
+        own = values[data.series_weight.values == weight]
+        in_chi.plot(own.series_chi, own, style, label=f"weight {weight:g}")
     title = r"limits $t \to \infty$" if has_limits else "the mean over the last sixth of the time"
     in_chi.set(title=title, xticks=data.series_chi.values)
 
 
 def _transport(data: xr.Dataset, axes: Axes) -> None:
-    """A straight line shows each kind: D(t) if it is ballistic, and else the MSD on logarithmic axes."""
+    """Draws the kind of transport as a straight line: D(t) if it is ballistic, and else the MSD on
+    logarithmic axes.
+    """
     kind, time = data.attrs["transport"], data.series_interval.values
     is_ballistic, ends = kind == "ballistic", time + time[0]
-    for chi, colour in zip(data.series_chi.values, _colours(len(data.series_chi))[::-1], strict=True):
-        curve = data.series_diffusion.sel(series_chi=chi).mean("weight").values
+    colours = _colours(len(data.series_chi))[::-1]
+    for chi, curve, colour in zip(data.series_chi.values, data.series_diffusion.values, colours, strict=True):
         x, y = (time, curve) if is_ballistic else (ends, 4 * time[0] * np.cumsum(curve))
         axes.plot(x, y, color=colour, label=rf"$\chi$ = {chi}")
     x, y = x[np.isfinite(y)], y[np.isfinite(y)]

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 
 def draw(data: xr.Dataset) -> Figure:
+    """The observables of one run against the time."""
     if "msd" not in data:
         data = data.assign(autocorrelation=data.correlation[:, (len(data.site) - 1) // 2])
     curves = [name for name in _LABELS if name in data and name != "discarded_weight"]

@@ -8,10 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
-import scipy.interpolate
+import scipy
 
-from daoe.linalg.basis import Array
+from daoe.linalg.charges import Array
 
 #: Dense readings are at most this far apart, in units of the inverse fastest frequency, or else one step.
 DENSE_ANGLE = 0.6
@@ -23,11 +22,11 @@ SMOOTH = 2e-3
 PER_OCTAVE = 4
 #: The error of a reading may make D(t) look steeper than it can be, by this factor.
 SLACK = 1.1
-#: The symmetrised D(t) depends on the purified one up to this many β later. The rest weighs 0.03%.
-ORDERING_REACH = 1.5
 
 
 class Readings(NamedTuple):
+    """The values of D that were read so far, and their times."""
+
     times: Array
     values: Array
     plain: Array  #: the plain value of the same operator, at half of each time
@@ -38,7 +37,13 @@ class Readings(NamedTuple):
         gaps = np.abs(self.plain[late] - self.values[early])
         return float(gaps[2 * self.times[late] >= self.times[-1]].max(initial=0))
 
+    def relative_gap(self) -> float:
+        """The ``gap`` over the size of D."""
+        halfway = np.abs(self.values[2 * self.times <= self.times[-1]]).max()
+        return self.gap() / (float(min(abs(self.values[-1]), halfway)) or 1)
+
     def is_smooth_from(self, width: int) -> bool:
+        """Whether the readings from this time on follow a parabola in ln t."""
         late = self.times >= width
         return bool(late.sum() >= 5 and self._follows_a_polynomial(late, 2))
 
@@ -57,15 +62,16 @@ class Readings(NamedTuple):
         allowed = SLACK * steepest * (time - self.times[-1]) + SMOOTH * abs(self.values[-1])
         return bool(abs(value - self.values[-1]) > allowed)
 
-    def means(self, count: int, width: int, is_circuit: bool, is_odd: bool) -> Array:
-        """Of D over each of at least so many steps. ``width`` is W, or 0 if all readings are dense.
+    def means(self, count: int, width: int, tick: int, is_odd: bool) -> Array:
+        """The mean of D over each step, for at least ``count`` steps.
 
-        D(t) ``is_odd`` unless there is dephasing, which gives it a kink at 0.
+        ``width`` is W, or 0 if all readings are dense. ``tick`` is that of the model's period. D(t)
+        ``is_odd`` unless there is dephasing, which gives it a kink at 0.
         """
         steps = np.arange(count + 1)
         dense = self.times <= 2 * width if width else self.times >= 0
         times, values = self.times[dense], self.values[dense]
-        if is_circuit:  # a reading is the mean over the step that ends at its time
+        if tick:  # a reading is the mean over the step that ends at its time
             means = values[1:]
         else:
             if is_odd:
@@ -74,7 +80,7 @@ class Readings(NamedTuple):
         if len(means) < count:
             nodes = ~dense
             nodes[np.searchsorted(self.times, np.array([1, 1.5, 2]) * width)] = True
-            middles = steps[len(means) + 1 :] - (0 if is_circuit else 0.5)
+            middles = steps[len(means) + 1 :] - (1 - tick) / 2
             means = np.r_[means, _spline(np.log(self.times[nodes]), self.values[nodes], 3)(np.log(middles))]
         return np.asarray(means)
 
@@ -93,7 +99,7 @@ def symmetrised(means: Array, beta: float) -> Array:
     )
 
 
-def _spline(x: Array, y: Array, degree: int) -> scipy.interpolate.BSpline:
+def _spline(x: Array, y: Array, degree: int) -> "scipy.interpolate.BSpline":
     return scipy.interpolate.make_interp_spline(x, y, k=min(degree, len(x) - 1))
 
 

@@ -1,0 +1,78 @@
+"""The reading of a finite chain: the correlation on each site, the entropy, and the weights by length.
+
+None of them assumes a canonical form.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from daoe.evolve.evolution import Reading
+from daoe.evolve.finite import FiniteEvolution
+from daoe.linalg.blocks import Tensor
+from daoe.linalg.charges import Array
+from daoe.linalg.work import Mapper, Work
+from daoe.mps.automaton import Automaton, length_counter
+from daoe.mps.compression import bond_matrix
+from daoe.mps.environments import Environment, square_roots, sweep, total_weight
+from daoe.mps.stored_basis import StoredBasis
+
+
+class ProfileReading(Reading):
+    """Takes a sample at the end of each interval."""
+
+    def __init__(self, run: FiniteEvolution) -> None:
+        self.run = run
+        self._sample()
+
+    def observe(self, operation: int) -> None:
+        if operation == len(self.run.substeps):
+            self._sample()
+
+    def is_done(self) -> bool:
+        return self.run.interval >= self.run.settings.intervals
+
+    def result(self) -> tuple[dict[str, Array], dict[str, float]]:
+        return self.run.records(), {}
+
+    def _sample(self) -> None:
+        run, state = self.run, self.run.state
+        tensors, cut = [state.tensors[j] for j in run.reached], run.centre - state.first
+        values: dict[str, Array | float] = {
+            "correlation": run.overlaps() / run.total,
+            "entropy": entropy(tensors, cut, run.stored.metric, state.work.run) if state.amplitude else 0.0,
+        }
+        if run.settings.weights is not None:
+            weights = length_weights(tensors, run.settings.weights, run.stored)
+            values["weights"] = weights * (state.amplitude / run.initial_norm) ** 2
+        run.sample(values)
+
+
+def _across(tensors: Sequence[Tensor], automaton: Automaton, rightwards: bool) -> Environment:
+    return deque(sweep(tensors if rightwards else tensors[::-1], automaton, rightwards, Work()), maxlen=1)[0]
+
+
+def entropy(tensors: Sequence[Tensor], cut: int, metric: Automaton, run: Mapper) -> float:
+    """In bits, of the normalised operator, across the bond left of ``tensors[cut]``."""
+    if cut == 0:
+        return 0.0
+    work = Work()
+    left, right = run(_across, (tensors[:cut], tensors[cut:]), (metric, metric), (True, False))
+    squares = []
+    for q, grams in left.matrices().items():
+        matrix = bond_matrix(
+            square_roots(grams, work), square_roots(right.matrix(q), work), metric.join, work
+        )
+        squares += [np.linalg.eigvalsh(matrix @ matrix.conj().T)] * metric.basis.group.copies(q)
+    probabilities = np.concatenate(squares)
+    probabilities = probabilities[probabilities > 0] / probabilities[probabilities > 0].sum()
+    return float(probabilities @ np.log2(1 / probabilities))
+
+
+def length_weights(tensors: Sequence[Tensor], longest: int, stored: StoredBasis) -> Array:
+    """[ℓ]: the squared norm on the strings of length ℓ = 0 ... longest."""
+    basis, weight = stored.basis, stored.weight
+    possible = min(longest, len(tensors) * int(basis.growth.max()))
+    weights = total_weight(_across(tensors, length_counter(basis, possible, weight), True))[: possible + 1]
+    return np.pad(weights, (0, longest - possible))

@@ -1,0 +1,617 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+"""The kernel, compiled. ``kernel_numpy.py`` says what each function does.
+
+BLAS and LAPACK are those of SciPy, and run without the GIL. They are written for Fortran, and so they see the
+transpose of each matrix.
+"""
+
+cimport numpy as cnp
+from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
+from libc.float cimport DBL_EPSILON
+from libc.math cimport M_SQRT1_2, sqrt
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy, memset
+
+from numpy.linalg import LinAlgError
+from scipy.linalg import cython_blas, cython_lapack
+
+cnp.import_array()
+
+# BLAS and LAPACK, in tables by the type of the numbers
+
+cdef enum:
+    SINGLE = 0
+    DOUBLE = 1  # also a bit of the two complex types
+    COMPLEX_SINGLE = 2
+    COMPLEX_DOUBLE = 3
+
+ctypedef void (*Gemm)(char*, char*, int*, int*, int*, void*, void*, int*, void*, int*, void*, void*, int*) noexcept nogil
+ctypedef void (*Herk)(char*, char*, int*, int*, double*, void*, int*, double*, void*, int*) noexcept nogil
+ctypedef void (*Potrf)(char*, int*, void*, int*, int*) noexcept nogil
+ctypedef void (*Trtri)(char*, char*, int*, void*, int*, int*) noexcept nogil
+ctypedef void (*Syevd)(char*, char*, int*, void*, int*, double*, void*, int*, int*, int*, int*) noexcept nogil
+ctypedef void (*Heevd)(char*, char*, int*, void*, int*, double*, void*, int*, double*, int*, int*, int*, int*) noexcept nogil
+
+
+cdef void* routine(module, name) except NULL:
+    """Found at import, so that the module needs no SciPy to be built, and works with each version of it."""
+    capsule = module.__pyx_capi__[name]
+    if b" int *" not in PyCapsule_GetName(capsule):
+        raise ImportError("this SciPy's BLAS does not have 32-bit integers")
+    return PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
+
+
+cdef Gemm[4] GEMM
+cdef Herk[4] HERK
+cdef Potrf[4] POTRF
+cdef Trtri[4] TRTRI
+cdef int[4] TYPES = [cnp.NPY_FLOAT, cnp.NPY_DOUBLE, cnp.NPY_CFLOAT, cnp.NPY_CDOUBLE]
+cdef int[4] BYTES = [4, 8, 8, 16]
+cdef Syevd SYEVD = <Syevd>routine(cython_lapack, "dsyevd")
+cdef Heevd HEEVD = <Heevd>routine(cython_lapack, "zheevd")
+for index, letter in enumerate("sdcz"):
+    GEMM[index] = <Gemm>routine(cython_blas, letter + "gemm")
+    HERK[index] = <Herk>routine(cython_blas, letter + ("herk" if letter in "cz" else "syrk"))
+    POTRF[index] = <Potrf>routine(cython_lapack, letter + "potrf")
+    TRTRI[index] = <Trtri>routine(cython_lapack, letter + "trtri")
+
+
+cdef struct Matrix:
+    char* data
+    int rows
+    int columns
+    int stride  # from one row to the next, in entries
+
+
+cdef int64_t gemm(int kind, Matrix left, char left_form, Matrix right, char right_form, Matrix out, bint add) except -1:
+    """Returns the flops, of which one in single precision counts half."""
+    cdef float[2] single_one = [1, 0], single_kept = [add, 0]
+    cdef double[2] one = [1, 0], kept = [add, 0]
+    cdef int inner = left.columns if left_form == b"N" else left.rows
+    if (
+        inner != (right.rows if right_form == b"N" else right.columns)
+        or out.rows != (left.rows if left_form == b"N" else left.columns)
+        or out.columns != (right.columns if right_form == b"N" else right.rows)
+    ):
+        raise ValueError("the shapes of the matrices do not match")
+    if out.rows and out.columns:
+        with nogil:
+            GEMM[kind](
+                &right_form, &left_form, &out.columns, &out.rows, &inner,
+                <void*>one if kind & DOUBLE else <void*>single_one,
+                right.data, &right.stride, left.data, &left.stride,
+                <void*>kept if kind & DOUBLE else <void*>single_kept,
+                out.data, &out.stride,
+            )
+    return <int64_t>out.rows * out.columns * inner * BYTES[kind] * (1 + kind // 2) // 4
+
+
+# Dense matrices
+
+
+cdef int kind_of(cnp.ndarray array) except -1:
+    for kind in range(4):
+        if cnp.PyArray_TYPE(array) == TYPES[kind]:
+            return kind
+    raise TypeError(f"the kernel takes real or complex numbers, not {array.dtype}")
+
+
+cdef cnp.ndarray converted(cnp.ndarray array, int kind):
+    """The matrix with this type of numbers, and with rows that BLAS can read. It is copied only if need be."""
+    if array.ndim != 2:
+        raise ValueError("the kernel takes matrices")
+    if (
+        cnp.PyArray_TYPE(array) == TYPES[kind]
+        and array.strides[1] == BYTES[kind]
+        and array.strides[0] >= array.shape[1] * BYTES[kind]
+        and array.strides[0] % BYTES[kind] == 0
+    ):
+        return array
+    return cnp.PyArray_FROM_OTF(array, TYPES[kind], cnp.NPY_ARRAY_C_CONTIGUOUS | cnp.NPY_ARRAY_FORCECAST)
+
+
+cdef Matrix matrix_of(cnp.ndarray array) noexcept:
+    cdef int stride = array.strides[0] // cnp.PyArray_ITEMSIZE(array) if array.shape[0] > 1 else 1
+    return Matrix(array.data, array.shape[0], array.shape[1], max(stride, array.shape[1], 1))
+
+
+cdef cnp.ndarray empty(cnp.npy_intp rows, cnp.npy_intp columns, int kind):
+    cdef cnp.npy_intp[2] shape = [rows, columns]
+    return cnp.PyArray_EMPTY(2, shape, TYPES[kind], 0)
+
+
+cdef cnp.ndarray vector_of(values, cnp.npy_intp length):
+    cdef cnp.ndarray vector = cnp.PyArray_FROM_OTF(values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_C_CONTIGUOUS)
+    if vector.ndim != 1 or vector.shape[0] != length:
+        raise ValueError("there must be one weight for each row or column")
+    return vector
+
+
+cpdef cnp.ndarray product(cnp.ndarray left, cnp.ndarray right, str form, work):
+    cdef int kind = kind_of(left) | kind_of(right)
+    cdef char left_form = <Py_UCS4>form[0], right_form = <Py_UCS4>form[1]
+    left, right = converted(left, kind), converted(right, kind)
+    cdef cnp.ndarray out = empty(left.shape[left_form != b"N"], right.shape[right_form == b"N"], kind)
+    work.flops += gemm(kind, matrix_of(left), left_form, matrix_of(right), right_form, matrix_of(out), False)
+    return out
+
+
+ctypedef fused real:
+    float
+    double
+
+
+cdef void scale(real* old, real* new, Matrix shape, int parts, double* weights, int axis) noexcept nogil:
+    cdef Py_ssize_t row, k, length = shape.columns * parts
+    cdef real weight
+    for row in range(shape.rows):
+        if axis == 0:
+            weight = <real>weights[row]
+            for k in range(length):
+                new[k] = old[k] * weight
+        else:
+            for k in range(length):
+                new[k] = old[k] * <real>weights[k >> (parts - 1)]
+        old += shape.stride * parts
+        new += length
+
+
+def scaled(cnp.ndarray matrix, weights, int axis):
+    cdef int kind = kind_of(matrix)
+    matrix = converted(matrix, kind)
+    cdef cnp.ndarray vector = vector_of(weights, matrix.shape[axis != 0])
+    cdef cnp.ndarray out = empty(matrix.shape[0], matrix.shape[1], kind)
+    if kind & DOUBLE:
+        scale(<double*>matrix.data, <double*>out.data, matrix_of(matrix), 1 + kind // 2, <double*>vector.data, axis)
+    else:
+        scale(<float*>matrix.data, <float*>out.data, matrix_of(matrix), 1 + kind // 2, <double*>vector.data, axis)
+    return out
+
+
+cdef void add_squares(real* entries, Matrix shape, int parts, double* weights, double* sums) noexcept nogil:
+    cdef Py_ssize_t row, k
+    cdef double square
+    for row in range(shape.rows):
+        square = weights[row] * weights[row]
+        if parts == 1:
+            for k in range(shape.columns):
+                sums[k] += square * entries[k] * entries[k]
+        else:
+            for k in range(shape.columns):
+                sums[k] += square * (<double>entries[2 * k] * entries[2 * k] + <double>entries[2 * k + 1] * entries[2 * k + 1])
+        entries += shape.stride * parts
+
+
+def weighted_squares(cnp.ndarray matrix, weights):
+    cdef int kind = kind_of(matrix)
+    matrix = converted(matrix, kind)
+    cdef cnp.ndarray vector = vector_of(weights, matrix.shape[0])
+    cdef cnp.ndarray sums = cnp.PyArray_ZEROS(1, &matrix.shape[1], cnp.NPY_DOUBLE, 0)
+    if kind & DOUBLE:
+        add_squares(<double*>matrix.data, matrix_of(matrix), 1 + kind // 2, <double*>vector.data, <double*>sums.data)
+    else:
+        add_squares(<float*>matrix.data, matrix_of(matrix), 1 + kind // 2, <double*>vector.data, <double*>sums.data)
+    return sums
+
+
+def gram(cnp.ndarray rows, work):
+    cdef int kind = kind_of(rows) | DOUBLE, parts = 1 + kind // 2, i, j
+    rows = converted(rows, kind)
+    cdef Matrix old = matrix_of(rows)
+    cdef int n = old.rows
+    cdef cnp.ndarray out = empty(n, n, kind)
+    cdef double* entries = <double*>out.data
+    cdef double one = 1, zero = 0
+    if n:
+        with nogil:
+            HERK[kind](b"U", b"C", &n, &old.columns, &one, old.data, &old.stride, &zero, entries, &n)
+    for i in range(n):  # BLAS has filled the lower triangle only
+        for j in range(i):
+            entries[(j * n + i) * parts] = entries[(i * n + j) * parts]
+            if parts == 2:
+                entries[(j * n + i) * 2 + 1] = -entries[(i * n + j) * 2 + 1]
+    work.flops += <int64_t>n * n * old.columns * (8 if parts == 2 else 1)
+    return out
+
+
+cdef cnp.ndarray square_copy(cnp.ndarray matrix):
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError("a Gram matrix must be square")
+    return cnp.PyArray_NewCopy(converted(matrix, kind_of(matrix) | DOUBLE), cnp.NPY_CORDER)
+
+
+def inverse_cholesky(cnp.ndarray matrix):
+    cdef cnp.ndarray out = square_copy(matrix)
+    cdef int kind = kind_of(out), parts = 1 + kind // 2, n = out.shape[0], failure = 0, i
+    cdef double* entries = <double*>out.data
+    if n:
+        with nogil:
+            for i in range(n):
+                entries[i * (n + 1) * parts] *= 1 + n * DBL_EPSILON
+                memset(entries + (i * (n + 1) + 1) * parts, 0, (n - 1 - i) * BYTES[kind])
+            POTRF[kind](b"U", &n, entries, &n, &failure)
+            if not failure:
+                TRTRI[kind](b"U", b"N", &n, entries, &n, &failure)
+    if failure:
+        raise LinAlgError("the matrix is not positive definite")
+    return out
+
+
+def eigenvectors(cnp.ndarray matrix):
+    cdef cnp.ndarray rising = square_copy(matrix)
+    cdef int kind = kind_of(rising), parts = 1 + kind // 2, n = rising.shape[0], failure = 0, i, k
+    cdef cnp.ndarray falling = empty(n, n, kind), values = cnp.PyArray_EMPTY(1, rising.shape, cnp.NPY_DOUBLE, 0)
+    cdef int room = 1 + 40 * n + 2 * n * n, integers = 3 + 5 * n
+    cdef cnp.ndarray scratch = empty(1, 3 * room + n + integers, DOUBLE)
+    cdef double* entries = <double*>rising.data
+    cdef double* squares = <double*>scratch.data + 3 * room
+    if not n:
+        return values, falling
+    with nogil:
+        if parts == 1:
+            SYEVD(b"V", b"L", &n, entries, &n, squares, scratch.data, &room, <int*>(squares + n), &integers, &failure)
+        else:
+            for k in range(n * n):  # so that LAPACK sees the matrix itself
+                entries[2 * k + 1] *= -1
+            HEEVD(
+                b"V", b"L", &n, entries, &n, squares, scratch.data, &room,
+                <double*>scratch.data + 2 * room, &room, <int*>(squares + n), &integers, &failure,
+            )
+        for i in range(n):
+            (<double*>values.data)[i] = sqrt(max(squares[n - 1 - i], 0))
+            for k in range(n * parts):
+                (<double*>falling.data)[i * n * parts + k] = (-1 if k % parts else 1) * entries[(n - 1 - i) * n * parts + k]
+    if failure:
+        raise LinAlgError("the eigenvalues did not converge")
+    return values, falling
+
+
+def combine(cnp.ndarray mixture, cnp.ndarray rows, cnp.ndarray their_gram, double tolerated, work):
+    cdef int kind = kind_of(rows), parts = 1 + kind // 2, i, k
+    mixture, their_gram = converted(mixture, kind | DOUBLE), converted(their_gram, kind | DOUBLE)
+    cdef Matrix factors = matrix_of(mixture), squares = matrix_of(their_gram)
+    cdef double growth = 0, total, size
+    cdef double* entry
+    if not factors.columns == squares.rows == squares.columns:
+        raise ValueError("the shapes of the matrices do not match")
+    for k in range(factors.rows):
+        total = 0
+        for i in range(factors.columns):
+            entry = <double*>factors.data + (k * factors.stride + i) * parts
+            size = entry[0] * entry[0] + (entry[1] * entry[1] if parts == 2 else 0)
+            total += sqrt(size * (<double*>squares.data)[i * (squares.stride + 1) * parts]) if size else 0
+        growth = max(growth, total)
+    return converted(product(converted(mixture, kind) if growth < tolerated else mixture, rows, "NN", work), kind)
+
+
+# Packed tensors
+
+
+cdef Py_ssize_t stack_of(tensor, cnp.ndarray data) except -1:
+    """The number of tensors in the buffer, which is checked against its layout."""
+    if not (data.ndim in (1, 2) and cnp.PyArray_IS_C_CONTIGUOUS(data) and kind_of(data) <= DOUBLE):
+        raise ValueError("a buffer must be a contiguous array of real numbers")
+    if data.shape[data.ndim - 1] != tensor.layout.size:
+        raise ValueError("the buffer does not fit its layout")
+    return data.shape[0] if data.ndim == 2 else 1
+
+
+cdef Matrix sector_of(cnp.ndarray data, tuple sector, Py_ssize_t member):
+    cdef char* start = data.data + (member * data.strides[0] if data.ndim == 2 else 0)
+    return Matrix(start + <Py_ssize_t>sector[0] * cnp.PyArray_ITEMSIZE(data), sector[1], sector[2], sector[2])
+
+
+def multiply(left, right, result, str form, bint add, work):
+    cdef cnp.ndarray first = left.data, second = right.data, out = result.data
+    cdef dict of_left = left.layout.sectors, of_right = right.layout.sectors
+    cdef int precision = kind_of(out), kind
+    cdef Py_ssize_t member, members = 1
+    cdef int64_t flops = 0
+    cdef Matrix target
+    cdef tuple sector
+    for tensor, data in ((left, first), (right, second), (result, out)):
+        if kind_of(data) != precision:
+            raise TypeError("the tensors must have one precision")
+        member = stack_of(tensor, data)
+        if (<cnp.ndarray>data).ndim == 2:
+            if members not in (1, member):
+                raise ValueError("the stacks must have one length")
+            members = member
+    for q, sector in (<dict>result.layout.sectors).items():
+        kind = precision + 2 * (<int>sector[3] - 1)
+        one, other = of_left.get(q), of_right.get(q)
+        for member in range(members):
+            target = sector_of(out, sector, member)
+            if one is not None and other is not None:
+                flops += gemm(
+                    kind,
+                    sector_of(first, one, member), <Py_UCS4>form[0],
+                    sector_of(second, other, member), <Py_UCS4>form[1],
+                    target, add or (member and out.ndim == 1),
+                )
+            elif not add:
+                memset(target.data, 0, <size_t>target.rows * target.columns * BYTES[kind])
+    work.flops += flops
+
+
+cdef enum:  # as in layout.py
+    REAL, PLUS, MINUS, COMPLEX, CONJUGATE
+
+
+cdef struct Side:  # the tables of a Fusion and of its Pairing
+    int64_t* table
+    int64_t* outer
+    int64_t* inner
+    int64_t* bounds
+    int64_t* starts
+    int64_t inner_charges
+
+
+cdef struct Sector:
+    int64_t offset  # −1 if the tensor has no such sector
+    int64_t width
+    int64_t parts
+    int64_t of_columns  # its number among the sectors of the columns
+
+
+cdef struct Tables:  # those of a Layout
+    Side rows
+    Side columns
+    int64_t* dimensions[4]
+    Sector* sectors  # by their number among the sectors of the rows
+    int64_t count
+    bint has_pairs  # whether sectors can have a partner other than themselves
+
+
+cdef struct Link:  # from one charge of a leg of the target to the source
+    int64_t place
+    int64_t first_old
+    int64_t first_new
+    int64_t count
+
+
+cdef struct Block:  # a complex block, as the sum of up to four real ones with factors
+    int count
+    int64_t offsets[4]
+    double factors[4][2]
+    int64_t strides[4]
+    bint is_plain  # whether it is a block of a complex sector, just as it is stored
+
+
+cdef inline int64_t* integers(array) noexcept:
+    return <int64_t*>(<cnp.ndarray>array).data
+
+
+cdef Side side_of(fusion):
+    pairing = fusion.pairing
+    return Side(
+        integers(pairing.table), integers(pairing.outer), integers(pairing.inner), integers(pairing.bounds),
+        integers(fusion.starts), len(fusion.inner.charges),
+    )
+
+
+cdef int read_tables(layout, Tables* tables) except -1:
+    cdef dict of_rows = layout.rows.sectors, of_columns = layout.columns.sectors
+    cdef tuple sector, slots = layout.slots
+    cdef Py_ssize_t k
+    tables.rows, tables.columns, tables.count = side_of(layout.rows), side_of(layout.columns), len(of_rows)
+    tables.has_pairs = not layout.group.real
+    for k in range(4):
+        tables.dimensions[k] = integers(slots[k].dimensions)
+    tables.sectors = <Sector*>malloc((tables.count + 1) * sizeof(Sector))
+    if not tables.sectors:
+        raise MemoryError
+    for k in range(tables.count):
+        tables.sectors[k].offset = -1
+    for q, sector in (<dict>layout.sectors).items():
+        k = (<tuple>of_rows[q])[0]
+        tables.sectors[k] = Sector(sector[0], sector[2], sector[3], (<tuple>of_columns[q])[0])
+    return 0
+
+
+cdef int read_links(old, new, taken, placed, Link* links) except -1:
+    """Of one leg."""
+    cdef tuple charges = old.charges
+    cdef Py_ssize_t k, place, size, start, stop, first
+    cdef int64_t* old_sizes = integers(old.dimensions)
+    cdef int64_t* new_sizes = integers(new.dimensions)
+    for k, q in enumerate(<tuple>new.charges):
+        links[k].count = 0
+        if old is new:
+            place = k
+        elif q in old.sizes:
+            place = charges.index(q)
+        else:
+            continue
+        start, stop, first = 0, old_sizes[place], 0 if placed is None else placed.get(q, 0)
+        if taken is not None:
+            if q not in taken:
+                continue
+            start, stop, _ = taken[q].indices(stop)
+        if first < 0:
+            raise ValueError("a place must not be negative")
+        links[k] = Link(place, start, first, max(min(stop - start, new_sizes[k] - first), 0))
+    return 0
+
+
+cdef bint find_block(Tables* tables, int64_t* position, int64_t* firsts, Block* block) noexcept nogil:
+    """From these states of each leg on. Returns whether the tensor has the block."""
+    cdef int64_t* row = tables.rows.table + 4 * (position[0] * tables.rows.inner_charges + position[1])
+    cdef int64_t* column = tables.columns.table + 4 * (position[2] * tables.columns.inner_charges + position[3])
+    cdef Sector sector = tables.sectors[row[0]]
+    cdef int64_t corner = sector.offset, i, j
+    cdef int of_row = row[1] == PLUS or row[1] == MINUS, of_column = column[1] == PLUS or column[1] == MINUS
+    cdef double factor
+    if corner < 0:
+        return False
+    block.strides[3] = sector.parts
+    block.strides[2] = sector.parts * tables.dimensions[3][position[3]]
+    block.strides[1] = sector.parts * sector.width
+    block.strides[0] = block.strides[1] * tables.dimensions[1][position[1]]
+    for i in range(4):
+        corner += firsts[i] * block.strides[i]
+    corner -= tables.rows.starts[tables.rows.bounds[row[0]]] * block.strides[1]
+    corner -= tables.columns.starts[tables.columns.bounds[column[0]]] * sector.parts
+    block.count, block.is_plain = 0, row[1] == COMPLEX
+    for i in range(1 + of_row):
+        for j in range(1 + of_column):  # the second piece of each is multiplied by ±i
+            factor = (M_SQRT1_2 if of_row else 1) * (M_SQRT1_2 if of_column else 1)
+            factor *= (-1 if i and row[1] == MINUS else 1) * (-1 if j and column[1] == MINUS else 1)
+            block.factors[block.count][(i + j) % 2] = -factor if i and j else factor
+            block.factors[block.count][1 - (i + j) % 2] = 0
+            block.offsets[block.count] = (
+                corner + tables.rows.starts[row[2 + i]] * block.strides[1] + tables.columns.starts[column[2 + j]] * sector.parts
+            )
+            block.count += 1
+    if sector.parts == 2:
+        block.count, block.offsets[1] = 2, block.offsets[0] + 1
+        block.factors[1][0], block.factors[1][1] = 0, -1 if row[1] == CONJUGATE else 1
+    return True
+
+
+ctypedef fused other_real:
+    float
+    double
+
+
+cdef void add_strided(real* old, int64_t* old_strides, other_real* new, int64_t* new_strides, int64_t* shape, double factor, bint overwrite) noexcept nogil:
+    cdef int64_t i, j, k, n, length = shape[3], old_step = old_strides[3], new_step = new_strides[3]
+    cdef other_real times = <other_real>factor
+    cdef real* source
+    cdef other_real* target
+    for i in range(shape[0]):
+        for j in range(shape[1]):
+            for k in range(shape[2]):
+                source = old + i * old_strides[0] + j * old_strides[1] + k * old_strides[2]
+                target = new + i * new_strides[0] + j * new_strides[1] + k * new_strides[2]
+                if overwrite and old_step == new_step == 1 and real is other_real and factor == 1:
+                    memcpy(target, source, length * sizeof(real))
+                elif overwrite:
+                    for n in range(length):
+                        target[n * new_step] = times * <other_real>source[n * old_step]
+                elif old_step == new_step == 1:
+                    for n in range(length):
+                        target[n] += times * <other_real>source[n]
+                else:
+                    for n in range(length):
+                        target[n * new_step] += times * <other_real>source[n * old_step]
+
+
+cdef void add_block(real* old, Block* source, other_real* new, Block* target, int64_t* shape, int* axes, double factor, bint conjugate, bint overwrite) noexcept nogil:
+    cdef bint is_first
+    cdef int64_t[4] old_strides, new_strides, lengths
+    cdef int i, j, k = 3
+    cdef double overlap
+    for i in range(4):
+        old_strides[i], new_strides[i], lengths[i] = 0, 0, 1
+    for i in range(3, -1, -1):  # the axes of length 1 go to the outside
+        if shape[i] > 1:
+            old_strides[k], new_strides[k], lengths[k] = source.strides[axes[i]], target.strides[i], shape[i]
+            k -= 1
+    if source.is_plain and target.is_plain and not conjugate and old_strides[3] == new_strides[3] == 2:
+        old_strides[3], new_strides[3], lengths[3] = 1, 1, 2 * lengths[3]  # both parts in one pass
+        add_strided(old + source.offsets[0], old_strides, new + target.offsets[0], new_strides, lengths, factor, overwrite)
+        return
+    for j in range(target.count):
+        is_first = overwrite
+        for i in range(source.count):
+            overlap = source.factors[i][1] * target.factors[j][1] * (-1 if conjugate else 1)
+            overlap += source.factors[i][0] * target.factors[j][0]
+            if overlap:
+                add_strided(old + source.offsets[i], old_strides, new + target.offsets[j], new_strides, lengths, factor * overlap, is_first)
+                is_first = False
+
+
+cdef void add_blocks(real* old, Tables* source, other_real* new, Tables* target, Link** links, int* axes, double factor, bint conjugate, bint overwrite) noexcept nogil:
+    cdef int64_t[4] position, old_position, firsts, old_firsts, shape
+    cdef int64_t sector, of_columns, row, column, row_kind, column_kind, k, height
+    cdef bint is_folded
+    cdef Block old_block, new_block
+    cdef Link link
+    for k in range(4):
+        old_position[k], old_firsts[k] = 0, 0
+    for sector in range(target.count):
+        if target.sectors[sector].offset < 0:
+            continue
+        of_columns = target.sectors[sector].of_columns
+        is_folded = target.has_pairs and target.sectors[sector].parts == 1
+        if overwrite and is_folded:  # its blocks share their places, and so must be added
+            height = target.rows.starts[target.rows.bounds[sector + 1]] - target.rows.starts[target.rows.bounds[sector]]
+            memset(new + target.sectors[sector].offset, 0, height * target.sectors[sector].width * sizeof(other_real))
+        for row in range(target.rows.bounds[sector], target.rows.bounds[sector + 1]):
+            position[0], position[1] = target.rows.outer[row], target.rows.inner[row]
+            if not (links[0][position[0]].count and links[1][position[1]].count):
+                continue
+            row_kind = target.rows.table[4 * (position[0] * target.rows.inner_charges + position[1]) + 1]
+            for column in range(target.columns.bounds[of_columns], target.columns.bounds[of_columns + 1]):
+                position[2], position[3] = target.columns.outer[column], target.columns.inner[column]
+                if not (links[2][position[2]].count and links[3][position[3]].count):
+                    continue
+                column_kind = target.columns.table[4 * (position[2] * target.columns.inner_charges + position[3]) + 1]
+                # A block of a real sector and its partner add the same, so one of them is added twice.
+                if column_kind == MINUS or (column_kind == REAL and row_kind == MINUS):
+                    continue
+                for k in range(4):
+                    link = links[k][position[k]]
+                    old_position[axes[k]], old_firsts[axes[k]] = link.place, link.first_old
+                    firsts[k], shape[k] = link.first_new, link.count
+                if find_block(source, old_position, old_firsts, &old_block):
+                    find_block(target, position, firsts, &new_block)
+                    add_block(
+                        old, &old_block, new, &new_block, shape, axes,
+                        factor * (2 if column_kind == PLUS or row_kind == PLUS else 1), conjugate,
+                        overwrite and not is_folded,
+                    )
+
+
+def paste(source, target, double factor=1.0, take=None, at=None, bint conjugate=False):
+    move(source, target, factor, take, at, conjugate, False)
+
+
+def rearrange(source, target):
+    if source.layout.size != target.layout.size:
+        raise ValueError("the tensors must have the same legs")
+    move(source, target, 1.0, None, None, False, True)
+
+
+cdef move(source, target, double factor, take, at, bint conjugate, bint overwrite):
+    cdef cnp.ndarray old = source.data, new = target.data
+    cdef Py_ssize_t members = stack_of(source, old), member, k
+    cdef int precisions = 2 * kind_of(old) + kind_of(new)
+    cdef Tables old_tables, new_tables
+    cdef Link* links[4]
+    cdef int[4] axes
+    cdef char* first
+    cdef char* second
+    cdef str old_names = source.layout.names, names = target.layout.names
+    cdef tuple old_legs = source.layout.slots, legs = target.layout.slots
+    if members != stack_of(target, new) or set(old_names) != set(names):
+        raise ValueError("the tensors must have the same legs, and their stacks one length")
+    old_tables.sectors = new_tables.sectors = links[0] = links[1] = links[2] = links[3] = NULL
+    try:
+        read_tables(source.layout, &old_tables)
+        read_tables(target.layout, &new_tables)
+        for k in range(4):
+            name = names[k : k + 1]
+            axes[k] = old_names.find(name)
+            links[k] = <Link*>malloc((len(legs[k].charges) + 1) * sizeof(Link))
+            if not links[k]:
+                raise MemoryError
+            read_links(old_legs[axes[k]], legs[k], take.get(name) if take else None, at.get(name) if at else None, links[k])
+        with nogil:
+            for member in range(members):
+                first, second = old.data + member * old.strides[0], new.data + member * new.strides[0]
+                if precisions == 0:
+                    add_blocks(<float*>first, &old_tables, <float*>second, &new_tables, links, axes, factor, conjugate, overwrite)
+                elif precisions == 1:
+                    add_blocks(<float*>first, &old_tables, <double*>second, &new_tables, links, axes, factor, conjugate, overwrite)
+                elif precisions == 2:
+                    add_blocks(<double*>first, &old_tables, <float*>second, &new_tables, links, axes, factor, conjugate, overwrite)
+                else:
+                    add_blocks(<double*>first, &old_tables, <double*>second, &new_tables, links, axes, factor, conjugate, overwrite)
+    finally:
+        free(old_tables.sectors)
+        free(new_tables.sectors)
+        for k in range(4):
+            free(links[k])

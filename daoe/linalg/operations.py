@@ -1,0 +1,77 @@
+"""What can be done with packed tensors. Every contraction in daoe is a sequence of these few operations.
+
+To contract two tensors, ``regroup`` each so that the legs to be summed over are the columns of the first and
+the rows of the second. Then ``multiply`` them, which is one matrix product for each sector.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from daoe.linalg import kernel
+from daoe.linalg.charges import Array
+from daoe.linalg.kernel_numpy import Placed, Taken
+from daoe.linalg.layout import Layout, regrouped
+from daoe.linalg.packed import Packed
+from daoe.linalg.work import Work
+
+
+def paste(
+    source: Packed,
+    target: Packed,
+    factor: float = 1.0,
+    take: Taken | None = None,
+    at: Placed | None = None,
+    conjugate: bool = False,
+) -> Packed:
+    """Adds the source, or the states ``take`` of it, to the target from the states ``at`` on.
+
+    Returns the target.
+    """
+    kernel.fastest.paste(source, target, factor, take, at, conjugate)
+    return target
+
+
+def copied(source: Packed, new: Layout, dtype: Any = None, take: Taken | None = None) -> Packed:
+    """The source in another layout. It is cut off or padded with zeros where the legs differ in size."""
+    data = source.data
+    target = Packed(new, np.zeros((*data.shape[:-1], new.size), dtype or data.dtype))
+    kernel.fastest.paste(source, target, 1.0, take)
+    return target
+
+
+def regroup(tensor: Packed, rows: str, columns: str, dtype: Any = None) -> Packed:
+    """A copy with these legs as its rows and its columns, as in ``regroup(theta, "st", "ab")``."""
+    result = Packed(regrouped(tensor.layout, rows, columns), np.empty_like(tensor.data, dtype))
+    kernel.fastest.rearrange(tensor, result)
+    return result
+
+
+def multiply(left: Packed, right: Packed, new: Layout, work: Work, form: str = "NN") -> Packed:
+    """The product in each sector, with a letter N, T or C for each factor: itself, transposed, or adjoint."""
+    stack = left.data.shape[:-1] or right.data.shape[:-1]
+    result = Packed(new, np.empty((*stack, new.size), right.data.dtype))
+    kernel.kernel_for(new.size).multiply(left, right, result, form, False, work)
+    return result
+
+
+def add_product(left: Packed, right: Packed, result: Packed, work: Work, form: str = "NN") -> None:
+    """Adds the same product to the result.
+
+    A result that is no stack gets the sum over the factors' stacks.
+    """
+    kernel.kernel_for(result.layout.size).multiply(left, right, result, form, True, work)
+
+
+def scale_rows(tensor: Packed, factors: Array) -> None:
+    """Multiplies, in place, each row by the factor of the state that its inner leg has."""
+    rows = tensor.layout.rows
+    by_sector = rows.by_sector(factors.astype(tensor.dtype)[rows.states[1], None])
+    for q, matrix in tensor.matrices().items():
+        matrix *= by_sector[q]
+
+
+def inner(first: Packed, second: Packed) -> float:
+    """<first|second>, for equal layouts. It is added up in double precision, since much may cancel."""
+    products, real_size = first.data * second.data, first.layout.real_size
+    return float(products[..., :real_size].sum(dtype=float) + 2 * products[..., real_size:].sum(dtype=float))

@@ -1,0 +1,193 @@
+"""The update of a window by one gate. A run spends most of its time here.
+
+              s'      t'
+             [   gate   ]                        s'        t'
+              |       |            ->            |         |
+    (S) a --[left]--[rest]-- b          (S) a --[θV†]-- k --[V]-- b
+
+The tensors are right-canonical. V holds the leading right singular vectors of S·θ, read as a matrix with the
+rows (a, s') and the columns (t', b). Nothing is divided by a Schmidt value: this is Hastings' update. While V
+stands for more than one site, it is split again in the same way.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from daoe.linalg.blocks import Bond, Tensor, tensor_layout
+from daoe.linalg.charges import Array
+from daoe.linalg.factorisation import Sector
+from daoe.linalg.layout import layout, leg
+from daoe.linalg.operations import paste, regroup
+from daoe.linalg.packed import Packed
+from daoe.linalg.truncation import Kept, Rule, discarded_weight, follow, truncate
+from daoe.linalg.work import Work
+from daoe.mps.ends import Ends, open_values, take_out
+from daoe.mps.gates import Gate
+from daoe.mps.theta import Halves, after_gate, by_pair, halves, unmerged
+from daoe.mps.window import Window, window
+
+#: On a full bond, a gate that turns the operator by less than this angle needs no new states. Of the twelve
+#: substeps of a Trotter step, eight take at most 0.22 of it, and four at least 0.35. This angle parts the two
+#: sets for steps of 1.2 to 1.9 over the fastest frequency.
+SLIGHT_ANGLE = 0.41
+#: Below this χ that shortcut saves nothing, and a full bond may well be exact, as for free particles.
+FOLLOW_FROM = 32
+
+
+class Segment(NamedTuple):
+    """The tensors of a window, and the bond before each of them."""
+
+    window: Window
+    tensors: Sequence[Tensor]
+    bonds: Sequence[Bond]
+    ends: Sequence[Ends] = ()  #: one for each inner bond, if the operator is a sum of local terms
+
+    def open_values(self) -> list[Array]:
+        """For each inner bond, the Schmidt values of the states that can be truncated."""
+        spared = [each.spared for each in self.ends] or [{}] * (len(self.bonds) - 1)
+        return list(map(open_values, self.bonds[1:], spared))
+
+
+class Update(NamedTuple):
+    """The new tensors of a window."""
+
+    tensors: list[Tensor]
+    bonds: list[Bond]  #: those between the tensors
+    discarded: float = 0.0  #: the squared norm of what was cut
+
+
+def update(
+    segment: Segment, gate: Gate, source: Packed | None, rules: Sequence[Rule], angle: float, work: Work
+) -> tuple[Update, Array]:
+    """Applies a gate to a segment, adds a source, and truncates each inner bond by its rule.
+
+    Args:
+        source: What is added to θ after the gate, with the pairs as its rows.
+        angle: The gate's duration times its fastest frequency. A slight gate is truncated by a shortcut.
+
+    Returns:
+        The update, and the ``inside`` of θ before the source was added.
+    """
+    old = segment.open_values()
+    resolutions = list(map(Rule.resolution, rules, old))
+    is_coarse = all(each >= rule.single_from for each, rule in zip(resolutions, rules, strict=True))
+    parts = halves(
+        segment.window, segment.tensors, np.float32 if is_coarse else np.float64, work, segment.ends
+    )
+    pairs = after_gate(gate, by_pair(parts[0].product(work)), work)
+    strings = inside(pairs, segment)
+    if source:
+        paste(source, pairs)
+    is_slight = [
+        is_coarse and angle < SLIGHT_ANGLE and rule.chi >= FOLLOW_FROM and rule.is_full(values)
+        for rule, values in zip(rules, old, strict=True)
+    ]
+    theta = regroup(pairs, "as", "tb")
+    del pairs  # which is as large as θ
+    return as_update(
+        *split(theta, segment, parts, list(zip(rules, resolutions, is_slight, strict=True)), work)
+    ), strings
+
+
+def inside(pairs: Packed, segment: Segment) -> Array:
+    """Of a sum on the identity: the coefficient of each pair, for the strings that lie wholly within the
+    window."""
+    return pairs.matrix(segment.window.basis.total)[:, 0].copy() if segment.ends else np.zeros(0)
+
+
+def split(
+    theta: Packed,
+    segment: Segment,
+    old: Sequence[Halves],
+    plans: Sequence[tuple[Rule, float, bool]],
+    work: Work,
+) -> tuple[list[Halves], list[Bond], float]:
+    """The new halves across each inner bond, those bonds, and the discarded weight.
+
+    The ``old`` halves give the first guesses. Each bond's plan is its rule, the resolution at which it will
+    be cut, and whether to take the shortcut for slight gates.
+    """
+    new: list[Halves] = []
+    bonds, discarded, group = [segment.bonds[0]], 0.0, theta.layout.group
+    for site, (rule, resolution, is_slight) in enumerate(plans):
+        if site:
+            rest = window(segment.window.basis, segment.window.width - site)
+            theta = regroup(unmerged(new[-1].right, rest), "as", "tb")
+        ends, weights = segment.ends[site] if segment.ends else None, row_weights(theta, bonds[-1])
+        sectors, spared = {}, {}
+        for q, matrix in theta.matrices().items():
+            if ends and q in ends.new_values:
+                spared[q] = Kept(ends.new_values[q], *take_out(matrix, q, theta.layout, ends), 0.0)
+            states = slice(ends.spared.get(q, 0) if ends else 0, len(segment.bonds[site + 1].get(q, ())))
+            sectors[q] = Sector(
+                matrix, weights[q], _guess(matrix, old[site], q, states, is_slight, site, work)
+            )
+        kept = follow(sectors, rule, work) if is_slight else truncate(sectors, group, rule, resolution, work)
+        discarded += discarded_weight(kept, group)
+        found, bond = _assembled(theta, spared, kept)
+        new.append(found)
+        bonds.append(bond)
+    return new, bonds[1:], discarded
+
+
+def row_weights(tensor: Packed, before: Bond) -> dict[int, Array]:
+    """For each sector of a tensor with the rows "as": the Schmidt value of each row's state a."""
+    rows = tensor.layout.rows
+    values = np.concatenate([before[q] for q in rows.outer.charges] or [np.zeros(0)])
+    return rows.by_sector(values[rows.states[0]])
+
+
+def _guess(
+    matrix: Array, old: Halves, q: int, states: slice, is_slight: bool, site: int, work: Work
+) -> Array:
+    """The ``guess`` of a sector, from the old open states of its bond."""
+    if is_slight and not site:
+        return old.left.matrix(q)[:, states] if q in old.left.layout.sectors else matrix[:, :0]
+    rows = old.right.matrix(q)[states] if q in old.right.layout.sectors else matrix[:0]
+    # After the first site the rows of θ are new, so the old left tensor is no guide.
+    return work.product(matrix, rows.conj().T) if is_slight else rows
+
+
+def _assembled(theta: Packed, spared: Mapping[int, Kept], kept: Mapping[int, Kept]) -> tuple[Halves, Bond]:
+    """The two halves of θ, and the bond between them. In each sector the spared states come first."""
+    legs, group = theta.layout.legs, theta.layout.group
+    values = {q: each.values for q, each in kept.items() if len(each.values)}
+    values |= {q: np.concatenate([each.values, values.get(q, ())]) for q, each in spared.items()}
+    bond = group.with_partners(values)
+    middle = leg(group, {q: len(each) for q, each in bond.items()})
+    left = Packed.zeros(layout("as", "b", legs["a"], legs["s"], middle), theta.dtype)
+    right = Packed.zeros(tensor_layout(middle, legs["t"], legs["b"]), theta.dtype)
+    for q in values:
+        columns, rows, first = left.matrix(q), right.matrix(q), 0
+        for part in (spared.get(q), kept.get(q)):
+            if part:
+                states = slice(first, first := first + len(part.values))
+                columns[:, states], rows[states] = part.left, part.right
+    return Halves(left, right), bond
+
+
+def as_update(new: Sequence[Halves], bonds: list[Bond], discarded: float) -> Update:
+    return Update([*(regroup(each.left, "a", "sb") for each in new), new[-1].right], bonds, discarded)
+
+
+def around(
+    whole: Window, tensors: Sequence[Tensor], bonds: Sequence[Bond], first: int, ends: Sequence[Ends] = ()
+) -> Segment:
+    """The segment from the site ``first`` on, of a chain that repeats."""
+    sites = [site % len(tensors) for site in range(first, first + whole.width)]
+    return Segment(whole, [tensors[j] for j in sites], [bonds[j] for j in sites], ends)
+
+
+def replaced(
+    tensors: Sequence[Tensor], bonds: Sequence[Bond], updates: Mapping[int, Update]
+) -> tuple[list[Tensor], list[Bond]]:
+    """The tensors and the bonds of a chain that repeats, after some updates, given by their first site."""
+    tensors, bonds = list(tensors), list(bonds)
+    for first, new in updates.items():
+        for site, tensor in enumerate(new.tensors, first):
+            tensors[site % len(tensors)] = tensor
+        for site, bond in enumerate(new.bonds, first + 1):
+            bonds[site % len(bonds)] = bond
+    return tensors, bonds

@@ -1,0 +1,47 @@
+"""The environments of sums on the infinite chain, as the fixed point of going round the cell.
+
+An environment adds up all strings that reach a bond from one side. Each time round the cell, new strings
+enter from the background, and the strings that have ended are taken out again. Every overlap of a sum, with
+another sum or with a thermal state, is found by the one function here.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from daoe.linalg.charges import Array
+from daoe.linalg.series import Map, fixed_point
+
+
+def environments(
+    steps: Sequence[Map],
+    entering: Array,
+    take_out_ended: Callable[[Array], None],
+    tolerance: float,
+    shortcut: Map = np.asarray,
+) -> list[Array]:
+    """The environment before each step, and that after the last, which still holds the strings that have
+    ended.
+
+    Args:
+        steps: Carry an environment across each site of the cell.
+        entering: The environment of the background alone, in the states in which no string has started.
+        take_out_ended: Removes the background alone from an environment after the last step, in place.
+        tolerance: Relative to what one cell adds.
+        shortcut: Sums the strings with long gaps in advance, since they converge slowly.
+    """
+    passed: list[Array] = []
+
+    def round_the_cell(vector: Array, with_new_strings: bool) -> Array:
+        environment = vector.reshape(entering.shape)
+        passed[:] = [environment + entering if with_new_strings else environment]
+        for step in steps:
+            passed.append(step(passed[-1]))
+        take_out_ended(result := passed[-1].copy())
+        return result.ravel()
+
+    def with_gaps(vector: Array) -> Array:
+        return shortcut(vector.reshape(entering.shape)).ravel()
+
+    fixed_point(round_the_cell, np.zeros(entering.size, entering.dtype), tolerance, with_gaps)
+    return passed

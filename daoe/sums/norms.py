@@ -1,0 +1,181 @@
+"""The norms of a sum's half-strings, resolved by the state of an automaton. Compression needs them.
+
+They are the fixed point of going round the cell. Their terms are added one by one, which keeps these Gram
+matrices positive. A string never returns to an earlier stage of its automaton, so the stages are solved one
+after another. All but the last keep a string only while it reads the identity, and are cheap.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from daoe.linalg.blocks import Bond, Tensor, identity_block
+from daoe.linalg.charges import Array
+from daoe.linalg.packed import Packed
+from daoe.linalg.series import GROWS, Diverges
+from daoe.linalg.work import Work
+from daoe.mps.automaton import Automaton
+from daoe.mps.ends import Spared
+from daoe.mps.environments import AutomatonTransfer, Environment, total_weight
+from daoe.sums.background import Background
+
+#: The iteration stops at this relative change for each unit of the truncation's resolution.
+TOLERANCE_PER_RESOLUTION = 100
+LOOSEST_TOLERANCE = 1e-2
+#: The sum is cut off after this many cells. It diverges if the last still adds this share.
+MOST_CELLS, GROWING = 200, 0.01
+#: Gaps are summed up to 2^8 cells.
+MOST_SQUARINGS = 8
+#: The span at which ``growth`` is measured.
+GROWTH_SITES = 64
+
+
+class _Side:
+    """The environments of one side, in the order in which it meets their bonds, as far as they are solved."""
+
+    def __init__(
+        self,
+        tensors: Sequence[Tensor],
+        bonds: Sequence[Bond],
+        background: Background,
+        automaton: Automaton,
+        rightwards: bool,
+    ) -> None:
+        basis, self.rightwards, self.tensors = automaton.basis, rightwards, tensors
+        self.automaton = automaton.reading(rightwards)
+        order = [(j if rightwards else -j) % len(bonds) for j in range(len(bonds))]
+        self.spared = [background.spared[j] for j in order]
+        #: For each bond, charge -> the squared norms of the states from which strings enter.
+        self.entries = [
+            {
+                basis.group.add(q, 0 if rightwards else basis.total): values ** (2 * rightwards)
+                for q, values in background.bonds[j].items()
+                if basis.group.is_computed(q)
+            }
+            for j in order
+        ]
+        #: transfers[j] leads from environments[j] to the next
+        self.transfers = [
+            AutomatonTransfer(t, automaton, rightwards) for t in tensors[:: 1 if rightwards else -1]
+        ]
+        self.environments = [
+            Packed.zeros(t.before, tensors[0].dtype, (automaton.states,)) for t in self.transfers
+        ]
+        self.grams = [environment.matrices() for environment in self.environments]
+        #: The squared norms of the states of bond 0 that the canonical form promises.
+        self.canonical = {
+            q: bonds[0][q] ** 2 if rightwards else np.ones(len(bonds[0][q])) for q in self.grams[0]
+        }
+
+    def solve(self, stage: slice, tolerance: float, work: Work) -> None:
+        """Each stage must settle by itself: at weak damping their sum hardly changes while weight still moves
+        between them. A state whose norm is underestimated ends up too long, and can grow along the chain."""
+        earlier, cell = slice(0, stage.start), len(self.transfers)
+
+        def moved(j: int, sources: slice) -> Array:
+            held = Packed(self.environments[j].layout, self.environments[j].data[sources])
+            return self.transfers[j](held, work, sources, stage).data
+
+        inflows = [moved(j, earlier) for j in range(cell)]
+
+        def go_over(sites: int) -> None:
+            for j in range(sites):
+                self.environments[(j + 1) % cell].data[stage] = moved(j, stage) + inflows[j]
+                self._restart((j + 1) % cell, stage)
+
+        if stage.stop == self.automaton.states:
+            for q, gram in self.grams[0].items():  # whatever the earlier stages lack is here
+                gram[-1] = np.diag(self.canonical[q]) - gram[earlier].sum(axis=0)
+        self._restart(0, stage)
+        if self.automaton.stays_only_on_identity(stage):
+            go_over(cell)
+            self._sum_gaps(stage.start, tolerance, work)
+            go_over(cell - 1)
+            return
+        after = self._diagonal()
+        for _ in range(MOST_CELLS):
+            go_over(cell)
+            before, after = after, self._diagonal()
+            if self._change(before, after) <= tolerance:
+                return
+        if np.linalg.norm(after - before) > GROWING * np.linalg.norm(after):
+            raise Diverges(GROWS)
+
+    def _sum_gaps(self, state: int, tolerance: float, work: Work) -> None:
+        """G → Σ_n (M†)ⁿ G Mⁿ, where M is a cell of identities. Squaring M doubles the number of terms."""
+        grams, powers = self.grams[0], {}
+        for q, gram in grams.items():
+            blocks = [block for tensor in self.tensors if (block := identity_block(tensor, q)) is not None]
+            if len(blocks) == len(self.tensors) and gram[state].any():
+                power = functools.reduce(work.product, blocks).copy()
+                powers[q] = power if self.rightwards else power.T
+                power[: self.spared[0].get(q, 0)] = power[:, : self.spared[0].get(q, 0)] = 0
+        after = self._diagonal()
+        for _ in range(MOST_SQUARINGS):
+            for q, power in powers.items():
+                grams[q][state] += work.product(power.conj().T, work.product(grams[q][state], power))
+            before, after = after, self._diagonal()
+            if self._change(before, after) <= tolerance:
+                return
+            powers = {q: work.product(power, power) for q, power in powers.items()}
+        if not after.sum() <= 2.5 * before.sum():  # terms that do not grow at most double the sum
+            raise Diverges(GROWS)
+
+    def _change(self, before: Array, after: Array) -> float:
+        """Damping can shorten a bond state a lot, so the yardstick is its norm as far as it is known."""
+        if not np.isfinite(after).all():
+            raise FloatingPointError("a tensor is not finite")
+        shortest = np.hstack(list(self.canonical.values())) * max(
+            min(self.automaton.factor.min(), 1) ** 8, 1e-14
+        )
+        return float(np.max(np.abs(after - before).sum(axis=0) / np.maximum(after.sum(axis=0), shortest)))
+
+    def _restart(self, j: int, stage: slice) -> None:
+        """Drops the strings that have ended, and lets new ones start."""
+        _drop_spared(self.grams[j], self.spared[j], stage)
+        for q, squares in self.entries[j].items():
+            np.fill_diagonal(self.grams[j][q][0, : len(squares), : len(squares)], squares)
+
+    def _diagonal(self) -> Array:
+        return np.hstack([gram.diagonal(axis1=1, axis2=2).real for gram in self.grams[0].values()])
+
+
+def _drop_spared(grams: dict[int, Array], spared: Spared, states: slice = slice(None)) -> None:
+    for q in grams.keys() & spared.keys():
+        grams[q][states, : spared[q], :] = grams[q][states, :, : spared[q]] = 0
+
+
+def environments(
+    tensors: Sequence[Tensor],
+    bonds: Sequence[Bond],
+    background: Background,
+    automaton: Automaton,
+    rightwards: bool,
+    resolution: float,
+    work: Work,
+) -> list[Environment]:
+    """The left or the right environment of each bond of a sum, in the precision of its tensors."""
+    tolerance = min(max(TOLERANCE_PER_RESOLUTION * resolution, 1e-10), LOOSEST_TOLERANCE)
+    side = _Side(tensors, bonds, background, automaton, rightwards)
+    for stage in side.automaton.stages:
+        side.solve(stage, tolerance, work)
+    first, *others = side.environments
+    return [first, *(others if rightwards else others[::-1])]
+
+
+def growth(
+    tensors: Sequence[Tensor], first: Bond, background: Background, metric: Automaton, work: Work
+) -> float:
+    """The factor by which the squared norm of a sum's long strings changes when they span one more cell.
+
+    ``first`` is its bond 0. The norm of the sum is finite only if the factor is below 1.
+    """
+    transfers = [AutomatonTransfer(tensor.astype(np.float64), metric, rightwards=True) for tensor in tensors]
+    squares = {q: np.diag(values**2) for q, values in first.items()}
+    environment, norms = Packed.of_matrices(transfers[0].before, squares, stack=(1,)), []
+    for site in range(len(tensors) * max(GROWTH_SITES // len(tensors), 2)):
+        _drop_spared(environment.matrices(), background.spared[site % len(tensors)])
+        norms.append(float(total_weight(environment).sum()))
+        environment = transfers[site % len(tensors)](environment, work)
+    return norms[-1] / before if (before := norms[-1 - len(tensors)]) else 0.0

@@ -1,0 +1,145 @@
+"""Packed tensors against dense ones, and the compiled kernel against the one in NumPy."""
+
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import daoe
+from daoe.linalg import kernel, kernel_numpy
+from daoe.linalg.charges import Charges
+from daoe.linalg.layout import layout, leg
+from daoe.linalg.operations import inner, multiply, regroup
+from daoe.linalg.packed import Packed
+from daoe.linalg.work import Work
+
+GROUPS = Charges(), Charges(0, real=False), Charges(1, real=False), Charges(1)
+GROUPINGS = ("as", "tb"), ("st", "ab"), ("bt", "sa")
+KERNELS = kernel.fastest, kernel_numpy
+TYPES = np.float32, np.float64, np.complex64, np.complex128
+seeds = st.integers(0, 10_000)
+
+
+def random_leg(group, random):
+    charges = [
+        group.pack([n], [odd] * group.parities) for n in range(3) for odd in {False, bool(group.parities)}
+    ]
+    sizes = {q: int(random.integers(4)) for q in charges} | {0: int(random.integers(1, 4))}
+    return leg(group, group.with_partners(sizes))
+
+
+def random_tensor(grouping, legs, random, dtype=np.float64, stack=()):
+    own = layout(*grouping, *(legs[name] for name in "".join(grouping)))
+    return Packed(own, random.normal(size=(*stack, own.size)).astype(dtype))
+
+
+def dense(tensor, order):
+    legs = tensor.layout.legs
+    whole = np.zeros([each.dimension for each in legs.values()], complex)
+    for charges, block in tensor.blocks().items():
+        whole[*(each.states[q] for each, q in zip(legs.values(), charges, strict=True))] = block
+    return np.einsum(f"{''.join(legs)}->{order}", whole)
+
+
+def test_the_kernel_is_compiled_where_there_is_a_compiler():
+    assert (kernel.fastest is not kernel_numpy) or not shutil.which("cc"), "run `make setup`"
+
+
+@given(st.sampled_from(GROUPS), seeds)
+def test_products_and_regrouping_equal_those_of_dense_tensors(group, seed):
+    random = np.random.default_rng(seed)
+    a, s, k, t, b = (random_leg(group, random) for _ in range(5))
+    left = random_tensor(("as", "b"), {"a": a, "s": s, "b": k}, random)
+    right = random_tensor(("a", "sb"), {"a": k, "s": t, "b": b}, random)
+    theta = multiply(left, right, layout("as", "tb", a, s, t, b), Work())
+    expected = np.einsum("ask,ktb->astb", dense(left, "asb"), dense(right, "asb"))
+    for grouping in GROUPINGS:
+        moved = regroup(theta, *grouping)
+        np.testing.assert_allclose(dense(moved, "astb"), expected, atol=1e-12)
+        assert inner(moved, moved) == pytest.approx(np.vdot(expected, expected).real)
+        np.testing.assert_allclose(
+            Packed.of_blocks(moved.layout, moved.blocks()).data, moved.data, atol=1e-12
+        )
+
+
+@given(st.sampled_from(GROUPS), seeds, st.booleans(), st.sampled_from([(), (2,)]))
+def test_both_kernels_paste_alike(group, seed, conjugate, stack):
+    random = np.random.default_rng(seed)
+    old, new = ({name: random_leg(group, random) for name in "astb"} for _ in range(2))
+    groupings = random.permutation(len(GROUPINGS))
+    source = random_tensor(GROUPINGS[groupings[0]], old, random, TYPES[seed % 2], stack)
+    target = random_tensor(GROUPINGS[groupings[1]], new, random, TYPES[seed // 2 % 2], stack)
+    take, at = {"a": {q: slice(1, None) for q in old["a"].charges[:3]}}, {"b": {0: 1}}
+    take["a"] = group.with_partners(take["a"])
+    results = [Packed(target.layout, target.data.copy()) for _ in KERNELS]
+    for each, result in zip(KERNELS, results, strict=True):
+        each.paste(source, result, -0.5, take, at, conjugate)
+    np.testing.assert_allclose(results[0].data, results[1].data, atol=1e-5)
+
+
+@given(st.sampled_from(GROUPS), seeds, st.sampled_from(["NN", "CN", "NT", "NC"]), st.booleans())
+def test_both_kernels_multiply_stacks_alike(group, seed, form, add):
+    random = np.random.default_rng(seed)
+    a, k, b = (random_leg(group, random) for _ in range(3))
+    left, right, result = (
+        random_tensor(
+            ("a", "b"), dict(zip("ab", legs[:: 1 if letter == "N" else -1], strict=True)), random, stack=stack
+        )
+        for legs, letter, stack in (
+            ((a, k), form[0], (3,)),
+            ((k, b), form[1], (3,) * (seed % 2)),
+            ((a, b), "N", (3,) * (seed % 3 > 0)),
+        )
+    )
+    found = [(Packed(result.layout, result.data.copy()), Work()) for _ in KERNELS]
+    for each, (out, work) in zip(KERNELS, found, strict=True):
+        each.multiply(left, right, out, form, add, work)
+    np.testing.assert_allclose(found[0][0].data, found[1][0].data, atol=1e-12)
+    assert found[0][1] == found[1][1]
+
+
+@pytest.mark.parametrize("dtype", TYPES)
+@pytest.mark.parametrize("rows", [0, 1, 7])
+def test_both_kernels_treat_dense_matrices_alike(dtype, rows):
+    random = np.random.default_rng(rows)
+    whole = random.normal(size=(12, 20)) + 1j * random.normal(size=(12, 20))
+    whole = (whole if np.dtype(dtype).kind == "c" else whole.real).astype(dtype)
+    matrix, weights = whole[:rows, 3:], random.random(17)  # its rows have gaps between them
+
+    def results(each):
+        work = Work()
+        gram = each.gram(matrix, work)
+        values, vectors = each.eigenvectors(gram)
+        yield from (gram, values, vectors.conj().T * values**2 @ vectors)
+        yield from (
+            each.product(matrix, whole[:, 3:], "NC", work),
+            each.product(matrix.T, whole.T[3:], "TN", work),
+        )
+        yield from (each.scaled(matrix, weights, 1), each.scaled(matrix.T, weights, 0))
+        yield each.weighted_squares(matrix.T, weights)
+        for tolerated in (0, 100) if rows else ():
+            yield (orthonormal := each.combine(each.inverse_cholesky(gram), matrix, gram, tolerated, work))
+            np.testing.assert_allclose(orthonormal @ orthonormal.conj().T, np.eye(rows), atol=1e-6)
+        yield np.array(work.flops)
+
+    for compiled, expected in zip(*map(results, KERNELS), strict=True):
+        assert compiled.dtype == expected.dtype
+        np.testing.assert_allclose(compiled, expected, atol=1e4 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize("sites", ["inf", 9])
+def test_a_run_without_the_compiled_kernel_gives_the_same(monkeypatch, sites):
+    options = {
+        "sites": sites,
+        "chi": 40,
+        "t_max": 2,
+        "gamma": 0.2,
+        "ell_star": 2,
+        "blocks": True,
+        "filling": 0.3,
+    }
+    expected = daoe.run("xxz", **options).diffusion
+    monkeypatch.setattr(kernel, "fastest", kernel_numpy)
+    np.testing.assert_allclose(daoe.run("xxz", **options).diffusion, expected, rtol=1e-4)

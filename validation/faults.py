@@ -80,7 +80,7 @@ FAULTS = {
     ),
     "halves-joined-without-damping": Fault(
         "daoe/mps/compression.py",
-        "rows *= factors[columns].astype(matrix.real.dtype)",
+        "rows *= factors",
         "rows *= 1",
         "engine_equals_dense",
     ),

@@ -48,12 +48,15 @@ def stopwatch(tree: Path) -> Iterator[Callable[[dict], float]]:
 
 @contextlib.contextmanager
 def checkout(commit: str) -> Iterator[Path]:
-    """A temporary folder with the code of a commit."""
-    archive = subprocess.run(["git", "archive", commit, "daoe", "exact"], cwd=ROOT, stdout=subprocess.PIPE)
+    """A temporary folder with the code of a commit, and with its kernel compiled if it has one."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, stdout=subprocess.PIPE)
     if archive.returncode:
         sys.exit(f"cannot read the commit {commit!r}; name another with BASE=")
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        if Path(folder, "setup.py").exists():
+            build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
+            subprocess.run(build, cwd=folder, stdout=subprocess.DEVNULL, check=True)
         yield Path(folder)
 
 

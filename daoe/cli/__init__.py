@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import gc
 import signal
 import sys
 import threading
@@ -13,14 +14,15 @@ from daoe.errors import InputError, Interrupted, RunError
 from daoe.text import printable, spell_on_streams
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 128
+#: New objects between two searches for cycles. By default Python would search the libraries again and again.
+RARE_COLLECTIONS = 100_000
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs the command with these arguments, by default those of the process, and exits with its status."""
     spell_on_streams()
-    if arguments is None and not any("scheduler" in word for word in sys.argv):
-        # Where Dask is installed, xarray would import it at once, and double the time of a short command.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    if arguments is None:
+        _start_quickly()
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     signals: list[int] = []
     try:
@@ -46,6 +48,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
         else:
             raise
     sys.exit(status or 0)
+
+
+def _start_quickly() -> None:
+    """Two savings for a process that is the command's own.
+
+    Each is a good part of the time of a short command.
+    """
+    gc.set_threshold(RARE_COLLECTIONS)
+    if not any(
+        "scheduler" in word for word in sys.argv
+    ):  # wherever Dask is installed, xarray would import it
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 @contextlib.contextmanager

@@ -79,6 +79,8 @@ class Evolution(abc.ABC):
         #: Those of an interval. A run may later take fewer, but the clock always counts these.
         self.substeps = schedule(model, settings, settings.stops_to_read)
         self.frequency = self.period.frequency
+        #: The substeps that were last looked at, and the longest of their durations.
+        self._longest: tuple[list[Substep], float] = [], 0.0
         # What a weak gate adds must not be cut, or rounded away, before it has had the time to grow.
         fineness = min(WEAK_GATE * self.gate_change(), 1.0)
         self.cutoff, self.single_from = settings.cutoff * fineness, SINGLE_RESOLUTION / fineness
@@ -191,7 +193,10 @@ class Evolution(abc.ABC):
 
     def angle(self, substep: Substep) -> float:
         """How far a substep turns the operator, which decides how thoroughly it is truncated."""
-        longest = max([abs(each.duration) for each in self.current_substeps])
+        substeps = self.current_substeps
+        if self._longest[0] is not substeps:
+            self._longest = substeps, max(abs(each.duration) for each in substeps)
+        longest = self._longest[1]
         return (
             abs(substep.duration) * max(self.frequency, LONGEST_SUBSTEP / longest)
             if substep.duration

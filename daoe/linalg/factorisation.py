@@ -1,11 +1,12 @@
-"""The leading singular values and vectors of one sector's matrix M = diag(weights) · θ.
+"""The leading singular values and vectors of one sector's matrix M = diag(weights) · θ, in NumPy.
 
 There are three methods. The full SVD resolves the smallest values. The Gram matrix of the rows is faster. A
 *sketch* is the fastest: it is a step of subspace iteration, started from the vectors that were kept last
 time.
+
+The compiled kernel has a twin of ``by_gram``, ``by_sketch``, ``cut`` and ``follow``.
 """
 
-import cmath
 import functools
 import zlib
 from typing import NamedTuple
@@ -14,11 +15,11 @@ import numpy as np
 import scipy.linalg
 
 from daoe.linalg.charges import Array, double
-from daoe.linalg.kernel import kernel_for
-from daoe.linalg.work import Work
+from daoe.linalg.work import SHARED_FROM, Work, halves
 
 #: The number of random vectors that measure the weight outside a sketch.
 PROBES = 4
+EPSILON = float(np.finfo(float).eps)
 #: The leading states hold the conserved density. A sum along one of them adds many tiny positive terms to
 #: one large one, which single precision would round away, and always downwards: the sum rule would drift.
 LEADING = 4
@@ -46,21 +47,18 @@ class Factors(NamedTuple):
     image: Array  #: span · M; or V itself, if ``gram`` is None
     gram: Array | None = None  #: image · image†
     span: Array | None = None  #: orthonormal rows; None for the identity
-    probes: tuple[Array, Array] | None = None  #: random rows Ω and Ω θ†, if some values were not found
+    probes: tuple[Array, Array] | None = (
+        None  #: random rows Ω and their images Ω θ†, if some values were not found
+    )
 
-    def right(self, count: int, tolerated: float, work: Work) -> Array:
-        """The first rows of V."""
-        if self.gram is None:
-            return self.image[:count]
-        mixture = self.rotation[:count] / self.values[:count, None]
-        return kernel_for(self.image.size).combine(mixture, self.image, self.gram, tolerated, work)
 
-    def left(self, count: int, work: Work) -> Array:
-        """The first columns of U."""
-        rotation = self.rotation[:count]
-        if self.span is None:
-            return rotation.conj().T
-        return kernel_for(self.span.size).product(self.span, rotation.astype(self.span.dtype), "CC", work)
+class Kept(NamedTuple):
+    """What is kept of one sector: θ ≈ left · right, where ``right`` has orthonormal rows."""
+
+    values: Array
+    left: Array
+    right: Array
+    discarded: float  #: the squared norm of what was cut
 
 
 def by_svd(sector: Sector, work: Work) -> Factors:
@@ -73,80 +71,151 @@ def by_svd(sector: Sector, work: Work) -> Factors:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:
         left, values, right = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
-    return Factors(values, left.conj().T, right)
+    return Factors(values, _adjoint(left), right)
 
 
 def by_gram(sector: Sector, work: Work) -> Factors:
     """All singular values, from the Gram matrix of the rows. Those below 1e-8 of the largest are lost."""
-    image = kernel_for(sector.theta.size).scaled(double(sector.theta), sector.weights, 0)
-    return Factors(*_diagonalised(image, work))
+    return _diagonalised(sector.weights[:, None] * sector.theta, work)
 
 
-def by_sketch(sector: Sector, size: int, passes: int, seed: tuple[int, ...], work: Work) -> Factors:
-    """The leading ``size`` values, by subspace iteration from the sector's guess and some random rows.
+def by_sketch(sector: Sector, noise: Array, passes: int, work: Work) -> Factors:
+    """The leading values, by subspace iteration from the sector's guess and some random rows.
 
-    Each pass finds an orthonormal ``span`` of the left vectors. Its image span · M starts the next pass.
+    Each pass finds an orthonormal ``span`` of the left vectors. Its image span · M starts the next pass. The
+    last ``PROBES`` rows of the ``noise`` are kept apart, to measure what the sketch has missed.
     """
-    theta, weights, guess = sector
-    kernel = kernel_for(theta.size)
-    noise = random_rows(size - len(guess) + PROBES, theta, seed)
-    sampled = kernel.product(np.concatenate([guess, noise], dtype=theta.dtype), theta, "NC", work)
-    probes, sampled = (noise[-PROBES:], sampled[size:]), sampled[:size]
+    theta, weights = sector.theta, sector.weights.astype(sector.theta.real.dtype)
+    sampled = _times_adjoint(np.concatenate([sector.guess, noise], dtype=theta.dtype), theta, work)
+    probes, sampled = (noise[-PROBES:], sampled[-PROBES:]), sampled[:-PROBES]
     for remaining in reversed(range(passes)):
-        span = orthonormal(kernel.scaled(sampled, weights, 1), SKETCH_GROWTH, work)
-        image = kernel.product(kernel.scaled(span, weights, 1), theta, "NN", work)
+        span = _orthonormal(sampled * weights, SKETCH_GROWTH, work)
+        image = work.product(span * weights, theta)
         if remaining:
-            sampled = kernel.product(orthonormal(image, SKETCH_GROWTH, work), theta, "NC", work)
-    return Factors(*_diagonalised(image, work), span, probes)
+            sampled = _times_adjoint(_orthonormal(image, SKETCH_GROWTH, work), theta, work)
+    return _diagonalised(image, work)._replace(span=span, probes=probes)
 
 
-def _diagonalised(image: Array, work: Work) -> tuple[Array, Array, Array, Array]:
-    """The first four fields of the ``Factors``."""
-    kernel = kernel_for(image.size)
-    gram = kernel.gram(image, work)
+def cut(sector: Sector, found: Factors, count: int, project: bool, sums_matter: bool, work: Work) -> Kept:
+    """The leading ``count`` vectors. With ``project`` the left factor is θ·V†, and else the cheaper U·S.
+
+    With ``sums_matter``, what a sum rule depends on is done in double precision.
+    """
+    values, rotation, right = found.values[:count], found.rotation[:count], found.image[:count]
+    if found.gram is not None:
+        right = _combined(
+            rotation / values[:, None], found.image, found.gram, EXACT_GROWTH * (not sums_matter), work
+        )
+    right = right.astype(sector.theta.dtype, copy=False)
+    if project:
+        left = _coordinates(sector.theta, right, sums_matter, work)
+    else:
+        rows = rotation if found.span is None else work.product(rotation.astype(found.span.dtype), found.span)
+        left = _adjoint(rows) * values
+    if found.probes is None:
+        return Kept(values, left, right, float(found.values[count:] @ found.values[count:]))
+    return Kept(values, left, right, _lost(sector, left, right, found.probes[0], _adjoint(found.probes[1])))
+
+
+def follow(sector: Sector, probes: Array, sums_matter: bool, work: Work) -> Kept:
+    """In place of a factorisation after a slight gate: turns the old states with it, and admits no new
+    ones."""
+    theta, weights, old_left = sector
+    image = work.product(_adjoint(old_left * (weights[:, None] ** 2).astype(theta.real.dtype)), theta)
+    right = _orthonormal(image, EXACT_GROWTH * (not sums_matter), work)
+    left = _coordinates(theta, right, sums_matter, work)
+    values = np.sqrt(weights**2 @ np.abs(left) ** 2)
+    falling = np.argsort(-values, kind="stable")
+    return Kept(
+        values[falling],
+        left[:, falling],
+        right[falling],
+        _lost(sector, left, right, probes, theta @ probes.T),
+    )
+
+
+def _adjoint(matrix: Array) -> Array:
+    return matrix.conj().T if matrix.dtype.kind == "c" else matrix.T
+
+
+def _times_adjoint(rows: Array, theta: Array, work: Work) -> Array:
+    """rows · θ†, without a conjugate copy of θ."""
+    return work.product(rows.conj(), theta.T).conj()
+
+
+def _gram(rows: Array, work: Work) -> Array:
+    """rows · rows†, which is about to be factorised.
+
+    It squares the condition number, so it needs double precision.
+    """
+
+    def of_columns(columns: slice) -> Array:
+        part = double(rows[:, columns])
+        return part @ _adjoint(part)  # NumPy computes only half of a real one
+
+    work.flops += len(rows) * rows.size * (8 if rows.dtype.kind == "c" else 1)
+    is_large = len(rows) * rows.size >= SHARED_FROM
+    gram = np.add(*work.run(of_columns, halves(rows.shape[1]))) if is_large else of_columns(slice(None))
     work.factorised(gram)
-    if not cmath.isfinite(gram.trace()):
+    return np.asarray(gram)
+
+
+def _diagonalised(image: Array, work: Work) -> Factors:
+    gram = _gram(image, work)
+    if not np.isfinite(gram.trace()):
         raise FloatingPointError("a tensor is not finite")
     try:
-        values, rotation = kernel.eigenvectors(gram)
+        squares, vectors = np.linalg.eigh(gram)
     except np.linalg.LinAlgError:
         squares, vectors = scipy.linalg.eigh(gram, driver="ev")
-        values, rotation = np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1].conj().T
-    return values, rotation, image, gram
+    return Factors(np.sqrt(np.maximum(squares[::-1], 0)), _adjoint(vectors[:, ::-1]), image, gram)
 
 
-def orthonormal(rows: Array, tolerated: float, work: Work) -> Array:
-    """Gram–Schmidt on the rows, done as Cholesky QR. Rounding may grow by the tolerated factor."""
-    kernel = kernel_for(rows.size)
-    gram = kernel.gram(rows, work)
-    work.factorised(gram)
+def _orthonormal(rows: Array, tolerated: float, work: Work) -> Array:
+    """Gram–Schmidt on the rows, done as Cholesky QR.
+
+    The diagonal of the Gram matrix is raised by the size of its rounding. That shortens the directions which
+    rounding has lost.
+    """
+    gram = _gram(rows, work)
     try:
-        return kernel.combine(kernel.inverse_cholesky(gram), rows, gram, tolerated, work)
+        factor = np.linalg.cholesky(gram + np.diag(gram.diagonal()) * (len(gram) * EPSILON))
     except np.linalg.LinAlgError:
         work.factorised(rows)
         return np.linalg.qr(rows.T)[0].T
+    inverse = scipy.linalg.get_lapack_funcs("trtri", [factor])(factor.T, lower=False)[0].T
+    return _combined(inverse, rows, gram, tolerated, work)
 
 
-def coordinates(theta: Array, vectors: Array, sums_matter: bool, work: Work) -> Array:
+def _combined(mixture: Array, rows: Array, gram: Array, tolerated: float, work: Work) -> Array:
+    """mixture · rows, with the precision of the rows. The rows of the result have the norm 1.
+
+    Where the sum cancels, the rounding of the rows grows. If it would grow by more than the tolerated factor,
+    the product is done in double precision.
+    """
+    if (np.abs(mixture) @ np.sqrt(gram.diagonal().real)).max(initial=0) < tolerated:
+        return work.product(mixture.astype(rows.dtype, copy=False), rows)
+    return work.product(mixture, double(rows)).astype(rows.dtype, copy=False)
+
+
+def _coordinates(theta: Array, vectors: Array, sums_matter: bool, work: Work) -> Array:
     """θ·V† in the precision of θ. With ``sums_matter``, its ``LEADING`` columns are summed in double."""
-    kernel = kernel_for(theta.size)
-    product = kernel.product(theta, vectors, "NC", work)
+    product = work.product(theta, _adjoint(vectors))
     if sums_matter and theta.dtype == np.float32:  # complex sectors are charged, and hold no density
-        leading, height = double(vectors[:LEADING]), max(CACHED_NUMBERS // theta.shape[1], 16)
+        leading, height = double(vectors[:LEADING]).T, max(CACHED_NUMBERS // theta.shape[1], 16)
         for start in range(0, len(theta), height):
             rows = slice(start, start + height)
-            product[rows, :LEADING] = kernel.product(double(theta[rows]), leading, "NT", work)
+            product[rows, :LEADING] = work.product(double(theta[rows]), leading)
     return product
 
 
-def lost_weight(sector: Sector, left: Array, right: Array, probes: Array, images: Array) -> float:
+def _lost(sector: Sector, left: Array, right: Array, probes: Array, images: Array) -> float:
     """An estimate of ‖diag(weights) · (θ − left · right)‖², from random rows Ω and their images θ Ω†.
 
     The difference of two norms would drown in rounding. The residual on random vectors does not.
     """
-    kernel, uncounted = kernel_for(sector.theta.size), Work()
-    kept = kernel.product(left, kernel.product(right, probes, "NC", uncounted), "NN", uncounted)
-    return sum(kernel.weighted_squares(images - kept, sector.weights).tolist()) / PROBES
+    residual = sector.weights[:, None] * (images - left @ (right @ probes.T))
+    return float(np.vdot(residual, residual).real) / PROBES
 
 
 def random_rows(count: int, theta: Array, seed: tuple[int, ...]) -> Array:
@@ -155,11 +224,37 @@ def random_rows(count: int, theta: Array, seed: tuple[int, ...]) -> Array:
     They are cut from a fixed stock, since starting a generator takes as long as factorising a small block.
     """
     size = count * theta.shape[1]
-    stock = _noise(max(2 ** (size.bit_length() + 1), 2**16))
+    stock = _noise(max(size.bit_length() + 1, 16))
     start = zlib.crc32(repr(seed).encode()) % (len(stock) - size)
     return stock[start : start + size].reshape(count, -1)
 
 
 @functools.lru_cache(maxsize=16)
-def _noise(size: int) -> Array:
-    return (np.random.default_rng(size).random(size, dtype=np.float32) - 0.5) * np.float32(12**0.5)
+def _noise(bits: int) -> Array:
+    return (np.random.default_rng(2**bits).random(2**bits, dtype=np.float32) - 0.5) * np.float32(12**0.5)
+
+
+def square_roots(grams: Array, negligible: Array, work: Work) -> list[Array]:
+    """For each of some Gram matrices, F [rank, a] with F†F = gram, by pivoted Cholesky.
+
+    F may lack a squared norm of ``negligible[a]`` in the state a, which lowers its rank.
+    """
+    diagonal = np.einsum("caa->a", grams).real.astype(float)
+    if not np.isfinite(diagonal).all():
+        raise FloatingPointError("a tensor is not finite")
+    if diagonal.max() <= 0:
+        return [gram[:0] for gram in grams]
+    # The states of a bond differ by many orders of magnitude, and each is known to its own precision.
+    # One that damping has wiped out holds only rounding, which must not be scaled up.
+    rounding = 1e-15 if np.finfo(grams.dtype).bits == 64 else 1e-8
+    scale = np.sqrt(np.maximum(rounding * np.maximum(diagonal, 1e-14 * diagonal.max()), negligible))
+    scaled = grams / np.outer(scale, scale)
+    pstrf = scipy.linalg.get_lapack_funcs("pstrf", [scaled])
+    roots = []
+    for gram in scaled:
+        work.factorised(gram)
+        factor, pivots, rank, _ = pstrf(gram, tol=1.0)
+        root = np.empty((rank, len(gram)), dtype=gram.dtype)
+        root[:, pivots - 1] = np.triu(factor[:rank])
+        roots.append((root * scale).astype(grams.dtype, copy=False))
+    return roots

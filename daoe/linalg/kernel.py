@@ -17,7 +17,7 @@ except ImportError:
     fastest = kernel_numpy
 
 
-def kernel_for(entries: int) -> Any:
+def kernel_for(entries: int = 0) -> Any:
     """The kernel for a matrix of this size.
 
     It does not depend on the number of threads, so no result does.

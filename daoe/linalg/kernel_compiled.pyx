@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
-"""The kernel, compiled. ``kernel_numpy.py`` says what each function does.
+"""The kernel, compiled. ``kernel_numpy.py`` and ``factorisation.py`` say what each function does.
 
 BLAS and LAPACK are those of SciPy, and run without the GIL. They are written for Fortran, and so they see the
 transpose of each matrix.
@@ -8,15 +8,19 @@ transpose of each matrix.
 cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from libc.float cimport DBL_EPSILON
-from libc.math cimport M_SQRT1_2, sqrt
+from libc.math cimport M_SQRT1_2, isfinite, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
-from numpy.linalg import LinAlgError
 from scipy.linalg import cython_blas, cython_lapack
 
+from daoe.linalg import factorisation
+from daoe.linalg.factorisation import EXACT_GROWTH, SKETCH_GROWTH, Factors, Kept
+
 cnp.import_array()
+
+cdef int PROBES = factorisation.PROBES, LEADING = factorisation.LEADING
 
 # BLAS and LAPACK, in tables by the type of the numbers
 
@@ -30,6 +34,7 @@ ctypedef void (*Gemm)(char*, char*, int*, int*, int*, void*, void*, int*, void*,
 ctypedef void (*Herk)(char*, char*, int*, int*, double*, void*, int*, double*, void*, int*) noexcept nogil
 ctypedef void (*Potrf)(char*, int*, void*, int*, int*) noexcept nogil
 ctypedef void (*Trtri)(char*, char*, int*, void*, int*, int*) noexcept nogil
+ctypedef void (*Pstrf)(char*, int*, void*, int*, int*, int*, double*, double*, int*) noexcept nogil
 ctypedef void (*Syevd)(char*, char*, int*, void*, int*, double*, void*, int*, int*, int*, int*) noexcept nogil
 ctypedef void (*Heevd)(char*, char*, int*, void*, int*, double*, void*, int*, double*, int*, int*, int*, int*) noexcept nogil
 
@@ -46,6 +51,7 @@ cdef Gemm[4] GEMM
 cdef Herk[4] HERK
 cdef Potrf[4] POTRF
 cdef Trtri[4] TRTRI
+cdef Pstrf[4] PSTRF
 cdef int[4] TYPES = [cnp.NPY_FLOAT, cnp.NPY_DOUBLE, cnp.NPY_CFLOAT, cnp.NPY_CDOUBLE]
 cdef int[4] BYTES = [4, 8, 8, 16]
 cdef Syevd SYEVD = <Syevd>routine(cython_lapack, "dsyevd")
@@ -55,6 +61,7 @@ for index, letter in enumerate("sdcz"):
     HERK[index] = <Herk>routine(cython_blas, letter + ("herk" if letter in "cz" else "syrk"))
     POTRF[index] = <Potrf>routine(cython_lapack, letter + "potrf")
     TRTRI[index] = <Trtri>routine(cython_lapack, letter + "trtri")
+    PSTRF[index] = <Pstrf>routine(cython_lapack, letter + "pstrf")
 
 
 cdef struct Matrix:
@@ -128,12 +135,31 @@ cdef cnp.ndarray vector_of(values, cnp.npy_intp length):
     return vector
 
 
+cdef cnp.ndarray first_rows(cnp.ndarray matrix, Py_ssize_t start, Py_ssize_t stop):
+    return matrix if start == 0 and stop == matrix.shape[0] else matrix[start:stop]
+
+
+cdef inline double part_of(char* data, int kind, Py_ssize_t place) noexcept nogil:
+    """The real number at this place, where a complex entry takes two places."""
+    return (<double*>data)[place] if kind & DOUBLE else (<float*>data)[place]
+
+
+cdef inline void set_part(char* data, int kind, Py_ssize_t place, double value) noexcept nogil:
+    if kind & DOUBLE:
+        (<double*>data)[place] = value
+    else:
+        (<float*>data)[place] = <float>value
+
+
 cpdef cnp.ndarray product(cnp.ndarray left, cnp.ndarray right, str form, work):
+    """With None for the work, it is not counted."""
     cdef int kind = kind_of(left) | kind_of(right)
     cdef char left_form = <Py_UCS4>form[0], right_form = <Py_UCS4>form[1]
     left, right = converted(left, kind), converted(right, kind)
     cdef cnp.ndarray out = empty(left.shape[left_form != b"N"], right.shape[right_form == b"N"], kind)
-    work.flops += gemm(kind, matrix_of(left), left_form, matrix_of(right), right_form, matrix_of(out), False)
+    cdef int64_t flops = gemm(kind, matrix_of(left), left_form, matrix_of(right), right_form, matrix_of(out), False)
+    if work is not None:
+        work.flops += flops
     return out
 
 
@@ -142,112 +168,124 @@ ctypedef fused real:
     double
 
 
-cdef void scale(real* old, real* new, Matrix shape, int parts, double* weights, int axis) noexcept nogil:
+cdef void scale(real* old, real* new, Matrix shape, int parts, double* weights, bint of_rows, int power) noexcept nogil:
     cdef Py_ssize_t row, k, length = shape.columns * parts
     cdef real weight
     for row in range(shape.rows):
-        if axis == 0:
-            weight = <real>weights[row]
+        if of_rows:
+            weight = <real>(weights[row] * weights[row] if power == 2 else weights[row] if power == 1 else 1 / weights[row])
             for k in range(length):
                 new[k] = old[k] * weight
-        else:
+        elif parts == 1:
             for k in range(length):
-                new[k] = old[k] * <real>weights[k >> (parts - 1)]
+                new[k] = old[k] * <real>weights[k]
+        else:
+            for k in range(shape.columns):
+                new[2 * k], new[2 * k + 1] = old[2 * k] * <real>weights[k], old[2 * k + 1] * <real>weights[k]
         old += shape.stride * parts
         new += length
 
 
-def scaled(cnp.ndarray matrix, weights, int axis):
-    cdef int kind = kind_of(matrix)
+cdef cnp.ndarray scaled(cnp.ndarray matrix, int kind, weights, bint of_rows, int power=1):
+    """Each column times its weight, or each row times its weight to the power 1, 2 or −1."""
     matrix = converted(matrix, kind)
-    cdef cnp.ndarray vector = vector_of(weights, matrix.shape[axis != 0])
-    cdef cnp.ndarray out = empty(matrix.shape[0], matrix.shape[1], kind)
+    cdef cnp.ndarray vector = vector_of(weights, matrix.shape[not of_rows]), out = empty(matrix.shape[0], matrix.shape[1], kind)
     if kind & DOUBLE:
-        scale(<double*>matrix.data, <double*>out.data, matrix_of(matrix), 1 + kind // 2, <double*>vector.data, axis)
+        scale(<double*>matrix.data, <double*>out.data, matrix_of(matrix), 1 + kind // 2, <double*>vector.data, of_rows, power)
     else:
-        scale(<float*>matrix.data, <float*>out.data, matrix_of(matrix), 1 + kind // 2, <double*>vector.data, axis)
+        scale(<float*>matrix.data, <float*>out.data, matrix_of(matrix), 1 + kind // 2, <double*>vector.data, of_rows, power)
     return out
 
 
-cdef void add_squares(real* entries, Matrix shape, int parts, double* weights, double* sums) noexcept nogil:
-    cdef Py_ssize_t row, k
-    cdef double square
-    for row in range(shape.rows):
-        square = weights[row] * weights[row]
-        if parts == 1:
-            for k in range(shape.columns):
-                sums[k] += square * entries[k] * entries[k]
-        else:
-            for k in range(shape.columns):
-                sums[k] += square * (<double>entries[2 * k] * entries[2 * k] + <double>entries[2 * k + 1] * entries[2 * k + 1])
-        entries += shape.stride * parts
+cdef cnp.ndarray adjoint(cnp.ndarray matrix):
+    return matrix.conj().T if kind_of(matrix) >= COMPLEX_SINGLE else cnp.PyArray_Transpose(matrix, NULL)
 
 
-def weighted_squares(cnp.ndarray matrix, weights):
-    cdef int kind = kind_of(matrix)
-    matrix = converted(matrix, kind)
-    cdef cnp.ndarray vector = vector_of(weights, matrix.shape[0])
-    cdef cnp.ndarray sums = cnp.PyArray_ZEROS(1, &matrix.shape[1], cnp.NPY_DOUBLE, 0)
-    if kind & DOUBLE:
-        add_squares(<double*>matrix.data, matrix_of(matrix), 1 + kind // 2, <double*>vector.data, <double*>sums.data)
-    else:
-        add_squares(<float*>matrix.data, matrix_of(matrix), 1 + kind // 2, <double*>vector.data, <double*>sums.data)
-    return sums
+cdef void copy_into(Matrix target, cnp.ndarray part, int kind, Py_ssize_t row, Py_ssize_t column) except *:
+    part = converted(part, kind)
+    cdef Matrix source = matrix_of(part)
+    cdef Py_ssize_t k
+    if row + source.rows > target.rows or column + source.columns > target.columns:
+        raise ValueError("the shapes of the matrices do not match")
+    for k in range(source.rows):
+        memcpy(
+            target.data + ((row + k) * target.stride + column) * BYTES[kind],
+            source.data + k * source.stride * BYTES[kind],
+            source.columns * BYTES[kind],
+        )
 
 
-def gram(cnp.ndarray rows, work):
+# The factorisation of one sector. Where LAPACK fails, the version in NumPy has another way.
+
+
+cdef count_factorisation(work, int64_t n):
+    work.factorisations += 1
+    work.factorised_volume += n * n * n
+
+
+cdef cnp.ndarray gram_of(cnp.ndarray rows, work):
     cdef int kind = kind_of(rows) | DOUBLE, parts = 1 + kind // 2, i, j
     rows = converted(rows, kind)
     cdef Matrix old = matrix_of(rows)
     cdef int n = old.rows
     cdef cnp.ndarray out = empty(n, n, kind)
     cdef double* entries = <double*>out.data
-    cdef double one = 1, zero = 0
-    if n:
-        with nogil:
-            HERK[kind](b"U", b"C", &n, &old.columns, &one, old.data, &old.stride, &zero, entries, &n)
+    cdef double one = 1, zero = 0, trace = 0
+    with nogil:
+        HERK[kind](b"U", b"C", &n, &old.columns, &one, old.data, &old.stride, &zero, entries, &n)
     for i in range(n):  # BLAS has filled the lower triangle only
+        trace += entries[i * (n + 1) * parts]
         for j in range(i):
             entries[(j * n + i) * parts] = entries[(i * n + j) * parts]
             if parts == 2:
                 entries[(j * n + i) * 2 + 1] = -entries[(i * n + j) * 2 + 1]
+    if not isfinite(trace):
+        raise FloatingPointError("a tensor is not finite")
     work.flops += <int64_t>n * n * old.columns * (8 if parts == 2 else 1)
+    count_factorisation(work, n)
     return out
 
 
-cdef cnp.ndarray square_copy(cnp.ndarray matrix):
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise ValueError("a Gram matrix must be square")
-    return cnp.PyArray_NewCopy(converted(matrix, kind_of(matrix) | DOUBLE), cnp.NPY_CORDER)
+cdef cnp.ndarray combined(cnp.ndarray mixture, cnp.ndarray rows, cnp.ndarray gram, double tolerated, work):
+    cdef int kind = kind_of(rows), parts = 1 + kind // 2, i, k
+    mixture, gram = converted(mixture, kind | DOUBLE), converted(gram, kind | DOUBLE)
+    cdef Matrix factors = matrix_of(mixture), squares = matrix_of(gram)
+    cdef double growth = 0, total, size
+    cdef double* entry
+    if not factors.columns == squares.rows == squares.columns:
+        raise ValueError("the shapes of the matrices do not match")
+    for k in range(factors.rows if tolerated else 0):
+        total = 0
+        for i in range(factors.columns):
+            entry = <double*>factors.data + (k * factors.stride + i) * parts
+            size = entry[0] * entry[0] + (entry[1] * entry[1] if parts == 2 else 0)
+            total += sqrt(size * (<double*>squares.data)[i * (squares.stride + 1) * parts]) if size else 0
+        growth = max(growth, total)
+    return converted(product(converted(mixture, kind) if growth < tolerated else mixture, rows, "NN", work), kind)
 
 
-def inverse_cholesky(cnp.ndarray matrix):
-    cdef cnp.ndarray out = square_copy(matrix)
-    cdef int kind = kind_of(out), parts = 1 + kind // 2, n = out.shape[0], failure = 0, i
-    cdef double* entries = <double*>out.data
-    if n:
-        with nogil:
-            for i in range(n):
-                entries[i * (n + 1) * parts] *= 1 + n * DBL_EPSILON
-                memset(entries + (i * (n + 1) + 1) * parts, 0, (n - 1 - i) * BYTES[kind])
-            POTRF[kind](b"U", &n, entries, &n, &failure)
-            if not failure:
-                TRTRI[kind](b"U", b"N", &n, entries, &n, &failure)
-    if failure:
-        raise LinAlgError("the matrix is not positive definite")
-    return out
+cdef cnp.ndarray orthonormal(cnp.ndarray rows, double tolerated, work):
+    cdef cnp.ndarray gram = gram_of(rows, work), inverse = cnp.PyArray_NewCopy(gram, cnp.NPY_CORDER)
+    cdef int kind = kind_of(gram), parts = 1 + kind // 2, n = gram.shape[0], failure = 0, i
+    cdef double* entries = <double*>inverse.data
+    with nogil:
+        for i in range(n):
+            entries[i * (n + 1) * parts] *= 1 + n * DBL_EPSILON
+            memset(entries + (i * (n + 1) + 1) * parts, 0, (n - 1 - i) * BYTES[kind])
+        POTRF[kind](b"U", &n, entries, &n, &failure)
+        if not failure:
+            TRTRI[kind](b"U", b"N", &n, entries, &n, &failure)
+    return factorisation._orthonormal(rows, tolerated, work) if failure else combined(inverse, rows, gram, tolerated, work)
 
 
-def eigenvectors(cnp.ndarray matrix):
-    cdef cnp.ndarray rising = square_copy(matrix)
-    cdef int kind = kind_of(rising), parts = 1 + kind // 2, n = rising.shape[0], failure = 0, i, k
-    cdef cnp.ndarray falling = empty(n, n, kind), values = cnp.PyArray_EMPTY(1, rising.shape, cnp.NPY_DOUBLE, 0)
+cdef diagonalised(cnp.ndarray image, span, probes, work):
+    cdef cnp.ndarray gram = gram_of(image, work), rising = cnp.PyArray_NewCopy(gram, cnp.NPY_CORDER)
+    cdef int kind = kind_of(gram), parts = 1 + kind // 2, n = gram.shape[0], failure = 0, i, k
+    cdef cnp.ndarray falling = empty(n, n, kind), values = cnp.PyArray_EMPTY(1, gram.shape, cnp.NPY_DOUBLE, 0)
     cdef int room = 1 + 40 * n + 2 * n * n, integers = 3 + 5 * n
     cdef cnp.ndarray scratch = empty(1, 3 * room + n + integers, DOUBLE)
     cdef double* entries = <double*>rising.data
     cdef double* squares = <double*>scratch.data + 3 * room
-    if not n:
-        return values, falling
     with nogil:
         if parts == 1:
             SYEVD(b"V", b"L", &n, entries, &n, squares, scratch.data, &room, <int*>(squares + n), &integers, &failure)
@@ -258,31 +296,179 @@ def eigenvectors(cnp.ndarray matrix):
                 b"V", b"L", &n, entries, &n, squares, scratch.data, &room,
                 <double*>scratch.data + 2 * room, &room, <int*>(squares + n), &integers, &failure,
             )
+            for k in range(n * n):
+                entries[2 * k + 1] *= -1
         for i in range(n):
             (<double*>values.data)[i] = sqrt(max(squares[n - 1 - i], 0))
-            for k in range(n * parts):
-                (<double*>falling.data)[i * n * parts + k] = (-1 if k % parts else 1) * entries[(n - 1 - i) * n * parts + k]
+            memcpy(falling.data + i * n * BYTES[kind], entries + (n - 1 - i) * n * parts, n * BYTES[kind])
     if failure:
-        raise LinAlgError("the eigenvalues did not converge")
-    return values, falling
+        return factorisation._diagonalised(image, work)._replace(span=span, probes=probes)
+    return tuple.__new__(Factors, (values, falling, image, gram, span, probes))
 
 
-def combine(cnp.ndarray mixture, cnp.ndarray rows, cnp.ndarray their_gram, double tolerated, work):
-    cdef int kind = kind_of(rows), parts = 1 + kind // 2, i, k
-    mixture, their_gram = converted(mixture, kind | DOUBLE), converted(their_gram, kind | DOUBLE)
-    cdef Matrix factors = matrix_of(mixture), squares = matrix_of(their_gram)
-    cdef double growth = 0, total, size
-    cdef double* entry
-    if not factors.columns == squares.rows == squares.columns:
+def by_gram(sector, work):
+    return diagonalised(scaled(sector[0], kind_of(sector[0]) | DOUBLE, sector[1], True), None, None, work)
+
+
+def by_sketch(sector, cnp.ndarray noise, int passes, work):
+    cdef cnp.ndarray theta = sector[0], guess = sector[2], sampled, span, image
+    cdef int kind = kind_of(theta), remaining
+    cdef Py_ssize_t size = guess.shape[0] + noise.shape[0] - PROBES
+    cdef cnp.ndarray trial = empty(size + PROBES, theta.shape[1], kind)
+    copy_into(matrix_of(trial), guess, kind, 0, 0)
+    copy_into(matrix_of(trial), noise, kind, guess.shape[0], 0)
+    sampled = product(trial, theta, "NC", work)
+    probes, sampled = (trial[size:], sampled[size:]), sampled[:size]
+    for remaining in range(passes - 1, -1, -1):
+        span = orthonormal(scaled(sampled, kind, sector[1], False), SKETCH_GROWTH, work)
+        image = product(scaled(span, kind, sector[1], False), theta, "NN", work)
+        if remaining:
+            sampled = product(orthonormal(image, SKETCH_GROWTH, work), theta, "NC", work)
+    return diagonalised(image, span, probes, work)
+
+
+cdef cnp.ndarray coordinates(cnp.ndarray theta, cnp.ndarray vectors, bint sums_matter, work):
+    cdef cnp.ndarray found = product(theta, vectors, "NC", work)
+    if sums_matter and kind_of(theta) == SINGLE:
+        leading = converted(first_rows(vectors, 0, min(LEADING, vectors.shape[0])), DOUBLE)
+        copy_into(matrix_of(found), product(theta, leading, "NT", work), SINGLE, 0, 0)
+    return found
+
+
+cdef double lost(weights, cnp.ndarray left, cnp.ndarray right, probes, cnp.ndarray images, bint are_adjoint) except -1:
+    cdef cnp.ndarray kept = product(left, product(right, probes, "NC", None), "NN", None)
+    cdef int kind = kind_of(kept), parts = 1 + kind // 2, part
+    images = converted(images, kind)
+    cdef cnp.ndarray vector = vector_of(weights, kept.shape[0])
+    cdef Py_ssize_t row, k, stride = matrix_of(images).stride
+    cdef double total = 0, image, residual
+    if images.shape[are_adjoint] != kept.shape[0] or images.shape[not are_adjoint] != kept.shape[1]:
         raise ValueError("the shapes of the matrices do not match")
-    for k in range(factors.rows):
-        total = 0
-        for i in range(factors.columns):
-            entry = <double*>factors.data + (k * factors.stride + i) * parts
-            size = entry[0] * entry[0] + (entry[1] * entry[1] if parts == 2 else 0)
-            total += sqrt(size * (<double*>squares.data)[i * (squares.stride + 1) * parts]) if size else 0
-        growth = max(growth, total)
-    return converted(product(converted(mixture, kind) if growth < tolerated else mixture, rows, "NN", work), kind)
+    for row in range(kept.shape[0]):
+        for k in range(kept.shape[1]):
+            for part in range(parts):
+                image = part_of(images.data, kind, (k * stride + row if are_adjoint else row * stride + k) * parts + part)
+                residual = (-image if part and are_adjoint else image) - part_of(kept.data, kind, (row * kept.shape[1] + k) * parts + part)
+                residual *= (<double*>vector.data)[row]
+                total += residual * residual
+    return total / PROBES
+
+
+def cut(sector, found, Py_ssize_t count, bint project, bint sums_matter, work):
+    cdef cnp.ndarray theta = sector[0], all_values = vector_of(found[0], len(found[0])), left, right
+    cdef int kind = kind_of(theta)
+    cdef double discarded = 0
+    cdef Py_ssize_t k
+    _, rotation, image, gram, span, probes = found
+    values, rotation = all_values[:count], rotation[:count]
+    if gram is None:
+        right = converted(image[:count], kind)
+    else:
+        mixture = scaled(rotation, kind | DOUBLE, values, True, -1)
+        right = converted(combined(mixture, image, gram, 0 if sums_matter else EXACT_GROWTH, work), kind)
+    if project:
+        left = coordinates(theta, right, sums_matter, work)
+    else:
+        left = adjoint(rotation) if span is None else product(span, converted(rotation, kind), "CC", work)
+        left = scaled(left, kind | DOUBLE, values, False)
+    if probes is None:
+        for k in range(count, all_values.shape[0]):
+            discarded += (<double*>all_values.data)[k] ** 2
+    else:
+        discarded = lost(sector[1], left, right, probes[0], probes[1], True)
+    return tuple.__new__(Kept, (values, left, right, discarded))
+
+
+def follow(sector, probes, bint sums_matter, work):
+    cdef cnp.ndarray theta = sector[0], weights = vector_of(sector[1], theta.shape[0])
+    cdef int kind = kind_of(theta), parts = 1 + kind // 2
+    cdef cnp.ndarray image = product(scaled(sector[2], kind, weights, True, 2), theta, "CN", work)
+    cdef cnp.ndarray right = orthonormal(image, 0 if sums_matter else EXACT_GROWTH, work)
+    cdef cnp.ndarray left = coordinates(theta, right, sums_matter, work)
+    cdef cnp.ndarray values = cnp.PyArray_ZEROS(1, &left.shape[1], cnp.NPY_DOUBLE, 0)
+    cdef double* sums = <double*>values.data
+    cdef double entry, discarded
+    cdef Py_ssize_t row, k, count = left.shape[1]
+    cdef bint is_sorted = True
+    for row in range(left.shape[0]):
+        for k in range(count * parts):
+            entry = (<double*>weights.data)[row] * part_of(left.data, kind, row * count * parts + k)
+            sums[k >> (parts - 1)] += entry * entry
+    for k in range(count):
+        sums[k] = sqrt(sums[k])
+        is_sorted &= not k or sums[k] <= sums[k - 1]
+    probes = converted(probes, kind)
+    discarded = lost(weights, left, right, probes, product(theta, probes, "NC", None), False)
+    if not is_sorted:
+        falling = cnp.PyArray_ArgSort(-values, 0, cnp.NPY_MERGESORT)
+        values, left, right = values.take(falling), left.take(falling, 1), right.take(falling, 0)
+    return tuple.__new__(Kept, (values, left, right, discarded))
+
+
+def square_roots(cnp.ndarray grams, negligible, work):
+    cdef int kind = kind_of(grams), parts = 1 + kind // 2, n = grams.shape[1], rank, failure, part, i, j
+    if grams.ndim != 3 or grams.shape[2] != n:
+        raise ValueError("Gram matrices must be square")
+    grams = cnp.PyArray_GETCONTIGUOUS(grams)
+    cdef cnp.ndarray least = vector_of(negligible, n), factor = empty(n, n, kind | DOUBLE), root
+    cdef cnp.ndarray scratch = empty(4, n, DOUBLE)
+    cdef double* sizes = <double*>scratch.data
+    cdef double* entries = <double*>factor.data
+    cdef int* pivots = <int*>(sizes + n)
+    cdef double largest = 0, tolerance = 1, rounding = 1e-15 if kind & DOUBLE else 1e-8
+    cdef Py_ssize_t state
+    for i in range(n):
+        sizes[i] = 0
+        for state in range(grams.shape[0]):
+            sizes[i] += part_of(grams.data, kind, (state * n * n + i * (n + 1)) * parts)
+        if not isfinite(sizes[i]):
+            raise FloatingPointError("a tensor is not finite")
+        largest = max(largest, sizes[i])
+    if largest <= 0:
+        return [empty(0, n, kind) for state in range(grams.shape[0])]
+    for i in range(n):
+        sizes[i] = sqrt(max(rounding * max(sizes[i], 1e-14 * largest), (<double*>least.data)[i]))
+    roots = []
+    for state in range(grams.shape[0]):
+        with nogil:
+            for i in range(n):
+                for j in range(i, n):
+                    for part in range(parts):
+                        entries[(j * n + i) * parts + part] = (
+                            part_of(grams.data, kind, ((state * n + i) * n + j) * parts + part) / (sizes[i] * sizes[j])
+                        )
+            PSTRF[kind | DOUBLE](b"U", &n, entries, &n, pivots, &rank, &tolerance, sizes + 2 * n, &failure)
+        count_factorisation(work, n)
+        root = empty(rank, n, kind)
+        for i in range(rank):
+            for j in range(n):
+                for part in range(parts):
+                    set_part(
+                        root.data, kind, (i * n + pivots[j] - 1) * parts + part,
+                        entries[(j * n + i) * parts + part] * sizes[pivots[j] - 1] if j >= i else 0,
+                    )
+        roots.append(root)
+    return roots
+
+
+def project_out(cnp.ndarray matrix, cnp.ndarray indices, vectors, duals, Py_ssize_t count, bint of_rows):
+    cdef int kind = kind_of(matrix), parts = 1 + kind // 2, part
+    if converted(matrix, kind) is not matrix:
+        raise ValueError("the rows of the matrix must be contiguous")
+    indices = cnp.PyArray_FROM_OTF(indices, cnp.NPY_INT64, cnp.NPY_ARRAY_C_CONTIGUOUS)
+    cdef cnp.ndarray held = product(converted(duals, kind), matrix.take(indices, 1 - of_rows), "NN" if of_rows else "NT", None)
+    cdef cnp.ndarray removed = product(converted(vectors, kind), held, "NN", None), found = empty(count, held.shape[1], kind)
+    cdef Py_ssize_t k, j, place, stride = matrix_of(matrix).stride, length = removed.shape[1]
+    for k in range(removed.shape[0]):
+        if removed.shape[0] != indices.shape[0] or integers(indices)[k] < 0:
+            raise ValueError("there must be one index for each entry of a vector")
+        for j in range(length):
+            place = (integers(indices)[k] * stride + j if of_rows else j * stride + integers(indices)[k]) * parts
+            for part in range(parts):
+                set_part(matrix.data, kind, place + part, part_of(matrix.data, kind, place + part) - part_of(removed.data, kind, (k * length + j) * parts + part))
+    memset(found.data, 0, count * length * BYTES[kind])
+    copy_into(matrix_of(found), held, kind, 0, 0)
+    return found if of_rows else cnp.PyArray_Transpose(found, NULL)
 
 
 # Packed tensors
@@ -300,6 +486,59 @@ cdef Py_ssize_t stack_of(tensor, cnp.ndarray data) except -1:
 cdef Matrix sector_of(cnp.ndarray data, tuple sector, Py_ssize_t member):
     cdef char* start = data.data + (member * data.strides[0] if data.ndim == 2 else 0)
     return Matrix(start + <Py_ssize_t>sector[0] * cnp.PyArray_ITEMSIZE(data), sector[1], sector[2], sector[2])
+
+
+def matrices(tensor):
+    cdef cnp.ndarray data = tensor.data, view
+    cdef cnp.npy_intp[2] shape
+    cdef Matrix place
+    cdef tuple sector
+    cdef dict found = {}
+    if data.ndim != 1 or stack_of(tensor, data) != 1:
+        raise ValueError("the tensor must be no stack")
+    for q, sector in (<dict>tensor.layout.sectors).items():
+        place = sector_of(data, sector, 0)
+        shape[0], shape[1] = place.rows, place.columns
+        view = found[q] = cnp.PyArray_SimpleNewFromData(2, shape, TYPES[kind_of(data) + 2 * (<int>sector[3] - 1)], place.data)
+        cnp.set_array_base(view, data)
+    return found
+
+
+def assemble(left, right, parts):
+    cdef cnp.ndarray columns = left.data, rows = right.data
+    cdef dict of_right = right.layout.sectors
+    cdef Py_ssize_t first
+    cdef int kind
+    cdef tuple sector
+    if stack_of(left, columns) != 1 or stack_of(right, rows) != 1 or kind_of(columns) != kind_of(rows):
+        raise ValueError("the tensors must have one precision, and be no stacks")
+    for q, sector in (<dict>left.layout.sectors).items():
+        first, kind = 0, kind_of(rows) + 2 * (<int>sector[3] - 1)
+        for each in parts:
+            if (kept := each.get(q)) is not None:
+                copy_into(sector_of(columns, sector, 0), kept[1], kind, 0, first)
+                copy_into(sector_of(rows, of_right[q], 0), kept[2], kind, first, 0)
+                first += len(kept[0])
+        if first != sector[2]:
+            raise ValueError("the parts do not fill the tensors")
+
+
+def row_squares(tensor, dict weights):
+    cdef cnp.ndarray data = tensor.data, vector
+    cdef int kind = kind_of(data), parts
+    cdef double total = 0, entry
+    cdef Py_ssize_t row, k
+    cdef Matrix place
+    cdef tuple sector
+    stack_of(tensor, data)
+    for q, sector in (<dict>tensor.layout.sectors).items():
+        if q in weights:
+            place, parts, vector = sector_of(data, sector, 0), sector[3], vector_of(weights[q], len(weights[q]))
+            for row in range(min(vector.shape[0], place.rows)):
+                for k in range(place.columns * parts):
+                    entry = (<double*>vector.data)[row] * part_of(place.data, kind, row * place.columns * parts + k)
+                    total += parts * entry * entry
+    return total
 
 
 def multiply(left, right, result, str form, bint add, work):
@@ -359,6 +598,7 @@ cdef struct Tables:  # those of a Layout
     Side rows
     Side columns
     int64_t* dimensions[4]
+    int64_t charges[4]  # how many each leg has
     Sector* sectors  # by their number among the sectors of the rows
     int64_t count
     bint has_pairs  # whether sectors can have a partner other than themselves
@@ -391,23 +631,41 @@ cdef Side side_of(fusion):
     )
 
 
-cdef int read_tables(layout, Tables* tables) except -1:
-    cdef dict of_rows = layout.rows.sectors, of_columns = layout.columns.sectors
-    cdef tuple sector, slots = layout.slots
-    cdef Py_ssize_t k
-    tables.rows, tables.columns, tables.count = side_of(layout.rows), side_of(layout.columns), len(of_rows)
-    tables.has_pairs = not layout.group.real
-    for k in range(4):
-        tables.dimensions[k] = integers(slots[k].dimensions)
-    tables.sectors = <Sector*>malloc((tables.count + 1) * sizeof(Sector))
-    if not tables.sectors:
-        raise MemoryError
-    for k in range(tables.count):
-        tables.sectors[k].offset = -1
-    for q, sector in (<dict>layout.sectors).items():
-        k = (<tuple>of_rows[q])[0]
-        tables.sectors[k] = Sector(sector[0], sector[2], sector[3], (<tuple>of_columns[q])[0])
-    return 0
+cdef class Compiled:
+    """The tables of a layout. They point into its arrays, and are kept by the layout itself."""
+
+    cdef Tables tables
+    cdef str names
+    cdef tuple legs
+
+    def __cinit__(self, layout):
+        cdef dict of_rows = layout.rows.sectors, of_columns = layout.columns.sectors
+        cdef Tables* tables = &self.tables
+        cdef tuple sector
+        cdef Py_ssize_t k
+        self.names, self.legs = layout.names, layout.slots
+        tables.rows, tables.columns, tables.count = side_of(layout.rows), side_of(layout.columns), len(of_rows)
+        tables.has_pairs = not layout.group.real
+        for k in range(4):
+            tables.dimensions[k] = integers(self.legs[k].dimensions)
+            tables.charges[k] = len(self.legs[k].charges)
+        tables.sectors = <Sector*>malloc((tables.count + 1) * sizeof(Sector))
+        if not tables.sectors:
+            raise MemoryError
+        for k in range(tables.count):
+            tables.sectors[k].offset = -1
+        for q, sector in (<dict>layout.sectors).items():
+            k = (<tuple>of_rows[q])[0]
+            tables.sectors[k] = Sector(sector[0], sector[2], sector[3], (<tuple>of_columns[q])[0])
+
+    def __dealloc__(self):
+        free(self.tables.sectors)
+
+
+cdef Compiled compiled(layout):
+    if (found := layout.compiled) is None:
+        found = layout.compiled = Compiled(layout)
+    return found
 
 
 cdef int read_links(old, new, taken, placed, Link* links) except -1:
@@ -577,41 +835,47 @@ def rearrange(source, target):
 
 cdef move(source, target, double factor, take, at, bint conjugate, bint overwrite):
     cdef cnp.ndarray old = source.data, new = target.data
-    cdef Py_ssize_t members = stack_of(source, old), member, k
+    cdef Py_ssize_t members = stack_of(source, old), member, k, j
     cdef int precisions = 2 * kind_of(old) + kind_of(new)
-    cdef Tables old_tables, new_tables
+    cdef Compiled before = compiled(source.layout), after = compiled(target.layout)
+    cdef Tables* old_tables = &before.tables
+    cdef Tables* new_tables = &after.tables
     cdef Link* links[4]
     cdef int[4] axes
     cdef char* first
     cdef char* second
-    cdef str old_names = source.layout.names, names = target.layout.names
-    cdef tuple old_legs = source.layout.slots, legs = target.layout.slots
-    if members != stack_of(target, new) or set(old_names) != set(names):
-        raise ValueError("the tensors must have the same legs, and their stacks one length")
-    old_tables.sectors = new_tables.sectors = links[0] = links[1] = links[2] = links[3] = NULL
+    cdef Py_UCS4 name
+    for k in range(4):
+        axes[k] = -1
+        for j in range(3, -1, -1):
+            axes[k] = j if before.names[j] == after.names[k] else axes[k]
+        if axes[k] < 0 or before.names[k] not in after.names:
+            raise ValueError("the tensors must have the same legs")
+    if members != stack_of(target, new):
+        raise ValueError("the stacks must have one length")
+    links[0] = <Link*>malloc((new_tables.charges[0] + new_tables.charges[1] + new_tables.charges[2] + new_tables.charges[3] + 1) * sizeof(Link))
+    if not links[0]:
+        raise MemoryError
     try:
-        read_tables(source.layout, &old_tables)
-        read_tables(target.layout, &new_tables)
         for k in range(4):
-            name = names[k : k + 1]
-            axes[k] = old_names.find(name)
-            links[k] = <Link*>malloc((len(legs[k].charges) + 1) * sizeof(Link))
-            if not links[k]:
-                raise MemoryError
-            read_links(old_legs[axes[k]], legs[k], take.get(name) if take else None, at.get(name) if at else None, links[k])
+            links[k] = links[k - 1] + new_tables.charges[k - 1] if k else links[0]
+            name = after.names[k]
+            taken, placed = take.get(name) if take else None, at.get(name) if at else None
+            if before.legs[axes[k]] is after.legs[k] and taken is placed is None:
+                for j in range(new_tables.charges[k]):
+                    links[k][j] = Link(j, 0, 0, new_tables.dimensions[k][j])
+            else:
+                read_links(before.legs[axes[k]], after.legs[k], taken, placed, links[k])
         with nogil:
             for member in range(members):
                 first, second = old.data + member * old.strides[0], new.data + member * new.strides[0]
                 if precisions == 0:
-                    add_blocks(<float*>first, &old_tables, <float*>second, &new_tables, links, axes, factor, conjugate, overwrite)
+                    add_blocks(<float*>first, old_tables, <float*>second, new_tables, links, axes, factor, conjugate, overwrite)
                 elif precisions == 1:
-                    add_blocks(<float*>first, &old_tables, <double*>second, &new_tables, links, axes, factor, conjugate, overwrite)
+                    add_blocks(<float*>first, old_tables, <double*>second, new_tables, links, axes, factor, conjugate, overwrite)
                 elif precisions == 2:
-                    add_blocks(<double*>first, &old_tables, <float*>second, &new_tables, links, axes, factor, conjugate, overwrite)
+                    add_blocks(<double*>first, old_tables, <float*>second, new_tables, links, axes, factor, conjugate, overwrite)
                 else:
-                    add_blocks(<double*>first, &old_tables, <double*>second, &new_tables, links, axes, factor, conjugate, overwrite)
+                    add_blocks(<double*>first, old_tables, <double*>second, new_tables, links, axes, factor, conjugate, overwrite)
     finally:
-        free(old_tables.sectors)
-        free(new_tables.sectors)
-        for k in range(4):
-            free(links[k])
+        free(links[0])

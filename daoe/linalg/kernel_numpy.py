@@ -7,21 +7,22 @@ A *form* has one letter for each factor of a product: N for the matrix itself, T
 its adjoint.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import scipy.linalg
 
-from daoe.linalg.charges import Array, double
+from daoe.linalg.charges import Array
+from daoe.linalg.factorisation import Kept, by_gram, by_sketch, cut, follow, square_roots
 from daoe.linalg.packed import Packed
-from daoe.linalg.work import SHARED_FROM, Work, halves
+from daoe.linalg.work import Work
 
 #: the name of a leg -> charge -> the states of the source to take. Charges that are not named are left out.
 Taken = Mapping[str, Mapping[int, slice]]
 #: the name of a leg -> charge -> the first state of the target to write to. By default that is the state 0.
 Placed = Mapping[str, Mapping[int, int]]
 
-EPSILON = float(np.finfo(float).eps)
+#: The factorisations of one sector are part of the kernel too.
+__all__ = ["by_gram", "by_sketch", "cut", "follow", "square_roots"]
 
 
 def paste(
@@ -94,55 +95,38 @@ def _in_form(matrix: Array, letter: str) -> Array:
 
 def product(left: Array, right: Array, form: str, work: Work) -> Array:
     """The product of two dense matrices."""
-    if form[1] == "C" and right.dtype.kind == "c" and right.size > left.size:  # conjugate the smaller one
-        return work.product(_in_form(left, form[0]).conj(), right.T).conj()
     return work.product(_in_form(left, form[0]), _in_form(right, form[1]))
 
 
-def scaled(matrix: Array, weights: Array, axis: int) -> Array:
-    """The matrix with each row (axis 0) or each column (axis 1) multiplied by its weight."""
-    return np.asarray(matrix * np.expand_dims(weights.astype(matrix.real.dtype), 1 - axis))
+def matrices(tensor: Packed) -> dict[int, Array]:
+    """The matrix of each computed sector, as a view of the buffer."""
+    return tensor.matrices()
 
 
-def weighted_squares(matrix: Array, weights: Array) -> Array:
-    """The squared norm of each column of diag(weights) · matrix, in double precision."""
-    return np.asarray(weights**2 @ np.abs(matrix) ** 2)
+def assemble(left: Packed, right: Packed, parts: Sequence[Mapping[int, Kept]]) -> None:
+    """Fills two tensors, sector by sector, with the columns and the rows of some parts, one after another."""
+    for q, columns in left.matrices().items():
+        columns[...] = np.hstack([each[q].left for each in parts if q in each])
+        right.matrix(q)[...] = np.vstack([each[q].right for each in parts if q in each])
 
 
-def gram(rows: Array, work: Work) -> Array:
-    """rows · rows†, in double precision, which it needs since it squares the condition number."""
+def project_out(
+    matrix: Array, indices: Array, vectors: Array, duals: Array, count: int, of_rows: bool
+) -> Array:
+    """Removes some vectors from a part of the matrix, in place, and returns how much of each it held.
 
-    def of_columns(columns: slice) -> Array:
-        part = double(rows[:, columns])
-        return part @ _in_form(part, "C")  # NumPy computes only half of a real one
-
-    work.flops += len(rows) * rows.size * (8 if rows.dtype.kind == "c" else 1)
-    if len(rows) * rows.size < SHARED_FROM:
-        return of_columns(slice(None))
-    return np.add(*work.run(of_columns, halves(rows.shape[1])))
-
-
-def inverse_cholesky(matrix: Array) -> Array:
-    """L⁻¹, where L L† is a Gram matrix whose diagonal is raised by the size of its rounding.
-
-    That shift shortens the directions which rounding has lost.
+    The part is these rows, whose columns then lose their components along the columns of ``vectors``. The
+    result has one row for each vector, and is padded with zeros to ``count`` rows. Without ``of_rows``, it is
+    all transposed.
     """
-    factor = np.linalg.cholesky(matrix + np.diag(matrix.diagonal()) * (len(matrix) * EPSILON))
-    return np.asarray(scipy.linalg.get_lapack_funcs("trtri", [factor])(factor.T, lower=False)[0].T)
+    view, found = matrix if of_rows else matrix.T, np.zeros((count, matrix.shape[of_rows]), matrix.dtype)
+    found[: len(duals)] = duals.astype(matrix.dtype) @ view[indices]
+    view[indices] -= vectors.astype(matrix.dtype) @ found[: len(duals)]
+    return found if of_rows else found.T
 
 
-def eigenvectors(matrix: Array) -> tuple[Array, Array]:
-    """Of a Gram matrix U S² U†: the falling values S, and U†."""
-    squares, vectors = np.linalg.eigh(matrix)
-    return np.sqrt(np.maximum(squares[::-1], 0)), np.ascontiguousarray(vectors[:, ::-1].conj().T)
-
-
-def combine(mixture: Array, rows: Array, their_gram: Array, tolerated: float, work: Work) -> Array:
-    """mixture · rows, with the precision of the rows. The rows of the result have the norm 1.
-
-    Where the sum cancels, the rounding of the rows grows. If it would grow by more than the tolerated factor,
-    the product is done in double precision.
-    """
-    if (np.abs(mixture) @ np.sqrt(their_gram.diagonal().real)).max(initial=0) < tolerated:
-        return work.product(mixture.astype(rows.dtype, copy=False), rows)
-    return work.product(mixture, double(rows)).astype(rows.dtype, copy=False)
+def row_squares(tensor: Packed, weights: Mapping[int, Array]) -> float:
+    """Σ ‖weight · row‖² over the first rows of each sector, which are as many as it has weights."""
+    rows = {q: matrix[: len(weights[q])] for q, matrix in tensor.matrices().items() if q in weights}
+    copies = tensor.layout.group.copies
+    return float(sum(copies(q) * np.vecdot(each, each).real @ weights[q] ** 2 for q, each in rows.items()))

@@ -165,6 +165,8 @@ class Layout:
         self.sectors: dict[int, tuple[int, int, int, int]] = {}
         #: The real numbers in all sectors, and those in the real sectors, which come first.
         self.size = self.real_size = 0
+        #: The compiled kernel keeps its own form of these tables here.
+        self.compiled: object = None
         for q, (_, _, height) in self.rows.sectors.items():
             if of_columns := self.columns.sectors.get(q):
                 parts = group.copies(q)

@@ -42,7 +42,9 @@ def copied(source: Packed, new: Layout, dtype: Any = None, take: Taken | None = 
 
 def regroup(tensor: Packed, rows: str, columns: str, dtype: Any = None) -> Packed:
     """A copy with these legs as its rows and its columns, as in ``regroup(theta, "st", "ab")``."""
-    result = Packed(regrouped(tensor.layout, rows, columns), np.empty_like(tensor.data, dtype))
+    result = Packed(
+        regrouped(tensor.layout, rows, columns), np.empty(tensor.data.shape, dtype or tensor.data.dtype)
+    )
     kernel.fastest.rearrange(tensor, result)
     return result
 
@@ -69,6 +71,11 @@ def scale_rows(tensor: Packed, factors: Array) -> None:
     by_sector = rows.by_sector(factors.astype(tensor.dtype)[rows.states[1], None])
     for q, matrix in tensor.matrices().items():
         matrix *= by_sector[q]
+
+
+def matrices(tensor: Packed) -> dict[int, Array]:
+    """``tensor.matrices()`` of one that is no stack, only faster."""
+    return kernel.fastest.matrices(tensor)
 
 
 def inner(first: Packed, second: Packed) -> float:

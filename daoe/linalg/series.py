@@ -3,6 +3,7 @@
 ``fixed_point`` sums the geometric series of T, and ``leading_vectors`` finds what is left after many steps.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -85,24 +86,29 @@ def _by_gmres(next_term: Map, term: Array, tolerance: float) -> Array:
     hessenberg = np.zeros((KRYLOV_VECTORS + 1, KRYLOV_VECTORS), np.promote_types(term.dtype, float))
     #: The row that annihilates the matrix 1 − hessenberg. Its norm is one over the least residual.
     null = np.ones(KRYLOV_VECTORS + 1, hessenberg.dtype)
+    squares, rounding = 1.0, np.finfo(term.dtype).eps
     for count in range(1, KRYLOV_VECTORS + 1):
         known, column, new = vectors[:count], hessenberg[:, count - 1], next_term(vectors[count - 1])
         for _ in range(2):  # once leaves too much rounding
-            overlaps = (known @ new.conj()).conj()
-            new, column[:count] = new - overlaps @ known, column[:count] + overlaps
-        column[count] = rest = float(np.linalg.norm(new))
-        if not rest > np.finfo(term.dtype).eps:
+            overlaps = known.dot(new.conj()).conj()
+            new -= overlaps.dot(known)
+            column[:count] += overlaps
+        column[count] = rest = math.sqrt(np.vdot(new, new).real)
+        if not rest > rounding:
             break
-        vectors[count] = new / rest
-        null[count] = (null[count - 1] - null[:count] @ column[:count]) / rest
-        if np.linalg.norm(null[: count + 1]) * tolerance >= 1:
+        np.multiply(new, 1 / rest, out=vectors[count])
+        null[count] = (null[count - 1] - null[:count].dot(column[:count])) / rest
+        squares += abs(null[count]) ** 2
+        if squares * tolerance**2 >= 1:
             break
     hessenberg = hessenberg[: count + 1, :count]
     if not np.isfinite(hessenberg).all():
         raise FloatingPointError("a tensor is not finite")
-    ratios, modes = scipy.linalg.eig(hessenberg[:-1])
-    # A ratio counts only as far as the iteration has pinned it down.
-    if np.any(np.abs(ratios) - CERTAINTY * np.abs(hessenberg[-1, -1] * modes[-1]) > 1):
-        raise Diverges(GROWS)
-    mixture = np.linalg.lstsq(np.eye(count + 1, count) - hessenberg, size * np.eye(count + 1)[0])[0]
+    if np.abs(np.linalg.eigvals(hessenberg[:-1])).max() > 1:
+        ratios, modes = np.linalg.eig(hessenberg[:-1])
+        # A ratio counts only as far as the iteration has pinned it down.
+        if np.any(np.abs(ratios) - CERTAINTY * np.abs(hessenberg[-1, -1] * modes[-1]) > 1):
+            raise Diverges(GROWS)
+    solve = scipy.linalg.get_lapack_funcs("gels", [hessenberg])
+    mixture = solve(np.eye(count + 1, count) - hessenberg, size * np.eye(count + 1, 1))[1][:count, 0]
     return np.asarray(mixture.astype(term.dtype) @ vectors[:count])

@@ -4,22 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from daoe.linalg.charges import Array, Charges
-from daoe.linalg.factorisation import (
-    EXACT_GROWTH,
-    PROBES,
-    Factors,
-    Sector,
-    by_gram,
-    by_sketch,
-    by_svd,
-    coordinates,
-    lost_weight,
-    orthonormal,
-    random_rows,
-)
+from daoe.linalg.factorisation import PROBES, Factors, Kept, Sector, by_svd, random_rows
 from daoe.linalg.kernel import kernel_for
 from daoe.linalg.work import Work
 
@@ -46,11 +32,6 @@ class Rule(NamedTuple):
     can_fill: bool = True  #: whether the matrix can have a rank above χ at all
     sums_matter: bool = False  #: whether a sum rule is measured, which rounding must not make drift
 
-    @property
-    def tolerated_growth(self) -> float:
-        """Of rounding in the vectors that are kept. At 0 they are always formed in double precision."""
-        return 0.0 if self.sums_matter else EXACT_GROWTH
-
     def is_full(self, old: Array) -> bool:
         """Whether a bond with these Schmidt values has reached χ."""
         # Charged states come in pairs, so a full bond can be one short.
@@ -63,18 +44,9 @@ class Rule(NamedTuple):
         return max(self.threshold, float(old.min()) if self.is_full(old) else 0.0) / self.norm
 
 
-class Kept(NamedTuple):
-    """What is kept of one sector: θ ≈ left · right, where ``right`` has orthonormal rows."""
-
-    values: Array
-    left: Array
-    right: Array
-    discarded: float  #: the squared norm of what was cut
-
-
 def discarded_weight(kept: Mapping[int, Kept], group: Charges) -> float:
     """The squared norm of what was cut from all sectors."""
-    return sum(each.discarded * group.copies(q) for q, each in kept.items())
+    return sum([each.discarded * group.copies(q) for q, each in kept.items()])
 
 
 def truncate(
@@ -109,17 +81,8 @@ def truncate(
         sizes |= {q: min(2 * sizes[q], _padded(rule.chi)) for q in pending}
 
     def cut(q: int, work: Work) -> Kept:
-        sector, found, count = sectors[q], factors[q], counts[q]
-        right = found.right(count, rule.tolerated_growth, work).astype(sector.theta.dtype, copy=False)
-        if project:
-            left = coordinates(sector.theta, right, rule.sums_matter, work)
-        else:
-            left = found.left(count, work) * found.values[:count]
-        if found.probes is None:
-            lost = float(found.values[count:] @ found.values[count:])
-        else:
-            lost = lost_weight(sector, left, right, found.probes[0], found.probes[1].conj().T)
-        return Kept(found.values[:count], left, right, lost)
+        kernel = kernel_for(sectors[q].theta.size)
+        return kernel.cut(sectors[q], factors[q], counts[q], project, rule.sums_matter, work)
 
     return dict(zip(order, work.each(cut, order, share), strict=True))
 
@@ -129,13 +92,16 @@ def _factorise(sector: Sector, size: int, rule: Rule, resolution: float, charge:
     rows, columns = sector.theta.shape
     if resolution < GRAM_RESOLUTION * 0.999:
         return by_svd(sector, work)
+    kernel, seed = kernel_for(rows * columns), (*rule.seed, charge)
     if rows <= 1.25 * size:
-        return by_gram(sector, work)
-    seed = (*rule.seed, charge)
+        return kernel.by_gram(sector, work)
     if size < columns:
-        return by_sketch(sector, size, rule.passes, seed, work)
+        return kernel.by_sketch(
+            sector, random_rows(size - len(sector.guess) + PROBES, sector.theta, seed), rule.passes, work
+        )
     # As many random vectors as there are columns miss nothing.
-    return by_sketch(sector._replace(guess=sector.guess[:0]), columns, 1, seed, work)._replace(probes=None)
+    noise = random_rows(columns + PROBES, sector.theta, seed)
+    return kernel.by_sketch(sector._replace(guess=sector.guess[:0]), noise, 1, work)._replace(probes=None)
 
 
 def _margin(count: int) -> int:
@@ -150,31 +116,31 @@ def _padded(count: int) -> int:
 def _select(factors: dict[int, Factors], group: Charges, rule: Rule, resolution: float) -> dict[int, int]:
     """How many values each sector keeps."""
     noise = NOISE if resolution < GRAM_RESOLUTION * 0.999 else GRAM_RESOLUTION / 3
-    spectra = [found.values for found in factors.values()]
-    values = np.concatenate(spectra)
-    sector = np.arange(len(spectra)).repeat(list(map(len, spectra)))
-    falling = (-values).argsort(kind="stable")
-    values, sector = values[falling], sector[falling]
-    states = np.array(list(map(group.copies, factors)))[sector].cumsum()
-    chosen = (states <= rule.chi) & (values > max(rule.threshold, noise * max(rule.norm, values[0])))
-    return dict(zip(factors, np.bincount(sector[chosen], minlength=len(spectra)).tolist(), strict=True))
+    least = max(rule.threshold, noise * max(rule.norm, *[found.values[0] for found in factors.values()]))
+    falling = [
+        (-value, k)
+        for k, found in enumerate(factors.values())
+        for value in found.values.tolist()
+        if value > least
+    ]
+    falling.sort()
+    copies, counts, room = list(map(group.copies, factors)), [0] * len(factors), rule.chi
+    for _, k in falling:
+        if (room := room - copies[k]) < 0:
+            break
+        counts[k] += 1
+    return dict(zip(factors, counts, strict=True))
 
 
 def follow(sectors: dict[int, Sector], rule: Rule, work: Work) -> dict[int, Kept]:
     """In place of ``truncate`` after a slight gate: turn the old states with it, and admit no new ones."""
 
     def turn(q: int, work: Work) -> Kept:
-        theta, weights, old_left = sector = sectors[q]
-        kernel = kernel_for(theta.size)
-        image = kernel.product(kernel.scaled(old_left, weights * weights, 0), theta, "CN", work)
-        right = orthonormal(image, rule.tolerated_growth, work)
-        left = coordinates(theta, right, rule.sums_matter, work)
-        values = np.sqrt(kernel.weighted_squares(left, weights))
-        probes = random_rows(PROBES, theta, (*rule.seed, q))
-        lost = lost_weight(sector, left, right, probes, kernel.product(theta, probes, "NC", Work()))
-        falling = (-values).argsort(kind="stable")
-        return Kept(values[falling], left.take(falling, 1), right.take(falling, 0), lost)
+        theta = sectors[q].theta
+        return kernel_for(theta.size).follow(
+            sectors[q], random_rows(PROBES, theta, (*rule.seed, q)), rule.sums_matter, work
+        )
 
     order = [q for q, sector in sectors.items() if sector.guess.size]
-    share = max(sector.theta.size for sector in sectors.values()) >= SHARED_SIZE
+    share = max([sector.theta.size for sector in sectors.values()]) >= SHARED_SIZE
     return dict(zip(order, work.each(turn, order, share), strict=True))

@@ -11,6 +11,7 @@ The new tensor is Σ_r factor[r, σ] into[successor[r, σ]] · B[σ] · out[r]. 
 Errors in the environments only change which states are kept: into · out is a projector all the same.
 """
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ import numpy as np
 from daoe.linalg.blocks import Bond, Tensor, leg_of, matrix_layout, tensor_layout
 from daoe.linalg.charges import Array
 from daoe.linalg.factorisation import Sector
+from daoe.linalg.kernel import kernel_for
 from daoe.linalg.layout import Leg, layout
 from daoe.linalg.operations import add_product, multiply, paste, regroup
 from daoe.linalg.packed import Packed
@@ -25,7 +27,7 @@ from daoe.linalg.truncation import Rule, discarded_weight, truncate
 from daoe.linalg.work import Work
 from daoe.mps.automaton import Automaton
 from daoe.mps.ends import Spared
-from daoe.mps.environments import Environment, restricted, square_roots
+from daoe.mps.environments import Environment, restricted
 
 #: Environments hold squares. So single precision serves only where truncation is this many times coarser than
 #: it need be for a gate.
@@ -49,15 +51,15 @@ class Projectors(NamedTuple):
 def bond_matrix(left: list[Array], right: list[Array], join: Array, work: Work) -> Array:
     """M, from the square roots of the two environments."""
     matrix = work.product(np.concatenate(left), np.concatenate(right).T)
-    columns = np.repeat(np.arange(len(join)), [len(root) for root in right])
-    for rows, factors in zip(_split_like(matrix, left), join, strict=True):
-        rows *= factors[columns].astype(matrix.real.dtype)
+    by_column = join.astype(matrix.real.dtype).repeat(list(map(len, right)), axis=1)
+    for rows, factors in zip(_split_like(matrix, left), by_column, strict=True):
+        rows *= factors
     return matrix
 
 
 def _split_like(matrix: Array, roots: list[Array]) -> list[Array]:
     """Views of the rows that belong to each state of the automaton."""
-    return np.split(matrix, np.cumsum([len(root) for root in roots])[:-1])
+    return [matrix[start:stop] for start, stop in pairwise(accumulate(map(len, roots), initial=0))]
 
 
 def projectors(
@@ -73,11 +75,11 @@ def projectors(
     """Those of one bond, from its two environments. The ``spared`` states pass through whole."""
     group, spared = automaton.basis.group, spared or {}
     negligible = (NEGLIGIBLE * resolution * rule.norm * min(automaton.factor.min(), 1) ** 4) ** 2
-    roots, sectors = {}, {}
+    roots, sectors, square_roots = {}, {}, kernel_for().square_roots
     for q in left.layout.sectors:
         if len(old[q]) > (skip := spared.get(q, 0)):
-            f = square_roots(left.matrix(q)[:, skip:, skip:], work, negligible)
-            h = square_roots(right.matrix(q)[:, skip:, skip:], work, negligible / old[q][skip:] ** 2)
+            f = square_roots(left.matrix(q)[:, skip:, skip:], np.full(len(old[q]) - skip, negligible), work)
+            h = square_roots(right.matrix(q)[:, skip:, skip:], negligible / old[q][skip:] ** 2, work)
             roots[q], matrix = (f, h), bond_matrix(f, h, automaton.join, work)
             sectors[q] = Sector(matrix, np.ones(len(matrix)), np.concatenate(h).T[: rule.chi])
     kept = truncate(sectors, group, rule, resolution, work, project=False)
@@ -93,9 +95,9 @@ def projectors(
             _split_like(kept[q].right.T, h),
         )
         into = np.array([work.product(part.conj().T, root) for part, root in zip(u, f, strict=True)])
-        result.into.matrix(q)[:, skip:, skip:] = np.tensordot(
-            automaton.join.T.astype(left.dtype), into, axes=1
-        )
+        result.into.matrix(q)[:, skip:, skip:] = (
+            automaton.join.T.astype(into.dtype) @ into.reshape(len(into), -1)
+        ).reshape(into.shape)
         result.out.matrix(q)[:, skip:, skip:] = [
             work.product(root.T, part.conj()) for root, part in zip(h, v, strict=True)
         ]

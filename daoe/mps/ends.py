@@ -16,14 +16,16 @@ import numpy as np
 
 from daoe.linalg.blocks import Bond, Tensor, tensor_layout
 from daoe.linalg.charges import Array
+from daoe.linalg.factorisation import Kept
 from daoe.linalg.kernel import kernel_for
 from daoe.linalg.layout import CACHED, Fusion, Layout, Leg, joined, layout
 from daoe.linalg.operations import copied, paste
 from daoe.linalg.packed import Packed
-from daoe.linalg.work import Work
 
 #: charge -> the number of spared states
 Spared = Mapping[int, int]
+#: No rows, and no vectors to take out of them.
+_NOTHING = np.zeros(0, int), np.zeros((0, 0)), np.zeros((0, 0))
 
 
 class Ends(NamedTuple):
@@ -34,9 +36,9 @@ class Ends(NamedTuple):
     spared: Spared  #: of the bond, before the gate
     new_values: Bond  #: the Schmidt values of the spared states after the gate
     waiting: Leg  #: the waiting states of the previous bond, after the gate
-    #: By charge, for the major states of the new Ω: their orthonormal rows [state, column] on the right.
-    endings: dict[int, Array]
-    #: Their columns [row, state] on the left, and the rows that find how much of each a column holds.
+    #: By charge, the major states of the new Ω on the right of the bond, and on its left. Each entry has
+    #: their vectors as columns, and the dual rows that find how much of each state another vector holds.
+    endings: dict[int, tuple[Array, Array]]
     startings: dict[int, tuple[Array, Array]]
 
 
@@ -74,26 +76,21 @@ def open_values(bond: Bond, spared: Spared) -> Array:
     return np.concatenate([values[spared.get(q, 0) :] for q, values in bond.items()] or [np.zeros(0)])
 
 
-def take_out(matrix: Array, q: int, theta: Layout, ends: Ends) -> tuple[Array, Array]:
+def take_out(matrix: Array, q: int, theta: Layout, ends: Ends) -> Kept:
     """Removes from a sector of θ what must pass through the spared states of its middle bond.
 
-    That is first the strings that end before the bond, and then those that start after it. Returns them as
-    the spared columns of the new left tensor, and the spared rows of the new right one.
+    That is first the strings that end before the bond, and then those that start after it. They become the
+    spared columns of the new left tensor, and the spared rows of the new right one.
     """
-    count, dtype = len(ends.new_values[q]), matrix.dtype
-    product = functools.partial(kernel_for(0).product, work=Work())
-    ending, starting = np.zeros((len(matrix), count), dtype), np.zeros((count, matrix.shape[1]), dtype)
-    if q in ends.endings:
-        columns, right = _among(theta.columns, 1, ends.after["b"])[q], ends.endings[q].astype(dtype)
-        part = matrix[:, columns]
-        found = ending[:, : len(right)] = product(part, right, "NC")
-        matrix[:, columns] = part - product(found, right, "NN")
-    if q in ends.startings:
-        rows, (left, dual) = _among(theta.rows, 0, ends.waiting)[q], ends.startings[q]
-        part = matrix[rows]
-        found = starting[: len(dual)] = product(dual.astype(dtype), part, "NN")
-        matrix[rows] = part - product(left.astype(dtype), found, "NN")
-    return ending, starting
+    values, project_out = ends.new_values[q], kernel_for().project_out
+    ending = (
+        (_among(theta.columns, 1, ends.after["b"])[q], *ends.endings[q]) if q in ends.endings else _NOTHING
+    )
+    starting = (
+        (_among(theta.rows, 0, ends.waiting)[q], *ends.startings[q]) if q in ends.startings else _NOTHING
+    )
+    left = project_out(matrix, *ending, len(values), False)
+    return Kept(values, left, project_out(matrix, *starting, len(values), True), 0.0)
 
 
 @functools.lru_cache(maxsize=CACHED)

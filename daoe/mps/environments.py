@@ -11,7 +11,6 @@ in different states are orthogonal, and no tensor of bond dimension states × χ
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-import scipy.linalg
 
 from daoe.linalg.blocks import Tensor, matrix_layout
 from daoe.linalg.charges import Array
@@ -105,29 +104,3 @@ def total_weight(environment: Environment) -> Array:
     copies = environment.layout.group.copies
     traces = [np.einsum("caa->c", gram).real * copies(q) for q, gram in environment.matrices().items()]
     return np.sum(traces, axis=0)
-
-
-def square_roots(grams: Array, work: Work, negligible: Array | float = 0.0) -> list[Array]:
-    """For each state of an automaton, F [rank, a] with F†F = gram, by pivoted Cholesky.
-
-    F may lack a squared norm of ``negligible[a]`` in the bond state a, which lowers its rank.
-    """
-    diagonal = np.einsum("caa->a", grams).real.astype(float)
-    if not np.isfinite(diagonal).all():
-        raise FloatingPointError("a tensor is not finite")
-    if diagonal.max() <= 0:
-        return [gram[:0] for gram in grams]
-    # The states of a bond differ by many orders of magnitude, and each is known to its own precision.
-    # One that damping has wiped out holds only rounding, which must not be scaled up.
-    rounding = 1e-15 if np.finfo(grams.dtype).bits == 64 else 1e-8
-    scale = np.sqrt(np.maximum(rounding * np.maximum(diagonal, 1e-14 * diagonal.max()), negligible))
-    scaled = grams / np.outer(scale, scale)
-    pstrf = scipy.linalg.get_lapack_funcs("pstrf", [scaled])
-    roots = []
-    for gram in scaled:
-        work.factorised(gram)
-        factor, pivots, rank, _ = pstrf(gram, tol=1.0)
-        root = np.empty((rank, len(gram)), dtype=gram.dtype)
-        root[:, pivots - 1] = np.triu(factor[:rank])
-        roots.append((root * scale).astype(grams.dtype, copy=False))
-    return roots

@@ -17,11 +17,12 @@ import numpy as np
 
 from daoe.linalg.blocks import Bond, Tensor, tensor_layout
 from daoe.linalg.charges import Array
-from daoe.linalg.factorisation import Sector
+from daoe.linalg.factorisation import Kept, Sector
+from daoe.linalg.kernel import kernel_for
 from daoe.linalg.layout import layout, leg
-from daoe.linalg.operations import paste, regroup
+from daoe.linalg.operations import matrices, paste, regroup
 from daoe.linalg.packed import Packed
-from daoe.linalg.truncation import Kept, Rule, discarded_weight, follow, truncate
+from daoe.linalg.truncation import Rule, discarded_weight, follow, truncate
 from daoe.linalg.work import Work
 from daoe.mps.ends import Ends, open_values, take_out
 from daoe.mps.gates import Gate
@@ -116,14 +117,18 @@ def split(
             rest = window(segment.window.basis, segment.window.width - site)
             theta = regroup(unmerged(new[-1].right, rest), "as", "tb")
         ends, weights = segment.ends[site] if segment.ends else None, row_weights(theta, bonds[-1])
-        sectors, spared = {}, {}
-        for q, matrix in theta.matrices().items():
+        sectors, spared, bond = {}, {}, segment.bonds[site + 1]
+        # After the first site the rows of θ are new, so the old left tensor is no guide.
+        from_left = is_slight and not site
+        guides = matrices(old[site].left if from_left else old[site].right)
+        for q, matrix in matrices(theta).items():
             if ends and q in ends.new_values:
-                spared[q] = Kept(ends.new_values[q], *take_out(matrix, q, theta.layout, ends), 0.0)
-            states = slice(ends.spared.get(q, 0) if ends else 0, len(segment.bonds[site + 1].get(q, ())))
-            sectors[q] = Sector(
-                matrix, weights[q], _guess(matrix, old[site], q, states, is_slight, site, work)
-            )
+                spared[q] = take_out(matrix, q, theta.layout, ends)
+            states = slice(ends.spared.get(q, 0) if ends else 0, len(bond.get(q, ())))
+            guess = guides.get(q, matrix)[:, states] if from_left else guides.get(q, matrix)[states]
+            if is_slight and site:
+                guess = work.product(matrix, guess.conj().T)
+            sectors[q] = Sector(matrix, weights[q], guess)
         kept = follow(sectors, rule, work) if is_slight else truncate(sectors, group, rule, resolution, work)
         discarded += discarded_weight(kept, group)
         found, bond = _assembled(theta, spared, kept)
@@ -139,17 +144,6 @@ def row_weights(tensor: Packed, before: Bond) -> dict[int, Array]:
     return rows.by_sector(values[rows.states[0]])
 
 
-def _guess(
-    matrix: Array, old: Halves, q: int, states: slice, is_slight: bool, site: int, work: Work
-) -> Array:
-    """The ``guess`` of a sector, from the old open states of its bond."""
-    if is_slight and not site:
-        return old.left.matrix(q)[:, states] if q in old.left.layout.sectors else matrix[:, :0]
-    rows = old.right.matrix(q)[states] if q in old.right.layout.sectors else matrix[:0]
-    # After the first site the rows of θ are new, so the old left tensor is no guide.
-    return work.product(matrix, rows.conj().T) if is_slight else rows
-
-
 def _assembled(theta: Packed, spared: Mapping[int, Kept], kept: Mapping[int, Kept]) -> tuple[Halves, Bond]:
     """The two halves of θ, and the bond between them. In each sector the spared states come first."""
     legs, group = theta.layout.legs, theta.layout.group
@@ -157,14 +151,9 @@ def _assembled(theta: Packed, spared: Mapping[int, Kept], kept: Mapping[int, Kep
     values |= {q: np.concatenate([each.values, values.get(q, ())]) for q, each in spared.items()}
     bond = group.with_partners(values)
     middle = leg(group, {q: len(each) for q, each in bond.items()})
-    left = Packed.zeros(layout("as", "b", legs["a"], legs["s"], middle), theta.dtype)
-    right = Packed.zeros(tensor_layout(middle, legs["t"], legs["b"]), theta.dtype)
-    for q in values:
-        columns, rows, first = left.matrix(q), right.matrix(q), 0
-        for part in (spared.get(q), kept.get(q)):
-            if part:
-                states = slice(first, first := first + len(part.values))
-                columns[:, states], rows[states] = part.left, part.right
+    layouts = layout("as", "b", legs["a"], legs["s"], middle), tensor_layout(middle, legs["t"], legs["b"])
+    left, right = [Packed(each, np.empty(each.size, theta.data.dtype)) for each in layouts]
+    kernel_for().assemble(left, right, (spared, kept))
     return Halves(left, right), bond
 
 

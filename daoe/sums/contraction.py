@@ -139,7 +139,7 @@ class Side:
         blocks: list[list[Any]] = [[identity_block(step[:2][side], q) for step in steps] for side in (0, 1)]
         if not (of_bra and of_ket) or any(each is None for each in blocks[0] + blocks[1]):
             return []
-        product = functools.partial(kernel_for(0).product, form="NN", work=self._work)
+        product = functools.partial(kernel_for().product, form="NN", work=self._work)
         bra, ket = (
             functools.reduce(product, own)[states, states]
             for own, states in zip(blocks, (of_bra, of_ket), strict=True)
@@ -154,7 +154,7 @@ class Side:
 
     def _with_gaps(self, data: Array) -> Array:
         """Adds the geometric series of the cells of identities."""
-        environment, product = Packed(self._layout, data.copy()), kernel_for(0).product
+        environment, product = Packed(self._layout, data.copy()), kernel_for().product
         for q, powers in self._gaps.items():
             gram = environment.matrix(q)
             for rows, columns, bra, ket in powers:

@@ -20,6 +20,7 @@ import numpy as np
 from daoe.linalg.basis import Basis
 from daoe.linalg.blocks import Bond, Tensor, from_dense, leg_of, tensor_layout, unit_bond
 from daoe.linalg.charges import Array
+from daoe.linalg.kernel import kernel_for
 from daoe.linalg.operations import copied, paste
 from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule
@@ -136,12 +137,7 @@ class PeriodicSum:
 
     def size(self) -> float:
         """The norm of the stored strings that start on two sites, on average, if the rows are orthonormal."""
-        squares, copies = 0.0, self.basis.group.copies
-        for tensor, waiting in zip(self.tensors, self.background.bonds, strict=True):
-            for q, values in waiting.items():
-                if q in tensor.layout.sectors:
-                    rows = tensor.matrix(q)[: len(values)]
-                    squares += copies(q) * float(np.vecdot(rows, rows).real @ (values * values))
+        squares = sum(map(kernel_for().row_squares, self.tensors, self.background.bonds))
         return math.sqrt(2 * squares / self.cell)
 
     def updated(self, updates: Mapping[int, Update], background: Background) -> Self:

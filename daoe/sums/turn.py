@@ -74,7 +74,7 @@ class Turn:
 
     def _major_states(
         self, new: Halves, before: Bond, bond: Bond
-    ) -> tuple[dict[int, Array], dict[int, tuple[Array, Array]]]:
+    ) -> tuple[dict[int, tuple[Array, Array]], ...]:
         """The ``endings`` and the ``startings`` of one bond."""
         endings, startings = {}, {}
         weights, largest = row_weights(new.left, before), max(values.max() for values in bond.values())
@@ -82,5 +82,6 @@ class Turn:
             if count := np.count_nonzero(bond[q] > MAJOR * largest):
                 left = columns[:, :count]
                 startings[q] = left, left.conj().T * weights[q] ** 2 / bond[q][:count, None] ** 2
-                endings[self.basis.group.add(q, self.basis.total)] = new.right.matrix(q)[:count]
+                right = new.right.matrix(q)[:count]
+                endings[self.basis.group.add(q, self.basis.total)] = right.T.copy(), right.conj()
         return endings, startings

@@ -1,6 +1,7 @@
 """Packed tensors against dense ones, and the compiled kernel against the one in NumPy."""
 
 import shutil
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 import daoe
 from daoe.linalg import kernel, kernel_numpy
 from daoe.linalg.charges import Charges
+from daoe.linalg.factorisation import Sector, by_svd
 from daoe.linalg.layout import layout, leg
 from daoe.linalg.operations import inner, multiply, regroup
 from daoe.linalg.packed import Packed
@@ -100,33 +102,48 @@ def test_both_kernels_multiply_stacks_alike(group, seed, form, add):
     assert found[0][1] == found[1][1]
 
 
+def random_matrix(shape, dtype, random):
+    matrix = random.normal(size=shape) + 1j * random.normal(size=shape)
+    return (matrix if np.dtype(dtype).kind == "c" else matrix.real).astype(dtype)
+
+
 @pytest.mark.parametrize("dtype", TYPES)
-@pytest.mark.parametrize("rows", [0, 1, 7])
-def test_both_kernels_treat_dense_matrices_alike(dtype, rows):
-    random = np.random.default_rng(rows)
-    whole = random.normal(size=(12, 20)) + 1j * random.normal(size=(12, 20))
-    whole = (whole if np.dtype(dtype).kind == "c" else whole.real).astype(dtype)
-    matrix, weights = whole[:rows, 3:], random.random(17)  # its rows have gaps between them
+@pytest.mark.parametrize(("count", "sums_matter"), [(0, False), (1, True), (7, False), (7, True)])
+def test_both_kernels_factorise_alike(dtype, count, sums_matter):
+    """The phases of singular vectors are free, so their products are compared."""
+    random = np.random.default_rng(count)
+    theta = (random_matrix((30, 30), dtype, random) * 0.8 ** np.arange(30).astype(dtype))[
+        :, 3:
+    ]  # its rows have gaps
+    sector, noise = (
+        Sector(theta, 0.5 + random.random(30), theta[:3]),
+        random_matrix((12, 27), np.float32, random),
+    )
 
     def results(each):
         work = Work()
-        gram = each.gram(matrix, work)
-        values, vectors = each.eigenvectors(gram)
-        yield from (gram, values, vectors.conj().T * values**2 @ vectors)
-        yield from (
-            each.product(matrix, whole[:, 3:], "NC", work),
-            each.product(matrix.T, whole.T[3:], "TN", work),
-        )
-        yield from (each.scaled(matrix, weights, 1), each.scaled(matrix.T, weights, 0))
-        yield each.weighted_squares(matrix.T, weights)
-        for tolerated in (0, 100) if rows else ():
-            yield (orthonormal := each.combine(each.inverse_cholesky(gram), matrix, gram, tolerated, work))
-            np.testing.assert_allclose(orthonormal @ orthonormal.conj().T, np.eye(rows), atol=1e-6)
-        yield np.array(work.flops)
+        kept = [each.follow(sector._replace(guess=theta[:, 1 : 2 + count]), noise[:4], sums_matter, work)]
+        for found in (
+            by_svd(sector, work),
+            each.by_gram(sector, work),
+            each.by_sketch(sector, noise, 2, work),
+        ):
+            kept += [each.cut(sector, found, count, project, sums_matter, work) for project in (True, False)]
+        for values, left, right, discarded in kept:
+            assert right.dtype == dtype
+            yield from (values, left @ right, right @ right.conj().T, discarded)
+        grams = np.array([theta[:k].conj().T @ theta[:k] for k in (count, 5)])
+        yield from (root.conj().T @ root for root in each.square_roots(grams, np.full(27, 1e-4), work))
+        for of_rows in (True, False):
+            matrix, vectors = theta.copy(), theta[:3, :2]
+            yield each.project_out(
+                matrix, np.array([4, 0, 7]), vectors, np.linalg.pinv(vectors), 2 + count, of_rows
+            )
+            yield matrix
+        yield from (each.product(theta, theta[:count], "NC", work), astuple(work))
 
     for compiled, expected in zip(*map(results, KERNELS), strict=True):
-        assert compiled.dtype == expected.dtype
-        np.testing.assert_allclose(compiled, expected, atol=1e4 * np.finfo(dtype).eps)
+        np.testing.assert_allclose(compiled, expected, atol=3e3 * np.finfo(dtype).eps ** 0.9)
 
 
 @pytest.mark.parametrize("sites", ["inf", 9])

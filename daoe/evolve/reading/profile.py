@@ -12,10 +12,11 @@ from daoe.evolve.evolution import Reading
 from daoe.evolve.finite import FiniteEvolution
 from daoe.linalg.blocks import Tensor
 from daoe.linalg.charges import Array
+from daoe.linalg.kernel import kernel_for
 from daoe.linalg.work import Mapper, Work
 from daoe.mps.automaton import Automaton, length_counter
 from daoe.mps.compression import bond_matrix
-from daoe.mps.environments import Environment, square_roots, sweep, total_weight
+from daoe.mps.environments import Environment, sweep, total_weight
 from daoe.mps.stored_basis import StoredBasis
 
 
@@ -61,9 +62,11 @@ def entropy(tensors: Sequence[Tensor], cut: int, metric: Automaton, run: Mapper)
     left, right = run(_across, (tensors[:cut], tensors[cut:]), (metric, metric), (True, False))
     squares = []
     for q, grams in left.matrices().items():
-        matrix = bond_matrix(
-            square_roots(grams, work), square_roots(right.matrix(q), work), metric.join, work
+        roots = (
+            kernel_for().square_roots(each, np.zeros(len(grams[0])), work)
+            for each in (grams, right.matrix(q))
         )
+        matrix = bond_matrix(next(roots), next(roots), metric.join, work)
         squares += [np.linalg.eigvalsh(matrix @ matrix.conj().T)] * metric.basis.group.copies(q)
     probabilities = np.concatenate(squares)
     probabilities = probabilities[probabilities > 0] / probabilities[probabilities > 0].sum()

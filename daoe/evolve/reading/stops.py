@@ -101,7 +101,7 @@ class StoppedReading(SumReading):
         state.last_gain, state.gain = state.gain, 0.0
         run.sample({"stopped_at": steps})
         for time in self._readable_times():
-            if time % state.width == 0 if state.width else times.is_due(time, self.stride):
+            if times.is_due(time, self.stride, state.width):
                 run.record(self._read(time))
                 if state.width and self._readings().has_turned_rough(state.width):
                     raise StartAgain("the readings are too far apart", dense_until=time)

@@ -1,7 +1,7 @@
 """The variational value is read at some times only. This decides at which, and makes a curve of them.
 
 Times are counted in Trotter steps, or in the steps of a circuit. At first the readings are dense, since D(t)
-oscillates. Once it is smooth from some time W to 2W, they are the multiples of W, for as long as it stays so.
+oscillates. Once it is smooth from some time W to 2W, they are at multiples of W, for as long as it stays so.
 """
 
 import math
@@ -18,8 +18,8 @@ DENSE_ANGLE = 0.6
 SHORTEST_WIDTH = 4
 #: Smooth means that a parabola in ln t holds to this share of D, plus the ``gap``, which measures the noise.
 SMOOTH = 2e-3
-#: Of the first readings, while the time doubles.
-PER_OCTAVE = 4
+#: The least number of readings while the time doubles: of the first dense ones, and of sparse ones.
+PER_OCTAVE, SPARSE_PER_OCTAVE = 4, 8
 #: The error of a reading may make D(t) look steeper than it can be, by this factor.
 SLACK = 1.1
 
@@ -103,8 +103,15 @@ def _spline(x: Array, y: Array, degree: int) -> "scipy.interpolate.BSpline":
     return scipy.interpolate.make_interp_spline(x, y, k=min(degree, len(x) - 1))
 
 
-def is_due(time: int, stride: int) -> bool:
-    """``stride`` is the spacing of dense readings. The first are closer, so that a short run has enough."""
+def is_due(time: int, stride: int, width: int) -> bool:
+    """Whether the curve needs a reading at this time. ``stride`` is the spacing of dense readings, and
+    ``width`` is W.
+
+    The first dense readings are closer, so that a short run has enough. Sparse ones move apart as the time
+    grows, since the curve is then smooth in ln t.
+    """
+    if width:
+        return time % (width * power_of_two((time - 1) / width / SPARSE_PER_OCTAVE)) == 0
     return time % min(power_of_two((time - 1) / PER_OCTAVE), stride) == 0
 
 

@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
+# Each test that starts a process would else compile all of daoe again.
+unexport PYTHONDONTWRITEBYTECODE
+
 # A change to one of these needs a new installation, which compiles the kernel.
 INSTALLED := pyproject.toml constraints.txt setup.py daoe/linalg/kernel_compiled.pyx
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.gates.timing import ROOT, checkout
 from benchmarks.suite.engine import RUNS
 
-ROUNDS = 3
+ROUNDS = 5
 START_UP = "run ising --sites inf --t-max 1"
 
 # Started in a tree, it imports that tree's daoe, and prints the processor time and the peak memory of one
@@ -32,7 +32,10 @@ print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_m
 
 
 def python(tree: Path, *words: str) -> str:
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    environment = os.environ | {
+        "OPENBLAS_NUM_THREADS": "1",
+        "PYTHONDONTWRITEBYTECODE": "",
+    }  # as when installed
     return subprocess.run(
         [sys.executable, *words], cwd=tree, env=environment, capture_output=True, text=True, check=True
     ).stdout

@@ -6,7 +6,6 @@ import re
 from collections.abc import Mapping
 from typing import Any, Self
 
-import pytimeparse2
 from pydantic import ByteSize, TypeAdapter
 
 from daoe.errors import InputError
@@ -32,6 +31,8 @@ def read_seconds(value: Any) -> Any:
         return value.total_seconds() if hasattr(value, "total_seconds") else value
     with contextlib.suppress(ValueError):
         return float(value)
+    import pytimeparse2  # here, since most commands have no time limit
+
     if len(value) > 100 or (seconds := pytimeparse2.parse(value)) is None:
         raise ValueError(f"must be seconds, or a time such as 90s, 10m, 1h30m or 01:30:00, not {value!r:.40}")
     return seconds

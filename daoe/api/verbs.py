@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from pydantic import field_validator
@@ -14,17 +14,13 @@ from pydantic import field_validator
 from daoe.api.signatures import takes
 from daoe.caveats import Caveat
 from daoe.errors import InputError
-from daoe.estimate import scan as scans
-from daoe.estimate.loop import Estimator
-from daoe.estimate.matrix import Matrix
-from daoe.estimate.question import OneDensity, Question
 from daoe.estimate.request import MatrixRequest, Request
 from daoe.evolve.settings import Settings
-from daoe.jobs import backends, cost, reference, ring, single
+from daoe.jobs import backends, cost, single
 from daoe.jobs.single import Progress
 from daoe.jobs.store import Store
 from daoe.jobs.sweep import Sweep
-from daoe.lazy import pd
+from daoe.lazy import Module, pd
 from daoe.models import disorder, files
 from daoe.models.model import Model
 from daoe.models.observed import with_operator
@@ -49,6 +45,20 @@ from daoe.spectra import lines
 from daoe.spectra import spectrum as spectra
 from daoe.spectra.structure_factor import structure_factor
 from daoe.storage import results
+
+# Each verb loads only the code that it needs.
+if TYPE_CHECKING:
+    from daoe.checking import comparison
+    from daoe.estimate import loop, matrix, question
+    from daoe.estimate import scan as scans
+    from daoe.jobs import reference, ring
+else:
+    comparison, reference, ring = map(
+        Module, ("daoe.checking.comparison", "daoe.jobs.reference", "daoe.jobs.ring")
+    )
+    loop, matrix, question, scans = (
+        Module(f"daoe.estimate.{name}") for name in ("loop", "matrix", "question", "scan")
+    )
 
 
 class Resources(Schema, ThreadOptions, CheckpointOptions, ClusterOptions):
@@ -191,13 +201,13 @@ def diffusion(
     ask, use = _question(_model(model), options), Resources.from_options(options)
     with use.sweep() as sweep:
         interim = (lambda data: report(Estimate(data))) if report else None
-        return Estimate(Estimator(ask, sweep, progress, interim).compute())
+        return Estimate(loop.Estimator(ask, sweep, progress, interim).compute())
 
 
-def _question(model: Model, options: dict[str, Any]) -> Callable[[], Question]:
+def _question(model: Model, options: dict[str, Any]) -> Callable[[], "question.Question"]:
     if (asked := MatrixRequest.from_options(options, model.units)).matrix:
-        return functools.partial(Matrix, model, asked)
-    return functools.partial(OneDensity, model, Request.from_options(options, model.units))
+        return functools.partial(matrix.Matrix, model, asked)
+    return functools.partial(question.OneDensity, model, Request.from_options(options, model.units))
 
 
 def diffusion_cost(model: Model, **options: Any) -> cost.Cost:
@@ -205,8 +215,8 @@ def diffusion_cost(model: Model, **options: Any) -> cost.Cost:
     return _estimate_cost(_question(model, options), Resources.from_options(options))
 
 
-def _estimate_cost(ask: Callable[[], Question], use: Resources) -> cost.Cost:
-    return Estimator(ask, Sweep(Store(use.store, read_only=True), use.worker_count)).expected_cost()
+def _estimate_cost(ask: Callable[[], "question.Question"], use: Resources) -> cost.Cost:
+    return loop.Estimator(ask, Sweep(Store(use.store, read_only=True), use.worker_count)).expected_cost()
 
 
 @takes(SCAN)
@@ -246,7 +256,7 @@ def scan_cost(model: Model, **options: Any) -> cost.Cost:
     name, points = scans.points(model, Request.from_options(options, model.units), options["vary"])
     use, costs = Resources.from_options(options), []
     for point in points:
-        own = _estimate_cost(functools.partial(OneDensity, point.model, point.request), use)
+        own = _estimate_cost(functools.partial(question.OneDensity, point.model, point.request), use)
         warnings = tuple(each.prefixed(f"at {name} = {point.value:g}") for each in own.warnings)
         costs.append(replace(own, warnings=warnings))
     return cost.in_turn(costs)
@@ -276,16 +286,17 @@ def check_cost(file: PathLike, model: Model, **options: Any) -> cost.Cost:
     return cost.in_turn(_comparison(file, model, options).costs())
 
 
-def _comparison(file: Any, model: Model, options: dict[str, Any]) -> Any:
-    from daoe.checking.comparison import CheckSettings, Comparison  # which loads pandas
-
-    settings, use = CheckSettings.from_options(options, model.units), Resources.from_options(options)
+def _comparison(file: Any, model: Model, options: dict[str, Any]) -> "comparison.Comparison":
+    settings, use = (
+        comparison.CheckSettings.from_options(options, model.units),
+        Resources.from_options(options),
+    )
     source = (
         Path(file).expanduser() if isinstance(file, str | os.PathLike) else getattr(file, "dataset", file)
     )
     if not isinstance(source, Path | Mapping | pd.DataFrame | np.ndarray):
         raise InputError(f"expected a file, a mapping of arrays, a DataFrame or a Dataset, not {file!r:.60}")
-    return Comparison(source, model, settings, use.thread_count)
+    return comparison.Comparison(source, model, settings, use.thread_count)
 
 
 @overload

@@ -4,18 +4,16 @@
 """
 
 import contextlib
-import gc
 import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 
 from daoe.errors import InputError, Interrupted, RunError
+from daoe.lazy import collect_garbage_rarely
 from daoe.text import printable, spell_on_streams
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 128
-#: New objects between two searches for cycles. By default Python would search the libraries again and again.
-RARE_COLLECTIONS = 100_000
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -55,7 +53,7 @@ def _start_quickly() -> None:
 
     Each is a good part of the time of a short command.
     """
-    gc.set_threshold(RARE_COLLECTIONS)
+    collect_garbage_rarely()
     if not any(
         "scheduler" in word for word in sys.argv
     ):  # wherever Dask is installed, xarray would import it

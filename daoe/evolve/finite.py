@@ -10,6 +10,7 @@ Only the sites ``first`` to ``last`` are worked on. Those outside hold the ident
 import functools
 import hashlib
 import math
+import weakref
 from collections.abc import Callable
 
 import numpy as np
@@ -63,7 +64,7 @@ class FiniteEvolution(Evolution):
             for q in np.c_[[0, self.basis.total]]
         ]
         self._start()
-        self.reading = reading(self)
+        self.reading = reading(weakref.proxy(self))  # a cycle would keep the tensors alive
 
     def gate_change(self) -> float:
         """The density that has moved is of second order in the hopping: (rate · t)², while t is short."""

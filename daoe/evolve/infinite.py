@@ -12,6 +12,7 @@ evolves A itself at any temperature, since the dissipator needs its strings.
 
 import abc
 import functools
+import weakref
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -34,7 +35,7 @@ from daoe.models.model import Model
 from daoe.mps.automaton import Automaton, length_dissipator
 from daoe.mps.splitting import Substep
 from daoe.mps.theta import on_a_site
-from daoe.mps.update import Update, around, update
+from daoe.mps.update import Source, Update, around, update
 from daoe.mps.window import window
 from daoe.sums import contraction
 from daoe.sums.background import Background
@@ -81,7 +82,7 @@ class InfiniteEvolution(Evolution):
             at_rest = Background.identity(self.basis, self.cell)
         self.state = InfiniteState(at_rest=at_rest, operators={(FORWARD, EVOLVED): PeriodicSum.zero(at_rest)})
         self._schedules: dict[tuple[int, ...], list[Substep]] = {}
-        self.reading = reading(self)
+        self.reading = reading(weakref.proxy(self))  # a cycle would keep the tensors alive
 
     @property
     def operator(self) -> PeriodicSum:
@@ -131,8 +132,14 @@ class InfiniteEvolution(Evolution):
             if source and source != (1, 0):
                 added = driven.ramped(added, source[0] + source[1] * substep.end, source[1])
             own = rules[site : site + width - 1]
-            new, inside = update(segment, driven.gate, added if source else None, own, angle, work)
-            return turn.normalised(new), driven.probe @ inside + (driven.self_gain if source else 0)
+            new, inside = update(segment, driven.gate, Source(added, bool(source)), own, angle, work)
+            # Only on the identity do the strings inside the window give the gain.
+            gain = (
+                0 * driven.self_gain
+                if self.settings.beta
+                else driven.probe @ inside + driven.self_gain * bool(source)
+            )
+            return turn.normalised(new), gain
 
         updates, gains = zip(*work.each(apply_gate, starts), strict=True)
         self._discard(sum([each.discarded for each in updates]))

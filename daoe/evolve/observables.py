@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from daoe.evolve.physics import Physics
-from daoe.lazy import xr
+from daoe.lazy import pd, xr
 from daoe.linalg.charges import Array
 from daoe.models.model import Model
 
@@ -77,17 +77,18 @@ def dataset(model: Model, physics: Physics, samples: Mapping[str, Array]) -> xr.
     values["diffusion"] = np.diff(values["msd"]) / (2 * physics.spacing)
     if physics.operator:
         values = {name: found for name, found in values.items() if name not in OF_A_DENSITY}
-    result = xr.Dataset(
-        {
-            name: (dims, values[name], {"long_name": text})
-            for name, (dims, text) in VARIABLES.items()
-            if name in values
-        },
-        coords={
-            "time": time,
-            "interval": ("interval", (time[1:] + time[:-1]) / 2, {"long_name": "mid time"}),
-        },
-    )
-    return result.assign_coords(
-        {d: np.arange(result.sizes[d]) for d in ("site", "length") if d in result.dims}
+    variables = {
+        name: (dims, values[name], {"long_name": text})
+        for name, (dims, text) in VARIABLES.items()
+        if name in values
+    }
+    axes: dict[str, tuple[Array, dict]] = {
+        "time": (time, {}),
+        "interval": ((time[1:] + time[:-1]) / 2, {"long_name": "mid time"}),
+    }
+    counted = {"site": "correlation", "length": "weights"}
+    axes |= {axis: (np.arange(values[name].shape[1]), {}) for axis, name in counted.items() if name in values}
+    # Given plain arrays as its coordinates, xarray would import Pint.
+    return xr.Dataset(
+        variables, {axis: (axis, pd.Index(points), notes) for axis, (points, notes) in axes.items()}
     )

@@ -19,6 +19,7 @@ import psutil
 from loky.backend import resource_tracker
 
 from daoe.jobs import machine, threads
+from daoe.lazy import collect_garbage_rarely
 
 #: How often a local worker looks whether the process that started it still lives.
 WATCH_SECONDS = 0.2
@@ -176,6 +177,7 @@ def _serve_only_while_alive(parent: int) -> None:
                 time.sleep(WATCH_SECONDS)
         os._exit(1)
 
+    collect_garbage_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

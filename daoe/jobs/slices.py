@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import time
 from pathlib import Path
@@ -48,6 +49,7 @@ def advance(task: Task, checkpoint: bytes | None) -> Slice:
     """Advances a run from its checkpoint, or from its start, until it is done or the task's time is up."""
     if task.numerics != provenance.numerics_version():
         raise RunError("the worker has other numerics; install the same daoe everywhere, and restart Python")
+    gc.collect(1)  # what the last task has left, since a worker seldom looks for cycles by itself
     cost.estimate(task.model, task.settings, 1).require_memory("lower chi, or give the workers more")
     state = checkpoints.decode(io.BytesIO(checkpoint), Path("stored run")).state if checkpoint else None
     evolution = evolve.start(task.model, task.settings, state)

@@ -71,10 +71,16 @@ cdef struct Matrix:
     int stride  # from one row to the next, in entries
 
 
+cdef inline int64_t flops_of(int kind, int64_t rows, int64_t columns, int64_t inner) noexcept:
+    """Of a matrix product. One in single precision counts half."""
+    return rows * columns * inner * BYTES[kind] * (1 + kind // 2) // 4
+
+
 cdef int64_t gemm(int kind, Matrix left, char left_form, Matrix right, char right_form, Matrix out, bint add) except -1:
-    """Returns the flops, of which one in single precision counts half."""
-    cdef float[2] single_one = [1, 0], single_kept = [add, 0]
-    cdef double[2] one = [1, 0], kept = [add, 0]
+    """Returns the flops."""
+    cdef bint is_cleared = not add and kind >= COMPLEX_SINGLE and out.stride == out.columns  # sooner than BLAS would
+    cdef float[2] single_one = [1, 0], single_kept = [add or is_cleared, 0]
+    cdef double[2] one = [1, 0], kept = [add or is_cleared, 0]
     cdef int inner = left.columns if left_form == b"N" else left.rows
     if (
         inner != (right.rows if right_form == b"N" else right.columns)
@@ -84,6 +90,8 @@ cdef int64_t gemm(int kind, Matrix left, char left_form, Matrix right, char righ
         raise ValueError("the shapes of the matrices do not match")
     if out.rows and out.columns:
         with nogil:
+            if is_cleared:
+                memset(out.data, 0, <size_t>out.rows * out.columns * BYTES[kind])
             GEMM[kind](
                 &right_form, &left_form, &out.columns, &out.rows, &inner,
                 <void*>one if kind & DOUBLE else <void*>single_one,
@@ -91,7 +99,7 @@ cdef int64_t gemm(int kind, Matrix left, char left_form, Matrix right, char righ
                 <void*>kept if kind & DOUBLE else <void*>single_kept,
                 out.data, &out.stride,
             )
-    return <int64_t>out.rows * out.columns * inner * BYTES[kind] * (1 + kind // 2) // 4
+    return flops_of(kind, out.rows, out.columns, inner)
 
 
 # Dense matrices
@@ -133,10 +141,6 @@ cdef cnp.ndarray vector_of(values, cnp.npy_intp length):
     if vector.ndim != 1 or vector.shape[0] != length:
         raise ValueError("there must be one weight for each row or column")
     return vector
-
-
-cdef cnp.ndarray first_rows(cnp.ndarray matrix, Py_ssize_t start, Py_ssize_t stop):
-    return matrix if start == 0 and stop == matrix.shape[0] else matrix[start:stop]
 
 
 cdef inline double part_of(char* data, int kind, Py_ssize_t place) noexcept nogil:
@@ -327,10 +331,12 @@ def by_sketch(sector, cnp.ndarray noise, int passes, work):
     return diagonalised(image, span, probes, work)
 
 
-cdef cnp.ndarray coordinates(cnp.ndarray theta, cnp.ndarray vectors, bint sums_matter, work):
-    cdef cnp.ndarray found = product(theta, vectors, "NC", work)
+cdef cnp.ndarray coordinates(cnp.ndarray theta, cnp.ndarray vectors, int64_t count, bint sums_matter, work):
+    """Only the first ``count`` vectors count as work. Any others are probes."""
+    cdef cnp.ndarray found = product(theta, vectors, "NC", None)
+    work.flops += flops_of(kind_of(found), theta.shape[0], count, theta.shape[1])
     if sums_matter and kind_of(theta) == SINGLE:
-        leading = converted(first_rows(vectors, 0, min(LEADING, vectors.shape[0])), DOUBLE)
+        leading = converted(vectors[: min(LEADING, count)], DOUBLE)
         copy_into(matrix_of(found), product(theta, leading, "NT", work), SINGLE, 0, 0)
     return found
 
@@ -367,7 +373,7 @@ def cut(sector, found, Py_ssize_t count, bint project, bint sums_matter, work):
         mixture = scaled(rotation, kind | DOUBLE, values, True, -1)
         right = converted(combined(mixture, image, gram, 0 if sums_matter else EXACT_GROWTH, work), kind)
     if project:
-        left = coordinates(theta, right, sums_matter, work)
+        left = coordinates(theta, right, count, sums_matter, work)
     else:
         left = adjoint(rotation) if span is None else product(span, converted(rotation, kind), "CC", work)
         left = scaled(left, kind | DOUBLE, values, False)
@@ -384,7 +390,10 @@ def follow(sector, probes, bint sums_matter, work):
     cdef int kind = kind_of(theta), parts = 1 + kind // 2
     cdef cnp.ndarray image = product(scaled(sector[2], kind, weights, True, 2), theta, "CN", work)
     cdef cnp.ndarray right = orthonormal(image, 0 if sums_matter else EXACT_GROWTH, work)
-    cdef cnp.ndarray left = coordinates(theta, right, sums_matter, work)
+    cdef cnp.ndarray both = empty(right.shape[0] + PROBES, theta.shape[1], kind)  # so that θ is read only once
+    copy_into(matrix_of(both), right, kind, 0, 0)
+    copy_into(matrix_of(both), probes, kind, right.shape[0], 0)
+    cdef cnp.ndarray products = coordinates(theta, both, right.shape[0], sums_matter, work), left = products[:, : right.shape[0]]
     cdef cnp.ndarray values = cnp.PyArray_ZEROS(1, &left.shape[1], cnp.NPY_DOUBLE, 0)
     cdef double* sums = <double*>values.data
     cdef double entry, discarded
@@ -392,13 +401,12 @@ def follow(sector, probes, bint sums_matter, work):
     cdef bint is_sorted = True
     for row in range(left.shape[0]):
         for k in range(count * parts):
-            entry = (<double*>weights.data)[row] * part_of(left.data, kind, row * count * parts + k)
+            entry = (<double*>weights.data)[row] * part_of(left.data, kind, row * (count + PROBES) * parts + k)
             sums[k >> (parts - 1)] += entry * entry
     for k in range(count):
         sums[k] = sqrt(sums[k])
         is_sorted &= not k or sums[k] <= sums[k - 1]
-    probes = converted(probes, kind)
-    discarded = lost(weights, left, right, probes, product(theta, probes, "NC", None), False)
+    discarded = lost(weights, left, right, both[count:], products[:, count:], False)
     if not is_sorted:
         falling = cnp.PyArray_ArgSort(-values, 0, cnp.NPY_MERGESORT)
         values, left, right = values.take(falling), left.take(falling, 1), right.take(falling, 0)
@@ -601,7 +609,6 @@ cdef struct Tables:  # those of a Layout
     int64_t charges[4]  # how many each leg has
     Sector* sectors  # by their number among the sectors of the rows
     int64_t count
-    bint has_pairs  # whether sectors can have a partner other than themselves
 
 
 cdef struct Link:  # from one charge of a leg of the target to the source
@@ -645,7 +652,6 @@ cdef class Compiled:
         cdef Py_ssize_t k
         self.names, self.legs = layout.names, layout.slots
         tables.rows, tables.columns, tables.count = side_of(layout.rows), side_of(layout.columns), len(of_rows)
-        tables.has_pairs = not layout.group.real
         for k in range(4):
             tables.dimensions[k] = integers(self.legs[k].dimensions)
             tables.charges[k] = len(self.legs[k].charges)
@@ -783,8 +789,7 @@ cdef void add_block(real* old, Block* source, other_real* new, Block* target, in
 
 cdef void add_blocks(real* old, Tables* source, other_real* new, Tables* target, Link** links, int* axes, double factor, bint conjugate, bint overwrite) noexcept nogil:
     cdef int64_t[4] position, old_position, firsts, old_firsts, shape
-    cdef int64_t sector, of_columns, row, column, row_kind, column_kind, k, height
-    cdef bint is_folded
+    cdef int64_t sector, of_columns, row, column, row_kind, column_kind, k
     cdef Block old_block, new_block
     cdef Link link
     for k in range(4):
@@ -793,10 +798,6 @@ cdef void add_blocks(real* old, Tables* source, other_real* new, Tables* target,
         if target.sectors[sector].offset < 0:
             continue
         of_columns = target.sectors[sector].of_columns
-        is_folded = target.has_pairs and target.sectors[sector].parts == 1
-        if overwrite and is_folded:  # its blocks share their places, and so must be added
-            height = target.rows.starts[target.rows.bounds[sector + 1]] - target.rows.starts[target.rows.bounds[sector]]
-            memset(new + target.sectors[sector].offset, 0, height * target.sectors[sector].width * sizeof(other_real))
         for row in range(target.rows.bounds[sector], target.rows.bounds[sector + 1]):
             position[0], position[1] = target.rows.outer[row], target.rows.inner[row]
             if not (links[0][position[0]].count and links[1][position[1]].count):
@@ -819,21 +820,11 @@ cdef void add_blocks(real* old, Tables* source, other_real* new, Tables* target,
                     add_block(
                         old, &old_block, new, &new_block, shape, axes,
                         factor * (2 if column_kind == PLUS or row_kind == PLUS else 1), conjugate,
-                        overwrite and not is_folded,
+                        overwrite and row_kind != MINUS,  # which shares its places with a block before it
                     )
 
 
-def paste(source, target, double factor=1.0, take=None, at=None, bint conjugate=False):
-    move(source, target, factor, take, at, conjugate, False)
-
-
-def rearrange(source, target):
-    if source.layout.size != target.layout.size:
-        raise ValueError("the tensors must have the same legs")
-    move(source, target, 1.0, None, None, False, True)
-
-
-cdef move(source, target, double factor, take, at, bint conjugate, bint overwrite):
+def paste(source, target, double factor=1.0, take=None, at=None, bint conjugate=False, bint overwrite=False):
     cdef cnp.ndarray old = source.data, new = target.data
     cdef Py_ssize_t members = stack_of(source, old), member, k, j
     cdef int precisions = 2 * kind_of(old) + kind_of(new)

@@ -8,6 +8,7 @@ its adjoint.
 """
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,11 +33,13 @@ def paste(
     take: Taken | None = None,
     at: Placed | None = None,
     conjugate: bool = False,
+    overwrite: bool = False,
 ) -> None:
     """Adds the source, times a factor, to the target. Legs of the same name correspond.
 
     The two may differ in their precision, in how their legs are grouped, and in the sizes of their legs. What
     does not fit into the target is left out. With ``conjugate``, each block is replaced by its conjugate.
+    With ``overwrite``, the part of the target that the source reaches is cleared first.
     """
     names = target.layout.names
     axes = [source.layout.names.index(name) for name in names]
@@ -49,22 +52,24 @@ def paste(
             first = (at or {}).get(name, {}).get(q, 0)
             states = range(old.sizes.get(q, 0))[taken.get(q, slice(0))][: max(new.sizes[q] - first, 0)]
             if states:
-                from_states, to_states = slice(states.start, states.stop), slice(first, first + len(states))
-                link[place] = old.charges.index(q), from_states, to_states
+                link[place] = (
+                    old.charges.index(q),
+                    slice(states.start, states.stop),
+                    slice(first, first + len(states)),
+                )
         links.append(link)
     order = np.argsort(np.argsort(axes, kind="stable")) - 4
-    for _, position in target.positions():
-        if all(place in link for place, link in zip(position, links, strict=True)):
-            places, from_states, to_states = zip(*map(dict.__getitem__, links, position), strict=True)
-            old_position = [dict(zip(axes, places, strict=True)).get(axis, 0) for axis in range(4)]
-            block = np.moveaxis(source.block(old_position), order, range(-4, 0))[..., *from_states]
-            target.add_block(position, factor * (block.conj() if conjugate else block), (..., *to_states))
-
-
-def rearrange(source: Packed, target: Packed) -> None:
-    """Fills the target with the source, which has the same legs in other groups."""
-    target.data[...] = 0
-    paste(source, target)
+    moves: list[tuple[Any, ...]] = [
+        (position, *zip(*map(dict.__getitem__, links, position), strict=True))
+        for _, position in target.positions()
+        if all(place in link for place, link in zip(position, links, strict=True))
+    ]
+    for position, _, _, to_states in moves if overwrite else ():
+        target.clear_block(position, (..., *to_states))
+    for position, places, from_states, to_states in moves:
+        old_position = [dict(zip(axes, places, strict=True)).get(axis, 0) for axis in range(4)]
+        block = np.moveaxis(source.block(old_position), order, range(-4, 0))[..., *from_states]
+        target.add_block(position, factor * (block.conj() if conjugate else block), (..., *to_states))
 
 
 def multiply(left: Packed, right: Packed, result: Packed, form: str, add: bool, work: Work) -> None:

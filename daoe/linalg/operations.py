@@ -4,6 +4,7 @@ To contract two tensors, ``regroup`` each so that the legs to be summed over are
 the rows of the second. Then ``multiply`` them, which is one matrix product for each sector.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from daoe.linalg import kernel
 from daoe.linalg.charges import Array
 from daoe.linalg.kernel_numpy import Placed, Taken
-from daoe.linalg.layout import Layout, regrouped
+from daoe.linalg.layout import Layout, layout, leg, regrouped
 from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
 
@@ -45,8 +46,24 @@ def regroup(tensor: Packed, rows: str, columns: str, dtype: Any = None) -> Packe
     result = Packed(
         regrouped(tensor.layout, rows, columns), np.empty(tensor.data.shape, dtype or tensor.data.dtype)
     )
-    kernel.fastest.rearrange(tensor, result)
+    kernel.fastest.paste(tensor, result, overwrite=True)
     return result
+
+
+def part(tensor: Packed, rows: str, columns: str, name: str, states: Mapping[int, slice]) -> Packed:
+    """The same as ``regroup``, with only some states of one leg. They are given for each charge."""
+    own = leg(tensor.layout.group, {q: each.stop - each.start for q, each in states.items()})
+    new = layout(rows, columns, *[own if each == name else tensor[each] for each in rows + columns])
+    result = Packed(new, np.empty(new.size, tensor.dtype))
+    kernel.fastest.paste(tensor, result, take={name: states}, overwrite=True)
+    return result
+
+
+def put_back(own: Packed, tensor: Packed, name: str, states: Mapping[int, slice]) -> None:
+    """Writes such a part into the tensor."""
+    kernel.fastest.paste(
+        own, tensor, at={name: {q: each.start for q, each in states.items()}}, overwrite=True
+    )
 
 
 def multiply(left: Packed, right: Packed, new: Layout, work: Work, form: str = "NN") -> Packed:

@@ -122,6 +122,11 @@ class Packed:
             part = view[where]
             part += (added if view.dtype.kind == "c" else added.real).reshape(part.shape)
 
+    def clear_block(self, position: Position, where: tuple[Any, ...]) -> None:
+        """Sets a part of a block, and of its partner, to zero."""
+        for _, view in self._parts(position)[0]:
+            view[where] = 0
+
     def _parts(self, position: Position) -> tuple[list[tuple[complex, Array]], bool]:
         """The stored pieces that a block is the sum of, each with its factor, and whether to conjugate it."""
         layout = self.layout

@@ -21,13 +21,13 @@ from daoe.linalg.charges import Array
 from daoe.linalg.factorisation import Sector
 from daoe.linalg.kernel import kernel_for
 from daoe.linalg.layout import Leg, layout
-from daoe.linalg.operations import add_product, multiply, paste, regroup
+from daoe.linalg.operations import add_product, multiply, part, put_back, regroup
 from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule, discarded_weight, truncate
 from daoe.linalg.work import Work
 from daoe.mps.automaton import Automaton
 from daoe.mps.ends import Spared
-from daoe.mps.environments import Environment, restricted
+from daoe.mps.environments import Environment
 
 #: Environments hold squares. So single precision serves only where truncation is this many times coarser than
 #: it need be for a gate.
@@ -94,12 +94,12 @@ def projectors(
             _split_like((kept[q].left / values[q] ** 2).astype(f[0].dtype), f),
             _split_like(kept[q].right.T, h),
         )
-        into = np.array([work.product(part.conj().T, root) for part, root in zip(u, f, strict=True)])
+        into = np.array([work.product(rows.conj().T, root) for rows, root in zip(u, f, strict=True)])
         result.into.matrix(q)[:, skip:, skip:] = (
             automaton.join.T.astype(into.dtype) @ into.reshape(len(into), -1)
         ).reshape(into.shape)
         result.out.matrix(q)[:, skip:, skip:] = [
-            work.product(root.T, part.conj()) for root, part in zip(h, v, strict=True)
+            work.product(root.T, rows.conj()) for root, rows in zip(h, v, strict=True)
         ]
     return result._replace(discarded=discarded_weight(kept, group))
 
@@ -130,10 +130,10 @@ def project(
     into, out = before.into, after.out
     result = Packed.zeros(tensor_layout(into["a"], tensor["s"], out["b"]), out.dtype)
     for elements, move in automaton.classes:
-        part = restricted(tensor, elements, "as", "b").astype(out.dtype)
-        ended = multiply(part, out, layout("as", "b", part["a"], part["s"], out["b"]), work)
+        own = part(tensor, "as", "b", "s", elements).astype(out.dtype)
+        ended = multiply(own, out, layout("as", "b", own["a"], own["s"], out["b"]), work)
         entering = Packed(into.layout, move.T.astype(into.dtype) @ into.data)
-        found = Packed.zeros(tensor_layout(into["a"], part["s"], out["b"]), out.dtype)
+        found = Packed.zeros(tensor_layout(into["a"], own["s"], out["b"]), out.dtype)
         add_product(entering, regroup(ended, "a", "sb"), found, work)
-        paste(found, result, at={"s": {s: each.start for s, each in elements.items()}})
+        put_back(found, result, "s", elements)
     return result

@@ -14,8 +14,8 @@ import numpy as np
 
 from daoe.linalg.blocks import Tensor, matrix_layout
 from daoe.linalg.charges import Array
-from daoe.linalg.layout import layout, leg
-from daoe.linalg.operations import add_product, copied, multiply, regroup, scale_rows
+from daoe.linalg.layout import layout
+from daoe.linalg.operations import add_product, multiply, part, regroup, scale_rows
 from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
 from daoe.mps.automaton import Automaton
@@ -62,8 +62,8 @@ class AutomatonTransfer:
                 (np.ones((1, 1), tensor.dtype), Transfer(tensor, tensor, rightwards, factors))
             )
         for elements, move in automaton.reading(rightwards).classes if self.states > 1 else ():
-            part = restricted(tensor, elements, "a", "sb")
-            self._classes.append(((move**2).astype(tensor.dtype), Transfer(part, part, rightwards)))
+            own = part(tensor, "a", "sb", "s", elements)
+            self._classes.append(((move**2).astype(tensor.dtype), Transfer(own, own, rightwards)))
         self.before, self.after = self._classes[0][1].before, self._classes[0][1].after
 
     def __call__(
@@ -79,12 +79,6 @@ class AutomatonTransfer:
                 mixed = Packed(environment.layout, mixture[states] @ environment.data)
                 transfer.add_to(Packed(self.after, result.data[states]), mixed, work)
         return result
-
-
-def restricted(tensor: Tensor, elements: dict[int, slice], rows: str, columns: str) -> Packed:
-    """The tensor with only some of the site's elements, which are given for each charge."""
-    site = leg(tensor.layout.group, {s: each.stop - each.start for s, each in elements.items()})
-    return copied(tensor, layout(rows, columns, tensor["a"], site, tensor["b"]), take={"s": elements})
 
 
 def sweep(

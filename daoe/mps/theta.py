@@ -5,21 +5,25 @@
               |       |
          a --[left]--[rest]-- b
 
-θ is made with the rows "as" and the columns "tb", which is also how it is split again. For the gate it is
-regrouped, so that its rows are the pairs "st".
+θ has the rows "as" and the columns "tb", which is how it is made and how it is split again. For the gate, one
+slab of it after another is regrouped so that its rows are the pairs "st".
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from daoe.linalg.blocks import Tensor
-from daoe.linalg.layout import Layout, layout
-from daoe.linalg.operations import multiply, regroup
+from daoe.linalg.layout import CACHED, Layout, layout
+from daoe.linalg.operations import inner, multiply, part, put_back, regroup
 from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
 from daoe.mps.ends import Ends, with_ended_rows, with_waiting_columns
 from daoe.mps.gates import Gate
 from daoe.mps.window import Window, window
+
+#: So many numbers, and their product with a gate, stay in the second-level cache.
+CACHED_ENTRIES = 60_000
 
 
 class Halves(NamedTuple):
@@ -42,7 +46,7 @@ def halves(
     rest = tensors[-1]
     for site in reversed(range(whole.width - 1)):
         if found:
-            rest = merged(by_pair(found[0].product(work)), window(whole.basis, whole.width - 1 - site))
+            rest = merged(found[0].product(work), window(whole.basis, whole.width - 1 - site))
         if ends:
             left = with_waiting_columns(tensors[site], ends[site].before, "as", "b", dtype)
             found.insert(
@@ -53,36 +57,63 @@ def halves(
     return found
 
 
-def by_pair(theta: Packed) -> Packed:
-    """θ with the pairs as its rows."""
-    return regroup(theta, "st", "ab")
+def contracted(
+    whole: Window, tensors: Sequence[Tensor], dtype: Any, work: Work, ends: Sequence[Ends] = ()
+) -> Packed:
+    """θ: the product of the tensors of a window."""
+    return halves(whole, tensors, dtype, work, ends)[0].product(work)
 
 
-def after_gate(gate: Gate, pairs: Packed, work: Work) -> Packed:
-    """gate · θ, where both θ and the result have the pairs as their rows."""
+def apply_gate(gate: Gate, theta: Packed, work: Work) -> Packed:
+    """Applies a gate to θ in place, and returns θ."""
     work.gates += 1
-    return multiply(gate.astype(pairs.dtype), pairs, pairs.layout, work)
+    matrices = gate.astype(theta.dtype)
+
+    def to_a_slab(states: dict[int, slice], work: Work) -> None:
+        pairs = part(theta, "st", "ab", "a", states)
+        put_back(multiply(matrices, pairs, pairs.layout, work), theta, "a", states)
+
+    work.each(to_a_slab, slabs(theta.layout))
+    return theta
 
 
-def contracted(whole: Window, tensors: Sequence[Tensor], dtype: Any, work: Work) -> Packed:
-    """The product of the tensors of a window, with the pairs as its rows."""
-    return by_pair(halves(whole, tensors, dtype, work)[0].product(work))
+def matrix_element(bra: Packed, gate: Gate, ket: Packed, work: Work) -> float:
+    """<bra|gate|ket>, for two θ with the same layout."""
+    work.gates += 1
+    matrices = gate.astype(ket.dtype)
+
+    def in_a_slab(states: dict[int, slice], work: Work) -> float:
+        pairs = part(ket, "st", "ab", "a", states)
+        return inner(part(bra, "st", "ab", "a", states), multiply(matrices, pairs, pairs.layout, work))
+
+    return sum(work.each(in_a_slab, slabs(ket.layout)))
 
 
-def merged(pairs: Packed, whole: Window) -> Tensor:
+@functools.lru_cache(maxsize=CACHED)
+def slabs(theta: Layout) -> list[dict[int, slice]]:
+    """Sets of states a that cut θ into parts which stay in the cache. A small θ is one such slab."""
+    a, group = theta.legs["a"], theta.group
+    if theta.size <= CACHED_ENTRIES:
+        return [{q: slice(0, size) for q, size in a.sizes.items()}]
+    most = max(CACHED_ENTRIES * a.dimension // theta.size, 1)
+    return [
+        group.with_partners({q: slice(start, min(start + step, size))})
+        for q, size in a.sizes.items()
+        if group.is_computed(q) and (step := max(most // group.copies(q), 1))
+        for start in range(0, size, step)
+    ]
+
+
+def merged(theta: Packed, whole: Window) -> Tensor:
     """θ as the tensor of one site, which is the whole window."""
-    a, b = pairs["a"], pairs["b"]
-    return regroup(Packed(layout("s", "ab", whole.merged, a, b), pairs.data), "a", "sb")
+    as_one_site = layout("s", "ab", whole.merged, theta["a"], theta["b"])
+    return regroup(Packed(as_one_site, regroup(theta, "st", "ab").data), "a", "sb")
 
 
 def unmerged(tensor: Tensor, whole: Window) -> Packed:
     """The inverse of ``merged``."""
-    return Packed(pair_layout(whole, tensor), regroup(tensor, "s", "ab").data)
-
-
-def pair_layout(whole: Window, tensor: Packed) -> Layout:
-    """The layout with the pairs of a window as its rows, between the bonds of a tensor."""
-    return layout("st", "ab", whole.basis.leg, whole.rest, tensor["a"], tensor["b"])
+    as_pairs = layout("st", "ab", whole.basis.leg, whole.rest, tensor["a"], tensor["b"])
+    return regroup(Packed(as_pairs, regroup(tensor, "s", "ab").data), "as", "tb")
 
 
 def on_a_site(gate: Gate, tensor: Tensor, work: Work) -> Tensor:

@@ -20,13 +20,13 @@ from daoe.linalg.charges import Array
 from daoe.linalg.factorisation import Kept, Sector
 from daoe.linalg.kernel import kernel_for
 from daoe.linalg.layout import layout, leg
-from daoe.linalg.operations import matrices, paste, regroup
+from daoe.linalg.operations import copied, matrices, paste, regroup
 from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule, discarded_weight, follow, truncate
 from daoe.linalg.work import Work
 from daoe.mps.ends import Ends, open_values, take_out
 from daoe.mps.gates import Gate
-from daoe.mps.theta import Halves, after_gate, by_pair, halves, unmerged
+from daoe.mps.theta import Halves, apply_gate, halves, unmerged
 from daoe.mps.window import Window, window
 
 #: On a full bond, a gate that turns the operator by less than this angle needs no new states. Of the twelve
@@ -59,17 +59,31 @@ class Update(NamedTuple):
     discarded: float = 0.0  #: the squared norm of what was cut
 
 
+class Source(NamedTuple):
+    """What a gate adds to the strings that lie wholly inside its window."""
+
+    added: Packed  #: with the legs of θ, of which a and b have only the states of the background
+    is_on: bool
+
+
+class Cutting(NamedTuple):
+    """How one bond is truncated."""
+
+    rule: Rule
+    resolution: float  #: at which it is expected to be cut
+    is_slight: bool = False  #: whether to take the shortcut for slight gates
+
+
 def update(
-    segment: Segment, gate: Gate, source: Packed | None, rules: Sequence[Rule], angle: float, work: Work
+    segment: Segment, gate: Gate, source: Source | None, rules: Sequence[Rule], angle: float, work: Work
 ) -> tuple[Update, Array]:
     """Applies a gate to a segment, adds a source, and truncates each inner bond by its rule.
 
     Args:
-        source: What is added to θ after the gate, with the pairs as its rows.
         angle: The gate's duration times its fastest frequency. A slight gate is truncated by a shortcut.
 
     Returns:
-        The update, and the ``inside`` of θ before the source was added.
+        The update; and, in the layout of the source, what θ held there before the source was added.
     """
     old = segment.open_values()
     resolutions = list(map(Rule.resolution, rules, old))
@@ -77,45 +91,38 @@ def update(
     parts = halves(
         segment.window, segment.tensors, np.float32 if is_coarse else np.float64, work, segment.ends
     )
-    pairs = after_gate(gate, by_pair(parts[0].product(work)), work)
-    strings = inside(pairs, segment)
-    if source:
-        paste(source, pairs)
-    is_slight = [
-        is_coarse and angle < SLIGHT_ANGLE and rule.chi >= FOLLOW_FROM and rule.is_full(values)
-        for rule, values in zip(rules, old, strict=True)
+    theta = apply_gate(gate, parts[0].product(work), work)
+    inside = copied(theta, source.added.layout).data if source else np.zeros(0)
+    if source and source.is_on:
+        paste(source.added, theta)
+    plans = [
+        Cutting(
+            rule,
+            resolution,
+            is_coarse and angle < SLIGHT_ANGLE and rule.chi >= FOLLOW_FROM and rule.is_full(values),
+        )
+        for rule, resolution, values in zip(rules, resolutions, old, strict=True)
     ]
-    theta = regroup(pairs, "as", "tb")
-    del pairs  # which is as large as θ
-    return as_update(
-        *split(theta, segment, parts, list(zip(rules, resolutions, is_slight, strict=True)), work)
-    ), strings
-
-
-def inside(pairs: Packed, segment: Segment) -> Array:
-    """Of a sum on the identity: the coefficient of each pair, for the strings that lie wholly within the
-    window."""
-    return pairs.matrix(segment.window.basis.total)[:, 0].copy() if segment.ends else np.zeros(0)
+    return as_update(*split(theta, segment, parts, plans, work)), inside
 
 
 def split(
     theta: Packed,
     segment: Segment,
     old: Sequence[Halves],
-    plans: Sequence[tuple[Rule, float, bool]],
+    plans: Sequence[Cutting],
     work: Work,
 ) -> tuple[list[Halves], list[Bond], float]:
     """The new halves across each inner bond, those bonds, and the discarded weight.
 
-    The ``old`` halves give the first guesses. Each bond's plan is its rule, the resolution at which it will
-    be cut, and whether to take the shortcut for slight gates.
+    The ``old`` halves give the first guesses.
     """
     new: list[Halves] = []
     bonds, discarded, group = [segment.bonds[0]], 0.0, theta.layout.group
     for site, (rule, resolution, is_slight) in enumerate(plans):
         if site:
             rest = window(segment.window.basis, segment.window.width - site)
-            theta = regroup(unmerged(new[-1].right, rest), "as", "tb")
+            theta = unmerged(new[-1].right, rest)
         ends, weights = segment.ends[site] if segment.ends else None, row_weights(theta, bonds[-1])
         sectors, spared, bond = {}, {}, segment.bonds[site + 1]
         # After the first site the rows of θ are new, so the old left tensor is no guide.

@@ -22,13 +22,14 @@ from daoe.linalg.blocks import Tensor, identity_block, tensor_layout
 from daoe.linalg.charges import Array
 from daoe.linalg.kernel import kernel_for
 from daoe.linalg.layout import layout
-from daoe.linalg.operations import inner, multiply, regroup
+from daoe.linalg.operations import multiply, regroup
 from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
+from daoe.mps import theta
 from daoe.mps.automaton import Automaton
 from daoe.mps.environments import Environment, Transfer
 from daoe.mps.gates import Gate
-from daoe.mps.theta import after_gate, contracted, merged
+from daoe.mps.theta import apply_gate, contracted, merged
 from daoe.mps.window import Window
 from daoe.sums import cell
 from daoe.sums.periodic_sum import PeriodicSum
@@ -208,8 +209,8 @@ def matrix_element(
         kets[0] = multiply(left, first, tensor_layout(left["a"], first["s"], first["b"]), work)
         closed = multiply(last, right, layout("as", "b", last["a"], last["s"], right["a"]), work, "NT")
         kets[-1] = regroup(closed, "a", "sb")
-        mapped = after_gate(maps[j % len(maps)], contracted(window, kets, dtype, work), work)
-        return inner(contracted(window, bras, dtype, work), mapped)
+        first, second = (contracted(window, each, dtype, work) for each in (bras, kets))
+        return theta.matrix_element(first, maps[j % len(maps)], second, work)
 
     ratio = ket.background.overlap(ket.background, metric).ratio
     return sum(work.each(on_window, range(sites))) / ratio**window.width
@@ -226,7 +227,7 @@ def after_gates(
 ) -> float:
     """<B|A'> on the identity, where A' has these ``thetas`` in place of A's tensors. Nothing is truncated.
 
-    The ``thetas`` are given by their first site, with the pairs as their rows. ``weights`` is the metric on
+    The ``thetas`` are given by their first site. ``weights`` is the metric on
     them.
     """
     of_bra, of_ket, sites = spelled_out(bra), spelled_out(ket), ket.cell
@@ -237,7 +238,7 @@ def after_gates(
                 [tensors[(site + k) % sites] for k in range(window.width)]
                 for tensors in (of_bra.tensors, ket.background.tensors)
             )
-            weighed = after_gate(weights, contracted(window, bras, dtype, work), work)
+            weighed = apply_gate(weights, contracted(window, bras, dtype, work), work)
             ground = merged(contracted(window, grounds, np.float64, work), window)
             turned = spelled_tensor(merged(thetas[site], window), ground, ket.basis.total)
             steps.append((merged(weighed, window), turned, None))

@@ -14,8 +14,8 @@ from daoe.linalg.truncation import Rule
 from daoe.linalg.work import Work
 from daoe.mps.ends import Ends
 from daoe.mps.gates import Gate, Map
-from daoe.mps.theta import Halves, after_gate, by_pair, halves
-from daoe.mps.update import Update, around, as_update, row_weights, split
+from daoe.mps.theta import Halves, apply_gate, halves
+from daoe.mps.update import Cutting, Update, around, as_update, row_weights, split
 from daoe.mps.window import Window
 from daoe.sums.background import Background, are_equal, charged, spared_states
 
@@ -33,13 +33,13 @@ class Turn:
         self.basis, work = background.basis, Work()
         segment = around(whole, background.tensors, background.bonds, first)
         old = halves(whole, segment.tensors, np.float64, work)
-        before = by_pair(old[0].product(work))
-        self._pairs = after_gate(gate, before, work)
-        if are_equal(before, self._pairs):
+        theta = apply_gate(gate, old[0].product(work), work)
+        self._pairs = regroup(theta, "st", "ab")
+        if are_equal(old[0].product(work), theta):
             new, bonds = old, list(segment.bonds[1:])
         else:
-            plans = [(RULE, 0.0, False)] * len(old)
-            new, bonds, _ = split(regroup(self._pairs, "as", "tb"), segment, old, plans, work)
+            plans = [Cutting(RULE, 0.0)] * len(old)
+            new, bonds, _ = split(theta, segment, old, plans, work)
         self._norm = float(np.linalg.norm(np.concatenate(list(bonds[0].values()))))
         self.update = self.normalised(as_update(new, bonds, 0.0))
         befores = [segment.bonds[0], *bonds]

@@ -5,18 +5,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from daoe.linalg.operations import regroup
 from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule
 from daoe.linalg.work import Work
 from daoe.models.local_sum import Matrix
 from daoe.mps import splitting
-from daoe.mps.theta import by_pair, halves
-from daoe.mps.update import Update, around, as_update, replaced, row_weights, split
+from daoe.mps.theta import halves
+from daoe.mps.update import Cutting, Update, around, as_update, replaced, row_weights, split
 from daoe.mps.window import Window
 from daoe.sums.background import Background
 
-#: Given a matrix g, the first site of a window, and its θ with the pairs as the rows: the θ of g · O · g.
+#: Given a matrix g, the first site of a window, and the θ of an operator O there: the θ of g · O · g.
 Sandwich = Callable[[Matrix, int, Packed], Packed]
 
 
@@ -39,9 +38,9 @@ def cooled(
     state = start
     for clock, substep in enumerate(splitting.substeps(4, 1.0, steps, window.width)):
 
-        def gate(first: int, pairs: Packed, duration: float = substep.duration) -> Packed:
+        def gate(first: int, theta: Packed, duration: float = substep.duration) -> Packed:
             values, vectors = spectra[first % len(spectra)]
-            return sandwich((vectors * np.exp(-duration / 2 * values)) @ vectors.conj().T, first, pairs)
+            return sandwich((vectors * np.exp(-duration / 2 * values)) @ vectors.conj().T, first, theta)
 
         state = after_substep(state, window, substep.family, gate, rule._replace(seed=(clock,)))
     return state
@@ -55,11 +54,11 @@ def after_substep(
     for first in range(family, len(state.tensors), window.width):
         segment, work = around(window, state.tensors, state.bonds, first), Work()
         old = halves(window, segment.tensors, np.float64, work)
-        theta = regroup(gate(first, by_pair(old[0].product(work))), "as", "tb")
+        theta = gate(first, old[0].product(work))
         weights, copies = row_weights(theta, segment.bonds[0]), theta.layout.group.copies
         squares = (
             copies(q) * np.linalg.norm(weights[q][:, None] * m) ** 2 for q, m in theta.matrices().items()
         )
-        plans = [(rule, rule.resolution(np.zeros(0)), False)] * len(old)
+        plans = [Cutting(rule, rule.resolution(np.zeros(0)))] * len(old)
         updates[first] = as_update(*split(theta * sum(squares) ** -0.5, segment, old, plans, work))
     return Background(state.basis, *replaced(state.tensors, state.bonds, updates))

@@ -10,6 +10,7 @@ import scipy
 from daoe.errors import InputError
 from daoe.linalg.basis import Basis
 from daoe.linalg.blocks import to_dense
+from daoe.linalg.operations import regroup
 from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule
 from daoe.models import cell, chain, dynamics, ensemble
@@ -189,8 +190,8 @@ def _sandwich(pairs: Window, half: Matrix, first: int, theta: Packed) -> Packed:
 
     Without symmetries, a map of their coefficients would be huge.
     """
-    elements, rows, columns = pairs.matrices[0]
+    (elements, rows, columns), theta = pairs.matrices[0], regroup(theta, "st", "ab")
     matrices = np.zeros((theta.matrix(0).shape[1], *half.shape), complex)
     matrices[:, rows, columns] = (elements.T @ theta.matrix(0)).T
     turned = (half @ matrices @ half)[:, rows, columns]
-    return Packed.of_matrices(theta.layout, {0: elements.conj() @ turned.T})
+    return regroup(Packed.of_matrices(theta.layout, {0: elements.conj() @ turned.T}), "as", "tb")

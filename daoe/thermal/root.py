@@ -14,7 +14,7 @@ from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
 from daoe.mps.gates import superoperator
 from daoe.mps.stored_basis import StoredBasis
-from daoe.mps.theta import after_gate
+from daoe.mps.theta import apply_gate
 from daoe.mps.window import window
 from daoe.sums.background import Background
 from daoe.sums.turn import RULE
@@ -49,7 +49,7 @@ def root(model: Model, beta: float, filling: float | None, stored: StoredBasis, 
     background = Background.product(basis, [vector[basis.sectors[0]].real for vector in vectors])
 
     def sandwich(half: Matrix, first: int, theta: Packed) -> Packed:
-        return after_gate(stored.gate(superoperator(half, half, pairs), pairs, first), theta, Work())
+        return apply_gate(stored.gate(superoperator(half, half, pairs), pairs, first), theta, Work())
 
     generator = dynamics.hamiltonian(model, None) * (beta / 2)
     generators = [generator.window(j, width) for j in range(cell.length(model))]

@@ -77,7 +77,7 @@ def test_both_kernels_paste_alike(group, seed, conjugate, stack):
     take["a"] = group.with_partners(take["a"])
     results = [Packed(target.layout, target.data.copy()) for _ in KERNELS]
     for each, result in zip(KERNELS, results, strict=True):
-        each.paste(source, result, -0.5, take, at, conjugate)
+        each.paste(source, result, -0.5, take, at, conjugate, seed % 3 == 0)
     np.testing.assert_allclose(results[0].data, results[1].data, atol=1e-5)
 
 

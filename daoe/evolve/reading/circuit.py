@@ -11,7 +11,7 @@ from daoe.evolve.state import BACKWARD, EVOLVED, FORWARD
 from daoe.linalg.operations import paste
 from daoe.linalg.packed import Packed
 from daoe.mps.splitting import Substep
-from daoe.mps.theta import after_gate, by_pair, halves
+from daoe.mps.theta import apply_gate, contracted
 from daoe.mps.update import around
 from daoe.mps.window import Window, window
 from daoe.sums import contraction
@@ -80,5 +80,9 @@ class CircuitReading(StoppedReading):
             around(pairs, operator.tensors, operator.bonds, site).tensors,
             min(t.dtype for t in operator.tensors),
         )
-        theta = by_pair(halves(pairs, tensors, dtype, work, turn.ends)[0].product(work))
-        return paste(source, after_gate(drive.gate(site, substep).gate, theta, work))
+        return paste(
+            source,
+            apply_gate(
+                drive.gate(site, substep).gate, contracted(pairs, tensors, dtype, work, turn.ends), work
+            ),
+        )

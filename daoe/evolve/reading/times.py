@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from daoe.curves.splines import Spline
 from daoe.linalg.charges import Array
 
 #: Dense readings are at most this far apart, in units of the inverse fastest frequency, or else one step.
@@ -76,12 +77,14 @@ class Readings(NamedTuple):
         else:
             if is_odd:
                 times, values = np.r_[-times[:0:-1], times], np.r_[-values[:0:-1], values]
-            means = np.diff(_spline(times, values, 5).antiderivative()(steps[: times[-1] + 1]))
+            means = np.diff(Spline.through(times, values, 5).antiderivative()(steps[: times[-1] + 1]))
         if len(means) < count:
             nodes = ~dense
             nodes[np.searchsorted(self.times, np.array([1, 1.5, 2]) * width)] = True
             middles = steps[len(means) + 1 :] - (1 - tick) / 2
-            means = np.r_[means, _spline(np.log(self.times[nodes]), self.values[nodes], 3)(np.log(middles))]
+            means = np.r_[
+                means, Spline.through(np.log(self.times[nodes]), self.values[nodes], 3)(np.log(middles))
+            ]
         return np.asarray(means)
 
 
@@ -97,10 +100,6 @@ def symmetrised(means: Array, beta: float) -> Array:
     return np.asarray(
         line + scipy.fft.idst(scipy.fft.dst(means - line) * (1 + np.tanh(beta * frequencies / 4) ** 2))
     )
-
-
-def _spline(x: Array, y: Array, degree: int) -> "scipy.interpolate.BSpline":
-    return scipy.interpolate.make_interp_spline(x, y, k=min(degree, len(x) - 1))
 
 
 def is_due(time: int, stride: int, width: int) -> bool:

@@ -131,6 +131,13 @@ FAULTS = {
         "mean_is_harmonic",
         "tests/estimate",
     ),
+    "kernels-differ": Fault(
+        "daoe/linalg/kernel_numpy.py",
+        "block.conj() if conjugate else block",
+        "block",
+        "paste",
+        "tests/linalg",
+    ),
     "typicality-runs-too-slowly": Fault(
         "exact/chebyshev.py",
         "angle = radius * duration",

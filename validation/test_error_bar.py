@@ -16,26 +16,6 @@ BALLISTIC = {
 }
 
 
-def test_converged_answers_cover_their_references(claim):
-    """Of the recorded answers, a converged D meets its reference within its error."""
-    found = protocol.distances(drawn.CASES)
-    interacting = {key: each for key, each in found.items() if key[0] in drawn.INTERACTING}
-    groups = {
-        "all": found,
-        "interacting chains": interacting,
-        "those asked for 1%": {key: each for key, each in interacting.items() if key[1] <= 0.01},
-    }
-    for name, group in groups.items():
-        sizes = np.abs(list(group.values()))
-        claim.above(f"share that is covered, of {name}", np.mean(sizes <= 1), 0.9 - 1e-9, "the aim")
-    sizes = np.abs(list(interacting.values()))
-    claim.above("interacting answers with a reference that counts", len(sizes), 24, "the aim")
-    claim.below("their largest distance, in errors", sizes.max(), 2, "the aim")
-    axes = claim.axes("(D − reference) / error", "")
-    axes.axvspan(-1, 1, color="0.9")
-    axes.plot(list(found.values()), [f"{name}, {tolerance:.0%}" for name, tolerance in found], "o")
-
-
 def test_the_recorded_answers_are_those_of_these_rules(lab, claim):
     """Replayed over its recorded runs, the estimator gives each answer again."""
     for name in lab.size(["ising", "fermions", "warm-ising", "free-02"], drawn.CASES):

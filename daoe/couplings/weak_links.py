@@ -27,6 +27,9 @@ MOST_SIGNS = 12
 VANISHING = 1e-9
 BOUNDS = {"uniform": 1.0, "normal": np.inf}
 
+#: One copy of a random term: the row of its multipliers, and its site. None stands for all fixed terms.
+Copy = tuple[int, int] | None
+
 
 @remembered
 def conditions_for_a_cut(model: Model) -> float:
@@ -59,19 +62,7 @@ def _currents(model: Model, bond: int, sites: int) -> Iterator[tuple[Matrix, Mat
     sides = (
         [(is_left, ~is_left), (~is_left, is_left)] if model.density == "energy" else [(everywhere, is_left)]
     )
-
-    # For each Hamiltonian: its fixed part, and the copies of its random terms by their multiplier.
-    hamiltonians: list[dict[tuple[int, int] | None, LocalSum]] = []
-    distributions: dict[tuple[int, int] | None, str] = {}
-    for terms, rows in zip(chain.hamiltonians(model), disorder.rows(model), strict=True):
-        fixed_terms = tuple(each for each in terms if not each.random)
-        hamiltonians.append({None: chain.local_sum(clean, fixed_terms, sites)})
-        for term, row in zip(terms, rows, strict=True):
-            near = range((bond - chain.MAX_REACH) * model.group, (bond + chain.MAX_REACH) * model.group)
-            for origin in near if term.random else ():
-                hamiltonians[-1][row, origin] = _one_copy(clean, term, origin, sites)
-                distributions[row, origin] = str(term.random)
-
+    hamiltonians, distributions = _parts_near(model, bond, sites)
     nothing = chain.local_sum(clean, (), sites)
     for varied, fixed in sides:
         columns = [
@@ -86,6 +77,23 @@ def _currents(model: Model, bond: int, sites: int) -> Iterator[tuple[Matrix, Mat
         found = np.hstack([each.real.reshape(len(each), -1) for _, each in columns])
         matters = np.abs(found[1:]).max(axis=1, initial=0) > VANISHING * np.abs(found).max(initial=0)
         yield found[0], found[1:][matters], list(itertools.compress(distributions.values(), matters))
+
+
+def _parts_near(model: Model, bond: int, sites: int) -> tuple[list[dict[Copy, LocalSum]], dict[Copy, str]]:
+    """For each Hamiltonian, its fixed part and the copies of its random terms near a bond. Also the
+    distribution of each copy's multiplier."""
+    clean = disorder.clean(model)
+    near = range((bond - chain.MAX_REACH) * model.group, (bond + chain.MAX_REACH) * model.group)
+    hamiltonians: list[dict[Copy, LocalSum]] = []
+    distributions: dict[Copy, str] = {}
+    for terms, rows in zip(chain.hamiltonians(model), disorder.rows(model), strict=True):
+        fixed_terms = tuple(each for each in terms if not each.random)
+        hamiltonians.append({None: chain.local_sum(clean, fixed_terms, sites)})
+        for term, row in zip(terms, rows, strict=True):
+            for origin in near if term.random else ():
+                hamiltonians[-1][row, origin] = _one_copy(clean, term, origin, sites)
+                distributions[row, origin] = str(term.random)
+    return hamiltonians, distributions
 
 
 def _one_copy(model: Model, term: Term, origin: int, sites: int) -> LocalSum:

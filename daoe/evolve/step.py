@@ -82,11 +82,14 @@ def _displacement_error(
         for terms in (hamiltonian, first_moment)
     )
     moment = _total(moments, width)
-    curves = []
-    for unitary in (propagator(_total(windows, width), step), _split(windows, width, order, step)):
-        powers = itertools.accumulate([unitary] * DOUBLINGS, lambda power, _: power @ power)
-        curves.append(np.array([norm(moment @ power - power @ moment) ** 2 for power in powers]))
-    exact, split = curves
+    # In the basis of the energies, an entry of P changes by a phase alone.
+    energies, states = np.linalg.eigh(_total(windows, width))
+    squares, angles = np.abs(states.conj().T @ moment @ states) ** 2, step * (energies[:, None] - energies)
+    exact = np.array([4 * np.sum(squares * np.sin(2**k * angles / 2) ** 2) for k in range(DOUBLINGS)])
+    exact /= len(moment)
+    unitary = _split(windows, width, order, step)
+    powers = itertools.accumulate([unitary] * DOUBLINGS, lambda power, _: power @ power)
+    split = np.array([norm(moment @ power - power @ moment) ** 2 for power in powers])
     moves = exact.max() > (dynamics.NEGLIGIBLE * norm(moment)) ** 2
     return float(np.abs(split - exact).max() / exact.max()) if moves else 0.0
 

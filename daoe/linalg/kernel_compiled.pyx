@@ -741,25 +741,30 @@ ctypedef fused other_real:
 
 cdef void add_strided(real* old, int64_t* old_strides, other_real* new, int64_t* new_strides, int64_t* shape, double factor, bint overwrite) noexcept nogil:
     cdef int64_t i, j, k, n, length = shape[3], old_step = old_strides[3], new_step = new_strides[3]
+    cdef int64_t rows = shape[2], old_row = old_strides[2], new_row = new_strides[2]
+    cdef bint is_contiguous = old_step == new_step == 1
     cdef other_real times = <other_real>factor
     cdef real* source
     cdef other_real* target
     for i in range(shape[0]):
         for j in range(shape[1]):
-            for k in range(shape[2]):
-                source = old + i * old_strides[0] + j * old_strides[1] + k * old_strides[2]
-                target = new + i * new_strides[0] + j * new_strides[1] + k * new_strides[2]
-                if overwrite and old_step == new_step == 1 and real is other_real and factor == 1:
-                    memcpy(target, source, length * sizeof(real))
-                elif overwrite:
+            source = old + i * old_strides[0] + j * old_strides[1]
+            target = new + i * new_strides[0] + j * new_strides[1]
+            if overwrite and is_contiguous and real is other_real and factor == 1:
+                for k in range(rows):
+                    memcpy(target + k * new_row, source + k * old_row, length * sizeof(real))
+            elif overwrite:
+                for k in range(rows):
                     for n in range(length):
-                        target[n * new_step] = times * <other_real>source[n * old_step]
-                elif old_step == new_step == 1:
+                        target[k * new_row + n * new_step] = times * <other_real>source[k * old_row + n * old_step]
+            elif is_contiguous:
+                for k in range(rows):
                     for n in range(length):
-                        target[n] += times * <other_real>source[n]
-                else:
+                        target[k * new_row + n] += times * <other_real>source[k * old_row + n]
+            else:
+                for k in range(rows):
                     for n in range(length):
-                        target[n * new_step] += times * <other_real>source[n * old_step]
+                        target[k * new_row + n * new_step] += times * <other_real>source[k * old_row + n * old_step]
 
 
 cdef void add_block(real* old, Block* source, other_real* new, Block* target, int64_t* shape, int* axes, double factor, bint conjugate, bint overwrite) noexcept nogil:
@@ -769,10 +774,22 @@ cdef void add_block(real* old, Block* source, other_real* new, Block* target, in
     cdef double overlap
     for i in range(4):
         old_strides[i], new_strides[i], lengths[i] = 0, 0, 1
-    for i in range(3, -1, -1):  # the axes of length 1 go to the outside
-        if shape[i] > 1:
+    for i in range(3, -1, -1):  # long inner loops are faster, so axes are merged, or dropped if of length 1
+        if shape[i] == 1:
+            continue
+        if k < 3 and (
+            source.strides[axes[i]] == old_strides[k + 1] * lengths[k + 1]
+            and target.strides[i] == new_strides[k + 1] * lengths[k + 1]
+        ):
+            lengths[k + 1] *= shape[i]
+        else:
             old_strides[k], new_strides[k], lengths[k] = source.strides[axes[i]], target.strides[i], shape[i]
             k -= 1
+    for i in range(1, -1, -1):  # of the three outer axes, the longest comes last
+        if lengths[i] > lengths[2]:
+            old_strides[i], new_strides[i], lengths[i], old_strides[2], new_strides[2], lengths[2] = (
+                old_strides[2], new_strides[2], lengths[2], old_strides[i], new_strides[i], lengths[i]
+            )
     if source.is_plain and target.is_plain and not conjugate and old_strides[3] == new_strides[3] == 2:
         old_strides[3], new_strides[3], lengths[3] = 1, 1, 2 * lengths[3]  # both parts in one pass
         add_strided(old + source.offsets[0], old_strides, new + target.offsets[0], new_strides, lengths, factor, overwrite)

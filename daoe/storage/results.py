@@ -188,7 +188,7 @@ def read(path: Path) -> xr.Dataset:
     except (ValueError, TypeError) as error:
         raise InputError(f"the description in {str(path)!r} is damaged ({error}); restore a copy") from None
     if data.attrs["kind"] == "diffusion":
-        return _with_one_curve_for_each_run(data).assign_attrs(format_version=LATER_VERSIONS["diffusion"])
+        return with_one_curve_for_each_run(data).assign_attrs(format_version=LATER_VERSIONS["diffusion"])
     return _with_todays_sign(data) if data.attrs["kind"] == "structure-factor" else data
 
 
@@ -209,7 +209,7 @@ def _with_todays_sign(data: xr.Dataset) -> xr.Dataset:
     return with_warnings(converted, [*warnings_of(data), Caveat("converted", text)])
 
 
-def _with_one_curve_for_each_run(data: xr.Dataset) -> xr.Dataset:
+def with_one_curve_for_each_run(data: xr.Dataset) -> xr.Dataset:
     """Version 1 of an estimate had an axis ``weight``. With ``series_weight``, each run stood under both
     weights.
 

@@ -134,3 +134,14 @@ def test_a_structure_factor_of_the_other_sign_is_converted():
     assert "converted" in stored.warning_codes
     stored.save("again.nc")
     assert daoe.load("again.nc").structure_factor.equals(stored.structure_factor)
+
+
+def test_an_estimate_with_each_run_under_both_weights_opens():
+    """Each run then stands once, with its own weight."""
+    path = FIXTURES.with_name("71ba61c") / "diffusion.netcdf"
+    stored, estimate = xr.load_dataset(path, engine="h5netcdf"), daoe.load(path)
+    assert estimate.series_weight.values.tolist() == [1.3, 1.5, 1.3]
+    for name in ("series_diffusion", "series_last", "series_limit"):
+        np.testing.assert_array_equal(estimate[name], stored[name].isel(weight=0))
+    assert estimate.D == stored.D and "weight" not in estimate.dataset.dims
+    assert "D = " in repr(estimate) and daoe.plot(estimate).axes

@@ -6,7 +6,7 @@ import math
 import xarray as xr
 
 import daoe
-from daoe.storage import provenance
+from daoe.storage import provenance, results
 
 FORMAT, FORMAT_VERSION = "daoe-figure-summary", 1
 #: More than any figure shows, and few enough to keep the files small.
@@ -30,9 +30,10 @@ def read(path):
     provenance.check_header(summary, FORMAT, FORMAT_VERSION, path)
     data = xr.Dataset.from_dict(summary["data"])
     # JSON has null for NaN, which NumPy reads as an object.
-    return data.assign(
+    data = data.assign(
         {name: values.astype(float) for name, values in data.items() if values.dtype == object}
     )
+    return results.with_one_curve_for_each_run(data) if "series_chi" in data.dims else data
 
 
 def _rounded(value):

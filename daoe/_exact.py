@@ -17,12 +17,25 @@ __all__ = [
     "green_kubo",
     "one_body",
     "ring",
+    "segments",
     "thermal",
     "typicality",
 ]
 
 if TYPE_CHECKING:
-    from exact import Chain, Layer, Term, dense, fermions, green_kubo, one_body, ring, thermal, typicality
+    from exact import (
+        Chain,
+        Layer,
+        Term,
+        dense,
+        fermions,
+        green_kubo,
+        one_body,
+        ring,
+        segments,
+        thermal,
+        typicality,
+    )
 else:
-    from daoe._exact import dense, fermions, green_kubo, one_body, ring, thermal, typicality
+    from daoe._exact import dense, fermions, green_kubo, one_body, ring, segments, thermal, typicality
     from daoe._exact.chain import Chain, Layer, Term

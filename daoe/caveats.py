@@ -40,7 +40,6 @@ Code = Literal[
     "no-duration",
     "not-stored",
     "rare-samples",
-    "ring-checked",
     "run-failed",
     "slow-relaxation",
     "slow-transport",
@@ -48,6 +47,7 @@ Code = Literal[
     "time-limit",
     "too-cold",
     "too-few-values",
+    "unchecked",
     "unmeasured",
     "weak-links",
     # spectra

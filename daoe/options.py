@@ -232,6 +232,13 @@ class EstimateOptions(EnsembleOptions, DrawOptions):
         Literal["quick", "standard", "high"],
         Help("A preset of both: quick (2%, 2m), standard (1%, 10m) or high (0.25%, 1h)."),
     ] = "standard"
+    method: Annotated[
+        Literal["variational", "daoe"] | None,
+        Help(
+            "variational, or daoe for the limit of damped runs. Default: variational, unless chi, gamma, "
+            "ell_star or the paper's protocol is given."
+        ),
+    ] = None
     protocol: Annotated[
         Literal["default", "paper"], Help("default, or paper for the analysis of arXiv:2004.05177.")
     ] = "default"

@@ -1,6 +1,6 @@
 """The exact reference. It takes plain lists of terms, and shares no code with the MPS engines."""
 
-from . import dense, fermions, green_kubo, one_body, ring, thermal, typicality
+from . import dense, fermions, green_kubo, one_body, ring, segments, thermal, typicality
 from .chain import Chain, Layer, Term
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "green_kubo",
     "one_body",
     "ring",
+    "segments",
     "thermal",
     "typicality",
 ]

@@ -48,8 +48,8 @@ def _product_statics(ring: Ring) -> thermal.Statics:
     return thermal.Statics(ring.constant_energy(), ring.initial_moments[0], float(purity))
 
 
-def dense(ring: Ring, spacing: float, intervals: int) -> Estimate:
-    """By full diagonalisation."""
+def dense(ring: Ring, spacing: float, intervals: int, with_msd: bool = True) -> Estimate:
+    """By full diagonalisation. For a Hamiltonian the MSD takes most of the time, and can be left out."""
     basis = as_parts(np.eye(ring.dimension))
     if ring.beta:
         root, statics = thermal.whole_basis(ring)
@@ -72,9 +72,12 @@ def dense(ring: Ring, spacing: float, intervals: int) -> Estimate:
     # √ρ commutes with H, so C(t) is the overlap of J√ρ with itself at a later time.
     weights = np.abs(states.conj().T @ as_complex(_moved(ring, root)).T @ states) ** 2 / scale
     gaps, times = np.subtract.outer(energies, energies), spacing * np.arange(intervals + 1)
-    correlation = [np.vdot(weights, np.cos(gaps * time)) for time in times]
-    gained = [time**2 * np.vdot(weights, np.sinc(gaps * time / (2 * np.pi)) ** 2) for time in times]
-    return Estimate(np.array(correlation), np.array(gained), statics)
+    waves = (wave(np.outer(times, energies)) for wave in (np.cos, np.sin))
+    correlation = np.sum([np.vecdot(each @ weights, each) for each in waves], axis=0)
+    gained = [
+        time**2 * np.vdot(weights, np.sinc(gaps * time / (2 * np.pi)) ** 2) for time in times if with_msd
+    ]
+    return Estimate(correlation, np.array(gained), statics)
 
 
 def _moved(ring: Ring, states: Array, run: Mapper = map) -> Array:

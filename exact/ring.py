@@ -46,13 +46,14 @@ class Ring:
         return self.sample.ensemble(self.sites * self.sample.spins_per_site) * self.dimension
 
     @property
-    def _bulk(self) -> range:
+    def bulk(self) -> range:
+        """The sites of the sample that the ring repeats."""
         return _bulk(self.cell)
 
     @functools.cached_property
     def _origins(self) -> range:
         """The densities of the cell."""
-        return range(self._bulk.start * self.sample.group, self._bulk.stop * self.sample.group)
+        return range(self.bulk.start * self.sample.group, self.bulk.stop * self.sample.group)
 
     @functools.cached_property
     def shortest(self) -> int:
@@ -86,7 +87,7 @@ class Ring:
 
     def constant_energy(self) -> float:
         """For one site: the mean of H at β = 0, which ``hamiltonian`` leaves out."""
-        in_cell = [term for term in self.sample.hamiltonian if self._ends([term])[0] in self._bulk]
+        in_cell = [term for term in self.sample.hamiltonian if self._ends([term])[0] in self.bulk]
         return self.sample.mean(in_cell).real / self.cell
 
     def thermal_hamiltonian(self) -> Operator:
@@ -124,7 +125,7 @@ class Ring:
 
     def jumps(self) -> list[Operator]:
         """Each √κ K."""
-        cell = [jump for jump in self.sample.jumps if self._ends(jump)[0] in self._bulk]
+        cell = [jump for jump in self.sample.jumps if self._ends(jump)[0] in self.bulk]
         return [self._moved(jump, sites) for jump in cell for sites in range(0, self.sites, self.cell)]
 
     def _moved(self, terms: Sequence[Term], sites: int) -> Operator:
@@ -163,6 +164,15 @@ class Ring:
                     products += [(coefficient, (*left, *right)), (-coefficient, (*right, *left))]
         return self._cell(products)
 
+    def squared_current(self) -> float:
+        """<J²> for one site at β = 0. The strings that start on different sites are orthogonal."""
+        spins = self.sample.spins_per_site
+        squares = [
+            np.sum(np.abs(part) ** 2 * self.sample.ensemble(self.width(part) * spins))
+            for part in self._current
+        ]
+        return float(np.mean(squares))
+
     def during(self, layer: Layer) -> "Ring":
         """The ring of one layer's Hamiltonian and jumps."""
         return replace(
@@ -171,7 +181,7 @@ class Ring:
 
     def moment(self, first: int, width: int) -> Array:
         """Σ k · q_(first + k) on some sites, for densities that lie on single ones."""
-        start = self._bulk[first % self.cell]
+        start = self.bulk[first % self.cell]
         terms = [
             (k * size, factors) for k in range(width) for size, factors in self.sample.densities[start + k]
         ]
@@ -215,7 +225,7 @@ class Ring:
     def _cell(self, terms: Iterable[Term]) -> list[Array]:
         """For each site of the cell, the strings whose first factor lies there, on the fewest sites."""
         placed, cell = [(term, *self._ends([term])) for term in terms if term[0]], []
-        for site in self._bulk:
+        for site in self.bulk:
             touching = [term for term, first, last in placed if first <= site <= last]
             width = self._ends(touching)[1] - site + 1 if touching else 1
             kept, later = (

@@ -8,7 +8,7 @@ import xarray as xr
 
 import daoe
 from daoe.couplings import conserved
-from daoe.estimate.plans.refinement import first_plan
+from daoe.estimate.plans.first import first_plan
 from daoe.estimate.request import Request
 from daoe.evolve.physics import Physics
 from daoe.models import Model, Term, floquet, hubbard, ising, xx_ladder, xxz
@@ -87,7 +87,7 @@ def all_verbs(physics, spelling):
 
     plan = first_plan(model, Request(**state))
     kinds = len(plan.densities.commuting), len(plan.densities.transverse), plan.densities.has_known_tail
-    found["plan"] = unit * np.array([plan.grid.period, plan.base.step, plan.t_max]), kinds
+    found["plan"] = unit * np.array([plan.period, plan.step, plan.t_max]), kinds
 
     np.savetxt("curve.txt", np.c_[results["dense"].time, results["dense"].msd], header="t msd")
     check = daoe.check("curve.txt", model, sites=5, chi=36, period=0.25 / unit, threads=1, **damping, **hot)
@@ -198,7 +198,7 @@ def test_occupations_for_spins_change_nothing():
     )
     one, other = (daoe.run(model, sites="inf", t_max=2, chi=24) for model in (with_n, with_sz))
     np.testing.assert_allclose(one.msd, other.msd, rtol=1e-4)
-    assert first_plan(with_n, Request()).grid.runs() == first_plan(with_sz, Request()).grid.runs()
+    assert first_plan(with_n, Request()).physics == first_plan(with_sz, Request()).physics
     assert conserved.mixing_partner(with_n, Physics(sites=None, t_max=1)) is None
 
 

@@ -91,7 +91,19 @@ FAULTS = {
         "daoe/evolve/evolution.py",
         "None if is_orthogonal else self.canonical_form",
         "None if is_orthogonal else rescaling(self.basis, 0.97)",
-        "cross_check",
+        "meets_the_ring",
+    ),
+    "variational-form-3-percent-off": Fault(
+        "daoe/evolve/reading/hamiltonian.py", "other - form /", "other - 1.03 * form /", "meets_the_ring"
+    ),
+    "susceptibility-2-percent-off": Fault(
+        "daoe/evolve/probes.py",
+        "self.initial_msd = second",
+        "self.susceptibility *= 1.02; self.initial_msd = second",
+        "meets_the_ring",
+    ),
+    "tail-twice-as-large": Fault(
+        "daoe/curves/tail.py", "(2 * np.sqrt(np.pi) *", "(np.sqrt(np.pi) *", "prefactor"
     ),
     "thermal-state-twice-as-cold": Fault(
         "daoe/thermal/cooling.py", "-duration / 2 *", "-duration *", "heisenberg_energy"
@@ -125,7 +137,7 @@ FAULTS = {
         "daoe/evolve/schedule.py", "Substep(family, stage.duration)", "Substep(family, 1.0)", "layers_equal"
     ),
     "conductivities-averaged": Fault(
-        "daoe/estimate/plans/average.py",
+        "daoe/estimate/methods/average.py",
         "1 / (self.resistances.mean() * self.susceptibilities.mean())",
         "self.constants.mean()",
         "mean_is_harmonic",
@@ -162,7 +174,9 @@ def caught(fault):
     check = re.search(r"^(.*)\n  measured: (.*)\n  expected: ([^(]*)", run.stdout, re.MULTILINE)
     if run.returncode == 1 and check:
         return f"{check[1]} is {check[2]}, expected {check[3]}"
-    assertion = re.search(r"^E +(?:AssertionError: )?(assert .*)", run.stdout, re.MULTILINE)
+    assertion = re.search(
+        r"^E +(?:AssertionError: )?(assert .*|Not equal to tolerance.*)", run.stdout, re.MULTILINE
+    )
     return assertion[1] if assertion else None
 
 

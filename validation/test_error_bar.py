@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import daoe
+from daoe.estimate.methods import variational
 from daoe.jobs import single
 from validation.calibration import drawn, protocol, recording
 
@@ -29,7 +30,7 @@ def test_the_recorded_answers_are_those_of_these_rules(lab, claim):
 def test_the_recorded_runs_are_those_of_this_engine(claim):
     """The start of a recorded curve comes out again, so a replay says something about today's estimates."""
     case = drawn.CASES["fermions"]
-    run = case.question(0.01).parts[0].first.run(66, 1.3)
+    run = variational.run(case.question(0.01).parts[0].first, 66, 1.3)
     recorded = recording.read("fermions")["runs"][recording.label(run)]["variables"]["diffusion"][:3]
     found = single.compute(case.model, run.model_copy(update={"t_max": 4 * run.period})).diffusion[:3]
     origin = "the recording; a tenth of the 1% that it was made for"
@@ -44,17 +45,6 @@ def test_a_known_value_is_covered_or_the_verdict_warns(lab, claim, name):
     estimate = lab.diffusion(problem.model, tolerance="10%")
     claim.equal("D", estimate.D, problem.D, estimate.error, "the known value; the estimate's own error")
     claim.equal("the verdict is converged", estimate.verdict == "converged", 0, 0, "all three are integrable")
-
-
-def test_the_cross_check_holds(lab, claim):
-    """For the Ising chain, DAOE's limit γ → 0 equals an undamped run at the same χ and time."""
-    estimate = lab.diffusion("ising", tolerance="50%", t_max=lab.size(16, None))
-    origin = "the undamped run; the errors of the extrapolation and of the truncation at this χ"
-    claim.equal("limits γ → 0", estimate.check_limit, estimate.check_undamped, estimate.check_allowed, origin)
-    claim.below(
-        "what that allows, over D", estimate.check_allowed.max() / estimate.D, 0.03, "so that it can fail"
-    )
-    claim.figure = daoe.plot(estimate)
 
 
 @pytest.mark.full_tier

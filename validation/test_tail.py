@@ -8,7 +8,8 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from daoe.curves import tail
-from daoe.estimate.plans.refinement import first_plan
+from daoe.estimate.methods import variational
+from daoe.estimate.plans.first import first_plan
 from daoe.estimate.request import Request
 from daoe.jobs import single
 from daoe.models import Model, Term, xx_ladder, xxz
@@ -27,7 +28,9 @@ VISIBLE = 0.02
 
 def _run(model, t_max, period=1):
     """A variational run measures the couplings while it evolves, which is for half of its time."""
-    run = first_plan(model, Request(period=period, t_max=2 * t_max, tolerance=0.001)).run(96, 1.3)
+    run = variational.run(
+        first_plan(model, Request(period=period, t_max=2 * t_max, tolerance=0.001)), 96, 1.3
+    )
     return single.compute(model, run).sel(time=slice(t_max))
 
 

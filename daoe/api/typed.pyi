@@ -72,6 +72,13 @@ def run(
         threads: The number of threads, which never changes the result. Default: one for each core.
         checkpoint: A file to save the run in, and to go on from if it exists.
         checkpoint_every: Seconds between two checkpoints.
+
+    Example:
+        The XX chain conserves its current, so its MSD is t²/2.
+
+        >>> import daoe
+        >>> daoe.run(daoe.models.xxz(delta=0), sites="inf", t_max=2).msd.values.round(3).tolist()
+        [0.0, 0.5, 2.0]
     """
 
 def exact(
@@ -127,6 +134,13 @@ def exact(
         state_seed: Picks the random states. Default: the seed, but 0 for a model with random terms.
         ring: Close the chain into a ring, and get D(t) from the autocorrelation of its current.
         threads: The number of threads, which never changes the result. Default: one for each core.
+
+    Example:
+        A ring of the XX chain has the MSD t²/2.
+
+        >>> import daoe
+        >>> daoe.exact(daoe.models.xxz(delta=0), sites=6, ring=True, t_max=2).msd.values.round(3).tolist()
+        [0.0, 0.5, 2.0]
     """
 
 def diffusion(
@@ -136,6 +150,7 @@ def diffusion(
     tolerance: float | str | None = None,
     time_limit: float | str | None = None,
     effort: Literal["quick", "standard", "high"] = "standard",
+    method: Literal["variational", "daoe"] | None = None,
     protocol: Literal["default", "paper"] = "default",
     ell_star: int | Sequence[int] | None = None,
     gamma: float | Sequence[float] | None = None,
@@ -169,6 +184,8 @@ def diffusion(
         time_limit: When to stop at the latest, such as 600, 10m or 01:30:00. Default: 10m, but none
             with chi or the paper's protocol.
         effort: A preset of both: quick (2%, 2m), standard (1%, 10m) or high (0.25%, 1h).
+        method: variational, or daoe for the limit of damped runs. Default: variational, unless chi,
+            gamma, ell_star or the paper's protocol is given.
         protocol: default, or paper for the analysis of arXiv:2004.05177.
         ell_star: Values of ℓ*, such as 2,3,4.
         gamma: Values of γ, such as 0.2,0.1,0.05.
@@ -190,6 +207,17 @@ def diffusion(
         store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.
         workers: The number of local processes. Default: one for each core.
         scheduler: The address of a Dask scheduler to run on instead; in Python, also a client.
+
+    Example:
+        The XX chain with dephasing at the rate κ has D = 1/2κ.
+
+        >>> import daoe
+        >>> from daoe.models import Model, Term
+        >>> hopping, noise = Term("Sx[0] Sx[1] + Sy[0] Sy[1]"), Term("Sz[0]", "rate")
+        >>> model = Model(terms=[hopping], dephasing=[noise], parameters={"rate": 1}, density="spin")
+        >>> estimate = daoe.diffusion(model, tolerance="10%")
+        >>> round(estimate.D, 2), estimate.verdict
+        (0.5, 'converged')
     """
 
 def scan(
@@ -200,6 +228,7 @@ def scan(
     tolerance: float | str | None = None,
     time_limit: float | str | None = None,
     effort: Literal["quick", "standard", "high"] = "standard",
+    method: Literal["variational", "daoe"] | None = None,
     protocol: Literal["default", "paper"] = "default",
     ell_star: int | Sequence[int] | None = None,
     gamma: float | Sequence[float] | None = None,
@@ -231,6 +260,8 @@ def scan(
         time_limit: When to stop at the latest, such as 600, 10m or 01:30:00. Default: 10m, but none
             with chi or the paper's protocol.
         effort: A preset of both: quick (2%, 2m), standard (1%, 10m) or high (0.25%, 1h).
+        method: variational, or daoe for the limit of damped runs. Default: variational, unless chi,
+            gamma, ell_star or the paper's protocol is given.
         protocol: default, or paper for the analysis of arXiv:2004.05177.
         ell_star: Values of ℓ*, such as 2,3,4.
         gamma: Values of γ, such as 0.2,0.1,0.05.
@@ -250,6 +281,16 @@ def scan(
         store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.
         workers: The number of local processes. Default: one for each core.
         scheduler: The address of a Dask scheduler to run on instead; in Python, also a client.
+
+    Example:
+        The XX chain with dephasing at the rate κ has D = 1/2κ.
+
+        >>> import daoe
+        >>> from daoe.models import Model, Term
+        >>> hopping, noise = Term("Sx[0] Sx[1] + Sy[0] Sy[1]"), Term("Sz[0]", "rate")
+        >>> model = Model(terms=[hopping], dephasing=[noise], parameters={"rate": 1}, density="spin")
+        >>> daoe.scan(model, vary={"rate": [1, 2]}, tolerance="10%").D.values.round(2).tolist()
+        [0.5, 0.25]
     """
 
 def check(
@@ -299,6 +340,12 @@ def check(
         temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K or 900mK, if the
             model has units.
         threads: The number of threads, which never changes the result. Default: one for each core.
+
+    Example:
+        >>> import daoe
+        >>> curve = {"time": [0, 1, 2, 3], "msd": [0, 0.5, 2, 4.5]}
+        >>> daoe.check(curve, daoe.models.xxz(delta=0), chi=9).agrees
+        True
     """
 
 def spectrum(
@@ -308,4 +355,10 @@ def spectrum(
 
     Args:
         result: A run, or the file that it was saved in.
+
+    Example:
+        >>> import daoe
+        >>> run = daoe.exact("ising", sites=5, t_max=2, sample_every=0.25)
+        >>> daoe.spectrum(run).structure_factor.dims
+        ('wavenumber', 'frequency')
     """

@@ -20,16 +20,16 @@ class Limit:
     weights: Array  #: the limit is weights · values
     value: float
     error: float
-    polynomial_error: float  #: without the power law. At a finite time, D(γ) is a power series.
     diverging: bool
     coefficients: Array  #: of the fitted polynomial, lowest first
 
 
-def extrapolate(gammas: Array, values: Array, degree: int, points: int) -> Limit:
+def extrapolate(gammas: Array, values: Array, degree: int, points: int, has_root: bool = False) -> Limit:
     """A least-squares polynomial through the ``points`` weakest of the rising ``gammas``.
 
     The error is the largest distance to what other reasonable forms give: a line through the weakest two
-    points, and a parabola and a power law through the weakest three.
+    points, and a parabola and a power law through the weakest three. If D(t) has a tail in 1/√t, damping ends
+    that at a time near 1/γ. D(γ) then ``has_root``, and D + a√γ + bγ through those three is one more form.
     """
     fit = _fit(gammas, degree, points)
     value = float(fit[0] @ values)
@@ -37,13 +37,15 @@ def extrapolate(gammas: Array, values: Array, degree: int, points: int) -> Limit
     diverging, by_power_law = False, value
     if len(gammas) >= 3:
         others.append(_fit(gammas, 2, 3)[0] @ values)
+        if has_root:
+            others.append(_fit(np.sqrt(gammas), 2, 3)[0] @ values)
         by_power_law = _power_law_limit(gammas[:3], values[:3])
         weak, strong = np.diff(values[:3]) / -np.diff(np.log(gammas[:3]))
         diverging = bool(weak >= strong and weak > DIVERGENCE_EXPONENT * abs(values[0]))
     else:
         others.append(values[0])
     error = float(np.abs(np.array(others) - value).max())
-    return Limit(fit[0], value, max(error, abs(by_power_law - value)), error, diverging, fit @ values)
+    return Limit(fit[0], value, max(error, abs(by_power_law - value)), diverging, fit @ values)
 
 
 def _fit(gammas: Array, degree: int, points: int) -> Array:

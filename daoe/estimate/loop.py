@@ -17,8 +17,7 @@ from daoe.errors import InputError, OutOfTime, RunError
 from daoe.estimate.errors import verdict
 from daoe.estimate.errors.budget import Budget
 from daoe.estimate.plans import forecast, refinement
-from daoe.estimate.plans.refinement import Plan
-from daoe.estimate.plans.series import SeriesPlan
+from daoe.estimate.plans.plan import Plan
 from daoe.estimate.question import Answer, Part, Question
 from daoe.evolve.settings import Settings
 from daoe.jobs import cost
@@ -66,7 +65,7 @@ class Estimator:
     def rounds(self) -> Generator[Batch, None, xr.Dataset]:
         """The runs of one plan after another, for a sweep to compute. Returns the estimate."""
         for part in self.parts:
-            self.sweep.require_memory(part.model, part.plan.runs())
+            self.sweep.require_memory(part.model, part.runs(part.plan))
         answer = None
         while True:
             yield self._batch(answer)
@@ -105,7 +104,7 @@ class Estimator:
     def _recall(self) -> bool:
         """Take what the store has of the plans' runs. Returns whether that is all of them."""
         for part in self.parts:
-            self.sweep.recall(part.model, part.plan.runs(), part.outcomes)
+            self.sweep.recall(part.model, part.runs(part.plan), part.outcomes)
         return self._is_complete
 
     def _following(self, answer: Answer) -> tuple[Part, list[Plan]]:
@@ -113,12 +112,12 @@ class Estimator:
         part = self.parts[answer.culprit]
         if answer.is_final or self._is_hopeless(part, answer.own):
             return part, []
-        return part, [plan for _, plan in refinement.refined(part.plan, answer.own)]
+        return part, list(refinement.refined(part.plan, answer.own))
 
     def _is_hopeless(self, part: Part, found: Budget) -> bool:
         if not found.unreached or found.errors["time"] < self.request.aim * abs(found.value):
             return False
-        run = part.plan.runs()[0]
+        run = part.runs(part.plan)[0]
         longer = run.model_copy(update={"t_max": round(found.unreached / run.period) * run.period})
         return self._seconds(part, [longer]) > HOPELESS * self.request.seconds
 
@@ -128,7 +127,7 @@ class Estimator:
         lacking = NO_MEMORY
         for plan in plans:
             try:
-                self.sweep.require_memory(part.model, plan.runs())
+                self.sweep.require_memory(part.model, part.runs(plan))
             except InputError:
                 continue
             # A command that is repeated must get further, even if its next run takes several such commands.
@@ -215,7 +214,7 @@ class Estimator:
 
     def _can_forecast(self, answer: Answer) -> bool:
         """Whether more time would bring the tolerance, at the pace at which most models converge."""
-        is_usual = all(isinstance(part.plan, SeriesPlan) and not part.objections for part in self.parts)
+        is_usual = all(forecast.is_usual(part.plan) and not part.objections for part in self.parts)
         return is_usual and not (answer.own.fast_transport or answer.budget.unreached)
 
     def _time_is_up(self, answer: Answer | None) -> Caveat:

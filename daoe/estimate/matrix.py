@@ -19,9 +19,9 @@ from daoe.errors import InputError
 from daoe.estimate import conductivity, matrix_basis
 from daoe.estimate.errors.budget import Budget, Runs
 from daoe.estimate.errors.sources import SOURCES
+from daoe.estimate.methods import variational
 from daoe.estimate.plans import refinement
-from daoe.estimate.plans.grid import first_grid
-from daoe.estimate.plans.series import SeriesPlan
+from daoe.estimate.plans.first import first_plan
 from daoe.estimate.question import Answer, Part
 from daoe.estimate.request import MatrixRequest, Request
 from daoe.lazy import xr
@@ -52,22 +52,24 @@ class Matrix:
     """The question that asks for the diffusion matrix of all conserved densities."""
 
     def __init__(self, model: Model, request: MatrixRequest) -> None:
-        if request.is_fixed:
-            raise InputError("matrix chooses χ by itself; leave out chi and the paper's protocol, or matrix")
+        if request.is_damped:
+            raise InputError(
+                f"matrix has the variational method only; leave out {request.why_damped}, or matrix"
+            )
         if disorder.is_random(model):
             raise InputError(
                 "matrix does not average over disorder; give the terms a 'pattern', or leave it out"
             )
         self.model, self.request, asked = model, request, Request.from_options(dict(request))
         model = request.subject(model)
-        self.basis = matrix_basis.basis(model, first_grid(model, asked).runs()[0])
+        self.basis = matrix_basis.basis(model, first_plan(model, asked).physics)
         evolved = self.basis.evolved
         #: For each part, the densities in the order of its runs, which have their own first.
         self.orders = [[a, *(b for b in range(len(evolved)) if b != a)] for a in range(len(evolved))]
         self.parts = []
         for terms, order in zip(evolved, self.orders, strict=True):
-            plan = refinement.first_plan(subject := Model(**dict(model, density=terms)), asked)
-            if isinstance(plan, SeriesPlan):
+            plan = first_plan(subject := Model(**dict(model, density=terms)), asked)
+            if plan.densities:
                 densities = replace(plan.densities, commuting=tuple(evolved[b] for b in order))
                 plan = replace(plan, densities=densities, measures_all=len(evolved) > 1)
             self.parts.append(Part(subject, plan))
@@ -93,11 +95,11 @@ class Matrix:
         count, plans = len(self.parts), [part.plan for part in self.parts]
         elements, late, couplings = {}, np.zeros((count, count)), []
         for a, (plan, order) in enumerate(zip(plans, self.orders, strict=True)):
-            if (budget := plan.analyse(runs[a])) is None:
+            if (budget := self.parts[a].method.analyse(plan, runs[a])) is None:
                 return {}
             elements[a, a] = budget
-            if count > 1 and isinstance(plan, SeriesPlan):
-                widest, places = plan.rungs(runs[a])[-1], np.argsort(order)
+            if count > 1 and plan.densities:
+                widest, places = variational.rungs_of(plan, runs[a])[-1], np.argsort(order)
                 late[a] = tail.normalised_overlaps(widest.data)[widest.plain_periods - 1, places]
                 late[a, a] = budget.value
                 if plan.densities.has_known_tail:
@@ -110,8 +112,8 @@ class Matrix:
             if len(couplings) == count:
                 amplitude = tail.cross_amplitude(couplings[a], couplings[b], late, self.model.group)
             elements[a, b] = Budget(0.0, {})  # if either density cannot travel
-            if scale and isinstance(plan, SeriesPlan):
-                elements[a, b] = plan.overlap(runs[a], self.orders[a].index(b), amplitude, scale)
+            if scale and plan.densities:
+                elements[a, b] = variational.overlap(plan, runs[a], self.orders[a].index(b), amplitude, scale)
         return elements
 
     def _analyse(self, elements: dict[Element, Budget]) -> Analysis:
@@ -168,7 +170,7 @@ class Matrix:
             .assign_coords(densities=self.basis.names, column=self.basis.names)
         )
         record = self.request.model_copy(
-            update={"time_limit": None, "dissipator": self.parts[0].plan.grid.dissipator}
+            update={"time_limit": None, "dissipator": self.parts[0].plan.dissipator}
         )
         return results.labelled(
             conductivity.in_si(data, self.model, self.request.beta), "matrix", self.model, record, warnings

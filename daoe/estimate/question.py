@@ -15,10 +15,10 @@ import numpy as np
 
 from daoe.caveats import Caveat
 from daoe.couplings import conserved, mazur, slow_modes
-from daoe.estimate import conductivity
+from daoe.estimate import conductivity, methods
 from daoe.estimate.errors.budget import Budget, Runs, Transport
-from daoe.estimate.plans import refinement
-from daoe.estimate.plans.refinement import Blocked, Plan
+from daoe.estimate.plans.first import first_plan
+from daoe.estimate.plans.plan import Plan
 from daoe.estimate.request import Record, Request
 from daoe.evolve import symmetries
 from daoe.evolve.probes import Probes
@@ -54,45 +54,45 @@ class Part:
 
     def __init__(self, model: Model, first: Plan) -> None:
         self.model, self.first, self.outcomes = model, first, Outcomes()
+        self.method, self.physics = methods.of(first), first.physics
         self.asked: dict[Settings, None] = {}
         self.follow(first)
-        # Of a random model, the grid has one draw.
-        model, request, is_blocked = first.grid.model, first.grid.request, isinstance(first, Blocked)
+        # Of a random model, the plan has one draw.
+        model, request, is_blocked = first.model, first.request, bool(first.blockage)
         self.slow = slow_modes.SlowModes() if is_blocked else slow_modes.find(model)
         self.is_integrable = self.slow.is_integrable
         self.objections = [INTEGRABLE] * self.is_integrable + [NO_SEARCH] * (not self.slow.has_looked)
         if (
             request.beta
             and not is_blocked
-            and abs(request.beta) > (coldest := gibbs.largest_beta(model, request.is_fixed))
+            and abs(request.beta) > (coldest := gibbs.largest_beta(model, request.is_damped))
         ):
             limit = describe_beta(math.copysign(coldest, request.beta), model.units)
             text = f"it is too cold for operator evolution, whose error bar holds only as far as {limit}"
             self.objections.append(Caveat("too-cold", text))
         self.notes = ensemble_notes(model, self.physics) + [CONSTRAINED] * self.slow.is_constrained
-        if len(first.grid.ell_star) == 1:
+        if len(first.ell_star) == 1:
             self.notes.append(
                 Caveat("unmeasured", "the spread over ℓ* is not measured; give two or more ell_star")
             )
 
-    @property
-    def physics(self) -> Settings:
-        return self.first.grid.runs()[0]
+    def runs(self, plan: Plan) -> list[Settings]:
+        return self.method.runs(plan)
 
     def follow(self, plan: Plan) -> None:
         self.plan = plan
-        self.asked |= dict.fromkeys(plan.runs())
+        self.asked |= dict.fromkeys(self.runs(plan))
 
     @property
     def asked_runs(self) -> Runs:
         return {run: self.outcomes.finished[run] for run in self.asked}
 
     def missing(self, plan: Plan) -> list[Settings]:
-        return [run for run in plan.runs() if run not in self.outcomes.finished]
+        return [run for run in self.runs(plan) if run not in self.outcomes.finished]
 
     def expected_trouble(self) -> list[Caveat]:
         """The warnings that are known before any run, apart from the objections."""
-        return [self.first.cause.reason] if isinstance(self.first, Blocked) else []
+        return [self.first.blockage.reason] if self.first.blockage else []
 
     def failures(self) -> list[Caveat]:
         return [
@@ -135,11 +135,9 @@ class OneDensity:
     def __init__(self, model: Model, request: Request) -> None:
         self.model, self.request = model, request
         subject = request.subject(model)
-        self.parts = [part := Part(subject, refinement.first_plan(subject, request))]
+        self.parts = [part := Part(subject, first_plan(subject, request))]
         self.notes = part.notes + conductivity.notes(model)
-        if not isinstance(part.first, Blocked) and (
-            partner := conserved.mixing_partner(part.first.grid.model, part.physics)
-        ):
+        if not part.first.blockage and (partner := conserved.mixing_partner(part.first.model, part.physics)):
             text = (
                 f"the density mixes with {partner}, which is conserved too: D is then the conductivity over "
                 "the susceptibility, and not an eigenvalue of the diffusion matrix, which --matrix gives"
@@ -148,8 +146,8 @@ class OneDensity:
 
     def answer(self, runs: Sequence[Runs]) -> Answer | None:
         plan, own, beta = self.parts[0].plan, dict(runs[0]), self.request.beta
-        typical = plan.grid.model
-        if (found := plan.analyse(own)) is None:
+        typical, method = plan.model, self.parts[0].method
+        if (found := method.analyse(plan, own)) is None:
             return None
         wanted, is_slow = (
             (found.transport.wanted, found.transport.is_slow) if found.transport else (None, False)
@@ -158,7 +156,7 @@ class OneDensity:
             found = replace(found, value=0.0)
 
         def dataset(warnings: list[Caveat]) -> xr.Dataset:
-            data = found.as_dataset().merge(plan.dataset(own), combine_attrs="override")
+            data = found.as_dataset().merge(method.dataset(plan, own), combine_attrs="no_conflicts")
             data = data.assign(D=found.value, error=found.error, drude_weight_lower=self._mazur_bound(found))
             data = data.assign(self._thermodynamics(own)).assign_attrs(pinned=json.dumps(self.request.pinned))
             data = conductivity.in_si(conductivity.with_conductivity(data, typical, beta), self.model, beta)
@@ -167,7 +165,7 @@ class OneDensity:
                 data = _without_limits(data)
             widest = max(own, key=lambda run: (not run.evolved, run.chi), default=None)
             record = Record(
-                **plan.record(own), symmetries=widest.resolved(typical).symmetries if widest else ()
+                **method.record(plan, own), symmetries=widest.resolved(typical).symmetries if widest else ()
             )
             return results.labelled(data, "diffusion", self.model, record, warnings)
 
@@ -188,7 +186,7 @@ class OneDensity:
 
     def _thermodynamics(self, runs: Runs) -> dict[str, float]:
         """The energy and the susceptibility of one site."""
-        model, physics = self.parts[0].first.grid.model, self.parts[0].physics
+        model, physics = self.parts[0].first.model, self.parts[0].physics
         by_sample = {run.draw: data for run, data in runs.items() if not run.evolved}
         found: Sequence[Mapping] = list(by_sample.values()) or [
             Probes(model, physics, symmetries.basis(model, (), physics.mean_filling)).statics()

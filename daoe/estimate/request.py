@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from daoe.curves.late_time import LateTime, late_time, window_mean
 from daoe.linalg.charges import Array
@@ -49,7 +49,7 @@ PROTOCOLS = {
 #: A fixed grid cannot work towards a tolerance in χ. If none is given, it is converged within this one.
 FIXED_TOLERANCE = 0.04
 #: The options that an adaptive estimate changes as it goes, unless they are given.
-REFINED = "chi", "gamma", "t_max", "step"
+REFINED = "chi", "gamma", "ell_star", "t_max", "step"
 
 
 class Request(ThermalSchema, EstimateOptions):
@@ -70,6 +70,31 @@ class Request(ThermalSchema, EstimateOptions):
     @classmethod
     def _rising(cls, values: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
         return values and tuple(sorted(set(values)))
+
+    @model_validator(mode="after")
+    def _has_one_method(self) -> Self:
+        if self.method == "variational" and self.is_damped:
+            raise ValueError(
+                f"{self.why_damped} is for the method daoe; leave it out, or leave out the method"
+            )
+        return self
+
+    @property
+    def why_damped(self) -> str | None:
+        """The first option that asks for DAOE, as a message names it. None for the variational method."""
+        asked = {
+            "the paper's protocol": self.protocol == "paper",
+            "chi": self.chi,
+            "gamma": self.gamma,
+            "ell_star": self.ell_star,
+            "the method daoe": self.method == "daoe",
+        }
+        return next((name for name, value in asked.items() if value), None)
+
+    @property
+    def is_damped(self) -> bool:
+        """Whether the method is DAOE."""
+        return self.why_damped is not None
 
     def subject(self, model: Model) -> Model:
         """The model that the runs evolve.
@@ -114,7 +139,10 @@ class MatrixRequest(Request, MatrixOptions):
 
 
 class Record(Request):
-    """The settings that an estimate stores. ``chi`` and ``t_max`` are those of its damped runs."""
+    """The settings that an estimate stores.
+
+    Those that start with ``series`` are of the variational method.
+    """
 
     series_chi: tuple[int, ...] = ()
     series_t_max: float | None = None

@@ -12,7 +12,7 @@ from daoe.caveats import Caveat
 from daoe.errors import InputError, OutOfTime, RunError
 from daoe.estimate.errors.sources import SOURCES
 from daoe.estimate.loop import Estimator
-from daoe.estimate.plans import refinement
+from daoe.estimate.plans.first import first_plan
 from daoe.estimate.question import OneDensity
 from daoe.estimate.request import Request
 from daoe.jobs.single import Progress
@@ -69,7 +69,7 @@ def points(model: Model, asked: Request, vary: Any) -> tuple[str, list[Point]]:
             else:
                 change = {option: inverse_temperature(value) if is_temperature else value}
                 found.append(Point(value, model, Request(**dict(asked) | change)))
-            refinement.first_plan(found[-1].request.subject(found[-1].model), found[-1].request)
+            first_plan(found[-1].request.subject(found[-1].model), found[-1].request)
         except InputError as error:
             raise InputError(f"at {name} = {value:g}: {error}") from None
     return name, found
@@ -142,7 +142,7 @@ def _largest_run(estimate: xr.Dataset) -> dict[str, float]:
     settings = results.settings_of(estimate)
     if settings["series_chi"]:
         return {"chi": settings["series_chi"][-1], "t_max": settings["series_t_max"]}
-    return {"chi": settings["chi"][-1], "t_max": settings["t_max"]} if estimate.late.notnull().any() else {}
+    return {"chi": settings["chi"][-1], "t_max": settings["t_max"]} if "late" in estimate else {}
 
 
 def _dataset(

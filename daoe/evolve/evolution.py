@@ -58,7 +58,7 @@ class Reading(abc.ABC):
         """Whether the run has gone far enough."""
 
     @abc.abstractmethod
-    def result(self) -> tuple[dict[str, Array], dict[str, float]]:
+    def result(self) -> tuple[dict[str, Array], dict[str, Any]]:
         """The observables of a finished run at the times of its samples, and the attributes of its result.
 
         It may raise ``StartAgain``. It changes nothing that a longer run would go on from.
@@ -124,7 +124,7 @@ class Evolution(abc.ABC):
         return self.reading.is_done()
 
     @functools.cached_property
-    def result(self) -> tuple[dict[str, Array], dict[str, float]]:
+    def result(self) -> tuple[dict[str, Array], dict[str, Any]]:
         """What the reading makes of the run, once that is done."""
         return self.reading.result()
 

@@ -41,16 +41,13 @@ def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
     if settings.sites * np.log2(model.site_dimension) > 200:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 26 spins-1/2, or 'run'")
-    filling, period = settings.imposed_filling, cell.length(model)
+    period = cell.length(model)
     if settings.sites % period:
         raise InputError(
             f"the model repeats every {period} sites, so its ring must have a multiple of that; use "
             f"{_next_multiple(settings.sites, period)} sites"
         )
-    sample = exact_chain(model, exact.ring.sample_sites(period), filling)
-    if settings.beta:  # the ring then finds μ itself
-        sample = dataclasses.replace(sample, populations=None)
-    ring = exact.ring.Ring(sample, period, settings.sites, settings.beta, filling if settings.beta else None)
+    ring = unchecked_ring(model, settings)
     if settings.sites < ring.shortest:
         raise InputError(
             f"the model or its current spans {ring.shortest} sites, and would meet itself round this ring; "
@@ -59,23 +56,22 @@ def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     return ring
 
 
+def unchecked_ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
+    """The same as ``ring_of``, whether or not the model fits on so many sites."""
+    assert settings.sites is not None
+    filling, period = settings.imposed_filling, cell.length(model)
+    sample = exact_chain(model, exact.ring.sample_sites(period), filling)
+    if settings.beta:  # the ring then finds μ itself
+        sample = dataclasses.replace(sample, populations=None)
+    return exact.ring.Ring(sample, period, settings.sites, settings.beta, filling if settings.beta else None)
+
+
 @remembered
-def dense_sizes(model: Model) -> tuple[int, ...]:
-    """The sites of a ring that is diagonalised in seconds, and of a smaller one, if there are two."""
+def sizes(model: Model) -> range:
+    """The numbers of sites, up to 32, of the rings that the model fits on."""
     period = cell.length(model)
     shortest = exact.ring.Ring(exact_chain(model, exact.ring.sample_sites(period)), period, period).shortest
-    sizes = range(_next_multiple(max(shortest, 3), period), 64, period)
-    count = max(sum(model.site_dimension**sites <= SMALL_DIMENSION for sites in sizes), 2)
-    if len(sizes) < count or model.site_dimension ** sizes[count - 1] > 4 * SMALL_DIMENSION:
-        return ()
-    # Odd and even rings differ most.
-    return sizes[count - 1], sizes[max(count - (2 if period > 1 else 3), 0)]
-
-
-def diffusion(model: Model, settings: ExactSettings) -> Array:
-    """The mean of D(t) over each interval, and nothing else."""
-    msd = _samples(model, settings, ring_of(model, settings), 1)["msd"]
-    return np.asarray(np.diff(msd) / (2 * settings.spacing))
+    return range(_next_multiple(shortest, period), 33, period)
 
 
 def _next_multiple(sites: int, period: int) -> int:
@@ -88,15 +84,18 @@ def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
     size, period = float(ring.dimension), period_of(model)
     memory = BASE_MEMORY + exact.green_kubo.memory(size, dense, bool(settings.beta))
     if dense:
-        return Cost(
-            memory,
-            (30 + 50 * bool(settings.beta) + 16 * settings.t_max * period.tick) * size**3
-            + dephasing_flops(model, settings),
-            threads,
-        )
+        return Cost(memory, dense_flops(model, settings), threads)
     terms = period.rate * (0.45 * ring.sites + 3) if period.has_energy else 10
     flops = TERM_FLOPS * settings.samples * settings.t_max * terms * size * ring.sites * model.spins_per_site
     return Cost(memory, flops, 1 + 0.6 * (min(threads, 2) - 1))
+
+
+def dense_flops(model: Model, settings: ExactSettings) -> float:
+    """The operations that full matrices take on the sites of the settings."""
+    products = 30 + 50 * bool(settings.beta) + 16 * settings.t_max * period_of(model).tick
+    return products * float(model.site_dimension) ** (3 * (settings.sites or 0)) + dephasing_flops(
+        model, settings
+    )
 
 
 def compute(
@@ -161,7 +160,7 @@ def _samples(
                     )
                 )
     correlation, gained, statics = map(np.array, zip(*estimates, strict=True))
-    energy, susceptibility, purity = statics.mean(axis=0)
+    energy, susceptibility, _ = statics.mean(axis=0)
     if not susceptibility > SMALLEST_SUSCEPTIBILITY * ring.initial_moments[0]:
         raise frozen(model, settings.beta)
     found = {
@@ -181,14 +180,21 @@ def _samples(
         return found | {
             f"{name}_error": each.std(axis=0, ddof=1) / count**0.5 for name, each in scatter.items()
         }
-    # One state's error in <A|B> is about ‖A‖ ‖B‖ / √dimension. The dimension is 1 / Tr ρ².
-    # Here B is J, and A is J(t) or its integral.
-    noise = abs(correlation[0, 0]) * purity
-    diffusion = np.sqrt(noise * np.maximum.accumulate(np.abs(gained[0]))[1:])
+    return found | _noise_of_one_state(estimates[0], settings)
+
+
+def _noise_of_one_state(found: exact.green_kubo.Estimate, settings: ExactSettings) -> dict[str, Array]:
+    """The standard errors of what typicality finds with one random state.
+
+    Its error in <A|B> is about ‖A‖ ‖B‖ / √dimension, where the dimension is 1 / Tr ρ². Here B is J, and A is
+    J(t) or its integral.
+    """
+    purity, size, spacing = found.statics.purity, abs(found.correlation[0]), settings.spacing
+    diffusion = np.sqrt(size * purity * np.maximum.accumulate(np.abs(found.gained))[1:])
     if settings.beta:  # the susceptibility is measured too, as a variance
-        diffusion = np.hypot(diffusion, np.diff(gained[0]) / (2 * spacing) * np.sqrt(2 * purity))
-    return found | {
-        "current_correlation_error": np.full(intervals + 1, np.sqrt(noise * abs(correlation[0, 0]))),
+        diffusion = np.hypot(diffusion, np.diff(found.gained) / (2 * spacing) * np.sqrt(2 * purity))
+    return {
+        "current_correlation_error": np.full(settings.intervals + 1, size * purity**0.5),
         "diffusion_error": diffusion,
         "msd_error": np.r_[0, np.cumsum(2 * spacing * diffusion)],
     }

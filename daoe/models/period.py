@@ -23,9 +23,9 @@ class Period:
 
     Attributes:
         stages: In the order in which they act on states.
-        tick: The shortest time that has a meaning: 1 if time comes in whole periods, and 0 if it is
-        continuous. has_energy: Whether one Hamiltonian acts at all times, so that there is an energy and a
-        temperature. noise: A bound on the fastest decay that the dephasing of one site causes.
+        tick: The shortest time that has a meaning. It is 1 if time comes in whole periods, and else 0.
+        has_energy: Whether one Hamiltonian acts at all times, so that there is an energy and a temperature.
+        noise: A bound on the fastest decay that the dephasing of one site causes.
     """
 
     model: Definition

@@ -262,12 +262,14 @@ def _ring_check(data: xr.Dataset) -> list[str]:
         [f"{time:g}", _cell(own), _cell(exact), f"{allowed:.2g}"]
         for time, own, exact, allowed in np.transpose(columns)
     ]
-    outcome = "fails" if data.budget.sel(source="extrapolation") else "holds"
-    return [f"Cross-check by a ring, which {outcome}:", *_table(["t", "D(t)", "ring", "allowed"], rows), ""]
+    fails = (abs(data.ring_check_own - data.ring_check_exact) > data.ring_check_allowed).any()
+    heading = (
+        f"Check against {data.attrs.get('ring_check', 'a ring')}, which {'fails' if fails else 'holds'}:"
+    )
+    return [heading, *_table(["t", "D(t)", "exact", "allowed"], rows), ""]
 
 
 def _damped(data: xr.Dataset) -> list[str]:
-    t_max = results.settings_of(data)["t_max"]
     if data.late.isnull().all() and not float(data.D):  # nothing had to be run
         return []
     header = ["ℓ*", "χ", *(f"γ={gamma:g}" for gamma in data.gamma.values[::-1]), "γ→0"]
@@ -275,16 +277,8 @@ def _damped(data: xr.Dataset) -> list[str]:
     for ell_star in data.ell_star.values:
         for chi in data.chi.values:
             one = data.sel(ell_star=ell_star, chi=chi)
-            values = (one.check_damped, one.check_limit) if "check_limit" in data else (one.late, one.fit[0])
-            rows.append([str(ell_star), str(chi), *map(_cell, [*values[0].values[::-1], float(values[1])])])
-    if "check_limit" not in data:
-        return [f"Damped runs, up to t = {t_max:g}:", *_table(header, rows), ""]
-    fails = bool(data.budget.sel(source=["extrapolation", "ell_star"]).any())
-    outcome = (
-        f"At γ = 0, the same χ and time give {float(data.check_undamped):#.5g}, and "
-        f"{float(data.check_allowed[-1]):.2g} is allowed: the check {'fails' if fails else 'holds'}."
-    )
-    return [f"Cross-check by DAOE, near t = {t_max:g}:", *_table(header, rows), outcome, ""]
+            rows.append([str(ell_star), str(chi), *map(_cell, [*one.late.values[::-1], float(one.fit[0])])])
+    return [f"Damped runs, up to t = {results.settings_of(data)['t_max']:g}:", *_table(header, rows), ""]
 
 
 def _estimate(data: xr.Dataset) -> list[str]:
@@ -297,10 +291,10 @@ def _estimate(data: xr.Dataset) -> list[str]:
         "",
         *(_series(data) if "series_last" in data else []),
         *_samples(data),
-        *(_ring_check(data) if "ring_time" in data else _damped(data)),
+        *(_ring_check(data) if "ring_time" in data else _damped(data) if "late" in data else []),
     ]
     if data.attrs["verdict"] != "not-diffusive":
-        budget = zip(data.source.values, data.budget.values, strict=True)
+        budget = [(each, float(data.budget.sel(source=each))) for each in results.shown_sources(data)]
         unknown, scale = results.unmeasured_sources(data), abs(float(data.D) or 1)
         rows = [
             [

@@ -155,11 +155,13 @@ class Estimate(_Stored):
     def settings(self) -> dict[str, Any]:
         """The arguments that give this estimate again. What was left to be refined is None."""
         settings = super().settings
-        if "series_chi" not in self.dataset.coords:
-            return settings
         pinned = json.loads(self.dataset.attrs.get("pinned", "[]"))
-        if "t_max" in pinned:  # the cross-check may be shorter
+        if "series_chi" in self.dataset.coords:
+            # Earlier releases stored the γ, ℓ* and time of some damped runs that checked the value.
+            pinned = {"t_max", "step"}.intersection(pinned)
             settings["t_max"] = results.settings_of(self.dataset)["series_t_max"]
+        elif "chi" in pinned or settings.get("protocol") == "paper" or "method" not in settings:
+            return settings
         return settings | {name: None for name in REFINED if name not in pinned}
 
     @property

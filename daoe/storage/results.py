@@ -121,6 +121,15 @@ def unmeasured_sources(data: xr.Dataset) -> list[str]:
     return list(json.loads(data.attrs.get("unmeasured", "[]")))
 
 
+def shown_sources(data: xr.Dataset) -> list[str]:
+    """The sources of error that a summary or a figure shows. Those of γ and ℓ* need damped runs."""
+    return [
+        each
+        for each in data.source.values.tolist()
+        if "late" in data or each not in ("extrapolation", "ell_star")
+    ]
+
+
 def varied_option(data: xr.Dataset) -> str | None:
     """The option that a scan varies: "beta" or "filling". None if it varies a parameter of its model."""
     name = data.attrs.get("parameter")
@@ -234,11 +243,14 @@ def with_one_curve_for_each_run(data: xr.Dataset) -> xr.Dataset:
 def as_table(data: xr.Dataset) -> pd.DataFrame:
     """One row for each sample of a run, for each run of an estimate, or for each frequency."""
     if data.attrs["kind"] == "diffusion":
-        table = data[["late", "late_error"]].to_dataframe().dropna().reset_index()
+        tables = [pd.DataFrame(columns=["ell_star", "gamma", "chi", "late", "late_error"], dtype=float)]
+        if "late" in data:
+            tables.append(data[["late", "late_error"]].to_dataframe().dropna().reset_index())
         if "series_last" in data:
             columns = {"chi": data.series_chi, "weight": data.series_weight, "late": data.series_last}
             series = pd.DataFrame({name: each.values for name, each in columns.items()}).dropna()
-            table = pd.concat([table, series.assign(gamma=0.0)]).astype({"ell_star": "Int64"})
+            tables.append(series.assign(gamma=0.0))
+        table = pd.concat(tables).astype({"ell_star": "Int64", "chi": "Int64"})
         table = table.assign(D=float(data.D), error=float(data.error), verdict=data.attrs["verdict"])
     elif data.attrs["kind"] == "matrix":  # names can hold any sign, so the densities are counted
         square = data[["onsager", "onsager_error", "covariance", "covariance_error"]].drop_vars(

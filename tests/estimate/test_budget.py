@@ -2,23 +2,41 @@
 
 import functools
 import itertools
+import json
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import daoe
+from daoe.estimate import methods
 from daoe.estimate.errors import budget, ladder
 from daoe.estimate.loop import Estimator
-from daoe.estimate.plans import grid
-from daoe.estimate.plans.refinement import first_plan
+from daoe.estimate.plans.first import first_plan
 from daoe.estimate.question import OneDensity
 from daoe.estimate.request import Request
 from daoe.evolve.settings import Settings
+from daoe.jobs import early
 from daoe.models import Model, Term, dynamics
 from daoe.storage import results
 
 GRID = {"chi": (48, 64, 96), "t_max": 32}
+
+
+@pytest.fixture(autouse=True)
+def made_up_ring(monkeypatch):
+    """The exact D(t) is 1 at the first three steps."""
+    ring = early.Early("a made-up ring", np.ones(3), np.zeros(3), np.zeros(3))
+    monkeypatch.setattr(early, "references", lambda model, times: [ring])
+
+
+def read_as(*values):
+    return {"first_readings": json.dumps(list(enumerate(values, 1)))}
+
+
+def first_runs(**options):
+    plan = first_plan(daoe.models.ising(), Request(**options))
+    return methods.of(plan).runs(plan)
 
 
 class MadeUp:
@@ -52,7 +70,9 @@ class MadeUp:
                 if self.missing(run):
                     outcomes.failed[run] = RuntimeError("planted")
                 else:
-                    outcomes.finished[run] = self.more(xr.Dataset(data, {"interval": time}), run)
+                    outcomes.finished[run] = self.more(
+                        xr.Dataset(data, {"interval": time}, read_as(1, 1, 1)), run
+                    )
 
 
 def estimate(curve, plans=12, missing=lambda run: False, more=lambda data, run: data, model=None, **options):
@@ -73,14 +93,15 @@ def step_share(run):
     return 12 * plain**2 if run.variational else plain
 
 
-@pytest.mark.parametrize("options", [{}, GRID])
+@pytest.mark.parametrize("options", [{}, GRID, {"method": "daoe"}])
 def test_a_converged_estimate(options):
     found, warnings = estimate(good, **options)
     assert (found.verdict, warnings) == ("converged", "")
     assert pytest.approx(2, abs=1e-3) == found.D
     assert found.error < 0.01
     assert list(found.budget)[:5] == ["time", "chi", "step", "extrapolation", "ell_star"]
-    assert found.late.dims == ("ell_star", "gamma", "chi") and np.isfinite(found.late).all()
+    if options:
+        assert found.late.dims == ("ell_star", "gamma", "chi") and np.isfinite(found.late).all()
 
 
 @pytest.mark.parametrize(
@@ -202,11 +223,63 @@ def test_plain_values_after_a_run_was_damped_are_not_used():
     assert estimate(curve, more=damped_if_narrow)[0].verdict == "converged"
 
 
-def test_a_disagreement_with_daoe_is_an_error():
-    found, warnings = estimate(lambda t, run: 2 + 0.2 * (run.gamma > 0), t_max=32)
-    assert found.verdict == "unconverged"
-    assert "cross-check fails" in warnings and "the check fails" in repr(found)
-    assert found.budget["extrapolation"] == pytest.approx(0.2)
+def test_a_run_that_misses_the_ring_is_never_converged():
+    found, _ = estimate(good, more=lambda data, run: data.assign_attrs(read_as(1, 1.03, 1)), tolerance="10%")
+    assert found.verdict == "unconverged" and found.warning_codes == ["cross-check"]
+    assert "made-up ring, which fails" in repr(found)
+    assert found.budget["check"] == pytest.approx(0.03 * found.D)
+
+
+def test_a_miss_that_the_step_explains_is_mended():
+    def read(data, run):
+        return data.assign_attrs(read_as(1, 1 + 0.02 * run.step**4, 1))
+
+    found, _ = estimate(good, more=read)
+    assert found.verdict == "converged" and results.settings_of(found.dataset)["series_step"] == 0.5
+
+
+@pytest.mark.parametrize("gaps", [[0.02, 0, 0], [0, 0.5, 0]], ids=["apart", "about to part"])
+def test_nothing_is_converged_if_no_two_rings_agree(monkeypatch, gaps):
+    ring = early.Early("a made-up ring", np.ones(3), np.array(gaps), np.zeros(3))
+    monkeypatch.setattr(early, "references", lambda model, times: [ring])
+    found, _ = estimate(good)
+    assert (found.verdict, found.warning_codes) == ("unconverged", ["unchecked"])
+
+
+@pytest.mark.parametrize(
+    ("curve", "changed"),
+    [
+        (lambda t, run: 2 - 4 / run.chi, {"chi"}),
+        (lambda t, run: 2 - 0.5 * min(run.gamma, 0.1) ** 0.5, {"gamma"}),
+        (lambda t, run: 2 - np.exp(-t / 20), {"t_max", "gamma"}),
+        (lambda t, run: 2 - 20 / 3.0**run.ell_star / 2, {"ell_star"}),
+        (lambda t, run: 2 - 2 * run.step**4, {"step"}),
+    ],
+    ids=["χ", "√γ", "time", "ℓ*", "step"],
+)
+def test_daoe_refines_the_axis_of_its_largest_error(curve, changed):
+    found, _ = estimate(curve, method="daoe", tolerance="2%")
+    first, used = first_plan(daoe.models.ising(), Request(method="daoe")), results.settings_of(found.dataset)
+    axes = "chi", "gamma", "ell_star", "t_max", "step"
+    assert {name for name in axes if np.any(np.not_equal(used[name], getattr(first, name)))} == changed
+    assert found.verdict == "converged" and abs(found.D - 2) <= found.error * 1.001
+
+
+def test_with_a_tail_the_bar_of_daoe_allows_for_a_root_of_gamma():
+    """The root and the line cancel, so that D(γ) looks flat."""
+
+    def curve(t, run):
+        return 2 - run.gamma**0.5 + 2.2 * min(run.gamma, 0.1)
+
+    found, _ = estimate(curve, plans=1, model=daoe.models.xxz(1.2, 0.6), method="daoe")
+    assert 0.05 < abs(found.D - 2) <= found.error * 1.001
+
+
+@pytest.mark.parametrize("options", [{"chi": 30}, {"gamma": 0.1}, {"ell_star": 3}, {"protocol": "paper"}])
+def test_the_options_of_daoe_imply_it(options):
+    assert all(run.gamma for run in first_runs(**options))
+    with pytest.raises(daoe.InputError, match="is for the method daoe"):
+        Request(**options, method="variational")
 
 
 @pytest.mark.parametrize(
@@ -284,7 +357,7 @@ def test_scatter_is_no_drift():
 
 @pytest.mark.parametrize("ended", [1, 2])
 def test_the_first_runs_give_a_rough_bar_that_is_never_converged(ended):
-    first = first_plan(daoe.models.ising(), Request()).runs()[:ended]
+    first = first_runs()[:ended]
     found, _ = estimate(
         lambda t, run: 2 - 10 / run.chi, missing=lambda run: run not in first, tolerance="90%"
     )
@@ -318,18 +391,18 @@ def test_what_follows_once_the_cutoff_limits_the_bond_is_in_doubt():
     [({"chi": (128, 256)}, True), ({"chi": (64, 256)}, False), ({"protocol": "paper"}, False)],
 )
 def test_a_grid_is_tapered_whole_or_not_at_all(options, tapered):
-    assert {run.taper for run in first_plan(daoe.models.ising(), Request(**options)).runs()} == {tapered}
+    assert {run.taper for run in first_runs(**options)} == {tapered}
 
 
 def test_large_sites_take_a_longer_step_unless_one_is_given():
     model = daoe.models.xx_ladder()
     requests = Request(), Request(step=1), Request(protocol="paper", period=2), Request(period=1)
-    assert [grid.first_grid(model, each).step for each in requests] == [2, 1, 1, 1]
+    assert [first_plan(model, each).step for each in requests] == [2, 1, 1, 1]
 
 
 def test_the_plan_follows_the_scale_of_the_model():
     one, four = (
-        first_plan(Model(terms=[Term("Z[0] Z[1] + X[0] + Z[0]", scale)], density="energy"), Request()).grid
+        first_plan(Model(terms=[Term("Z[0] Z[1] + X[0] + Z[0]", scale)], density="energy"), Request())
         for scale in (1, 4)
     )
     assert (one.period, one.t_max, one.step, one.gamma) == (
@@ -364,7 +437,7 @@ def test_tolerances_and_times_as_people_write_them(options, expected):
     assert (Request(**options).aim, Request(**options).seconds) == expected
 
 
-@pytest.mark.parametrize("options", [{}, {"t_max": 48}, GRID])
+@pytest.mark.parametrize("options", [{}, {"t_max": 48}, GRID, {"method": "daoe"}, {"ell_star": (4, 5)}])
 def test_the_settings_ask_for_the_same_calculation(options):
     found, _ = estimate(lambda t, run: 2 - 8 / run.chi + 0.1 / t, tolerance="3%", **options)
     again, _ = estimate(lambda t, run: 2 - 8 / run.chi + 0.1 / t, **found.settings)

@@ -1,13 +1,17 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import daoe
+from daoe.estimate.errors import ring_check
+from daoe.estimate.methods import average
 from daoe.estimate.plans import refinement
+from daoe.estimate.plans.first import first_plan
 from daoe.estimate.request import Request
 from daoe.models import Layer, Model, Term, disorder
 from daoe.references import spelling
@@ -77,7 +81,7 @@ def test_the_distributions(distribution, square, fourth):
             "not conserved",
         ),
         ('{ operators = "Sz[0]", random = "uniform" }', "diffusion --matrix", "does not average"),
-        ('{ operators = "Sz[0]", random = "uniform" }', "diffusion --chi 8", "chooses χ by itself"),
+        ('{ operators = "Sz[0]", random = "uniform" }', "diffusion --chi 8", "variational method only"),
     ],
 )
 def test_bad_disorder_is_refused(cli, terms, command, reason):
@@ -88,7 +92,7 @@ def test_bad_disorder_is_refused(cli, terms, command, reason):
 
 def analysed(constant_of, samples=40):
     """The plan's budget, if each run is flat at the D that a function gives for its draw."""
-    plan = refinement.first_plan(chain(dephasing=NOISE), Request())
+    plan = first_plan(chain(dephasing=NOISE), Request())
     plan = replace(plan, samples=samples)
 
     def flat(run):
@@ -102,7 +106,8 @@ def analysed(constant_of, samples=40):
             | {k: ("time", v) for k, v in variables.items()}
         )
 
-    return plan, plan.analyse({run: flat(run) for run in plan.runs()})
+    with mock.patch.object(ring_check, "objections", return_value=[]):  # no ring has these made-up curves
+        return plan, average.analyse(plan, {run: flat(run) for run in average.runs(plan)})
 
 
 def test_the_mean_is_harmonic():
@@ -112,13 +117,13 @@ def test_the_mean_is_harmonic():
     assert (
         found.shares["disorder"] == pytest.approx(1.685 / 3 / 39**0.5, rel=1e-3) and found.errors["cell"] == 0
     )
-    assert next(refinement.refined(plan, found))[1].samples > 40
+    assert next(refinement.refined(plan, found)).samples > 40
 
 
 def test_a_cell_that_matters_is_lengthened():
     plan, found = analysed(lambda draw: 1 / (1 - 1 / draw.sites))
     assert found.value * (1 - found.shares["cell"]) == pytest.approx(1, abs=0.01)
-    assert next(refinement.refined(plan, found))[1].sites == 2 * plan.sites
+    assert next(refinement.refined(plan, found)).sites == 2 * plan.sites
 
 
 def test_rare_samples_are_named():

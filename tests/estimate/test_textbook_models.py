@@ -165,11 +165,11 @@ def test_a_dry_run_gives_the_warnings_that_the_estimate_would_get(cli, options, 
 @pytest.mark.full_tier
 def test_a_cold_chain_is_checked_by_a_ring():
     found = daoe.diffusion(xxz(1.2, 0.6), beta=2, t_max=8, tolerance="90%", workers=1)
-    assert "ring-checked" in found.warning_codes and "cross-check" not in found.warning_codes
+    assert not {"cross-check", "unchecked"} & set(found.warning_codes)
     distance = abs(found.ring_check_own - found.ring_check_exact)
-    assert (distance < found.ring_check_allowed).all() and "check_limit" not in found.dataset
+    assert (distance < found.ring_check_allowed).all()
     found.save("cold.nc")
-    assert "ring" in repr(daoe.load("cold.nc")) and daoe.plot(found).axes
+    assert "which holds" in repr(daoe.load("cold.nc")) and daoe.plot(found).axes
 
 
 def test_an_error_whose_runs_have_not_ended_is_unknown():

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import daoe
-from daoe.estimate.plans.grid import first_grid
+from daoe.estimate.plans.first import first_plan
 from daoe.estimate.request import Request
 from daoe.models import Model, Term, dynamics, floquet, ising, xxz
 
@@ -115,7 +115,7 @@ def test_mirroring_the_chain_mirrors_the_profile(values):
 
 
 def test_a_sweep_ignores_an_idle_field():
-    plain, strong = (first_grid(spin_chain(field=field), Request()) for field in (0, 500))
+    plain, strong = (first_plan(spin_chain(field=field), Request()) for field in (0, 500))
     assert plain.runs() == strong.runs()
 
 

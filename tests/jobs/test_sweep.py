@@ -12,7 +12,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import daoe
-from daoe.estimate.plans import forecast, refinement, series
+from daoe.estimate.plans import forecast, plan, refinement
 from daoe.evolve.evolution import Evolution
 from daoe.jobs import backends, slices
 from daoe.results import plots
@@ -110,7 +110,7 @@ def test_a_time_limit_shorter_than_a_slice_keeps_the_progress(in_process):
 def test_the_number_of_workers_changes_no_estimate(monkeypatch, worker_processes):
     options = {"tolerance": 1e-9, "t_max": 1, "step": 0.5, "ell_star": 3, "gamma": (0.1, 0.2)}
     monkeypatch.setattr(refinement, "WORTHWHILE", 0)
-    monkeypatch.setattr(series, "LARGEST_CHI", 150)
+    monkeypatch.setattr(plan, "LARGEST_CHI", 150)
     alone = daoe.diffusion("ising", **options, workers=1, store="alone")
     many = daoe.diffusion("ising", **options, workers=3)
     assert many.dataset.equals(alone.dataset)

@@ -72,7 +72,8 @@ class Budget:
     #: What rules out ``converged``, however small the error.
     objections: list[Caveat] = field(default_factory=list)
     notes: list[Caveat] = field(default_factory=list)
-    #: Sources that here have another cause than usual, as when truncation has shortened a tail.
+    #: The axis that mends a source or an objection, where that is not the usual one. Truncation can shorten a
+    #: tail, for example.
     mended_along: dict[str, Axis] = field(default_factory=dict)
     #: The time of a relaxation that the couplings show, if the runs end before it, and the words for that.
     unreached: float = 0.0

@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 #: What a plan can be refined along.
-Axis = Literal["time", "growth", "chi", "step", "grid", "samples", "cell"]
+Axis = Literal["time", "growth", "chi", "step", "gamma", "ell_star", "samples", "cell"]
 
 
 class Source(NamedTuple):
@@ -30,15 +30,15 @@ SOURCES = {
         "step",
     ),
     "extrapolation": Source(
-        "γ → 0", "γ → 0", "D(γ) has not reached its linear regime", "add weaker gamma", "grid", "gamma"
+        "γ → 0", "γ → 0", "D(γ) has not reached its linear regime", "add weaker gamma", "gamma", "gamma"
     ),
     "ell_star": Source(
         "spread over ℓ*",
         "ℓ*",
         "the limits for different ℓ* disagree",
         "raise ell_star or add weaker gamma",
-        "grid",
-        "gamma",
+        "ell_star",
+        "ell_star",
     ),
     "weight": Source(
         "truncation weight", "the truncation weight", "D depends on the truncation weight", "raise chi", "chi"
@@ -56,6 +56,9 @@ SOURCES = {
         "raise the temperature",
         None,
         "beta",
+    ),
+    "check": Source(
+        "ring check", "the ring check", "the run misses an exact ring", "lower the step", None, "step"
     ),
     "disorder": Source("disorder", "the disorder", "the samples scatter", "allow more time", "samples"),
     "cell": Source(

@@ -1,5 +1,6 @@
-"""Which runs an estimate needs. A *plan* names some runs, reads a value from them, and gives the next plan.
+"""How far an estimate goes. A *plan* is a point on some axes, such as χ, the time and the Trotter step.
 
-Read ``series.py`` first: it is the default, a series of undamped runs at rising χ. ``fixed.py`` is DAOE on a
-given grid, and ``average.py`` averages over disorder. ``refinement.py`` chooses among them.
+Every estimate has the same kind of plan. They differ in the axes that they have, and in which are pinned.
+
+Read ``plan.py`` first. ``first.py`` makes the first plan, and ``refinement.py`` chooses the next.
 """

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from daoe.estimate.errors.budget import Budget
 from daoe.estimate.errors.sources import SOURCES, Axis
-from daoe.estimate.plans.refinement import Plan, refined
-from daoe.estimate.plans.series import SeriesPlan
+from daoe.estimate.plans.plan import Plan
+from daoe.estimate.plans.refinement import refined
 from daoe.evolve.settings import Settings
 from daoe.jobs import cost
 from daoe.jobs.slices import SECOND_THREAD
@@ -19,11 +19,19 @@ from daoe.models.model import Model
 #: The relative errors that the first plan usually leaves, by whether it is at finite temperature.
 FIRST_SHARES = {True: {"chi": 0.06, "weight": 0.02}, False: {"chi": 0.03, "weight": 0.01}}
 #: What one refinement leaves of the sources that it acts on.
-GAINS = {"chi": 0.55, "time": 0.4, "step": 0.2, "grid": 0.4}
+GAINS = {"chi": 0.55, "time": 0.4, "step": 0.2}
 #: The first error from the time, if there is a hydrodynamic tail.
 TAIL_SHARE = 0.05
 #: Starting the workers.
 START_SECONDS = 2
+
+
+def is_usual(plan: Plan) -> bool:
+    """Whether the typical errors apply.
+
+    They are those of the variational method for a model without disorder.
+    """
+    return not (plan.blockage or plan.draw or plan.request.is_damped)
 
 
 def later_plans(plan: Plan, before: Budget | None) -> Iterator[Plan]:
@@ -31,7 +39,7 @@ def later_plans(plan: Plan, before: Budget | None) -> Iterator[Plan]:
 
     ``before`` has the errors that this plan was made to mend. The first plan has none.
     """
-    if not isinstance(plan, SeriesPlan):
+    if not is_usual(plan):
         return
 
     def gained(shares: Mapping[str, float], axis: Axis | None) -> dict[str, float]:
@@ -39,13 +47,12 @@ def later_plans(plan: Plan, before: Budget | None) -> Iterator[Plan]:
         return {name: share * (gain if SOURCES[name].axis == axis else 1) for name, share in shares.items()}
 
     if before is None:
-        shares = FIRST_SHARES[bool(plan.base.request.beta)]
-        shares = shares | ({"time": TAIL_SHARE} if plan.densities.has_tail else {})
+        shares = FIRST_SHARES[bool(plan.request.beta)]
+        shares = shares | ({"time": TAIL_SHARE} if plan.conserved.has_tail else {})
     else:
         shares = gained(before.shares, plan.refined_along)
-    while step := next(refined(plan, Budget(1.0, dict(shares))), None):
-        axis, plan = step
-        shares = gained(shares, axis)
+    while following := next(refined(plan, Budget(1.0, dict(shares))), None):
+        plan, shares = following, gained(shares, following.refined_along)
         yield plan
 
 

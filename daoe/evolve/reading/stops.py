@@ -12,8 +12,10 @@ The run starts again if the curve turns rough after all, and as a plain run if a
 
 import abc
 import contextlib
+import json
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +35,8 @@ from daoe.sums.periodic_sum import PeriodicSum
 
 #: The names of A at the last stop, and at the stop before.
 LATEST, EARLIER = "latest", "earlier"
+#: A result keeps the readings of so many steps as they are, so that an exact ring can check them.
+FIRST_READINGS = 8
 
 
 class StoppedReading(SumReading):
@@ -152,7 +156,7 @@ class StoppedReading(SumReading):
             found = Readings(*(np.r_[old, new] for old, new in zip(found, last.values(), strict=True)))
         return Readings(*(each[: np.searchsorted(found.times, self.last_step) + 1] for each in found))
 
-    def result(self) -> tuple[dict[str, Array], dict[str, float]]:
+    def result(self) -> tuple[dict[str, Array], dict[str, Any]]:
         """At the time t, all but the MSD describe the evolution up to t/2, or as far as it went."""
         run, settings, readings = self.run, self.run.settings, self._final_readings()
         records, steps = run.records(), np.arange(settings.intervals + 1) * self.steps_per_interval
@@ -173,6 +177,8 @@ class StoppedReading(SumReading):
         found |= run.probes.statics()
         if settings.purified:
             found["state_error"] = np.array(run.probes.state_error(self.held(FORWARD, LATEST), Work()))
-        return found, run.attributes() | (
-            {"plain_gap": readings.relative_gap()} if settings.variational else {}
-        )
+        first_readings = [
+            (int(time), value) for time, value, _ in zip(*readings, strict=True) if 0 < time <= FIRST_READINGS
+        ]
+        attributes: dict[str, Any] = {"first_readings": json.dumps(first_readings), **run.attributes()}
+        return found, attributes | ({"plain_gap": readings.relative_gap()} if settings.variational else {})

@@ -1,4 +1,5 @@
-"""The figure of a diffusion estimate: how D settles in time, in χ and in γ, and the error budget."""
+"""The figure of a diffusion estimate: how D settles in time, and in χ, its check or its limit γ → 0, and its
+errors."""
 
 import numpy as np
 import xarray as xr
@@ -19,11 +20,14 @@ def draw(data: xr.Dataset) -> Figure:
     in_time, in_gamma, in_chi, by_source = figure.subplots(2, 2).flat
     if "series_last" in data:
         _series(data, in_time, in_chi)
-    else:
+    elif "late" in data:
         _grid(data, in_time, in_chi)
-    in_gamma.set(xlabel=r"$\gamma$")
-    check = _ring_check if "ring_time" in data else _cross_check if "check_limit" in data else _extrapolation
-    check(data, in_gamma)
+    if "ring_time" in data:
+        _ring_check(data, in_gamma)
+    elif "late" in data:
+        _extrapolation(data, in_gamma)
+    else:
+        in_gamma.set_axis_off()
     in_gamma.set(xlim=(0, None))
     in_gamma.locator_params("x", nbins=5)
     in_time.set(xlabel="time $t$", ylabel="$D(t)$")
@@ -41,11 +45,12 @@ def draw(data: xr.Dataset) -> Figure:
         in_chi.errorbar(data.sample_D["sample"], data.sample_D, data.sample_error, fmt=".", label="one cell")
         in_chi.set(xlabel="sample", ylabel="$D$", title="the disorder")
     for axes in (in_time, in_gamma, in_chi):
-        # The cross-check is at a finite time and a small χ, so D is not its measure.
+        # A check is at an early time, so D is not its measure.
         if data.attrs["verdict"] != "not-diffusive" and not (axes is in_gamma and "series_last" in data):
             label = "$D$ ± error" if axes is in_time else None
             axes.axhspan(value - error, value + error, color="0.9", zorder=0, label=label)
-        axes.legend(frameon=False)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(frameon=False)
     if data.attrs["verdict"] == "not-diffusive":  # there is no D to have errors
         by_source.set_axis_off()
     else:
@@ -54,6 +59,7 @@ def draw(data: xr.Dataset) -> Figure:
 
 
 def _budget(data: xr.Dataset, axes: Axes) -> None:
+    data = data.sel(source=results.shown_sources(data))
     is_unknown = np.isin(data.source, results.unmeasured_sources(data))
     shares = np.where(is_unknown, 0, 100 * data.budget / abs(float(data.D) or 1))
     bars = axes.barh([SOURCES[source].label for source in data.source.values], shares)
@@ -136,27 +142,23 @@ def _extrapolation(data: xr.Dataset, axes: Axes) -> None:
     if "undamped" in data:
         axes.plot(0, data.undamped, "k*", markersize=10, clip_on=False, label=r"$\gamma$ = 0")
         title = f"cross-check at {title}"
-    axes.set(ylabel="late-time $D$", title=title)
-
-
-def _cross_check(data: xr.Dataset, axes: Axes) -> None:
-    undamped, allowed = float(data.check_undamped), float(data.check_allowed[-1])
-    axes.axhspan(undamped - allowed, undamped + allowed, color="C2", alpha=0.15, label="allowed")
-    for index, ell_star in enumerate(data.ell_star.values):
-        one = data.sel(ell_star=ell_star)
-        values = np.r_[one.check_limit, one.check_damped]
-        axes.plot(np.r_[0, data.gamma], values, "--", markevery=slice(1, None), **_style(index, ell_star))
-    axes.plot(0, undamped, "k*", markersize=10, clip_on=False, label=r"$\gamma$ = 0")
-    title = rf"cross-check at $\chi$ = {int(data.chi[-1])}"
-    axes.set(ylabel=f"$D(t)$ near $t$ = {results.settings_of(data)['t_max']:g}", title=title)
+    axes.set(xlabel=r"$\gamma$", ylabel="late-time $D$", title=title)
 
 
 def _ring_check(data: xr.Dataset, axes: Axes) -> None:
+    percent = 100 / abs(data.ring_check_exact).max()
     axes.errorbar(
-        data.ring_time, data.ring_check_exact, data.ring_check_allowed, color="C2", label="exact ring"
+        data.ring_time,
+        0 * data.ring_time,
+        percent * data.ring_check_allowed,
+        color="C2",
+        capsize=4,
+        label="allowed",
     )
-    axes.plot(data.ring_time, data.ring_check_own, "k*", markersize=10, label="a short run")
-    axes.set(xlabel="time $t$", ylabel="$D(t)$", title="cross-check by a ring")
+    distance = percent * (data.ring_check_own - data.ring_check_exact)
+    axes.plot(data.ring_time, distance, "ko", label="the run")
+    title = f"check against {data.attrs.get('ring_check', 'a ring')}"
+    axes.set(xlabel="time $t$", ylabel="distance from the exact $D(t)$, in %", title=title)
 
 
 def _style(index: int, ell_star: int) -> dict:

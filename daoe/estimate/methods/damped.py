@@ -21,7 +21,8 @@ from daoe.models import chain
 
 #: Relative to the first period's increment.
 CUTOFF = 1e-5
-#: A grid is tapered if none of its χ is smaller than this. Half of a smaller one is too few for the tail.
+#: A fixed grid is tapered if none of its χ is smaller than this. Half of a smaller one is too few for the
+#: late times. A grid that is refined is always tapered, since it goes on to a larger χ if that matters.
 TAPER_FROM = 128
 #: The Trotter error is measured at this multiple of the strongest γ, where truncation does not blur it.
 STEP_CHECK_DAMPING = 8
@@ -38,12 +39,13 @@ class Line:
 def run(plan: Plan, ell_star: int, gamma: float, chi: int) -> Settings:
     """One damped run."""
     request = plan.request
+    is_refined = request.is_damped and not request.is_fixed
     return plan.settings(
         ell_star=ell_star,
         gamma=gamma,
         chi=chi,
         cutoff=CUTOFF,
-        taper=request.rules.is_weighted and plan.chi[0] >= TAPER_FROM,
+        taper=request.rules.is_weighted and (plan.chi[0] >= TAPER_FROM or is_refined),
         # The error of the thermal state shows in the run that is measured in two of them.
         densities=(chain.density_terms(plan.model),) if request.beta and request.is_damped else (),
     )

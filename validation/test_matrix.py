@@ -8,6 +8,7 @@ import pytest
 import daoe
 from daoe.curves import tail
 from daoe.estimate.matrix import Matrix
+from daoe.estimate.methods import variational
 from daoe.estimate.request import MatrixRequest
 from daoe.jobs import single
 from daoe.models import Model, Term
@@ -27,7 +28,9 @@ def test_the_onsager_matrix_equals_that_of_rings(lab, claim, state):
     request = MatrixRequest(matrix=True, period=0.125, t_max=3, **state)
     question, normalised = Matrix(IN_A_FIELD, request), np.zeros((2, 2))
     for a, part in enumerate(question.parts):
-        run = single.compute(part.model, part.plan.run(32, 1.3)).isel(time=slice(13), interval=slice(12))
+        run = single.compute(part.model, variational.run(part.plan, 32, 1.3)).isel(
+            time=slice(13), interval=slice(12)
+        )
         normalised[a, question.orders[a]] = tail.normalised_overlaps(run)[-1]
     found, reported = question.basis.derived(normalised), question.basis.reported
 

@@ -83,6 +83,28 @@ def test_rings_and_open_pieces_agree(claim, subject, times):
     claim.below("what that allows at first", allowed[0], 0.01 * ring.values[0], "1%, so that it can fail")
 
 
+UNEVEN = Model(
+    terms=[Term("Z[0] Z[1]", pattern=(1, 0.4)), Term("X[0] + Z[0]", pattern=(0.5, 1))], density="energy"
+)
+
+
+@pytest.mark.parametrize(
+    ("subject", "step"),
+    [(UNEVEN, 0.4), (DEPHASED, 0.5), (daoe.models.floquet(), 1)],
+    ids=["uneven", "dephased", "circuit"],
+)
+@pytest.mark.full_tier("dephased")
+def test_the_finite_chain_can_stand_in_for_a_ring(claim, monkeypatch, subject, step):
+    """Averaged over the sites of its cell, the finite chain gives the D(t) of an exact reference."""
+    times = early.Times(step, 2, 0.0, None)
+    exact = next(
+        each for each in early.references(subject, times) if each.gap.max() < 1e-3 * each.values.max()
+    )
+    monkeypatch.setattr(early, "MOST_FLOPS", 0)
+    (finite,) = early.references(subject, times)
+    claim.equal("D(t)", finite.values, exact.values, 0.002 * exact.values, "the reference; 0.2% for both")
+
+
 @pytest.mark.full_tier
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_daoe_agrees_with_the_variational_value(lab, claim, name):

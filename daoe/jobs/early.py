@@ -1,7 +1,8 @@
-"""The exact D(t) of the infinite chain at its first few times, from small systems of two sizes.
+"""The D(t) of the infinite chain at its first few times, from small systems of two sizes.
 
-The smaller system shows for how long the larger one can be trusted. There are three kinds: rings that are
-diagonalised, larger rings by typicality, and open pieces of the chain, which need not hold whole cells.
+The smaller system shows for how long the larger one can be trusted. Three kinds are exact: rings that are
+diagonalised, larger rings by typicality, and open pieces of the chain, which need not hold whole cells. The
+last resort is daoe's own finite chain at two χ, which uses neither a current nor a variational form.
 """
 
 import functools
@@ -13,8 +14,11 @@ import numpy as np
 
 from daoe import _exact as exact
 from daoe.curves.splines import Spline
-from daoe.jobs import ring
-from daoe.jobs.reference import ExactSettings
+from daoe.evolve import observables
+from daoe.evolve.settings import Settings
+from daoe.jobs import ring, single
+from daoe.jobs.reference import ExactSettings, exact_chain
+from daoe.jobs.threads import libraries
 from daoe.linalg.charges import Array
 from daoe.models import cell
 from daoe.models.definition import remembered
@@ -32,6 +36,8 @@ SET_UP_FLOPS, MOST_FLOPS = 3e9, 3e11
 SMALL_CELL = 8
 #: Only the diagonalisation of a Hamiltonian gives late times for free. The others stop after so many steps.
 COSTLY_STEPS = 3
+#: The finite chain has these two χ, goes for so many steps, and takes so many samples in each.
+FINITE_CHI, FINITE_STEPS, FINITE_SAMPLES = (32, 64), 2, 3
 #: The correlation is sampled at least this finely, in units of the inverse fastest frequency.
 SAMPLING_ANGLE = 0.8
 #: A purified value depends on the symmetrised correlation up to so many β later. The rest weighs 0.1%.
@@ -71,7 +77,11 @@ def references(model: Model, times: Times) -> Iterator[Early]:
         candidates += _rings(model, short, "typicality", TYPICAL)
     for flops, compute in sorted(candidates, key=lambda each: each[0]):
         if flops <= MOST_FLOPS * max(cell.length(model) / SMALL_CELL, 1):
-            yield compute()
+            with libraries().limit(limits=1):  # the workers have the other cores
+                found = compute()
+            yield found
+    if not times.beta and model.group == 1:
+        yield _of_finite_chains(model, times._replace(steps=min(times.steps, FINITE_STEPS)))
 
 
 def _rings(model: Model, times: Times, method: str, dimension: int) -> list[Candidate]:
@@ -162,6 +172,31 @@ def _typical(model: Model, times: Times, settings: ExactSettings) -> tuple[Array
     gain = 2 * times.step * (np.cumsum(values) - values / 2 * (1 - tick))
     squares = np.maximum(gain * correlation[0] + (1 if tick else -1) * values**2, values**2 / 4)
     return values, np.sqrt(squares * found[0].statics.purity / settings.samples)
+
+
+@remembered
+def _of_finite_chains(model: Model, times: Times) -> Early:
+    """One chain for each site of the cell, with that site in its centre."""
+    period, length = period_of(model), cell.length(model)
+    samples = 1 if period.tick else FINITE_SAMPLES
+    spacing, intervals = times.step / samples, times.steps * samples + 2 * (not period.tick)
+    half = length * math.ceil(period.light_cone(times.steps * times.step) / length)
+    squares, weights = np.zeros((len(FINITE_CHI), intervals + 1)), 0.0
+    for sites in range(2 * half + 1, 2 * (half + length), 2):
+        run = {"sites": sites, "period": spacing, "t_max": intervals * spacing, "filling": times.filling}
+        settings = [Settings.model_validate(run | {"chi": chi}) for chi in FINITE_CHI]
+        weight = exact_chain(model, sites, settings[0].imposed_filling).initial_correlation().sum()
+        profiles = np.array([single.compute(model, each).correlation.values for each in settings])
+        squares, weights = squares + weight * profiles @ observables.positions(sites) ** 2, weights + weight
+    slopes = np.diff(squares / weights) / (2 * spacing)
+    if not period.tick:  # from the means over four intervals to the value in their middle
+        ends = samples * np.arange(1, times.steps + 1)
+        slopes = (
+            7 * (slopes[:, ends - 1] + slopes[:, ends]) - slopes[:, ends - 2] - slopes[:, ends + 1]
+        ) / 12
+    return Early(
+        f"a finite chain of {2 * half + 1} sites", slopes[1], np.abs(slopes[1] - slopes[0]), 0 * slopes[1]
+    )
 
 
 def _as_read(model: Model, times: Times, spacing: float, correlation: Array) -> Array:

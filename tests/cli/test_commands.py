@@ -129,7 +129,7 @@ def test_diffusion_prints_draws_and_exits_with_3_unless_converged(cli):
         (f"{EXACT} --method magic", "'dense' or 'typicality'"),
         ("diffusion ising --tolerance 2", "such as 0.005 or 0.5%"),
         ("diffusion ising --tolerance 0,5%", "such as 0.005 or 0.5%"),
-        ("diffusion ising --time-limit soon", "such as 90s, 10m or 2h"),
+        ("diffusion ising --time-limit soon", "such as 90s, 10m, 1h30m"),
         ("diffusion ising --time-limit 0", "time_limit"),
         ("diffusion ising --effort huge", "effort"),
         ("diffusion ising --gamma 0.1,x", "gamma #2"),

@@ -46,5 +46,5 @@ def test_the_densities(model, names, has_seebeck):
 
 @pytest.mark.parametrize("options", [{"chi": 32}, {"protocol": "paper"}])
 def test_a_fixed_grid_is_refused(options):
-    with pytest.raises(daoe.InputError, match="matrix chooses χ"):
+    with pytest.raises(daoe.InputError, match="variational method only"):
         daoe.diffusion("ising", matrix=True, **options)

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import daoe
+from daoe.estimate.methods import variational
 from daoe.estimate.plans.first import first_plan
 from daoe.estimate.request import Request
 from daoe.models import Model, Term, dynamics, floquet, ising, xxz
@@ -116,7 +117,7 @@ def test_mirroring_the_chain_mirrors_the_profile(values):
 
 def test_a_sweep_ignores_an_idle_field():
     plain, strong = (first_plan(spin_chain(field=field), Request()) for field in (0, 500))
-    assert plain.runs() == strong.runs()
+    assert variational.runs(plain) == variational.runs(strong)
 
 
 @pytest.mark.parametrize("field", [0.3, 1, 2, 170])

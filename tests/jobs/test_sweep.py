@@ -108,7 +108,7 @@ def test_a_time_limit_shorter_than_a_slice_keeps_the_progress(in_process):
 
 @pytest.mark.full_tier
 def test_the_number_of_workers_changes_no_estimate(monkeypatch, worker_processes):
-    options = {"tolerance": 1e-9, "t_max": 1, "step": 0.5, "ell_star": 3, "gamma": (0.1, 0.2)}
+    options = {"tolerance": 1e-9, "t_max": 1, "step": 0.5}
     monkeypatch.setattr(refinement, "WORTHWHILE", 0)
     monkeypatch.setattr(plan, "LARGEST_CHI", 150)
     alone = daoe.diffusion("ising", **options, workers=1, store="alone")
@@ -120,6 +120,8 @@ def test_the_number_of_workers_changes_no_estimate(monkeypatch, worker_processes
 def test_a_crashed_process_loses_no_other_task(worker_processes):
     tasks = [(os._exit, 1), (functools.partial(divmod, 1), 0), (abs, -2), (lambda _: threadpool_info(), None)]
     with contextlib.closing(backends.local(1)) as backend:
+        backend.submit("begun in this process", abs, 0)
+        backend.next_finished()
         for index, (function, data) in enumerate(tasks):
             backend.submit(index, function, data)
         outcomes = dict(backend.next_finished() for _ in tasks)

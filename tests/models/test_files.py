@@ -33,6 +33,7 @@ def load(data, **parameters):
         TEXT.encode("utf-8-sig"),
         TEXT.encode("utf-16"),
         b"\xfe\xff" + TEXT.encode("utf-16-be"),
+        TEXT.encode("utf-16-le"),
         TEXT.encode("utf-32"),
         TEXT.replace("\n", "\r\n"),
         TEXT.replace("\n", "\r"),
@@ -48,7 +49,7 @@ def load(data, **parameters):
         TEXT.replace("format_version = 1\n", ""),
         "# à côté\n".encode("cp1252") + TEXT.encode(),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_file_as_people_save_it(saved):
     assert load(saved) == load(TEXT)
@@ -58,7 +59,6 @@ def test_a_file_as_people_save_it(saved):
     ("saved", "message"),
     [
         (TEXT.encode("cp1252"), "line 2 is not UTF-8"),
-        (TEXT.replace("î", "i").encode("utf-16-le"), "UTF-16 without a byte-order mark"),
         (TEXT.replace('"energy"', "“energy”"), "straight quotes"),
         (TEXT.replace("0.5", "0,5"), "line 13"),
         (TEXT.replace("0.5", '"0,5"'), "terms #2: coupling: must be a finite number"),
@@ -74,7 +74,7 @@ def test_a_file_as_people_save_it(saved):
         ("a = " + "[" * 5000, "not valid TOML"),
         (b" " * (files.MAX_BYTES + 1), "limit"),
     ],
-    ids=range(16),
+    ids=range(15),
 )
 def test_a_bad_file_names_the_cause(saved, message):
     with pytest.raises(daoe.InputError, match=message) as error:

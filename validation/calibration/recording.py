@@ -37,7 +37,9 @@ def as_entry(data, seconds):
         "seconds": round(seconds, 2),
         "period": float(data.time[1]),
         "attributes": {
-            name: data.attrs[name] for name in ("damped_from", "is_fallback") if name in data.attrs
+            name: data.attrs[name]
+            for name in ("damped_from", "is_fallback", "first_readings")
+            if name in data.attrs
         },
         "variables": {name: rounded(data[name].values).tolist() for name in KEPT if name in data},
     }
@@ -95,8 +97,17 @@ class _NoStore:
     get_checkpoint = put = put_checkpoint = get
 
 
+class _Replay(Sweep):
+    def _take(self, job, value):
+        """A recorded run is a dataset already."""
+        if isinstance(value, Slice):
+            job.outcomes.finished[job.run], value = value.finished, value._replace(finished=None)
+            job.outcomes.computed += 1
+        super()._take(job, value)
+
+
 def playing(workers, entries_of):
     """The real sweep, on a ``Player``. ``entries_of`` gives the recorded runs of a model."""
-    sweep = Sweep(_NoStore(), workers)
+    sweep = _Replay(_NoStore(), workers)
     sweep.backend, sweep.memory = Player(workers, entries_of), math.inf
     return sweep

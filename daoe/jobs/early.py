@@ -18,7 +18,7 @@ from daoe.evolve import observables
 from daoe.evolve.settings import Settings
 from daoe.jobs import ring, single
 from daoe.jobs.reference import ExactSettings, exact_chain
-from daoe.jobs.threads import libraries
+from daoe.jobs.threads import mapper
 from daoe.linalg.charges import Array
 from daoe.models import cell
 from daoe.models.definition import remembered
@@ -77,7 +77,7 @@ def references(model: Model, times: Times) -> Iterator[Early]:
         candidates += _rings(model, short, "typicality", TYPICAL)
     for flops, compute in sorted(candidates, key=lambda each: each[0]):
         if flops <= MOST_FLOPS * max(cell.length(model) / SMALL_CELL, 1):
-            with libraries().limit(limits=1):  # the workers have the other cores
+            with mapper(1):  # one BLAS thread, since the workers have the other cores
                 found = compute()
             yield found
     if not times.beta and model.group == 1:

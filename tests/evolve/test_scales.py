@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import daoe
-from daoe.estimate.methods import variational
 from daoe.estimate.plans.first import first_plan
 from daoe.estimate.request import Request
 from daoe.models import Model, Term, dynamics, floquet, ising, xxz
@@ -117,7 +116,7 @@ def test_mirroring_the_chain_mirrors_the_profile(values):
 
 def test_a_sweep_ignores_an_idle_field():
     plain, strong = (first_plan(spin_chain(field=field), Request()) for field in (0, 500))
-    assert variational.runs(plain) == variational.runs(strong)
+    assert (plain.physics, plain.chi) == (strong.physics, strong.chi)
 
 
 @pytest.mark.parametrize("field", [0.3, 1, 2, 170])

@@ -152,7 +152,11 @@ def _hold_against_a_ring(plan: Plan, rungs: list[Rung], budget: Budget) -> None:
     if outcome and outcome.excess:
         budget.measured["check"] = outcome.excess * abs(budget.value)
     # A shorter step has smaller errors, and readings at times that a ring can still reach.
-    if step and step > SHORTEST_CHECKED_STEP * default_step(plan.model, 4):
+    if (
+        "first_readings" in rungs[-1].data.attrs
+        and step
+        and step > SHORTEST_CHECKED_STEP * default_step(plan.model, 4)
+    ):
         budget.mended_along |= {"cross-check": "step", "unchecked": "step"}
 
 

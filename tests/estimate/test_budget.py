@@ -238,6 +238,15 @@ def test_a_miss_that_the_step_explains_is_mended():
     assert found.verdict == "converged" and results.settings_of(found.dataset)["series_step"] == 0.5
 
 
+@pytest.mark.parametrize(("larger", "verdict"), [(1.0, "converged"), (1.02, "unconverged")])
+def test_a_miss_stands_unless_a_larger_ring_sides_with_the_run(monkeypatch, larger, verdict):
+    rings = [
+        early.Early("a ring", np.array([1, 1, last]), np.zeros(3), np.zeros(3)) for last in (1.02, larger)
+    ]
+    monkeypatch.setattr(early, "references", lambda model, times: rings)
+    assert estimate(good)[0].verdict == verdict
+
+
 @pytest.mark.parametrize("gaps", [[0.02, 0, 0], [0, 0.5, 0]], ids=["apart", "about to part"])
 def test_nothing_is_converged_if_no_two_rings_agree(monkeypatch, gaps):
     ring = early.Early("a made-up ring", np.ones(3), np.array(gaps), np.zeros(3))

@@ -50,10 +50,28 @@ class RingCheck:
     allowed: Array
 
     @property
+    def misses(self) -> Array:
+        """For each time, whether the run is further from the exact value than is allowed."""
+        return np.asarray(np.abs(self.own - self.exact) > self.allowed)
+
+    @property
     def excess(self) -> float:
-        """The largest distance that is not allowed, as a share of the largest D(t). 0 if the check holds."""
-        distances = np.abs(self.own - self.exact)
-        return float(distances[distances > self.allowed].max(initial=0) / np.abs(self.exact).max())
+        """The largest distance of a miss, as a share of the largest D(t). 0 if the check holds."""
+        return float(np.abs(self.own - self.exact)[self.misses].max(initial=0) / np.abs(self.exact).max())
+
+    def corrected_by(self, larger: Array, step: float) -> RingCheck | None:
+        """The check up to its first miss, if a larger system sides with the run at every miss.
+
+        Two sizes had then agreed by chance. ``larger`` has the values after 1, 2, … steps.
+        """
+        places = np.rint(self.times[self.misses] / step).astype(int) - 1
+        if not len(places) or places[-1] >= len(larger):
+            return self
+        if (np.abs(self.own[self.misses] - larger[places]) > self.allowed[self.misses]).any():
+            return self
+        before = slice(first := int(np.argmax(self.misses)))
+        columns = self.times, self.own, self.exact, self.allowed
+        return RingCheck(self.reference, *(each[before] for each in columns)) if first else None
 
     def dataset(self) -> xr.Dataset:
         curves = {"own": self.own, "exact": self.exact, "allowed": self.allowed}
@@ -74,9 +92,11 @@ def compare(model: Model, rungs: Sequence[Rung], step_errors: tuple[float, float
     truncation = np.nan_to_num(np.abs(own - narrower))
     shares = LEAST_ALLOWED + np.r_[step_errors[0], [step_errors[1]] * (FIRST_READINGS - 1)]
     step = period_of(model).tick or run.step or 1.0
-    times, best = step * np.arange(1, FIRST_READINGS + 1), None
+    times = step * np.arange(1, FIRST_READINGS + 1)
+    best: RingCheck | None = None
     enough = min(ENOUGH_STEPS * step, times[np.isfinite(own)][-1])
     for reference in early.references(model, early.Times(step, FIRST_READINGS, run.beta, run.filling)):
+        best = best.corrected_by(reference.values, step) if best else None
         known = slice(len(reference.values))
         scale = np.maximum.accumulate(np.abs(reference.values))
         gap = np.maximum.accumulate(np.maximum(reference.gap, np.r_[reference.gap[1:], 0] / FASTEST_PARTING))
@@ -84,11 +104,11 @@ def compare(model: Model, rungs: Sequence[Rung], step_errors: tuple[float, float
         allowed = gap + noise + truncation[known] + shares[known] * scale
         agrees = np.logical_and.accumulate(gap <= AGREEMENT * scale + noise)
         counts = np.flatnonzero(agrees & (allowed < MOST_ALLOWED * scale) & np.isfinite(own[known]))
-        if len(counts) and (best is None or times[counts[-1]] > best.times[-1]):
+        if len(counts) and (best is None or (times[counts[-1]] > best.times[-1] and not best.excess)):
             best = RingCheck(
                 reference.name, *(each[counts] for each in (times, own, reference.values, allowed))
             )
-        if best and best.times[-1] >= enough:
+        if best and best.times[-1] >= enough and not best.excess:
             break
     return best
 

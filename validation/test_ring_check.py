@@ -20,7 +20,7 @@ CASES = {
     "warm-ising": Case(daoe.models.ising(), {"beta": 0.25}),
 }
 #: Drawn after the rules of the check were fixed.
-_draw = families.Draw(20270201)
+_draw = families.Draw(20270202)
 DRAWN = families.hot(_draw) | families.wide(_draw) | families.thermal(_draw)
 #: The named problems that have a D and are not integrable.
 PROBLEMS = (

@@ -49,27 +49,31 @@ def paste(
         old, link = source.layout.slots[axis], {}
         taken = (take or {}).get(name, dict.fromkeys(old.charges, slice(None)))
         for place, q in enumerate(new.charges):
-            first = (at or {}).get(name, {}).get(q, 0)
-            states = range(old.sizes.get(q, 0))[taken.get(q, slice(0))][: max(new.sizes[q] - first, 0)]
+            start = (at or {}).get(name, {}).get(q, 0)
+            states = range(old.sizes.get(q, 0))[taken.get(q, slice(0))][: max(new.sizes[q] - start, 0)]
             if states:
                 link[place] = (
                     old.charges.index(q),
                     slice(states.start, states.stop),
-                    slice(first, first + len(states)),
+                    slice(start, start + len(states)),
                 )
         links.append(link)
-    order = np.argsort(np.argsort(axes, kind="stable")) - 4
+    stack = source.data.ndim - 1
+    # Two legs that are both missing have the same name, so the axes can repeat.
+    order = [*range(stack), *(np.argsort(np.argsort(axes, kind="stable")) + stack).tolist()]
+    back = np.argsort(axes, kind="stable").tolist()
+    first, second, third, fourth = links
     moves: list[tuple[Any, ...]] = [
-        (position, *zip(*map(dict.__getitem__, links, position), strict=True))
-        for _, position in target.positions()
-        if all(place in link for place, link in zip(position, links, strict=True))
+        ((i, j, k, n), *zip(first[i], second[j], third[k], fourth[n], strict=True))
+        for _, (i, j, k, n) in target.positions(with_conjugates=False)
+        if i in first and j in second and k in third and n in fourth
     ]
     for position, _, _, to_states in moves if overwrite else ():
         target.clear_block(position, (..., *to_states))
     for position, places, from_states, to_states in moves:
-        old_position = [dict(zip(axes, places, strict=True)).get(axis, 0) for axis in range(4)]
-        block = np.moveaxis(source.block(old_position), order, range(-4, 0))[..., *from_states]
-        target.add_block(position, factor * (block.conj() if conjugate else block), (..., *to_states))
+        block = source.block(tuple([places[axis] for axis in back])).transpose(order)[..., *from_states]
+        block = block.conj() if conjugate else block
+        target.add_block(position, block if factor == 1 else factor * block, (..., *to_states))
 
 
 def multiply(left: Packed, right: Packed, result: Packed, form: str, add: bool, work: Work) -> None:

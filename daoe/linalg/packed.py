@@ -3,14 +3,14 @@
 A tensor without symmetries is the case of one sector. ``layout.py`` explains the sectors and the legs.
 """
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+import functools
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from daoe.linalg.charges import Array
-from daoe.linalg.layout import CONJUGATE, MINUS, NO_LEG, PLUS, Fusion, Layout, Leg
+from daoe.linalg.layout import CACHED, CONJUGATE, MINUS, NO_LEG, PLUS, Fusion, Layout, Leg
 
 #: For each leg, in the order of the layout's names, the place of a charge among the leg's charges.
 Position = Sequence[int]
@@ -94,31 +94,25 @@ class Packed:
             for charges, position in self.positions()
         }
 
-    def positions(self) -> Iterator[tuple[tuple[int, ...], Position]]:
-        """The charges of each block that the symmetry allows, and its position."""
-        layout, found = self.layout, []
-        for fusion in (layout.rows, layout.columns):
-            by_sector: dict[tuple[int, bool], list[tuple[int, int]]] = {}
-            for pair, (sector, kind, _, _) in enumerate(fusion.pairing.table.tolist()):
-                key = fusion.pairing.charges[sector], kind == CONJUGATE
-                by_sector.setdefault(key, []).append(divmod(pair, len(fusion.inner.charges)))
-            found.append(by_sector)
-        for key, rows in found[0].items():
-            for row, column in itertools.product(rows, found[1].get(key, ())):
-                named = zip(layout.names, layout.slots, row + column, strict=True)
-                yield tuple(own.charges[k] for name, own, k in named if name != NO_LEG), row + column
+    def positions(self, with_conjugates: bool = True) -> list[tuple[tuple[int, ...], Position]]:
+        """The charges and the position of each block. One that is the conjugate of another is not stored."""
+        return _positions(self.layout, with_conjugates)
 
     def block(self, position: Position) -> Array:
         """With four axes, of which a missing leg has the length 1."""
         parts, is_conjugate = self._parts(position)
-        block = parts[0][1] if len(parts) == 1 else np.sum([factor * view for factor, view in parts], axis=0)
+        block = (
+            parts[0][1]
+            if len(parts) == 1
+            else functools.reduce(np.add, [factor * view for factor, view in parts])
+        )
         return block.conj() if is_conjugate else block
 
     def add_block(self, position: Position, block: Array, where: tuple[Any, ...] = (...,)) -> None:
         """Adds to a block, or to a part of it. The same must be done to its partner, with the conjugate."""
         parts, is_conjugate = self._parts(position)
         for factor, view in () if is_conjugate else parts:
-            added = block if factor == 1 else np.conj(factor) * block
+            added = block if factor == 1 else factor.conjugate() * block
             part = view[where]
             part += (added if view.dtype.kind == "c" else added.real).reshape(part.shape)
 
@@ -129,21 +123,43 @@ class Packed:
 
     def _parts(self, position: Position) -> tuple[list[tuple[complex, Array]], bool]:
         """The stored pieces that a block is the sum of, each with its factor, and whether to conjugate it."""
-        layout = self.layout
-        q, kind, rows = _pieces(layout.rows, *position[:2])
-        _, _, columns = _pieces(layout.columns, *position[2:])
-        shape = [own.sizes[own.charges[k]] for own, k in zip(layout.slots, position, strict=True)]
+        q, kind, heights, rows = _pieces(self.layout.rows, *position[:2])
+        _, _, widths, columns = _pieces(self.layout.columns, *position[2:])
         matrix = self.matrix(q)
+        shape = matrix.shape[:-2] + heights + widths
         return [
-            (of_row * of_column, matrix[..., row, column].reshape(*matrix.shape[:-2], *shape))
-            for (of_row, row), (of_column, column) in itertools.product(rows, columns)
+            (of_row * of_column, matrix[..., row, column].reshape(shape))
+            for of_row, row in rows
+            for of_column, column in columns
         ], kind == CONJUGATE
 
 
-def _pieces(fusion: Fusion, outer: int, inner: int) -> tuple[int, int, list[tuple[complex, slice]]]:
-    """The sector and the kind of a pair of charges, and the rows that hold it, each with its factor."""
+@functools.lru_cache(maxsize=CACHED // 4)
+def _positions(layout: Layout, with_conjugates: bool) -> list[tuple[tuple[int, ...], Position]]:
+    pairs = []
+    for fusion in (layout.rows, layout.columns):
+        by_sector: dict[tuple[int, bool], list[tuple[int, int]]] = {}
+        for pair, (sector, kind, _, _) in enumerate(fusion.pairing.table.tolist()):
+            if with_conjugates or kind != CONJUGATE:
+                key = fusion.pairing.charges[sector], kind == CONJUGATE
+                by_sector.setdefault(key, []).append(divmod(pair, len(fusion.inner.charges)))
+        pairs.append(by_sector)
+    legs = [(k, own.charges) for k, own in enumerate(layout.slots) if layout.names[k] != NO_LEG]
+    found = [
+        row + column for key, rows in pairs[0].items() for row in rows for column in pairs[1].get(key, ())
+    ]
+    return [(tuple([charges[position[k]] for k, charges in legs]), position) for position in found]
+
+
+@functools.lru_cache(maxsize=16 * CACHED)
+def _pieces(
+    fusion: Fusion, outer: int, inner: int
+) -> tuple[int, int, tuple[int, int], list[tuple[complex, slice]]]:
+    """The sector, the kind and the sizes of a pair of charges; and the rows that hold it, each with a
+    factor."""
     sector, kind, *pieces = fusion.pairing.table[outer * len(fusion.inner.charges) + inner].tolist()
     q = fusion.pairing.charges[sector]
     first, starts = fusion.sectors[q][1], fusion.starts
-    rows = [slice(starts[piece] - first, starts[piece + 1] - first) for piece in pieces]
-    return q, kind, list(zip(_FROM_PARTS.get(kind, (1,)), rows, strict=False))
+    rows = [slice(int(starts[piece] - first), int(starts[piece + 1] - first)) for piece in pieces]
+    sizes = int(fusion.outer.dimensions[outer]), int(fusion.inner.dimensions[inner])
+    return q, kind, sizes, list(zip(_FROM_PARTS.get(kind, (1,)), rows, strict=False))

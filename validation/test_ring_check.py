@@ -111,6 +111,6 @@ def test_daoe_agrees_with_the_variational_value(lab, claim, name):
     """DAOE's limit γ → 0 meets the frozen D of a named problem, within the two bars."""
     problem = daoe.problems(name)
     state = {key: problem.options[key] for key in ("beta", "filling") if key in problem.options}
-    found = lab.diffusion(problem.model, **state, method="daoe", tolerance="3%", time_limit=120)
+    found = lab.diffusion(problem.model, **state, method="daoe", tolerance="3%", time_limit=25)
     claim.equal("D", found.D, problem.D, np.hypot(found.error, problem.error), "the frozen value; both bars")
     claim.figure = daoe.plot(found)

@@ -151,6 +151,7 @@ def _ring_check(data: xr.Dataset, axes: Axes) -> None:
         data.ring_time,
         0 * data.ring_time,
         percent * data.ring_check_allowed,
+        fmt="none",
         color="C2",
         capsize=4,
         label="allowed",

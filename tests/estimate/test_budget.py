@@ -284,6 +284,14 @@ def test_with_a_tail_the_bar_of_daoe_allows_for_a_root_of_gamma():
     assert 0.05 < abs(found.D - 2) <= found.error * 1.001
 
 
+def test_the_bar_of_daoe_holds_a_tail_that_has_been_cut_short():
+    def curve(t, run):
+        return 2 + 2 / np.minimum(t, 80) ** 0.5
+
+    found, _ = estimate(curve, plans=1, model=daoe.models.xxz(1.2, 0.6), method="daoe")
+    assert found.budget["time"] == 0 and found.budget["tail"] > 0.5 * (found.D - 2)
+
+
 @pytest.mark.parametrize("options", [{"chi": 30}, {"gamma": 0.1}, {"ell_star": 3}, {"protocol": "paper"}])
 def test_the_options_of_daoe_imply_it(options):
     assert all(run.gamma for run in first_runs(**options))

@@ -17,6 +17,7 @@ from daoe.estimate.errors.verdict import too_few
 from daoe.estimate.plans.plan import Plan, mid_times
 from daoe.evolve.settings import Settings
 from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models import chain
 
 #: Relative to the first period's increment.
@@ -139,6 +140,9 @@ def analyse(plan: Plan, runs: Runs) -> Budget | None:
         pair = [late_time(runs[each].diffusion.values).last for each in _weight_check(plan) if each in runs]
         measured["weight"] = abs(pair[1] - pair[0]) if len(pair) == 2 else None
         measured["cutoff"] = cutoff_error(weakest, runs[weakest])
+        if plan.conserved.has_tail:
+            curves = [runs[run(plan, ell_star, gamma, chi)].diffusion.values for gamma in best.late]
+            measured["tail"] = abs(float(best.limit.weights @ list(map(_tail_left, curves))))
     budget = Budget(value, measured, _fast_transport(plan, best), too_few(gamma=plan.gamma, chi=plan.chi))
     budget.pending = frozenset({"ell_star"} if len(widest) == 1 else ())
     plateaus.allow_for(budget, plan.model, plan.t_max, weakest, runs[weakest])
@@ -148,6 +152,14 @@ def analyse(plan: Plan, runs: Runs) -> Budget | None:
         text = "some runs needed more damping than their γ to stay stable; raise gamma"
         budget.objections.append(Caveat("stabilised", text))
     return budget
+
+
+def _tail_left(curve: Array) -> float:
+    """What a tail a/√t would still add at the final time T. That equals the change from T/4 to T.
+
+    Damping flattens the end of a curve, so its last steps alone would hide the tail.
+    """
+    return float(curve[len(curve) // 4] - curve[-1])
 
 
 def _chi_error(lines: dict[tuple[int, int], Line], widest: int) -> float | None:

@@ -25,6 +25,11 @@ def cap(allowed: float) -> None:
     _set_limit(math.ceil(time.process_time() + allowed))
 
 
+def lift_cap() -> None:
+    """What the process does from here on is not the method's work."""
+    _set_limit(resource.getrlimit(resource.RLIMIT_CPU)[1])
+
+
 @contextlib.contextmanager
 def stopped() -> Iterator[None]:
     """Stops the clock around code of ours that serves a peer, whose slowness is not the peer's fault."""

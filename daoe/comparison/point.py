@@ -28,6 +28,7 @@ def measure(source: str, name: str, track: TrackName, index: int, cap: float) ->
     except NotImplementedError as reason:
         return {"status": "cannot", "seconds": cap, "reason": str(reason)}
     seconds = clock.seconds() - started
+    clock.lift_cap()
     found = found if isinstance(found, Mapping) else {"msd": found}
     msd = np.asarray(found.get("msd", ()), float)
     try:

@@ -19,7 +19,8 @@ from daoe.evolve.settings import Settings
 from daoe.evolve.state import EVOLVED, FORWARD, FiniteState, InfiniteState, State
 from daoe.evolve.symmetries import majorana_legs
 from daoe.linalg.basis import Basis
-from daoe.linalg.blocks import Bond, Tensor, leg_of, of_blocks
+from daoe.linalg.blocks import Bond, Tensor, leg_of, of_blocks, tensor_layout
+from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
 from daoe.models.checks import conserves_parity
 from daoe.models.model import Model
@@ -29,7 +30,7 @@ from daoe.storage import atomic, provenance
 from daoe.sums.background import Background
 from daoe.sums.periodic_sum import PeriodicSum
 
-FORMAT, FORMAT_VERSION = "daoe-checkpoint", 5
+FORMAT, FORMAT_VERSION = "daoe-checkpoint", 6
 #: All other fields of a state are single numbers, and stand together in the header.
 _NOT_NUMBERS = "tensors", "bonds", "records", "clock", "work", "operators", "at_rest"
 #: Before the name of an operator, this means its background. Those without one lie on the background at rest.
@@ -110,10 +111,8 @@ def encode(evolution: Evolution, file: BinaryIO) -> None:
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)}
     for name, (tensors, bonds) in chains.items():
-        for j, tensor in enumerate(tensors):
-            arrays |= {
-                f"tensor {j} {q} {s} {name}".strip(): block for (q, s, _), block in tensor.blocks().items()
-            }
+        # Taking the blocks apart would round them, and truncation amplifies any rounding.
+        arrays |= {f"packed {j} {name}".strip(): tensor.data for j, tensor in enumerate(tensors)}
         for j, bond in enumerate(bonds):
             arrays |= {f"bond {j} {q} {name}".strip(): values for q, values in bond.items()}
     arrays |= {f"record {name}": np.array(samples) for name, samples in state.records.items()}
@@ -251,9 +250,12 @@ def _state(header: dict[str, Any], arrays: dict[str, Any], model: Model, setting
 def _read_chains(header: dict[str, Any], arrays: dict[str, Any], basis: Basis) -> dict[str, _Chain]:
     blocks: dict[str, list[dict]] = defaultdict(lambda: [{} for _ in range(header["tensors"])])
     bonds: dict[str, list[Bond]] = defaultdict(lambda: [{} for _ in range(header["bonds"])])
+    buffers: dict[tuple[str, int], Any] = {}
     for key, array in arrays.items():
         match key.split():
-            case ["tensor", j, q, s, *name]:
+            case ["packed", j, *name]:
+                buffers["".join(name), int(j)] = array
+            case ["tensor", j, q, s, *name]:  # up to version 5
                 blocks["".join(name)][int(j)][int(q), int(s)] = array
             case ["bond", j, q, *name]:
                 bonds["".join(name)][int(j)][int(q)] = array
@@ -261,6 +263,10 @@ def _read_chains(header: dict[str, Any], arrays: dict[str, Any], basis: Basis) -
     for chain, own in bonds.items():
         legs, tensors = [leg_of(bond, basis.group) for bond in (*own, own[0])], []
         for site, parts in enumerate(blocks[chain]):
+            if (buffer := buffers.get((chain, site))) is not None:
+                layout = tensor_layout(legs[site], basis.leg, legs[site + 1])
+                tensors.append(Packed(layout, buffer.reshape(layout.size)))
+                continue
             dtype = min((block.real.dtype for block in parts.values()), default=np.float64)
             tensors.append(of_blocks(parts, legs[site], basis.leg, legs[site + 1], dtype))
         found[chain] = tensors, own

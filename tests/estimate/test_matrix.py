@@ -13,7 +13,7 @@ FILE = Path(__file__).parents[2] / "examples" / "xxz_in_a_field.toml"
 
 @pytest.mark.full_tier
 def test_the_command(cli):
-    flags = "--matrix --t-max 1 --period 0.5 --step 0.5 --ell-star 3 --gamma 0.1 --tolerance 90% --workers 1"
+    flags = "--matrix --t-max 1 --period 0.5 --step 0.5 --tolerance 90% --workers 1"
     printed = json.loads(cli(f"diffusion {flags} --time-limit 10m --json -o matrix.nc", str(FILE)).out)
     assert printed["densities"] == ["spin", "energy"]
     # The energy has the variance (2 + 1.2²)/16 + (0.6² + h²)/4, and shares h/4 with the spin.

@@ -145,3 +145,22 @@ def test_an_estimate_with_each_run_under_both_weights_opens():
         np.testing.assert_array_equal(estimate[name], stored[name].isel(weight=0))
     assert estimate.D == stored.D and "weight" not in estimate.dataset.dims
     assert "D = " in repr(estimate) and daoe.plot(estimate).axes
+
+
+def test_a_checkpoint_of_format_6_goes_on():
+    """Its tensors are packed, with real and complex sectors. It ended at t = 1."""
+    shutil.copy(FIXTURES.with_name("format-6") / "packed.checkpoint", "checkpoint")
+    run = {"sites": "inf", "chi": 24, "sample_every": 0.5, "step": 0.25, "blocks": True, "t_max": 2}
+    shares = []
+    resumed = daoe.run(daoe.models.xxz(1, 0.5), **run, checkpoint="checkpoint", progress=shares.append)
+    assert shares[0] >= 0.5
+    np.testing.assert_allclose(resumed.msd, daoe.run(daoe.models.xxz(1, 0.5), **run).msd, atol=1e-5)
+
+
+@pytest.mark.parametrize("options", [{"sites": "inf"}, {"sites": 5}], ids=["infinite", "finite"])
+def test_a_checkpoint_rounds_nothing(options):
+    """Otherwise a result would depend on where its run was stopped."""
+    run = {"chi": 24, "step": 0.25, "blocks": True, **options}
+    daoe.run(daoe.models.xxz(1, 0.5), **run, t_max=2, checkpoint="checkpoint")
+    resumed = daoe.run(daoe.models.xxz(1, 0.5), **run, t_max=4, checkpoint="checkpoint")
+    assert resumed.dataset.equals(daoe.run(daoe.models.xxz(1, 0.5), **run, t_max=4).dataset)

@@ -33,6 +33,7 @@ TYPICAL = 2**18
 #: number in all, which is a few seconds, is left out.
 SET_UP_FLOPS, MOST_FLOPS = 3e9, 3e11
 #: The runs of a cell of more sites than this take longer in proportion, and so may its references.
+#: The finite chain does not serve it, since that cost grows as the square of the cell.
 SMALL_CELL = 8
 #: Only the diagonalisation of a Hamiltonian gives late times for free. The others stop after so many steps.
 COSTLY_STEPS = 3
@@ -80,7 +81,7 @@ def references(model: Model, times: Times) -> Iterator[Early]:
             with mapper(1):  # one BLAS thread, since the workers have the other cores
                 found = compute()
             yield found
-    if not times.beta and model.group == 1:
+    if not times.beta and model.group == 1 and cell.length(model) <= SMALL_CELL:
         yield _of_finite_chains(model, times._replace(steps=min(times.steps, FINITE_STEPS)))
 
 

@@ -40,6 +40,7 @@ def test_a_hamiltonian_as_a_layer_is_the_same(link, rate, duration):
 
 @settings(max_examples=2)
 @given(ANGLES, st.sampled_from([0.9, 0.003]), st.integers(1, 3))
+@pytest.mark.full_tier
 def test_a_circuit_with_its_layers_rotated_is_the_same(angle, link, first):
     odd = [Layer(gate=[Term(HOP, each)], start=start, every=4) for each, start in ((0.2, 1), (link, 3))]
     layers = [Layer(gate=[Term(HOP, angle)]), *odd, Layer(dephasing=[Term("Z[0]")])]

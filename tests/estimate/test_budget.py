@@ -284,12 +284,11 @@ def test_with_a_tail_the_bar_of_daoe_allows_for_a_root_of_gamma():
     assert 0.05 < abs(found.D - 2) <= found.error * 1.001
 
 
-def test_the_bar_of_daoe_holds_a_tail_that_has_been_cut_short():
-    def curve(t, run):
-        return 2 + 2 / np.minimum(t, 80) ** 0.5
-
-    found, _ = estimate(curve, plans=1, model=daoe.models.xxz(1.2, 0.6), method="daoe")
-    assert found.budget["time"] == 0 and found.budget["tail"] > 0.5 * (found.D - 2)
+def test_daoe_counts_what_is_left_of_a_tail_as_an_error():
+    found, _ = estimate(
+        lambda t, run: 2 + 2 / t**0.5, plans=1, model=daoe.models.xxz(1.2, 0.6), method="daoe"
+    )
+    assert found.budget["tail"] == pytest.approx(2 / float(found.interval[-1]) ** 0.5, rel=0.1)
 
 
 @pytest.mark.parametrize("options", [{"chi": 30}, {"gamma": 0.1}, {"ell_star": 3}, {"protocol": "paper"}])

@@ -141,7 +141,7 @@ class MatrixRequest(Request, MatrixOptions):
 class Record(Request):
     """The settings that an estimate stores.
 
-    Those that start with ``series`` are of the variational method.
+    The fields whose names start with ``series`` describe the undamped runs of the variational method.
     """
 
     series_chi: tuple[int, ...] = ()

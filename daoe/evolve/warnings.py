@@ -49,7 +49,7 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
         if not damped and "correlation_error" not in data:
             found += _sum_rule(physics, data)
     elif isinstance(physics, Settings):
-        weight = physics.truncation_weight or 1.0
+        weight = physics.weight
         found += (
             _of_a_variational_value(data, physics.chi) if physics.variational else _truncation(data, weight)
         )

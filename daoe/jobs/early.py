@@ -107,7 +107,7 @@ def _pieces(model: Model, times: Times, dimension: int) -> list[Candidate]:
 
 
 def _settings(model: Model, times: Times, method: str, sites: int) -> ExactSettings:
-    """Their samples are fine enough, and go on for long enough, for ``_as_read``."""
+    """The settings of one small system. Its samples are fine and long enough for ``_as_read``."""
     period = period_of(model)
     spacing = period.tick or times.step / math.ceil(times.step * period.frequency / SAMPLING_ANGLE)
     intervals = round(times.steps * times.step / spacing) + math.ceil(REACH * abs(times.beta) / spacing)

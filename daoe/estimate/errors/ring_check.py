@@ -80,9 +80,11 @@ class RingCheck:
 
 
 def compare(model: Model, rungs: Sequence[Rung], step_errors: tuple[float, float]) -> RingCheck | None:
-    """The check of the last of at least two rungs. None if no time could be compared.
+    """Compares the run of the largest χ with an exact reference. None if no time could be compared.
 
-    ``step_errors`` are the shares that its Trotter step usually costs a plain value, and a variational one.
+    There must be at least two runs, since the one before shows the error from truncation.
+
+    ``step_errors`` are the shares that the Trotter step usually costs a plain value, and a variational one.
     """
     run, own = rungs[-1].run, _readings(rungs[-1])
     if np.isnan(own).all():

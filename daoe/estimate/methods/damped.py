@@ -63,7 +63,7 @@ def step_check(
 
 
 def _chis(plan: Plan) -> tuple[int, ...]:
-    """All that the user gave, or else the largest so far."""
+    """The bond dimensions of the grid: all that the user gave, or else the three largest so far."""
     return plan.chi if plan.request.is_fixed else plan.chi[-ladder.RUNGS :]
 
 
@@ -72,7 +72,11 @@ def _points(plan: Plan) -> list[tuple[int, float, int]]:
 
 
 def _step_check(plan: Plan) -> tuple[Settings, ...]:
-    """Only a change of the step makes an estimate that refines its grid run these again."""
+    """The two runs that measure the error of the Trotter step.
+
+    While the grid is refined, they keep the γ, χ and time of the first plan, so that they are run only once
+    for each step.
+    """
     like = plan if plan.request.is_fixed else plan.first
     return step_check(like, like.gamma[-1], like.chi[-2:][0], like.t_max, plan.step)
 
@@ -163,7 +167,7 @@ def _tail_left(curve: Array) -> float:
 
 
 def _chi_error(lines: dict[tuple[int, int], Line], widest: int) -> float | None:
-    """The largest of any ℓ*. None if each has a single χ."""
+    """The error from truncation: the largest that any ℓ* shows. None if each ℓ* has a single χ."""
     errors = []
     for ell_star in {ell_star for ell_star, _ in lines}:
         chis = sorted(chi for other, chi in lines if other == ell_star and chi <= widest)

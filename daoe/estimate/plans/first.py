@@ -85,12 +85,12 @@ def _from_the_scales(model: Model, request: Request) -> Plan:
         gamma=request.gamma or tuple(gamma * period / unit for gamma in GAMMAS[not request.is_fixed :]),
         ell_star=request.ell_star or (shortest + 1, shortest + 2),
     )
-    is_doubled = not (request.is_damped or request.t_max)
-    return replace(plan, step=_first_step(plan), t_max=plan.t_max * (2 if is_doubled else 1))
+    reaches_twice = not (request.is_damped or request.t_max)
+    return replace(plan, step=_first_step(plan), t_max=plan.t_max * (2 if reaches_twice else 1))
 
 
 def _first_step(plan: Plan) -> float | None:
-    """That of a single run, or twice that where the errors of truncation are far larger than its own."""
+    """The first Trotter step: the default of a single run, or twice that where truncation errs far more."""
     model, request, run = plan.model, plan.request, plan.physics.resolved(plan.model)
     if reason := damped_density(model, run):
         raise InputError(reason)

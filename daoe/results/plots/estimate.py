@@ -1,5 +1,7 @@
-"""The figure of a diffusion estimate: how D settles in time, and in χ, its check or its limit γ → 0, and its
-errors."""
+"""The figure of a diffusion estimate.
+
+Its four panels show D(t), the ring check or the limit γ → 0, D against χ, and the error by source.
+"""
 
 import numpy as np
 import xarray as xr

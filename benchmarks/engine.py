@@ -1,7 +1,8 @@
 """The engine against that of another commit. `python -m benchmarks.engine BASE [RUN ...]`.
 
 Each time is that of a fresh process on one thread, after a tiny run of another model has done the imports.
-The two sides take turns. Noise only ever adds time, so the best time of each side counts.
+The two sides take turns. Noise only ever adds time, so the best time of each side counts. The variable
+ROUNDS sets how many times each is run.
 """
 
 import json
@@ -14,7 +15,7 @@ from pathlib import Path
 from benchmarks.gates.timing import ROOT, checkout
 from benchmarks.suite.engine import RUNS
 
-ROUNDS = 5
+ROUNDS = int(os.environ.get("ROUNDS", "5"))
 START_UP = "run ising --sites inf --t-max 1"
 
 # Started in a tree, it imports that tree's daoe, and prints the processor time and the peak memory of one

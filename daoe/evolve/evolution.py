@@ -131,11 +131,11 @@ class Evolution(abc.ABC):
     @property
     def share(self) -> float:
         """The share of the work that is done."""
-        return (
-            1.0
-            if self.done
-            else min(self.time / self.settings.spacing / self.settings.evolved_intervals, 1.0)
-        )
+        return 1.0 if self.done else min(self.state.clock / self._last_clock, 1.0)
+
+    @functools.cached_property
+    def _last_clock(self) -> float:
+        return (len(self.substeps) + 1) * self.settings.evolved_intervals
 
     @property
     def time(self) -> float:

@@ -126,29 +126,33 @@ class InfiniteEvolution(Evolution):
         rules = self._rules(operator, passes(self.period.stages[substep.stage])) * 2
         source, angle, pairs = self.reading.source(), self.angle(substep), window(self.basis, width)
 
-        def apply_gate(site: int, work: Work) -> tuple[Update, Array]:
+        # Only on the identity do the strings inside the window give the gain.
+        is_probed = self.reading.needs_gain() and not self.settings.beta
+
+        def apply_gate(site: int, work: Work) -> tuple[Update, Array | None]:
             driven, (turn, added) = self.drive.gate(site, substep), turns[site]
             segment = around(pairs, operator.tensors, operator.bonds, site, turn.ends)
             if source and source != (1, 0):
                 added = driven.ramped(added, source[0] + source[1] * substep.end, source[1])
             own = rules[site : site + width - 1]
-            new, inside = update(segment, driven.gate, Source(added, bool(source)), own, angle, work)
-            # Only on the identity do the strings inside the window give the gain.
-            gain = (
-                0 * driven.self_gain
-                if self.settings.beta
-                else driven.probe @ inside + driven.self_gain * bool(source)
+            new, inside = update(
+                segment, driven.gate, Source(added, bool(source), is_probed), own, angle, work
             )
+            gain = None if inside is None else driven.probe @ inside + driven.self_gain * bool(source)
             return turn.normalised(new), gain
 
-        updates, gains = zip(*work.each(apply_gate, starts), strict=True)
+        updates, found = zip(*work.each(apply_gate, starts), strict=True)
         self._discard(sum([each.discarded for each in updates]))
         operator = operator.updated(dict(zip(starts, updates, strict=True)), background)
-        gain = functools.reduce(np.add, gains) / self.cell
+        gains = (
+            (2 / self.cell * functools.reduce(np.add, found)).tolist()
+            if is_probed
+            else [0.0] * len(self.drive.densities)
+        )
         if substep.between and self.drive.wide_gain:
             operator, more = self._with_wide_strings(operator, substep)
-            gain += more
-        return operator, (2 * gain).tolist()
+            gains[0] += 2 * more
+        return operator, gains
 
     def _with_wide_strings(self, operator: PeriodicSum, substep: Substep) -> tuple[PeriodicSum, float]:
         """The strings of J that fit in no gate come between the substeps.

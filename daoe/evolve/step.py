@@ -83,15 +83,28 @@ def _displacement_error(
     )
     moment = _total(moments, width)
     # In the basis of the energies, an entry of P changes by a phase alone.
-    energies, states = np.linalg.eigh(_total(windows, width))
-    squares, angles = np.abs(states.conj().T @ moment @ states) ** 2, step * (energies[:, None] - energies)
-    exact = np.array([4 * np.sum(squares * np.sin(2**k * angles / 2) ** 2) for k in range(DOUBLINGS)])
-    exact /= len(moment)
-    unitary = _split(windows, width, order, step)
-    powers = itertools.accumulate([unitary] * DOUBLINGS, lambda power, _: power @ power)
-    split = np.array([norm(moment @ power - power @ moment) ** 2 for power in powers])
+    energies, states = np.linalg.eigh(_real_if_so(_total(windows, width)))
+    squares = np.abs(states.conj().T @ _real_if_so(moment) @ states) ** 2
+    phases = np.exp(1j * step * np.outer(2 ** np.arange(DOUBLINGS), energies))
+    exact = np.array([np.vdot(squares, _squared_distances(each)) for each in phases]) / len(moment)
+    # In the basis of P, an entry of [P, U] is that of U times a difference of two eigenvalues.
+    positions, states = np.linalg.eigh(_real_if_so(moment))
+    unitary, jumps = _split(windows, width, order, step), _squared_distances(positions)
+    powers = itertools.accumulate(
+        [states.conj().T @ unitary @ states] * DOUBLINGS, lambda power, _: power @ power
+    )
+    split = np.array([np.vdot(power, jumps * power).real for power in powers]) / len(moment)
     moves = exact.max() > (dynamics.NEGLIGIBLE * norm(moment)) ** 2
     return float(np.abs(split - exact).max() / exact.max()) if moves else 0.0
+
+
+def _real_if_so(matrix: Matrix) -> Matrix:
+    """Real matrices are diagonalised several times faster."""
+    return matrix if matrix.imag.any() else np.ascontiguousarray(matrix.real)
+
+
+def _squared_distances(values: Matrix) -> Matrix:
+    return np.asarray(sum(np.subtract.outer(part, part) ** 2 for part in (values.real, values.imag)))
 
 
 def _total(windows: list[Matrix], width: int) -> Matrix:
@@ -106,8 +119,10 @@ def _split(windows: list[Matrix], width: int, order: int, step: float) -> Matrix
     """The unitary of one step of the splitting."""
     size = round(len(windows[0]) ** (1 / width))
     unitary = np.eye(size ** (len(windows) + width - 1), dtype=complex)
+    spectra = [np.linalg.eigh(each) for each in windows]
     for substep in splitting.substeps(order, step, 1, width):
         for j in range(substep.family, len(windows), width):
-            gate = propagator(windows[j], substep.duration)
+            energies, states = spectra[j]
+            gate = (states * np.exp(-1j * energies * substep.duration)) @ states.conj().T
             unitary = (gate @ unitary.reshape(size**j, len(gate), -1)).reshape(unitary.shape)
     return unitary

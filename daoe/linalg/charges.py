@@ -1,8 +1,7 @@
 """Abelian charges: the quantum numbers of any product of U(1) and Z₂ symmetries, packed into one integer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +14,7 @@ Charge = TypeVar("Charge", int, Array)
 BASE = 2**16
 
 
-@dataclass(frozen=True)
-class Charges:
+class Charges(NamedTuple):
     """The group of the charges. The lowest ``parities`` bits of a charge are its Z₂ parts.
 
     The operator that is evolved is Hermitian. So the sector of each charge is the complex conjugate of

@@ -8,7 +8,6 @@ The compiled kernel has a twin of ``by_gram``, ``by_sketch``, ``cut`` and ``foll
 """
 
 import functools
-import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -225,7 +224,7 @@ def random_rows(count: int, theta: Array, seed: tuple[int, ...]) -> Array:
     """
     size = count * theta.shape[1]
     stock = _noise(max(size.bit_length() + 1, 16))
-    start = zlib.crc32(repr(seed).encode()) % (len(stock) - size)
+    start = hash(seed) % (len(stock) - size)  # the hash of integers is the same in every process
     return stock[start : start + size].reshape(count, -1)
 
 

@@ -31,6 +31,8 @@ cdef enum:
     COMPLEX_DOUBLE = 3
 
 ctypedef void (*Gemm)(char*, char*, int*, int*, int*, void*, void*, int*, void*, int*, void*, void*, int*) noexcept nogil
+ctypedef void (*Gemv)(char*, int*, int*, void*, void*, int*, void*, int*, void*, void*, int*) noexcept nogil
+ctypedef double (*Dot)(int*, void*, int*, void*, int*) noexcept nogil
 ctypedef void (*Herk)(char*, char*, int*, int*, double*, void*, int*, double*, void*, int*) noexcept nogil
 ctypedef void (*Potrf)(char*, int*, void*, int*, int*) noexcept nogil
 ctypedef void (*Trtri)(char*, char*, int*, void*, int*, int*) noexcept nogil
@@ -48,16 +50,19 @@ cdef void* routine(module, name) except NULL:
 
 
 cdef Gemm[4] GEMM
+cdef Gemv[4] GEMV
 cdef Herk[4] HERK
 cdef Potrf[4] POTRF
 cdef Trtri[4] TRTRI
 cdef Pstrf[4] PSTRF
 cdef int[4] TYPES = [cnp.NPY_FLOAT, cnp.NPY_DOUBLE, cnp.NPY_CFLOAT, cnp.NPY_CDOUBLE]
 cdef int[4] BYTES = [4, 8, 8, 16]
+cdef Dot[2] DOT = [<Dot>routine(cython_blas, "dsdot"), <Dot>routine(cython_blas, "ddot")]
 cdef Syevd SYEVD = <Syevd>routine(cython_lapack, "dsyevd")
 cdef Heevd HEEVD = <Heevd>routine(cython_lapack, "zheevd")
 for index, letter in enumerate("sdcz"):
     GEMM[index] = <Gemm>routine(cython_blas, letter + "gemm")
+    GEMV[index] = <Gemv>routine(cython_blas, letter + "gemv")
     HERK[index] = <Herk>routine(cython_blas, letter + ("herk" if letter in "cz" else "syrk"))
     POTRF[index] = <Potrf>routine(cython_lapack, letter + "potrf")
     TRTRI[index] = <Trtri>routine(cython_lapack, letter + "trtri")
@@ -100,6 +105,18 @@ cdef int64_t gemm(int kind, Matrix left, char left_form, Matrix right, char righ
                 out.data, &out.stride,
             )
     return flops_of(kind, out.rows, out.columns, inner)
+
+
+cdef void gemv(int kind, Matrix rows, char form, char* vector, char* out, bint add) noexcept:
+    """With the form N, the sum of the rows times the vector's entries. With C, their overlaps with it."""
+    cdef float[2] single_one = [1, 0], single_kept = [add, 0]
+    cdef double[2] one = [1, 0], kept = [add, 0]
+    cdef int step = 1
+    with nogil:
+        GEMV[kind](
+            &form, &rows.columns, &rows.rows, <void*>one if kind & DOUBLE else <void*>single_one,
+            rows.data, &rows.stride, vector, &step, <void*>kept if kind & DOUBLE else <void*>single_kept, out, &step,
+        )
 
 
 # Dense matrices
@@ -479,6 +496,70 @@ def project_out(cnp.ndarray matrix, cnp.ndarray indices, vectors, duals, Py_ssiz
     return found if of_rows else cnp.PyArray_Transpose(found, NULL)
 
 
+# The sum of a series
+
+
+cdef double squared_norm(cnp.ndarray matrix) except? -1:
+    cdef int kind = kind_of(matrix), parts = 1 + kind // 2
+    cdef Matrix place = matrix_of(matrix)
+    cdef int length = place.columns * parts, step = 1
+    cdef char* start
+    cdef double total = 0
+    cdef Py_ssize_t row
+    for row in range(place.rows):
+        start = place.data + row * place.stride * BYTES[kind]
+        total += DOT[kind & DOUBLE](&length, start, &step, start, &step)
+    return total
+
+
+def orthonormalise_last(cnp.ndarray vectors, cnp.ndarray overlaps):
+    cdef int kind = kind_of(vectors), parts = 1 + kind // 2
+    if converted(vectors, kind) is not vectors or not vectors.shape[0] or kind_of(overlaps) != kind | DOUBLE:
+        raise ValueError("the rows must be contiguous, and the overlaps in double precision")
+    if overlaps.ndim != 1 or overlaps.shape[0] < vectors.shape[0] or not cnp.PyArray_IS_C_CONTIGUOUS(overlaps):
+        raise ValueError("there must be room for one overlap with each row")
+    cdef Matrix known = matrix_of(vectors), new = known
+    known.rows -= 1
+    new.data, new.rows = new.data + <Py_ssize_t>known.rows * new.stride * BYTES[kind], 1
+    cdef cnp.ndarray found = empty(1, known.rows, kind)
+    cdef double* sums = <double*>overlaps.data
+    cdef Py_ssize_t k
+    memset(sums, 0, vectors.shape[0] * BYTES[kind | DOUBLE])
+    for _ in range(2):
+        gemv(kind, known, b"C", new.data, found.data, False)
+        for k in range(known.rows * parts):
+            sums[k] += part_of(found.data, kind, k)
+            set_part(found.data, kind, k, -part_of(found.data, kind, k))
+        gemv(kind, known, b"N", found.data, new.data, True)
+    cdef double rest = sqrt(squared_norm(vectors[known.rows :])), factor = 1 / rest if rest else 1
+    for k in range(new.columns * parts):
+        set_part(new.data, kind, k, factor * part_of(new.data, kind, k))
+    sums[known.rows * parts] = rest
+    return rest
+
+
+def squarings(cnp.ndarray first, cnp.ndarray second, double least, Py_ssize_t most, work):
+    first, second, pairs = converted(first, kind_of(first)), converted(second, kind_of(second)), []
+    while len(pairs) < most and sqrt(squared_norm(first) * squared_norm(second)) > least:
+        pairs.append((first, second))
+        first, second = product(first, first, "NN", work), product(second, second, "NN", work)
+    return pairs
+
+
+def add_images(cnp.ndarray matrix, pairs, bint transposed, work):
+    cdef int kind = kind_of(matrix)
+    if converted(matrix, kind) is not matrix:
+        raise ValueError("the rows of the matrix must be contiguous")
+    cdef Matrix whole = matrix_of(matrix)
+    cdef cnp.ndarray half = empty(whole.rows, whole.columns, kind), bra, ket
+    cdef int64_t flops = 0
+    for bra, ket in pairs:
+        bra, ket = converted(bra.conj() if transposed and kind >= COMPLEX_SINGLE else bra, kind), converted(ket, kind)
+        flops += gemm(kind, whole, b"N", matrix_of(ket), b"T" if transposed else b"N", matrix_of(half), False)
+        flops += gemm(kind, matrix_of(bra), b"N" if transposed else b"C", matrix_of(half), b"N", whole, True)
+    work.flops += flops
+
+
 # Packed tensors
 
 
@@ -529,6 +610,18 @@ def assemble(left, right, parts):
                 first += len(kept[0])
         if first != sector[2]:
             raise ValueError("the parts do not fill the tensors")
+
+
+def dot(cnp.ndarray first, cnp.ndarray second):
+    cdef int kind = kind_of(first)
+    first, second = cnp.PyArray_GETCONTIGUOUS(first), cnp.PyArray_GETCONTIGUOUS(second)
+    if kind > DOUBLE or kind_of(second) != kind or cnp.PyArray_SIZE(first) != cnp.PyArray_SIZE(second):
+        raise ValueError("the arrays must be real, and of one size and precision")
+    cdef int length = cnp.PyArray_SIZE(first), one = 1
+    cdef double total
+    with nogil:
+        total = DOT[kind](&length, first.data, &one, second.data, &one)
+    return total
 
 
 def row_squares(tensor, dict weights):
@@ -623,7 +716,8 @@ cdef struct Block:  # a complex block, as the sum of up to four real ones with f
     int64_t offsets[4]
     double factors[4][2]
     int64_t strides[4]
-    bint is_plain  # whether it is a block of a complex sector, just as it is stored
+    bint is_complex  # whether it lies in a complex sector
+    bint is_plain  # whether it does, and is not the conjugate of what is stored
 
 
 cdef inline int64_t* integers(array) noexcept:
@@ -717,7 +811,7 @@ cdef bint find_block(Tables* tables, int64_t* position, int64_t* firsts, Block* 
         corner += firsts[i] * block.strides[i]
     corner -= tables.rows.starts[tables.rows.bounds[row[0]]] * block.strides[1]
     corner -= tables.columns.starts[tables.columns.bounds[column[0]]] * sector.parts
-    block.count, block.is_plain = 0, row[1] == COMPLEX
+    block.count, block.is_complex, block.is_plain = 0, sector.parts == 2, row[1] == COMPLEX
     for i in range(1 + of_row):
         for j in range(1 + of_column):  # the second piece of each is multiplied by ±i
             factor = (M_SQRT1_2 if of_row else 1) * (M_SQRT1_2 if of_column else 1)
@@ -767,6 +861,39 @@ cdef void add_strided(real* old, int64_t* old_strides, other_real* new, int64_t*
                         target[k * new_row + n * new_step] += times * <other_real>source[k * old_row + n * old_step]
 
 
+cdef void mix_strided(real* old, int64_t* old_strides, other_real* new, int64_t* new_strides, int64_t* shape, Block* source, Block* target, double factor, bint conjugate, bint overwrite) noexcept nogil:
+    """In one pass, between a complex block and one that is stored as four real ones.
+
+    Of those four, the first and the last hold the real part, and the middle two the imaginary part.
+    """
+    cdef bint to_four = target.count == 4
+    cdef Block* four = target if to_four else source
+    cdef double turned = factor * (source if to_four else target).factors[1][1] * (-1 if conjugate else 1)
+    cdef other_real f0 = factor * four.factors[0][0], f3 = factor * four.factors[3][0]
+    cdef other_real f1 = turned * four.factors[1][1], f2 = turned * four.factors[2][1], x, y
+    cdef int64_t o1 = four.offsets[1] - four.offsets[0], o2 = four.offsets[2] - four.offsets[0], o3 = four.offsets[3] - four.offsets[0]
+    cdef int64_t i, j, k, n, old_step = old_strides[3], new_step = new_strides[3]
+    cdef real* s
+    cdef other_real* t
+    for i in range(shape[0]):
+        for j in range(shape[1]):
+            for k in range(shape[2]):
+                s = old + source.offsets[0] + i * old_strides[0] + j * old_strides[1] + k * old_strides[2]
+                t = new + target.offsets[0] + i * new_strides[0] + j * new_strides[1] + k * new_strides[2]
+                for n in range(shape[3]):
+                    if not to_four:
+                        x, y = f0 * s[0] + f3 * s[o3], f1 * s[o1] + f2 * s[o2]
+                        t[0], t[1] = (x, y) if overwrite else (t[0] + x, t[1] + y)
+                    elif overwrite:
+                        x, y = s[0], s[1]
+                        t[0], t[o1], t[o2], t[o3] = f0 * x, f1 * y, f2 * y, f3 * x
+                    else:
+                        x, y = s[0], s[1]
+                        t[0], t[o1], t[o2], t[o3] = t[0] + f0 * x, t[o1] + f1 * y, t[o2] + f2 * y, t[o3] + f3 * x
+                    s += old_step
+                    t += new_step
+
+
 cdef void add_block(real* old, Block* source, other_real* new, Block* target, int64_t* shape, int* axes, double factor, bint conjugate, bint overwrite) noexcept nogil:
     cdef bint is_first
     cdef int64_t[4] old_strides, new_strides, lengths
@@ -793,6 +920,9 @@ cdef void add_block(real* old, Block* source, other_real* new, Block* target, in
     if source.is_plain and target.is_plain and not conjugate and old_strides[3] == new_strides[3] == 2:
         old_strides[3], new_strides[3], lengths[3] = 1, 1, 2 * lengths[3]  # both parts in one pass
         add_strided(old + source.offsets[0], old_strides, new + target.offsets[0], new_strides, lengths, factor, overwrite)
+        return
+    if source.is_complex and target.count == 4 or target.is_complex and source.count == 4:
+        mix_strided(old, old_strides, new, new_strides, lengths, source, target, factor, conjugate, overwrite)
         return
     for j in range(target.count):
         is_first = overwrite
@@ -841,6 +971,33 @@ cdef void add_blocks(real* old, Tables* source, other_real* new, Tables* target,
                     )
 
 
+cdef int CACHE_LINE = 64, CACHE = 500_000  # bytes
+cdef volatile char fetched
+
+
+cdef void fetch_rows(char* data, int itemsize, Tables* tables, Link* links, int64_t count) noexcept nogil:
+    """Brings the rows with the linked states of the outer leg into the cache.
+
+    Memory is read several times faster in this order than block by block.
+    """
+    global fetched
+    cdef int64_t sector, piece, k, row, length, start, place
+    cdef char total = 0
+    for sector in range(tables.count):
+        if tables.sectors[sector].offset < 0:
+            continue
+        length = tables.sectors[sector].width * tables.sectors[sector].parts * itemsize
+        for piece in range(tables.rows.bounds[sector], tables.rows.bounds[sector + 1]):
+            row = tables.rows.starts[piece] - tables.rows.starts[tables.rows.bounds[sector]]
+            for k in range(count):
+                if links[k].count and links[k].place == tables.rows.outer[piece]:
+                    start = row + links[k].first_old * tables.dimensions[1][tables.rows.inner[piece]]
+                    start = tables.sectors[sector].offset * itemsize + start * length
+                    for place in range(links[k].count * tables.dimensions[1][tables.rows.inner[piece]] * length // CACHE_LINE):
+                        total += data[start + place * CACHE_LINE]
+    fetched = total
+
+
 def paste(source, target, double factor=1.0, take=None, at=None, bint conjugate=False, bint overwrite=False):
     cdef cnp.ndarray old = source.data, new = target.data
     cdef Py_ssize_t members = stack_of(source, old), member, k, j
@@ -853,6 +1010,8 @@ def paste(source, target, double factor=1.0, take=None, at=None, bint conjugate=
     cdef char* first
     cdef char* second
     cdef Py_UCS4 name
+    cdef bint is_a_slab
+    cdef int itemsize = cnp.PyArray_ITEMSIZE(old)
     for k in range(4):
         axes[k] = -1
         for j in range(3, -1, -1):
@@ -874,7 +1033,11 @@ def paste(source, target, double factor=1.0, take=None, at=None, bint conjugate=
                     links[k][j] = Link(j, 0, 0, new_tables.dimensions[k][j])
             else:
                 read_links(before.legs[axes[k]], after.legs[k], taken, placed, links[k])
+        is_a_slab = members == 1 and cnp.PyArray_NBYTES(new) <= CACHE < cnp.PyArray_NBYTES(old) // 2
         with nogil:
+            for k in range(4):
+                if is_a_slab and axes[k] == 0:
+                    fetch_rows(old.data, itemsize, old_tables, links[k], new_tables.charges[k])
             for member in range(members):
                 first, second = old.data + member * old.strides[0], new.data + member * new.strides[0]
                 if precisions == 0:

@@ -134,8 +134,51 @@ def project_out(
     return found if of_rows else found.T
 
 
+def dot(first: Array, second: Array) -> float:
+    """The sum of the products of all entries of two real arrays, in double precision."""
+    return float((first * second).sum(dtype=float))
+
+
 def row_squares(tensor: Packed, weights: Mapping[int, Array]) -> float:
     """Σ ‖weight · row‖² over the first rows of each sector, which are as many as it has weights."""
     rows = {q: matrix[: len(weights[q])] for q, matrix in tensor.matrices().items() if q in weights}
     copies = tensor.layout.group.copies
     return float(sum(copies(q) * np.vecdot(each, each).real @ weights[q] ** 2 for q, each in rows.items()))
+
+
+def orthonormalise_last(vectors: Array, overlaps: Array) -> float:
+    """Makes the last row orthogonal to the others, which are orthonormal, and gives it the norm 1, in place.
+
+    Its overlaps with those rows are written into ``overlaps``, followed by the norm of the rest, which is
+    also returned.
+    """
+    known, new = vectors[:-1], vectors[-1]
+    overlaps[: len(vectors)] = 0
+    for _ in range(2):  # once leaves too much rounding
+        found = known.dot(new.conj()).conj()
+        new -= found.dot(known)
+        overlaps[: len(known)] += found
+    overlaps[len(known)] = rest = float(np.linalg.norm(new))
+    new /= rest or 1
+    return rest
+
+
+def squarings(first: Array, second: Array, least: float, most: int, work: Work) -> list[tuple[Array, Array]]:
+    """Two matrices, their squares, the squares of those, and so on: at most ``most`` pairs.
+
+    The list ends before the first pair whose norms multiply to ``least`` or less.
+    """
+    pairs: list[tuple[Array, Array]] = []
+    while len(pairs) < most and np.linalg.norm(first) * np.linalg.norm(second) > least:
+        pairs.append((first, second))
+        first, second = work.product(first, first), work.product(second, second)
+    return pairs
+
+
+def add_images(matrix: Array, pairs: Sequence[tuple[Array, Array]], transposed: bool, work: Work) -> None:
+    """G → G + B† G K in place, for each pair (B, K) in turn.
+
+    With ``transposed``, Bᵀ and Kᵀ stand for them.
+    """
+    for bra, ket in ((bra.T, ket.T) for bra, ket in pairs) if transposed else pairs:
+        matrix += work.product(bra.conj().T, work.product(matrix, ket))

@@ -50,20 +50,29 @@ def regroup(tensor: Packed, rows: str, columns: str, dtype: Any = None) -> Packe
     return result
 
 
-def part(tensor: Packed, rows: str, columns: str, name: str, states: Mapping[int, slice]) -> Packed:
-    """The same as ``regroup``, with only some states of one leg. They are given for each charge."""
-    own = leg(tensor.layout.group, {q: each.stop - each.start for q, each in states.items()})
-    new = layout(rows, columns, *[own if each == name else tensor[each] for each in rows + columns])
-    result = Packed(new, np.empty(new.size, tensor.dtype))
-    kernel.fastest.paste(tensor, result, take={name: states}, overwrite=True)
-    return result
+class Part:
+    """Some states of one leg of a tensor, with the legs grouped anew. It serves all tensors of one layout."""
 
+    def __init__(
+        self, whole: Layout, rows: str, columns: str, name: str, states: Mapping[int, slice]
+    ) -> None:
+        own = leg(whole.group, {q: each.stop - each.start for q, each in states.items()})
+        self.layout = layout(
+            rows, columns, *[own if each == name else whole.legs[each] for each in rows + columns]
+        )
+        is_all = own is whole.legs[name]
+        self._taken = None if is_all else {name: states}
+        self._placed = None if is_all else {name: {q: each.start for q, each in states.items()}}
 
-def put_back(own: Packed, tensor: Packed, name: str, states: Mapping[int, slice]) -> None:
-    """Writes such a part into the tensor."""
-    kernel.fastest.paste(
-        own, tensor, at={name: {q: each.start for q, each in states.items()}}, overwrite=True
-    )
+    def of(self, tensor: Packed) -> Packed:
+        """A copy of this part of a tensor."""
+        result = Packed(self.layout, np.empty(self.layout.size, tensor.data.dtype))
+        kernel.fastest.paste(tensor, result, take=self._taken, overwrite=True)
+        return result
+
+    def put_back(self, own: Packed, tensor: Packed) -> None:
+        """Writes such a copy into the tensor. Its legs may be grouped in any way."""
+        kernel.fastest.paste(own, tensor, at=self._placed, overwrite=True)
 
 
 def multiply(left: Packed, right: Packed, new: Layout, work: Work, form: str = "NN") -> Packed:
@@ -97,5 +106,9 @@ def matrices(tensor: Packed) -> dict[int, Array]:
 
 def inner(first: Packed, second: Packed) -> float:
     """<first|second>, for equal layouts. It is added up in double precision, since much may cancel."""
-    products, real_size = first.data * second.data, first.layout.real_size
-    return float(products[..., :real_size].sum(dtype=float) + 2 * products[..., real_size:].sum(dtype=float))
+    dtype, real_size = max(first.dtype, second.dtype), first.layout.real_size
+    one, other, dot = first.astype(dtype).data, second.astype(dtype).data, kernel.fastest.dot
+    return float(
+        dot(one[..., :real_size], other[..., :real_size])
+        + 2 * dot(one[..., real_size:], other[..., real_size:])
+    )

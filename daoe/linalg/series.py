@@ -3,12 +3,12 @@
 ``fixed_point`` sums the geometric series of T, and ``leading_vectors`` finds what is left after many steps.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
 
+from daoe.linalg import kernel
 from daoe.linalg.charges import Array
 
 #: GMRES keeps this many vectors, and starts again at most this often.
@@ -83,28 +83,25 @@ def _by_gmres(next_term: Map, term: Array, tolerance: float) -> Array:
     size = float(np.linalg.norm(term))
     vectors = np.empty((KRYLOV_VECTORS + 1, term.size), term.dtype)
     vectors[0] = term / size
-    hessenberg = np.zeros((KRYLOV_VECTORS + 1, KRYLOV_VECTORS), np.promote_types(term.dtype, float))
+    #: It is filled as its transpose.
+    hessenberg = np.zeros((KRYLOV_VECTORS, KRYLOV_VECTORS + 1), np.promote_types(term.dtype, float))
     #: The row that annihilates the matrix 1 − hessenberg. Its norm is one over the least residual.
     null = np.ones(KRYLOV_VECTORS + 1, hessenberg.dtype)
     squares, rounding = 1.0, np.finfo(term.dtype).eps
     for count in range(1, KRYLOV_VECTORS + 1):
-        known, column, new = vectors[:count], hessenberg[:, count - 1], next_term(vectors[count - 1])
-        for _ in range(2):  # once leaves too much rounding
-            overlaps = known.dot(new.conj()).conj()
-            new -= overlaps.dot(known)
-            column[:count] += overlaps
-        column[count] = rest = math.sqrt(np.vdot(new, new).real)
-        if not rest > rounding:
+        column = hessenberg[count - 1]
+        vectors[count] = next_term(vectors[count - 1])
+        if not (rest := kernel.fastest.orthonormalise_last(vectors[: count + 1], column)) > rounding:
             break
-        np.multiply(new, 1 / rest, out=vectors[count])
-        null[count] = (null[count - 1] - null[:count].dot(column[:count])) / rest
-        squares += abs(null[count]) ** 2
+        null[count] = last = (null[count - 1] - null[:count].dot(column[:count])) / rest
+        squares += abs(last) ** 2
         if squares * tolerance**2 >= 1:
             break
-    hessenberg = hessenberg[: count + 1, :count]
+    hessenberg = hessenberg[:count, : count + 1].T
     if not np.isfinite(hessenberg).all():
         raise FloatingPointError("a tensor is not finite")
-    if np.abs(np.linalg.eigvals(hessenberg[:-1])).max() > 1:
+    square = hessenberg[:-1] @ hessenberg[:-1]
+    if np.vdot(square, square).real > 1:  # which no ratio can be otherwise
         ratios, modes = np.linalg.eig(hessenberg[:-1])
         # A ratio counts only as far as the iteration has pinned it down.
         if np.any(np.abs(ratios) - CERTAINTY * np.abs(hessenberg[-1, -1] * modes[-1]) > 1):

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from daoe.linalg.charges import Array, Charges
 from daoe.linalg.factorisation import PROBES, Factors, Kept, Sector, by_svd, random_rows
@@ -68,8 +70,10 @@ def truncate(
     share = sectors[order[0]].theta.size >= SHARED_SIZE
     sizes = {q: _padded(len(sectors[q].guess)) for q in order}
 
+    kernel = _kernel_for(sectors)
+
     def factorise(q: int, work: Work) -> Factors:
-        return _factorise(sectors[q], sizes[q], rule, resolution, q, work)
+        return _factorise(kernel, sectors[q], sizes[q], rule, resolution, q, work)
 
     factors: dict[int, Factors] = {}
     pending = order
@@ -81,18 +85,25 @@ def truncate(
         sizes |= {q: min(2 * sizes[q], _padded(rule.chi)) for q in pending}
 
     def cut(q: int, work: Work) -> Kept:
-        kernel = kernel_for(sectors[q].theta.size)
         return kernel.cut(sectors[q], factors[q], counts[q], project, rule.sums_matter, work)
 
     return dict(zip(order, work.each(cut, order, share), strict=True))
 
 
-def _factorise(sector: Sector, size: int, rule: Rule, resolution: float, charge: int, work: Work) -> Factors:
+def _kernel_for(sectors: Mapping[int, Sector]) -> Any:
+    """Threads share the sectors if there are several, and else the products of a large one."""
+    (first, *others) = sectors.values()
+    return kernel_for(0 if others else first.theta.size)
+
+
+def _factorise(
+    kernel: Any, sector: Sector, size: int, rule: Rule, resolution: float, charge: int, work: Work
+) -> Factors:
     """By the cheapest method that resolves what is kept."""
     rows, columns = sector.theta.shape
     if resolution < GRAM_RESOLUTION * 0.999:
         return by_svd(sector, work)
-    kernel, seed = kernel_for(rows * columns), (*rule.seed, charge)
+    seed = (*rule.seed, charge)
     if rows <= 1.25 * size:
         return kernel.by_gram(sector, work)
     if size < columns:
@@ -117,29 +128,21 @@ def _select(factors: dict[int, Factors], group: Charges, rule: Rule, resolution:
     """How many values each sector keeps."""
     noise = NOISE if resolution < GRAM_RESOLUTION * 0.999 else GRAM_RESOLUTION / 3
     least = max(rule.threshold, noise * max(rule.norm, *[found.values[0] for found in factors.values()]))
-    falling = [
-        (-value, k)
-        for k, found in enumerate(factors.values())
-        for value in found.values.tolist()
-        if value > least
-    ]
-    falling.sort()
-    copies, counts, room = list(map(group.copies, factors)), [0] * len(factors), rule.chi
-    for _, k in falling:
-        if (room := room - copies[k]) < 0:
-            break
-        counts[k] += 1
-    return dict(zip(factors, counts, strict=True))
+    values = np.concatenate([found.values for found in factors.values()])
+    sectors = np.arange(len(factors)).repeat([len(found.values) for found in factors.values()])
+    falling = sectors[(-values).argsort(kind="stable")[: np.count_nonzero(values > least)]]
+    used = np.array(list(map(group.copies, factors)))[falling].cumsum()
+    counts = np.bincount(falling[used <= rule.chi], minlength=len(factors))
+    return dict(zip(factors, counts.tolist(), strict=True))
 
 
 def follow(sectors: dict[int, Sector], rule: Rule, work: Work) -> dict[int, Kept]:
     """In place of ``truncate`` after a slight gate: turn the old states with it, and admit no new ones."""
+    kernel = _kernel_for(sectors)
 
     def turn(q: int, work: Work) -> Kept:
-        theta = sectors[q].theta
-        return kernel_for(theta.size).follow(
-            sectors[q], random_rows(PROBES, theta, (*rule.seed, q)), rule.sums_matter, work
-        )
+        probes = random_rows(PROBES, sectors[q].theta, (*rule.seed, q))
+        return kernel.follow(sectors[q], probes, rule.sums_matter, work)
 
     order = [q for q, sector in sectors.items() if sector.guess.size]
     share = max([sector.theta.size for sector in sectors.values()]) >= SHARED_SIZE

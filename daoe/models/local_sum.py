@@ -212,9 +212,10 @@ def collected(letters: Matrix, amplitudes: Matrix) -> tuple[Matrix, Matrix]:
             amplitudes, (np.arange(len(amplitudes))[:, None] - leading) % len(amplitudes), 0
         )
     letters, indices = distinct(letters)
-    adding = scipy.sparse.eye_array(len(letters), format="csr")[indices]
-    total = amplitudes @ adding
-    total[np.abs(total) <= ROUNDING * (np.abs(amplitudes) @ adding)] = 0
+    order = np.argsort(indices, kind="stable")
+    amplitudes, firsts = amplitudes[:, order], np.searchsorted(indices[order], np.arange(len(letters)))
+    total = np.add.reduceat(amplitudes, firsts, axis=1)
+    total[np.abs(total) <= ROUNDING * np.add.reduceat(np.abs(amplitudes), firsts, axis=1)] = 0
     used = letters.any(axis=1) & total.any(axis=0)
     return letters[used, : _widths(letters[used]).max(initial=1)], total[:, used]
 

@@ -21,7 +21,7 @@ from daoe.linalg.charges import Array
 from daoe.linalg.factorisation import Sector
 from daoe.linalg.kernel import kernel_for
 from daoe.linalg.layout import Leg, layout
-from daoe.linalg.operations import add_product, multiply, part, put_back, regroup
+from daoe.linalg.operations import Part, add_product, multiply, regroup
 from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule, discarded_weight, truncate
 from daoe.linalg.work import Work
@@ -130,10 +130,10 @@ def project(
     into, out = before.into, after.out
     result = Packed.zeros(tensor_layout(into["a"], tensor["s"], out["b"]), out.dtype)
     for elements, move in automaton.classes:
-        own = part(tensor, "as", "b", "s", elements).astype(out.dtype)
+        own = Part(tensor.layout, "as", "b", "s", elements).of(tensor).astype(out.dtype)
         ended = multiply(own, out, layout("as", "b", own["a"], own["s"], out["b"]), work)
         entering = Packed(into.layout, move.T.astype(into.dtype) @ into.data)
         found = Packed.zeros(tensor_layout(into["a"], own["s"], out["b"]), out.dtype)
         add_product(entering, regroup(ended, "a", "sb"), found, work)
-        put_back(found, result, "s", elements)
+        Part(result.layout, "a", "sb", "s", elements).put_back(found, result)
     return result

@@ -15,7 +15,7 @@ import numpy as np
 from daoe.linalg.blocks import Tensor, matrix_layout
 from daoe.linalg.charges import Array
 from daoe.linalg.layout import layout
-from daoe.linalg.operations import add_product, multiply, part, regroup, scale_rows
+from daoe.linalg.operations import Part, add_product, multiply, regroup, scale_rows
 from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
 from daoe.mps.automaton import Automaton
@@ -62,7 +62,7 @@ class AutomatonTransfer:
                 (np.ones((1, 1), tensor.dtype), Transfer(tensor, tensor, rightwards, factors))
             )
         for elements, move in automaton.reading(rightwards).classes if self.states > 1 else ():
-            own = part(tensor, "a", "sb", "s", elements)
+            own = Part(tensor.layout, "a", "sb", "s", elements).of(tensor)
             self._classes.append(((move**2).astype(tensor.dtype), Transfer(own, own, rightwards)))
         self.before, self.after = self._classes[0][1].before, self._classes[0][1].after
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from daoe.linalg.blocks import Tensor
 from daoe.linalg.layout import CACHED, Layout, layout
-from daoe.linalg.operations import inner, multiply, part, put_back, regroup
+from daoe.linalg.operations import Part, inner, multiply, regroup
 from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
 from daoe.mps.ends import Ends, with_ended_rows, with_waiting_columns
@@ -69,9 +69,8 @@ def apply_gate(gate: Gate, theta: Packed, work: Work) -> Packed:
     work.gates += 1
     matrices = gate.astype(theta.dtype)
 
-    def to_a_slab(states: dict[int, slice], work: Work) -> None:
-        pairs = part(theta, "st", "ab", "a", states)
-        put_back(multiply(matrices, pairs, pairs.layout, work), theta, "a", states)
+    def to_a_slab(slab: Part, work: Work) -> None:
+        slab.put_back(multiply(matrices, slab.of(theta), slab.layout, work), theta)
 
     work.each(to_a_slab, slabs(theta.layout))
     return theta
@@ -82,16 +81,19 @@ def matrix_element(bra: Packed, gate: Gate, ket: Packed, work: Work) -> float:
     work.gates += 1
     matrices = gate.astype(ket.dtype)
 
-    def in_a_slab(states: dict[int, slice], work: Work) -> float:
-        pairs = part(ket, "st", "ab", "a", states)
-        return inner(part(bra, "st", "ab", "a", states), multiply(matrices, pairs, pairs.layout, work))
+    def in_a_slab(slab: Part, work: Work) -> float:
+        return inner(slab.of(bra), multiply(matrices, slab.of(ket), slab.layout, work))
 
     return sum(work.each(in_a_slab, slabs(ket.layout)))
 
 
-@functools.lru_cache(maxsize=CACHED)
-def slabs(theta: Layout) -> list[dict[int, slice]]:
-    """Sets of states a that cut θ into parts which stay in the cache. A small θ is one such slab."""
+@functools.lru_cache(maxsize=CACHED // 4)
+def slabs(theta: Layout) -> list[Part]:
+    """Parts of θ that stay in the cache, each with some of the states a. A small θ is one such slab."""
+    return [Part(theta, "st", "ab", "a", states) for states in _states_of_slabs(theta)]
+
+
+def _states_of_slabs(theta: Layout) -> list[dict[int, slice]]:
     a, group = theta.legs["a"], theta.group
     if theta.size <= CACHED_ENTRIES:
         return [{q: slice(0, size) for q, size in a.sizes.items()}]

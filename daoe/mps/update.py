@@ -64,6 +64,7 @@ class Source(NamedTuple):
 
     added: Packed  #: with the legs of θ, of which a and b have only the states of the background
     is_on: bool
+    is_probed: bool  #: whether the caller wants to know what θ holds in that place
 
 
 class Cutting(NamedTuple):
@@ -76,14 +77,14 @@ class Cutting(NamedTuple):
 
 def update(
     segment: Segment, gate: Gate, source: Source | None, rules: Sequence[Rule], angle: float, work: Work
-) -> tuple[Update, Array]:
+) -> tuple[Update, Array | None]:
     """Applies a gate to a segment, adds a source, and truncates each inner bond by its rule.
 
     Args:
         angle: The gate's duration times its fastest frequency. A slight gate is truncated by a shortcut.
 
     Returns:
-        The update; and, in the layout of the source, what θ held there before the source was added.
+        The update; and, if the source is probed, what θ held in its place before it was added.
     """
     old = segment.open_values()
     resolutions = list(map(Rule.resolution, rules, old))
@@ -92,7 +93,7 @@ def update(
         segment.window, segment.tensors, np.float32 if is_coarse else np.float64, work, segment.ends
     )
     theta = apply_gate(gate, parts[0].product(work), work)
-    inside = copied(theta, source.added.layout).data if source else np.zeros(0)
+    inside = copied(theta, source.added.layout).data if source and source.is_probed else None
     if source and source.is_on:
         paste(source.added, theta)
     plans = [

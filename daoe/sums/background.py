@@ -156,6 +156,6 @@ def spared_states(bond: Bond, basis: Basis) -> Bond:
     """
     ended = {basis.group.add(q, basis.total): len(values) for q, values in bond.items()}
     return {
-        q: np.r_[bond.get(q, []), np.ones(max(ended.get(q, 0) - len(bond.get(q, ())), 0))]
+        q: np.concatenate([bond.get(q, []), np.ones(max(ended.get(q, 0) - len(bond.get(q, ())), 0))])
         for q in sorted(bond.keys() | ended)
     }

@@ -22,7 +22,7 @@ from daoe.linalg.blocks import Tensor, identity_block, tensor_layout
 from daoe.linalg.charges import Array
 from daoe.linalg.kernel import kernel_for
 from daoe.linalg.layout import layout
-from daoe.linalg.operations import multiply, regroup
+from daoe.linalg.operations import matrices, multiply, regroup
 from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
 from daoe.mps import theta
@@ -42,6 +42,9 @@ LONG_GAP, MOST_SQUARINGS = 1.0, 8
 
 #: The tensors of the bra and of the ket on one site, and the factor of each of its elements.
 Step = tuple[Tensor, Tensor, Array | None]
+#: charge -> the open states of the bra and of the ket, and the pairs M, M², M⁴, … of both, where M is a cell
+#: of identities between those states
+Gaps = dict[int, tuple[slice, slice, list[tuple[Array, Array]]]]
 
 
 class Side:
@@ -62,6 +65,7 @@ class Side:
         work: Work,
         steps: Sequence[Step] = (),
         first: int = 0,
+        known_gaps: Gaps | None = None,
     ) -> None:
         """By default the ``steps`` are the sites of the cell, from bond 0 on."""
         background, self._work = ket.operator.background, work
@@ -82,11 +86,8 @@ class Side:
         self._behind = np.array([self._placed(behind, *states) for states in endings])
         self._ahead = np.array([self._placed(ahead, one, other, is_dual=True) for one, other in endings])
         self._is_kept = self._kept(before, after, background.is_identity)
-        self._gaps = {
-            q: powers
-            for q in self._layout.sectors
-            if (powers := self._powers(steps, q, bra.open(first).get(q), ket.open(first).get(q), rightwards))
-        }
+        self._gaps = gaps(bra, ket, work, steps, first) if known_gaps is None else known_gaps
+        self._rightwards, self._is_orthogonal = rightwards, background.is_identity
 
         def across(transfer: Transfer, data: Array) -> Array:
             return transfer(Packed(transfer.before, data), work).data
@@ -127,42 +128,35 @@ class Side:
         return kept.data
 
     def _take_out_ended(self, environment: Array) -> None:
-        environment -= (self._ahead @ environment) @ self._behind
+        if not self._is_orthogonal:
+            environment -= (self._ahead @ environment) @ self._behind
         environment *= self._is_kept
-
-    def _powers(
-        self, steps: Sequence[Step], q: int, of_bra: slice | None, of_ket: slice | None, rightwards: bool
-    ) -> list[tuple[slice, slice, Array, Array]]:
-        """M, M², M⁴, ...
-
-        of the bra and of the ket, where M is a cell of identities between their open states.
-        """
-        blocks: list[list[Any]] = [[identity_block(step[:2][side], q) for step in steps] for side in (0, 1)]
-        if not (of_bra and of_ket) or any(each is None for each in blocks[0] + blocks[1]):
-            return []
-        product = functools.partial(kernel_for().product, form="NN", work=self._work)
-        bra, ket = (
-            functools.reduce(product, own)[states, states]
-            for own, states in zip(blocks, (of_bra, of_ket), strict=True)
-        )
-        powers: list[tuple[slice, slice, Array, Array]] = []
-        while len(powers) < MOST_SQUARINGS and np.linalg.norm(bra) * np.linalg.norm(ket) > LONG_GAP:
-            powers.append(
-                (of_bra, of_ket, bra, ket) if rightwards else (of_bra, of_ket, bra.T.copy(), ket.T.copy())
-            )
-            bra, ket = product(bra, bra), product(ket, ket)
-        return powers
 
     def _with_gaps(self, data: Array) -> Array:
         """Adds the geometric series of the cells of identities."""
-        environment, product = Packed(self._layout, data.copy()), kernel_for().product
-        for q, powers in self._gaps.items():
-            gram = environment.matrix(q)
-            for rows, columns, bra, ket in powers:
-                gram[rows, columns] += product(
-                    bra, product(gram[rows, columns], ket, "NN", self._work), "CN", self._work
-                )
+        environment = Packed(self._layout, data.copy())
+        grams, add_images = matrices(environment), kernel_for().add_images
+        for q, (rows, columns, powers) in self._gaps.items():
+            add_images(grams[q][rows, columns], powers, not self._rightwards, self._work)
         return environment.data
+
+
+def gaps(bra: Spelled, ket: Spelled, work: Work, steps: Sequence[Step] = (), first: int = 0) -> Gaps:
+    """For the sectors in which strings keep their weight across a cell of identities."""
+    cells = [each[:2] for each in steps] or list(zip(bra.tensors, ket.tensors, strict=True))
+    product, found = functools.partial(kernel_for().product, form="NN", work=work), {}
+    of_bra, of_ket = bra.open(first), ket.open(first)
+    for q in filter(bra.operator.basis.group.is_computed, of_bra.keys() & of_ket.keys()):
+        blocks: list[list[Any]] = [[identity_block(each[side], q) for each in cells] for side in (0, 1)]
+        if any(each is None for each in blocks[0] + blocks[1]):
+            continue
+        one, other = (
+            functools.reduce(product, own)[states, states]
+            for own, states in zip(blocks, (of_bra[q], of_ket[q]), strict=True)
+        )
+        if powers := kernel_for().squarings(one, other, LONG_GAP, MOST_SQUARINGS, work):
+            found[q] = of_bra[q], of_ket[q], powers
+    return found
 
 
 def precision(*sums: Spelled) -> np.dtype:
@@ -194,9 +188,10 @@ def matrix_element(
     The sum of the G_j must leave the background at rest.
     """
     of_bra, of_ket, sites = spelled_out(bra), spelled_out(ket), ket.cell
-    dtype = precision(of_bra, of_ket)
+    dtype, shared = precision(of_bra, of_ket), gaps(of_bra, of_ket, work)
     lefts, rights = work.each(
-        lambda way, work: Side(of_bra, of_ket, metric, way, work).environments, (True, False)
+        lambda way, work: Side(of_bra, of_ket, metric, way, work, known_gaps=shared).environments,
+        (True, False),
     )
 
     def on_window(j: int, work: Work) -> float:

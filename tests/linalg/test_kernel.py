@@ -160,3 +160,26 @@ def test_a_run_without_the_compiled_kernel_gives_the_same(monkeypatch, sites):
     expected = daoe.run("xxz", **options).diffusion
     monkeypatch.setattr(kernel, "fastest", kernel_numpy)
     np.testing.assert_allclose(daoe.run("xxz", **options).diffusion, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("dtype", TYPES)
+def test_both_kernels_sum_series_alike(dtype):
+    random = np.random.default_rng(0)
+    bra, ket, gram = (random_matrix(shape, dtype, random) / 4 for shape in ((5, 5), (7, 7), (8, 8)))
+    rows = np.linalg.qr(random_matrix((20, 4), dtype, random))[0].T.copy()
+    rows[-1] = random_matrix(20, dtype, random)
+
+    def results(each):
+        work, vectors, overlaps = Work(), rows.copy(), np.ones(6, np.promote_types(dtype, float))
+        yield from (each.orthonormalise_last(vectors, overlaps), vectors, overlaps)
+        np.testing.assert_allclose(overlaps[:4] @ vectors, rows[-1], atol=1e-5)
+        pairs = each.squarings(bra, ket, 0.5, 3, work)
+        yield len(pairs)
+        for transposed in (False, True):
+            whole = gram.copy()
+            each.add_images(whole[1:6, 1:], pairs, transposed, work)
+            yield whole
+        yield from (each.dot(bra.real, bra.real.T), astuple(work))
+
+    for compiled, expected in zip(*map(results, KERNELS), strict=True):
+        np.testing.assert_allclose(compiled, expected, atol=3e3 * np.finfo(dtype).eps ** 0.9)

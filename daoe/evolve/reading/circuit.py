@@ -37,7 +37,7 @@ class CircuitReading(StoppedReading):
         return 1.0, 0.0
 
     def needs_gain(self) -> bool:
-        return False
+        return True
 
     def observe(self, operation: int) -> None:
         if operation < len(self.run.substeps) and (done := (operation + 1) % len(self.substeps)):

@@ -96,7 +96,7 @@ class StoppedReading(SumReading):
             if run.settings.variational:
                 evolved = contraction.centred(evolved, run.stored.metric, state.work)
             state.operators[direction, EARLIER], state.operators[direction, LATEST] = latest, evolved
-        if self.needs_gain() and steps == len(state.records.get("gained", ())) + 1:
+        if self.needs_gain() and not run.period.tick and steps == len(state.records.get("gained", ())) + 1:
             run.record({"gained": state.gain})
         state.previous_stop, state.stop = state.stop, steps
         state.plain_values = {

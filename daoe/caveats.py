@@ -14,6 +14,7 @@ Code = Literal[
     "not-settled",
     "not-tapered",
     "period-changed",
+    "weight-lowered",
     "read-plainly",
     "ring-size",
     "rounding",

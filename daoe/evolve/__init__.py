@@ -7,6 +7,7 @@ Read ``evolution.py`` first, which has the loop, and then ``infinite.py``.
 """
 
 from dataclasses import replace
+from typing import Any
 
 from daoe.evolve.evolution import Evolution, StartAgain
 from daoe.evolve.finite import FiniteEvolution
@@ -16,19 +17,19 @@ from daoe.evolve.reading.hamiltonian import HamiltonianReading
 from daoe.evolve.reading.profile import ProfileReading
 from daoe.evolve.reading.samples import GainReading, ThermalReading
 from daoe.evolve.settings import Settings
-from daoe.evolve.state import State
+from daoe.evolve.state import InfiniteState, State
 from daoe.models.model import Model
 from daoe.models.period import period_of
 
-#: What changes if a plain run stands in for a variational one. The weight is what lets long strings grow.
+#: What changes if a plain run stands in for a variational one. That is the last resort if its sums diverge.
 FALLBACK = {"variational": False, "truncation_weight": 1.0, "taper": False}
 
 
 def start(model: Model, settings: Settings, state: State | None = None) -> Evolution:
     """The evolution that the settings ask for, at t = 0 or in the given state."""
     settings = settings.resolved(model)
-    if getattr(state, "is_fallback", False):
-        settings = settings.model_copy(update=FALLBACK)
+    if isinstance(state, InfiniteState):
+        settings = settings.model_copy(update=changed_by(state))
     evolution: Evolution
     if settings.sites:
         evolution = FiniteEvolution(model, settings, ProfileReading)
@@ -41,10 +42,26 @@ def start(model: Model, settings: Settings, state: State | None = None) -> Evolu
     return evolution.in_state(state) if state else evolution
 
 
+def changed_by(state: InfiniteState) -> dict[str, Any]:
+    """The settings that a run has changed for itself, because one of its sums diverged."""
+    if state.is_fallback:
+        return FALLBACK
+    return {"truncation_weight": state.lowered_weight} if state.lowered_weight else {}
+
+
 def start_again(old: Evolution, request: StartAgain) -> Evolution:
     """The same run from t = 0, with the changes that it asked for. Its work so far still counts."""
-    changes = FALLBACK if request.state.get("is_fallback") else {}
-    evolution = start(old.model, old.settings.model_copy(update=changes))
-    abandoned = old.state.abandoned + old.state.clock
-    evolution.state = replace(evolution.state, **request.state, abandoned=abandoned, work=old.state.work)
+    assert isinstance(old.state, InfiniteState)
+    asked = replace(old.state, **request.state)
+    evolution = start(old.model, old.settings.model_copy(update=changed_by(asked)))
+    evolution.state = replace(
+        evolution.state,
+        **{
+            name: getattr(asked, name)
+            for name in ("dense_until", "is_fallback", "lowered_weight", "lowered_at")
+        },
+        records=evolution.state.records | {name: asked.records[name] for name in request.kept},
+        abandoned=asked.abandoned + asked.clock,
+        work=asked.work,
+    )
     return evolution

@@ -39,11 +39,14 @@ WEAK_GATE = 16
 
 
 class StartAgain(RunError):
-    """The run has found that its way of reading D fails. ``state`` says what another attempt must change."""
+    """The run has found that its way of reading D fails.
 
-    def __init__(self, reason: str, **state: Any) -> None:
+    ``state`` says what another attempt must change, and ``kept`` names the records that it takes over.
+    """
+
+    def __init__(self, reason: str, kept: tuple[str, ...] = (), **state: Any) -> None:
         super().__init__(reason)
-        self.state = state
+        self.kept, self.state = kept, state
 
 
 class Reading(abc.ABC):

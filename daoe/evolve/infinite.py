@@ -246,4 +246,7 @@ class InfiniteEvolution(Evolution):
         """What the result should know of how the run went."""
         start = self.state.damped_from
         found = {"damped_from": start} if start is not None and start < self.settings.t_max else {}
-        return found | ({"is_fallback": 1} if self.state.is_fallback else {})
+        if self.state.is_fallback:
+            return found | {"is_fallback": 1}
+        lowered = self.state.lowered_at
+        return found | ({"weight_lowered_at": lowered} if lowered is not None else {})

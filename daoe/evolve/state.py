@@ -57,6 +57,8 @@ class InfiniteState(State):
     width: int = 0  #: W, the steps between two readings once D(t) is smooth
     last_gain: float = 0.0  #: the gain between the last two stops
     dense_until: int = 0  #: in steps: W may be no shorter, since the curve was found to be rough up to there
+    lowered_weight: float | None = None  #: the truncation weight, once a sum has diverged with a larger one
+    lowered_at: float | None = None  #: the time of the last reading that had the first weight
     is_fallback: bool = False  #: whether this plain run stands in for a variational one
     #: <J|A> by the name of a kept operator, since each serves two readings.
     plain_values: dict[str, float] = field(default_factory=dict)

@@ -32,7 +32,7 @@ class LongStep(NamedTuple):
     #: The relative change of H may be this share of the largest cut, over the norm of the increment. On the
     #: Ising chain, whose truncation error is the smallest known, that costs D less than truncation does.
     share: float
-    #: Beyond these two the steps heat the chain, which ends the tails that the conserved energy makes.
+    #: Beyond these two the steps heat the chain too fast for the energy to diffuse.
     largest_error: float
     largest_angle: float  #: the step times the fastest frequency
 
@@ -57,6 +57,14 @@ def tapered(chi: int, largest_cut: float, spectra: Sequence[Array]) -> tuple[int
     return min(max(math.ceil(ROOM * needed), smallest_chi(chi)), chi), largest_cut
 
 
+def energy_makes_a_tail(model: Model) -> bool:
+    """Whether the energy is conserved beside a charge. Together they give D(t) a slow tail.
+
+    Steps longer than the default heat the chain. The energy is then not conserved, and the tail dies.
+    """
+    return period_of(model).conserves_energy and len(dynamics.conserved_spins(model)) > 0
+
+
 def longer_steps(model: Model, settings: Settings, relative_cut: float) -> tuple[int, int] | None:
     """The order and the number of steps with the fewest substeps, if they are fewer than those of the
     settings.
@@ -64,7 +72,7 @@ def longer_steps(model: Model, settings: Settings, relative_cut: float) -> tuple
     Their error vanishes with the cut, so it is a part of the truncation error, and falls with χ.
     """
     # A thermal state is at rest under H alone, so that a step's error costs several times more.
-    if settings.beta or period_of(model).tick or not settings.step:
+    if settings.beta or period_of(model).tick or not settings.step or energy_makes_a_tail(model):
         return None
     choices = []
     for order, (share, largest_error, largest_angle) in LONG_STEPS.items():

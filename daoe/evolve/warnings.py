@@ -65,6 +65,12 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
             "truncation weight"
         )
         found.append(Caveat("read-plainly", text))
+    if "weight_lowered_at" in data.attrs:
+        text = (
+            f"a sum over long strings diverged, so D(t) after t = {data.attrs['weight_lowered_at']:g} comes "
+            "from a smaller truncation weight"
+        )
+        found.append(Caveat("weight-lowered", text))
     if "damped_from" in data.attrs:
         text = (
             f"weighted truncation turned unstable, so a weak dissipator acts from t = "

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from daoe.errors import InputError
-from daoe.evolve import FALLBACK
+from daoe.evolve import changed_by
 from daoe.evolve.evolution import Evolution
 from daoe.evolve.settings import Settings
 from daoe.evolve.state import EVOLVED, FORWARD, FiniteState, InfiniteState, State
@@ -61,7 +61,7 @@ class Checkpoint:
         settings = settings.model_copy(update=chosen).resolved(model)
         was = _flat(self.model, self.settings)
         may_differ: tuple[str, ...] = ("symmetries", "dissipator", "purified") if self.fault else ()
-        may_differ += tuple(FALLBACK) if getattr(self.state, "is_fallback", False) else ()
+        may_differ += tuple(changed_by(self.state)) if isinstance(self.state, InfiniteState) else ()
         for name, value in _flat(model, settings).items():
             if value != was.get(name) and name not in may_differ:
                 change = (

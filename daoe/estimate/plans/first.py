@@ -12,6 +12,7 @@ from daoe.evolve.density import damped_density, longest_string
 from daoe.evolve.physics import Physics
 from daoe.evolve.settings import TRUNCATION_WEIGHT
 from daoe.evolve.step import default_step
+from daoe.evolve.taper import energy_makes_a_tail
 from daoe.models import disorder, dynamics, ensemble
 from daoe.models.model import Model
 from daoe.models.period import period_of
@@ -96,9 +97,10 @@ def _first_step(plan: Plan) -> float | None:
         raise InputError(reason)
     if not run.step or request.step or not period_of(model).has_energy:
         return run.step
-    is_rough = not (request.is_damped or request.beta) and request.aim >= LONG_STEPS_FROM
-    # On large sites, half the gates also truncate half as often.
-    is_doubled = is_rough or has_large_sites(model)
+    if request.is_damped:  # damping ends any tail, and on large sites half the gates truncate half as often
+        is_doubled = has_large_sites(model)
+    else:
+        is_doubled = request.aim >= LONG_STEPS_FROM and not (request.beta or energy_makes_a_tail(model))
     return plan.period / math.ceil(round(plan.period / run.step) / 2) if is_doubled else run.step
 
 

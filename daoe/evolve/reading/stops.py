@@ -7,7 +7,8 @@ At first the run stops after every step. Once D(t) is smooth, at some time W, it
 only. If the source is then switched off, what is evolved is the increase of A over the last W. It is added to
 A at each stop.
 
-The run starts again if the curve turns rough after all, and as a plain run if a reading cannot be trusted.
+The run starts again if the curve turns rough after all. If a sum diverges, the run keeps its readings so far,
+and goes on with a smaller truncation weight.
 """
 
 import abc
@@ -37,6 +38,8 @@ from daoe.sums.periodic_sum import PeriodicSum
 LATEST, EARLIER = "latest", "earlier"
 #: A result keeps the readings of so many steps as they are, so that an exact ring can check them.
 FIRST_READINGS = 8
+#: The records that hold the readings.
+READINGS = "read_at", "value", "plain"
 
 
 class StoppedReading(SumReading):
@@ -105,7 +108,7 @@ class StoppedReading(SumReading):
         state.last_gain, state.gain = state.gain, 0.0
         run.sample({"stopped_at": steps})
         for time in self._readable_times():
-            if times.is_due(time, self.stride, state.width):
+            if time > state.records["read_at"][-1] and times.is_due(time, self.stride, state.width):
                 run.record(self._read(time))
                 if state.width and self._readings().has_turned_rough(state.width):
                     raise StartAgain("the readings are too far apart", dense_until=time)
@@ -136,16 +139,30 @@ class StoppedReading(SumReading):
 
     @contextlib.contextmanager
     def _falling_back(self) -> Iterator[None]:
-        """A sum diverges if the truncation weight has let long strings grow. A plain run then stands in."""
+        """A sum diverges if the truncation weight has let long strings grow.
+
+        The weight then goes half-way to 1, and the next time all the way. The operator is evolved again,
+        since one whose norm is infinite cannot be mended. If even the weight 1 fails, a plain run stands in.
+        """
         try:
             yield
         except Diverges as error:
-            if self.run.state.is_fallback:
+            state, weight = self.run.state, self.run.settings.weight
+            if state.is_fallback:
                 raise
-            raise StartAgain(str(error), is_fallback=True) from error
+            if weight == 1:
+                raise StartAgain(str(error), is_fallback=True) from error
+            if state.lowered_weight:
+                raise StartAgain(str(error), READINGS, lowered_weight=1.0) from error
+            time = float(state.records["read_at"][-1]) * self.step
+            raise StartAgain(
+                str(error), READINGS, lowered_weight=(1 + weight) / 2, lowered_at=time
+            ) from error
 
     def _readings(self) -> Readings:
-        return Readings(*(np.array(self.run.state.records[name]) for name in ("read_at", "value", "plain")))
+        """Those up to the last stop. A run that has started again can have later ones."""
+        found = Readings(*(np.array(self.run.state.records[name]) for name in READINGS))
+        return Readings(*(each[found.times <= self.factor * self.run.state.stop] for each in found))
 
     def _final_readings(self) -> Readings:
         """Up to the first that reaches t_max. If that was not due, it is taken now, and not recorded."""

@@ -16,8 +16,11 @@ from daoe.linalg.charges import Array
 SETTLING_POWERS = 0.5, 1.0
 #: A shorter run has too few periods for those three fits.
 FEWEST_PERIODS = 16
-#: Of the computed amplitude. Terms in 1/t leave the fitted one above this share, and truncation below it.
-SHORTENED = 2 / 3
+#: The computed amplitude is a plain value, and terms in 1/t bias the fitted one. So right ones can differ by
+#: this share of the computed one.
+AGREEMENT = 1 / 3
+#: A computed amplitude below this share of the fitted one is *weak*: the curve's slope has another cause.
+WEAK = 1 / 2
 #: The computed tail is a first correction to D. Above this share of D(t), that is no approximation.
 SMALL = 1 / 2
 
@@ -75,9 +78,9 @@ def amplitudes(run: xr.Dataset, other_rows: Sequence[Array], group: int) -> Arra
     return group * found
 
 
-def is_a_correction(curve: Array, amplitude: Array, end: float) -> bool:
+def is_a_correction(curve: Array, amplitude: float, end: float) -> bool:
     """Whether the computed tail is small beside D at the time ``end``, as the theory assumes."""
-    return bool(abs(amplitude[-1]) / np.sqrt(end) < SMALL * abs(curve[-1]))
+    return bool(abs(amplitude) / np.sqrt(end) < SMALL * abs(curve[-1]))
 
 
 def cross_amplitude(first: Array, second: Array, onsager: Array, group: int) -> float:
@@ -104,61 +107,75 @@ def _of_pair(coupling: Array, both_constants: Array) -> Array:
 
 @dataclass(frozen=True)
 class Limit:
-    """The limit of a curve that has a tail, its two errors, and the tail's amplitude as computed and as
-    fitted.
-    """
+    """The limit of a curve for late times, and its two errors."""
 
     value: float
     time_error: float  #: from how the limit still moves as the run gets longer
-    tail_error: float  #: from the gap between the computed and the fitted amplitude
-    computed: float  #: a, over the second half of the run
-    fitted: float  #: a, from the curve's own steps there
+    tail_error: float = 0.0  #: from the doubt about the tail's amplitude
+    amplitude: float = np.nan  #: a of the tail that was taken off
+
+
+@dataclass(frozen=True)
+class Tail:
+    """What is known of the tail of one model, and how the limit of a curve follows from that."""
+
+    computed: float | None  #: the amplitude a; None where the theory gives none
+    fitted: float  #: the same, from the best curve
+
+    @classmethod
+    def of(cls, time: Array, curve: Array, computed: float | None) -> Tail:
+        """From the best curve, which holds the mean D of each period."""
+        return cls(computed, _fit_of_the_tail(time, curve)[0])
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether the computed tail is too small to be seen in the curve, so that a fit cannot find it."""
+        return self.computed is not None and abs(self.computed) < WEAK * abs(self.fitted)
 
     @property
     def is_shortened(self) -> bool:
         """Whether the curve lacks much of its tail. Truncation does that, so a longer run would not help."""
-        return abs(self.fitted) < SHORTENED * abs(self.computed)
+        return self.computed is not None and abs(self.fitted) < (1 - AGREEMENT) * abs(self.computed)
+
+    @property
+    def doubt(self) -> float:
+        """The error of the amplitude that is taken off."""
+        if self.computed is None:  # nothing confirms that the curve has this form
+            return abs(self.fitted)
+        slack = AGREEMENT * abs(self.computed)
+        return slack if self.is_weak else max(abs(self.fitted - self.computed) - slack, 0)
+
+    def limit(self, time: Array, curve: Array, relaxation_time: float = 0.0) -> Limit:
+        """The limit of a curve. Its error from the time comes from the same fit up to T/4, T/2 and T."""
+        ends = [len(time) // 4, len(time) // 2, len(time)]
+        amplitudes, limits = zip(*(self._fit(time[:end], curve[:end]) for end in ends), strict=True)
+        last_step = limits[2] - limits[1]
+        slowest = abs(relaxing(last_step, time[-1] / 2, relaxation_time))
+        if last_step * limits[2] <= 0:  # a falling D(t) stops at 0, but a rising one has no such bound
+            slowest = min(slowest, abs(limits[2]))
+        # The last step can be small by chance, so the one before counts too: with what 1/T² would leave of
+        # it.
+        time_error = max(
+            abs(power_law.continued(ends, limits, *SETTLING_POWERS)), abs(limits[1] - limits[0]) / 12, slowest
+        )
+        return Limit(limits[2], time_error, self.doubt / np.sqrt(time[-1]), amplitudes[2])
+
+    def _fit(self, time: Array, curve: Array) -> tuple[float, float]:
+        """a and D. A weak tail is taken off as computed, and the rest is fitted by the next term, b/t."""
+        if self.computed is None or not self.is_weak:
+            return _fit_of_the_tail(time, curve)
+        half = slice(len(time) // 2, None)
+        rest = curve - self.computed / np.sqrt(time)
+        return self.computed, _least_squares(time[half], rest[half], 1.0)[1]
 
 
-def limit(
-    time: Array,
-    curve: Array,
-    amplitude: Array | None,
-    is_confirmed: bool = True,
-    relaxation_time: float = 0.0,
-) -> Limit:
-    """The limit of a curve that holds the mean D of each period. ``amplitude`` is None where the theory gives
-    none.
-
-    If the theory is not confirmed in this state, the error is at least the whole of its tail.
-    """
-    half = slice(len(time) // 2, None)
-    fitted, by_fit = _fit(time, curve, 0.5)
-    corrected, power = (curve, 0.5) if amplitude is None else (curve - amplitude / np.sqrt(time), 1.0)
-    ends = [len(time) // 4, len(time) // 2, len(time)]
-    limits = [_fit(time[:end], corrected[:end], power)[1] for end in ends]
-    last_step = limits[2] - limits[1]
-    slowest = abs(relaxing(last_step, time[-1] / 2, relaxation_time))
-    if last_step * limits[2] <= 0:  # a falling D(t) stops at 0, but a rising one has no such bound
-        slowest = min(slowest, abs(limits[2]))
-    # The last step can be small by chance, so the one before counts too: with what 1/T² would leave of it.
-    time_error = max(
-        abs(power_law.continued(ends, limits, *SETTLING_POWERS)),
-        abs(limits[1] - limits[0]) / 12,
-        slowest,
-    )
-    if amplitude is None:
-        return Limit(by_fit, time_error, abs(fitted) / np.sqrt(time[-1]), np.nan, fitted)
-    computed = float(amplitude[half].mean())
-    # The gap shows in the tail that is left, and in the limits. Without a tail there is nothing to compare.
-    gap = max(abs(computed - fitted), abs(by_fit - limits[-1]) * np.sqrt(time[-1]))
-    # The whole tail is the most that a confirmed amplitude is doubted by, and the least for any other.
-    doubt = min(gap, abs(computed)) if is_confirmed else max(gap, abs(computed))
-    return Limit(limits[-1], time_error, doubt / np.sqrt(time[-1]), computed, fitted)
+def _fit_of_the_tail(time: Array, curve: Array) -> tuple[float, float]:
+    """a and D of D + a/√t, over the last three quarters."""
+    late = slice(len(time) // 4, None)
+    return _least_squares(time[late], curve[late], 0.5)
 
 
-def _fit(time: Array, curve: Array, power: float) -> tuple[float, float]:
-    """b and D of the least-squares D + b / t^power, over the second half."""
-    half = slice(len(time) // 2, None)
-    slope, constant = np.polyfit((time[half] / time[-1]) ** -power, curve[half], 1)
+def _least_squares(time: Array, curve: Array, power: float) -> tuple[float, float]:
+    """b and D of D + b / t^power."""
+    slope, constant = np.polyfit((time / time[-1]) ** -power, curve, 1)
     return float(slope * time[-1] ** power), float(constant)

@@ -53,10 +53,12 @@ def test_su2_adds_a_term_of_the_other_sign():
     assert tail.amplitudes(run, [np.array([0, 0.7])], group=1) == pytest.approx([right])
 
 
-def test_an_unconfirmed_tail_counts_in_full():
+@pytest.mark.parametrize(
+    ("computed", "doubt"), [(1, 0), (1.4, 0), (0.8, 0), (3, 1), (-0.6, 1.4), (None, 1), (0.3, 0.1)]
+)
+def test_the_fitted_tail_is_held_against_the_computed_one(computed, doubt):
     time = np.arange(64) + 0.5
-    curve, amplitude = 2 + time**-0.5, np.ones(64)
-    assert tail.limit(time, curve, amplitude).tail_error < 1e-9
-    assert tail.limit(time, curve, amplitude, is_confirmed=False).tail_error == pytest.approx(
-        time[-1] ** -0.5
-    )
+    curve = 2 + time**-0.5
+    found = tail.Tail.of(time, curve, computed).limit(time, curve)
+    assert found.tail_error == pytest.approx(doubt / time[-1] ** 0.5, abs=1e-12)
+    assert abs(found.value - 2) <= np.hypot(found.time_error, found.tail_error) + 1e-12

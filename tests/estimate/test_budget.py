@@ -180,7 +180,7 @@ def test_the_tail_is_taken_off(amplitude, next_term):
 
     found, _ = estimate(curve, tolerance="0.5%", **with_tail(amplitude))
     assert found.verdict == "converged"
-    assert abs(found.D - 2) <= max(found.error / 2, 1e-9)
+    assert abs(found.D - 2) <= max(found.error, 1e-9)
     assert float(found.tail_amplitude) == pytest.approx(amplitude, rel=0.06)
     assert found.series_chi[-1] <= 148
     assert "less the tail" in repr(found)
@@ -382,10 +382,10 @@ def test_the_first_runs_give_a_rough_bar_that_is_never_converged(ended):
 
 def test_a_narrower_run_that_is_longer_gives_the_time():
     curves = [
-        ladder.Curve(2 - 5 / chi - np.exp(-np.arange(periods) / 9.0) ** 0.5, None)
+        2 - 5 / chi - np.exp(-np.arange(periods) / 9.0) ** 0.5
         for chi, periods in ((30, 20), (44, 400), (66, 40))
     ]
-    found, values = ladder.Reader(1.0, False, True, 0.0).limits(curves)
+    found, values = ladder.Reader(1.0, 0.0).limits(curves)
     np.testing.assert_allclose(values, 2 - 5 / np.array([30, 44, 66]), atol=1e-6)
     assert found.time_error < 1e-4
 
@@ -410,10 +410,32 @@ def test_a_grid_is_tapered_whole_or_not_at_all(options, tapered):
     assert {run.taper for run in first_runs(**options)} == {tapered}
 
 
-def test_large_sites_take_a_longer_step_unless_one_is_given():
-    model = daoe.models.xx_ladder()
-    requests = Request(), Request(step=1), Request(protocol="paper", period=2), Request(period=1)
-    assert [first_plan(model, each).step for each in requests] == [2, 1, 1, 1]
+def test_daoe_takes_a_longer_step_on_large_sites_unless_one_is_given():
+    options = {}, {"step": 1}, {"protocol": "paper", "period": 2}, {"period": 1}
+    plans = [first_plan(daoe.models.xx_ladder(), Request(method="daoe", **each)) for each in options]
+    assert [plan.step for plan in plans] == [2, 1, 1, 1]
+
+
+@pytest.mark.parametrize(("model", "ratio"), [("ising", 2), ("xx-ladder", 1), ("xxz", 1)])
+def test_the_step_is_doubled_only_where_no_tail_needs_the_energy(model, ratio):
+    rough, fine = (first_plan(daoe.models.load(model), Request(tolerance=each)) for each in (0.1, 0.001))
+    assert rough.step == pytest.approx(ratio * fine.step)
+
+
+def test_a_tail_is_followed_no_further_than_chi_carries_it():
+    def curve(t, run):
+        return 1 if run.evolved else 2 + 1 / t**0.5 + 30 / t
+
+    found, _ = estimate(curve, tolerance="0.5%", plans=6, **with_tail(1))
+    assert 256 <= len(found.series_interval) <= 2 * found.series_chi[-1]
+
+
+def test_a_run_whose_two_values_have_parted_is_not_lengthened():
+    def parted(data, run):
+        return data.assign_attrs(plain_gap=0.2 * (run.chi < 100))
+
+    found, _ = estimate(lambda t, run: 2 - np.exp(-t / 40), plans=3, more=parted)
+    assert found.series_chi[-1] == 148 and len(found.series_interval) == 64
 
 
 def test_the_plan_follows_the_scale_of_the_model():

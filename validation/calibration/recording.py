@@ -38,7 +38,7 @@ def as_entry(data, seconds):
         "period": float(data.time[1]),
         "attributes": {
             name: data.attrs[name]
-            for name in ("damped_from", "is_fallback", "first_readings")
+            for name in ("damped_from", "is_fallback", "first_readings", "plain_gap")
             if name in data.attrs
         },
         "variables": {name: rounded(data[name].values).tolist() for name in KEPT if name in data},

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daoe.curves import power_law, tail
+from daoe.curves import power_law
 from daoe.curves.late_time import late_time
+from daoe.curves.tail import FEWEST_PERIODS, Limit, Tail
 from daoe.estimate.errors.budget import CHI_STEP, Runs, is_of_second_order, share_cut
 from daoe.evolve.settings import Settings
 from daoe.lazy import xr
@@ -38,10 +39,9 @@ class Rule(NamedTuple):
 
 #: The variational value has the square of the plain value's error.
 PLAIN, VARIATIONAL = Rule(0.75, 1.0, 0.75), Rule(1.0, 1.5, 0.5)
-#: Runs can agree by chance. So the relative error is at least this over χ, by whether D(t) has a tail.
-LEAST_ERROR = {False: 0.9, True: 1.5}
-#: Narrow ones do so more often. So it is also at least the square of this over χ.
-LEAST_ROOT = {False: 10.5, True: 20}
+#: Three runs can agree by chance. So the relative error is at least (χ₀/χ)^(3/2), with this χ₀. A tail
+#: doubles it, since truncation acts for longer. The power is the fastest at which a drift is continued.
+FLOOR_CHI = 4.5
 #: Truncation damps slow modes. So that error grows with their time from so many periods on, up to a factor.
 SLOW_FROM, SLOWEST = 32, 5
 
@@ -69,6 +69,11 @@ class Rung(NamedTuple):
         """
         return self.run.intervals if self.is_variational else self.plain_periods
 
+    @property
+    def curve(self) -> Array:
+        """The mean D of each of those periods."""
+        return np.asarray(self.data.diffusion.values[: self.periods])
+
 
 def rungs(runs: Runs, like: Settings) -> list[Rung]:
     """The runs with the largest χ that measure the same as the run ``like``, by rising χ.
@@ -82,58 +87,56 @@ def rungs(runs: Runs, like: Settings) -> list[Rung]:
 
 
 @dataclass(frozen=True)
-class Curve:
-    """The mean D of each period, and the amplitude of its tail. That is None if it is not known."""
-
-    values: Array
-    amplitude: Array | None
-
-
-@dataclass(frozen=True)
 class Reader:
-    """Finds the limits of a model's curves for late times."""
+    """Finds the limits of a model's curves for late times. A curve holds the mean D of each period."""
 
     period: float
-    has_tail: bool  #: with one conserved density, D(t) has no slow tail
-    is_confirmed: bool  #: whether the theory of the tail is, in this state
     relaxation_time: float
+    has_tail: bool = False  #: with one conserved density, D(t) has no slow tail
+    tail: Tail | None = None  #: None also if the curves are too short to show it
 
-    def limit(self, curve: Curve, periods: int | None = None) -> tail.Limit:
-        values = curve.values[:periods]
-        time, slowest = (np.arange(len(values)) + 0.5) * self.period, self.relaxation_time
-        if self.has_tail and len(time) >= tail.FEWEST_PERIODS:
-            amplitude = None if curve.amplitude is None else curve.amplitude[:periods]
-            return tail.limit(time, values, amplitude, self.is_confirmed, slowest)
-        late = late_time(values, slowest / self.period)
+    def fitted_to(self, curves: Sequence[Array], computed: float | None) -> Reader:
+        """The reader for these curves, given the amplitude that the theory computes for their tail."""
+        best = curves[longest(curves)]
+        if not self.has_tail or len(best) < FEWEST_PERIODS:
+            return self
+        return replace(self, tail=Tail.of(self._times(best), best, computed))
+
+    def limit(self, curve: Array) -> Limit:
+        if self.tail and len(curve) >= FEWEST_PERIODS:
+            return self.tail.limit(self._times(curve), curve, self.relaxation_time)
+        late = late_time(curve, self.relaxation_time / self.period)
         # A run this short cannot show the tail, which may be as large as all that the curve has done.
-        tail_error = float(np.ptp(values)) if self.has_tail else 0.0
-        return tail.Limit(late.value, late.error, tail_error, np.nan, np.nan)
+        return Limit(late.value, late.error, float(np.ptp(curve)) if self.has_tail else 0.0)
 
-    def limits(self, curves: Sequence[Curve]) -> tuple[tail.Limit, list[float]]:
+    def limits(self, curves: Sequence[Array]) -> tuple[Limit, list[float]]:
         """The limit of the curve with the largest χ, and the value of each curve as if all were as long as
         the ``longest``.
         """
-        values = as_if_all_were_longest(curves, lambda curve, periods: self.limit(curve, periods).value)
+        values = as_if_all_were_longest(curves, lambda curve, periods: self.limit(curve[:periods]).value)
         return replace(self.limit(curves[longest(curves)]), value=values[-1]), values
 
+    def _times(self, curve: Array) -> Array:
+        return (np.arange(len(curve)) + 0.5) * self.period
 
-def as_if_all_were_longest(curves: Sequence[Curve], measure: Callable[[Curve, int], float]) -> list[float]:
+
+def as_if_all_were_longest(curves: Sequence[Array], measure: Callable[[Array, int], float]) -> list[float]:
     """A measure of each curve, as it would be if all were as long as the ``longest``.
 
     Neighbouring curves are compared at equal times, and their differences are added up.
     """
     values = [0.0]
     for narrow, wide in itertools.pairwise(curves):
-        periods = min(len(narrow.values), len(wide.values))
+        periods = min(len(narrow), len(wide))
         values.append(values[-1] + measure(wide, periods) - measure(narrow, periods))
     index = longest(curves)
-    own = measure(curves[index], len(curves[index].values))
+    own = measure(curves[index], len(curves[index]))
     return [own + each - values[index] for each in values]
 
 
-def longest(curves: Sequence[Curve]) -> int:
+def longest(curves: Sequence[Array]) -> int:
     """The index of the longer of the two curves with the largest χ."""
-    return max(range(len(curves))[-2:], key=lambda k: (len(curves[k].values), k))
+    return max(range(len(curves))[-2:], key=lambda k: (len(curves[k]), k))
 
 
 def rule_for(rungs: Sequence[Rung]) -> Rule:
@@ -162,12 +165,13 @@ def truncation_errors(
     }
 
 
+def least_share(chi: int, has_tail: bool = False) -> float:
+    """The share of a value that its error from χ is taken to be at least."""
+    return float((FLOOR_CHI * (2 if has_tail else 1) / chi) ** VARIATIONAL.fastest)
+
+
 def least_error(widest: Rung, value: float, reader: Reader) -> float:
-    """The floor of the error from χ, since runs can agree by chance. It never exceeds what truncation has
-    cut.
-    """
+    """The floor of the error from χ. It is lower for a run that has cut next to nothing."""
     cut = share_cut(widest.data) * float(np.abs(widest.data.diffusion).max())
     slowness = min(max(reader.relaxation_time / (SLOW_FROM * reader.period), 1), SLOWEST)
-    first_order = LEAST_ERROR[reader.has_tail] / widest.run.chi * abs(value)
-    second_order = (LEAST_ROOT[reader.has_tail] / widest.run.chi) ** 2 * abs(value)
-    return max(min(first_order, cut) * slowness, min(second_order, cut))
+    return min(least_share(widest.run.chi, reader.has_tail) * abs(value), cut) * slowness

@@ -42,9 +42,8 @@ class Evidence:
     periods: int | None = None  #: of each run that are looked at
 
     @property
-    def curves(self) -> list[ladder.Curve]:
-        whole = (rung.data.diffusion.values[: rung.periods] for rung in self.rungs)
-        return [ladder.Curve(values[: self.periods], None) for values in whole]
+    def curves(self) -> list[Array]:
+        return [rung.curve[: self.periods] for rung in self.rungs]
 
     @property
     def until(self) -> float:
@@ -63,20 +62,20 @@ class Evidence:
 
     @property
     def longest(self) -> Array:
-        return self.curves[ladder.longest(self.curves)].values
+        return self.curves[ladder.longest(self.curves)]
 
     def budget(self, measure: Measure, time_error: Callable[[Measure, Array], float]) -> Budget:
         """The value and the errors of a quantity that is measured on each curve. A value that is NaN has an
         infinite error.
         """
-        values = ladder.as_if_all_were_longest(self.curves, lambda curve, end: measure(curve.values, end))
+        values = ladder.as_if_all_were_longest(self.curves, measure)
         if not np.isfinite([*values, by_time := time_error(measure, self.longest)]).all():
             return Budget(0.0, {"time": math.inf})
         chis, widest = [rung.run.chi for rung in self.rungs], self.rungs[-1]
         errors = ladder.truncation_errors(chis, values, ladder.rule_for(self.rungs), values[-1])
         if self.is_exact:  # narrower runs then say nothing about it
             errors = dict.fromkeys(errors, 0.0)
-        least = min(ladder.LEAST_ERROR[False] / widest.run.chi, self.cut)
+        least = min(ladder.least_share(widest.run.chi), self.cut)
         errors["chi"] = max(errors["chi"], least * abs(values[-1]))
         return Budget(values[-1], {"time": by_time, **errors, "step": self.step_error * abs(values[-1])})
 
@@ -119,7 +118,7 @@ def classify(evidence: Evidence, of_d: Budget) -> Transport:
     until, is_integrable = evidence.until, evidence.slow.is_integrable
     is_diffusive = not of_d.fast_transport and of_d.error < ROUGH * of_d.value
     usual = Transport("diffusive" if is_diffusive else "undecided", until)
-    if min(len(curve.values) for curve in evidence.curves) < growth.FEWEST_PERIODS:
+    if min(map(len, evidence.curves)) < growth.FEWEST_PERIODS:
         return usual
     if not (is_integrable or evidence.has_relaxed):
         return usual

@@ -7,7 +7,6 @@ Truncation damps long strings too, and less so as χ grows. So these runs tend t
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from daoe.curves import tail
 from daoe.curves.late_time import late_time
 from daoe.estimate.errors import ladder, plateaus, ring_check, transport
 from daoe.estimate.errors.budget import Budget, Runs, Transport, cutoff_error, state_error, step_error
-from daoe.estimate.errors.ladder import Curve, Rung
+from daoe.estimate.errors.ladder import Rung
 from daoe.estimate.errors.plateaus import READING_PRECISION
 from daoe.estimate.methods import damped
 from daoe.estimate.plans.first import GAMMAS
@@ -26,6 +25,7 @@ from daoe.estimate.plans.plan import Plan, mid_times
 from daoe.evolve.settings import Settings
 from daoe.evolve.step import STEP_ERROR, default_step
 from daoe.lazy import xr
+from daoe.linalg.charges import Array
 from daoe.models import dynamics
 from daoe.models.period import period_of
 
@@ -43,6 +43,9 @@ HARMLESS = 1 / 8
 STEP_SQUARED = 15
 #: Truncation is blamed for a shortened tail only while the error from χ is at least this share of the tail's.
 STILL_TRUNCATED = 1 / 3
+#: A run whose plain and variational values are further apart than this share of D has gone as far in time as
+#: its χ can carry.
+CARRIED_GAP = 0.1
 #: Of |β| times the spectral width of a bond. At 2.4, damped runs of a gapped chain are noise at a small χ.
 COLD = 2.0
 #: Where the ring check fails or compares nothing, the step is shortened down to this share of the default.
@@ -111,9 +114,9 @@ def rungs_of(plan: Plan, runs: Runs) -> list[Rung]:
     return ladder.rungs(runs, like=run(plan, plan.chi[0], plan.weights[0]))
 
 
-def _reader(plan: Plan) -> ladder.Reader:
+def _reader(plan: Plan, curves: list[Array], amplitude: float | None) -> ladder.Reader:
     slowest = slow_modes.find(plan.model).relaxation_time
-    return ladder.Reader(plan.period, plan.conserved.has_tail, not plan.request.beta, slowest)
+    return ladder.Reader(plan.period, slowest, plan.conserved.has_tail).fitted_to(curves, amplitude)
 
 
 def _usual_step_error(plan: Plan, step: float | None) -> float:
@@ -160,31 +163,28 @@ def _hold_against_a_ring(plan: Plan, rungs: list[Rung], budget: Budget) -> None:
         budget.mended_along |= {"cross-check": "step", "unchecked": "step"}
 
 
-def _curves(plan: Plan, rungs: list[Rung], runs: Runs) -> list[Curve]:
+def _computed_amplitude(plan: Plan, rungs: list[Rung], runs: Runs) -> float | None:
+    """That of the tail, by the theory. None where the theory does not apply, or lacks its runs."""
     companions = {run.evolved: run for run in sorted(runs, key=lambda run: run.t_max) if run.evolved}
     other_rows = [tail.late_onsager_row(runs[run], k) for k, run in sorted(companions.items())]
-    is_known = plan.conserved.has_known_tail and len(other_rows) == len(plan.conserved.commuting) - 1
-    curves = [Curve(rung.data.diffusion.values[: rung.periods], None) for rung in rungs]
-    if not is_known:
-        return curves
-    amplitudes = [tail.amplitudes(rung.data, other_rows, plan.model.group)[: rung.periods] for rung in rungs]
+    if not plan.conserved.has_known_tail or len(other_rows) != len(plan.conserved.commuting) - 1:
+        return None
+    best = rungs[ladder.longest([rung.curve for rung in rungs])]
+    amplitude = float(tail.amplitudes(best.data, other_rows, plan.model.group)[best.periods - 1])
     # The other density's current can outlive its run, as in the cold. Its constant is then far too small.
-    late = ladder.longest(curves)
-    end = rungs[late].periods * plan.period
-    if not tail.is_a_correction(curves[late].values, amplitudes[late], end):
-        return curves
-    return [replace(curve, amplitude=each) for curve, each in zip(curves, amplitudes, strict=True)]
+    return amplitude if tail.is_a_correction(best.curve, amplitude, best.periods * plan.period) else None
 
 
 def analyse(plan: Plan, runs: Runs) -> Budget | None:
     """D and its errors. D is the limit of the run with the largest χ."""
     if not (rungs := rungs_of(plan, runs)):
         return None
-    curves, widest, has_tail = _curves(plan, rungs, runs), rungs[-1], plan.conserved.has_tail
-    (best, values), late = _reader(plan).limits(curves), ladder.longest(curves)
+    curves, widest, has_tail = [rung.curve for rung in rungs], rungs[-1], plan.conserved.has_tail
+    reader = _reader(plan, curves, amplitude := _computed_amplitude(plan, rungs, runs))
+    (best, values), late = reader.limits(curves), ladder.longest(curves)
     rule = ladder.rule_for(rungs)
     truncation = ladder.truncation_errors([rung.run.chi for rung in rungs], values, rule, best.value)
-    truncation["chi"] = max(truncation["chi"], ladder.least_error(widest, best.value, _reader(plan)))
+    truncation["chi"] = max(truncation["chi"], ladder.least_error(widest, best.value, reader))
     truncation["chi"] = max(truncation["chi"], plateaus.broken_integrability(plan.model, widest.data))
     measured: dict[str, float | None] = {
         "time": best.time_error,
@@ -196,27 +196,30 @@ def analyse(plan: Plan, runs: Runs) -> Budget | None:
         "ell_star": 0.0,
         **state_error(*widest),
     }
-    budget, end = Budget(best.value, measured), len(curves[late].values) * plan.period
+    budget, end = Budget(best.value, measured), len(curves[late]) * plan.period
     budget.pending = frozenset(["weight"] * (len(rungs) < ladder.RUNGS))
     growing = {"time": f"D(t) keeps growing up to t = {end:g}"}
-    budget.fast_transport |= growing if late_time(curves[late].values).growing else {}
+    budget.fast_transport |= growing if late_time(curves[late]).growing else {}
     plateaus.allow_for(budget, plan.model, end, *rungs[late])
     if len(rungs) < ladder.RUNGS:
         budget.objections.append(Caveat("unmeasured", "the error from χ is rough, since few runs have ended"))
     else:
         _hold_against_a_ring(plan, rungs, budget)
-    budget.notes += _notes(plan, rungs, curves[late])
+    budget.notes += _notes(plan, rungs, amplitude)
     if end < rungs[late].run.t_max * (1 - 1e-9):
         text = f"a run had to be damped from t = {end:g}, so later times are not used"
         budget.notes.append(Caveat("stabilised", text))
         budget.mended_along |= {"time": "chi", "tail": "chi"}
-    if best.is_shortened and math.hypot(*truncation.values()) > STILL_TRUNCATED * best.tail_error:
+    if rungs[late].data.attrs.get("plain_gap", 0) > CARRIED_GAP:
+        budget.mended_along |= {"time": "chi", "tail": "chi", "not-settled": "chi"}
+    is_shortened = reader.tail and reader.tail.is_shortened
+    if is_shortened and math.hypot(*truncation.values()) > STILL_TRUNCATED * best.tail_error:
         budget.mended_along["tail"] = "chi"
     budget.transport = _transport(plan, rungs, budget, end)
     if budget.transport.kind not in ("diffusive", "undecided"):
         budget.fast_transport = {} if budget.transport.is_slow else growing
     if budget.fast_transport:  # D(t) has no limit, and a fit would only give a misleading number
-        budget.value = float(curves[late].values[-1])
+        budget.value = float(curves[late][-1])
         budget.measured["time"] = max(budget.errors["time"], abs(budget.value))
     return budget
 
@@ -229,9 +232,9 @@ def _transport(plan: Plan, rungs: list[Rung], budget: Budget, end: float) -> Tra
     return transport.classify(evidence, budget)
 
 
-def _notes(plan: Plan, rungs: list[Rung], longest: Curve) -> list[Caveat]:
+def _notes(plan: Plan, rungs: list[Rung], amplitude: float | None) -> list[Caveat]:
     notes = []
-    if plan.conserved.has_tail and longest.amplitude is None and not plan.conserved.is_integrable:
+    if plan.conserved.has_tail and amplitude is None and not plan.conserved.is_integrable:
         text = "the theory of the tail does not cover these runs, so the tail is only fitted"
         notes.append(Caveat("tail-fitted", text))
     if any(rung.run.variational and not rung.is_variational for rung in rungs):
@@ -246,9 +249,9 @@ def overlap(plan: Plan, runs: Runs, other: int, amplitude: float | None, scale: 
     ``scale`` is the most that it can be.
     """
     rungs = rungs_of(plan, runs)
-    overlaps = [tail.normalised_overlaps(rung.data)[: rung.plain_periods, other] for rung in rungs]
-    curves = [Curve(each, None if amplitude is None else np.full(len(each), amplitude)) for each in overlaps]
-    (best, values), widest = _reader(plan).limits(curves), rungs[-1]
+    curves = [tail.normalised_overlaps(rung.data)[: rung.plain_periods, other] for rung in rungs]
+    reader = _reader(plan, curves, amplitude)
+    (best, values), widest = reader.limits(curves), rungs[-1]
     own = late_time(widest.data.diffusion.values).last or 1.0
     shared = state_error(*widest) | {"step": _step_error(plan, widest, runs, own, False)}
     measured: dict[str, float | None] = {
@@ -258,7 +261,9 @@ def overlap(plan: Plan, runs: Runs, other: int, amplitude: float | None, scale: 
         # These are the same share of it as of the density's own plain value.
         **{name: abs(best.value * error / own) for name, error in shared.items()},
     }
-    return Budget(best.value, measured, mended_along={"tail": "chi"} if best.is_shortened else {})
+    return Budget(
+        best.value, measured, mended_along={"tail": "chi"} if reader.tail and reader.tail.is_shortened else {}
+    )
 
 
 def record(plan: Plan, runs: Runs) -> dict[str, Any]:
@@ -277,24 +282,24 @@ def dataset(plan: Plan, runs: Runs) -> xr.Dataset:
     """The curves of the ladder and their limits, beside the ring that checks them."""
     rungs = rungs_of(plan, runs)
     time = mid_times(max(rung.run.t_max for rung in rungs), plan.period)
-    best, limits = _reader(plan).limits(curves := _curves(plan, rungs, runs))
+    curves, computed = [rung.curve for rung in rungs], _computed_amplitude(plan, rungs, runs)
+    reader = _reader(plan, curves, computed)
     diffusion, tails = np.full((2, len(rungs), len(time)), np.nan)
     for k, curve in enumerate(curves):
-        diffusion[k, : len(curve.values)] = curve.values
-        if curve.amplitude is not None:
-            tails[k, : len(curve.values)] = curve.amplitude / np.sqrt(time[: len(curve.values)])
+        diffusion[k, : len(curve)] = curve
+        tails[k, : len(curve)] = reader.limit(curve).amplitude / np.sqrt(time[: len(curve)])
     axes = {"series_chi": [rung.run.chi for rung in rungs], "series_interval": time}
     variables: dict[str, Any] = {
         "series_diffusion": (tuple(axes), diffusion),
         "series_weight": ("series_chi", [rung.run.truncation_weight for rung in rungs]),
-        "series_last": ("series_chi", [late_time(curve.values).last for curve in curves]),
-        "series_limit": ("series_chi", limits),
+        "series_last": ("series_chi", [late_time(curve).last for curve in curves]),
+        "series_limit": ("series_chi", reader.limits(curves)[1]),
     }
     if plan.conserved.has_tail:
         variables |= {
             "series_tail": (tuple(axes), tails),
-            "tail_amplitude": best.computed,
-            "fitted_amplitude": best.fitted,
+            "tail_amplitude": np.nan if computed is None else computed,
+            "fitted_amplitude": reader.tail.fitted if reader.tail else np.nan,
         }
     data, outcome = xr.Dataset(variables, axes), check(plan, rungs)
     return data.merge(outcome.dataset(), combine_attrs="no_conflicts") if outcome else data

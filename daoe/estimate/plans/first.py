@@ -23,8 +23,10 @@ PERIODS = 32
 #: For each period. An estimate that can still lower γ starts without the weakest.
 GAMMAS = 0.0125, 0.025, 0.05, 0.1
 PAPER = {"period": 1.0, "t_max": 20.0, "gamma": (0.05, 0.1, 0.2, 0.4), "truncation_weight": 1.0}
-#: From this tolerance on, variational runs at β = 0 start with twice the step. That costs the Ising chain
-#: 0.1%, but 10% at β = 0.4, where the steps heat the state.
+#: The truncation weight of undamped runs, where the energy makes a tail.
+WEIGHT_WITH_TAIL = 1.4
+#: From this tolerance on, variational runs at β = 0 without a tail start with twice the step. That costs the
+#: Ising chain 0.1%, but 10% at β = 0.4, where the steps heat the state.
 LONG_STEPS_FROM = 0.005
 #: The option that pins each axis.
 PINNED_BY: dict[Axis, str] = {
@@ -74,11 +76,12 @@ def _from_the_scales(model: Model, request: Request) -> Plan:
         request = _as_in_the_paper(model, request, shortest)
     period = request.period or time_unit(model, request)
     unit = time_unit(model, request, period)  # so that a period of the user's keeps the times and γ/Δt
+    follows_a_tail = not request.is_damped and energy_makes_a_tail(model)
     plan = Plan(
         model,
         request,
         period,
-        request.truncation_weight or TRUNCATION_WEIGHT,
+        request.truncation_weight or (WEIGHT_WITH_TAIL if follows_a_tail else TRUNCATION_WEIGHT),
         physics.with_defaults(model).dissipator or "spin",
         chi=request.chi or FIRST_CHI,
         t_max=math.ceil(min((request.t_max or PERIODS * unit) / period, 1e9) * (1 - 1e-9)) * period,

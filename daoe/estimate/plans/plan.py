@@ -8,20 +8,26 @@ from typing import Any
 
 import numpy as np
 
+from daoe.couplings import slow_modes
 from daoe.couplings.blockage import Blockage
 from daoe.couplings.conserved import Densities
 from daoe.estimate.errors.budget import CHI_STEP
+from daoe.estimate.errors.ladder import SLOW_FROM
 from daoe.estimate.errors.sources import Axis
 from daoe.estimate.request import Request
 from daoe.evolve.settings import Settings
+from daoe.evolve.taper import energy_makes_a_tail
 from daoe.linalg.charges import Array
 from daoe.models import dynamics
 from daoe.models.cell import MAX_PERIOD
 from daoe.models.disorder import Draw
 from daoe.models.model import Model
 
-#: How far from the truncation weight the second one lies.
-WEIGHT_STEP = 0.2
+#: How far from the truncation weight the second one lies, without a tail and with one. A tail needs long
+#: runs, which a larger weight makes unstable.
+WEIGHT_STEP, WEIGHT_STEP_WITH_TAIL = 0.2, 0.1
+#: Truncation slowly wears a tail away. So undamped runs last at most this many periods for each unit of χ.
+PERIODS_PER_CHI = 2
 #: An error that is less than this many times the tolerance takes only a short step, from this χ on.
 NEARLY_MET, SHORT_CHI_STEP, SHORT_STEPS_FROM = 1.25, 1.25, 200
 #: Each refinement takes between so many times the samples.
@@ -75,8 +81,14 @@ class Plan:
     @property
     def weights(self) -> tuple[float, float]:
         """The truncation weight, and a second one to compare with."""
-        other = self.truncation_weight + (WEIGHT_STEP if self.truncation_weight < 1.6 else -WEIGHT_STEP)
-        return self.truncation_weight, round(other, 10)
+        own = self.truncation_weight
+        if self._follows_a_tail and own >= 1 + WEIGHT_STEP_WITH_TAIL:
+            return own, round(own - WEIGHT_STEP_WITH_TAIL, 10)
+        return own, round(own + (WEIGHT_STEP if own < 1.6 else -WEIGHT_STEP), 10)
+
+    @property
+    def _follows_a_tail(self) -> bool:
+        return not self.request.is_damped and energy_makes_a_tail(self.model)
 
     def settings(self, **fields: Any) -> Settings:
         """The settings of one run: those that the estimate shares, changed by the given fields."""
@@ -111,6 +123,8 @@ class Plan:
 
         There are none if the axis is pinned or at its end. ``excess`` is the error over the tolerance.
         """
+        if axis == "time" and axis in self.free and 2 * self.t_max > self._time_that_chi_carries():
+            axis = "chi"
         changes = self._changes(axis, excess) if axis in self.free else []
         return [replace(self, **each, before=self, refined_along=axis) for each in changes]
 
@@ -139,6 +153,13 @@ class Plan:
                 counts = dict.fromkeys(math.ceil(self.samples * factor) for factor in factors)
                 return [{"samples": count} for count in counts if count <= MOST_SAMPLES]
         return []
+
+    def _time_that_chi_carries(self) -> float:
+        """A slow relaxation delays the tail, so it lengthens the period that counts here."""
+        if not self._follows_a_tail or self.draw:
+            return math.inf
+        slow_period = slow_modes.find(self.model).relaxation_time / SLOW_FROM
+        return PERIODS_PER_CHI * self.chi[-1] * max(dynamics.natural_period(self.model), slow_period)
 
     def _longest_time(self, axis: Axis) -> float:
         """A curve that keeps growing is given up early, and so is a grid without a time limit."""

@@ -59,8 +59,11 @@ class Readings(NamedTuple):
         return bool(wobble <= SMOOTH * np.abs(y).max() + self.gap())
 
     def cannot_reach(self, time: int, value: float, steepest: float) -> bool:
-        """Whether a further reading lies too far from the last, if a step changes D by at most so much."""
-        allowed = SLACK * steepest * (time - self.times[-1]) + SMOOTH * abs(self.values[-1])
+        """Whether a further reading lies too far from the last, if a step changes D by at most ``steepest``.
+
+        Truncation makes the readings scatter by about the ``gap``, which is no sign of a divergence.
+        """
+        allowed = SLACK * steepest * (time - self.times[-1]) + SMOOTH * abs(self.values[-1]) + self.gap()
         return bool(abs(value - self.values[-1]) > allowed)
 
     def means(self, count: int, width: int, tick: int, is_odd: bool) -> Array:

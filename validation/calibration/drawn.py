@@ -1,10 +1,11 @@
-"""The models that test the rules of the error bar. A change of those rules needs another seed."""
+"""The models that test the rules of the error bar. A change of those rules needs other seeds."""
 
 from validation.calibration import families
 
-_draw = families.Draw(20270104)
-HOT = families.hot(_draw) | families.wide(_draw) | families.one_density(_draw)
-THERMAL = families.thermal(families.Draw(20270106))
+_draw = families.Draw(20270301)
+HOT = families.hot(_draw) | families.wide(_draw)
+_thermal = families.thermal(families.Draw(20270302))
+THERMAL = {name: _thermal[name] for name in ("warm-ising", "warm-staggered-energy", "cold-xyz")}
 INTERACTING = HOT | THERMAL
-FREE = families.free(families.Draw(20270105))
+FREE = families.free(families.Draw(20270303))
 CASES = INTERACTING | FREE

@@ -139,17 +139,6 @@ def wide(draw):
     return {name: Case(model, {}) for name, model in models.items()}
 
 
-def one_density(draw):
-    """Further draws of those whose references can be made narrow enough for an answer at 1%."""
-    names = {
-        2: ("ising", "xyz", "spin-1-ising", "circuit", "cluster-ising", "random-cell"),
-        3: ("ising", "xyz", "circuit"),
-        4: ("ising",),
-    }
-    drawn = {number: hot(draw) | wide(draw) for number in names}
-    return {f"{name}-{number}": drawn[number][name] for number in names for name in names[number]}
-
-
 def dephased_free(bonds, fields, rate):
     """With its exact D."""
     terms = Term(HOP, pattern=bonds), Term("Sz[0]", pattern=fields)

@@ -9,10 +9,11 @@ unexport PYTHONDONTWRITEBYTECODE
 # A change to one of these needs a new installation, which compiles the kernel.
 INSTALLED := pyproject.toml constraints.txt setup.py daoe/linalg/kernel_compiled.pyx
 
-.PHONY: run test test-full test-peers setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv compare problems wheel-check test-lowest docs stubs
+.PHONY: run test test-full test-peers setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv asv-gate asv-week compare problems wheel-check test-lowest docs stubs
 
 run: .venv/.runtime
 	@mkdir -p results
+	$(BIN)/daoe validate ising --output results/ising-validation.nc --overwrite
 	$(BIN)/daoe diffusion ising --tolerance 1% --output results/ising.nc --overwrite
 
 test: setup
@@ -60,6 +61,7 @@ validate-full: setup
 figures: setup run
 	$(BIN)/python -m validation.figures docs/figures
 	$(BIN)/python docs/figures/how_it_works.py
+	$(BIN)/daoe plot results/ising-validation.nc --output docs/figures/validation.png --overwrite
 	$(BIN)/python docs/figures/front.py results/ising.nc
 	$(BIN)/python -m docs.figures.variational
 	$(BIN)/python docs/figures/lead.py
@@ -85,6 +87,17 @@ ASV ?= run HEAD^!
 asv: setup
 	$(BIN)/asv machine --yes
 	$(BIN)/asv $(ASV)
+
+# Fails if a benchmark of HEAD is significantly slower than at BASE. BENCH is a pattern that picks benchmarks.
+asv-gate:
+	$(MAKE) asv ASV="continuous --interleave-rounds --factor 1.15 --bench '$(or $(BENCH),time_)' $(or $(BASE),HEAD~1) HEAD"
+
+# Up to eight commits, spread over the last week, with their pages. Then the whole week passes the gate.
+WEEK_AGO = $(or $(shell git rev-list -1 --first-parent --before="7 days ago" HEAD),HEAD~1)
+asv-week:
+	$(MAKE) asv ASV="run --steps 8 --record-samples $(WEEK_AGO)~1..HEAD"
+	$(MAKE) asv ASV=publish
+	$(MAKE) asv-gate BASE=$(WEEK_AGO)
 
 # The peers have an environment of their own, since they need other versions than constraints.txt pins.
 .venv/peers/.installed: pyproject.toml benchmarks/peer-constraints.txt

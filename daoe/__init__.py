@@ -11,9 +11,9 @@ from daoe.version import __version__
 
 if TYPE_CHECKING:
     from daoe import models
-    from daoe.api.typed import check, diffusion, exact, run, scan, spectrum
+    from daoe.api.typed import check, diffusion, exact, run, scan, spectrum, validate
     from daoe.api.verbs import problems
-    from daoe.results.types import Check, Estimate, Problem, Result, Scan, Spectrum, load, plot
+    from daoe.results.types import Check, Estimate, Problem, Result, Scan, Spectrum, Validation, load, plot
 
 __all__ = [
     "Check",
@@ -24,6 +24,7 @@ __all__ = [
     "RunError",
     "Scan",
     "Spectrum",
+    "Validation",
     "__version__",
     "check",
     "diffusion",
@@ -35,6 +36,7 @@ __all__ = [
     "run",
     "scan",
     "spectrum",
+    "validate",
 ]
 
 
@@ -43,7 +45,7 @@ def __getattr__(name: str) -> Any:
     if name == "models":
         return importlib.import_module("daoe.models")
     if name in __all__:
-        verbs = "run", "exact", "diffusion", "check", "scan", "spectrum", "problems"
+        verbs = "run", "exact", "diffusion", "check", "scan", "spectrum", "problems", "validate"
         module = "daoe.api.verbs" if name in verbs else "daoe.results.types"
         return getattr(importlib.import_module(module), name)
     raise AttributeError(f"module 'daoe' has no attribute {name!r}")

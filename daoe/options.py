@@ -36,29 +36,33 @@ class Help:
     accepts: Any = None  #: the types that users may give, if more than the type that is kept
 
 
+Filling = Annotated[
+    float | None,
+    Interval(ge=0.001, le=0.999),
+    Help(
+        "The mean share of spins up, or of occupied modes, for a model that conserves it. Default: as H "
+        "sets it, which is 0.5 at beta = 0."
+    ),
+]
+Dissipator = Annotated[
+    Literal["spin", "majorana"] | None,
+    Help(
+        "What the length of a string counts: spin, or majorana. Default: majorana for fermions at half "
+        "filling."
+    ),
+]
+
+
 class EnsembleOptions:
     """The state of the chain, and how the length of a string is counted."""
 
-    filling: Annotated[
-        float | None,
-        Interval(ge=0.001, le=0.999),
-        Help(
-            "The mean share of spins up, or of occupied modes, for a model that conserves it. Default: as H "
-            "sets it, which is 0.5 at beta = 0."
-        ),
-    ] = None
+    filling: Filling = None
     beta: Annotated[
         float,
         Interval(gt=-math.inf, lt=math.inf),
         Help("β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring."),
     ] = 0.0
-    dissipator: Annotated[
-        Literal["spin", "majorana"] | None,
-        Help(
-            "What the length of a string counts: spin, or majorana. Default: majorana for fermions "
-            "at half filling."
-        ),
-    ] = None
+    dissipator: Dissipator = None
 
 
 class TemperatureOptions:
@@ -267,8 +271,38 @@ class EstimateOptions(EnsembleOptions, DrawOptions):
     period: Annotated[Positive | None, Help("Δt, the time between two dissipators. Default: from H.")] = None
     step: Annotated[Positive | None, Help("The largest Trotter step. Default: from H.")] = None
     truncation_weight: Annotated[
-        float | None, Interval(ge=1, le=2), Help("As in a single run. Default: 1.3.")
+        float | None,
+        Interval(ge=1, le=2),
+        Help("As in a single run. Default: 1.3, or 1.4 where the energy makes a tail."),
     ] = None
+
+
+class ValidateOptions(DrawOptions):
+    """The options of a validation. Those that are None are chosen from the model."""
+
+    effort: Annotated[
+        Literal["quick", "high"],
+        Help("quick takes some tens of seconds. high takes larger χ, and 21 spins for typicality."),
+    ] = "quick"
+    chi: Annotated[
+        int | None,
+        Interval(ge=4, le=65536),
+        Help("The largest bond dimension of each comparison. Default: the largest that the effort affords."),
+    ] = None
+    ell_star: Annotated[
+        Length | None, Help("ℓ*. Default: the least that spares the density, and at least 2.")
+    ] = None
+    tolerance: Annotated[
+        float | None,
+        Interval(gt=0, lt=1),
+        Help(
+            "By how much D(t) may change when χ doubles. Default: 2%, or 1% at a high effort.",
+            "SHARE",
+            float | str | None,
+        ),
+    ] = None
+    filling: Filling = None
+    dissipator: Dissipator = None
 
 
 class MatrixOptions:
@@ -286,11 +320,26 @@ class ScanOptions:
     vary: Annotated[
         Any,
         Help(
-            "A parameter of the model, filling, beta or temperature, and its values: gz=0.5,0.7,0.9.",
+            "A parameter of the model, filling, beta or temperature, and its values: gz=0.5,0.7,0.9. "
+            "With chi, gamma or ell_star, each point is one run and no estimate.",
             "NAME=LIST",
             str | Mapping[str, Sequence[float]],
         ),
     ]
+
+
+class RunScanOptions:
+    """What only a scan of single runs takes."""
+
+    sites: Annotated[
+        int | None,
+        Interval(ge=2, le=MAX_SITES),
+        Help(
+            "If chi, gamma or ell_star is varied: the length of the chain. Default: infinite.",
+            "N|inf",
+            int | float | str | None,
+        ),
+    ] = None
 
 
 class ThreadOptions:
@@ -342,7 +391,8 @@ RUN = PhysicsOptions, TemperatureOptions, EngineOptions, DrawOptions, ThreadOpti
 EXACT = PhysicsOptions, TemperatureOptions, ExactOptions, ThreadOptions
 CHECK = CheckOptions, TemperatureOptions, ThreadOptions
 DIFFUSION = EstimateOptions, MatrixOptions, TemperatureOptions, ClusterOptions
-SCAN = ScanOptions, EstimateOptions, TemperatureOptions, ClusterOptions
+SCAN = ScanOptions, EstimateOptions, RunScanOptions, TemperatureOptions, ClusterOptions
+VALIDATE = ValidateOptions, ClusterOptions
 
 
 class Declared(NamedTuple):

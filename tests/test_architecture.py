@@ -19,7 +19,7 @@ LAYERS = [
     {"spectra", "couplings", "storage"},
     {"jobs", "references"},
     {"estimate"},
-    {"checking", "results"},
+    {"checking", "results", "validating"},
     {"api"},
     {"comparison"},
     {"cli"},

@@ -44,6 +44,24 @@ FAULTS = {
         "    ell_star += 1\n    damping = np.exp(-gamma)",
         "engine_equals_dense",
     ),
+    "dissipator-damps-the-density": Fault(
+        "daoe/mps/automaton.py",
+        "    damping = np.exp(-gamma)",
+        "    ell_star -= 1\n    damping = np.exp(-gamma)",
+        "sum_rule_error_falls and ising",
+    ),
+    "gamma-once-a-step": Fault(
+        "daoe/evolve/evolution.py",
+        "settings.ell_star, settings.gamma)",
+        "settings.ell_star, settings.gamma * settings.period / settings.step)",
+        "equal_rates",
+    ),
+    "chi-a-quarter-of-what-was-asked": Fault(
+        "daoe/evolve/evolution.py",
+        "chi or settings.chi, threshold",
+        "(chi or settings.chi) // 4, threshold",
+        "error_converge",
+    ),
     "renormalised-after-the-dissipator": Fault(
         "daoe/evolve/finite.py", "amplitude *= norm", "amplitude *= 1", "engine_equals_dense"
     ),

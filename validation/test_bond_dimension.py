@@ -1,9 +1,11 @@
 """Results converge with the bond dimension χ."""
 
-import itertools
-
 import numpy as np
+import xarray as xr
 
+from daoe.models import ising
+from daoe.validating.comparison import Subject
+from daoe.validating.convergence import Convergence
 from validation import reference
 from validation.figures import drawings
 
@@ -16,18 +18,19 @@ def test_diffusion_and_truncation_error_converge(lab, claim):
     chis = lab.size((8, 16, 32, 64), (32, 64, 128, 256), (32, 64, 128, 256, 512))
     # Times at which the edges do not yet bend D(t).
     size = lab.size({"sites": 27, "t_max": 7}, {"sites": 51, "t_max": 20})
-    data = lab.grid(
-        lambda chi: reference.options(case) | size | {"chi": chi},
-        lambda result: result.dataset[["diffusion", "discarded_weight", "sum_rule_error"]],
-        chi=chis,
-    )
-    results = {chi: data.sel(chi=chi, drop=True) for chi in chis}
+    subject = Subject(ising(), given_ell_star=4)
+    comparison = Convergence(subject, size["sites"], size["t_max"], chis, claim.cap, case["gamma"], 1.0)
+    outcome, results = lab.judged(comparison)
+    claim.take(outcome)
+
+    # For this chain there is also an independent curve to converge to.
+    kept = [
+        each[["diffusion", "discarded_weight", "sum_rule_error"]].drop_attrs() for each in results.values()
+    ]
+    data = xr.concat(kept, xr.DataArray(list(chis), dims="chi"))
     converged = np.array(case["diffusion"][: size["t_max"]])
     errors = {chi: float(abs(result.diffusion - converged).max()) for chi, result in results.items()}
 
-    for small, large in itertools.pairwise(chis):
-        weights = results[large].discarded_weight[-1], results[small].discarded_weight[-1]
-        claim.below(f"discarded weight at χ = {large}", *weights, f"that at χ = {small}")
     for small, large in zip(chis, chis[2:], strict=False):
         origin = (
             f"the error at χ = {small} (it is not monotonic over smaller changes), or the curve's tolerance"

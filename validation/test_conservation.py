@@ -1,30 +1,23 @@
 """The density is conserved, as far as χ and ℓ* allow."""
 
-import itertools
-
 import pytest
 
-from daoe.models import chain
-from validation.support import sizes
+from daoe.validating.comparison import ROUNDING, Subject
+from daoe.validating.conservation import Conservation
 
 ADVICE = "look at sum_rule_error of `daoe run`, with --truncation svd and a smaller --step as checks"
-#: What single precision and the cutoff leave of the sum rule, however large χ is.
-FLOOR = 1e-5
 
 
 @pytest.mark.full_tier("hubbard", "xx-ladder", "xxz-energy")
 def test_the_sum_rule_error_falls_with_chi(lab, claim, model):
     """|1 − Σ C_j| falls as χ grows."""
-    sites = min(lab.size(11, 31), chain.fixed_sites(model) or 31)
-    # Factors of four, because the error is not monotonic over small changes of χ.
-    chis = lab.size((4, 16, 64), (16, 64, 256))
-    results = lab.runs(*(sizes.run(model, sites, lab.size(4, 10)) | {"chi": chi} for chi in chis))
-    errors = {chi: float(result.sum_rule_error.max()) for chi, result in zip(chis, results, strict=True)}
-    for small, large in itertools.pairwise(chis):
-        origin = f"the error at χ = {small}, or the floor that rounding sets"
-        claim.below(f"largest error at χ = {large}", errors[large], max(errors[small], FLOOR), origin)
+    subject, chis = Subject(model), lab.size((4, 16, 64), (16, 64, 256))
+    outcome, runs = lab.judged(
+        Conservation(subject, subject.at_most(lab.size(11, 31)), lab.size(4, 10), chis, most=None)
+    )
+    claim.take(outcome)
     axes = claim.axes("time $t$", r"$|1 - \sum_j C_j|$", yscale="log")
-    for chi, result in zip(chis, results, strict=True):
+    for chi, result in runs.items():
         axes.plot(result.time[1:], result.sum_rule_error[1:] + 1e-16, ".-", label=rf"$\chi$ = {chi}")
 
 
@@ -43,7 +36,7 @@ def test_a_short_ell_star_breaks_energy_but_not_spin(lab, claim):
     )
     claim.above("Ising, ℓ* = 1, at the end", broken.sum_rule_error[-1], 0.1, "100 times the step's error")
     claim.below("Ising, ℓ* = 2", spared.sum_rule_error.max(), 1e-3, step_error)
-    claim.below("ladder, ℓ* = 1", ladder.sum_rule_error.max(), FLOOR, "every gate conserves spin")
+    claim.below("ladder, ℓ* = 1", ladder.sum_rule_error.max(), ROUNDING, "every gate conserves spin")
     warned = ["density-damped" in r.warning_codes for r in (broken, spared, ladder)]
     claim.equal("warnings of these three runs", warned, [1, 0, 0], 0, "only the first damps its density")
     axes = claim.axes("time $t$", r"$\sum_j C_j$")

@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from daoe.models import ising
+from daoe.validating.comparison import Subject
+from daoe.validating.msd import AgainstMatrices, AgainstTypicality
+from daoe.validating.sizes import dense_sites
 from validation import reference
 from validation.figures import drawings
 from validation.support import sizes
@@ -13,16 +17,10 @@ ADVICE = "compare `daoe run` and `daoe exact` on a few sites at gamma 0, then wi
 
 def test_the_engine_equals_dense_daoe(lab, claim, model):
     """Without truncation, the finite engine equals DAOE by full matrices."""
-    run = sizes.small_run(model) | {"weights": 4}
-    step = run["period"] / 8
-    dense, coarse, fine = lab.runs(
-        run | {"method": "dense"}, *(run | {"chi": 256, "step": s} for s in (step, step / 2))
-    )
-    for name in ("correlation", "msd", "entropy", "weights"):
-        # The finer run keeps 1/15 of the change that halving the step makes.
-        tolerance = float(abs(fine[name] - coarse[name]).max()) / 5 + 1e-5
-        origin = "full matrices; 3 times the Trotter error by halving the step, plus 100 cutoffs"
-        claim.equal(name, fine[name], dense[name], tolerance, origin)
+    subject, observables = Subject(model), ("correlation", "msd", "entropy", "weights")
+    outcome, runs = lab.judged(AgainstMatrices(subject, dense_sites(subject), observables=observables))
+    claim.take(outcome)
+    dense, fine = runs["exact"], runs["fine"]
     axes = claim.axes("time $t$", "$d^2(t)$")
     axes.plot(dense.time, dense.msd, "k-", label="full matrices")
     axes.plot(fine.time, fine.msd, "o", label="MPS")
@@ -78,32 +76,20 @@ def _typicality(lab, sites):
 
 def test_daoe_follows_typicality_until_the_edges_matter(lab, claim, paper_run):
     """On a long chain, DAOE follows the exact MSD of shorter chains until their edges matter."""
-    lengths = lab.size((9, 13), (9, 13, 17, 21))
-    times = np.arange(lab.size(4, 10) + 1.0)
-    chis = [paper_run["chi"] // 2, paper_run["chi"]]
-    daoe, weaker, narrower, plain, *exact = lab.runs(
-        paper_run,
-        paper_run | {"gamma": 0.015, "t_max": times[-1]},
-        paper_run | {"chi": chis[0]},
-        paper_run | {"gamma": 0, "t_max": lab.size(4, 12)},
-        *(_typicality(lab, sites) for sites in lengths),
+    lengths, periods = lab.size((9, 13), (9, 13, 17, 21)), lab.size(4, 10)
+    samples = {sites: _typicality(lab, sites)["samples"] for sites in lengths}
+    subject, chis = Subject(ising()), [paper_run["chi"] // 2, paper_run["chi"]]
+    outcome, runs = lab.judged(
+        AgainstTypicality(subject, paper_run["sites"], samples, periods, chis[1], claim.cap)
     )
-    exact = [result.dataset.sel(time=times).isel(interval=slice(len(times) - 1)) for result in exact]
-    msd = daoe.msd.sel(time=times)
-    bias = 2 * abs(weaker.msd - msd) + claim.capped(abs(narrower.msd - msd), msd)
-    distance = abs(daoe.site - (paper_run["sites"] - 1) // 2)
-    for sites, typical in zip(lengths, exact, strict=True):
-        # What an end that reflects the long chain's profile would take from the MSD.
-        reflected = np.minimum(distance, sites - distance)
-        edge = abs(daoe.correlation * (distance**2 - reflected**2)).sum("site").sel(time=times)
-        early = (edge < 0.01 * msd) & (msd.time > 0)
-        claim.equal(
-            f"MSD at L = {sites}, up to t = {times[early.values][-1]:g}",
-            msd[early],
-            typical.msd[early],
-            (4 * typical.msd_error + bias + 2 * edge)[early],
-            "typicality; 4 standard errors, plus the effects of halving γ, halving χ (capped) and the edge",
-        )
+    claim.take(outcome)
+
+    # The figure follows DAOE further than typicality can.
+    times, exact = np.arange(periods + 1.0), [runs[sites] for sites in lengths]
+    daoe, narrower = (
+        lab.runs(paper_run, paper_run | {"chi": chis[0]}) if lab.full else (runs["daoe"], runs["narrower"])
+    )
+    (plain,) = lab.runs(paper_run | {"gamma": 0, "t_max": lab.size(4, 12)})
     curves = {
         "exact": [typical.msd for typical in exact],
         "exact_error": [typical.msd_error for typical in exact],

@@ -12,11 +12,15 @@ def _example(name: str) -> dict:
 
 
 class _Run(Workload):
-    """A run takes seconds, so each sample is one call."""
+    """A run takes seconds, so each sample is one call.
+
+    asv calls a change significant only from seven samples of each commit on. Several rounds spread the
+    samples over time, so that a busy minute of the machine does not pass for a change.
+    """
 
     number = 1
-    rounds = 1
-    repeat = (2, 5, 10.0)
+    rounds = 4
+    repeat = 3
     warmup_time = 0
 
     def setup(self, *parameters: object) -> None:

@@ -10,13 +10,13 @@ from typing import Union, get_args, get_origin
 from daoe.api import verbs
 
 PATH = Path(__file__).with_name("typed.pyi")
-VERBS = "run", "exact", "diffusion", "scan", "check", "spectrum"
+VERBS = "run", "exact", "diffusion", "scan", "validate", "check", "spectrum"
 HEAD = """# Made from daoe/options.py and daoe/api/verbs.py by `make stubs`.
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal
 
-from daoe.results.types import Check, Estimate, Result, Scan, Spectrum
+from daoe.results.types import Check, Estimate, Result, Scan, Spectrum, Validation
 from daoe.models.model import Model
 """
 

@@ -3,7 +3,7 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal
 
-from daoe.results.types import Check, Estimate, Result, Scan, Spectrum
+from daoe.results.types import Check, Estimate, Result, Scan, Spectrum, Validation
 from daoe.models.model import Model
 
 def run(
@@ -193,7 +193,7 @@ def diffusion(
         t_max: The final time, rounded up to whole periods. Default: until D(t) settles.
         period: Δt, the time between two dissipators. Default: from H.
         step: The largest Trotter step. Default: from H.
-        truncation_weight: As in a single run. Default: 1.3.
+        truncation_weight: As in a single run. Default: 1.3, or 1.4 where the energy makes a tail.
         filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
             Default: as H sets it, which is 0.5 at beta = 0.
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
@@ -240,6 +240,7 @@ def scan(
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
+    sites: int | float | str | None = None,
     temperature: float | str | None = None,
     store: str | PathLike[str] | None = None,
     store_size: float | str | None = None,
@@ -250,11 +251,14 @@ def scan(
 ) -> Scan:
     """``diffusion`` at each value of one parameter. The tolerance and the time limit apply to each.
 
+    If ``chi``, ``gamma`` or ``ell_star`` is varied, each point is one ``run`` instead.
+
     Args:
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
         report: Called with the scan so far, after each value.
         vary: A parameter of the model, filling, beta or temperature, and its values: gz=0.5,0.7,0.9.
+            With chi, gamma or ell_star, each point is one run and no estimate.
         seed: Picks the draw of a model's random terms.
         tolerance: The relative error to reach, such as 0.005 or 0.5%. Default: 1%.
         time_limit: When to stop at the latest, such as 600, 10m or 01:30:00. Default: 10m, but none
@@ -269,12 +273,13 @@ def scan(
         t_max: The final time, rounded up to whole periods. Default: until D(t) settles.
         period: Δt, the time between two dissipators. Default: from H.
         step: The largest Trotter step. Default: from H.
-        truncation_weight: As in a single run. Default: 1.3.
+        truncation_weight: As in a single run. Default: 1.3, or 1.4 where the energy makes a tail.
         filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
             Default: as H sets it, which is 0.5 at beta = 0.
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
+        sites: If chi, gamma or ell_star is varied: the length of the chain. Default: infinite.
         temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K or 900mK, if the
             model has units.
         store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
@@ -291,6 +296,53 @@ def scan(
         >>> model = Model(terms=[hopping], dephasing=[noise], parameters={"rate": 1}, density="spin")
         >>> daoe.scan(model, vary={"rate": [1, 2]}, tolerance="10%").D.values.round(2).tolist()
         [0.5, 0.25]
+    """
+
+def validate(
+    model: Model | str | PathLike[str],
+    *,
+    seed: int = 0,
+    effort: Literal["quick", "high"] = "quick",
+    chi: int | None = None,
+    ell_star: int | None = None,
+    tolerance: float | str | None = None,
+    filling: float | None = None,
+    dissipator: Literal["spin", "majorana"] | None = None,
+    store: str | PathLike[str] | None = None,
+    store_size: float | str | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Callable[[float], None] | None = None,
+) -> Validation:
+    """Test DAOE on a model: its MSD against the exact one, its sum rule, the collapse in γ/Δt, and χ.
+
+    The result is true only if all comparisons pass, so ``assert daoe.validate(model)`` is a test.
+
+    Args:
+        model: A model, the name of a built-in one, or a TOML file.
+        progress: Called with the share of the work that is done.
+        seed: Picks the draw of a model's random terms.
+        effort: quick takes some tens of seconds. high takes larger χ, and 21 spins for typicality.
+        chi: The largest bond dimension of each comparison. Default: the largest that the effort
+            affords.
+        ell_star: ℓ*. Default: the least that spares the density, and at least 2.
+        tolerance: By how much D(t) may change when χ doubles. Default: 2%, or 1% at a high effort.
+        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
+            Default: as H sets it, which is 0.5 at beta = 0.
+        dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
+            fermions at half filling.
+        store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
+        store_size: How large the store may grow, such as 20GB. Default: $DAOE_STORE_SIZE or 5GB.
+        workers: The number of local processes. Default: one for each core.
+        scheduler: The address of a Dask scheduler to run on instead; in Python, also a client.
+
+    Example:
+        >>> import daoe
+        >>> from daoe.models import Model, Term
+        >>> hopping, noise = Term("Sx[0] Sx[1] + Sy[0] Sy[1]"), Term("Sz[0]", 0.5)
+        >>> found = daoe.validate(Model(terms=[hopping], dephasing=[noise], density="spin"), chi=24)
+        >>> bool(found), list(found.checks)
+        (True, ['msd', 'conservation', 'collapse', 'chi'])
     """
 
 def check(

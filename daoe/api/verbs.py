@@ -14,7 +14,7 @@ from pydantic import field_validator
 from daoe.api.signatures import takes
 from daoe.caveats import Caveat
 from daoe.errors import InputError
-from daoe.estimate.request import MatrixRequest, Request
+from daoe.estimate.request import MatrixRequest, Request, ScanRequest
 from daoe.evolve.settings import Settings
 from daoe.jobs import backends, cost, single
 from daoe.jobs.single import Progress
@@ -31,6 +31,7 @@ from daoe.options import (
     EXACT,
     RUN,
     SCAN,
+    VALIDATE,
     CheckpointOptions,
     ClusterOptions,
     DrawOptions,
@@ -39,7 +40,7 @@ from daoe.options import (
 )
 from daoe.quantities import read_bytes
 from daoe.references import catalogue
-from daoe.results.types import Check, Estimate, Problem, Result, Scan, Spectrum, load
+from daoe.results.types import Check, Estimate, Problem, Result, Scan, Spectrum, Validation, load
 from daoe.schema import Schema
 from daoe.spectra import lines
 from daoe.spectra import spectrum as spectra
@@ -52,7 +53,9 @@ if TYPE_CHECKING:
     from daoe.estimate import loop, matrix, question
     from daoe.estimate import scan as scans
     from daoe.jobs import reference, ring
+    from daoe.validating import validation
 else:
+    validation = Module("daoe.validating.validation")
     comparison, reference, ring = map(
         Module, ("daoe.checking.comparison", "daoe.jobs.reference", "daoe.jobs.ring")
     )
@@ -229,6 +232,8 @@ def scan(
 ) -> Scan:
     """``diffusion`` at each value of one parameter. The tolerance and the time limit apply to each.
 
+    If ``chi``, ``gamma`` or ``ell_star`` is varied, each point is one ``run`` instead.
+
     Args:
         model: A model, the name of a built-in one, or a TOML file.
         progress: Called with the share of the work that is done.
@@ -245,7 +250,7 @@ def scan(
         [0.5, 0.25]
     """
     model = _model(model)
-    asked, use = Request.from_options(options, model.units), Resources.from_options(options)
+    asked, use = ScanRequest.from_options(options, model.units), Resources.from_options(options)
     with use.sweep() as sweep:
         interim = (lambda data: report(Scan(data))) if report else None
         return Scan(scans.compute(model, asked, options["vary"], sweep, progress, interim))
@@ -253,13 +258,45 @@ def scan(
 
 def scan_cost(model: Model, **options: Any) -> cost.Cost:
     """What ``scan`` would take, beside the runs that the store holds."""
-    name, points = scans.points(model, Request.from_options(options, model.units), options["vary"])
+    name, points = scans.points(model, ScanRequest.from_options(options, model.units), options["vary"])
     use, costs = Resources.from_options(options), []
     for point in points:
-        own = _estimate_cost(functools.partial(question.OneDensity, point.model, point.request), use)
+        if isinstance(point.request, Settings):
+            own = cost.estimate(point.model, point.request, use.worker_count)
+        else:
+            own = _estimate_cost(functools.partial(question.OneDensity, point.model, point.request), use)
         warnings = tuple(each.prefixed(f"at {name} = {point.value:g}") for each in own.warnings)
         costs.append(replace(own, warnings=warnings))
     return cost.in_turn(costs)
+
+
+@takes(VALIDATE)
+def validate(model: Model | PathLike, *, progress: Progress | None = None, **options: Any) -> Validation:
+    """Test DAOE on a model: its MSD against the exact one, its sum rule, the collapse in γ/Δt, and χ.
+
+    The result is true only if all comparisons pass, so ``assert daoe.validate(model)`` is a test.
+
+    Args:
+        model: A model, the name of a built-in one, or a TOML file.
+        progress: Called with the share of the work that is done.
+
+    Example:
+        >>> import daoe
+        >>> from daoe.models import Model, Term
+        >>> hopping, noise = Term("Sx[0] Sx[1] + Sy[0] Sy[1]"), Term("Sz[0]", 0.5)
+        >>> found = daoe.validate(Model(terms=[hopping], dephasing=[noise], density="spin"), chi=24)
+        >>> bool(found), list(found.checks)
+        (True, ['msd', 'conservation', 'collapse', 'chi'])
+    """
+    planned = validation.Validation(_model(model), validation.ValidateSettings.from_options(options))
+    with Resources.from_options(options).sweep() as sweep:
+        return Validation(planned.compute(sweep, progress))
+
+
+def validate_cost(model: Model, **options: Any) -> cost.Cost:
+    """What ``validate`` would take."""
+    planned = validation.Validation(model, validation.ValidateSettings.from_options(options))
+    return planned.expected_cost(Resources.from_options(options).worker_count)
 
 
 @takes(CHECK)

@@ -71,9 +71,15 @@ def present(result: Any, outputs: Outputs, as_json: bool) -> int:
             print(line, file=sys.stderr)
     for path in (*written, *outputs.draw(result)):
         print(f"wrote {path}", file=sys.stderr)
-    unconverged = isinstance(result, types.Estimate | types.Scan) and np.any(result.verdict != "converged")
-    departs = isinstance(result, types.Check) and result.agrees is False
-    return DOUBTFUL if unconverged or departs else 0
+    return DOUBTFUL if _is_doubtful(result) else 0
+
+
+def _is_doubtful(result: Any) -> bool:
+    if isinstance(result, types.Estimate | types.Scan):
+        return not np.isin(result.verdict, ("converged", "single-run")).all()
+    if isinstance(result, types.Check):
+        return result.agrees is False
+    return isinstance(result, types.Validation) and not result
 
 
 def parameters(request: Request) -> dict[str, str]:

@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 import daoe
 from daoe.cli.flags import Json, Output, Overwrite, Plot, Request, with_flags
-from daoe.options import CHECK, DIFFUSION, EXACT, RUN, SCAN
+from daoe.options import CHECK, DIFFUSION, EXACT, RUN, SCAN, VALIDATE
 
 app = typer.Typer(
     add_completion=False,
@@ -38,13 +38,22 @@ def _daoe(
         bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Diffusion constants of quantum chains, by operator evolution with weighted truncation.
-
-    Dissipation-assisted operator evolution (DAOE) checks the value.
-    """
+    """Diffusion constants of quantum chains, by dissipation-assisted operator evolution (DAOE)."""
 
 
 # Each command imports the numerical code only when it is called, so that --help need not wait for it.
+
+
+@app.command()
+@with_flags(VALIDATE)
+def validate(request: Request, **options: Any) -> int:
+    """Test DAOE on a model by four comparisons, and except with --json draw them."""
+    from daoe.api import verbs
+    from daoe.cli.calculation import calculate
+
+    return calculate(
+        verbs.validate, verbs.validate_cost, request, options, label="validation", endings=(".png",)
+    )
 
 
 @app.command()
@@ -157,16 +166,20 @@ def compare(context: typer.Context) -> int:
 
 @app.command()
 def plot(
-    file: File,
-    output: Annotated[Path | None, Option("-o", "--output", help="Default: a new PNG beside FILE.")] = None,
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Results that daoe saved.")],
+    output: Annotated[
+        Path | None, Option("-o", "--output", help="Default: a new PNG beside the first FILE.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Draw a stored result."""
+    """Draw a stored result, or the curves of several in one figure."""
     from daoe.cli.outputs import Outputs
 
-    result, outputs = daoe.load(file), Outputs(None, output, overwrite, (".png",), file.with_suffix(""))
-    outputs.check(file)
-    print(f"wrote {outputs.draw(result)[0]}")
+    found, stem = list(map(daoe.load, files)), files[0].stem + "-and-others" * (len(files) > 1)
+    outputs = Outputs(None, output, overwrite, (".png",), files[0].with_name(stem))
+    for file in files:
+        outputs.check(file)
+    print(f"wrote {outputs.draw(found if len(found) > 1 else found[0])[0]}")
 
 
 @app.command()

@@ -15,6 +15,7 @@ from daoe.cli.flags import Request
 from daoe.cli.progress import Display
 from daoe.errors import InputError, Interrupted
 from daoe.estimate.request import Request as EstimateRequest
+from daoe.estimate.request import ScanRequest
 from daoe.jobs import store
 from daoe.jobs.receipts import Receipts
 from daoe.models.model import Model
@@ -62,7 +63,7 @@ class _Stoppable:
     ) -> int:
         def receipts(model: Model) -> Receipts:
             """A command counts as the same with more time, or with other workers."""
-            asked = EstimateRequest.from_options(options, model.units).model_dump_json(exclude={"time_limit"})
+            asked = ScanRequest.from_options(options, model.units).model_dump_json(exclude={"time_limit"})
             folder = Path(options.get("store") or store.default_folder()).expanduser()
             return Receipts(
                 folder,

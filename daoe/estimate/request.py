@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import field_validator, model_validator
 
 from daoe.curves.late_time import LateTime, late_time, window_mean
+from daoe.evolve.physics import read_sites
 from daoe.linalg.charges import Array
 from daoe.models.equivalent import without_layers
 from daoe.models.model import Model
-from daoe.options import EstimateOptions, MatrixOptions
+from daoe.options import EstimateOptions, MatrixOptions, RunScanOptions
 from daoe.quantities import ThermalSchema, read_seconds, read_share
 from daoe.schema import plain_number
 
@@ -136,6 +137,12 @@ class Request(ThermalSchema, EstimateOptions):
 
 class MatrixRequest(Request, MatrixOptions):
     """The options of an estimate, and whether it is to give the diffusion matrix."""
+
+
+class ScanRequest(Request, RunScanOptions):
+    """The options of a scan, beside what it varies."""
+
+    _sites = field_validator("sites", mode="before")(read_sites)
 
 
 class Record(Request):

@@ -30,6 +30,8 @@ def title(data: xr.Dataset) -> str:
         return printable(f"{subject}: {f'D against {scanned}' if scanned else headline(data)}")
     if data.attrs["kind"] == "matrix":
         return printable(f"{subject}: the diffusion matrix, {data.attrs['verdict']}")
+    if data.attrs["kind"] == "validation":
+        return printable(f"{subject}: validation of DAOE at ℓ* = {settings['ell_star']}")
     if data.attrs["kind"] == "problem":
         return printable(f"problem {data.attrs['name']}: {subject}")
     parts = [f"{'ring of' if settings.get('ring') else 'L ='} {settings['sites'] or '∞'}"]
@@ -81,6 +83,7 @@ def summary(data: xr.Dataset) -> str:
         "structure-factor": _structure_factor,
         "correlation": _correlation,
         "check": _check,
+        "validation": _validation,
         "problem": _problem,
     }
     lines = kinds.get(data.attrs["kind"], _run)(data)
@@ -437,6 +440,46 @@ def _check(data: xr.Dataset) -> list[str]:
         *holds,
         outcome_of_check(data),
         *(f"hint: {hint}" for hint in outcome["hints"]),
+    ]
+
+
+def outcome_of_validation(data: xr.Dataset) -> str:
+    """Which comparisons fail, or that all pass, in words."""
+    if failed := dict.fromkeys(data.comparison.values[data.passed.values == 0].tolist()):
+        return f"validation fails: {', '.join(failed)}"
+    done = len(set(data.comparison.values.tolist()))
+    return (
+        "all four comparisons pass" if done == len(results.COMPARISONS) else "all comparisons that apply pass"
+    )
+
+
+def _validation(data: xr.Dataset) -> list[str]:
+    """A table, whose limits are explained by the numbered notes below it."""
+    rows = data[["comparison", "quantity", "value", "allowed", "why", "passed"]].to_dataframe()
+    notes = list(dict.fromkeys(rows.why))
+    width = max(map(len, rows.quantity))
+    cells = [
+        [
+            name.ljust(max(map(len, results.COMPARISONS))),
+            quantity.ljust(width),
+            f"{value:.1e}",
+            f"{allowed:.1e} ({notes.index(why) + 1})",
+            "pass" if passed else "FAIL",
+        ]
+        for name, quantity, value, allowed, why, passed in rows.itertuples(index=False)
+    ]
+    skipped = [text for texts in json.loads(data.attrs["skipped"]).values() for text in texts]
+    failed = set(rows.comparison[rows.passed == 0])
+    return [
+        title(data),
+        "",
+        *_table(["", "measured".ljust(width), "value", "allowed", ""], cells),
+        "",
+        *(f"({number}) {why}" for number, why in enumerate(notes, 1)),
+        *(f"does not apply: {text}" for text in skipped),
+        "",
+        *(["a larger --chi, or --effort high, shows whether truncation is the cause"] if failed else []),
+        outcome_of_validation(data),
     ]
 
 

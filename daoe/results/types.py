@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -234,7 +235,10 @@ class Estimate(_Stored):
 
 
 class Scan(_Stored):
-    """``D``, ``error``, ``verdict`` and ``budget`` at each ``value`` of one parameter."""
+    """``D``, ``error``, ``verdict`` and ``budget`` at each ``value`` of one parameter.
+
+    ``curve`` holds the D(t) of each point, at the times ``curve_time``.
+    """
 
     @property
     def parameter(self) -> str:
@@ -311,6 +315,39 @@ class Check(_Stored):
         return found | self._warnings()
 
 
+class Validation(_Stored):
+    """The four comparisons of DAOE on one model. It is true only if all that apply to the model pass."""
+
+    def __bool__(self) -> bool:
+        return bool(self.dataset.passed.all())
+
+    def __repr__(self) -> str:
+        """It starts with the outcome, since pytest shows only both ends of it."""
+        return f"{for_terminal(summaries.outcome_of_validation(self.dataset))}\n{super().__repr__()}"
+
+    @property
+    def checks(self) -> dict[str, dict[str, Any]]:
+        """For ``msd``, ``conservation``, ``collapse`` and ``chi``: ``passed``, ``value`` and ``allowed``.
+
+        The value is the one that comes nearest to its limit, and ``measured`` lists them all. The first three
+        are None for a comparison that does not apply, and ``skipped`` then says why.
+        """
+        rows = self.dataset[["comparison", "quantity", "value", "allowed", "why", "passed"]].to_dataframe()
+        rows, skipped = rows.astype({"passed": bool}), json.loads(self.dataset.attrs["skipped"])
+        found = {}
+        for name in results.COMPARISONS:
+            own = rows[rows.comparison == name].drop(columns="comparison").to_dict("records")
+            worst: dict[str, Any] = max(own, key=lambda row: (not row["passed"], row["value"] / row["allowed"]), default={})
+            own = [row | {"value": _for_json(row["value"])} for row in own]
+            found[name] = {key: worst.get(key) for key in ("passed", "value", "allowed")}
+            found[name] |= {"measured": own, "skipped": skipped.get(name, [])}
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+        return {"passed": bool(self), "checks": self.checks} | self._warnings()
+
+
 class Problem(_Stored):
     """A frozen reference: ``msd`` ± ``msd_error`` over ``time``, and ``diffusion`` ± ``diffusion_error``."""
 
@@ -377,6 +414,7 @@ _TYPES = {
     "spectrum": Spectrum,
     "structure-factor": Spectrum,
     "check": Check,
+    "validation": Validation,
     "problem": Problem,
 }
 
@@ -395,12 +433,13 @@ def load(path: PathLike) -> Any:
 
 
 def plot(
-    result: Result | Estimate | Scan | Spectrum | Check | Problem | PathLike,
+    result: _Stored | PathLike | Sequence[_Stored | PathLike],
     output: PathLike | None = None,
     *,
     overwrite: bool = False,
 ) -> Figure:
-    """Draw a result or a stored one. ``output`` is a PNG, PDF or SVG file to write.
+    """Draw a result or a stored one, or the curves of a list of them. ``output`` is a PNG, PDF or SVG file to
+    write.
 
     Example:
         >>> import daoe
@@ -410,8 +449,11 @@ def plot(
     """
     from daoe.results import plots  # Matplotlib is slow to import
 
-    data = (result if isinstance(result, _Stored) else load(result)).dataset
-    figure = plots.draw(data, summaries.title(data))
+    listed = result if isinstance(result, Sequence) and not isinstance(result, str) else [result]
+    if not listed:
+        raise InputError("there is nothing to draw; give a result, or a list of results")
+    datasets = [(each if isinstance(each, _Stored) else load(each)).dataset for each in listed]
+    figure = plots.draw(datasets, list(map(summaries.title, datasets)))
     if output is not None:
         plots.save(figure, output, overwrite)
     return figure

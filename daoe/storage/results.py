@@ -47,13 +47,17 @@ OF_TRANSPORT = (
 )
 #: What a scan's table has of each point, beside D and what follows from it.
 OF_A_POINT = "transport", *OF_TRANSPORT, "chi", "t_max"
+#: The options of a single run that a scan can vary.
+RUN_VARIABLES = "chi", "gamma", "ell_star"
 #: What a scan can vary beside its model's parameters -> the option that this sets. A parameter can hide a
 #: short name, but not one with a dot.
-STATE_VARIABLES = {
+VARIED_OPTIONS = {
     prefix + name: option
     for prefix in ("", "state.")
     for name, option in (("filling", "filling"), ("beta", "beta"), ("temperature", "beta"))
-}
+} | {prefix + name: name for prefix in ("", "run.") for name in RUN_VARIABLES}
+#: The comparisons of a validation, in its order.
+COMPARISONS = "msd", "conservation", "collapse", "chi"
 #: The kinds that hold an MSD over time.
 CURVES = "run", "exact", "problem"
 #: kind -> variables that such a result always has
@@ -67,6 +71,7 @@ KINDS = {
     "scan": ("D", "error", "verdict"),
     "spectrum": ("spectrum", "trusted"),
     "check": ("theirs", "ours", "ours_error"),
+    "validation": ("comparison", "value", "allowed", "passed"),
     "problem": ("msd", "msd_error", "diffusion", "diffusion_error"),
 }
 
@@ -116,6 +121,21 @@ def transport_of(data: xr.Dataset) -> str:
     )
 
 
+def best_curve(data: xr.Dataset) -> tuple[np.ndarray, np.ndarray] | None:
+    """The times and the values of the D(t) that a run has, or that an estimate rests on, if it has any.
+
+    Of DAOE's grid, that is the run with the largest χ and ℓ* and the weakest damping.
+    """
+    if "series_diffusion" in data:
+        curve = data.series_diffusion[-1]
+    elif "diffusion" in data:
+        curve = data.diffusion.isel({"ell_star": -1, "gamma": 0, "chi": -1}, missing_dims="ignore")
+    else:
+        return None
+    curve = curve.dropna(curve.dims[0])
+    return (curve[curve.dims[0]].values, curve.values) if len(curve) else None
+
+
 def unmeasured_sources(data: xr.Dataset) -> list[str]:
     """The sources of error in an estimate's budget whose size is not known."""
     return list(json.loads(data.attrs.get("unmeasured", "[]")))
@@ -131,9 +151,9 @@ def shown_sources(data: xr.Dataset) -> list[str]:
 
 
 def varied_option(data: xr.Dataset) -> str | None:
-    """The option that a scan varies: "beta" or "filling". None if it varies a parameter of its model."""
+    """The option that a scan varies, such as "beta". None if it varies a parameter of its model."""
     name = data.attrs.get("parameter")
-    return None if name in model_of(data).parameters else STATE_VARIABLES.get(str(name))
+    return None if name in model_of(data).parameters else VARIED_OPTIONS.get(str(name))
 
 
 def settings_of(data: xr.Dataset) -> dict:
@@ -191,7 +211,7 @@ def read(path: Path) -> xr.Dataset:
         raise InputError(f"{str(path)!r} lacks {missing[0]!r}; use the file as daoe wrote it")
     try:
         model_of(data), settings_of(data), warnings_of(data)
-        variables = {*STATE_VARIABLES, *model_of(data).parameters}
+        variables = {*VARIED_OPTIONS, *model_of(data).parameters}
         if data.attrs["kind"] == "scan" and data.attrs.get("parameter") not in variables:
             raise ValueError("what it varies is no parameter of its model")
     except (ValueError, TypeError) as error:
@@ -268,6 +288,8 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
             .to_dataframe()
             .reset_index(names=varied + "_" * (varied in data))
         )
+    elif data.attrs["kind"] == "validation":
+        table = data[["comparison", "value", "allowed", "passed"]].to_dataframe()
     elif data.attrs["kind"] not in (*CURVES, "correlation"):
         table = data.to_dataframe().reset_index()
     else:

@@ -72,6 +72,11 @@ class Claim:
     def above(self, quantity, measured, bound, origin):
         self._add(quantity, measured, ">", bound, 0, origin, float(measured) > float(bound))
 
+    def take(self, outcome):
+        """The checks of one of the comparisons of ``daoe validate``."""
+        for each in outcome.measured:
+            self._add(each.quantity, each.value, "<", each.allowed, 0, each.why, each.passed)
+
     def capped(self, change, size, limit=None):
         """The engine's change with χ, for a tolerance. It is a check too, or a worse engine would pass by
         widening its own tolerance. ``limit`` takes the place of the usual share of the size."""

@@ -61,6 +61,12 @@ class Lab:
             raise errors[0]
         return [daoe.Result(found[name]) for name in names]
 
+    def judged(self, comparison):
+        """The outcome of one of the comparisons of ``daoe validate``, and its runs by their names."""
+        calls = comparison.calls()
+        runs = {name: each.dataset for name, each in zip(calls, self.runs(*calls.values()), strict=True)}
+        return comparison.judge(runs), runs
+
     def _keep(self, name, data):
         if not self.is_kept:
             self._known[name] = data

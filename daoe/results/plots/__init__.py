@@ -6,6 +6,7 @@
 import io
 import textwrap
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 
 from daoe.errors import InputError
 from daoe.options import PathLike
-from daoe.results.plots import curves, estimate, run
+from daoe.results.plots import curves, estimate, run, scan, together, validation
 from daoe.storage import atomic
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -23,7 +24,8 @@ DRAWINGS = {
     "spectrum": curves.spectrum,
     "structure-factor": curves.structure_factor,
     "check": curves.check,
-    "scan": curves.scan,
+    "scan": scan.draw,
+    "validation": validation.draw,
     "problem": curves.problem,
 }
 
@@ -48,9 +50,12 @@ def save(figure: Figure, path: PathLike, overwrite: bool) -> None:
         file.write(buffer.getvalue())
 
 
-def draw(data: xr.Dataset, title: str) -> Figure:
-    """The figure of any result."""
-    figure = DRAWINGS.get(data.attrs["kind"], run.draw)(data)
+def draw(datasets: Sequence[xr.Dataset], titles: Sequence[str]) -> Figure:
+    """The figure of any result, or of several."""
+    if len(datasets) > 1:
+        figure, title = together.draw(datasets, titles)
+    else:
+        figure, title = DRAWINGS.get(datasets[0].attrs["kind"], run.draw)(datasets[0]), titles[0]
     # The title holds text from the user's files, which must not be read as mathematics or TeX.
     figure.suptitle(
         textwrap.fill(title, round(11 * figure.get_figwidth())), parse_math=False, usetex=False, fontsize=11

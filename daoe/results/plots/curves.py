@@ -1,4 +1,4 @@
-"""The figures of spectra, a check, a matrix, a scan and a problem."""
+"""The figures of spectra, a check, a matrix and a problem."""
 
 import json
 
@@ -6,13 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from daoe.storage import results
-
-VERDICT_STYLES: dict[str, dict] = {
-    "converged": {"fmt": "o"},
-    "unconverged": {"fmt": "s", "markerfacecolor": "none", "color": "C1"},
-    "not-diffusive": {"fmt": "x", "color": "C3"},
-}
 #: More would not show in a figure, and take seconds to draw.
 MOST_POINTS = 2000
 
@@ -118,54 +111,3 @@ def matrix(data: xr.Dataset) -> Figure:
     )
     rates.set(ylabel="$D$", title="each density alone, and the modes", ylim=(0, None), xmargin=0.15)
     return figure
-
-
-def scan(data: xr.Dataset) -> Figure:
-    """D against the parameter. A scan over the temperature also shows the conductivity, in SI if the model
-    has units.
-    """
-    panels = [("D", "error", "$D$")]
-    name, is_thermal = data.attrs["parameter"], results.varied_option(data) == "beta"
-    if is_thermal and "conductivity_error" in data:
-        panels.append(("conductivity", "conductivity_error", "conductivity"))
-    if "D_si" in data:
-        panels[0] = "D_si", "D_si_error", "$D$ in m²/s"
-    if is_thermal and "conductivity_si" in data:
-        panels[1] = (
-            "conductivity_si",
-            "conductivity_si_error",
-            f"conductivity in {data.attrs['conductivity_unit']}",
-        )
-    if is_thermal:
-        data, name = _over_temperature(data)
-    figure = Figure(figsize=(7, 1.4 + 2.8 * len(panels)), layout="constrained")
-    column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-    for axes, (value, error, label) in zip(column, panels, strict=True):
-        for verdict, style in VERDICT_STYLES.items():
-            points = data.isel(value=(data.verdict == verdict).values & data.D.notnull().values)
-            if verdict == "not-diffusive":  # a point with D = 0 is drawn, and any other has no D to draw
-                for place in points.value[points.D != 0].values:
-                    axes.axvline(place, color="0.6", linestyle=":", label="no $D$")
-                points = points.isel(value=(points.D == 0).values)
-            if len(points.value):
-                errors = None if verdict == "not-diffusive" else points[error]
-                axes.errorbar(points.value, points[value], errors, capsize=3, label=verdict, **style)
-        axes.set_ylabel(label, parse_math="$D$" in label)
-    column[-1].set_xlabel(name, parse_math=False)
-    handles, labels = column[0].get_legend_handles_labels()
-    if entries := dict(zip(labels, handles, strict=True)):
-        column[0].legend(entries.values(), entries.keys(), frameon=False)
-    return figure
-
-
-def _over_temperature(data: xr.Dataset) -> tuple[xr.Dataset, str]:
-    """The scan with the temperature as its axis, and the axis's label.
-
-    The axis is β if that was varied, or if an infinite temperature must find room.
-    """
-    is_beta = data.attrs["parameter"].endswith("beta")
-    if is_beta or np.isinf(data.value).any():
-        return data if is_beta else data.assign_coords(value=1 / data.value), "inverse temperature β = 1/T"
-    if "temperature_si" in data:
-        return data.assign_coords(value=data.temperature_si.values), "T in K"
-    return data, "T"

@@ -12,6 +12,7 @@ __all__ = [
     "Chain",
     "Layer",
     "Term",
+    "bosons",
     "dense",
     "fermions",
     "green_kubo",
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
         Chain,
         Layer,
         Term,
+        bosons,
         dense,
         fermions,
         green_kubo,
@@ -37,5 +39,5 @@ if TYPE_CHECKING:
         typicality,
     )
 else:
-    from daoe._exact import dense, fermions, green_kubo, one_body, ring, segments, thermal, typicality
+    from daoe._exact import bosons, dense, fermions, green_kubo, one_body, ring, segments, thermal, typicality
     from daoe._exact.chain import Chain, Layer, Term

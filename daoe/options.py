@@ -40,8 +40,8 @@ Filling = Annotated[
     float | None,
     Interval(ge=0.001, le=0.999),
     Help(
-        "The mean share of spins up, or of occupied modes, for a model that conserves it. Default: as H "
-        "sets it, which is 0.5 at beta = 0."
+        "The mean share of spins up, or of the most particles that fit, for a model that conserves it. "
+        "Default: as H sets it, which is 0.5 at beta = 0."
     ),
 ]
 Dissipator = Annotated[
@@ -84,6 +84,16 @@ class DrawOptions:
     seed: Annotated[int, Ge(0), Help("Picks the draw of a model's random terms.")] = 0
 
 
+class SampleOptions:
+    """An average over disorder."""
+
+    samples: Annotated[
+        int | None,
+        Interval(ge=2, le=10_000),
+        Help("Average over this many draws of the model's random terms, and give the standard errors.", "N"),
+    ] = None
+
+
 class DampingOptions(EnsembleOptions):
     """DAOE's dissipator."""
 
@@ -113,6 +123,23 @@ class PhysicsOptions(DampingOptions):
     operator: Annotated[
         str | None,
         Help("On a finite chain: correlate this, written like a term, in place of the density.", "TEXT"),
+    ] = None
+    state: Annotated[
+        str | None,
+        Help(
+            "Give the operator's mean after a quench from this product state, which repeats from site 0: "
+            "'up down', '+x', values of m, occupations, or angles such as '(pi/3, 0)'.",
+            "LIST",
+            str | Sequence[Any] | None,
+        ),
+    ] = None
+    at: Annotated[
+        int | Literal["all"] | None,
+        Help(
+            "With a state: the site of the operator's site 0, or all for the profile. Default: the centre.",
+            "J|all",
+            int | str | None,
+        ),
     ] = None
 
 
@@ -387,7 +414,15 @@ class ClusterOptions:
     ] = None
 
 
-RUN = PhysicsOptions, TemperatureOptions, EngineOptions, DrawOptions, ThreadOptions, CheckpointOptions
+RUN = (
+    PhysicsOptions,
+    TemperatureOptions,
+    EngineOptions,
+    DrawOptions,
+    SampleOptions,
+    ThreadOptions,
+    CheckpointOptions,
+)
 EXACT = PhysicsOptions, TemperatureOptions, ExactOptions, ThreadOptions
 CHECK = CheckOptions, TemperatureOptions, ThreadOptions
 DIFFUSION = EstimateOptions, MatrixOptions, TemperatureOptions, ClusterOptions

@@ -41,7 +41,7 @@ class Chain:
         Sequence[Term]
     ]  #: ``group`` for each site, one unit apart; an identity part is ignored
     hamiltonian: Sequence[Term] = ()
-    jumps: Sequence[Sequence[Term]] = ()  #: each √κ K of the dephasing
+    jumps: Sequence[Sequence[Term]] = ()  #: each √κ K
     layers: Sequence[Layer] = ()  #: of a circuit's period, in the order in which they act on states
     #: Of each spin's states in the ensemble ρ, by default all equal. All terms must then conserve Σ Sz.
     populations: Sequence[float] | None = None

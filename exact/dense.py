@@ -1,7 +1,7 @@
 """DAOE by full matrices: no Trotter step and no truncation. For up to about 12 spins."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -15,6 +15,54 @@ MATRICES = 7
 def memory(states: int, spins: int) -> int:
     """Bytes at the peak."""
     return MATRICES * 16 * states ** (2 * spins)
+
+
+class Steps:
+    """The evolution of operators from one sample to the next, with a dissipator after every few samples."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        spacing: float,
+        ell_star: int,
+        gamma: float,
+        samples_per_period: int,
+        majorana: bool,
+    ) -> None:
+        """With ``majorana``, the length of a string counts Majorana operators."""
+        self.chain, self._gamma, self._each = chain, gamma, samples_per_period
+        self._onwards = _evolution(chain, spacing)
+        self.lengths = _majorana_lengths(chain) if majorana else _spin_lengths(chain)
+        excess = np.arange(self.lengths.max() + 1) - ell_star
+        self._damping = np.array([np.exp(-gamma * n) if n > 0 else 1.0 for n in excess])
+
+    def of(self, operator: Array, intervals: int) -> Iterator[Array]:
+        """The operator at the start, and after each interval."""
+        yield operator
+        for interval in range(1, intervals + 1):
+            operator = self._onwards(operator)
+            if self._gamma and interval % self._each == 0:
+                strings = _to_strings(operator, self.chain) * self._damping[self.lengths]
+                operator = _from_strings(strings, self.chain)
+            yield operator
+
+
+def expectations(
+    steps: Steps, places: Sequence[int], spins: Array, intervals: int, progress: Progress | None = None
+) -> Array:
+    """[time, place]: ⟨ψ|q(t)|ψ⟩ for the chain's densities q on some sites.
+
+    ψ is the product of the ``spins``.
+    """
+    chain, state = steps.chain, functools.reduce(np.kron, spins)
+    found = np.zeros((intervals + 1, len(places)))
+    for k, place in enumerate(places):
+        operator = chain.matrix(chain.densities[place], range(chain.spins)).toarray()
+        for interval, evolved in enumerate(steps.of(operator, intervals)):
+            found[interval, k] = np.vdot(state, evolved @ state).real
+            if progress:
+                progress((k + interval / intervals) / len(places))
+    return found
 
 
 def evolve(
@@ -42,24 +90,15 @@ def evolve(
     operator *= np.outer(rho, rho) ** 0.25
     densities = [(q.row, q.col, q.data * (rho[q.row] * rho[q.col]) ** 0.25) for q in matrices]
     norm = np.linalg.norm(operator)
-    onwards = _evolution(chain, spacing)
-
-    lengths = _majorana_lengths(chain) if majorana else _spin_lengths(chain)
-    damping = np.array(
-        [1.0 if n <= ell_star else np.exp(-gamma * (n - ell_star)) for n in range(lengths.max() + 1)]
-    )
+    means = [chain.mean(terms) for terms in chain.densities]
+    steps = Steps(chain, spacing, ell_star, gamma, samples_per_period, majorana)
 
     samples: dict[str, list[Array | float]] = {"correlation": [], "entropy": [], "weights": []}
-    for interval in range(intervals + 1):
-        if interval:
-            operator = onwards(operator)
-        strings = _to_strings(operator, chain)
-        if gamma and interval and interval % samples_per_period == 0:
-            strings *= damping[lengths]
-            operator = _from_strings(strings, chain)
-        samples["correlation"].append(
-            np.array([(q @ operator[column, row]).real for row, column, q in densities])
-        )
+    for interval, evolved in enumerate(steps.of(operator, intervals)):
+        strings, lengths = _to_strings(evolved, chain), steps.lengths
+        # Jumps can give the operator a mean, which is no part of a connected correlation.
+        overlaps = [q @ evolved[column, row] for row, column, q in densities]
+        samples["correlation"].append((overlaps - np.multiply(means, evolved.diagonal() @ rho**0.5)).real)
         samples["weights"].append(np.bincount(lengths, np.abs(strings / norm) ** 2))
         halves = strings.reshape(chain.states ** (2 * chain.centre * chain.spins_per_site), -1)
         samples["entropy"].append(_entropy(halves) if np.linalg.norm(halves) > 1e-13 * norm else 0.0)

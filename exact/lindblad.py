@@ -1,4 +1,4 @@
-"""dO/dt = i[H, O] + Σ κ (K O K − ½{K², O}) on a full matrix, by Taylor series."""
+"""dO/dt = i[H, O] + Σ κ (K† O K − ½{K†K, O}) on a full matrix, by Taylor series."""
 
 import itertools
 import math
@@ -18,15 +18,15 @@ TOLERANCE = 1e-14
 class Lindbladian:
     def __init__(self, hamiltonian: scipy.sparse.csr_array, jumps: Sequence[scipy.sparse.csr_array]) -> None:
         """``jumps`` are √κ K."""
-        self.jumps = jumps
-        self.drift = 1j * hamiltonian - sum(jump @ jump for jump in jumps) / 2
+        self.adjoints = [jump.conj().T.tocsr() for jump in jumps]
+        self.drift = 1j * hamiltonian - sum(jump.conj().T @ jump for jump in jumps) / 2
         self.bound = 2 * scipy.sparse.linalg.norm(self.drift, 1) + sum(
-            scipy.sparse.linalg.norm(jump, 1) ** 2 for jump in jumps
+            scipy.sparse.linalg.norm(jump, 1) * scipy.sparse.linalg.norm(jump, np.inf) for jump in jumps
         )
 
     def __call__(self, operator: Array) -> Array:
         """Of a Hermitian operator, which is needed on one side only."""
-        half = self.drift @ operator + sum(jump @ (jump @ operator).conj().T for jump in self.jumps) / 2
+        half = self.drift @ operator + sum(each @ (each @ operator).conj().T for each in self.adjoints) / 2
         return np.asarray(half + half.conj().T)
 
     def steps(self, duration: float) -> list[float]:

@@ -23,7 +23,7 @@ EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
 SMALL_GRID = {"chi": 6, "ell_star": 3, "gamma": 0.2, "t_max": 2}
 #: Of two flags with one name, the last counts. The quick tier gives these to whatever takes long.
 SMALL_ESTIMATE = "--chi 6 --ell-star 3 --gamma 0.2 --t-max 2 --workers 1 --json"
-SMALL_FLAGS = {"scan": SMALL_ESTIMATE, "diffusion": SMALL_ESTIMATE, "run": "--chi 6"}
+SMALL_FLAGS = {"scan": SMALL_ESTIMATE, "diffusion": SMALL_ESTIMATE, "run": "--chi 6", "validate": "--dry-run"}
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
 
 
@@ -42,6 +42,9 @@ def cheap(monkeypatch):
     # Removed again afterwards, since the package only looks them up.
     monkeypatch.setitem(vars(daoe), "diffusion", small_diffusion)
     monkeypatch.setitem(vars(daoe), "run", lambda model, **options: run(model, **options | {"chi": 6}))
+    monkeypatch.setitem(
+        vars(daoe), "validate", lambda model, **options: verbs.validate_cost(model, **options)
+    )
     shutil.copytree(ROOT / "examples", "examples")
 
 
@@ -59,7 +62,8 @@ def chooses_chi_itself(words):
     """The matrix does, and so does an average over disorder."""
     if words[0] not in ("diffusion", "scan"):
         return False
-    return "--matrix" in words or disorder.is_random(daoe.models.load(words[1]))
+    is_of_runs = any(re.match("(chi|gamma|ell.star)=", word) for word in words)
+    return "--matrix" in words or is_of_runs or disorder.is_random(daoe.models.load(words[1]))
 
 
 @pytest.mark.full_tier(
@@ -73,7 +77,7 @@ def test_a_page(page, cheap, cli):
             Path(block.splitlines()[0].removeprefix("# ")).write_text(block)
         elif language == "python":
             code = compile(block, page.name, "exec")
-            if "dask_jobqueue" not in block:  # that one needs Slurm
+            if not re.search("dask_jobqueue|tenpy|qiskit", block):  # Slurm and the peers are not installed
                 exec(code, names)
         elif language == "sh":
             for words in commands(block):
@@ -98,7 +102,7 @@ def shown_outputs():
         for language, block in blocks(page):
             typed += commands(block) if language == "sh" else []
             if language == "text":
-                is_slow = typed[-1][0] in ("diffusion", "scan") and page.name != "README.md"
+                is_slow = typed[-1][0] in ("diffusion", "scan", "validate") and page.name != "README.md"
                 marks = [pytest.mark.full_tier] if is_slow else []
                 yield pytest.param(typed[-1], block, id=f"{page.name}-{typed[-1][0]}", marks=marks)
 

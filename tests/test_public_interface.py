@@ -12,7 +12,7 @@ from daoe.cli.commands import app
 PHYSICS = "sites t_max ell_star gamma period sample_every weights threads filling dissipator beta temperature"
 PHYSICS += " operator"
 RUN = f"{PHYSICS} chi step order cutoff truncation truncation_weight blocks taper checkpoint checkpoint_every"
-RUN += " variational"
+RUN += " variational state at samples"
 EXACT = f"{PHYSICS} method samples seed ring"
 DIFFUSION = "effort protocol ell_star gamma chi t_max period step truncation_weight store workers scheduler"
 DIFFUSION += " tolerance time_limit filling dissipator store_size beta temperature"
@@ -22,7 +22,13 @@ FILES = "set output plot overwrite json dry_run"
 
 @pytest.mark.parametrize(
     ("verb", "names"),
-    [("run", RUN), ("exact", EXACT), ("diffusion", f"{DIFFUSION} matrix"), ("scan", f"{DIFFUSION} vary")],
+    [
+        ("validate", "effort chi ell_star tolerance filling store workers"),
+        ("run", RUN),
+        ("exact", EXACT),
+        ("diffusion", f"{DIFFUSION} matrix"),
+        ("scan", f"{DIFFUSION} vary"),
+    ],
 )
 def test_arguments_and_options(verb, names):
     assert {"model", "progress", *names.split()} <= inspect.signature(getattr(daoe, verb)).parameters.keys()
@@ -34,9 +40,9 @@ def test_arguments_and_options(verb, names):
     ("owner", "names"),
     [
         (daoe, "run exact diffusion load plot models Result Estimate InputError RunError __version__"),
-        (daoe, "check scan spectrum Check Scan Spectrum problems Problem"),
+        (daoe, "check scan spectrum Check Scan Spectrum problems Problem validate Validation"),
         (daoe.Problem, "name model options exact_until D error sources save to_dict"),
-        (daoe.models, "Model Term load ising xx_ladder floquet xxz hubbard"),
+        (daoe.models, "Model Term load ising xx_ladder floquet xxz hubbard from_quspin"),
         (daoe.Result, "model settings warnings warning_codes save to_dict max_chi"),
         (daoe.Estimate, "model settings warnings save to_dict D error budget verdict drude_weight_lower"),
     ],

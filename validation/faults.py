@@ -161,6 +161,9 @@ FAULTS = {
         "mean_is_harmonic",
         "tests/estimate",
     ),
+    "jump-acts-as-its-adjoint": Fault(
+        "daoe/models/staging.py", "rate**0.5 * whole]", "rate**0.5 * whole.conj().T]", "quench_equals"
+    ),
     "kernels-differ": Fault(
         "daoe/linalg/kernel_numpy.py",
         "block.conj() if conjugate else block",

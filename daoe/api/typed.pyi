@@ -17,6 +17,8 @@ def run(
     sample_every: float | None = None,
     weights: int | None = None,
     operator: str | None = None,
+    state: str | Sequence[Any] | None = None,
+    at: int | str | None = None,
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
@@ -31,12 +33,13 @@ def run(
     taper: bool = False,
     variational: bool | None = None,
     seed: int = 0,
+    samples: int | None = None,
     threads: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
     checkpoint_every: float = 600.0,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
-    """Evolve a model's density by DAOE, as a matrix product state.
+    """Evolve a model's density, or any operator, by DAOE as a matrix product state.
 
     Args:
         model: A model, the name of a built-in one, or a TOML file.
@@ -50,8 +53,12 @@ def run(
             default.
         weights: Also measure the weights W_0 to W_N.
         operator: On a finite chain: correlate this, written like a term, in place of the density.
-        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
-            Default: as H sets it, which is 0.5 at beta = 0.
+        state: Give the operator's mean after a quench from this product state, which repeats from site
+            0: 'up down', '+x', values of m, occupations, or angles such as '(pi/3, 0)'.
+        at: With a state: the site of the operator's site 0, or all for the profile. Default: the
+            centre.
+        filling: The mean share of spins up, or of the most particles that fit, for a model that
+            conserves it. Default: as H sets it, which is 0.5 at beta = 0.
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
@@ -69,6 +76,7 @@ def run(
         variational: Evolve for half the time, and read D in a form that suffers less from χ. Default:
             on the infinite chain without damping. --no-variational is the paper's plain TEBD.
         seed: Picks the draw of a model's random terms.
+        samples: Average over this many draws of the model's random terms, and give the standard errors.
         threads: The number of threads, which never changes the result. Default: one for each core.
         checkpoint: A file to save the run in, and to go on from if it exists.
         checkpoint_every: Seconds between two checkpoints.
@@ -92,6 +100,8 @@ def exact(
     sample_every: float | None = None,
     weights: int | None = None,
     operator: str | None = None,
+    state: str | Sequence[Any] | None = None,
+    at: int | str | None = None,
     filling: float | None = None,
     beta: float = 0.0,
     dissipator: Literal["spin", "majorana"] | None = None,
@@ -120,8 +130,12 @@ def exact(
             default.
         weights: Also measure the weights W_0 to W_N.
         operator: On a finite chain: correlate this, written like a term, in place of the density.
-        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
-            Default: as H sets it, which is 0.5 at beta = 0.
+        state: Give the operator's mean after a quench from this product state, which repeats from site
+            0: 'up down', '+x', values of m, occupations, or angles such as '(pi/3, 0)'.
+        at: With a state: the site of the operator's site 0, or all for the profile. Default: the
+            centre.
+        filling: The mean share of spins up, or of the most particles that fit, for a model that
+            conserves it. Default: as H sets it, which is 0.5 at beta = 0.
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
@@ -194,8 +208,8 @@ def diffusion(
         period: Δt, the time between two dissipators. Default: from H.
         step: The largest Trotter step. Default: from H.
         truncation_weight: As in a single run. Default: 1.3, or 1.4 where the energy makes a tail.
-        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
-            Default: as H sets it, which is 0.5 at beta = 0.
+        filling: The mean share of spins up, or of the most particles that fit, for a model that
+            conserves it. Default: as H sets it, which is 0.5 at beta = 0.
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
@@ -274,8 +288,8 @@ def scan(
         period: Δt, the time between two dissipators. Default: from H.
         step: The largest Trotter step. Default: from H.
         truncation_weight: As in a single run. Default: 1.3, or 1.4 where the energy makes a tail.
-        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
-            Default: as H sets it, which is 0.5 at beta = 0.
+        filling: The mean share of spins up, or of the most particles that fit, for a model that
+            conserves it. Default: as H sets it, which is 0.5 at beta = 0.
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
@@ -327,8 +341,8 @@ def validate(
             affords.
         ell_star: ℓ*. Default: the least that spares the density, and at least 2.
         tolerance: By how much D(t) may change when χ doubles. Default: 2%, or 1% at a high effort.
-        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
-            Default: as H sets it, which is 0.5 at beta = 0.
+        filling: The mean share of spins up, or of the most particles that fit, for a model that
+            conserves it. Default: as H sets it, which is 0.5 at beta = 0.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.
         store: The folder of finished runs. Default: $DAOE_STORE or ~/.cache/daoe/runs.
@@ -384,8 +398,8 @@ def check(
             shape shows.
         column: The column or array of the curve: its full name, or its number counted from 1.
         time_column: The column of the times. Default: the one so named, or the first.
-        filling: The mean share of spins up, or of occupied modes, for a model that conserves it.
-            Default: as H sets it, which is 0.5 at beta = 0.
+        filling: The mean share of spins up, or of the most particles that fit, for a model that
+            conserves it. Default: as H sets it, which is 0.5 at beta = 0.
         beta: β = 1/T, positive or negative, for a Hamiltonian on the infinite chain or a ring.
         dissipator: What the length of a string counts: spin, or majorana. Default: majorana for
             fermions at half filling.

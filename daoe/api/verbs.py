@@ -16,11 +16,11 @@ from daoe.caveats import Caveat
 from daoe.errors import InputError
 from daoe.estimate.request import MatrixRequest, Request, ScanRequest
 from daoe.evolve.settings import Settings
-from daoe.jobs import backends, cost, single
+from daoe.jobs import backends, cost, several, single
 from daoe.jobs.single import Progress
 from daoe.jobs.store import Store
 from daoe.jobs.sweep import Sweep
-from daoe.lazy import Module, pd
+from daoe.lazy import Module, pd, xr
 from daoe.models import disorder, files
 from daoe.models.model import Model
 from daoe.models.observed import with_operator
@@ -34,7 +34,6 @@ from daoe.options import (
     VALIDATE,
     CheckpointOptions,
     ClusterOptions,
-    DrawOptions,
     PathLike,
     ThreadOptions,
 )
@@ -52,13 +51,12 @@ if TYPE_CHECKING:
     from daoe.checking import comparison
     from daoe.estimate import loop, matrix, question
     from daoe.estimate import scan as scans
-    from daoe.jobs import reference, ring
+    from daoe.jobs import calls, reference, ring
     from daoe.validating import validation
 else:
     validation = Module("daoe.validating.validation")
-    comparison, reference, ring = map(
-        Module, ("daoe.checking.comparison", "daoe.jobs.reference", "daoe.jobs.ring")
-    )
+    comparison = Module("daoe.checking.comparison")
+    calls, reference, ring = (Module(f"daoe.jobs.{name}") for name in ("calls", "reference", "ring"))
     loop, matrix, question, scans = (
         Module(f"daoe.estimate.{name}") for name in ("loop", "matrix", "question", "scan")
     )
@@ -81,12 +79,6 @@ class Resources(Schema, ThreadOptions, CheckpointOptions, ClusterOptions):
         return self.workers or backends.default_workers()
 
 
-class _Seed(Schema, DrawOptions):
-    """The seed of a model's random terms. The result holds the model that was drawn, so this is none of its
-    settings.
-    """
-
-
 def _model(model: Model | PathLike, operator: str | None = None) -> Model:
     if isinstance(model, str | os.PathLike):
         return files.read(model, {}, needs_density=operator is None)
@@ -97,7 +89,7 @@ def _model(model: Model | PathLike, operator: str | None = None) -> Model:
 
 @takes(RUN)
 def run(model: Model | PathLike, *, progress: Progress | None = None, **options: Any) -> Result:
-    """Evolve a model's density by DAOE, as a matrix product state.
+    """Evolve a model's density, or any operator, by DAOE as a matrix product state.
 
     Args:
         model: A model, the name of a built-in one, or a TOML file.
@@ -112,24 +104,41 @@ def run(model: Model | PathLike, *, progress: Progress | None = None, **options:
     """
     model = _model(model, options.get("operator"))
     settings, use = Settings.from_options(options, model.units), Resources.from_options(options)
-    model = disorder.for_a_run(model, _Seed.from_options(options).seed, settings.sites)
-    data = single.compute(
-        settings.observed(model), settings, use.thread_count, progress, use.checkpoint, use.checkpoint_every
-    )
+    evolutions = several.Evolutions(model, settings, several.Sampling.from_options(options))
+    if evolutions.are_many and use.checkpoint:
+        raise InputError("a profile and an average keep their runs in the store; leave out checkpoint")
+
+    def in_this_process(run: several.Run, is_main: bool) -> "xr.Dataset":
+        own = (progress, use.checkpoint, use.checkpoint_every) if is_main else ()
+        return single.compute(run.model, run.settings, use.thread_count, *own)
+
+    if evolutions.are_many:
+        with Sweep(Store(), use.thread_count) as sweep:
+            data = evolutions.combined(
+                calls.compute([calls.Prepared(*run) for run in evolutions.runs], sweep, progress)
+            )
+    else:
+        data = evolutions.combined(evolutions.one_after_another(in_this_process))
     if not math.isclose(float(options.get("period") or settings.period), settings.period, rel_tol=1e-6):
         note = (
             f"sample_every does not divide the period, so the period is {settings.period:g}; with a "
             "truncation weight that can change the result a little"
         )
         data = results.with_warnings(data, [*results.warnings_of(data), Caveat("period-changed", note)])
-    return Result(results.of_an_operator(data, model) if settings.operator else data)
+    return Result(data)
 
 
 def run_cost(model: Model, **options: Any) -> cost.Cost:
     """What ``run`` would take."""
-    settings = Settings.from_options(options, model.units)
-    model = settings.observed(disorder.for_a_run(model, _Seed.from_options(options).seed, settings.sites))
-    return cost.estimate(model, settings.resolved(model), Resources.from_options(options).thread_count)
+    settings, threads = (
+        Settings.from_options(options, model.units),
+        Resources.from_options(options).thread_count,
+    )
+    evolutions = several.Evolutions(model, settings, several.Sampling.from_options(options))
+    if not evolutions.are_many:
+        own = [(run.model, run.settings.resolved(run.model)) for run in evolutions.runs]
+        return cost.in_turn([cost.estimate(*each, threads) for each in own])
+    return calls.expected_cost([calls.Prepared(*run) for run in evolutions.runs], threads)
 
 
 @takes(EXACT)
@@ -161,7 +170,7 @@ def exact(model: Model | PathLike, *, progress: Progress | None = None, **option
     data = (ring if settings.ring else reference).compute(
         subject, settings.with_defaults(subject), use.thread_count, progress
     )
-    return Result(results.of_an_operator(data, model) if settings.operator else data)
+    return Result(results.of_a_model(data, model))
 
 
 def exact_cost(model: Model, **options: Any) -> cost.Cost:
@@ -366,9 +375,14 @@ def spectrum(result: Result | PathLike) -> Spectrum:
         ('wavenumber', 'frequency')
     """
     run = load(result) if isinstance(result, str | os.PathLike) else result
+    if isinstance(run, Result) and "expectation" in run.dataset:
+        raise InputError("a spectrum needs a correlation in equilibrium, and not a quench; leave out the state")
     if not isinstance(run, Result) or len(run.time) < 5:
         raise InputError("a spectrum needs at least 5 samples of one run; use 'run' or 'exact', with more")
-    settings, model = run.settings, run.model
+    settings = run.settings
+    model = disorder.for_a_run(
+        run.model, settings.get("seed", 0), settings["sites"]
+    )  # that of an average is random
     period, operator = settings["period"] if settings["gamma"] else None, settings.get("operator")
     if "correlation" in run.dataset:
         subject = with_operator(model, operator, settings["sites"]) if operator else model

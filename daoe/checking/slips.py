@@ -41,7 +41,11 @@ def other_models(model: Model, settings: Settings) -> Iterator[Slip]:
             (0.25, "4 times too small"),
         ):
             cause = "Z = 2 Sz" if factor in (4, 0.25) else "a jump adds κ (K O K − ½{K², O})"
-            yield f"the rate of dephasing is {words}; {cause}", _scaled(model, factor, "dephasing"), {}
+            yield (
+                f"the rate of dephasing is {words}; {cause}",
+                _scaled(model, factor, "dephasing", "jumps"),
+                {},
+            )
     if settings.sites is None and not settings.beta and 1 < (repeat := cell.length(model)) <= 4:
         hint = f"the curve is that of one centre, and the infinite chain averages over {repeat}; give --sites"
         yield from ((hint, model, {"sites": LONG_ENOUGH + 2 * shift}) for shift in range(repeat))

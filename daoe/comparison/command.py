@@ -9,7 +9,7 @@ from pathlib import Path
 import daoe
 from daoe.comparison import entries, loading, measuring, views
 from daoe.comparison.record import Record
-from daoe.comparison.scoring import TRACKS
+from daoe.comparison.scoring import TRACKS, problem_named
 from daoe.results import plots
 
 # Typer has no option that takes several words.
@@ -36,7 +36,7 @@ def compare(arguments: Sequence[str]) -> int:
     record, track = Record(asked.file), TRACKS[asked.track]
     sources = [] if asked.show else asked.methods or ([] if asked.add else loading.installed())
     chosen = [loading.load(source) for source in sources]
-    problems = [daoe.problems(name) for name in asked.problems or track.problems]
+    problems = [problem_named(name) for name in asked.problems or track.problems]
     if asked.plot:
         plots.check_path(asked.plot, overwrite=True)
     for path in asked.add:

@@ -8,7 +8,7 @@ from pydantic import Field, FiniteFloat, field_validator
 
 import daoe
 from daoe.comparison.record import Bar, Name, Point, Record
-from daoe.comparison.scoring import TRACKS, TrackName
+from daoe.comparison.scoring import TRACKS, TrackName, problem_named
 from daoe.models.files import read_table, without_version
 from daoe.options import Positive
 from daoe.schema import Schema
@@ -59,7 +59,7 @@ def add(record: Record, path: Path) -> None:
     """Scores the entry in a file, and adds its points to the record."""
     try:
         entry = Entry(**without_version(read_table(path), FORMAT_VERSION))
-        problem, track = daoe.problems(entry.problem), TRACKS[entry.track]
+        problem, track = problem_named(entry.problem), TRACKS[entry.track]
         curves = [run.at(track.times) for run in entry.runs]
     except daoe.InputError as error:
         raise daoe.InputError(f"{path}: {error}") from None

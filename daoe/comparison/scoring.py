@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from daoe import Problem
+from daoe import InputError, Problem, problems
 
 TrackName = Literal["early", "late"]
 #: From an MSD to its error.
@@ -66,6 +66,14 @@ TRACKS: dict[TrackName, Track] = {
         label="error of the mean $D$, $32 \\leq t \\leq 64$",
     ),
 }
+
+
+def problem_named(name: str) -> Problem:
+    """A named problem that the tracks can score."""
+    problem = problems(name)
+    if "msd" not in problem.dataset:
+        raise InputError(f"{problem.name} is a quench, and the tracks score an MSD; choose another problem")
+    return problem
 
 
 def first_that_holds(errors: Sequence[float], target: float) -> int | None:

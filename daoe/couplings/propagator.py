@@ -79,7 +79,7 @@ def generator(strings: Strings, stage: staging.Stage, wavenumber: float) -> Gene
     terms = dynamics.stage_hamiltonian(strings.model, stage, None)
     whole, motion = _commutator(terms, strings, wavenumber)
     noise = csr_array((len(strings), len(strings)))
-    for jump in chain.jumps(strings.model, None, stage.layer.dephasing):
+    for jump in chain.jumps(strings.model, None, stage.layer.noise):
         for first in range(strings.cell):
             if rate := jump.rates[first % len(jump.rates)].real:
                 noise += rate / 2 * _squared(_commutator(jump.operator, strings, wavenumber, first)[0])

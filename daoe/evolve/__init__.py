@@ -13,6 +13,7 @@ from daoe.evolve.evolution import Evolution, StartAgain
 from daoe.evolve.finite import FiniteEvolution
 from daoe.evolve.infinite import InfiniteEvolution
 from daoe.evolve.reading.circuit import CircuitReading
+from daoe.evolve.reading.expectation import ExpectationReading
 from daoe.evolve.reading.hamiltonian import HamiltonianReading
 from daoe.evolve.reading.profile import ProfileReading
 from daoe.evolve.reading.samples import GainReading, ThermalReading
@@ -32,7 +33,7 @@ def start(model: Model, settings: Settings, state: State | None = None) -> Evolu
         settings = settings.model_copy(update=changed_by(state))
     evolution: Evolution
     if settings.sites:
-        evolution = FiniteEvolution(model, settings, ProfileReading)
+        evolution = FiniteEvolution(model, settings, ExpectationReading if settings.state else ProfileReading)
     elif settings.stops_to_read:
         evolution = InfiniteEvolution(
             model, settings, CircuitReading if period_of(model).tick else HamiltonianReading

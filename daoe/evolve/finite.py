@@ -52,7 +52,8 @@ class FiniteEvolution(Evolution):
         super().__init__(model, settings)
         assert settings.sites is not None
         self.sites = settings.sites
-        self.centre = (self.sites - 1) // 2
+        #: The site on which the operator starts.
+        self.centre = settings.at if isinstance(settings.at, int) else (self.sites - 1) // 2
         self.density = density.by_site(model, self.sites, None, bool(settings.operator))
         self.letters, self.amplitudes = self.density.strings_in(self.basis.bare)
         #: (stage, first site of a gate) -> a hash of what it does, so that equal ones are shared
@@ -80,7 +81,7 @@ class FiniteEvolution(Evolution):
     def _start(self) -> None:
         reach = chain.MAX_REACH if self.settings.operator else self.width - 1
         sites = range(max(self.centre - reach, 0), min(self.centre + reach + 1, self.sites))
-        origin = (self.sites * self.model.group - 1) // 2
+        origin = self.centre if self.settings.state else (self.sites * self.model.group - 1) // 2
         own = self.density.at(origin).restricted(sites)
         self.initial_norm = float(np.linalg.norm(own.in_alphabet(self.basis.bare).amplitudes))
         if not self.initial_norm:

@@ -15,6 +15,8 @@ from daoe.models.model import Model
 VARIABLES = {
     "correlation": (("time", "site"), "C_j(t)"),
     "correlation_error": (("time", "site"), "standard error of C_j(t)"),
+    "expectation": (("time",), "mean of the operator after a quench"),
+    "expectation_error": (("time",), "its error"),
     "msd": (("time",), "mean-square displacement"),
     "msd_error": (("time",), "standard error of the MSD"),
     "diffusion": (("interval",), "mean of D(t) between two samples"),
@@ -74,7 +76,8 @@ def dataset(model: Model, physics: Physics, samples: Mapping[str, Array]) -> xr.
         values["msd"] = correlation @ x**2 - (correlation @ x) ** 2
         values["correlation"] = by_group(model, correlation)
         values["sum_rule_error"] = np.abs(1 - correlation.sum(axis=1))
-    values["diffusion"] = np.diff(values["msd"]) / (2 * physics.spacing)
+    if "msd" in values:
+        values["diffusion"] = np.diff(values["msd"]) / (2 * physics.spacing)
     if physics.operator:
         values = {name: found for name, found in values.items() if name not in OF_A_DENSITY}
     variables = {
@@ -86,6 +89,8 @@ def dataset(model: Model, physics: Physics, samples: Mapping[str, Array]) -> xr.
         "time": (time, {}),
         "interval": ((time[1:] + time[:-1]) / 2, {"long_name": "mid time"}),
     }
+    if "diffusion" not in values:
+        del axes["interval"]
     counted = {"site": "correlation", "length": "weights"}
     axes |= {axis: (np.arange(values[name].shape[1]), {}) for axis, name in counted.items() if name in values}
     # Given plain arrays as its coordinates, xarray would import Pint.

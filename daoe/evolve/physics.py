@@ -8,8 +8,8 @@ from pydantic import field_validator, model_validator
 
 from daoe.errors import InputError
 from daoe.evolve import symmetries
-from daoe.models import cell, chain, disorder, dynamics, ensemble
-from daoe.models.checks import conserves_parity
+from daoe.models import cell, chain, disorder, dynamics, ensemble, product_state
+from daoe.models.checks import conserves_parity, why_jumps_forbid_transport
 from daoe.models.model import Model
 from daoe.models.observed import with_operator
 from daoe.models.period import period_of
@@ -38,6 +38,17 @@ class Physics(ThermalSchema, PhysicsOptions):
     """What is computed, whatever the method. ``sites`` is None for the infinite chain."""
 
     _sites = field_validator("sites", mode="before")(read_sites)
+    _state = field_validator("state", mode="before")(product_state.as_text)
+
+    @field_validator("at", mode="before")
+    @classmethod
+    def _a_site_or_all(cls, at: Any) -> Any:
+        at = lower_case(plain_number(at))
+        if at in (None, "all"):
+            return at
+        if not str(at).removesuffix(".0").isdecimal():
+            raise ValueError(f"must be the number of a site, counted from 0, or all, not {at!r:.40}")
+        return int(float(at))
 
     @model_validator(mode="before")
     @classmethod
@@ -86,12 +97,25 @@ class Physics(ThermalSchema, PhysicsOptions):
         if self.sites is None and self.weights is not None:
             raise ValueError("weights are defined on a finite chain only; give a number of sites")
         if self.sites is None and self.operator is not None:
-            raise ValueError("an operator's correlation needs a finite chain; give a number of sites")
+            raise ValueError("an operator is followed on a finite chain only; give a number of sites")
+        return self
+
+    @model_validator(mode="after")
+    def _a_whole_quench(self) -> Self:
+        if self.state is None and self.at is not None:
+            raise ValueError("at places the operator of a quench; give a state, or leave it out")
+        if self.state is not None and self.operator is None:
+            raise ValueError("a state needs an operator to measure; give one, such as 'Sz[0]'")
+        if self.state is not None and (self.imposed_filling or self.beta or self.weights is not None):
+            raise ValueError(
+                "a quench from a state has no filling, no temperature and no weights; leave them out"
+            )
         return self
 
     def observed(self, model: Model) -> Model:
         """The model with the operator, if there is one, in the place of its density."""
-        return model if self.operator is None else with_operator(model, self.operator, self.sites or 0)
+        at = 0 if self.at == "all" else self.at
+        return model if self.operator is None else with_operator(model, self.operator, self.sites or 0, at)
 
     @property
     def mean_filling(self) -> float:
@@ -133,7 +157,7 @@ class Physics(ThermalSchema, PhysicsOptions):
         """Refuse what makes no sense for this model."""
         if model.density is None:
             raise InputError(
-                "the model has no density, so only an operator's correlation can be computed; add 'density', "
+                "density is missing from the model, so only an operator can be followed; add it, "
                 "or use 'run' or 'exact' with an operator and a number of sites"
             )
         if disorder.is_random(model):
@@ -141,6 +165,12 @@ class Physics(ThermalSchema, PhysicsOptions):
                 "this needs one chain, and the model has random terms; give them 'by_site' values, or "
                 "check a result of daoe's own, which holds its draw"
             )
+        if not self.operator and (reason := why_jumps_forbid_transport(model)):
+            raise InputError(reason)
+        if self.state and model.group > 1:
+            raise InputError("a state is given site by site; leave group out of the model")
+        if self.state:
+            product_state.vectors(model, self.state, self.sites or 0)  # which refuses one that does not fit
         if self.beta and not period_of(model).has_energy:
             raise InputError("a circuit conserves no energy, so it has no temperature; leave out beta")
         if self.beta and dynamics.dephasing_rate(model):

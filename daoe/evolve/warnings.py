@@ -42,8 +42,8 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
     found = ensemble_notes(model, physics)
     if damped := damped_density(model, physics):
         found.append(Caveat("density-damped", damped))
-    if physics.operator:
-        found += _edge(data) + _discarded(data)
+    if physics.operator:  # a quench may reach the ends, and measures its truncation itself
+        found += [] if physics.state else _edge(data) + _discarded(data)
     elif physics.sites is not None:
         found += _edge(data) + _rounding(model, data)
         if not damped and "correlation_error" not in data:

@@ -29,7 +29,7 @@ class Prepared(NamedTuple):
         """On one core."""
         if isinstance(self.settings, ExactSettings):
             return reference.expected_cost(self.model, self.settings, 1)
-        return cost.estimate(self.model, self.settings, 1)
+        return cost.estimate(self.model, self.settings.resolved(self.model), 1)
 
 
 def prepared(call: Mapping[str, Any]) -> Prepared:
@@ -45,6 +45,12 @@ def prepared(call: Mapping[str, Any]) -> Prepared:
     return Prepared(model, settings)
 
 
+def expected_cost(runs: Sequence[Prepared], workers: int) -> cost.Cost:
+    """What the runs take side by side, if the store has none of them."""
+    whole = cost.in_turn([run.cost() for run in runs])
+    return cost.Cost(whole.memory * workers, whole.flops, workers)
+
+
 def compute(runs: Sequence[Prepared], sweep: Sweep, progress: Progress | None = None) -> list[xr.Dataset]:
     """The result of each.
 
@@ -52,7 +58,7 @@ def compute(runs: Sequence[Prepared], sweep: Sweep, progress: Progress | None = 
     """
     costs = [run.cost() for run in runs]
     for each in costs:
-        each.require_memory("lower chi or the effort")
+        each.require_memory("lower chi")
     orders = {
         k: Order(run.model, run.settings, Outcomes())
         for k, run in sorted(enumerate(runs), key=lambda each: -costs[each[0]].flops)

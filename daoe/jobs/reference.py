@@ -22,7 +22,7 @@ from daoe.jobs.single import Progress
 from daoe.jobs.threads import libraries, mapper
 from daoe.lazy import xr
 from daoe.linalg.charges import Array
-from daoe.models import chain, dynamics, ensemble
+from daoe.models import chain, dynamics, ensemble, observed, product_state
 from daoe.models.local_sum import on_each_site
 from daoe.models.model import Model
 from daoe.models.period import period_of
@@ -57,6 +57,8 @@ class ExactSettings(Physics, ExactOptions):
             raise ValueError("a ring needs at least 3 sites; give more")
         if self.samples < 2 and not self.ring:
             raise ValueError("samples: standard errors on an open chain need at least 2")
+        if self.method == "typicality" and self.state:
+            raise ValueError("typicality draws random states, so it takes none; use method 'dense'")
         if self.method == "typicality" and (self.gamma or self.weights is not None):
             raise ValueError(
                 "typicality evolves states, so it has no gamma and no weights; use method 'dense'"
@@ -75,7 +77,9 @@ class ExactSettings(Physics, ExactOptions):
                 "turns; shorten t_max and the period to the time scale of the model"
             )
         if self.method == "typicality" and dynamics.dephasing_rate(model):
-            raise InputError("typicality evolves pure states, so it has no dephasing; use method 'dense'")
+            raise InputError(
+                "typicality evolves pure states, so it has no dephasing or jumps; use method 'dense'"
+            )
 
 
 def exact_chain(
@@ -91,7 +95,7 @@ def exact_chain(
     hamiltonian, density = (
         chain.place(model, terms, sites) for terms in (model.terms, chain.density_terms(model))
     )
-    jumps = _jumps(model, model.dephasing, sites)
+    jumps = _jumps(model, model.noise, sites)
     # A gate's terms stand where they are written, and are not repeated along it.
     generators = [
         [
@@ -102,13 +106,14 @@ def exact_chain(
         for layer in model.all_layers
     ]
     drives = [chain.place(model, layer.terms, sites) for layer in model.all_layers]
-    noises = [_jumps(model, layer.dephasing, sites) for layer in model.all_layers]
+    noises = [_jumps(model, layer.noise, sites) for layer in model.all_layers]
     products = itertools.chain(hamiltonian, density, *jumps, *generators, *drives, *itertools.chain(*noises))
     legs = exact.fermions.modes(products, model.legs)
     axes = ensemble.axes(model) if filling else np.zeros((model.spins_per_site, 3))
 
     def as_spins(*products: chain.Placed) -> list[exact.Term]:
-        spins = (exact.fermions.as_spins(each, model.legs, legs) for each in products)
+        without_bosons = (term for each in products for term in exact.bosons.as_spins(each, model.spin))
+        spins = (exact.fermions.as_spins(each, model.legs, legs) for each in without_bosons)
         return [turned for each in spins for turned in _turned(each, axes)]
 
     densities: list[list[exact.Term]] = [[] for _ in range(sites * model.group)]
@@ -201,9 +206,8 @@ def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
     size, spins = float(model.site_dimension**settings.sites), settings.sites * model.spins_per_site
     if settings.method == "dense":
         memory = BASE_MEMORY + exact.dense.memory(model.spin_states, spins)
-        return Cost(
-            memory, (30 + 25 * settings.intervals) * size**3 + dephasing_flops(model, settings), threads
-        )
+        flops = (30 + 25 * settings.intervals) * size**3 + dephasing_flops(model, settings)
+        return Cost(memory, flops * len(_places(settings)), threads)
     estimates = 24 * settings.samples * (settings.intervals + 1) * settings.sites
     memory = QUSPIN_MEMORY + estimates + exact.typicality.memory(exact_chain(model, settings.sites))
     # Each order of the Chebyshev series passes once over a matrix with about one entry for each spin.
@@ -223,6 +227,9 @@ def compute(
     if model.site_dimension**settings.sites > MAX_DIMENSION:
         raise InputError("the exact methods stop at the dimension of 30 spins-1/2; use fewer sites")
     laid_out = exact_chain(model, settings.sites, settings.imposed_filling, bool(settings.operator))
+    if settings.state:
+        with libraries().limit(limits=threads):
+            return _quench(model, settings, laid_out, progress)
     if not laid_out.normalisation(laid_out.initial_correlation()):
         raise InputError("the density is zero on the centre site; change the number of sites")
     spacing, intervals = settings.spacing, settings.intervals
@@ -250,7 +257,34 @@ def compute(
             )
         samples = observables.from_estimates(model, settings, estimates)
     data = observables.dataset(model, settings, samples)
-    return results.labelled(data, "exact", model, settings, warnings.of_run(model, settings, data))
+    notes = warnings.of_run(model, settings, data)
+    return results.labelled(data, results.kind_of(settings, "exact"), model, settings, notes)
+
+
+def _places(settings: ExactSettings) -> Sequence[int]:
+    """The sites from which the operator is evolved."""
+    assert settings.sites is not None
+    if settings.at == "all":
+        return observed.places(settings.operator or "", settings.sites)
+    return [(settings.sites - 1) // 2 if settings.at is None else settings.at]
+
+
+def _quench(
+    model: Model, settings: ExactSettings, laid_out: exact.Chain, progress: Progress | None
+) -> xr.Dataset:
+    by_spin = product_state.vectors(model, settings.state or "", laid_out.sites).reshape(laid_out.spins, -1)
+    damping = (
+        settings.ell_star or 0,
+        settings.gamma,
+        settings.samples_per_period,
+        settings.counts_majoranas(model),
+    )
+    steps = exact.dense.Steps(laid_out, settings.spacing, *damping)
+    values = exact.dense.expectations(steps, _places(settings), by_spin, settings.intervals, progress)
+    data = observables.dataset(model, settings, {"expectation": values[:, 0]})
+    if settings.at == "all":
+        data = data.assign(expectation=(("time", "site"), values)).assign_coords(site=list(_places(settings)))
+    return results.labelled(data, "expectation", model, settings, warnings.of_run(model, settings, data))
 
 
 def _require_quspin() -> None:

@@ -116,9 +116,8 @@ def _resumed(model: Model, settings: Settings, path: Path) -> tuple[Evolution, l
 def dataset(model: Model, run: Finished, notes: Sequence[Caveat] = ()) -> xr.Dataset:
     """The result of a finished run, with its warnings."""
     data = observables.dataset(model, run.settings, run.samples).assign_attrs(run.attributes)
-    return results.labelled(
-        data, "run", model, run.settings, [*notes, *warnings.of_run(model, run.settings, data)]
-    )
+    notes = [*notes, *warnings.of_run(model, run.settings, data)]
+    return results.labelled(data, results.kind_of(run.settings, "run"), model, run.settings, notes)
 
 
 def _save(evolution: Evolution, path: Path) -> Caveat | None:

@@ -10,8 +10,9 @@ of terms.
 
 from daoe.models.builtin import floquet, hubbard, ising, xx_ladder, xxz
 from daoe.models.files import load
+from daoe.models.importing import from_quspin
 from daoe.models.layer import Layer
 from daoe.models.model import Model
 from daoe.models.terms import Term
 
-__all__ = ["Layer", "Model", "Term", "floquet", "hubbard", "ising", "load", "xx_ladder", "xxz"]
+__all__ = ["Layer", "Model", "Term", "floquet", "from_quspin", "hubbard", "ising", "load", "xx_ladder", "xxz"]

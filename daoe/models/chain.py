@@ -24,17 +24,16 @@ from daoe.models.local_sum import (
     stripped,
     substituted,
 )
-from daoe.models.terms import LADDER, OCCUPATION, Term
+from daoe.models.spins import spin_operator
+from daoe.models.terms import LADDER, MAX_REACH, OCCUPATION, Term
 
 #: (coefficient, ((operator, index of the spin along the whole chain), ...))
 Placed = tuple[complex, tuple[tuple[str, int], ...]]
 
-#: The largest offset in a term.
-MAX_REACH = 4
 #: So far from the ends of an open chain, its terms and their commutators are those of the infinite one.
 MARGIN = 3 * MAX_REACH
 
-_ADJOINT = {"+": "-", "-": "+", "c": "d", "d": "c"}
+_ADJOINT = {"+": "-", "-": "+", "c": "d", "d": "c", "b": "p", "p": "b"}
 
 
 class Jump(NamedTuple):
@@ -42,6 +41,9 @@ class Jump(NamedTuple):
 
     operator: LocalSum  #: one copy, on a chain of its own
     rates: Matrix  #: [j]: of the copy that starts on the site j
+    #: Its part along the identity, which the sum leaves out. That of a Hermitian one has no effect, and is 0.
+    constant: complex
+    is_hermitian: bool  #: apart from a phase, which has no effect either
 
     @property
     def width(self) -> int:
@@ -49,7 +51,8 @@ class Jump(NamedTuple):
 
     @property
     def matrix(self) -> Matrix:
-        return self.operator.window(0, self.width)
+        matrix = self.operator.window(0, self.width)
+        return matrix + self.constant * np.eye(len(matrix))
 
 
 class Repeated(NamedTuple):
@@ -57,14 +60,6 @@ class Repeated(NamedTuple):
 
     products: list[Placed]
     amplitudes: Matrix
-
-
-@functools.cache
-def spin_operator(name: str, spin: float) -> Matrix:
-    """The matrix of Sx, Sy, Sz, S+ or S− for one spin, by the name "x", "y", "z", "+" or "-"."""
-    m = np.arange(spin, -spin - 1, -1)
-    up = np.diag(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), 1).astype(complex)
-    return {"x": (up + up.T) / 2, "y": (up - up.T) / 2j, "z": np.diag(m + 0j), "+": up, "-": up.T}[name]
 
 
 def product_matrix(
@@ -86,7 +81,7 @@ def on_spins(
             # Jordan–Wigner: a mode is a spin with up as occupied, times the sign (−1)^n of each earlier mode.
             for earlier in np.flatnonzero(fermionic[:index]):
                 local[earlier] = local[earlier] @ np.diag([-1, 1])
-        for each in {"c": "-", "d": "+", OCCUPATION: "+-"}.get(name, name):
+        for each in {"c": "-", "d": "+", OCCUPATION: "pb"}.get(name, name):
             local[index] = local[index] @ spin_operator(each, spin)
     return local
 
@@ -201,7 +196,7 @@ def local_sum(model: Definition, terms: Sequence[Term], sites: int | None) -> Lo
 
 @remembered
 def jumps(model: Definition, sites: int | None, terms: Sequence[Term] | None = None) -> list[Jump]:
-    """The jump operators of some dephasing terms, or by default of all layers, on an open chain or on the
+    """The jump operators of some terms, or by default of all layers, on an open chain or on the
     infinite one.
     """
     if terms is None:
@@ -214,10 +209,29 @@ def jumps(model: Definition, sites: int | None, terms: Sequence[Term] | None = N
         starts, strings = np.nonzero(one.amplitudes)
         if rates.any() and len(starts):
             span = range(starts.min(), (starts + one.widths[strings]).max())
-            found.append(
-                Jump(one.restricted(span), np.roll(np.pad(rates, (0, count - len(rates))), span.start))
+            largest = one.amplitudes.flat[np.abs(one.amplitudes).argmax()]
+            phase = abs(largest) / largest * np.sign(largest.real or 1)
+            one, constant = one.restricted(span) * phase, identity_part(model, term) * phase
+            is_hermitian = bool(
+                np.abs(np.r_[one.amplitudes.ravel(), constant].imag).max() <= 1e-10 * abs(largest)
             )
+            rates = np.roll(np.pad(rates, (0, count - len(rates))), span.start)
+            found.append(Jump(one, rates, 0 if is_hermitian else constant, is_hermitian))
     return found
+
+
+def identity_part(model: Definition, term: Term) -> complex:
+    """The multiple of the identity in one copy of a term, without its multipliers.
+
+    Local sums leave it out.
+    """
+    spins, fermionic = (MAX_REACH + 1) * model.legs, model.on_legs(model.fermion_legs) * (MAX_REACH + 1)
+    return sum(
+        coefficient
+        * math.prod(each.diagonal().mean() for each in on_spins(factors, model.spin, spins, fermionic))
+        for products, _ in repeated(model, [Term(term.operators)], MAX_REACH + 1)
+        for coefficient, factors in products
+    )
 
 
 def spin_terms(legs: Iterable[int]) -> tuple[Term, ...]:
@@ -271,14 +285,14 @@ def layer_width(model: Definition, layer: Layer) -> int:
         return max(round(math.log(len(layer.gate_matrix), model.site_dimension)), 1)
     if layer.gate:
         return max(term.reach for term in layer.gate) + 1
-    noise = jumps(model, sample_sites(model), layer.dephasing)
+    noise = jumps(model, sample_sites(model), layer.noise)
     return max([sample(model, layer.terms).width, *(each.width for each in noise)])
 
 
 def all_terms(model: Definition) -> tuple[Term, ...]:
     """Every term of the model, with those of its layers and of its density."""
     in_layers = (term for layer in model.layers for term in layer.all_terms)
-    return (*model.terms, *model.gate, *model.dephasing, *in_layers, *density_terms(model))
+    return (*model.terms, *model.gate, *model.noise, *in_layers, *density_terms(model))
 
 
 def hamiltonians(model: Definition) -> list[tuple[Term, ...]]:

@@ -12,7 +12,7 @@ from daoe.models.density import by_site
 from daoe.models.layer import Layer
 from daoe.models.local_sum import LocalSum, Matrix, aligned, summed_over_sites
 from daoe.models.staging import weighted_sum
-from daoe.models.terms import LADDER, OCCUPATION, Term
+from daoe.models.terms import BOSONIC, LADDER, OCCUPATION, Term
 from daoe.options import MAX_SITES
 
 MAX_SITE_DIMENSION = 9
@@ -37,10 +37,10 @@ def check_operators(model: Definition) -> None:
     _check_shape(model)
     _check_units(model)
     _for_each_layer(model, _check_places)
-    _check_terms(model, (*model.terms, *model.dephasing, *chain.density_terms(model)))
+    _check_terms(model, (*model.terms, *model.noise, *chain.density_terms(model)))
     _check_hermitian(model, model.terms, "the Hamiltonian")
     _check_hermitian(model, chain.density_terms(model), "the density")
-    _check_jumps(model, model.dephasing)
+    _check_jumps(model, model)
     _for_each_layer(model, _check_layer)
     _check_range(model)
 
@@ -48,6 +48,8 @@ def check_operators(model: Definition) -> None:
 def check_model(model: Definition) -> None:
     """Refuses a model that is not physical, or that does not conserve its density."""
     check_operators(model)
+    if not model.is_circuit and not _size(chain.sample(model, model.terms)):
+        raise ValueError("the Hamiltonian is zero; give it a coupling that is not")
     if model.density is None:
         return
     _check_dephasing(model, model.dephasing)
@@ -58,8 +60,6 @@ def check_model(model: Definition) -> None:
         if density.width > 1:
             raise ValueError("the density of a circuit must be on single sites; remove its bond terms")
         _for_each_layer(model, _check_conservation)
-    elif not _size(chain.sample(model, model.terms)):
-        raise ValueError("the Hamiltonian is zero; give it a coupling that is not")
     elif model.density != "energy" and (culprit := _breaks(model, model.terms, density)):
         raise ValueError(
             f"the density is not conserved because of {culprit}; remove it or use density = 'energy'"
@@ -113,30 +113,37 @@ def _never(model: Definition, legs: Iterable[int], is_forbidden: Callable[[Matri
 
 
 def _check_shape(model: Definition) -> None:
-    if model.density is None and not model.layers:
-        raise ValueError("density is missing; add it")
     if sum(map(bool, (model.terms, model.gate, model.gate_matrix, model.layers))) != 1:
         raise ValueError(
             "give exactly one of 'terms' (a Hamiltonian), 'gate' and 'gate_matrix' (a brick wall), "
             "and 'layers'"
         )
-    if model.dephasing and model.is_circuit:
+    if model.noise and model.is_circuit:
         raise ValueError(
-            "dephasing has rates, and a circuit has no continuous time; give 'terms', or make it one "
-            "of the 'layers'"
+            "dephasing and jumps have rates, and a circuit has no continuous time; give 'terms', or put them "
+            "into one of the 'layers'"
         )
     if model.site_dimension > MAX_SITE_DIMENSION:
         raise ValueError(
             f"one site has dimension {model.site_dimension}, above the limit of {MAX_SITE_DIMENSION}; "
-            "lower spin, legs or group"
+            "lower spin, bosons, legs or group"
         )
     if model.is_circuit and model.density == "energy":
         raise ValueError("a circuit conserves no energy; use density = 'spin' or give your own")
     if model.is_circuit and model.group != 1:
         raise ValueError("a circuit cannot be grouped; use legs for more than one spin on a site")
-    if model.spin != 0.5 and (model.legs_with((*LADDER, OCCUPATION)) or model.density == "charge"):
+    if model.legs_with(BOSONIC) and not model.bosons:
+        raise ValueError("B and Bd need the most bosons that a site can hold; add it, as in bosons = 2")
+    if model.bosons and model.has_fermions:
+        raise ValueError("a chain has either bosons or fermions; leave out bosons, or C and Cd")
+    if (
+        model.spin != 0.5
+        and not model.bosons
+        and (model.legs_with((*LADDER, OCCUPATION)) or model.density == "charge")
+    ):
         raise ValueError(
-            "C, Cd, N and the charge need two states on each leg; leave spin out, or write the model with Sz"
+            "C, Cd, N and the charge need two states on each leg; leave spin out, write the model with Sz, "
+            "or give bosons"
         )
     if model.density == "spin" and not chain.density_terms(model):
         raise ValueError(
@@ -204,17 +211,42 @@ def _check_width(model: Definition, width: int) -> None:
         )
 
 
-def _check_jumps(model: Definition, terms: Sequence[Term]) -> None:
-    for term in terms:
+def _check_jumps(model: Definition, owner: Definition | Layer) -> None:
+    for term in owner.noise:
         name = f"the jump {term.operators!r:.60}"
         for jump in chain.jumps(model, chain.sample_sites(model), (term,)):
             if jump.rates.imag.any() or jump.rates.real.min() < 0:
                 raise ValueError(f"{name} has a rate that is negative or complex; give one of 0 or more")
-            if np.abs(jump.operator.amplitudes.imag).max() > TOLERANCE * _size(jump.operator):
-                raise ValueError(
-                    f"{name} is not Hermitian: decay, pumping and other such jumps are not supported, "
-                    "but only dephasing, as by Sz[0]"
-                )
+            if term in owner.dephasing and not jump.is_hermitian:
+                raise ValueError(f"{name} is not Hermitian, so it is no dephasing; put it under 'jumps'")
+
+
+@remembered
+def why_jumps_forbid_transport(model: Definition) -> str | None:
+    """The reason, if a model's ``jumps`` do more than to dephase it. Such a model still serves a quench."""
+    terms = model.general_jumps
+    for term in terms:
+        if not all(jump.is_hermitian for jump in chain.jumps(model, chain.sample_sites(model), (term,))):
+            effect = "moves the chain out of equilibrium"
+            if not _commutes_with_every_site(model, term):
+                effect = "does not conserve the density of its sites"
+            return (
+                f"the jump {term.operators!r:.60} {effect}, so there is no diffusion constant and no MSD to "
+                "compute; follow an --operator with 'run' instead, from a --state if you like"
+            )
+    try:
+        _check_dephasing(model, terms)
+    except ValueError as error:
+        return str(error)
+    return None
+
+
+def _commutes_with_every_site(model: Definition, jump: Term) -> bool:
+    """With unequal weights on the sites, two sums commute only if all their parts do."""
+    sites = chain.sample_sites(model)
+    jumps = chain.sample(model, (jump,)) * (2 + np.sin(np.arange(sites)[:, None] ** 2))
+    densities = by_site(model, sites).weighted(lambda x: 2 + np.cos(x**2))
+    return _size(commutator(jumps, densities)) <= TOLERANCE * _size(jumps) * _size(densities)
 
 
 def _check_dephasing(model: Definition, terms: Sequence[Term]) -> None:
@@ -223,10 +255,7 @@ def _check_dephasing(model: Definition, terms: Sequence[Term]) -> None:
         name = f"the jump {term.operators!r:.60}"
         if model.density == "energy" and chain.jumps(model, sites, (term,)):
             raise ValueError("dephasing heats the chain, so no energy is conserved; use another density")
-        # With unequal weights on the sites, the sums commute only if all their parts do.
-        jumps = chain.sample(model, (term,)) * (2 + np.sin(np.arange(sites)[:, None] ** 2))
-        densities = by_site(model, sites).weighted(lambda x: 2 + np.cos(x**2))
-        if _size(commutator(jumps, densities)) > TOLERANCE * _size(jumps) * _size(densities):
+        if not _commutes_with_every_site(model, term):
             raise ValueError(
                 f"{name} changes the density on its sites, so H alone would not give the current; use jumps "
                 "that commute with the density of every site, or correlate an --operator, which needs no "
@@ -266,7 +295,7 @@ def _check_layer(model: Definition, layer: Layer) -> None:
         raise ValueError(f"start = {layer.start} and every = {every}; keep start < every")
     _check_hermitian(model, layer.gate, "the gate is not unitary: its generator", width)
     _check_hermitian(model, layer.terms, "the Hamiltonian")
-    _check_jumps(model, layer.dephasing)
+    _check_jumps(model, layer)
 
 
 def _check_gate_matrix(layer: Layer, size: int) -> None:

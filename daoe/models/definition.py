@@ -5,10 +5,11 @@ from collections.abc import Callable, Collection
 from fractions import Fraction
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationInfo, field_validator
 
-from daoe.models.layer import MAX_LAYERS, GateMatrix, Layer
-from daoe.models.terms import LADDER, MAX_TERMS, OCCUPATION, Term, Terms
+from daoe.models.layer import MAX_LAYERS, Layer
+from daoe.models.matrices import as_operators
+from daoe.models.terms import LADDER, MAX_TERMS, OCCUPATION, Rows, Term, Terms
 from daoe.schema import Number, Schema, lower_case, plain_number
 from daoe.text import for_terminal, is_control
 from daoe.units import Units
@@ -24,14 +25,16 @@ class Definition(Schema):
     """The fields are those of ``Model``, and are described there."""
 
     name: Annotated[str, Field(min_length=1, max_length=80)] = "model"
-    spin: float = 0.5
+    bosons: Annotated[int, Field(ge=1, le=8)] | None = None
+    spin: float = Field(default=0.5, validate_default=True)
     legs: Annotated[int, Field(ge=1, le=8)] = 1
     group: Annotated[int, Field(ge=1, le=8)] = 1
     parameters: Annotated[dict[str, Number], Field(max_length=MAX_TERMS)] = Field(default_factory=dict)
     terms: Terms = ()
     gate: Terms = ()
-    gate_matrix: GateMatrix = ()
+    gate_matrix: Rows = ()
     dephasing: Terms = ()
+    jumps: Terms = ()
     layers: Annotated[tuple[Layer, ...], Field(max_length=MAX_LAYERS)] = ()
     density: Density | None = None
     units: Units | None = None
@@ -53,14 +56,30 @@ class Definition(Schema):
 
     @field_validator("spin", mode="before")
     @classmethod
-    def _half_integer(cls, value: Any) -> float:
+    def _half_integer(cls, value: Any, info: ValidationInfo) -> float:
         try:
             spin = float(Fraction(value) if isinstance(value, str) and "/" in value else plain_number(value))
         except (ValueError, TypeError, ArithmeticError):
             spin = 0.0
         if not (0 < spin < 100 and (2 * spin).is_integer()):
             raise ValueError(f"must be 0.5, 1, 1.5, ..., not {value!r:.40}")
-        return spin
+        bosons = info.data.get("bosons")
+        if bosons and spin not in (0.5, bosons / 2):
+            raise ValueError(f"bosons = {bosons} sets the states of a site already; leave spin out")
+        return bosons / 2 if bosons else spin
+
+    @field_validator("terms", "gate", "dephasing", "jumps", "density", "layers")
+    @classmethod
+    def _without_matrices(cls, parts: Any, info: ValidationInfo) -> Any:
+        """Only the model knows how many states a site has, and so on how many sites a term's matrix acts."""
+
+        def rewritten(part: Term | Layer) -> Term | Layer:
+            if isinstance(part, Term):
+                return as_operators(part, info.data.get("spin", 0.5), info.data.get("legs", 1))
+            keys = "gate", "terms", "dephasing", "jumps"
+            return part.model_copy(update={key: tuple(map(rewritten, getattr(part, key))) for key in keys})
+
+        return tuple(map(rewritten, parts)) if isinstance(parts, tuple) else parts
 
     @property
     def is_circuit(self) -> bool:
@@ -76,12 +95,23 @@ class Definition(Schema):
         return tuple(Layer.model_construct(**fields, start=start) for start in (0, 1))
 
     @property
+    def noise(self) -> tuple[Term, ...]:
+        """The jump operators beside its Hamiltonian, Hermitian or not."""
+        return (*self.dephasing, *self.jumps)
+
+    @property
     def jump_terms(self) -> tuple[Term, ...]:
-        return (*self.dephasing, *(term for layer in self.layers for term in layer.dephasing))
+        """All jump operators, with those of its layers."""
+        return (*self.noise, *(term for layer in self.layers for term in layer.noise))
+
+    @property
+    def general_jumps(self) -> tuple[Term, ...]:
+        """Those that were given as ``jumps``, and so need not be Hermitian."""
+        return (*self.jumps, *(term for layer in self.layers for term in layer.jumps))
 
     def legs_with(self, operators: Collection[str]) -> frozenset[int]:
         """The legs on which one of these operators acts anywhere."""
-        terms = *self.terms, *self.dephasing, *(term for layer in self.all_layers for term in layer.all_terms)
+        terms = *self.terms, *self.noise, *(term for layer in self.all_layers for term in layer.all_terms)
         own_density = self.density if isinstance(self.density, tuple) else ()
         factors = (factor for term in (*terms, *own_density) for factor in term.factors)
         return frozenset(factor.leg for factor in factors if factor.operator in operators)
@@ -122,8 +152,9 @@ class Definition(Schema):
     def __str__(self) -> str:
         details = [f"{name}={value:.6g}" for name, value in self.parameters.items()]
         if self.spin != 0.5:
-            details.insert(0, f"spin {self.spin:g}")
-        details += ["dephased"] * bool(self.jump_terms)
+            details.insert(0, f"at most {self.bosons} bosons" if self.bosons else f"spin {self.spin:g}")
+        if self.jump_terms:
+            details.append("with jumps" if self.general_jumps else "dephased")
         transport = "own density" if isinstance(self.density, tuple) else self.density or "no density"
         return for_terminal(f"{self.name} ({', '.join([*details, transport])})")
 

@@ -102,14 +102,16 @@ def as_in(model: AnyModel, other: Definition) -> AnyModel:
     return model.model_copy(update=staging.with_each_term(model, fixed, "terms"))
 
 
-def for_a_run(model: AnyModel, seed: int, sites: int | None, is_ring: bool = False) -> AnyModel:
+def for_a_run(
+    model: AnyModel, seed: int, sites: int | None, is_ring: bool = False, sample: int = 0
+) -> AnyModel:
     """The model with its random terms drawn. One seed gives an open chain, a ring and the infinite chain the
     same first sites.
     """
     if not is_random(model):
         return model
     count = sites * model.group if sites else first_cell(model)
-    return drawn(model, Draw(seed, 0, count, is_open=bool(sites) and not is_ring))
+    return drawn(model, Draw(seed, sample, count, is_open=bool(sites) and not is_ring))
 
 
 def for_a_check(model: AnyModel) -> AnyModel:
@@ -120,7 +122,7 @@ def for_a_check(model: AnyModel) -> AnyModel:
     ):
         raise ValueError("a gate and a density cannot be random; put the random term into 'terms'")
     if any(term.random for term in model.jump_terms):
-        raise ValueError("a random rate of dephasing would be negative half of the time; give a 'pattern'")
+        raise ValueError("a random rate of a jump would be negative half of the time; give a 'pattern'")
     return drawn(model, Draw(0, 0, CELL)) if is_random(model) else model
 
 

@@ -142,9 +142,10 @@ def frequency(model: Definition) -> float:
 def dephasing_rate(model: Definition) -> float:
     """A bound on the fastest decay that the jumps of one site cause."""
     jumps = chain.jumps(model, chain.sample_sites(model))
-    return float(
-        sum(each.rates.real.max() * np.ptp(np.linalg.eigvalsh(each.matrix)) ** 2 / 2 for each in jumps)
-    )
+    # A jump acts at most as fast as its Hermitian part and its anti-Hermitian part would together.
+    parts = [(each, phase * each.matrix) for each in jumps for phase in (1, 1j)]
+    spreads = [(each, np.ptp(np.linalg.eigvalsh(part + part.conj().T)) / 2) for each, part in parts]
+    return float(sum(each.rates.real.max() * spread**2 / 2 for each, spread in spreads))
 
 
 @remembered

@@ -25,9 +25,7 @@ def without_layers(model: AnyModel) -> AnyModel:
     durations: dict[tuple[tuple[Term, ...], tuple[Term, ...]], float] = {}
     for layer in model.layers:
         if duration := layer.time(model.parameters):
-            durations[layer.terms, layer.dephasing] = (
-                durations.get((layer.terms, layer.dephasing), 0) + duration
-            )
+            durations[layer.terms, layer.noise] = durations.get((layer.terms, layer.noise), 0) + duration
     if len(durations) > 1 and not _commute(model):
         return model
 
@@ -38,7 +36,7 @@ def without_layers(model: AnyModel) -> AnyModel:
             for term in generator[part]
         )
 
-    found = model.model_copy(update={"terms": scaled(0), "dephasing": scaled(1), "layers": ()})
+    found = model.model_copy(update={"terms": scaled(0), "jumps": scaled(1), "layers": ()})
     moves = found.terms and np.any(chain.sample(found, found.terms).amplitudes)
     return found if moves else model
 

@@ -1,25 +1,14 @@
 """One layer of a period, as a user writes it."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from daoe.models.terms import Coupling, Term, Terms, value_of
-from daoe.schema import Schema, read_number
+from daoe.models.terms import Coupling, Rows, Term, Terms, value_of
+from daoe.schema import Schema
 
 MAX_LAYERS = 64
-
-
-def _complex_rows(rows: Any) -> Any:
-    try:
-        return [[complex(read_number(x)) for x in row] for row in np.asarray(rows, dtype=object)]
-    except (ValueError, TypeError):
-        raise ValueError("must be rows of numbers; write a complex one as '0.6+0.8j'") from None
-
-
-GateMatrix = Annotated[tuple[tuple[complex, ...], ...], BeforeValidator(_complex_rows)]
 
 
 class Layer(Schema):
@@ -32,7 +21,8 @@ class Layer(Schema):
         every: The distance between gates; by default their width.
         terms: A Hamiltonian, whose terms are repeated on every site.
         dephasing: Hermitian jump operators, as in a model.
-        duration: For which the last two act: a number, or a parameter of the model.
+        jumps: Any jump operators, as in a model.
+        duration: For which the last three act: a number, or a parameter of the model.
 
     Example:
         >>> from daoe.models import Layer, Model, Term
@@ -42,19 +32,20 @@ class Layer(Schema):
     """
 
     gate: Terms = ()
-    gate_matrix: GateMatrix = ()
+    gate_matrix: Rows = ()
     start: Annotated[int, Field(ge=0)] = 0
     every: Annotated[int, Field(ge=1)] | None = None
     terms: Terms = ()
     dephasing: Terms = ()
+    jumps: Terms = ()
     duration: Coupling = 1.0
 
     @model_validator(mode="after")
     def _of_one_kind(self) -> Self:
-        if sum(map(bool, (self.gate, self.gate_matrix, self.terms or self.dephasing))) != 1:
+        if sum(map(bool, (self.gate, self.gate_matrix, self.terms or self.noise))) != 1:
             raise ValueError(
-                "give one of 'gate', 'gate_matrix', and 'terms' or 'dephasing'; what acts in turn needs a "
-                "layer for each"
+                "give one of 'gate', 'gate_matrix', and 'terms', 'dephasing' or 'jumps'; what acts in turn "
+                "needs a layer for each"
             )
         if self.has_gates and self.duration != 1:
             raise ValueError("a gate has no duration; scale its couplings, or give 'terms'")
@@ -67,8 +58,13 @@ class Layer(Schema):
         return bool(self.gate or self.gate_matrix)
 
     @property
+    def noise(self) -> tuple[Term, ...]:
+        """Its jump operators, Hermitian or not."""
+        return (*self.dephasing, *self.jumps)
+
+    @property
     def all_terms(self) -> tuple[Term, ...]:
-        return (*self.gate, *self.terms, *self.dephasing)
+        return (*self.gate, *self.terms, *self.noise)
 
     def time(self, parameters: Mapping[str, complex]) -> float:
         """The duration as a number."""

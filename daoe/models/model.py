@@ -17,6 +17,7 @@ class Model(Definition):
     Args:
         name: Shown in summaries and plots.
         spin: 0.5, 1, 1.5, ...
+        bosons: In place of ``spin``: the most bosons that a site, or each of its legs, can hold.
         legs: Spins, or fermion modes, on each site.
         group: Neighbouring sites that are merged into one. No model needs it. ``sites`` then counts groups,
             and ``correlation`` is summed over each.
@@ -26,10 +27,12 @@ class Model(Definition):
         gate_matrix: The gate u itself, in the basis ``|m0, m1>`` with each m falling from +spin.
         dephasing: Hermitian jump operators K, written like terms whose coupling is the rate κ. Each copy adds
             κ (K O K − ½{K², O}) to dO/dt.
+        jumps: Any jump operators, such as ``S-[0]`` for decay, written alike. Each copy adds
+            κ (K† O K − ½{K†K, O}).
         layers: One period of a circuit or a drive, in the order in which they act on states.
-        density: ``"energy"``, ``"spin"`` (Sz), ``"charge"`` (the number of fermions), or terms.
-            A product counts half to its first site, and half to its last. A model with ``layers`` needs none
-            if it is run with an ``operator``.
+        density: ``"energy"``, ``"spin"`` (Sz), ``"charge"`` (the number of particles), or terms.
+            A product counts half to its first site, and half to its last. A model needs none if it is run
+            with an ``operator``.
         units: For results in SI, as in ``{"energy": "meV", "spacing": "0.75 nm", "area": "1.28 nm^2"}``:
             the unit of the couplings, the distance between sites, and the cross-section of one chain. Bare
             numbers are in Å and Å². A circuit may give the length of its ``period``, as in ``"20 ns"``.

@@ -23,18 +23,32 @@ def with_any_density(**fields: Any) -> Model:
     return model
 
 
-def with_operator(model: Model, text: str, sites: int) -> Model:
-    """The operator need not be conserved, so the result is no valid ``Model``. It serves one finite run."""
+def with_operator(model: Model, text: str, sites: int, at: int | None = None) -> Model:
+    """The operator need not be conserved, so the result is no valid ``Model``. It serves one finite run.
+
+    The operator's site 0 lies on the site ``at``, by default the centre.
+    """
     try:
         term = Term(text)
         subject = model.model_copy(update={"density": (term,)})
         checks.check_operators(subject)
     except ValueError as error:
         raise InputError(f"operator: {str(error).replace('the density', 'it')}") from None
-    if (centre := (sites * model.group - 1) // 2) + term.reach >= sites * model.group:
-        raise InputError(
-            f"operator: from the centre site {centre} on, it does not fit the chain; use more sites"
-        )
+    first = (sites * model.group - 1) // 2 if at is None else at
+    if first + term.reach >= sites * model.group:
+        place = f"the centre site {first}" if at is None else f"site {first}"
+        raise InputError(f"operator: from {place} on, it does not fit the chain; use more sites")
     if not np.any(chain.local_sum(subject, (term,), sites).amplitudes):
         raise InputError("operator: it is a multiple of the identity; give one that is not")
     return subject
+
+
+def places(text: str, sites: int) -> range:
+    """The sites from which an operator fits on the chain.
+
+    One that fits nowhere is refused later, on site 0.
+    """
+    try:
+        return range(max(sites - Term(text).reach, 1))
+    except InputError as error:
+        raise InputError(f"operator: {error}") from None

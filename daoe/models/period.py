@@ -25,7 +25,7 @@ class Period:
         stages: In the order in which they act on states.
         tick: The shortest time that has a meaning. It is 1 if time comes in whole periods, and else 0.
         has_energy: Whether one Hamiltonian acts at all times, so that there is an energy and a temperature.
-        noise: A bound on the fastest decay that the dephasing of one site causes.
+        noise: A bound on the fastest decay that the jumps of one site cause.
     """
 
     model: Definition
@@ -73,9 +73,7 @@ class Period:
         own = {"layers": (), "density": chain.spin_terms(range(self.model.legs))}
         return [
             (
-                self.model.model_copy(
-                    update=own | {"terms": each.layer.terms, "dephasing": each.layer.dephasing}
-                ),
+                self.model.model_copy(update=own | {"terms": each.layer.terms, "jumps": each.layer.noise}),
                 each.duration,
             )
             for each in self.stages

@@ -37,7 +37,7 @@ class Stage(NamedTuple):
 def stages(model: Definition) -> list[Stage]:
     """In the order in which they act on states."""
     if not model.is_circuit:
-        whole, width = Layer(terms=model.terms, dephasing=model.dephasing), chain.width(model)
+        whole, width = Layer(terms=model.terms, jumps=model.noise), chain.width(model)
         return [Stage(whole, width, width, None, 1.0, True)]
     found = []
     for layer in model.all_layers:
@@ -67,7 +67,7 @@ def duration(model: Definition) -> float | None:
 
 def _commutes(model: Definition, layer: Layer) -> bool:
     """Whether all strings of a layer commute with each other, wherever they lie."""
-    jumps = chain.jumps(model, chain.sample_sites(model), layer.dephasing)
+    jumps = chain.jumps(model, chain.sample_sites(model), layer.noise)
     sums = [chain.sample(model, layer.terms), *(jump.operator for jump in jumps)]
     found = (
         commutators.of_strings(one.letters, other.letters, one.alphabet) for one in sums for other in sums
@@ -95,7 +95,7 @@ def window_jumps(model: Definition, stage: Stage, sites: int | None, first: int,
     Like a term, each is shared between the windows that hold it.
     """
     found, size = [], model.site_dimension
-    for jump in chain.jumps(model, sites, stage.layer.dephasing):
+    for jump in chain.jumps(model, sites, stage.layer.noise):
         for offset in range(width - jump.width + 1):
             rate = jump.rates[(first + offset) % len(jump.rates)].real
             rate *= shares(np.array(first + offset), jump.width, width, sites)

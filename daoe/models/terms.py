@@ -8,14 +8,17 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, field_validator, model_validator
 
 from daoe import arithmetic
 from daoe.options import MAX_SITES
 from daoe.schema import Number, Schema, as_json, read_number
 from daoe.text import suggest
 
-MAX_TEXT, MAX_TERMS = 10_000, 1000
+#: The text must hold a matrix on the widest gate, once that is written as products.
+MAX_TEXT, MAX_TERMS = 1_000_000, 1000
+#: The largest offset in a term.
+MAX_REACH = 4
 
 #: name -> (operator, multiple of it). Pauli matrices are twice the spin-1/2 operators.
 OPERATORS = {
@@ -30,21 +33,26 @@ OPERATORS = {
     "C": ("c", 1),
     "Cd": ("d", 1),
     "N": ("n", 1),
+    "B": ("b", 1),
+    "Bd": ("p", 1),
+    "I": ("i", 2),
 }
 #: The operators that make a leg fermionic, and the occupation, which on a spin is the projector on up.
 LADDER, OCCUPATION = ("c", "d"), "n"
+#: The operators that annihilate and create a boson.
+BOSONIC = "b", "p"
 
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = rf"\((?:[^()]|\([^()]*\))*\)|{_REAL}(?:im|i|j)?"
 _CONJUGATE = re.compile(r"\+\s*h\.?\s*c\.?\s*$", re.IGNORECASE)
 _LEAD = re.compile(rf"\s*([+-])?\s*({_NUMBER})?")
-_FACTOR = re.compile(r"\s*\*?\s*([A-Za-z]+[+-]?)\s*\[\s*(\d{1,6})\s*(?:,\s*(\d{1,6})\s*)?\]\s*")
+_FACTOR = re.compile(r"\s*\*?\s*([A-Za-z]+[+-]?)(?:\s*\[\s*(\d{1,6})\s*(?:,\s*(\d{1,6})\s*)?\]|(\d{1,6}))\s*")
 
 
 class Factor(NamedTuple):
     """One operator of a product, with its site and its leg."""
 
-    operator: str  #: the spin operators x, y, z, + and -; or of fermions, c, its adjoint d, and n
+    operator: str  #: the spin operators x, y, z, + and -; c and d of fermions, b and p of bosons, and n
     site: int
     leg: int
     pauli: bool  #: it was written as a Pauli matrix; the factor 2 is in the product's coefficient
@@ -72,15 +80,16 @@ def parse(text: str) -> tuple[Product, ...]:
             if match[1].lower() not in names:
                 raise ValueError(f"unknown operator {match[1]!r}; choose from {', '.join(OPERATORS)}")
             operator, multiple = names[match[1].lower()]
-            coefficient *= multiple
-            factors.append(Factor(operator, int(match[2]), int(match[3] or 0), multiple == 2))
+            for each in "zz" if operator == "i" else operator:  # the identity is the square of a Pauli matrix
+                coefficient *= multiple
+                factors.append(Factor(each, int(match[2] or match[4]), int(match[3] or 0), multiple == 2))
             end = match.end()
         if not factors or (products and not lead[1]) or not cmath.isfinite(coefficient):
             if re.match(r"\W*h\.?\s*c\b", text[position:], re.IGNORECASE):
                 raise ValueError("'+ h.c.' must stand once, with a plus sign, at the end of the term")
             raise ValueError(
                 f"cannot read {text[position:]!r:.40}; write operators as in "
-                "'Sx[0] Sx[1] + 0.5 Sz[0]', with [site] or [site,leg] counted from 0"
+                "'Sx[0] Sx[1] + 0.5 Sz[0]', or 'X0 X1', with [site] or [site,leg] counted from 0"
             )
         if sum(factor.operator in LADDER for factor in factors) % 2:
             raise ValueError(
@@ -120,17 +129,31 @@ Coupling = Annotated[
 Numbers = Annotated[tuple[Number, ...], Field(min_length=1, max_length=MAX_SITES)]
 
 
+def _complex_rows(rows: Any) -> Any:
+    rows = rows.toarray() if hasattr(rows, "toarray") else rows  # a sparse matrix
+    try:
+        return [[complex(read_number(x)) for x in row] for row in np.asarray(rows, dtype=object)]
+    except (ValueError, TypeError):
+        raise ValueError("must be rows of numbers; write a complex one as '0.6+0.8j'") from None
+
+
+Rows = Annotated[tuple[tuple[complex, ...], ...], BeforeValidator(_complex_rows)]
+
+
 class Term(Schema):
     """``coupling * operators``, repeated on every site of the chain on which it fits.
 
     Args:
         operators: A sum of products, such as ``"Sx[0] Sx[1] + Sy[0] Sy[1]"``. Each factor carries
             ``[site]`` or ``[site,leg]``, with sites from 0 to 4.
-            ``Sx Sy Sz S+ S-`` are spin operators, ``X Y Z`` Pauli matrices.
-            ``C Cd`` annihilate and create a fermion. ``N`` counts it, or on a spin 1/2 is Sz + 1/2.
+            ``Sx Sy Sz S+ S-`` are spin operators, and ``X Y Z I`` Pauli matrices. ``"Z0 Z1"`` is short for
+            ``"Z[0] Z[1]"``. ``C Cd`` annihilate and create a fermion, and ``B Bd`` a boson. ``N`` counts
+            either, or on a spin 1/2 is Sz + 1/2.
             ``+ h.c.`` at the end adds the Hermitian conjugate of the whole term, with all its multipliers.
         coupling: A real or complex number, or arithmetic with ``pi`` and the model's parameters: ``"-J"``,
             ``"theta/2"``, ``"cos(pi/5)"``.
+        matrix: In place of ``operators``: the term on one or more sites, in the basis ``|m0, m1, ...>`` with
+            each m falling from +spin, or each occupation from the most. A model rewrites it as operators.
         pattern: Multipliers that repeat along the chain, from site 0: ``(1, -1)`` staggers the term.
         by_site: One multiplier for each place that the term takes on a finite chain.
         random: Each copy draws a further multiplier: ``"uniform"`` in [-1, 1], ``"normal"`` with variance 1,
@@ -143,8 +166,9 @@ class Term(Schema):
         [0.5, -0.5, 0.5]
     """
 
-    operators: Annotated[str, Field(max_length=MAX_TEXT)]
+    operators: Annotated[str, Field(max_length=MAX_TEXT)] = ""
     coupling: Coupling = 1.0
+    matrix: Rows = ()
     pattern: Numbers | None = None
     by_site: Numbers | None = None
     random: Literal["uniform", "normal", "binary"] | None = None
@@ -164,8 +188,17 @@ class Term(Schema):
     @classmethod
     def _readable(cls, text: str) -> str:
         text = " ".join(text.split())
-        parse(_CONJUGATE.sub("", text))
+        if text:
+            parse(_CONJUGATE.sub("", text))
         return text
+
+    @model_validator(mode="after")
+    def _written_once(self) -> Self:
+        if self.operators and self.matrix:
+            raise ValueError("a term has both 'operators' and a 'matrix'; leave out one of the two")
+        if not (self.operators or self.matrix):
+            raise ValueError("operators is missing; add it, as in 'Sz[0] Sz[1]', or give a matrix")
+        return self
 
     @model_validator(mode="after")
     def _drawn_or_given(self) -> Self:

@@ -50,13 +50,21 @@ def conjugation(unitary: Array, window: Window) -> Map:
 
 
 def generator(hamiltonian: Array, jumps: Sequence[Array], window: Window, sense: int = 1) -> Map:
-    """The map O → i[H, O] + sense · Σ (K O K − ½{K², O})."""
+    """The map O → i[H, O] + sense · Σ (K† O K − ½{K†K, O})."""
     one = np.eye(len(hamiltonian))
-    both_sides = 1j * hamiltonian - sense * sum(jump @ jump for jump in jumps) / 2
-    products = [(both_sides, one), (one, both_sides.conj().T), *((sense * jump, jump) for jump in jumps)]
+    both_sides = 1j * hamiltonian - sense * sum(jump.conj().T @ jump for jump in jumps) / 2
+    products = [
+        (both_sides, one),
+        (one, both_sides.conj().T),
+        *((sense * jump.conj().T, jump) for jump in jumps),
+    ]
     parts = [superoperator(left, right, window) for left, right in products]
     blocks = {total: np.sum([part[total] for part in parts], axis=0) for total in parts[0]}
-    blocks[0][0, :] = blocks[0][:, 0] = 0
+    # Exactly, so that rounding neither leaks from the identity nor, unless a jump feeds it, into the
+    # identity.
+    blocks[0][:, 0] = 0
+    if all(np.allclose(jump, jump.conj().T, rtol=0, atol=1e-9 * np.abs(jump).max()) for jump in jumps):
+        blocks[0][0, :] = 0
     return {
         total: block.real if window.basis.group.copies(total) == 1 else block
         for total, block in blocks.items()

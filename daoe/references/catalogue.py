@@ -41,6 +41,8 @@ def state_options(filling: float | None, beta: float) -> dict[str, Any]:
 def options_of(problem: xr.Dataset) -> dict[str, Any]:
     """The options that set a problem's state."""
     settings = results.settings_of(problem)
+    if settings.get("state"):
+        return {name: settings[name] for name in ("sites", "operator", "state")}
     return state_options(settings["filling"], settings["beta"])
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import json
+import shlex
 from typing import Any
 
 import tomli_w
@@ -27,7 +28,9 @@ def arguments(problem: xr.Dataset) -> str:
             for name, parameter in inspect.signature(build).parameters.items()
             if values[name] != parameter.default
         ]
-    return " ".join(words + [f"--{name} {value:g}" for name, value in catalogue.options_of(problem).items()])
+    for name, value in catalogue.options_of(problem).items():
+        words.append(f"--{name} {shlex.quote(value) if isinstance(value, str) else format(value, 'g')}")
+    return " ".join(words)
 
 
 def fields(model: Model) -> dict[str, Any]:

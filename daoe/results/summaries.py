@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
+import textwrap
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def title(data: xr.Dataset) -> str:
         return printable(f"{subject}: the diffusion matrix, {data.attrs['verdict']}")
     if data.attrs["kind"] == "validation":
         return printable(f"{subject}: validation of DAOE at ℓ* = {settings['ell_star']}")
-    if data.attrs["kind"] == "problem":
+    if data.attrs["kind"] in ("problem", "quench-problem"):
         return printable(f"problem {data.attrs['name']}: {subject}")
     parts = [f"{'ring of' if settings.get('ring') else 'L ='} {settings['sites'] or '∞'}"]
     if settings["gamma"]:
@@ -51,6 +52,17 @@ def title(data: xr.Dataset) -> str:
         parts.append(f"χ = {settings['chi']}" if "chi" in settings else f"exact ({settings['method']})")
     if operator := settings.get("operator"):
         parts.append(f"operator {operator}")
+    if state := settings.get("state"):
+        place = (
+            "the centre"
+            if settings["at"] is None
+            else "all sites"
+            if settings["at"] == "all"
+            else f"site {settings['at']}"
+        )
+        parts[-1] += f" at {place}, from the state {textwrap.shorten(state, 40, placeholder=' …')}"
+    if "chi" in settings and settings.get("samples") and data.attrs["kind"] != "check":
+        parts.append(f"mean of {settings['samples']} samples")
     parts += ["variational"] * settings.get("variational", False)
     return printable(f"{subject}: {', '.join(parts)}")
 
@@ -82,6 +94,8 @@ def summary(data: xr.Dataset) -> str:
         "spectrum": _spectrum,
         "structure-factor": _structure_factor,
         "correlation": _correlation,
+        "expectation": _expectation,
+        "quench-problem": _quench_problem,
         "check": _check,
         "validation": _validation,
         "problem": _problem,
@@ -414,6 +428,33 @@ def _correlation(data: xr.Dataset) -> list[str]:
     sites = range(centre, min(centre + 4, len(data.site)))
     rows = _sampled_rows([data.time, *(data.correlation[:, j] for j in sites)], ["g", *["#.5g"] * len(sites)])
     return [title(data), *_symmetries(data), "", *_table(["t", *(f"C_{j}" for j in sites)], rows)]
+
+
+def _expectation(data: xr.Dataset) -> list[str]:
+    """A profile shows some of its sites, and its largest error."""
+    columns = {"t": (data.time, "g")}
+    if "site" in data.dims:
+        shown = (data.expectation[:, k] for k in _some_rows(len(data.site), 7))
+        columns |= {f"site {int(each.site)}": (each, ".5f") for each in shown}
+    else:
+        columns["mean"] = data.expectation, ".6f"
+    if "expectation_error" in data:
+        columns["±"] = data.expectation_error.max(data.expectation_error.dims[1:]), ".1e"
+    values, styles = map(list, zip(*columns.values(), strict=True))
+    return [title(data), *_symmetries(data), "", *_table(list(columns), _sampled_rows(values, styles))]
+
+
+def _quench_problem(data: xr.Dataset) -> list[str]:
+    heading, *table = _expectation(data)
+    return [
+        heading,
+        f"as arguments: {spelling.arguments(data)}",
+        *table,
+        "",
+        *map(_source, json.loads(data.attrs["sources"])),
+        "",
+        f"full matrices confirm the curve up to t = {data.attrs['exact_until']:g}",
+    ]
 
 
 def outcome_of_check(data: xr.Dataset) -> str:

@@ -141,6 +141,8 @@ class Result(_Stored):
         """What ``--json`` prints."""
         data = self.dataset
         found = {str(name): data[name].values.tolist() for name in ("time", *data.data_vars)}
+        if "site" in data.dims and "expectation" in data:
+            found["site"] = data.site.values.tolist()
         if found.pop("bond_dimension", None):
             found["max_chi"] = self.max_chi
         return found | self._warnings()
@@ -337,7 +339,9 @@ class Validation(_Stored):
         found = {}
         for name in results.COMPARISONS:
             own = rows[rows.comparison == name].drop(columns="comparison").to_dict("records")
-            worst: dict[str, Any] = max(own, key=lambda row: (not row["passed"], row["value"] / row["allowed"]), default={})
+            worst: dict[str, Any] = max(
+                own, key=lambda row: (not row["passed"], row["value"] / row["allowed"]), default={}
+            )
             own = [row | {"value": _for_json(row["value"])} for row in own]
             found[name] = {key: worst.get(key) for key in ("passed", "value", "allowed")}
             found[name] |= {"measured": own, "skipped": skipped.get(name, [])}
@@ -349,7 +353,10 @@ class Validation(_Stored):
 
 
 class Problem(_Stored):
-    """A frozen reference: ``msd`` ± ``msd_error`` over ``time``, and ``diffusion`` ± ``diffusion_error``."""
+    """A frozen reference: ``msd`` ± ``msd_error`` over ``time``, and ``diffusion`` ± ``diffusion_error``.
+
+    A quench has ``expectation`` ± ``expectation_error`` instead.
+    """
 
     @property
     def name(self) -> str:
@@ -358,12 +365,13 @@ class Problem(_Stored):
 
     @property
     def options(self) -> dict[str, Any]:
-        """The arguments that set the state, beside ``model``: none, ``filling`` or ``beta``."""
+        """The arguments that set the state, beside ``model``: none, ``filling``, ``beta``, or those of a
+        quench."""
         return catalogue.options_of(self.dataset)
 
     @property
     def exact_until(self) -> float:
-        """The time up to which an exact ring confirms the curve."""
+        """The time up to which an exact ring, or for a quench a short chain, confirms the curve."""
         return float(self.dataset.attrs["exact_until"])
 
     @property
@@ -399,7 +407,10 @@ class Problem(_Stored):
         found["arguments"] = spelling.arguments(self.dataset)
         found |= {name: getattr(self, name) for name in ("exact_until", "D", "error")}
         if curve:
-            found |= {name: self[name].values.tolist() for name in ("time", *results.KINDS["problem"])}
+            found |= {
+                name: self[name].values.tolist()
+                for name in ("time", *results.KINDS[self.dataset.attrs["kind"]])
+            }
             found |= {"sources": self.sources} | self._warnings()
         return found
 
@@ -411,6 +422,8 @@ _TYPES = {
     "matrix": Estimate,
     "scan": Scan,
     "correlation": Result,
+    "expectation": Result,
+    "quench-problem": Problem,
     "spectrum": Spectrum,
     "structure-factor": Spectrum,
     "check": Check,

@@ -10,6 +10,7 @@ import numpy as np
 
 from daoe.caveats import Caveat
 from daoe.errors import InputError
+from daoe.evolve.physics import Physics
 from daoe.lazy import pd, xr
 from daoe.models.model import Model
 from daoe.schema import Schema
@@ -65,6 +66,8 @@ KINDS = {
     "run": ("msd", "diffusion"),
     "exact": ("msd", "diffusion"),
     "correlation": ("correlation",),
+    "expectation": ("expectation",),
+    "quench-problem": ("expectation", "expectation_error"),
     "structure-factor": ("structure_factor", "trusted"),
     "diffusion": ("D", "error", "budget"),
     "matrix": ("D", "error", "budget", "onsager", "modes"),
@@ -100,11 +103,14 @@ def warnings_of(data: xr.Dataset) -> list[Caveat]:
     return [Caveat(code, text) for code, text in zip(codes, texts, strict=True)]
 
 
-def of_an_operator(data: xr.Dataset, model: Model) -> xr.Dataset:
-    """The result for an operator, from that of a model that had the operator in the place of its density."""
-    return data.drop_dims("interval").assign_attrs(
-        kind="correlation", model=model.model_dump_json(exclude_defaults=True)
-    )
+def kind_of(physics: Physics, of_a_density: str) -> str:
+    """The kind of a run's result, or of the exact reference's."""
+    return "expectation" if physics.state else "correlation" if physics.operator else of_a_density
+
+
+def of_a_model(data: xr.Dataset, model: Model) -> xr.Dataset:
+    """The result with the user's model, in place of one that had an operator for its density."""
+    return data.assign_attrs(model=model.model_dump_json(exclude_defaults=True))
 
 
 def model_of(data: xr.Dataset) -> Model:
@@ -290,7 +296,7 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
         )
     elif data.attrs["kind"] == "validation":
         table = data[["comparison", "value", "allowed", "passed"]].to_dataframe()
-    elif data.attrs["kind"] not in (*CURVES, "correlation"):
+    elif data.attrs["kind"] not in (*CURVES, "correlation", "expectation", "quench-problem"):
         table = data.to_dataframe().reset_index()
     else:
         columns = {"time": data.time.values}

@@ -122,7 +122,7 @@ def _first_sites(model: Model, sites: int) -> Model:
         own = term.by_site and term.by_site[: sites * model.group - term.reach]
         return term.model_copy(update={"by_site": own})
 
-    fields = staging.with_each_term(model, shortened, "terms", "dephasing")
+    fields = staging.with_each_term(model, shortened, "terms", "dephasing", "jumps")
     if isinstance(model.density, tuple):
         fields["density"] = tuple(map(shortened, model.density))
     return model.model_copy(update=fields)

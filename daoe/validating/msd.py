@@ -12,6 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from daoe.evolve.settings import TRUNCATION_WEIGHT
 from daoe.evolve.step import STEP_ERROR, default_step
 from daoe.lazy import xr
 from daoe.linalg.charges import Array
@@ -70,7 +71,7 @@ class AgainstMatrices:
             "dense_daoe": ("dense_time", fine.msd.values),
         }
         return Outcome(
-            measured, xr.Dataset(curves, {"dense_time": exact.time.values, "dense_sites": self.sites})
+            measured, xr.Dataset(curves | {"dense_sites": self.sites}, {"dense_time": exact.time.values})
         )
 
 
@@ -89,11 +90,13 @@ class AgainstTypicality:
     #: The share of the MSD that its change with χ may add to what is allowed.
     cap: float
     rate: float = 0.12  #: γ/Δt, in the subject's unit of time
+    truncation_weight: float = TRUNCATION_WEIGHT
 
     def calls(self) -> dict[Hashable, Call]:
         subject, period, t_max = self.subject, self.subject.short_period, self.periods * self.subject.unit
         gamma = self.rate * period / subject.unit
         run = subject.call(self.sites, gamma=gamma, period=period, t_max=t_max, chi=self.chi)
+        run["truncation_weight"] = self.truncation_weight
         found: dict[Hashable, Call] = {
             "daoe": run,
             "weaker": run | {"gamma": gamma / 2},

@@ -3,7 +3,8 @@
 They follow from counted operations and not from the clock, so they are the same on every machine.
 """
 
-import functools
+import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 from daoe.errors import InputError
@@ -21,7 +22,7 @@ class Effort(NamedTuple):
 
     tolerance: float  #: of the change of D(t) with χ
     periods: int  #: the final time on the infinite chain, in the model's unit
-    flops: float  #: that the runs of one comparison may take
+    flops: float  #: that one comparison may spend on a χ above the smallest
     exact_flops: float  #: that typicality may take
 
 
@@ -55,9 +56,14 @@ def comparisons(subject: Subject, effort: Effort, chi: int | None) -> list[Compa
 
     found: list[Comparison] = [AgainstMatrices(subject, dense_sites(subject))]
     for at in (typicality, conservation, collapse, convergence):
-        affordable = [chi] if chi else [each for each in CHIS if _flops(at(each), False) <= effort.flops]
-        found.append(at(max(affordable, default=CHIS[0])))
+        found.append(at(chi or _largest_chi(at, effort.flops)))
     return found
+
+
+def _largest_chi(at: Callable[[int], Comparison], flops: float) -> int:
+    """The largest χ whose runs take at most these flops more than those of the smallest."""
+    most = _flops(at(CHIS[0]), False) + flops
+    return max(itertools.takewhile(lambda chi: _flops(at(chi), False) <= most, CHIS))
 
 
 def dense_sites(subject: Subject) -> int:
@@ -73,7 +79,6 @@ def _typicality_sites(subject: Subject, effort: Effort) -> int:
     """An odd number, so that the chain has a centre."""
     most = subject.sites_within(TYPICALITY_DIMENSION)
 
-    @functools.cache
     def is_affordable(sites: int) -> bool:
         trial = AgainstTypicality(subject, sites, {sites: RANDOM_STATES}, FINITE_PERIODS, CHIS[0], 0.0)
         return _flops(trial, True) <= effort.exact_flops

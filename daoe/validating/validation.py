@@ -58,8 +58,7 @@ class Validation:
 
     def expected_cost(self, workers: int) -> cost.Cost:
         """What the runs take, if the store has none of them."""
-        whole = cost.in_turn([run.cost() for run in self._runs])
-        return cost.Cost(whole.memory * workers, whole.flops, workers)
+        return calls.expected_cost(self._runs, workers)
 
     def compute(self, sweep: Sweep, progress: Progress | None) -> xr.Dataset:
         """The result, with one entry along ``check`` for each number that was measured."""

@@ -201,4 +201,5 @@ def test_a_target_needs_a_narrower_reference():
 
 def test_every_reference_has_the_times_of_every_track():
     times = {time for track in scoring.TRACKS.values() for time in track.times}
-    assert all(times <= set(catalogue.read(name).time.values) for name in catalogue.names())
+    with_an_msd = [each for each in map(catalogue.read, catalogue.names()) if "msd" in each]
+    assert all(times <= set(each.time.values) for each in with_an_msd)

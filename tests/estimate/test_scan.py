@@ -87,3 +87,55 @@ def test_the_table_matches_its_digits_and_says_each_warning_once(cli):
     assert outcome.err.count("fewer than 3 values of chi") == outcome.err.count("above the tolerance") == 1
     row = next(csv.DictReader(Path("ising-scan.csv").read_text().splitlines()))
     assert (float(row["chi"]), float(row["t_max"]), row["transport"]) == (6, 3, "undecided")
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "others"),
+    [
+        ("chi", [4, 8], {}),
+        ("gamma", [0.2, 0.4], {"chi": 8, "ell_star": 2}),
+        ("ell_star", [2, 3], {"chi": 8, "gamma": 0.3, "sites": 7}),
+    ],
+)
+def test_each_point_of_a_scan_over_an_option_of_a_run_is_that_run(name, values, others):
+    found = daoe.scan("ising", vary={name: values}, t_max=3, **others)
+    for curve, value in zip(found.curve, values, strict=True):
+        np.testing.assert_allclose(
+            curve, daoe.run("ising", **{"sites": "inf", name: value} | others, t_max=3).diffusion
+        )
+    assert found.verdict.values.tolist() == ["single-run"] * 2 and (found.curve[:, -1] == found.D).all()
+    assert daoe.scan("ising", vary={name: values}, **found.settings).dataset.equals(found.dataset)
+
+
+def test_the_figure_of_a_scan_has_units_and_the_curves(cli):
+    assert cli("scan ising --vary chi=4,8 --t-max 3").status == 0
+    points, curves = daoe.plot("ising-scan.nc").axes
+    assert (points.get_xlabel(), points.get_ylabel()) == ("bond dimension χ", "$D$ (sites² J/ħ)")
+    assert curves.get_xlabel() == "time $t$ (ħ/J)" and len(curves.lines) == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--vary chi=4,8 --tolerance 1%", "no tolerance"),
+        ("--vary chi=4,8 --gamma 0.1,0.2", "one value of gamma"),
+        ("--vary chi=4.5", "integer"),
+        ("--vary ell_star=2,3", "give gamma"),
+        ("--vary gz=1,2 --sites 9", "infinite chain"),
+    ],
+)
+def test_a_bad_scan_of_runs(cli, words, message):
+    outcome = cli(f"scan ising {words}")
+    assert outcome.status == 2 and message in outcome.err
+
+
+def test_several_results_share_a_figure(cli):
+    assert cli("run ising --sites 5 --t-max 2 -o run.nc").status == 0
+    assert cli("exact ising --sites 5 --t-max 2 -o exact.nc").status == 0
+    assert cli("plot run.nc exact.nc").status == 0 and Path("run-and-others.png").exists()
+    figure = daoe.plot(["run.nc", daoe.load("exact.nc")])
+    assert [len(axes.lines) for axes in figure.axes] == [2, 2]
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == [
+        "L = 5, χ = 64",
+        "L = 5, exact (dense)",
+    ]

@@ -12,7 +12,7 @@ from daoe.models import Model, Term, dynamics, xxz
 from daoe.references import catalogue
 from daoe.results import summaries
 from validation.problems import making
-from validation.problems.recipes import RECIPES
+from validation.problems.recipes import QUENCHES, RECIPES
 from validation.reference import HEISENBERG, PLAIN_CURVES
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
@@ -32,7 +32,7 @@ def write_tdmrg(factors=1):
 
 def test_the_list(cli):
     listed = {each["name"]: each for each in json.loads(cli("problems --json").out)["problems"]}
-    assert listed.keys() == RECIPES.keys()
+    assert listed.keys() == RECIPES.keys() | QUENCHES.keys()
     for name, recipe in RECIPES.items():
         assert (Model(**listed[name]["model"]), listed[name]["options"]) == (recipe.model, recipe.state)
     assert set(RECIPES) < set(cli("problems").out.split())
@@ -92,6 +92,17 @@ def test_a_stored_curve_agrees_with_its_closed_form(name, msd):
     problem = daoe.problems(name)
     expected = msd(problem.time)
     assert (abs(problem.msd - expected) <= problem.msd_error + ROUNDING * (1 + expected)).all()
+
+
+def test_the_named_quench_is_repeated_by_its_arguments(cli):
+    name = "kicked-ising-quench"
+    found, stored = json.loads(cli(f"problems {name} --json -o {name}.toml").out), daoe.problems(name)
+    again = json.loads(cli(f"run {found['arguments']} --t-max 8 --chi 32 --json").out)
+    np.testing.assert_allclose(again["expectation"], found["expectation"][:9], atol=1e-4)
+    early = stored.dataset.sel(time=slice(stored.exact_until))
+    assert (abs(early.expectation - early.exact_expectation) <= early.expectation_error).all()
+    assert "full matrices confirm" in cli(f"problems {name} -o table.csv --plot quench.png").out
+    assert "is a quench" in cli(f"compare --problems {name} --methods daoe-tebd").err
 
 
 def test_netcdf_and_the_figure(cli):

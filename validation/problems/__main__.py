@@ -8,18 +8,19 @@ from daoe.jobs.backends import default_workers
 from daoe.references import catalogue
 from daoe.storage import results
 from validation.problems import making
-from validation.problems.recipes import RECIPES
+from validation.problems.recipes import QUENCHES, RECIPES
 from validation.support.lab import Lab
 
 parser = argparse.ArgumentParser(prog="python -m validation.problems", description=__doc__)
-parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(RECIPES))
+parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(RECIPES | QUENCHES))
 parser.add_argument("--store", type=Path, metavar="DIR", help="the folder of finished runs")
 parser.add_argument("--only", nargs="+", choices=making.PARTS, default=making.PARTS, help="keep the rest")
 parser.add_argument("--curves-only", action="store_const", dest="only", const=["curve"], help="--only curve")
 asked = parser.parse_args()
-names = asked.names or list(RECIPES)
+quenches = [name for name in asked.names or QUENCHES if name in QUENCHES]
+names = [name for name in asked.names or RECIPES if name not in QUENCHES]
 if unknown := set(names) - RECIPES.keys():
-    parser.error(f"unknown problem {unknown.pop()!r}; choose from {', '.join(RECIPES)}")
+    parser.error(f"unknown problem {unknown.pop()!r}; choose from {', '.join(RECIPES | QUENCHES)}")
 partly_kept = names if making.PARTS.keys() - set(asked.only) else ()
 stored = {name: catalogue.read(name) for name in partly_kept if name in catalogue.names()}
 for name in partly_kept:
@@ -41,4 +42,8 @@ for name in names:
     path = catalogue.FOLDER / f"{name}.nc"
     data = making.reference(lab, name, RECIPES[name], commit, asked.only, stored.get(name))
     results.write(data, path, overwrite=True)
+    print(f"wrote {path}", flush=True)
+for name in quenches:
+    path = catalogue.FOLDER / f"{name}.nc"
+    results.write(making.quench(lab, name, QUENCHES[name], commit), path, overwrite=True)
     print(f"wrote {path}", flush=True)

@@ -12,6 +12,7 @@ from daoe.evolve.physics import Physics
 from daoe.models import dynamics
 from daoe.models.period import period_of
 from daoe.storage import results
+from daoe.validating.comparison import ROUNDING
 
 
 class Part(NamedTuple):
@@ -143,3 +144,25 @@ def reference(lab, name, recipe, commit, parts=PARTS, stored=None):
         sources=json.dumps([*curve.sources, *ring.sources, *constant.sources, *recipe.published]),
     )
     return results.labelled(data, "problem", recipe.model, _physics(recipe), constant.warnings)
+
+
+def quench(lab, name, recipe, commit):
+    """The reference of a quench. Its error is the run's own, but at least what the cutoff may leave."""
+    shared, until = {"model": recipe.model} | recipe.options, recipe.exact_sites // 2
+    short = {"method": "dense", "sites": recipe.exact_sites, "t_max": until}
+    run, exact = lab.runs(shared | {"t_max": recipe.t_max, "chi": recipe.chi}, shared | short)
+    data = xr.Dataset(
+        {
+            "expectation": run.expectation,
+            "expectation_error": np.maximum(run.expectation_error, ROUNDING),
+            "exact_expectation": exact.expectation.reindex(time=run.time),
+        }
+    )
+    sources = [
+        _source("curve", "a run of the finite chain", {"chi": recipe.chi}, commit),
+        _source("exact_until", "full matrices", {"sites": recipe.exact_sites}, commit),
+    ]
+    data = data.assign_attrs(name=name, exact_until=float(until), sources=json.dumps(sources))
+    return results.labelled(
+        data, "quench-problem", recipe.model, Physics(**recipe.options, t_max=recipe.t_max), ()
+    )

@@ -22,6 +22,16 @@ class Recipe(NamedTuple):
     known: float | None = None  #: D, if it is known exactly. Its source is among the published values
 
 
+class Quench(NamedTuple):
+    """A circuit whose operator spreads by at most one site in a period."""
+
+    model: Model
+    options: dict  #: sites, operator and state
+    t_max: int
+    chi: int
+    exact_sites: int  #: of the chain that full matrices confirm it on, until its ends are reached
+
+
 def _published(of, value, source, second_hand=False):
     return {"of": of, "value": value, "source": source, "second_hand": second_hand}
 
@@ -211,4 +221,13 @@ RECIPES = {
             _published("D", f"{known.gapped_xxz(2):.4f}", "from the kinetic theory of arXiv:1812.02701"),
         ),
     ),
+}
+QUENCHES = {
+    "kicked-ising-quench": Quench(
+        load(EXAMPLES / "kicked_ising.toml"),
+        options={"sites": 41, "operator": "Z[0]", "state": "up"},
+        t_max=30,
+        chi=256,
+        exact_sites=9,
+    )
 }

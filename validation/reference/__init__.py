@@ -6,6 +6,7 @@
 ``THERMAL_RINGS``: rings at finite temperature, by full diagonalisation.
 ``LONG_RANGE_RINGS``: rings with longer ranges, larger cells or dephasing, by full matrices.
 ``LAYERS_AND_DISORDER``: layered models by full matrices, and dephased free chains by one-body matrices.
+``QUENCHES_AND_BOSONS``: quenches with decay and with baths, and the MSD of bosons, by full matrices.
 ``HEISENBERG``: the MSD of the Heisenberg chain from published tDMRG, with its source and its licence.
 ``PLAIN_CURVES``: D(t) of eight problems from plain runs of daoe at χ = 500 to 1688, with errors and commits.
 """
@@ -24,6 +25,7 @@ EXTENSIONS = json.loads(Path(__file__).with_name("fillings_fermions_rings.json")
 THERMAL_RINGS = json.loads(Path(__file__).with_name("thermal_rings.json").read_text())
 LONG_RANGE_RINGS = json.loads(Path(__file__).with_name("long_range_rings.json").read_text())
 LAYERS_AND_DISORDER = json.loads(Path(__file__).with_name("layers_and_disorder.json").read_text())
+QUENCHES_AND_BOSONS = json.loads(Path(__file__).with_name("quenches_and_bosons.json").read_text())
 HEISENBERG = json.loads(Path(__file__).with_name("heisenberg_tdmrg.json").read_text())
 PLAIN_CURVES = json.loads(Path(__file__).with_name("plain_curves.json").read_text())["curves"]
 

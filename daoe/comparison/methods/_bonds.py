@@ -33,7 +33,7 @@ FRONT_WIDTHS = 2
 def bond_matrices(problem: Problem, thermal: bool = False) -> tuple[Array, Array]:
     """The Hamiltonian and the density, each as a matrix on two sites whose copies add up to the whole."""
     model = problem.model
-    if not period_of(model).has_energy or model.dephasing:
+    if not period_of(model).has_energy or model.noise:
         raise NotImplementedError("it is set up for Hamiltonians")
     if set(problem.options) - ({"beta"} if thermal else set()):
         raise NotImplementedError("it is not set up for this temperature or filling")
@@ -65,7 +65,7 @@ def bricks(problem: Problem) -> Bricks:
     model = problem.model
     stages = staging.stages(model)
     walls, noise = stages[:2], stages[2:]
-    is_site_noise = all(each.width == 1 and each.layer.dephasing for each in noise)
+    is_site_noise = all(each.width == 1 and each.layer.noise for each in noise)
     if problem.options or not (staging.is_brick_wall(walls) and is_site_noise):
         raise NotImplementedError("it is set up for a brick wall with noise after it, at half filling")
     gates = [np.asarray(each.unitary) for each in walls]

@@ -20,6 +20,8 @@ from daoe.storage import atomic
 FORMATS = (".png", ".pdf", ".svg")
 DRAWINGS = {
     "diffusion": estimate.draw,
+    "expectation": run.quench,
+    "quench-problem": run.quench,
     "matrix": curves.matrix,
     "spectrum": curves.spectrum,
     "structure-factor": curves.structure_factor,

@@ -4,6 +4,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from daoe.results.plots import labels
+from daoe.storage import results
+
 
 def draw(data: xr.Dataset) -> Figure:
     """The observables of one run against the time."""
@@ -25,6 +28,28 @@ def draw(data: xr.Dataset) -> Figure:
             axes.plot(data.site, data.correlation[index], ".-", label=f"t = {float(data.time[index]):g}")
         axes.set(xlabel="site $j$", ylabel="$C_j(t)$")
         axes.legend(frameon=False)
+    return figure
+
+
+def quench(data: xr.Dataset) -> Figure:
+    """The mean of an operator against the time. A profile is drawn as a map, beside some of its rows."""
+    figure = Figure(figsize=(10 if "site" in data.dims else 7, 4), layout="constrained")
+    values, error = data.expectation, data.get("expectation_error", 0 * data.expectation)
+    time, mean = labels.time(results.model_of(data)), r"$\langle O(t) \rangle$"
+    if "site" not in data.dims:
+        axes = figure.subplots()
+        axes.plot(data.time, values, ".-")
+        axes.fill_between(data.time, values - error, values + error, alpha=0.25)
+        axes.set(xlabel=time, ylabel=mean)
+        return figure
+    whole, rows = figure.subplots(1, 2)
+    figure.colorbar(whole.pcolormesh(data.site, data.time, values, cmap="RdBu_r"), label=mean)
+    whole.set(xlabel="site $j$", ylabel=time)
+    last = len(data.time) - 1
+    for k in sorted({0, last // 4, last // 2, last}):
+        rows.errorbar(data.site, values[k], error[k], fmt=".-", label=f"t = {float(data.time[k]):g}")
+    rows.set(xlabel="site $j$", ylabel=mean)
+    rows.legend(frameon=False)
     return figure
 
 

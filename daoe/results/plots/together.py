@@ -79,6 +79,11 @@ def _curves(data: xr.Dataset) -> Iterator[Curve]:
     elif kind == "correlation":
         centre = data.correlation.values[:, (len(data.site) - 1) // 2]
         yield Curve((time, "autocorrelation"), data.time.values, centre)
+    elif "expectation" in data and "site" in data.dims:
+        data = data.isel(time=-1)
+        yield of(("site $j$", r"$\langle O \rangle$ at the final time"), data.expectation)
+    elif "expectation" in data:
+        yield of((time, r"$\langle O(t) \rangle$"), data.expectation)
     elif kind == "diffusion" and (found := results.best_curve(data)):
         yield Curve(in_time, *found)
     elif kind == "scan":

@@ -1,0 +1,42 @@
+"""The reading of a quench: the expectation value of the evolved operator in a product state."""
+
+import functools
+
+import numpy as np
+
+from daoe.evolve.evolution import Reading
+from daoe.evolve.finite import FiniteEvolution
+from daoe.linalg.blocks import to_dense
+from daoe.linalg.charges import Array
+from daoe.models import chain, product_state
+
+
+class ExpectationReading(Reading):
+    """Takes ⟨ψ|O(t)|ψ⟩ at the end of each interval. Each site of ψ closes one tensor of O(t)."""
+
+    def __init__(self, run: FiniteEvolution) -> None:
+        self.run, model = run, run.model
+        assert run.settings.state
+        by_leg = product_state.vectors(model, run.settings.state, run.sites)
+        vectors = np.array([functools.reduce(np.kron, site) for site in by_leg])
+        #: [site, σ]: the mean of what each stored coefficient multiplies
+        self._means = np.einsum("ja,sab,jb->js", vectors.conj(), run.stored.matrices(0), vectors)
+        #: The tensors leave out the operator's part along the identity, which no evolution changes.
+        self._constant = chain.identity_part(model, chain.density_terms(model)[0]).real
+        self._sample()
+
+    def observe(self, operation: int) -> None:
+        if operation == len(self.run.substeps):
+            self._sample()
+
+    def is_done(self) -> bool:
+        return self.run.interval >= self.run.settings.intervals
+
+    def result(self) -> tuple[dict[str, Array], dict[str, float]]:
+        return self.run.records(), {}
+
+    def _sample(self) -> None:
+        run, row = self.run, np.ones(1)
+        for site in run.reached:
+            row = self._means[site] @ np.tensordot(row, to_dense(run.state.tensors[site]), 1)
+        run.sample({"expectation": self._constant + run.state.amplitude * (run.basis.phase * row[0]).real})

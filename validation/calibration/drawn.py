@@ -7,5 +7,5 @@ HOT = families.hot(_draw) | families.wide(_draw)
 _thermal = families.thermal(families.Draw(20270302))
 THERMAL = {name: _thermal[name] for name in ("warm-ising", "warm-staggered-energy", "cold-xyz")}
 INTERACTING = HOT | THERMAL
-FREE = families.free(families.Draw(20270303))
+FREE = families.free(families.Draw(20270304))
 CASES = INTERACTING | FREE

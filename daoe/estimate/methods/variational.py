@@ -124,19 +124,25 @@ def _usual_step_error(plan: Plan, step: float | None) -> float:
     return STEP_ERROR * (step / default_step(plan.model, 4)) ** 4 if step else 0.0
 
 
-def _of_second_order(plan: Plan, share: float) -> float:
-    """The relative error that the step gives a variational value, from the one that it gives a plain
-    value."""
+def _of_second_order(plan: Plan, share: float, cancellation: float = 1.0) -> float:
+    """The relative error that the step gives a variational value, from the one that it gives a plain value.
+
+    ``cancellation`` is the peak of D(t) over D. The squared error of the operator is a share of that peak, so
+    it counts for more where D is the small rest of a curve that has risen and fallen.
+    """
     # A circuit's variational form holds the steps themselves, and in the cold they heat the state.
     is_first_order = period_of(plan.model).tick or _is_cold(plan)
-    return share if is_first_order else share * min(STEP_SQUARED * share, 1)
+    return share if is_first_order else share * min(STEP_SQUARED * share, 1) * cancellation
 
 
-def _step_error(plan: Plan, widest: Rung, runs: Runs, value: float, is_variational: bool) -> float:
+def _step_error(
+    plan: Plan, widest: Rung, runs: Runs, value: float, is_variational: bool, peak: float = 0.0
+) -> float:
     pair = _step_check(plan, widest.run.step)
     measured = step_error(pair, runs, value) if pair else None
     share = _usual_step_error(plan, widest.run.step) if measured is None else measured / abs(value or 1)
-    return abs(value) * (_of_second_order(plan, share) if is_variational else share)
+    cancellation = max(peak / abs(value or 1), 1)
+    return abs(value) * (_of_second_order(plan, share, cancellation) if is_variational else share)
 
 
 def check(plan: Plan, rungs: list[Rung]) -> ring_check.RingCheck | None:
@@ -189,7 +195,7 @@ def analyse(plan: Plan, runs: Runs) -> Budget | None:
     measured: dict[str, float | None] = {
         "time": best.time_error,
         **truncation,
-        "step": _step_error(plan, widest, runs, best.value, widest.is_variational),
+        "step": _step_error(plan, widest, runs, best.value, widest.is_variational, np.abs(widest.curve).max()),
         "cutoff": max(cutoff_error(*widest), READING_PRECISION * abs(best.value)),
         **({"tail": best.tail_error} if has_tail else {}),
         "extrapolation": 0.0,  # this method has no γ and no ℓ*

@@ -6,7 +6,7 @@ import pytest
 import daoe
 from daoe.estimate.methods import variational
 from daoe.jobs import single
-from validation.calibration import drawn, protocol, recording
+from validation.calibration import drawn, families, protocol, recording
 
 ADVICE = "read the estimate's budget, and compare the source that was too small with docs/estimator.md"
 
@@ -30,11 +30,19 @@ def test_the_recorded_answers_are_those_of_these_rules(lab, claim):
 def test_the_recorded_runs_are_those_of_this_engine(claim):
     """The start of a recorded curve comes out again, so a replay says something about today's estimates."""
     case = drawn.CASES["fermions"]
-    run = variational.run(case.question(0.01).parts[0].first, 66, 1.3)
+    first = case.question(0.01).parts[0].first
+    run = variational.run(first, 66, first.weights[0])
     recorded = recording.read("fermions")["runs"][recording.label(run)]["variables"]["diffusion"][:3]
     found = single.compute(case.model, run.model_copy(update={"t_max": 4 * run.period})).diffusion[:3]
     origin = "the recording; a tenth of the 1% that it was made for"
     claim.equal("D(t) in three periods", found, recorded, 0.001 * np.array(recorded), origin)
+
+
+def test_the_bar_covers_a_small_rest_of_a_peak(lab, claim):
+    """Where D is a twelfth of the peak of D(t), a long step errs by far more than its usual share of D."""
+    case = families.dephased_free([0.87, 0.49, 0.17, 0.39], [0.15, 0.53, 0.7, -0.42], 0.13)
+    estimate = lab.diffusion(case.model, tolerance="3%")
+    claim.equal("D", estimate.D, case.exact, estimate.error, "one-body matrices; the estimate's own error")
 
 
 @pytest.mark.full_tier

@@ -82,10 +82,11 @@ class Evolutions:
         each = len(self.places) * len(self.chis)
         by_sample = [self._of_a_sample(found[k : k + each]) for k in range(0, len(found), each)]
         data = _mean(by_sample) if self.sampling.samples else by_sample[0]
-        warnings = {
-            note.code: note for run in found[:: len(self.chis)][::-1] for note in results.warnings_of(run)
-        }
-        data = results.with_warnings(data, [*list(warnings.values())[::-1], *_doubt(data, self.chis[-1])])
+        warnings: dict[str, Caveat] = {}  # the first of each code, from the runs at the full χ
+        for run in found[:: len(self.chis)]:
+            for note in results.warnings_of(run):
+                warnings.setdefault(note.code, note)
+        data = results.with_warnings(data, [*warnings.values(), *_doubt(data, self.chis[-1])])
         if self.are_many:  # the settings are those of the first run so far
             asked = self.settings.model_dump(include={"at", "step", "blocks"})  # these can differ between runs
             used = results.settings_of(found[0]) | asked

@@ -323,6 +323,11 @@ class Validation(_Stored):
     def __bool__(self) -> bool:
         return bool(self.dataset.passed.all())
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that give this validation again."""
+        return dict(json.loads(self.dataset.attrs["settings"]))
+
     def __repr__(self) -> str:
         """It starts with the outcome, since pytest shows only both ends of it."""
         return f"{for_terminal(summaries.outcome_of_validation(self.dataset))}\n{super().__repr__()}"

@@ -65,8 +65,8 @@ def test_a_multiple_of_the_energy_is_no_heat():
 def test_a_scan_is_drawn_against_kelvin():
     found = daoe.scan(ISING, vary="temperature=100K,200 K", **SMALL)
     np.testing.assert_allclose(found.temperature_si, [100, 200])
-    upper, lower = daoe.plot(found).axes
-    assert (upper.get_ylabel(), lower.get_xlabel()) == ("$D$ in m²/s", "T in K")
+    upper, lower, _ = daoe.plot(found).axes
+    assert (upper.get_ylabel(), lower.get_xlabel()) == ("$D$ (m²/s)", "temperature T (K)")
     np.testing.assert_allclose(lower.containers[0][0].get_ydata().astype(float), found.conductivity_si)
     assert "W/(m K)" in repr(found)
 

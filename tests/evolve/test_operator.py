@@ -37,7 +37,7 @@ def test_it_has_no_msd_and_is_stored_drawn_and_transformed(cli):
         ({"operator": "C[0]"}, "odd number of fermion operators"),
         ({"operator": "S+[0]"}, r"not Hermitian.*h\.c\."),
         ({"operator": "Sq[0]"}, "unknown operator"),
-        ({"operator": ""}, "cannot read"),
+        ({"operator": ""}, "operators is missing"),
         ({"operator": "Sz[0,1]"}, "leg 1"),
         ({"operator": "Sz[0] Sz[0]"}, "identity"),
         ({"operator": "Sz[0] Sz[3]"}, "does not fit"),

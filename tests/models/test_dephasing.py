@@ -60,6 +60,6 @@ def test_it_is_stored_and_matches_no_frozen_reference():
     assert found.agrees and found.to_dict()["reference"] is None
 
 
-def test_decay_is_said_to_be_unsupported():
-    with pytest.raises(daoe.InputError, match=r"decay.* not supported"):
+def test_decay_is_no_dephasing():
+    with pytest.raises(daoe.InputError, match="put it under 'jumps'"):
         dephased(Term("S-[0]", 0.1))

@@ -65,7 +65,6 @@ def test_a_file_as_people_save_it(saved):
         (TEXT.replace("0.5", "true"), "expected a number"),
         (TEXT.replace("pattern", "patern"), "terms #2: unknown key 'patern'; did you mean 'pattern'"),
         (TEXT.replace("density", "densty"), "did you mean 'density'"),
-        (TEXT.replace('density = "energy"', ""), "density is missing"),
         (TEXT.replace("legs = 1", "legs = 1\nLEGS = 2"), "given twice"),
         (TEXT.replace("coupling = 0.5", "coupling = 1\nCoupling = 2"), "given twice"),
         (TEXT.replace("legs", "self"), "unknown key 'self'"),

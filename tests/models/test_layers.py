@@ -56,9 +56,9 @@ def test_a_bad_layer_is_named(cli, second, reason):
 @pytest.mark.parametrize(
     ("command", "reason"),
     [
-        ("diffusion kicked_ising.toml", "has no density"),
-        ("run kicked_ising.toml --sites 5 --t-max 1", "has no density"),
-        ("exact kicked_ising.toml --sites 6 --ring --t-max 1", "has no density"),
+        ("diffusion kicked_ising.toml", "density is missing"),
+        ("run kicked_ising.toml --sites 5 --t-max 1", "density is missing"),
+        ("exact kicked_ising.toml --sites 6 --ring --t-max 1", "density is missing"),
         ("diffusion three_qubit_circuit.toml --beta 0.2", "no temperature"),
         ("exact noisy_free_circuit.toml --sites 4 --t-max 1 --method typicality", "no dephasing"),
     ],

@@ -76,7 +76,7 @@ def test_a_bad_model_names_its_fault(fields, message):
     "text", ["", "Sz", "Sz[0] 2", "Sq[0]", "Sz[-1]", "Sz[0] +", "__import__('os')", "1e999 Z[0]"]
 )
 def test_unreadable_operators(text):
-    with pytest.raises(daoe.InputError, match=r"cannot read|unknown operator"):
+    with pytest.raises(daoe.InputError, match=r"cannot read|unknown operator|operators is missing"):
         Term(text)
 
 

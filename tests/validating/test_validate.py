@@ -12,6 +12,7 @@ from daoe.jobs import backends
 from daoe.models import Model, Term
 from daoe.mps import automaton
 from daoe.validating import sizes
+from daoe.validating.collapse import Collapse
 from daoe.validating.comparison import Subject
 
 #: Dephasing keeps its runs cheap, and spares it the import of QuSpin.
@@ -65,8 +66,13 @@ def test_a_dissipator_that_damps_the_density_fails_the_conservation(without_typi
     assert "damps the density" in found.checks["collapse"]["skipped"][0]
 
 
-def test_a_gamma_at_every_step_fails_the_collapse(monkeypatch, without_typicality):
-    assert outcomes(daoe.validate("ising", chi=16, store="right"))["collapse"]
+def test_a_gamma_at_every_step_fails_the_collapse(monkeypatch):
+    def passes():
+        collapse = Collapse(Subject(daoe.models.ising()), periods=8, chi=48, cap=0.04)
+        runs = {name: daoe.run(**call).dataset for name, call in collapse.calls().items()}
+        return all(each.passed for each in collapse.judge(runs).measured)
+
+    assert passes()
     start = evolution.Evolution.__init__
 
     def at_every_step(self, model, settings):
@@ -75,7 +81,7 @@ def test_a_gamma_at_every_step_fails_the_collapse(monkeypatch, without_typicalit
         self.dissipator = automaton.length_dissipator(self.basis, settings.ell_star, gamma)
 
     monkeypatch.setattr(evolution.Evolution, "__init__", at_every_step)
-    assert outcomes(daoe.validate("ising", chi=16, store="wrong"))["collapse"] is False
+    assert not passes()
 
 
 def test_a_chain_of_fixed_length_has_no_collapse(without_typicality):

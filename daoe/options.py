@@ -53,6 +53,12 @@ Dissipator = Annotated[
 ]
 
 
+Stepper = Annotated[
+    Literal["gates", "tangent"] | None,
+    Help("How a time step is taken: by gates, or in the tangent space. Default: by gates, where they reach."),
+]
+
+
 class EnsembleOptions:
     """The state of the chain, and how the length of a string is counted."""
 
@@ -148,9 +154,12 @@ class EngineOptions:
 
     chi: Annotated[BondDimension, Help("χ, the largest bond dimension.")] = 64
     step: Annotated[
-        Positive | None, Help("The largest Trotter step. Default: one that changes D by at most 0.1%.")
+        Positive | None, Help("The largest time step. Default: one that changes D by at most 0.1%.")
     ] = None
-    order: Annotated[Literal[2, 4], Help("The order of the Trotter splitting: 2 or 4.")] = 4
+    stepper: Stepper = None
+    order: Annotated[
+        Literal[2, 4], Help("The order of the Trotter splitting: 2 or 4. A step in the tangent space has 2.")
+    ] = 4
     cutoff: Annotated[
         float,
         Interval(ge=0, le=0.1),
@@ -296,7 +305,8 @@ class EstimateOptions(EnsembleOptions, DrawOptions):
         Positive | None, Help("The final time, rounded up to whole periods. Default: until D(t) settles.")
     ] = None
     period: Annotated[Positive | None, Help("Δt, the time between two dissipators. Default: from H.")] = None
-    step: Annotated[Positive | None, Help("The largest Trotter step. Default: from H.")] = None
+    step: Annotated[Positive | None, Help("The largest time step. Default: from H.")] = None
+    stepper: Stepper = None
     truncation_weight: Annotated[
         float | None,
         Interval(ge=1, le=2),

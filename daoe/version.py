@@ -6,7 +6,7 @@ __version__ = "1.1.0"
 
 #: The code that decides the numbers of an MPS run.
 NUMERICS = (
-    *(f"{folder}/**/*.py" for folder in ("models", "linalg", "mps", "sums", "thermal", "evolve")),
+    *(f"{folder}/**/*.py" for folder in ("models", "linalg", "mps", "sums", "tangent", "thermal", "evolve")),
     "linalg/*.pyx",
 )
 

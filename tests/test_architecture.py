@@ -14,7 +14,7 @@ LAYERS = [
     {"models", "linalg"},
     {"mps", "curves"},
     {"sums"},
-    {"thermal"},
+    {"thermal", "tangent"},
     {"evolve"},
     {"spectra", "couplings", "storage"},
     {"jobs", "references"},

@@ -80,7 +80,9 @@ def test_daoe_follows_typicality_until_the_edges_matter(lab, claim, paper_run):
     samples = {sites: _typicality(lab, sites)["samples"] for sites in lengths}
     subject, chis = Subject(ising()), [paper_run["chi"] // 2, paper_run["chi"]]
     outcome, runs = lab.judged(
-        AgainstTypicality(subject, paper_run["sites"], samples, periods, chis[1], claim.cap, truncation_weight=1.0)
+        AgainstTypicality(
+            subject, paper_run["sites"], samples, periods, chis[1], claim.cap, truncation_weight=1.0
+        )
     )
     claim.take(outcome)
 

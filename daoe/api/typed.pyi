@@ -25,6 +25,7 @@ def run(
     temperature: float | str | None = None,
     chi: int = 64,
     step: float | None = None,
+    stepper: Literal["gates", "tangent"] | None = None,
     order: Literal[2, 4] = 4,
     cutoff: float = 1e-07,
     truncation: Literal["sketch", "svd"] = "sketch",
@@ -65,8 +66,10 @@ def run(
         temperature: T = 1/β, in place of beta: positive, negative or inf; or like 8K or 900mK, if the
             model has units.
         chi: χ, the largest bond dimension.
-        step: The largest Trotter step. Default: one that changes D by at most 0.1%.
-        order: The order of the Trotter splitting: 2 or 4.
+        step: The largest time step. Default: one that changes D by at most 0.1%.
+        stepper: How a time step is taken: by gates, or in the tangent space. Default: by gates, where
+            they reach.
+        order: The order of the Trotter splitting: 2 or 4. A step in the tangent space has 2.
         cutoff: The smallest singular value kept, relative to the norm. It is lowered for weak gates.
         truncation: sketch, or svd as a slow check in double precision.
         truncation_weight: Above 1, truncation favours short strings. Default: 1.3 for a variational run
@@ -172,6 +175,7 @@ def diffusion(
     t_max: float | None = None,
     period: float | None = None,
     step: float | None = None,
+    stepper: Literal["gates", "tangent"] | None = None,
     truncation_weight: float | None = None,
     filling: float | None = None,
     beta: float = 0.0,
@@ -206,7 +210,9 @@ def diffusion(
         chi: Bond dimensions, such as 64,96,128, for a fixed grid with no time limit.
         t_max: The final time, rounded up to whole periods. Default: until D(t) settles.
         period: Δt, the time between two dissipators. Default: from H.
-        step: The largest Trotter step. Default: from H.
+        step: The largest time step. Default: from H.
+        stepper: How a time step is taken: by gates, or in the tangent space. Default: by gates, where
+            they reach.
         truncation_weight: As in a single run. Default: 1.3, or 1.4 where the energy makes a tail.
         filling: The mean share of spins up, or of the most particles that fit, for a model that
             conserves it. Default: as H sets it, which is 0.5 at beta = 0.
@@ -250,6 +256,7 @@ def scan(
     t_max: float | None = None,
     period: float | None = None,
     step: float | None = None,
+    stepper: Literal["gates", "tangent"] | None = None,
     truncation_weight: float | None = None,
     filling: float | None = None,
     beta: float = 0.0,
@@ -286,7 +293,9 @@ def scan(
         chi: Bond dimensions, such as 64,96,128, for a fixed grid with no time limit.
         t_max: The final time, rounded up to whole periods. Default: until D(t) settles.
         period: Δt, the time between two dissipators. Default: from H.
-        step: The largest Trotter step. Default: from H.
+        step: The largest time step. Default: from H.
+        stepper: How a time step is taken: by gates, or in the tangent space. Default: by gates, where
+            they reach.
         truncation_weight: As in a single run. Default: 1.3, or 1.4 where the energy makes a tail.
         filling: The mean share of spins up, or of the most particles that fit, for a model that
             conserves it. Default: as H sets it, which is 0.5 at beta = 0.

@@ -376,7 +376,9 @@ def spectrum(result: Result | PathLike) -> Spectrum:
     """
     run = load(result) if isinstance(result, str | os.PathLike) else result
     if isinstance(run, Result) and "expectation" in run.dataset:
-        raise InputError("a spectrum needs a correlation in equilibrium, and not a quench; leave out the state")
+        raise InputError(
+            "a spectrum needs a correlation in equilibrium, and not a quench; leave out the state"
+        )
     if not isinstance(run, Result) or len(run.time) < 5:
         raise InputError("a spectrum needs at least 5 samples of one run; use 'run' or 'exact', with more")
     settings = run.settings

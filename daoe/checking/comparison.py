@@ -97,7 +97,7 @@ class Comparison:
             self.model, self.curve.time, end, self.asked.tolerance, **self.physics | {"sites": None}
         )
         fields = {name: getattr(times, name) for name in (*files.PHYSICS, "t_max", "sample_every")}
-        is_small = self.model.site_dimension**self.asked.sites <= DENSE_RING or dynamics.dephasing_rate(
+        is_small = self.model.rung_dimension**self.asked.sites <= DENSE_RING or dynamics.dephasing_rate(
             self.model
         )
         how = {"sites": self.asked.sites, "ring": True, "method": "dense" if is_small else "typicality"}

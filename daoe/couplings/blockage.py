@@ -1,4 +1,4 @@
-"""Whether the density cannot travel, so that D = 0 without any run."""
+"""Whether the couplings rule diffusion out, so that no run is needed. D is then 0, or infinite."""
 
 import math
 from typing import Literal, NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from daoe.caveats import Caveat
 from daoe.couplings import localisation, weak_links
-from daoe.models import cell, chain, density, disorder, dynamics, staging
+from daoe.models import cell, chain, density, disorder, dynamics, flights, staging
 from daoe.models.commutators import commutator
 from daoe.models.definition import remembered
 from daoe.models.local_sum import ROUNDING, LocalSum, aligned, distance_from_span
@@ -20,11 +20,12 @@ LOCALISED = 4
 
 
 class Blockage(NamedTuple):
-    """Why D = 0, and what the density does in place of diffusing."""
+    """Why there is no diffusion, and what the density does in place of diffusing."""
 
     reason: Caveat
-    transport: Literal["subdiffusive", "insulating"] = "insulating"
+    transport: Literal["superdiffusive", "subdiffusive", "insulating"] = "insulating"
     until: float = math.inf  #: the time up to which that holds
+    exponent: float | None = None  #: z, if it is known
 
 
 NO_CURRENT = Blockage(
@@ -59,9 +60,24 @@ WEAK_LINKS = Blockage(
 )
 
 
+def by_flights(model: Model) -> Blockage | None:
+    """Whether a power law decays so slowly that D is infinite."""
+    if (alpha := flights.exponent(disorder.for_a_run(model, 0, None))) is None:
+        return None
+    text = f"couplings that fall as r^(−{alpha:g}) make Lévy flights, so D is infinite, as for every α ≤ 1.5"
+    if alpha <= 0.5:
+        text += "; for α ≤ 0.5 even the rate of leaving a site grows with the length of the chain"
+    text += "; 'run' with a number of sites gives the profile"
+    return Blockage(
+        Caveat("levy-flights", text), "superdiffusive", exponent=2 * alpha - 1 if alpha > 0.5 else None
+    )
+
+
 def find(model: Model) -> Blockage | None:
     """Why the density cannot travel, if that is so. The model may have random terms."""
     typical = disorder.for_a_run(model, 0, None)
+    if chain.is_far(typical):  # far hops bridge weak links, and the near terms do not show what is localised
+        return None if flights.slowest(typical) else _without_a_current(typical)
     conditions = weak_links.conditions_for_a_cut(model) if disorder.is_random(model) else math.inf
     if conditions == 0:
         return CUT_AT_RANDOM

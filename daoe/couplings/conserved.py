@@ -35,6 +35,7 @@ class Densities:
     precesses: bool
     has_energy: bool
     is_integrable: bool  #: whether there are countless further ones
+    is_far: bool = False  #: whether the couplings reach too far for the tilted states that the theory needs
 
     @property
     def has_tail(self) -> bool:
@@ -44,7 +45,7 @@ class Densities:
     @property
     def has_known_tail(self) -> bool:
         """The theory needs modes that all diffuse, and time reversal, which a circuit and dephasing lack."""
-        return self.has_tail and self.has_energy and not (self.precesses or self.is_integrable)
+        return self.has_tail and self.has_energy and not (self.precesses or self.is_integrable or self.is_far)
 
 
 def densities(model: Model, physics: Physics) -> Densities:
@@ -54,9 +55,8 @@ def densities(model: Model, physics: Physics) -> Densities:
     is_in_field = bool(transverse) and not _is_conserved(model, transverse[0], with_field=True)
     precesses = is_in_field or (bool(transverse) and _is_magnetised(model, physics))
     is_integrable = slow_modes.find(model).is_integrable
-    return Densities(
-        tuple(commuting), transverse, precesses, period_of(model).conserves_energy, is_integrable
-    )
+    has_energy = period_of(model).conserves_energy
+    return Densities(tuple(commuting), transverse, precesses, has_energy, is_integrable, chain.is_far(model))
 
 
 def independent(model: Model, candidates: list[Terms]) -> list[Terms]:
@@ -122,8 +122,8 @@ def _lies_in(model: Model, terms: Terms, others: list[Terms], tolerance: float =
 def spin_terms(model: Model, onsite: Matrix) -> Terms:
     """A sum of the spin components of one site, as terms."""
     terms = []
-    for k, axis in itertools.product(range(model.spins_per_site), "xyz"):
-        component = chain.product_matrix(((axis, k),), model.spin, model.spins_per_site)
+    for k, axis in itertools.product(range(model.spins_per_rung), "xyz"):
+        component = chain.product_matrix(((axis, k // model.snake),), model.spin, model.spins_per_site)
         size = np.vdot(component, onsite).real / np.vdot(component, component).real
         if abs(size) > 1e-12 * np.abs(onsite).max():
             pattern = tuple(np.eye(model.group)[k // model.legs].tolist())

@@ -26,7 +26,7 @@ from daoe.estimate.question import Answer, Part
 from daoe.estimate.request import MatrixRequest, Request
 from daoe.lazy import xr
 from daoe.linalg.charges import Array
-from daoe.models import disorder
+from daoe.models import chain, disorder
 from daoe.models.model import Model
 from daoe.storage import results
 
@@ -60,6 +60,8 @@ class Matrix:
             raise InputError(
                 "matrix does not average over disorder; give the terms a 'pattern', or leave it out"
             )
+        if chain.is_far(model):
+            raise InputError("matrix needs couplings that gates can reach; leave it out")
         self.model, self.request, asked = model, request, Request.from_options(dict(request))
         model = request.subject(model)
         self.basis = matrix_basis.basis(model, first_plan(model, asked).physics)

@@ -26,7 +26,7 @@ from daoe.evolve.settings import Settings
 from daoe.evolve.warnings import ensemble_notes
 from daoe.jobs.sweep import Outcomes
 from daoe.lazy import xr
-from daoe.models import disorder
+from daoe.models import chain, disorder
 from daoe.models.model import Model
 from daoe.storage import results
 from daoe.thermal import gibbs
@@ -180,6 +180,8 @@ class OneDensity:
         the bound of one repeated cell does not hold for the whole chain.
         """
         part = self.parts[0]
+        if chain.is_far(part.first.model):  # the search sees only a part of its couplings
+            return 0.0
         if disorder.is_random(self.model) or not (part.is_integrable or found.fast_transport):
             return 0.0
         return mazur.lower_bound(part.model, self.request.beta, self.request.filling)

@@ -1,17 +1,20 @@
 """One run: the time evolution of a density, from its settings to its observables.
 
-A run advances by one row of gates at a time, so it can stop and go on from a checkpoint. It knows nothing of
-files or terminals. ``start`` chooses the chain, finite or infinite, and the way in which it is read.
+A run advances by one substep at a time, so it can stop and go on from a checkpoint. It knows nothing of
+files or terminals. ``start`` chooses the chain, finite or infinite, the way in which it takes a
+step, and the way in which it is read.
 
 Read ``evolution.py`` first, which has the loop, and then ``infinite.py``.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from daoe.evolve.evolution import Evolution, StartAgain
 from daoe.evolve.finite import FiniteEvolution
-from daoe.evolve.infinite import InfiniteEvolution
+from daoe.evolve.gate_steps import FiniteGateSteps, SumGateSteps
+from daoe.evolve.infinite import InfiniteEvolution, SumReading
 from daoe.evolve.reading.circuit import CircuitReading
 from daoe.evolve.reading.expectation import ExpectationReading
 from daoe.evolve.reading.hamiltonian import HamiltonianReading
@@ -19,6 +22,7 @@ from daoe.evolve.reading.profile import ProfileReading
 from daoe.evolve.reading.samples import GainReading, ThermalReading
 from daoe.evolve.settings import Settings
 from daoe.evolve.state import InfiniteState, State
+from daoe.evolve.tangent_steps import FiniteTangentSteps, SumTangentSteps
 from daoe.models.model import Model
 from daoe.models.period import period_of
 
@@ -33,14 +37,20 @@ def start(model: Model, settings: Settings, state: State | None = None) -> Evolu
         settings = settings.model_copy(update=changed_by(state))
     evolution: Evolution
     if settings.sites:
-        evolution = FiniteEvolution(model, settings, ExpectationReading if settings.state else ProfileReading)
-    elif settings.stops_to_read:
-        evolution = InfiniteEvolution(
-            model, settings, CircuitReading if period_of(model).tick else HamiltonianReading
+        on_finite = FiniteTangentSteps if settings.is_tangent else FiniteGateSteps
+        evolution = FiniteEvolution(
+            model, settings, on_finite, ExpectationReading if settings.state else ProfileReading
         )
     else:
-        evolution = InfiniteEvolution(model, settings, ThermalReading if settings.beta else GainReading)
+        steps = SumTangentSteps if settings.is_tangent else SumGateSteps
+        evolution = InfiniteEvolution(model, settings, steps, _reading_of_a_sum(model, settings))
     return evolution.in_state(state) if state else evolution
+
+
+def _reading_of_a_sum(model: Model, settings: Settings) -> Callable[[InfiniteEvolution], SumReading]:
+    if settings.stops_to_read:
+        return CircuitReading if period_of(model).tick else HamiltonianReading
+    return ThermalReading if settings.beta else GainReading
 
 
 def changed_by(state: InfiniteState) -> dict[str, Any]:

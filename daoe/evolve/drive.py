@@ -59,7 +59,7 @@ class Drive:
     Each is built when it is first needed, and shared by all steps.
     """
 
-    def __init__(self, model: Model, settings: Settings, probes: Probes) -> None:
+    def __init__(self, model: Model, settings: Settings, probes: Probes, unit: float) -> None:
         stored, own = probes.stored, probes.own
         self.model, self.stored, self.is_purified = model, stored, settings.purified
         self.period = period = period_of(model)
@@ -73,8 +73,8 @@ class Drive:
         self._gates: dict[tuple[int, int, float, int], Driven] = {}
         self._maps: dict[tuple[int, float], Map] = {}
 
-        #: J is held as the sum J · ``unit``, which single precision can take whatever the user's units.
-        self.unit = period.tick or min(settings.period, 4 / period.rate)
+        #: J is held times this unit of time.
+        self.unit = unit
         #: The strings of J that fit in no gate, and half their squared norm on one site.
         self.wide, self.wide_gain = self._as_sum(wide), float(np.mean(wide.norms() ** 2)) * self.unit**2 / 2
         narrow = [self._moved_across(site) for site in range(self.kinds)]

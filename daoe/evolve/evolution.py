@@ -113,7 +113,7 @@ class Evolution(abc.ABC):
                 self.end_period()
             self.reading.observe(operation)
         except (FloatingPointError, np.linalg.LinAlgError) as error:
-            where = "a layer of gates" if is_substep else "the dissipator or a measurement"
+            where = "a time step" if is_substep else "the dissipator or a measurement"
             raise RunError(
                 f"NaN or infinity in {where} near t = {self.time:.4g} ({error}); "
                 "try a truncation_weight of 1, a larger gamma or chi, or truncation 'svd'"
@@ -208,7 +208,7 @@ class Evolution(abc.ABC):
 
     @abc.abstractmethod
     def apply_substep(self, substep: Substep) -> None:
-        """Applies one row of gates."""
+        """Applies one row of gates, or one step in the tangent space."""
 
     @abc.abstractmethod
     def end_period(self) -> None:

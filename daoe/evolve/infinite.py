@@ -11,32 +11,25 @@ evolves A itself at any temperature, since the dissipator needs its strings.
 """
 
 import abc
-import functools
 import weakref
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from daoe.errors import InputError
 from daoe.evolve import stability
 from daoe.evolve.density import damped_density, longest_string
-from daoe.evolve.drive import Drive
 from daoe.evolve.evolution import Evolution, Reading
 from daoe.evolve.probes import Probes
-from daoe.evolve.schedule import passes, schedule
+from daoe.evolve.schedule import schedule
 from daoe.evolve.settings import Settings
 from daoe.evolve.state import BACKWARD, EVOLVED, FORWARD, InfiniteState
 from daoe.evolve.taper import longer_steps, tapered
 from daoe.linalg.charges import Array
 from daoe.linalg.truncation import Rule
-from daoe.linalg.work import Work
 from daoe.models.model import Model
 from daoe.mps.automaton import Automaton, length_dissipator
 from daoe.mps.splitting import Substep
-from daoe.mps.theta import on_a_site
-from daoe.mps.update import Source, Update, around, update
-from daoe.mps.window import window
 from daoe.sums import contraction
 from daoe.sums.background import Background
 from daoe.sums.norms import growth
@@ -60,6 +53,36 @@ class SumReading(Reading):
         """Whether it uses the gain of this substep."""
 
 
+class SumSteps(abc.ABC):
+    """A way to move a sum in time: by gates, or in the tangent space."""
+
+    squared_current: float  #: <J|J> for one site, at β = 0
+    #: About the norm of A on two sites when the source is switched off. The cutoff refers to it.
+    reference: float
+
+    def __init__(self, run: "InfiniteEvolution") -> None:
+        self.run = run
+        #: J is held times this unit of time, so that single precision can take it whatever the user's units.
+        self.unit = run.period.tick or min(run.settings.period, 4 / run.period.rate)
+
+    @property
+    @abc.abstractmethod
+    def whole(self) -> PeriodicSum:
+        """J · ``unit``."""
+
+    def on_the_background(self) -> PeriodicSum:
+        """The same, as it acts on the run's background."""
+        return self.whole
+
+    @abc.abstractmethod
+    def after(self, operator: PeriodicSum, substep: Substep) -> tuple[PeriodicSum, list[float]]:
+        """The operator after a substep, and the gain of each density whose gain is wanted."""
+
+    @abc.abstractmethod
+    def form(self, bra: PeriodicSum, ket: PeriodicSum) -> float:
+        """<B|L|A> for one cell, where L is the generator of a model in continuous time."""
+
+
 class InfiniteEvolution(Evolution):
     """The evolution of A on the infinite chain."""
 
@@ -67,22 +90,26 @@ class InfiniteEvolution(Evolution):
     reading: SumReading
 
     def __init__(
-        self, model: Model, settings: Settings, reading: Callable[["InfiniteEvolution"], SumReading]
+        self,
+        model: Model,
+        settings: Settings,
+        steps: Callable[["InfiniteEvolution"], SumSteps],
+        reading: Callable[["InfiniteEvolution"], SumReading],
     ) -> None:
         super().__init__(model, settings)
         if reason := damped_density(model, settings):
             raise InputError(f"the infinite chain needs a conserved density, but {reason}")
         self.probes = Probes(model, settings, self.basis)
         self.stored = self.probes.stored
-        self.drive = Drive(model, settings, self.probes)
-        self.cell = self.drive.cell
+        self.cell = settings.cell(model)
         if settings.purified:
             at_rest = root(model, settings.beta, settings.filling, self.stored, self.cell)
         else:
             at_rest = Background.identity(self.basis, self.cell)
         self.state = InfiniteState(at_rest=at_rest, operators={(FORWARD, EVOLVED): PeriodicSum.zero(at_rest)})
         self._schedules: dict[tuple[int, ...], list[Substep]] = {}
-        self.reading = reading(weakref.proxy(self))  # a cycle would keep the tensors alive
+        self.steps = steps(weakref.proxy(self))  # a cycle would keep the tensors alive
+        self.reading = reading(weakref.proxy(self))
 
     @property
     def operator(self) -> PeriodicSum:
@@ -103,86 +130,32 @@ class InfiniteEvolution(Evolution):
 
     def apply_substep(self, substep: Substep) -> None:
         state = self.state
-        state.operators[FORWARD, EVOLVED], (gain, *others) = self.after_substep(self.operator, substep)
+        state.operators[FORWARD, EVOLVED], (gain, *others) = self.steps.after(self.operator, substep)
         state.gain += gain
         if others:
             state.other_gains = np.add(state.other_gains or 0, others).tolist()
         if BACKWARD in self.reading.directions:
             mirror = self.current_substeps[-1 - self.operation]
             undone = Substep(mirror.family, -mirror.duration, -substep.between, sense=-1, stage=mirror.stage)
-            state.operators[BACKWARD, EVOLVED] = self.after_substep(
-                state.operators[BACKWARD, EVOLVED], undone
-            )[0]
+            state.operators[BACKWARD, EVOLVED] = self.steps.after(state.operators[BACKWARD, EVOLVED], undone)[
+                0
+            ]
 
-    def after_substep(self, operator: PeriodicSum, substep: Substep) -> tuple[PeriodicSum, list[float]]:
-        """The operator after one row of gates, and the gain of each of the drive's densities."""
-        (starts, width), work = self.windows(substep, self.cell), self.state.work
-        if width == 1:
-            tensors = list(operator.tensors)
-            for site in starts:
-                tensors[site] = on_a_site(self.drive.gate(site, substep).gate, tensors[site], work)
-            return replace(operator, tensors=tensors), [0.0] * len(self.drive.densities)
-        background, turns = self.drive.turned(operator.background, substep, starts)
-        rules = self._rules(operator, passes(self.period.stages[substep.stage])) * 2
-        source, angle, pairs = self.reading.source(), self.angle(substep), window(self.basis, width)
-
-        # Only on the identity do the strings inside the window give the gain.
-        is_probed = self.reading.needs_gain() and not self.settings.beta
-
-        def apply_gate(site: int, work: Work) -> tuple[Update, Array | None]:
-            driven, (turn, added) = self.drive.gate(site, substep), turns[site]
-            segment = around(pairs, operator.tensors, operator.bonds, site, turn.ends)
-            if source and source != (1, 0):
-                added = driven.ramped(added, source[0] + source[1] * substep.end, source[1])
-            own = rules[site : site + width - 1]
-            new, inside = update(
-                segment, driven.gate, Source(added, bool(source), is_probed), own, angle, work
-            )
-            gain = None if inside is None else driven.probe @ inside + driven.self_gain * bool(source)
-            return turn.normalised(new), gain
-
-        updates, found = zip(*work.each(apply_gate, starts), strict=True)
-        self._discard(sum([each.discarded for each in updates]))
-        operator = operator.updated(dict(zip(starts, updates, strict=True)), background)
-        gains = (
-            (2 / self.cell * functools.reduce(np.add, found)).tolist()
-            if is_probed
-            else [0.0] * len(self.drive.densities)
-        )
-        if substep.between and self.drive.wide_gain:
-            operator, more = self._with_wide_strings(operator, substep)
-            gains[0] += 2 * more
-        return operator, gains
-
-    def _with_wide_strings(self, operator: PeriodicSum, substep: Substep) -> tuple[PeriodicSum, float]:
-        """The strings of J that fit in no gate come between the substeps.
-
-        Also returns ∫<J|A>dt for one site.
-        """
-        wide, duration = self.drive.wide, substep.between / self.drive.unit
-        gain = duration * self.overlap(wide, operator) if self.reading.needs_gain() else 0.0
-        if not (source := self.reading.source()):
-            return operator, gain
-        operator += self.drive.on(operator.background, wide) * (
-            (source[0] + source[1] * substep.middle) * duration
-        )
-        return self.compressed(operator, self.canonical_form), gain + duration**2 * self.drive.wide_gain
-
-    def _rules(self, operator: PeriodicSum, passes: int, chi: int | None = None) -> list[Rule]:
+    def rules(self, operator: PeriodicSum, passes: int, chi: int | None = None) -> list[Rule]:
         """One for each site. They have the χ that tapering allows, unless another is given."""
-        reference, chi = self.drive.reference, chi or self.state.chi
+        reference, chi = self.steps.reference, chi or self.state.chi
         size = max(operator.size(), reference) if self.reading.source() else operator.size()
         return [self.rule(j, size, self.cutoff * reference, passes, chi) for j in range(self.cell)]
 
-    def _discard(self, cut: float) -> None:
+    def discard(self, cut: float) -> None:
         """Counts the weight that was cut in the whole cell."""
-        self.state.discarded += 2 * cut / self.cell / self.drive.reference**2
+        self.state.discarded += 2 * cut / self.cell / self.steps.reference**2
 
     def compressed(self, operator: PeriodicSum, automaton: Automaton, chi: int | None = None) -> PeriodicSum:
         """The operator after an automaton, truncated and in canonical form."""
-        rules = self._rules(operator, self.dissipator_passes, chi)
+        rules = self.rules(operator, self.dissipator_passes, chi)
         operator, cut = operator.compressed(automaton, rules, self.state.work)
-        self._discard(cut)
+        self.discard(cut)
         return operator
 
     def at_rest(self, operator: PeriodicSum) -> PeriodicSum:
@@ -228,12 +201,12 @@ class InfiniteEvolution(Evolution):
         """<J|A> for one site, over the susceptibility."""
         if self.settings.beta:
             return self.probes.thermal_value(operator, self.state.work)
-        return self.overlap(self.drive.whole, operator) / self.drive.unit
+        return self.overlap(self.steps.whole, operator) / self.steps.unit
 
     def onsager(self) -> dict[str, Array]:
         """The overlaps with the currents of an estimate's densities, or else their gains since the last
         call."""
-        if len(self.drive.densities) == 1:
+        if not (self.period.tick and self.probes.others):
             return (
                 self.probes.onsager(self.at_rest(self.operator), self.state.work)
                 if self.probes.others

@@ -8,7 +8,7 @@ from pydantic import field_validator, model_validator
 
 from daoe.errors import InputError
 from daoe.evolve import symmetries
-from daoe.models import cell, chain, disorder, dynamics, ensemble, product_state
+from daoe.models import cell, chain, disorder, dynamics, ensemble, flights, product_state
 from daoe.models.checks import conserves_parity, why_jumps_forbid_transport
 from daoe.models.model import Model
 from daoe.models.observed import with_operator
@@ -175,6 +175,10 @@ class Physics(ThermalSchema, PhysicsOptions):
             raise InputError("a circuit conserves no energy, so it has no temperature; leave out beta")
         if self.beta and dynamics.dephasing_rate(model):
             raise InputError("dephasing heats the chain to an infinite temperature; leave out one of the two")
+        if self.beta and chain.is_far(model):
+            raise InputError(
+                "couplings that gates cannot reach work at β = 0 only; leave out the temperature"
+            )
         if self.beta:
             gibbs.check(model, self.beta)
         if self.imposed_filling and not any(ensemble.filled(model)):
@@ -195,5 +199,7 @@ class Physics(ThermalSchema, PhysicsOptions):
             )
         if self.sites is None:
             cell.check(model)
+            if reason := flights.why_no_infinite_chain(model):
+                raise InputError(reason)
         elif chain.fixed_sites(model):  # which refuses another length
             chain.local_sum(model, chain.all_terms(model), self.sites)

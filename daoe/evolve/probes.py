@@ -17,7 +17,7 @@ from daoe.linalg.basis import Basis
 from daoe.linalg.charges import Array
 from daoe.linalg.series import Diverges
 from daoe.linalg.work import Work
-from daoe.models import cell, chain, density, dynamics
+from daoe.models import cell, chain, density, dynamics, power_law
 from daoe.models.density import Density
 from daoe.models.local_sum import LocalSum
 from daoe.models.model import Model
@@ -32,6 +32,8 @@ from daoe.units import describe_beta
 
 #: ε times the spectral width of a density on one window. A central difference then errs by about 0.1%.
 TILT = 0.1
+#: The statics of an energy with a power law take it up to this distance. The rest weighs under 0.1%.
+FARTHEST = 16
 #: Of its value at infinite temperature. Below it, the susceptibility is lost in the errors of the state.
 SMALLEST_SUSCEPTIBILITY = 1e-6
 
@@ -49,7 +51,7 @@ class Conserved:
 
     def __init__(self, model: Model, filling: float, terms: tuple[Term, ...]) -> None:
         self.model, self.terms = model, terms
-        by_site = density.by_site(model, None, terms)
+        by_site = density.by_site(model, None, terms, False, FARTHEST)
         susceptibility = gibbs.state(model, 0.0, filling).moments([by_site])[0, 0, 0]
         if susceptibility <= 1e-12 * sum(np.mean(part.norms() ** 2) for part in by_site.parts.values()):
             raise InputError("the density adds up to zero over the chain, so nothing is transported")
@@ -81,7 +83,7 @@ class Probes:
         self.susceptibility, _, second = self.state.moments([self.own.density])[:, 0, 0].tolist()
         if settings.beta and not self.susceptibility > SMALLEST_SUSCEPTIBILITY:
             raise frozen(model, settings.beta)
-        self.initial_msd = second / self.susceptibility
+        self.initial_msd = second / self.susceptibility / model.snake**2
         #: Of ρ in an overlap. A background holds the rest.
         self._power = 0.5 if settings.purified else 1.0
 
@@ -163,10 +165,12 @@ class Probes:
     def statics(self) -> dict[str, Array]:
         """The observables that do not depend on the time."""
         model, densities = self.model, [each.density for each in self.others]
-        found = {"susceptibility": np.array(self.susceptibility / self.own.scale**2 / model.group)}
+        for_a_site = model.snake / model.group  # as the user counts sites
+        found = {"susceptibility": np.array(self.susceptibility / self.own.scale**2 * for_a_site)}
         if period_of(model).has_energy:
-            energy = self.state.means(chain.local_sum(model, model.terms, None)).mean() / model.group
-            found["energy"] = np.array(energy + dynamics.constant_energy(model))
+            terms = power_law.with_the_same_mean(model)
+            energy = self.state.means(chain.local_sum(model, terms, None)).mean() * for_a_site
+            found["energy"] = np.array(energy + dynamics.constant_energy(model, terms))
         if self.settings.beta:
             coarse = self._coarse_states()[0].moments([self.own.density])[0, 0, 0]
             found["state_error"] = np.array(abs(coarse / self.susceptibility - 1))

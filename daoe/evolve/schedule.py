@@ -1,4 +1,4 @@
-"""The rows of gates between two samples, from the stages of a model's period."""
+"""The substeps between two samples, from the stages of a model's period."""
 
 from daoe.evolve.settings import Settings
 from daoe.models.model import Model
@@ -17,6 +17,8 @@ def schedule(model: Model, settings: Settings, can_stop: bool) -> list[Substep]:
     Neighbouring Trotter steps share a substep, unless the run must be able to stop between any two of them.
     """
     period, step = period_of(model), settings.step or 1.0
+    if settings.is_tangent:
+        return [Substep(0, step)] * round(settings.spacing / step)
     #: The time from one possible stop to the next.
     span = period.tick or (step if can_stop else settings.spacing)
     found = []

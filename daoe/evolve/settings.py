@@ -8,9 +8,10 @@ from pydantic import model_validator
 from daoe.errors import InputError
 from daoe.evolve import symmetries
 from daoe.evolve.physics import NO_OPEN_CHAIN, Physics
-from daoe.evolve.step import default_step
+from daoe.evolve.step import default_step, default_stepper, tangent_step
 from daoe.linalg.basis import Basis
 from daoe.models import cell, chain, disorder, dynamics, ensemble
+from daoe.models.checks import why_jumps_need_gates
 from daoe.models.model import Model
 from daoe.models.period import period_of
 from daoe.models.terms import Term
@@ -59,6 +60,11 @@ class Settings(Physics, EngineOptions):
         return self.truncation_weight or 1.0
 
     @property
+    def is_tangent(self) -> bool:
+        """Whether its steps are taken in the tangent space. This holds once the defaults are filled in."""
+        return self.stepper == "tangent"
+
+    @property
     def is_tapered(self) -> bool:
         """Whether tapering has an effect. The operator decays only by damping or by weighted truncation."""
         return self.taper and bool(self.gamma or self.weight > 1)
@@ -77,7 +83,8 @@ class Settings(Physics, EngineOptions):
         return min(chain.width(model), self.sites or chain.MAX_REACH + 1)
 
     def cell(self, model: Model) -> int:
-        return cell.sites(model, self.densities)
+        has_gates = self.densities or not self.is_tangent  # the tilted states of the densities take gates too
+        return cell.sites(model, self.densities) if has_gates else cell.length(model)
 
     def basis(self, model: Model) -> Basis:
         """The basis of a site's operators. That of a purified run is at half filling, since its background
@@ -96,6 +103,9 @@ class Settings(Physics, EngineOptions):
         the symmetries.
         """
         self.check(model)
+        if (stepper := self._stepper(model)) != self.stepper or (self.is_tangent and self.order != 2):
+            own = {"stepper": stepper, "order": 2 if stepper == "tangent" else self.order}
+            return self.model_copy(update=own).resolved(model)
         is_undamped = self.sites is None and not self.gamma
         variational = is_undamped if self.variational is None else self.variational
         weight = self.truncation_weight or (TRUNCATION_WEIGHT if variational and is_undamped else 1.0)
@@ -109,6 +119,22 @@ class Settings(Physics, EngineOptions):
             update=chosen | {"blocks": bool(used), "symmetries": used}
         )
 
+    def _stepper(self, model: Model) -> str:
+        """The way to take a step, which is refused if the model or the state rules it out."""
+        stepper = self.stepper or default_stepper(model)
+        if stepper == "gates" and chain.is_far(model):
+            raise InputError("gates cannot reach across the terms of this model; leave out the stepper")
+        if stepper == "tangent" and period_of(model).tick:
+            raise InputError("steps in the tangent space need a Hamiltonian; leave out the stepper")
+        if stepper == "tangent" and self.beta:
+            raise InputError("steps in the tangent space work at β = 0 only; leave out the stepper or beta")
+        if stepper == "tangent" and (reason := why_jumps_need_gates(model)):
+            raise InputError(reason)
+        return stepper
+
+    def default_step(self, model: Model) -> float:
+        return tangent_step(model) if self.is_tangent else default_step(model, self.order)
+
     def _step(self, model: Model, duration: float, stops_to_read: bool) -> float | None:
         """The Trotter step, which divides the spacing of the samples or the model's period.
 
@@ -117,7 +143,7 @@ class Settings(Physics, EngineOptions):
         period = period_of(model)
         if not any(stage.is_split for stage in period.stages):
             return None
-        largest, span = self.step or default_step(model, self.order), period.tick or self.spacing
+        largest, span = self.step or self.default_step(model), period.tick or self.spacing
         if stops_to_read and not (self.step or period.tick):
             largest = min(largest, duration / FEWEST_READINGS)
         if period.tick and span / largest * (1 - 1e-9) > MAX_STEPS_PER_LAYER:
@@ -133,7 +159,7 @@ class Settings(Physics, EngineOptions):
         return span / math.ceil(span / largest * (1 - 1e-9))
 
     def _useful_symmetries(self, model: Model) -> tuple[str, ...]:
-        if self.blocks is None:
+        if self.blocks is None and not self.is_tangent:  # whose generator makes even a small χ large
             rows = self.chi * model.site_dimension ** (2 * self.width(model) - 2)
             affordable = math.floor(math.log2(rows / BLOCKS_FROM_ROWS) / 2) + 1
             return self._symmetries(model)[:affordable] if affordable > 0 else ()
@@ -141,7 +167,7 @@ class Settings(Physics, EngineOptions):
             raise InputError(
                 "blocks need a model that conserves Sz or has another on-site symmetry; leave the option out"
             )
-        return self._symmetries(model) if self.blocks else ()
+        return () if self.blocks is False else self._symmetries(model)
 
     def _symmetries(self, model: Model) -> tuple[str, ...]:
         is_polarised = self.mean_filling != ensemble.HALF or bool(

@@ -28,11 +28,26 @@ DISPLACEMENT_ERROR = STEP_ERROR / 4
 DOUBLINGS = 6
 #: The errors are measured on as many windows as fit in this dimension: at least two, and at most so many.
 SMALL_MATRIX, MOST_WINDOWS = 256, 5
+#: A step in the tangent space times the fastest local rate. On three chains that gates can do too, D(t) then
+#: moved by less than 0.1%. Shorter steps truncate more often, and are no better at late times.
+TANGENT_ANGLE = 0.8
+
+
+def default_stepper(model: Model) -> str:
+    """Gates, wherever they reach."""
+    return "tangent" if chain.is_far(model) else "gates"
+
+
+def tangent_step(model: Model) -> float:
+    """The default length of a step in the tangent space."""
+    return TANGENT_ANGLE / (dynamics.rate_from_norms(model) + 2 * dynamics.dephasing_rate(model))
 
 
 @remembered
 def default_step(model: Model, order: int) -> float:
     """The step as a share of the model's period: the shortest that any of its stages needs."""
+    if chain.is_far(model):
+        return tangent_step(model)
     period = period_of(model)
     steps = [_step_of(alone, order) / duration for alone, duration in period.split_stages() if duration]
     return min([*steps, period.tick or math.inf])

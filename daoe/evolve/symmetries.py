@@ -175,8 +175,8 @@ def _involutions(model: Model) -> Iterator[tuple[str, Matrix, bool]]:
     turns = {axis: scipy.linalg.expm(1j * np.pi * chain.spin_operator(axis, model.spin)) for axis in "zxy"}
     turns = {"1": np.eye(states)} | turns
     words = sorted(itertools.product(turns, repeat=spins), key=lambda word: len(set(word)))
-    for legs in (None, *itertools.combinations(range(model.legs), 2)):
-        order = np.arange(spins).reshape(model.group, model.legs)
+    for legs in (None, *itertools.combinations(range(spins // model.group), 2)):
+        order = np.arange(spins).reshape(model.group, -1)
         if legs:
             order[:, legs] = order[:, legs[::-1]]
         exchange = np.eye(states**spins).reshape(*[states] * spins, -1).transpose(*order.ravel(), spins)

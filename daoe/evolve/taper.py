@@ -74,6 +74,8 @@ def longer_steps(model: Model, settings: Settings, relative_cut: float) -> tuple
     # A thermal state is at rest under H alone, so that a step's error costs several times more.
     if settings.beta or period_of(model).tick or not settings.step or energy_makes_a_tail(model):
         return None
+    if settings.is_tangent:
+        return None
     choices = []
     for order, (share, largest_error, largest_angle) in LONG_STEPS.items():
         if error := min(share * relative_cut, largest_error):

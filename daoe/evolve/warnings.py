@@ -8,7 +8,6 @@ from daoe.caveats import Caveat
 from daoe.evolve.density import damped_density
 from daoe.evolve.physics import Physics
 from daoe.evolve.settings import Settings
-from daoe.evolve.step import default_step
 from daoe.lazy import xr
 from daoe.linalg.charges import Array
 from daoe.models import dynamics, ensemble
@@ -78,9 +77,9 @@ def of_run(model: Model, physics: Physics, data: xr.Dataset) -> list[Caveat]:
         )
         found.append(Caveat("stabilised", text))
     if isinstance(physics, Settings) and physics.step:
-        default = default_step(model, physics.order)
+        default = physics.default_step(model)
         if (physics.step / default) ** physics.order > TROTTER_GROWTH:
-            text = f"the Trotter step {physics.step:.3g} is long for these couplings; use {default:.2g}"
+            text = f"the step {physics.step:.3g} is long for these couplings; use {default:.2g}"
             found.append(Caveat("long-step", text))
     if physics.sites is None and (motion := still_moves(data, physics.samples_per_period)):
         found.append(Caveat("not-settled", f"D(t) {motion}, so it is not yet the diffusion constant"))

@@ -21,6 +21,8 @@ from daoe.models import cell, chain, staging
 from daoe.models.model import Model
 from daoe.models.period import period_of
 from daoe.mps.window import window
+from daoe.tangent import generator
+from daoe.tangent.widening import SPARE_SHARE
 from daoe.text import describe_bytes, describe_seconds
 from daoe.thermal import gibbs
 
@@ -36,6 +38,9 @@ WIDE_PERIODS = 12
 READING_SHARE, THERMAL_STEPS = 0.25, 60
 #: The same of a purified run, and the usual bond dimension of its background.
 PURIFIED_READING_SHARE, BACKGROUND_STATES = 2, 16
+#: How often a step in the tangent space carries an environment across each site, and what regrouping one of
+#: its numbers takes, in flops.
+CARRIED, FINITE_CARRIED, TANGENT_OVERHEAD = 100, 25, 30
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,8 @@ def from_time(model: Model, settings: Settings, start: float) -> Cost:
 
 
 def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
+    if settings.is_tangent:
+        return _in_the_tangent_space(model, settings, threads)
     d, width = model.site_dimension**2, settings.width(model)
     bonds = _bond_dimensions(model, settings)
     left, right = np.roll(bonds, 1), np.roll(bonds, 1 - width)
@@ -124,6 +131,24 @@ def _untapered(model: Model, settings: Settings, threads: int) -> Cost:
     if settings.stops_to_read:
         flops, numbers = _with_readings(model, settings, flops, numbers)
     return Cost(BASE_MEMORY + 8 * (numbers + samples + terms), flops, 1 + 0.6 * (busy - 1))
+
+
+def _in_the_tangent_space(model: Model, settings: Settings, threads: int) -> Cost:
+    """Nearly all of it goes into carrying environments across a site."""
+    d, bonds = model.site_dimension**2, (1 + SPARE_SHARE) * _bond_dimensions(model, settings)
+    states, (flop_share, memory_share) = (
+        generator.states(model, settings.sites),
+        _block_shares(model, settings),
+    )
+    each = (
+        flop_share * (2 * d * states * bonds**3 + (d * states * bonds) ** 2)
+        + TANGENT_OVERHEAD * d * states * bonds**2
+    )
+    carried = FINITE_CARRIED if settings.sites else CARRIED
+    steps = settings.evolved_intervals * settings.spacing / (settings.step or 1)
+    numbers = memory_share * states * (12 * bonds @ bonds + (KRYLOV_VECTORS + 4 * d**2) * bonds.max() ** 2)
+    flops = steps * carried * float(np.sum(each + OVERHEAD_FLOPS[0] / 4))
+    return Cost(BASE_MEMORY + 8 * numbers, flops, 1 + 0.4 * (threads > 1))
 
 
 def _gate_numbers(model: Model, settings: Settings, sites: int) -> float:
@@ -179,7 +204,8 @@ def _bond_dimensions(model: Model, settings: Settings) -> np.ndarray:
         return np.full(
             settings.cell(model), float(settings.chi + BACKGROUND_STATES * bool(settings.purified))
         )
-    sites = math.ceil(min(settings.sites, 2 * period_of(model).light_cone(settings.t_max)))
+    reached = math.inf if settings.is_tangent else 2 * period_of(model).light_cone(settings.t_max)
+    sites = math.ceil(min(settings.sites * model.snake, reached))
     to_edge = np.minimum(np.arange(sites), np.arange(sites, 0, -1))
     return np.minimum(float(model.site_dimension**2) ** np.minimum(to_edge, 16), settings.chi)
 

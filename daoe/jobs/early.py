@@ -20,7 +20,7 @@ from daoe.jobs import ring, single
 from daoe.jobs.reference import ExactSettings, exact_chain
 from daoe.jobs.threads import mapper
 from daoe.linalg.charges import Array
-from daoe.models import cell
+from daoe.models import cell, chain, flights, power_law
 from daoe.models.definition import remembered
 from daoe.models.model import Model
 from daoe.models.period import period_of
@@ -77,21 +77,24 @@ def references(model: Model, times: Times) -> Iterator[Early]:
     if not (period.noise or times.beta):  # a thermal state has too few states that matter
         candidates += _rings(model, short, "typicality", TYPICAL)
     for flops, compute in sorted(candidates, key=lambda each: each[0]):
-        if flops <= MOST_FLOPS * max(cell.length(model) / SMALL_CELL, 1):
+        if flops <= MOST_FLOPS * max(cell.rungs(model) / SMALL_CELL, 1):
             with mapper(1):  # one BLAS thread, since the workers have the other cores
                 found = compute()
             yield found
-    if not times.beta and model.group == 1 and cell.length(model) <= SMALL_CELL:
+    has_light_cone = not power_law.terms_of(model)
+    if has_light_cone and not times.beta and model.group == 1 and cell.rungs(model) <= SMALL_CELL:
         yield _of_finite_chains(model, times._replace(steps=min(times.steps, FINITE_STEPS)))
 
 
 def _rings(model: Model, times: Times, method: str, dimension: int) -> list[Candidate]:
     """The largest ring up to this dimension, if there is a smaller one too."""
-    sizes = [each for each in ring.sizes(model) if model.site_dimension**each <= dimension]
+    sizes = [each for each in ring.sizes(model) if model.rung_dimension**each <= dimension]
+    if power_law.terms_of(model) and cell.rungs(model) == 1:  # an even ring has no longer couplings
+        sizes = [each for each in sizes if each % 2][-2:]
     if len(sizes) < 2:
         return []
     # Odd and even rings differ most.
-    smaller = sizes[-3] if cell.length(model) == 1 and len(sizes) > 3 else sizes[-2]
+    smaller = sizes[-3] if cell.rungs(model) == 1 and len(sizes) > 3 else sizes[-2]
     pair = [_settings(model, times, method, sites) for sites in (sizes[-1], smaller)]
     flops = sum(SET_UP_FLOPS + ring.expected_cost(model, each, 1).flops for each in pair)
     return [(flops, functools.partial(_of_rings, model, times, *pair))]
@@ -99,10 +102,10 @@ def _rings(model: Model, times: Times, method: str, dimension: int) -> list[Cand
 
 def _pieces(model: Model, times: Times, dimension: int) -> list[Candidate]:
     """Open pieces up to this dimension, if those are long enough to show anything."""
-    if (sites := int(math.log(dimension + 0.5, model.site_dimension))) < 4:
+    if (sites := int(math.log(dimension + 0.5, model.rung_dimension))) < 4 or chain.is_far(model):
         return []
     settings = _settings(model, times, "dense", sites)
-    flops = cell.length(model) * (3 * SET_UP_FLOPS + 1.2 * ring.dense_flops(model, settings))
+    flops = cell.rungs(model) * (3 * SET_UP_FLOPS + 1.2 * ring.dense_flops(model, settings))
     return [(flops, functools.partial(_of_pieces, model, times, settings))]
 
 
@@ -116,7 +119,7 @@ def _settings(model: Model, times: Times, method: str, sites: int) -> ExactSetti
             "sites": sites,
             "ring": True,
             "method": method,
-            "samples": max(min(TYPICAL // model.site_dimension**sites, 16), 1),
+            "samples": max(min(TYPICAL // model.rung_dimension**sites, 16), 1),
             "period": spacing,
             # The mean of D over a period needs the correlation only up to the start of that period.
             "t_max": (intervals - period.tick) * spacing,
@@ -135,7 +138,26 @@ def _of_rings(model: Model, times: Times, larger: ExactSettings, smaller: ExactS
         noise = 0 * values
     else:
         (values, noise), (other, _) = (_typical(model, times, each) for each in (larger, smaller))
-    return Early(f"a ring of {larger.sites} sites", values, np.abs(values - other), noise)
+    factors, parting = _for_the_far_hops(model, larger, smaller)
+    values, other, noise = values * factors[0], other * factors[1], noise * factors[0]
+    return Early(f"a ring of {larger.sites} sites", values, parting * np.abs(values - other), noise)
+
+
+def _for_the_far_hops(model: Model, *settings: ExactSettings) -> tuple[Array, float]:
+    """A ring lacks the hops of a power law beyond half its length, so its D(t) must be scaled up.
+
+    What it lacks of <J|J> goes as the rest of the sum Σ r² J(r)². So two sizes give the infinite chain's value.
+
+    Returns the factor for each of the two rings, and by how much the larger can be further from the infinite
+    chain than from the smaller.
+    """
+    if (term := flights.slowest(model)) is None:
+        return np.ones(2), 1.0
+    rings, power = [ring.ring_of(model, each) for each in settings], 2 * power_law.exponent(model, term) - 2
+    weights = np.array([each.squared_current() / each.initial_moments[0] for each in rings])
+    less, more = (power_law.summed(power, (each.sites + 1) // 2, term.range) for each in rings)
+    to_come = less / (more - less) if more > less else 0.0
+    return (weights[0] + to_come * (weights[0] - weights[1])) / weights, max(to_come, 1.0)
 
 
 @remembered
@@ -178,7 +200,7 @@ def _typical(model: Model, times: Times, settings: ExactSettings) -> tuple[Array
 @remembered
 def _of_finite_chains(model: Model, times: Times) -> Early:
     """One chain for each site of the cell, with that site in its centre."""
-    period, length = period_of(model), cell.length(model)
+    period, length = period_of(model), cell.rungs(model)
     samples = 1 if period.tick else FINITE_SAMPLES
     spacing, intervals = times.step / samples, times.steps * samples + 2 * (not period.tick)
     half = length * math.ceil(period.light_cone(times.steps * times.step) / length)

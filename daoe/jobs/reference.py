@@ -109,7 +109,7 @@ def exact_chain(
     noises = [_jumps(model, layer.noise, sites) for layer in model.all_layers]
     products = itertools.chain(hamiltonian, density, *jumps, *generators, *drives, *itertools.chain(*noises))
     legs = exact.fermions.modes(products, model.legs)
-    axes = ensemble.axes(model) if filling else np.zeros((model.spins_per_site, 3))
+    axes = ensemble.axes(model) if filling else np.zeros((1, 3))
 
     def as_spins(*products: chain.Placed) -> list[exact.Term]:
         without_bosons = (term for each in products for term in exact.bosons.as_spins(each, model.spin))
@@ -124,13 +124,13 @@ def exact_chain(
     laid_out = exact.Chain(
         model.spin,
         sites,
-        model.spins_per_site,
+        model.spins_per_rung,
         densities,
         hamiltonian=as_spins(*hamiltonian),
         jumps=[as_spins(*jump) for jump in jumps],
         populations=ensemble.populations(model.spin_states, filling) if filling else None,
-        filled=ensemble.filled(model) if filling else (),
-        modes=model.on_legs(legs),
+        filled=ensemble.filled(model) * model.snake if filling else (),
+        modes=model.on_legs(legs) * model.snake,
         is_conserved=not is_whole,
     )
     layers = []
@@ -144,10 +144,12 @@ def exact_chain(
             second_site = [(0j, (("z", model.legs),))] * (not model.layers)
             gate = laid_out.gate_of([*as_spins(*generator), *second_site])
         else:
-            turn = on_each_site(ensemble.turn_z_to(axes, model.spin), len(layer.gate_matrix))
+            turn = on_each_site(
+                ensemble.turn_z_to(np.resize(axes, (model.legs, 3)), model.spin), len(layer.gate_matrix)
+            )
             gate = turn.conj().T @ chain.gate(model, layer) @ turn
         layers.append(
-            exact.Layer(gate, layer.start, layer.every or round(math.log(len(gate), model.site_dimension)))
+            exact.Layer(gate, layer.start, layer.every or round(math.log(len(gate), model.rung_dimension)))
         )
     return dataclasses.replace(laid_out, layers=layers)
 
@@ -192,8 +194,8 @@ def dephasing_flops(model: Model, settings: ExactSettings) -> float:
         products
         * SPARSE_ENTRY_FLOPS
         * sites
-        * model.spins_per_site
-        * float(model.site_dimension) ** (2 * sites)
+        * model.spins_per_rung
+        * float(model.rung_dimension) ** (2 * sites)
     )
 
 
@@ -201,9 +203,9 @@ def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
     """The cost of the reference on an open chain. It also checks the settings."""
     assert settings.sites is not None
     settings.check(model)
-    if settings.sites * math.log2(model.site_dimension) > 200:
+    if settings.sites * math.log2(model.rung_dimension) > 200:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 21 spins-1/2, or 'run'")
-    size, spins = float(model.site_dimension**settings.sites), settings.sites * model.spins_per_site
+    size, spins = float(model.rung_dimension**settings.sites), settings.sites * model.spins_per_rung
     if settings.method == "dense":
         memory = BASE_MEMORY + exact.dense.memory(model.spin_states, spins)
         flops = (30 + 25 * settings.intervals) * size**3 + dephasing_flops(model, settings)
@@ -224,7 +226,7 @@ def compute(
     dense = settings.method == "dense"
     fix = "use fewer sites" + (", or method 'typicality'" if dense else "")
     expected_cost(model, settings, threads).require_memory(fix)
-    if model.site_dimension**settings.sites > MAX_DIMENSION:
+    if model.rung_dimension**settings.sites > MAX_DIMENSION:
         raise InputError("the exact methods stop at the dimension of 30 spins-1/2; use fewer sites")
     laid_out = exact_chain(model, settings.sites, settings.imposed_filling, bool(settings.operator))
     if settings.state:

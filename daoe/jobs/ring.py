@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from daoe.jobs.single import Progress
 from daoe.jobs.threads import libraries, mapper
 from daoe.lazy import xr
 from daoe.linalg.charges import Array
-from daoe.models import cell
+from daoe.models import cell, chain, power_law
 from daoe.models.definition import remembered
 from daoe.models.model import Model
 from daoe.models.period import period_of
@@ -32,16 +33,24 @@ TERM_FLOPS = 120
 SMALL_DIMENSION = 1024
 #: That ring holds whole cells, unless they are larger than this.
 LARGEST_DIMENSION = 3**8
+#: The most states of the sites that one term of a ring spans.
+LARGEST_WINDOW = 4096
 
 
 @remembered
 def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     """The model on a ring, as the reference takes it. A ring that does not fit the model is refused."""
     assert settings.sites is not None
+    model = on_a_ring(model, settings.sites)
     settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
-    if settings.sites * np.log2(model.site_dimension) > 200:
+    if chain.is_far(model) and model.rung_dimension ** span(model) > LARGEST_WINDOW:
+        raise InputError(
+            f"the current spans {span(model)} sites, and a ring holds it as matrices of up to {LARGEST_WINDOW} "
+            "states; use fewer sites or a shorter range, or an open chain"
+        )
+    if settings.sites * np.log2(model.rung_dimension) > 200:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 26 spins-1/2, or 'run'")
-    period = cell.length(model)
+    period = cell.rungs(model)
     if settings.sites % period:
         raise InputError(
             f"the model repeats every {period} sites, so its ring must have a multiple of that; use "
@@ -56,10 +65,21 @@ def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     return ring
 
 
+def on_a_ring(model: Model, sites: int) -> Model:
+    """On a ring, a power law joins two sites the short way round. Opposite sites are not joined."""
+    return power_law.cut_at(model, max((sites - 1) // 2, 1))
+
+
+def span(model: Model) -> int:
+    """The most sites that a term of the current can span. Each power law must have its range."""
+    sets = model.terms, chain.density_terms(model)
+    return 1 + sum(max(term.reach * (term.range or 1) for term in terms) for terms in sets)
+
+
 def unchecked_ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     """The same as ``ring_of``, whether or not the model fits on so many sites."""
     assert settings.sites is not None
-    filling, period = settings.imposed_filling, cell.length(model)
+    filling, period = settings.imposed_filling, cell.rungs(model)
     sample = exact_chain(model, exact.ring.sample_sites(period), filling)
     if settings.beta:  # the ring then finds μ itself
         sample = dataclasses.replace(sample, populations=None)
@@ -67,9 +87,14 @@ def unchecked_ring(model: Model, settings: ExactSettings) -> exact.ring.Ring:
 
 
 @remembered
-def sizes(model: Model) -> range:
+def sizes(model: Model) -> Sequence[int]:
     """The numbers of sites, up to 32, of the rings that the model fits on."""
-    period = cell.length(model)
+    period = cell.rungs(model)
+    if chain.is_far(model):  # each size has terms of its own
+        spans = {
+            sites: span(on_a_ring(model, sites)) for sites in range(_next_multiple(3, period), 33, period)
+        }
+        return [n for n, own in spans.items() if own <= n and model.rung_dimension**own <= SMALL_DIMENSION]
     shortest = exact.ring.Ring(exact_chain(model, exact.ring.sample_sites(period)), period, period).shortest
     return range(_next_multiple(shortest, period), 33, period)
 
@@ -86,14 +111,14 @@ def expected_cost(model: Model, settings: ExactSettings, threads: int) -> Cost:
     if dense:
         return Cost(memory, dense_flops(model, settings), threads)
     terms = period.rate * (0.45 * ring.sites + 3) if period.has_energy else 10
-    flops = TERM_FLOPS * settings.samples * settings.t_max * terms * size * ring.sites * model.spins_per_site
+    flops = TERM_FLOPS * settings.samples * settings.t_max * terms * size * ring.sites * model.spins_per_rung
     return Cost(memory, flops, 1 + 0.6 * (min(threads, 2) - 1))
 
 
 def dense_flops(model: Model, settings: ExactSettings) -> float:
     """The operations that full matrices take on the sites of the settings."""
     products = 30 + 50 * bool(settings.beta) + 16 * settings.t_max * period_of(model).tick
-    return products * float(model.site_dimension) ** (3 * (settings.sites or 0)) + dephasing_flops(
+    return products * float(model.rung_dimension) ** (3 * (settings.sites or 0)) + dephasing_flops(
         model, settings
     )
 
@@ -209,9 +234,15 @@ def _size_shows(
     this one is taken to last only as long as a ring between the two.
     """
     sites = ring.sites - max(ring.cell, 2)
-    if sites < ring.shortest:
+    if sites < 3:
         return 0.0
-    smaller = _samples(model, settings, dataclasses.replace(ring, sites=sites), threads)
+    if power_law.terms_of(model):
+        other = unchecked_ring(on_a_ring(model, sites), settings.model_copy(update={"sites": sites}))
+    else:
+        other = dataclasses.replace(ring, sites=sites)
+    if sites < other.shortest:
+        return 0.0
+    smaller = _samples(model, settings, other, threads)
     curve = data.diffusion.values
     allowed = SIZE_EFFECT * np.abs(curve).max() + 2 * smaller.get("diffusion_error", 0)
     parted = np.flatnonzero(np.abs(np.diff(smaller["msd"]) / (2 * settings.spacing) - curve) > allowed)

@@ -88,7 +88,9 @@ class Evolutions:
                 warnings.setdefault(note.code, note)
         data = results.with_warnings(data, [*warnings.values(), *_doubt(data, self.chis[-1])])
         if self.are_many:  # the settings are those of the first run so far
-            asked = self.settings.model_dump(include={"at", "step", "blocks"})  # these can differ between runs
+            asked = self.settings.model_dump(
+                include={"at", "step", "blocks"}
+            )  # these can differ between runs
             used = results.settings_of(found[0]) | asked
             stored = Averaged(**used, **dict(self.sampling)) if self.sampling.samples else Settings(**used)
             data = data.assign_attrs(settings=stored.model_dump_json())

@@ -76,8 +76,17 @@ def from_dense(dense: Array, site: Leg, rows: Array, columns: Array) -> Tensor:
 
 def identity_block(tensor: Tensor, q: int) -> Array | None:
     """[a, b]: the part with the identity on the site, between the states of one computed charge."""
+    return letter_block(tensor, q, 0)
+
+
+def letter_block(tensor: Tensor, q: int, letter: int) -> Array | None:
+    """The same for any element without a charge."""
     size = tensor["b"].sizes.get(q)
-    return tensor.matrix(q)[:, :size] if size and q in tensor.layout.sectors else None
+    if not (size and q in tensor.layout.sectors):
+        return None
+    own = tensor.layout.columns
+    first = 0 if not letter else int(np.argmax(own.by_sector(own.states[0])[q] == letter))
+    return tensor.matrix(q)[:, first : first + size]
 
 
 def block_of(tensor: Tensor, q: int, s: int) -> Array | None:

@@ -52,7 +52,7 @@ def fixed_point(
     Args:
         step: Gives T x, and adds b if its second argument is true. Its last call is the one that returns x.
         start: A first guess of x.
-        tolerance: Relative to the first term.
+        tolerance: Relative to the first guess, or if that is 0, to the first term.
         shortcut: Sums the slowest terms in advance: roughly (1 − T)⁻¹.
 
     Raises:
@@ -63,7 +63,7 @@ def fixed_point(
         summed = shortcut(vector)
         return np.asarray(vector - summed + step(summed, False))
 
-    old, first = start, 0.0
+    old, first = start, float(np.linalg.norm(start))
     for left in reversed(range(RESTARTS + 1)):
         new = step(old, True)
         if not np.isfinite(size := float(np.linalg.norm(new - old))):

@@ -55,10 +55,15 @@ def length(model: Definition, others: Sequence[Sequence[Term]] = ()) -> int:
     return math.lcm(*gate_spacings(model), *map(repeat_of, [each.amplitudes for each in sums] + rates))
 
 
+def rungs(model: Definition) -> int:
+    """The same length, in the sites that the option ``sites`` counts."""
+    return -(-length(model) // model.snake)
+
+
 def is_uniform(model: Definition) -> bool:
     """Whether all sites are alike."""
     is_short = chain.repetition(model, chain.all_terms(model)) <= MAX_PERIOD
-    return not chain.fixed_sites(model) and is_short and length(model) == 1
+    return not chain.fixed_sites(model) and is_short and rungs(model) == 1
 
 
 def repeat_of(amplitudes: Matrix) -> int:

@@ -1,4 +1,8 @@
-"""A model laid out on a chain: flat lists of operator products, and their sums as strings."""
+"""A model laid out on a chain: flat lists of operator products, and their sums as strings.
+
+An argument ``sites`` counts sites as the user does. A sum of strings has one entry for each site of the
+matrix product, and so several for each rung of a ladder that lies along a snake.
+"""
 
 import functools
 import itertools
@@ -11,6 +15,7 @@ import scipy.linalg
 import scipy.sparse
 
 from daoe.errors import InputError
+from daoe.models import power_law
 from daoe.models.definition import Definition, remembered
 from daoe.models.layer import Layer
 from daoe.models.local_sum import (
@@ -30,8 +35,8 @@ from daoe.models.terms import LADDER, MAX_REACH, OCCUPATION, Term
 #: (coefficient, ((operator, index of the spin along the whole chain), ...))
 Placed = tuple[complex, tuple[tuple[str, int], ...]]
 
-#: So far from the ends of an open chain, its terms and their commutators are those of the infinite one.
-MARGIN = 3 * MAX_REACH
+#: The most states of the sites of one gate together. Its matrix on operators has the fourth power as its size.
+MAX_GATE_DIMENSION = 81
 
 _ADJOINT = {"+": "-", "-": "+", "c": "d", "d": "c", "b": "p", "p": "b"}
 
@@ -95,24 +100,28 @@ def spin_components(model: Definition) -> Matrix:
 
 
 def repeated(
-    model: Definition, terms: Iterable[Term], sites: int, is_open: bool = True
+    model: Definition, terms: Iterable[Term], sites: int, is_open: bool = True, farthest: int = power_law.NEAR
 ) -> Iterator[Repeated]:
-    """Each term, followed by its conjugate if it ends in ``+ h.c.``. Only an open chain cuts copies off."""
+    """Each term, followed by its conjugate if it ends in ``+ h.c.``. Only an open chain cuts copies off.
+
+    A term with a power law comes once for each distance up to ``farthest``.
+    """
     for term in terms:
-        copies = max(sites * model.group - term.reach * is_open, 0)
-        if term.by_site and len(term.by_site) != copies:
-            raise InputError(
-                f"the term {term.operators!r:.60} has {len(term.by_site)} by_site values, but {sites} sites "
-                f"need {copies}; change the values or the number of sites"
-            )
-        amplitudes = term.amplitudes(model.parameters, copies)
-        products = [
-            (coefficient, tuple((f.operator, f.site * model.legs + f.leg) for f in factors))
-            for coefficient, factors in term.products
-        ]
-        yield Repeated(products, amplitudes)
-        if term.adds_conjugate:
-            yield Repeated(list(map(_adjoint, products)), amplitudes.conj())
+        for distance, factor in power_law.distances(model, term, farthest).items():
+            copies = max(sites * model.group - term.reach * distance * is_open, 0)
+            if term.by_site and len(term.by_site) != copies:
+                raise InputError(
+                    f"the term {term.operators!r:.60} has {len(term.by_site)} by_site values, but {sites} "
+                    f"sites need {copies}; change the values or the number of sites"
+                )
+            amplitudes = factor * term.amplitudes(model.parameters, copies)
+            products = [
+                (coefficient, tuple((f.operator, f.site * distance * model.legs + f.leg) for f in factors))
+                for coefficient, factors in term.products
+            ]
+            yield Repeated(products, amplitudes)
+            if term.adds_conjugate:
+                yield Repeated(list(map(_adjoint, products)), amplitudes.conj())
 
 
 def _adjoint(product: Placed) -> Placed:
@@ -135,7 +144,7 @@ def place_by_origin(model: Definition, terms: Iterable[Term], sites: int) -> lis
     """
     return [
         (origin, _moved(product, origin * model.legs, amplitude))
-        for products, amplitudes in repeated(model, terms, sites)
+        for products, amplitudes in repeated(model, terms, sites, farthest=sites - 1)
         for origin, amplitude in enumerate(amplitudes.tolist())
         for product in products
     ]
@@ -147,27 +156,36 @@ def ends_of(model: Definition, product: Placed) -> tuple[int, int]:
     return min(touched), max(touched)
 
 
-def strings(model: Definition, terms: Sequence[Term], sites: int | None) -> tuple[Matrix, Matrix, Matrix]:
+def strings(
+    model: Definition, terms: Sequence[Term], sites: int | None, farthest: int = power_law.NEAR
+) -> tuple[Matrix, Matrix, Matrix]:
     """The letters [n, site] and the amplitudes [j, n] of each product's strings, before they are collected.
 
     Also returns [n, 3]: the first and the last site of its product, and site 0 of its term. They are counted
-    from the string's own first site.
+    from the string's own first site. Along a snake, each is moved to the start of its rung.
     """
-    count = sites or repetition(model, terms)
-    found = [(np.zeros((0, MAX_REACH + 1), int), np.zeros((count, 0), complex), np.zeros((0, 3), int))]
+    count, snake = sites or repetition(model, terms), model.snake
+    found = [(np.zeros((0, 1), int), np.zeros((count * snake, 0), complex), np.zeros((0, 3), int))]
     site = model.spin, model.on_legs(model.fermion_legs)
-    for products, amplitudes in repeated(model, terms, count, sites is not None):
+    for products, amplitudes in repeated(model, terms, count, sites is not None, farthest):
         for inside in range(model.group):  # where in its group a copy starts
-            copies = amplitudes[inside :: model.group]
-            copies = np.pad(copies, (0, count - len(copies)))
+            copies = _by_site_of_the_product(model, amplitudes[inside :: model.group], count)
             for product in (_moved(each, inside * model.legs) for each in products):
                 letters, values = _spelled(product[1], *site)
-                ends = np.subtract(
-                    (*ends_of(model, product), inside), model.group * stripped(letters)[1][:, None]
-                )
+                ends = snake * np.array([*ends_of(model, product), inside])
+                ends = ends - model.group * stripped(letters)[1][:, None]
                 found.append((letters, np.outer(copies, product[0] * values), ends))
     all_letters, all_amplitudes, all_ends = zip(*found, strict=True)
-    return np.vstack(all_letters), np.hstack(all_amplitudes), np.vstack(all_ends)
+    widest = max(each.shape[1] for each in all_letters)
+    letters = np.vstack([padded(each, 0, widest) for each in all_letters])
+    return letters, np.hstack(all_amplitudes), np.vstack(all_ends)
+
+
+def _by_site_of_the_product(model: Definition, values: Matrix, sites: int) -> Matrix:
+    """The values of the first sites, filled up with zeros. Along a snake, they stand where each rung starts."""
+    found = np.zeros(sites * model.snake, complex)
+    found[:: model.snake][: len(values)] = values
+    return found
 
 
 @functools.lru_cache(maxsize=4096)
@@ -181,15 +199,17 @@ def _spelled(
     by_site = np.array([functools.reduce(np.kron, local[j * spins : (j + 1) * spins]) for j in range(width)])
     table = scipy.sparse.csr_array(spelling(by_site, hermitian_alphabet(len(local[0]), spins)))
     letters, _, values = substituted(np.arange(width)[None], table)
-    return padded(letters, 0, MAX_REACH + 1), values
+    return letters, values
 
 
 @remembered
-def local_sum(model: Definition, terms: Sequence[Term], sites: int | None) -> LocalSum:
+def local_sum(
+    model: Definition, terms: Sequence[Term], sites: int | None, farthest: int = power_law.NEAR
+) -> LocalSum:
     """The sum of the terms on an open chain, or on the infinite one. An identity part is left out, since it
     does not move.
     """
-    letters, amplitudes, _ = strings(model, terms, sites)
+    letters, amplitudes, _ = strings(model, terms, sites, farthest)
     alphabet = hermitian_alphabet(model.spin_states, model.spins_per_site)
     return LocalSum(alphabet, *collected(letters, amplitudes), sites is not None)
 
@@ -215,7 +235,7 @@ def jumps(model: Definition, sites: int | None, terms: Sequence[Term] | None = N
             is_hermitian = bool(
                 np.abs(np.r_[one.amplitudes.ravel(), constant].imag).max() <= 1e-10 * abs(largest)
             )
-            rates = np.roll(np.pad(rates, (0, count - len(rates))), span.start)
+            rates = np.roll(_by_site_of_the_product(model, rates, count), span.start)
             found.append(Jump(one, rates, 0 if is_hermitian else constant, is_hermitian))
     return found
 
@@ -225,11 +245,12 @@ def identity_part(model: Definition, term: Term) -> complex:
 
     Local sums leave it out.
     """
-    spins, fermionic = (MAX_REACH + 1) * model.legs, model.on_legs(model.fermion_legs) * (MAX_REACH + 1)
+    sites = term.reach + 1
+    spins, fermionic = sites * model.legs, model.on_legs(model.fermion_legs) * sites * model.snake
     return sum(
         coefficient
         * math.prod(each.diagonal().mean() for each in on_spins(factors, model.spin, spins, fermionic))
-        for products, _ in repeated(model, [Term(term.operators)], MAX_REACH + 1)
+        for products, _ in repeated(model, [Term(term.operators)], sites)
         for coefficient, factors in products
     )
 
@@ -326,7 +347,13 @@ def repetition(model: Definition, terms: Iterable[Term]) -> int:
 def sample_sites(model: Definition) -> int:
     """The length of an open chain that shows every local surrounding of the model."""
     lengths = [*pattern_lengths(model, all_terms(model)), *(layer.every or 1 for layer in model.layers)]
-    return fixed_sites(model) or 2 * MARGIN + max(lengths)
+    return fixed_sites(model) or 2 * margin(model) + max(lengths)
+
+
+@remembered
+def margin(model: Definition) -> int:
+    """So far from the ends of an open chain, its terms and their commutators are those of the infinite one."""
+    return 3 * max(MAX_REACH, *(term.reach for term in all_terms(model)))
 
 
 def sample(model: Definition, terms: Sequence[Term]) -> LocalSum:
@@ -336,16 +363,29 @@ def sample(model: Definition, terms: Sequence[Term]) -> LocalSum:
 
 def bulk(model: Definition) -> slice:
     """The sites of the sample chain that are away from its ends, or all if ``by_site`` couplings fix it."""
-    return slice(None) if fixed_sites(model) else slice(MARGIN, -MARGIN)
+    edge = margin(model) * model.snake
+    return slice(None) if fixed_sites(model) else slice(edge, -edge)
 
 
 @remembered
 def width(model: Definition) -> int:
-    """The sites of the widest gate. Terms that vanish or cancel do not count."""
+    """The sites of the widest gate or term. Terms that vanish or cancel do not count."""
     if model.is_circuit:
         return max(2, *(layer_width(model, layer) for layer in model.all_layers))
     sums = (sample(model, terms) for terms in (model.terms, density_terms(model)))
     return max(2, *(each.width for each in sums), *(each.width for each in jumps(model, sample_sites(model))))
+
+
+def fits_a_gate(model: Definition, sites: int) -> bool:
+    """Whether a gate on so many sites is affordable."""
+    return sites <= MAX_REACH + 1 and model.site_dimension**sites <= MAX_GATE_DIMENSION
+
+
+@remembered
+def is_far(model: Definition) -> bool:
+    """Whether gates cannot reach across the model's terms, so that it needs steps in the tangent space."""
+    has_power_law = any(term.power_law is not None for term in all_terms(model))
+    return has_power_law or model.snake > 1 or not fits_a_gate(model, width(model))
 
 
 def moving_parts(model: Definition) -> list[Matrix]:

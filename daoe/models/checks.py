@@ -7,17 +7,15 @@ import numpy as np
 from daoe.models import chain
 from daoe.models.cell import MAX_PERIOD
 from daoe.models.commutators import commutator
-from daoe.models.definition import Definition, remembered
+from daoe.models.definition import MAX_SITE_DIMENSION, Definition, remembered
 from daoe.models.density import by_site
 from daoe.models.layer import Layer
 from daoe.models.local_sum import LocalSum, Matrix, aligned, summed_over_sites
 from daoe.models.staging import weighted_sum
-from daoe.models.terms import BOSONIC, LADDER, OCCUPATION, Term
+from daoe.models.terms import BOSONIC, LADDER, MAX_OFFSET, OCCUPATION, Term, value_of
 from daoe.options import MAX_SITES
 
-MAX_SITE_DIMENSION = 9
-#: Of the sites of one gate together. Its matrix on operators has the fourth power of this as its size.
-MAX_GATE_DIMENSION = MAX_SITE_DIMENSION**2
+MAX_LEGS = 6
 MAX_COUPLING = 1e30
 #: Relative. Far above rounding, and far below any coupling that is meant.
 TOLERANCE = 1e-10
@@ -37,7 +35,8 @@ def check_operators(model: Definition) -> None:
     _check_shape(model)
     _check_units(model)
     _for_each_layer(model, _check_places)
-    _check_terms(model, (*model.terms, *model.noise, *chain.density_terms(model)))
+    _check_terms(model, (*model.terms, *chain.density_terms(model)), can_be_far=not model.is_circuit)
+    _check_terms(model, model.noise)
     _check_hermitian(model, model.terms, "the Hamiltonian")
     _check_hermitian(model, chain.density_terms(model), "the density")
     _check_jumps(model, model)
@@ -123,6 +122,8 @@ def _check_shape(model: Definition) -> None:
             "dephasing and jumps have rates, and a circuit has no continuous time; give 'terms', or put them "
             "into one of the 'layers'"
         )
+    if model.snake > 1:
+        _check_wide_ladder(model)
     if model.site_dimension > MAX_SITE_DIMENSION:
         raise ValueError(
             f"one site has dimension {model.site_dimension}, above the limit of {MAX_SITE_DIMENSION}; "
@@ -153,6 +154,16 @@ def _check_shape(model: Definition) -> None:
         raise ValueError("the density has no terms; give some, or 'energy' or 'spin'")
 
 
+def _check_wide_ladder(model: Definition) -> None:
+    wide = f"a ladder whose rung has over {MAX_SITE_DIMENSION} states"
+    if model.legs > MAX_LEGS:
+        raise ValueError(f"legs = {model.legs} is above the limit of {MAX_LEGS}; lower it")
+    if model.is_circuit or model.group > 1:
+        raise ValueError(f"{wide} needs a Hamiltonian, and no group; give 'terms', or lower spin or legs")
+    if 0 < len(model.fermion_legs) < model.legs:
+        raise ValueError(f"{wide} cannot mix fermions and spins; give C and Cd on all legs, or on none")
+
+
 def _check_units(model: Definition) -> None:
     if not (units := model.units):
         return
@@ -179,35 +190,67 @@ def _check_places(model: Definition, layer: Layer) -> None:
         )
 
 
-def _check_terms(model: Definition, terms: Iterable[Term]) -> None:
+def _check_terms(model: Definition, terms: Iterable[Term], can_be_far: bool = False) -> None:
+    """Only the terms of a Hamiltonian and of its density can reach further than a gate."""
+    farthest = (MAX_OFFSET + 1) // model.snake - 1 if can_be_far else chain.MAX_REACH
     for term in terms:
         name = f"the term {term.operators!r:.60}"
         if model.spin != 0.5 and any(factor.pauli for factor in term.factors):
             raise ValueError(f"{name} has Pauli matrices, but the spin is {model.spin:g}; use Sx, Sy, Sz")
         if (leg := max(factor.leg for factor in term.factors)) >= model.legs:
             raise ValueError(f"{name} uses leg {leg}, but legs count from 0; fix it or set legs = {leg + 1}")
-        if term.reach > chain.MAX_REACH:
+        if term.reach > farthest:
+            advice = "or give a power_law" if can_be_far else "since only a Hamiltonian's terms reach further"
             raise ValueError(
-                f"{name} reaches site {term.reach}, and the limit is {chain.MAX_REACH}; count sites from 0, "
-                "and leave out longer terms"
+                f"{name} reaches site {term.reach}, and the limit is {farthest}; count sites from 0, {advice}"
             )
+        if term.power_law is not None:
+            _check_power_law(model, term, name, can_be_far)
         size = _largest_coupling(model, [term])
         if size and not 1 / MAX_COUPLING < size < MAX_COUPLING:
             raise ValueError(f"{name} has a coupling of size {size:.3g}; choose units that bring it nearer 1")
 
 
+def _check_power_law(model: Definition, term: Term, name: str, is_allowed: bool) -> None:
+    if not is_allowed:
+        raise ValueError(f"{name} has a power law, which only a Hamiltonian's 'terms' can have; leave it out")
+    if model.snake > 1 or model.group > 1:
+        raise ValueError(f"{name} has a power law, so a rung must be one site; lower legs or spin, or group")
+    if any({factor.site for factor in factors} != {0, 1} for _, factors in term.products):
+        raise ValueError(
+            f"{name} has a power law, so each of its products must join the sites 0 and 1; put the others "
+            "into a term of their own"
+        )
+    alpha = complex(value_of(term.power_law or 0, model.parameters))
+    if alpha.imag or not 0 <= alpha.real <= 100:
+        raise ValueError(f"{name} has the power_law {alpha.real:g}; give the α of r^(−α), from 0 to 100")
+
+
 def _check_range(model: Definition) -> None:
-    _check_width(model, max(chain.width(model), chain.sample(model, chain.density_terms(model)).width))
+    if model.is_circuit:
+        _check_width(model, chain.width(model))
+    elif chain.is_far(model) and (reason := why_jumps_need_gates(model)):
+        raise ValueError(reason)
+
+
+def why_jumps_need_gates(model: Definition) -> str | None:
+    """The reason, if a step in the tangent space cannot take the model's jumps."""
+    for term in model.noise:
+        if any(jump.width > 1 for jump in chain.jumps(model, chain.sample_sites(model), (term,))):
+            return (
+                f"the jump {term.operators!r:.60} spans several sites, and steps in the tangent space, which "
+                "far couplings need, take jumps on single sites only; leave it out"
+            )
+    return None
 
 
 def _check_width(model: Definition, width: int) -> None:
-    size = model.site_dimension
-    if size**width > MAX_GATE_DIMENSION:
-        reach = max(n for n in range(1, width) if size ** (n + 1) <= MAX_GATE_DIMENSION) * model.group
+    size, limit = model.site_dimension, chain.MAX_GATE_DIMENSION
+    if size**width > limit:
+        reach = max(n for n in range(1, width) if size ** (n + 1) <= limit)
         raise ValueError(
             f"a term spans {width} sites of dimension {size}, and a gate on {size**width} states would not "
-            f"fit in memory; the limit is {MAX_GATE_DIMENSION}, so keep the terms within offset {reach}"
-            + (", or leave out group" if model.group > 1 else "")
+            f"fit in memory; the limit is {limit}, so keep the terms within offset {reach}"
         )
 
 
@@ -244,7 +287,7 @@ def why_jumps_forbid_transport(model: Definition) -> str | None:
 def _commutes_with_every_site(model: Definition, jump: Term) -> bool:
     """With unequal weights on the sites, two sums commute only if all their parts do."""
     sites = chain.sample_sites(model)
-    jumps = chain.sample(model, (jump,)) * (2 + np.sin(np.arange(sites)[:, None] ** 2))
+    jumps = chain.sample(model, (jump,)) * (2 + np.sin(np.arange(sites * model.snake)[:, None] ** 2))
     densities = by_site(model, sites).weighted(lambda x: 2 + np.cos(x**2))
     return _size(commutator(jumps, densities)) <= TOLERANCE * _size(jumps) * _size(densities)
 

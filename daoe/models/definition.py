@@ -20,6 +20,9 @@ Density = Annotated[
     BeforeValidator(lambda value: "spin" if str(lower_case(value)) == "sz" else lower_case(value)),
 ]
 
+#: The most states of one site of a matrix product.
+MAX_SITE_DIMENSION = 9
+
 
 class Definition(Schema):
     """The fields are those of ``Model``, and are described there."""
@@ -133,17 +136,37 @@ class Definition(Schema):
         return sorted(self.fermion_legs | (self.legs_with([OCCUPATION]) - self.legs_with("xyz+-")))
 
     def on_legs(self, legs: Collection[int]) -> tuple[bool, ...]:
-        """For each spin of a site, whether it lies on one of these legs."""
-        return tuple(leg in legs for leg in range(self.legs)) * self.group
+        """For each spin of a site of the matrix product, whether it lies on one of these legs."""
+        return tuple(leg in legs for leg in range(self.legs // self.snake)) * self.group
+
+    @property
+    def snake(self) -> int:
+        """The sites of the matrix product on one rung of a ladder.
+
+        That is 1 if the rung fits on one site. A wider ladder is laid along a *snake*: each of its spins is a
+        site of the matrix product, rung after rung, and all spins of a rung share one position.
+        """
+        return self.legs if self.spin_states**self.legs > MAX_SITE_DIMENSION else 1
 
     @property
     def spins_per_site(self) -> int:
-        return self.legs * self.group
+        """On one site of the matrix product."""
+        return self.spins_per_rung // self.snake
 
     @property
     def site_dimension(self) -> int:
-        """The dimension of one site's Hilbert space."""
+        """The number of states of one site of the matrix product."""
         return self.spin_states**self.spins_per_site
+
+    @property
+    def spins_per_rung(self) -> int:
+        """On one of the sites that the option ``sites`` counts."""
+        return self.legs * self.group
+
+    @property
+    def rung_dimension(self) -> int:
+        """The number of states of those spins."""
+        return self.spin_states**self.spins_per_rung
 
     @property
     def spin_states(self) -> int:

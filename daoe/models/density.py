@@ -1,4 +1,7 @@
-"""The density q_x of each site x that the user wrote. With groups, x = group · j + k lies in group j."""
+"""The density q_x of each site x that the user wrote. With groups, x = group · j + k lies in group j.
+
+Along a snake, x counts single spins, and the density of a rung stands at the rung's first spin.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from daoe.models import chain
+from daoe.models import chain, power_law
 from daoe.models.definition import Definition, remembered
 from daoe.models.local_sum import LocalSum, Matrix, aligned, spelling, substituted
 from daoe.models.terms import Term
@@ -56,13 +59,17 @@ class Density:
 
 @remembered
 def by_site(
-    model: Definition, sites: int | None, terms: Sequence[Term] | None = None, is_whole: bool = False
+    model: Definition,
+    sites: int | None,
+    terms: Sequence[Term] | None = None,
+    is_whole: bool = False,
+    farthest: int = power_law.NEAR,
 ) -> Density:
     """The model's density, or that of other terms, on an open chain or on the infinite one.
 
     With ``is_whole``, all of a term counts to its site 0.
     """
-    letters, amplitudes, ends = chain.strings(model, terms or chain.density_terms(model), sites)
+    letters, amplitudes, ends = chain.strings(model, terms or chain.density_terms(model), sites, farthest)
     ends = ends[:, 2:] if is_whole else ends[:, :2]
     nothing = chain.local_sum(model, (), sites)
     parts = {

@@ -1,6 +1,7 @@
 """What moves the density, and how fast: the Hamiltonian without idle fields, and its scales."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from daoe.models import cell, chain, density, staging
 from daoe.models.commutators import commutator
 from daoe.models.definition import Definition, remembered
 from daoe.models.local_sum import LocalSum, Matrix, distinct, norm, summed_over_sites
+from daoe.models.terms import MAX_OFFSET, Term
 
 #: Relative. What is smaller than this is rounding, or too weak to matter in any time that can be reached.
 NEGLIGIBLE = 1e-9
@@ -49,18 +51,14 @@ def idle_field(model: Definition) -> Matrix:
     return field if whole.plus_field(-field).norms().max() > rounding else nothing
 
 
-def constant_energy(model: Definition) -> float:
-    """The identity part of the terms, for one site as the user counts them. Local sums leave it out."""
-    spins = (chain.MAX_REACH + 1) * model.legs
-    fermionic = model.on_legs(model.fermion_legs) * (chain.MAX_REACH + 1)
-    total = 0j
-    for products, amplitudes in chain.repeated(
-        model, model.terms, chain.repetition(model, model.terms), False
-    ):
-        for coefficient, factors in products:
-            means = [each.diagonal().mean() for each in chain.on_spins(factors, model.spin, spins, fermionic)]
-            total += coefficient * amplitudes.mean() * math.prod(means)
-    return float(total.real)
+def constant_energy(model: Definition, terms: Sequence[Term]) -> float:
+    """The identity part of some terms, for one site as the user counts them. Local sums leave it out."""
+    total = 0.0
+    for term in terms:
+        mean = term.amplitudes(model.parameters, len(term.pattern or [1])).mean()
+        part = chain.identity_part(model, Term(term.without_conjugate))
+        total += (mean * part).real * (2 if term.adds_conjugate else 1)
+    return float(total)
 
 
 def current(model: Definition, conserved: density.Density) -> LocalSum:
@@ -68,11 +66,11 @@ def current(model: Definition, conserved: density.Density) -> LocalSum:
 
     P does not repeat. But the total of q is conserved, so J does.
     """
-    moving = hamiltonian(model, None)
+    moving, margin = hamiltonian(model, None), chain.margin(model) * model.snake
     repeat = math.lcm(*(cell.repeat_of(each.amplitudes) for each in (moving, *conserved.parts.values())))
-    sites = range(-chain.MARGIN, repeat + chain.MARGIN)
-    found = commutator(moving.restricted(sites), conserved.restricted(sites).first_moment(chain.MARGIN))
-    return moving.with_strings(found.letters, found.amplitudes[chain.MARGIN : -chain.MARGIN])
+    sites = range(-margin, repeat + margin)
+    found = commutator(moving.restricted(sites), conserved.restricted(sites).first_moment(margin))
+    return moving.with_strings(found.letters, found.amplitudes[margin:-margin])
 
 
 def stage_hamiltonian(model: Definition, stage: staging.Stage, sites: int | None) -> LocalSum:
@@ -134,8 +132,17 @@ def _strongest_windows(model: Definition) -> tuple[LocalSum, int, list[int]]:
 @remembered
 def frequency(model: Definition) -> float:
     """The fastest local frequency of a Hamiltonian: the largest spectral width of one gate's window."""
+    if chain.is_far(model):
+        return rate_from_norms(model)
     terms, width, starts = _strongest_windows(model)
     return max(float(np.ptp(np.linalg.eigvalsh(terms.window(j, width)))) for j in starts)
+
+
+@remembered
+def rate_from_norms(model: Definition) -> float:
+    """The same from the norm of the terms on one site, which needs no matrix. It is exact for an XX bond."""
+    whole = chain.local_sum(model, model.terms, chain.fixed_sites(model), MAX_OFFSET)
+    return 8**0.5 * float(np.sqrt(np.mean(whole.plus_field(-idle_field(model)).norms() ** 2)))
 
 
 @remembered
@@ -178,6 +185,9 @@ def natural_period(model: Definition, unit: float | None = None) -> float:
 def weakest_coupling(model: Definition) -> float:
     """The smallest matrix element of a Hamiltonian that is not zero, as a root mean square over its bonds."""
     terms, width, starts = _strongest_windows(model)
+    if chain.is_far(model):
+        sizes = np.sqrt(np.mean(np.abs(terms.amplitudes) ** 2, axis=0))
+        return float(sizes[sizes > NEGLIGIBLE * sizes.max()].min())
     parts = ([terms.part(j, n) for j in starts] for n in range(1, width + 1))
     elements = np.concatenate([np.linalg.norm(each, axis=0).ravel() for each in parts]) / len(starts) ** 0.5
     return float(elements[elements > NEGLIGIBLE * elements.max()].min(initial=elements.max()))
@@ -190,8 +200,8 @@ def hopping_rate(model: Definition) -> float:
     At short times the mean-square displacement is about (rate · t)².
     """
     sites = chain.sample_sites(model)
-    middle = (sites - 1) // 2
-    piece = range(max(middle - chain.MARGIN, 0), min(middle + chain.MARGIN, sites))
+    middle, margin = (sites - 1) // 2 * model.snake, chain.margin(model) * model.snake
+    piece = range(max(middle - margin, 0), min(middle + margin, sites * model.snake))
     centre, by_site = middle - piece.start, density.by_site(model, sites).restricted(piece)
     near = range(max(centre - 1, 0), min(centre + 2, len(piece) - 1))
     if model.is_circuit:
@@ -202,7 +212,7 @@ def hopping_rate(model: Definition) -> float:
         currents = commutator(moving, by_site.first_moment(centre)).norms()[near].tolist()
     positions = range(near.start * model.group, near.stop * model.group)
     size = max(float(np.linalg.norm(by_site.at(x).amplitudes)) for x in positions) or 1.0
-    rates = [each / size / model.group**0.5 for each in currents]
+    rates = [each / size / (model.group * model.snake) ** 0.5 for each in currents]
     return min((rate for rate in rates if rate > NEGLIGIBLE * fastest), default=0.0)
 
 

@@ -125,16 +125,23 @@ class LocalSum:
 
     @functools.cached_property
     def spanning_parts(self) -> list[Matrix]:
-        """Some of its parts, each with norm 1, of which all others are combinations."""
+        """Matrices with the norm 1 that have the same symmetries of single sites as the sum.
+
+        The strings that touch the same sites make one part on each site. These are some of those parts, of
+        which all others are combinations. The sites that a part passes over are left out of it.
+        """
+        supports, groups = np.unique(self.letters != 0, axis=0, return_inverse=True)
         parts = []
-        for width in np.unique(self.widths).tolist():
-            rows = self.amplitudes[:, self.widths == width]
+        for group, support in enumerate(supports):
+            rows = self.amplitudes[:, groups == group]
             sizes = np.linalg.norm(rows, axis=1)
             sites = np.flatnonzero(sizes > 1e-14 * self.norms().max())
             if len(sites):
                 triangle, pivots = scipy.linalg.qr(rows[sites].T / sizes[sites], mode="r", pivoting=True)
                 rank = np.count_nonzero(np.abs(triangle.diagonal()) > 1e-12)
-                parts += [self.part(j, width) / sizes[j] for j in sites[pivots[:rank]]]
+                letters = _without_long_runs(self.letters[groups == group][:, support])
+                own = replace(self, letters=letters, amplitudes=rows)
+                parts += [own.part(j, own.width) / sizes[j] for j in sites[pivots[:rank]]]
         return parts
 
     def in_alphabet(self, alphabet: Matrix) -> Self:
@@ -193,10 +200,29 @@ def stripped(letters: Matrix) -> tuple[Matrix, Matrix]:
     return np.take_along_axis(padded(letters, 0, 2 * width), leading[:, None] + np.arange(width), 1), leading
 
 
+def _without_long_runs(letters: Matrix) -> Matrix:
+    """Shortens a run of one letter that all strings share, as a Jordan–Wigner string is, in steps of two."""
+    kept: list[Matrix] = []
+    for column in letters.T:
+        kept.append(column)
+        if len(kept) >= 4 and np.all(np.array(kept[-4:]) == column[0]):
+            del kept[-2:]
+    return np.transpose(kept)
+
+
+def ranks(letters: Matrix) -> Matrix:
+    """A number for each string. Equal strings get the same, and the numbers rise in alphabetical order."""
+    size, codes = int(letters.max(initial=0)) + 1, np.zeros(len(letters), np.int64)
+    for column in letters.T:
+        if int(codes.max(initial=0) + 1) * size >= 2**63:
+            codes = np.unique(codes, return_inverse=True)[1]
+        codes = codes * size + column
+    return codes
+
+
 def distinct(letters: Matrix) -> tuple[Matrix, Matrix]:
     """Each string once, and the index of each old one among those."""
-    codes = np.ravel_multi_index(letters.T, (letters.max(initial=0) + 1,) * letters.shape[1])
-    _, firsts, indices = np.unique(codes, return_index=True, return_inverse=True)
+    _, firsts, indices = np.unique(ranks(letters), return_index=True, return_inverse=True)
     return letters[firsts], indices
 
 

@@ -18,7 +18,7 @@ class Model(Definition):
         name: Shown in summaries and plots.
         spin: 0.5, 1, 1.5, ...
         bosons: In place of ``spin``: the most bosons that a site, or each of its legs, can hold.
-        legs: Spins, or fermion modes, on each site.
+        legs: Spins, or fermion modes, on each site: up to six.
         group: Neighbouring sites that are merged into one. No model needs it. ``sites`` then counts groups,
             and ``correlation`` is summed over each.
         parameters: Named numbers that couplings refer to.

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from daoe.models import cell, chain, dynamics, staging
+from daoe.models import cell, chain, dynamics, power_law, staging
 from daoe.models.definition import Definition, remembered
 from daoe.models.staging import Stage
 
@@ -56,8 +56,10 @@ class Period:
 
     def light_cone(self, time: float) -> float:
         """The sites that an operator spreads by on each side, with room for the tails of its front."""
+        if power_law.terms_of(self.model):
+            return math.inf
         if self.has_energy:
-            return (0.6 * self.rate * time + 8) * (chain.width(self.model) - 1)
+            return (0.6 * self.rate * time + 8) * (chain.width(self.model) - 1) / self.model.snake
         return staging.reach(self.model) * time + 2
 
     def slowest_rate(self) -> float:
@@ -88,9 +90,8 @@ class Period:
         """
         model = self.model
         if self.has_energy:
-            terms = dynamics.hamiltonian(model, None)
-            windows = [terms.window(j, chain.width(model)) for j in range(cell.length(model))]
-            return windows, windows, 0
+            parts = dynamics.hamiltonian(model, None).spanning_parts
+            return parts, parts, 0
         gate, density = staging.brick_gate(model), chain.local_sum(model, chain.density_terms(model), None)
         is_uniform = cell.repeat_of(density.amplitudes) == 1
         return ([gate], [gate.conj().T], 1) if gate is not None and is_uniform else None

@@ -17,8 +17,8 @@ from daoe.text import suggest
 
 #: The text must hold a matrix on the widest gate, once that is written as products.
 MAX_TEXT, MAX_TERMS = 1_000_000, 1000
-#: The largest offset in a term.
-MAX_REACH = 4
+#: The largest offset in a term that gates can evolve, and the largest in any term.
+MAX_REACH, MAX_OFFSET = 4, 24
 
 #: name -> (operator, multiple of it). Pauli matrices are twice the spin-1/2 operators.
 OPERATORS = {
@@ -145,7 +145,7 @@ class Term(Schema):
 
     Args:
         operators: A sum of products, such as ``"Sx[0] Sx[1] + Sy[0] Sy[1]"``. Each factor carries
-            ``[site]`` or ``[site,leg]``, with sites from 0 to 4.
+            ``[site]`` or ``[site,leg]``, with sites from 0 to 24.
             ``Sx Sy Sz S+ S-`` are spin operators, and ``X Y Z I`` Pauli matrices. ``"Z0 Z1"`` is short for
             ``"Z[0] Z[1]"``. ``C Cd`` annihilate and create a fermion, and ``B Bd`` a boson. ``N`` counts
             either, or on a spin 1/2 is Sz + 1/2.
@@ -154,6 +154,9 @@ class Term(Schema):
             ``"theta/2"``, ``"cos(pi/5)"``.
         matrix: In place of ``operators``: the term on one or more sites, in the basis ``|m0, m1, ...>`` with
             each m falling from +spin, or each occupation from the most. A model rewrites it as operators.
+        power_law: An exponent α, as a number or like a coupling. The term must join the sites 0 and 1. It is
+            then repeated for each distance r between the two, with the factor r^(−α).
+        range: The largest distance of a power law. Default: none.
         pattern: Multipliers that repeat along the chain, from site 0: ``(1, -1)`` staggers the term.
         by_site: One multiplier for each place that the term takes on a finite chain.
         random: Each copy draws a further multiplier: ``"uniform"`` in [-1, 1], ``"normal"`` with variance 1,
@@ -169,6 +172,8 @@ class Term(Schema):
     operators: Annotated[str, Field(max_length=MAX_TEXT)] = ""
     coupling: Coupling = 1.0
     matrix: Rows = ()
+    power_law: Coupling | None = None
+    range: Annotated[int, Field(ge=1, le=MAX_SITES)] | None = None
     pattern: Numbers | None = None
     by_site: Numbers | None = None
     random: Literal["uniform", "normal", "binary"] | None = None
@@ -210,14 +215,27 @@ class Term(Schema):
             raise ValueError("'draw' numbers the draws of a random term; add 'random', or leave it out")
         return self
 
+    @model_validator(mode="after")
+    def _a_whole_power_law(self) -> Self:
+        if self.range and self.power_law is None:
+            raise ValueError("'range' ends a power law; add 'power_law', which is 0 for equal couplings")
+        if self.power_law is not None and (self.random or self.by_site):
+            raise ValueError("a term with a power law is the same all along the chain; give it a 'pattern'")
+        return self
+
     @property
     def products(self) -> tuple[Product, ...]:
         """The products of operators, without those that ``+ h.c.`` adds."""
-        return parse(_CONJUGATE.sub("", self.operators))
+        return parse(self.without_conjugate)
 
     @property
     def adds_conjugate(self) -> bool:
         return bool(_CONJUGATE.search(self.operators))
+
+    @property
+    def without_conjugate(self) -> str:
+        """Its operators without ``+ h.c.``"""
+        return _CONJUGATE.sub("", self.operators)
 
     @property
     def factors(self) -> list[Factor]:

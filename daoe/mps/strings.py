@@ -9,33 +9,34 @@ import scipy.sparse
 
 from daoe.linalg.basis import Basis
 from daoe.linalg.blocks import Tensor, block_of, identity_block
-from daoe.linalg.charges import Array
+from daoe.linalg.charges import Array, Charges
 
 #: Of a train: singular values below this share of the norm are rounding.
 ROUNDING = 1e-13
 
 
-def _as_basis(letters: Array, basis: Basis) -> tuple[Array, scipy.sparse.csr_array]:
-    """Arranges strings, which include their adjoints, like the elements of a ``Basis``.
+def arranged(
+    charges: Array, own: Array, adjoint: Array, group: Charges
+) -> tuple[Array, scipy.sparse.csr_array]:
+    """Arranges some operators, which include their adjoints, like the elements of a ``Basis``.
 
-    Returns the charge of each new element, and the unitary [new, string] that acts on coefficients. In a
-    sector that is its own partner, a string and its adjoint give two Hermitian elements.
+    Each operator has a charge, a number of its ``own``, and the number of its ``adjoint``.
+
+    Returns the charge of each new element, and the unitary [new, old] that acts on coefficients. In a sector
+    that is its own partner, an operator and its adjoint give two Hermitian elements.
     """
-    group, charges, shape = basis.group, basis.charges_of(letters).tolist(), (basis.size,) * letters.shape[1]
-    own, adjoint = (
-        np.array(np.ravel_multi_index(each.T, shape)) for each in (letters, basis.leg.adjoints[letters])
-    )
+    listed = charges.tolist()
     order = sorted(
-        range(len(letters)),
-        key=lambda n: (group.order(charges[n]), own[n] if group.is_computed(charges[n]) else adjoint[n]),
+        range(len(own)),
+        key=lambda n: (group.order(listed[n]), own[n] if group.is_computed(listed[n]) else adjoint[n]),
     )
-    rising = np.argsort(own)
-    partners = rising[np.searchsorted(own[rising], adjoint)]
-    unitary = scipy.sparse.eye_array(len(letters), format="csr")
+    unitary = scipy.sparse.eye_array(len(own), format="csr")
     if not group.real:
-        shares = np.array([(1 - 1j) / 2 * (group.copies(q) == 1) for q in charges])
+        rising = np.argsort(own)
+        partners = rising[np.searchsorted(own[rising], adjoint)]
+        shares = np.array([(1 - 1j) / 2 * (group.copies(q) == 1) for q in listed])
         unitary = scipy.sparse.csr_array(unitary + (unitary[partners] - unitary) * shares[:, None])
-    return np.array(charges)[order], unitary[order]
+    return charges[order], unitary[order]
 
 
 def train(letters: Array, coefficients: Array, basis: Basis) -> tuple[list[Array], list[Array]]:
@@ -59,15 +60,17 @@ def train(letters: Array, coefficients: Array, basis: Basis) -> tuple[list[Array
         table.reshape(len(rest), basis.size, -1)[:, letters[:, 0], places] = rest
         if not tails.size:
             return [*tensors, table.reshape(len(rest), basis.size, 1)], [*charges, np.array([basis.total])]
-        tail_charges, unitary = _as_basis(tails, basis)
+        numbers = np.unique(np.vstack([tails, basis.leg.adjoints[tails]]), axis=0, return_inverse=True)[1]
+        own, adjoint = np.split(numbers, 2)
+        tail_charges, unitary = arranged(basis.charges_of(tails), own, adjoint, group)
         table = table @ unitary.T
-        states, state_charges = _row_space(table, tail_charges, basis)
+        states, state_charges = row_space(table, tail_charges, basis)
         tensors.append((table @ states.conj().T).reshape(len(rest), basis.size, -1))
         charges.append(np.array([group.add(basis.total, group.negative(q)) for q in state_charges]))
         letters, rest = tails, states @ unitary.conj()
 
 
-def _row_space(table: Array, charges: Array, basis: Basis) -> tuple[Array, list[int]]:
+def row_space(table: Array, charges: Array, basis: Basis) -> tuple[Array, list[int]]:
     """Orthonormal rows that each lie within the columns of one charge, and those charges."""
     group = basis.group
     found: dict[int, Array] = {}

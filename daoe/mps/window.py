@@ -25,34 +25,19 @@ class Window:
         rest = window(basis, width - 1) if width > 1 else None
         #: The leg t.
         self.rest: Leg = rest.merged if rest else leg(basis.group, {0: 1})
-        fusion = layout("st", "b", basis.leg, self.rest, self.rest).rows
+        pairs = pair_rows(basis.leg, self.rest, with_partners=True)
         #: The leg of the whole window as one site.
-        self.merged: Leg = leg(
-            basis.group, basis.group.with_partners({q: n for q, (*_, n) in fusion.sectors.items()})
-        )
-
-        first, others = fusion.states
-        own = fusion.by_sector(first * self.rest.dimension + others)
-        adjoint = fusion.by_sector(
-            basis.leg.adjoints[first] * self.rest.dimension + self.rest.adjoints[others]
-        )
+        self.merged: Leg = leg(basis.group, {q: each.shape[0] for q, each in pairs.items()})
         products = scipy.sparse.kron(
             scipy.sparse.eye_array(basis.size), rest.unitary if rest else [[1.0]], "csr"
         )
-        rows = {}
-        for q in fusion.sectors:
-            rows[basis.group.partner(q)], rows[q] = products[adjoint[q]], products[own[q]]
-            if basis.group.copies(q) == 1 and not basis.group.real:  # z and z* become √2 Re z and √2 Im z
-                factors = np.select(
-                    [own[q] < adjoint[q], own[q] > adjoint[q]], [0.5**0.5, 1j * 0.5**0.5], 0.5
-                )
-                rows[q] = csr_array(
-                    rows[q] * factors[:, None] + products[adjoint[q]] * factors.conj()[:, None]
-                )
+        rows = {q: csr_array(each @ products) for q, each in pairs.items()}
         #: [pair, string]: takes the coefficients of the strings of basis elements to those of the pairs.
         self.unitary: csr_array = scipy.sparse.vstack([rows[q] for q in self.merged.charges], "csr")
         #: computed charge -> its rows of that unitary
-        self.of_strings: dict[int, csr_array] = {q: rows[q] for q in fusion.sectors}
+        self.of_strings: dict[int, csr_array] = {
+            q: rows[q] for q in sorted(filter(basis.group.is_computed, rows))
+        }
 
     @functools.cached_property
     def matrices(self) -> dict[int, tuple[Array | csr_array, Array, Array]]:
@@ -78,6 +63,23 @@ class Window:
         return {
             total: values.ravel()[each.indices[each.indptr[:-1]]] for total, each in self.of_strings.items()
         }
+
+
+def pair_rows(first: Leg, second: Leg, with_partners: bool = False) -> dict[int, csr_array]:
+    """charge -> [row "st" of a packed tensor, (state of the first leg, state of the second)]"""
+    group, fusion = first.group, layout("st", "b", first, second, second).rows
+    outer, inner = fusion.states
+    own = fusion.by_sector(outer * second.dimension + inner)
+    adjoint = fusion.by_sector(first.adjoints[outer] * second.dimension + second.adjoints[inner])
+    pairs, rows = scipy.sparse.eye_array(first.dimension * second.dimension, format="csr"), {}
+    for q in fusion.sectors:
+        if with_partners:
+            rows[group.partner(q)] = pairs[adjoint[q]]
+        rows[q] = pairs[own[q]]
+        if group.copies(q) == 1 and not group.real:  # z and z* become √2 Re z and √2 Im z
+            factors = np.select([own[q] < adjoint[q], own[q] > adjoint[q]], [0.5**0.5, 1j * 0.5**0.5], 0.5)
+            rows[q] = csr_array(rows[q] * factors[:, None] + pairs[adjoint[q]] * factors.conj()[:, None])
+    return rows
 
 
 @functools.lru_cache(maxsize=64)

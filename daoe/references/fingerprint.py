@@ -12,12 +12,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from daoe.models import cell, chain, dynamics, ensemble, staging
-from daoe.models.chain import MARGIN, Placed
+from daoe.models import cell, chain, dynamics, ensemble, power_law, staging
+from daoe.models.chain import Placed
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
 from daoe.models.period import period_of
 
+#: The sites before a piece, so that every term that reaches into it is there.
+MARGIN = 3 * chain.MAX_REACH
 #: The times, in units of the inverse rate. A circuit takes one step for each.
 TIMES = 0.5, 1, 2, 4
 #: Well above rounding, even that of a β in single precision, and far below the error of any reference.
@@ -34,9 +36,14 @@ class Fingerprint(NamedTuple):
         return self.rate > 0 and np.allclose(self.numbers, other.numbers, rtol=SAME, atol=0)
 
 
-def kind(model: Model) -> tuple[int, bool, int]:
-    """What two models must have in common before their fingerprints can be compared."""
-    return period_of(model).tick, bool(dynamics.dephasing_rate(model)), model.spin_states**model.legs
+def kind(model: Model) -> tuple[object, ...]:
+    """What two models must have in common before their fingerprints can be compared.
+
+    A short piece does not show how far the couplings reach.
+    """
+    ranges = {term.range for term in power_law.terms_of(model)}
+    reach = (ranges, max(term.reach for term in model.terms)) if chain.is_far(model) else None
+    return period_of(model).tick, bool(dynamics.dephasing_rate(model)), model.spin_states**model.legs, reach
 
 
 def fingerprint(model: Model, beta: float, filling: float | None) -> Fingerprint:

@@ -190,6 +190,8 @@ def other_transport(data: xr.Dataset) -> str | None:
     """What the runs show in the place of a diffusion constant."""
     if (kind := results.transport_of(data)) in ("diffusive", "undecided"):
         return None
+    if float(data.D) == math.inf:
+        return f"{kind}: z = {float(data.exponent):.4g}" if "exponent" in data else kind
     if (until := float(data.transport_until)) == math.inf:
         return f"{kind}: D = 0"
     text = f"{kind} up to t = {until:.5g}" if until < 1e5 else f"{kind} up to t = {until:.2g}"

@@ -38,6 +38,8 @@ def of_centre(model: Model, sites: int, is_operator: bool) -> Lines:
     """The lines of the density, or of the operator in its place, on the centre of a finite chain."""
     if not period_of(model).has_energy:
         return _of_a_circuit(1.0)
+    if chain.is_far(model):
+        return _of_far_couplings(model, 1.0)
     length = min(_piece_length(model), sites)
     operator = density.by_site(model, sites, None, is_operator).at((sites * model.group - 1) // 2)
     middle = np.flatnonzero(operator.norms()).mean() + (operator.width - 1) / 2
@@ -51,14 +53,23 @@ def of_current(model: Model) -> Lines:
         return _of_a_circuit(staging.reach(model) ** 2)
     length, by_site = _piece_length(model), density.by_site(model, None)
     current = dynamics.current(model, by_site)
-    firsts = range(0, cell.length(model), max(length - 2 * chain.width(model), 1))
     total = float(np.mean(current.norms() ** 2) / np.mean(by_site.total().norms() ** 2))
+    if chain.is_far(model):
+        return _of_far_couplings(model, total / model.snake**2)
+    firsts = range(0, cell.length(model), max(length - 2 * chain.width(model), 1))
     return _collected(model, None, current, [range(j, j + length) for j in firsts], total)
 
 
 def _of_a_circuit(total: float) -> Lines:
     """A circuit can hold any frequency up to that of its periods, so all weight is put there."""
     return Lines(np.array([np.pi]), np.array([total]))
+
+
+def _of_far_couplings(model: Model, total: float) -> Lines:
+    """No piece holds them, so all weight is put at twice the fastest local frequency."""
+    return Lines(
+        np.array([2 * dynamics.frequency(model)]), np.array([total]), 2 * dynamics.dephasing_rate(model)
+    )
 
 
 def _piece_length(model: Model) -> int:

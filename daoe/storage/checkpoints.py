@@ -53,7 +53,7 @@ class Checkpoint:
     def continued(self, model: Model, settings: Settings) -> Settings:
         """The settings to go on with. Only the final time may differ from what was stored."""
         # What was left to the defaults stays as it was, even if the defaults have changed since.
-        defaults = ["step", "blocks", "variational", "truncation_weight"]
+        defaults = ["step", "blocks", "variational", "truncation_weight", "stepper"]
         defaults += [] if self.fault else ["dissipator", "purified"]
         chosen = {name: getattr(self.settings, name) for name in defaults if getattr(settings, name) is None}
         if settings.blocks in (None, self.settings.blocks) and not self.fault:
@@ -157,7 +157,8 @@ def decode(file: BinaryIO, path: Path) -> Checkpoint:
             settings = settings.model_copy(update={"symmetries": ("Sz",) if settings.blocks else ()})
         # One that does not say holds A itself, and reads it plainly.
         how = {"purified": bool(settings.purified), "variational": bool(settings.variational)}
-        settings = settings.with_defaults(model).model_copy(update=how)
+        stepper = {"stepper": settings.stepper or "gates"}
+        settings = settings.with_defaults(model).model_copy(update=how | stepper)
         fault = _fault_before_version_3(model, settings) if header["format_version"] < 3 else None
         state = None if fault else _state(header, arrays, model, settings)
         return Checkpoint(path, model, settings, header["numerics_version"], state, fault)

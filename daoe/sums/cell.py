@@ -19,6 +19,7 @@ def environments(
     take_out_ended: Callable[[Array], None],
     tolerance: float,
     shortcut: Map = np.asarray,
+    guess: Array | None = None,
 ) -> list[Array]:
     """The environment before each step, and that after the last, which still holds the strings that have
     ended.
@@ -29,6 +30,7 @@ def environments(
         take_out_ended: Removes the background alone from an environment after the last step, in place.
         tolerance: Relative to what one cell adds.
         shortcut: Sums the strings with long gaps in advance, since they converge slowly.
+        guess: Of the first environment, without what enters.
     """
     passed: list[Array] = []
 
@@ -43,5 +45,6 @@ def environments(
     def with_gaps(vector: Array) -> Array:
         return shortcut(vector.reshape(entering.shape)).ravel()
 
-    fixed_point(round_the_cell, np.zeros(entering.size, entering.dtype), tolerance, with_gaps)
+    start = np.zeros(entering.size, entering.dtype) if guess is None else guess.ravel()
+    fixed_point(round_the_cell, start, tolerance, with_gaps)
     return passed

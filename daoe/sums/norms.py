@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daoe.linalg.blocks import Bond, Tensor, identity_block
+from daoe.linalg.blocks import Bond, Tensor, identity_block, letter_block
 from daoe.linalg.charges import Array
 from daoe.linalg.packed import Packed
 from daoe.linalg.series import GROWS, Diverges
@@ -25,8 +25,10 @@ TOLERANCE_PER_RESOLUTION = 100
 LOOSEST_TOLERANCE = 1e-2
 #: The sum is cut off after this many cells. It diverges if the last still adds this share.
 MOST_CELLS, GROWING = 200, 0.01
-#: Gaps are summed up to 2^8 cells.
-MOST_SQUARINGS = 8
+#: Gaps are summed up to 2^12 cells.
+MOST_SQUARINGS = 12
+#: A sum that has not settled after so many cells has long runs of one letter, as a power law gives.
+SLOW_FROM = 24
 #: The span at which ``growth`` is measured.
 GROWTH_SITES = 64
 
@@ -94,8 +96,11 @@ class _Side:
             go_over(cell - 1)
             return
         after = self._diagonal()
-        for _ in range(MOST_CELLS):
+        for count in range(MOST_CELLS):
+            is_slow = count >= SLOW_FROM and stage.stop == stage.start + 1
+            old = {q: gram[stage.start].copy() for q, gram in self.grams[0].items() if is_slow}
             go_over(cell)
+            self._sum_runs(stage.start, old, work)
             before, after = after, self._diagonal()
             if self._change(before, after) <= tolerance:
                 return
@@ -121,6 +126,29 @@ class _Side:
             powers = {q: work.product(power, power) for q, power in powers.items()}
         if not after.sum() <= 2.5 * before.sum():  # terms that do not grow at most double the sum
             raise Diverges(GROWS)
+
+    def _sum_runs(self, state: int, old: dict[int, Array], work: Work) -> None:
+        """Carries what the last cell has added to the ``old`` Gram matrices along the runs of each letter."""
+        letters = self.automaton.basis.sectors[0]
+        for letter in letters[self.automaton.successor[state, letters] == state] if old else ():
+            for q, before in old.items():
+                blocks = [
+                    own for tensor in self.tensors if (own := letter_block(tensor, q, letter)) is not None
+                ]
+                if len(blocks) < len(self.tensors):
+                    continue
+                power = functools.reduce(work.product, blocks) * self.automaton.factor[state, letter] ** len(
+                    blocks
+                )
+                power = power if self.rightwards else power.T
+                power[: self.spared[0].get(q, 0)] = power[:, : self.spared[0].get(q, 0)] = 0
+                added = self.grams[0][q][state] - before
+                for _ in range(MOST_SQUARINGS):
+                    if not 0.1 < np.linalg.norm(power) < 1e3:  # the run has died out, or it diverges
+                        break
+                    added += work.product(power.conj().T, work.product(added, power))
+                    power = work.product(power, power)
+                self.grams[0][q][state] = before + added
 
     def _change(self, before: Array, after: Array) -> float:
         """Damping can shorten a bond state a lot, so the yardstick is its norm as far as it is known."""

@@ -104,7 +104,7 @@ class Subject:
 
     def sites_within(self, dimension: float) -> int:
         """The most sites whose Hilbert space has at most this dimension, but at least three."""
-        return self.at_most(max(int(math.log(dimension + 0.5, self.model.site_dimension)), 3))
+        return self.at_most(max(int(math.log(dimension + 0.5, self.model.rung_dimension)), 3))
 
     def call(self, sites: int | None, **options: Any) -> Call:
         """The arguments of a run on so many sites, or on the infinite chain."""

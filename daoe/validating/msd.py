@@ -43,7 +43,7 @@ class AgainstMatrices:
         subject, unit = self.subject, self.subject.unit
         run = subject.call(self.sites, gamma=self.gamma, period=unit, t_max=self.periods * unit)
         run |= {"weights": 4} if "weights" in self.observables else {}
-        step, chi = unit / 8, subject.model.site_dimension ** (self.sites // 2 * 2)
+        step, chi = unit / 8, subject.model.rung_dimension ** (self.sites // 2 * 2)
         if period_of(
             run["model"]
         ).split_stages():  # both steps must divide the period, or they could be equal

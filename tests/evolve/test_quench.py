@@ -66,7 +66,10 @@ def test_the_error_is_the_change_with_chi_and_covers_the_truth_while_it_is_small
     change = abs(found.expectation - narrow.expectation)
     assert float(found.expectation_error[-1]) == pytest.approx(float(change.max()))
     # Beyond the time that the warning names, both χ have lost the same strings, and the error is too small.
-    missed, is_early = abs(found.expectation - daoe.exact(model, **options).expectation), found.expectation_error < 0.01
+    missed, is_early = (
+        abs(found.expectation - daoe.exact(model, **options).expectation),
+        found.expectation_error < 0.01,
+    )
     assert is_early[1] and (missed <= found.expectation_error + 1e-4)[is_early].all()
     assert found.warning_codes == ["truncation"]
 

@@ -16,6 +16,9 @@ from daoe.estimate.errors.sources import SOURCES, Axis
 from daoe.evolve.settings import Settings
 from daoe.evolve.taper import smallest_chi
 from daoe.lazy import xr
+from daoe.models import power_law as couplings
+from daoe.models.model import Model
+from daoe.tangent.generator import error_of_the_couplings
 
 #: Those that have finished.
 Runs = Mapping[Settings, "xr.Dataset"]
@@ -143,7 +146,7 @@ def chi_error(chis: Sequence[float], values: Sequence[float], rule: ChiRule = PL
 def step_error(pair: Sequence[Settings], runs: Runs, value: float) -> float | None:
     """The error from the Trotter step, measured by a damped run and the same run at half the step.
 
-    Halving the step removes 15/16 of the error.
+    Halving the step removes 15/16 of the error of gates, and 3/4 of that of a step in the tangent space.
 
     Damping shortens the life of the current, and so the time for which a step can do harm.
     """
@@ -154,7 +157,8 @@ def step_error(pair: Sequence[Settings], runs: Runs, value: float) -> float | No
     long, short = (late_time(runs[run].diffusion.values).last for run in pair)
     if not long:
         return 0.0
-    return abs(value) * abs(short / long - 1) * 16 / 15 * max(abs(value / long), 1) ** 2
+    removed = 1 - 0.5 ** pair[0].order
+    return abs(value) * abs(short / long - 1) / removed * max(abs(value / long), 1) ** 2
 
 
 def share_cut(data: xr.Dataset) -> float:
@@ -170,6 +174,11 @@ def cutoff_error(run: Settings, data: xr.Dataset) -> float:
     if not full.any():
         return 0.0
     return float(np.ptp(data.diffusion.values[np.flatnonzero(full)[-1] :]))
+
+
+def error_of_the_fit(model: Model, value: float) -> dict[str, float]:
+    """The error from holding a power law as a sum of exponentials."""
+    return {"couplings": abs(value) * error_of_the_couplings(model)} if couplings.terms_of(model) else {}
 
 
 def state_error(run: Settings, data: xr.Dataset) -> dict[str, float]:

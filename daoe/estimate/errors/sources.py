@@ -57,6 +57,13 @@ SOURCES = {
         None,
         "beta",
     ),
+    "couplings": Source(
+        "fit of the power law",
+        "the fit of the power law",
+        "the power law decays too slowly for a sum of exponentials",
+        "give the term a range",
+        None,
+    ),
     "check": Source(
         "ring check", "the ring check", "the run misses an exact ring", "lower the step", None, "step"
     ),

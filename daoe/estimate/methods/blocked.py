@@ -1,7 +1,8 @@
-"""The estimate for a density that cannot travel. D is 0, and nothing has to be run."""
+"""The estimate where the couplings rule diffusion out. D is 0 or infinite, and nothing has to be run."""
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from daoe.estimate.errors.budget import Budget, Runs, Transport
@@ -16,11 +17,13 @@ def runs(plan: Plan) -> list[Settings]:
 
 
 def analyse(plan: Plan, runs: Runs) -> Budget | None:
-    """D = 0 without any error, and the reason."""
+    """D without any error, and the reason."""
     assert plan.blockage
-    reason, kind, until = plan.blockage
+    reason, kind, until, exponent = plan.blockage
     sources = "time", "chi", "step", "extrapolation", "ell_star", "weight", "cutoff"
-    return Budget(0.0, dict.fromkeys(sources, 0.0), blocked=reason, transport=Transport(kind, until))
+    transport = Transport(kind, until, None if exponent is None else Budget(exponent, {}))
+    value = 0.0 if transport.is_slow else math.inf
+    return Budget(value, dict.fromkeys(sources, 0.0), blocked=reason, transport=transport)
 
 
 def record(plan: Plan, runs: Runs) -> dict[str, Any]:

@@ -12,7 +12,15 @@ from daoe.caveats import Caveat
 from daoe.curves.extrapolation import Limit, extrapolate
 from daoe.curves.late_time import LateTime, late_time
 from daoe.estimate.errors import ladder, plateaus
-from daoe.estimate.errors.budget import Budget, Runs, chi_error, cutoff_error, state_error, step_error
+from daoe.estimate.errors.budget import (
+    Budget,
+    Runs,
+    chi_error,
+    cutoff_error,
+    error_of_the_fit,
+    state_error,
+    step_error,
+)
 from daoe.estimate.errors.verdict import too_few
 from daoe.estimate.plans.plan import Plan, mid_times
 from daoe.evolve.settings import Settings
@@ -139,6 +147,7 @@ def analyse(plan: Plan, runs: Runs) -> Budget | None:
         "extrapolation": best.limit.error if len(best.late) > 1 else None,
         "ell_star": float(np.abs(limits - value).max()),
         **state_error(weakest, runs[weakest]),
+        **error_of_the_fit(plan.model, value),
     }
     if plan.request.rules.is_weighted:
         pair = [late_time(runs[each].diffusion.values).last for each in _weight_check(plan) if each in runs]

@@ -16,14 +16,22 @@ from daoe.couplings import slow_modes
 from daoe.curves import tail
 from daoe.curves.late_time import late_time
 from daoe.estimate.errors import ladder, plateaus, ring_check, transport
-from daoe.estimate.errors.budget import Budget, Runs, Transport, cutoff_error, state_error, step_error
+from daoe.estimate.errors.budget import (
+    Budget,
+    Runs,
+    Transport,
+    cutoff_error,
+    error_of_the_fit,
+    state_error,
+    step_error,
+)
 from daoe.estimate.errors.ladder import Rung
 from daoe.estimate.errors.plateaus import READING_PRECISION
 from daoe.estimate.methods import damped
 from daoe.estimate.plans.first import GAMMAS
 from daoe.estimate.plans.plan import Plan, mid_times
 from daoe.evolve.settings import Settings
-from daoe.evolve.step import STEP_ERROR, default_step
+from daoe.evolve.step import STEP_ERROR
 from daoe.lazy import xr
 from daoe.linalg.charges import Array
 from daoe.models import dynamics
@@ -100,7 +108,8 @@ def _is_cold(plan: Plan) -> bool:
 
 def _step_check(plan: Plan, step: float | None) -> tuple[Settings, ...]:
     """The two damped runs that measure the error of this step, where they are needed and are no noise."""
-    if _usual_step_error(plan, plan.first.step) < HARMLESS * plan.request.aim or _is_cold(plan):
+    is_harmless = _usual_step_error(plan, plan.first.step) < HARMLESS * plan.request.aim
+    if is_harmless or _is_cold(plan):
         return ()
     t_max = min(_first_evolution(plan), STEP_CHECK_PERIODS * plan.period)
     return damped.step_check(plan, GAMMAS[-1], STEP_CHECK_CHI, t_max, step)
@@ -121,7 +130,7 @@ def _reader(plan: Plan, curves: list[Array], amplitude: float | None) -> ladder.
 
 def _usual_step_error(plan: Plan, step: float | None) -> float:
     """The relative error that this Trotter step usually gives a plain value."""
-    return STEP_ERROR * (step / default_step(plan.model, 4)) ** 4 if step else 0.0
+    return STEP_ERROR * (step / plan.default_step) ** plan.order if step else 0.0
 
 
 def _of_second_order(plan: Plan, share: float, cancellation: float = 1.0) -> float:
@@ -130,8 +139,9 @@ def _of_second_order(plan: Plan, share: float, cancellation: float = 1.0) -> flo
     ``cancellation`` is the peak of D(t) over D. The squared error of the operator is a share of that peak, so
     it counts for more where D is the small rest of a curve that has risen and fallen.
     """
-    # A circuit's variational form holds the steps themselves, and in the cold they heat the state.
-    is_first_order = period_of(plan.model).tick or _is_cold(plan)
+    # A circuit's variational form holds the steps themselves, and in the cold they heat the state. The usual
+    # error of a step in the tangent space is that of the variational value already.
+    is_first_order = period_of(plan.model).tick or _is_cold(plan) or plan.is_tangent
     return share if is_first_order else share * min(STEP_SQUARED * share, 1) * cancellation
 
 
@@ -161,11 +171,7 @@ def _hold_against_a_ring(plan: Plan, rungs: list[Rung], budget: Budget) -> None:
     if outcome and outcome.excess:
         budget.measured["check"] = outcome.excess * abs(budget.value)
     # A shorter step has smaller errors, and readings at times that a ring can still reach.
-    if (
-        "first_readings" in rungs[-1].data.attrs
-        and step
-        and step > SHORTEST_CHECKED_STEP * default_step(plan.model, 4)
-    ):
+    if "first_readings" in rungs[-1].data.attrs and step and step > SHORTEST_CHECKED_STEP * plan.default_step:
         budget.mended_along |= {"cross-check": "step", "unchecked": "step"}
 
 
@@ -195,12 +201,15 @@ def analyse(plan: Plan, runs: Runs) -> Budget | None:
     measured: dict[str, float | None] = {
         "time": best.time_error,
         **truncation,
-        "step": _step_error(plan, widest, runs, best.value, widest.is_variational, np.abs(widest.curve).max()),
+        "step": _step_error(
+            plan, widest, runs, best.value, widest.is_variational, np.abs(widest.curve).max()
+        ),
         "cutoff": max(cutoff_error(*widest), READING_PRECISION * abs(best.value)),
         **({"tail": best.tail_error} if has_tail else {}),
         "extrapolation": 0.0,  # this method has no γ and no ℓ*
         "ell_star": 0.0,
         **state_error(*widest),
+        **error_of_the_fit(plan.model, best.value),
     }
     budget, end = Budget(best.value, measured), len(curves[late]) * plan.period
     budget.pending = frozenset(["weight"] * (len(rungs) < ladder.RUNGS))

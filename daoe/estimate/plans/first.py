@@ -13,9 +13,10 @@ from daoe.evolve.physics import Physics
 from daoe.evolve.settings import TRUNCATION_WEIGHT
 from daoe.evolve.step import default_step
 from daoe.evolve.taper import energy_makes_a_tail
-from daoe.models import disorder, dynamics, ensemble
+from daoe.models import disorder, dynamics, ensemble, power_law
 from daoe.models.model import Model
 from daoe.models.period import period_of
+from daoe.models.terms import MAX_OFFSET
 
 FIRST_CHI, FIRST_SAMPLES = (30, 44, 66), 8
 #: The first runs evolve for so many periods. A variational value reaches twice that time.
@@ -46,8 +47,10 @@ def first_plan(model: Model, request: Request) -> Plan:
         raise InputError(
             f"an average over disorder has the variational method only; leave out {request.why_damped}"
         )
-    plan = _from_the_scales(disorder.drawn(model, draw) if draw else model, request)
-    if found := blockage.find(model):
+    typical, flights = disorder.drawn(model, draw) if draw else model, blockage.by_flights(model)
+    # With flights there is no infinite chain. Its scales and its statics are those of the near couplings.
+    plan = _from_the_scales(power_law.cut_at(typical, MAX_OFFSET) if flights else typical, request)
+    if found := flights or blockage.find(model):
         return replace(plan, blockage=found)
     plan = replace(
         plan, densities=conserved.densities(plan.model, plan.physics), free=_free_axes(plan.request)
@@ -98,7 +101,7 @@ def _first_step(plan: Plan) -> float | None:
     model, request, run = plan.model, plan.request, plan.physics.resolved(plan.model)
     if reason := damped_density(model, run):
         raise InputError(reason)
-    if not run.step or request.step or not period_of(model).has_energy:
+    if not run.step or request.step or run.is_tangent or not period_of(model).has_energy:
         return run.step
     if request.is_damped:  # damping ends any tail, and on large sites half the gates truncate half as often
         is_doubled = has_large_sites(model)

@@ -16,6 +16,7 @@ from daoe.estimate.errors.ladder import SLOW_FROM
 from daoe.estimate.errors.sources import Axis
 from daoe.estimate.request import Request
 from daoe.evolve.settings import Settings
+from daoe.evolve.step import default_step, default_stepper, tangent_step
 from daoe.evolve.taper import energy_makes_a_tail
 from daoe.linalg.charges import Array
 from daoe.models import dynamics
@@ -96,6 +97,8 @@ class Plan:
             "t_max": self.t_max,
             "period": self.period,
             "step": self.step,
+            "stepper": self.request.stepper,
+            "order": self.order,
             "truncation_weight": self.truncation_weight,
             "variational": False,
             "filling": self.request.filling,
@@ -108,6 +111,21 @@ class Plan:
     def physics(self) -> Settings:
         """A damped run. It stands for all runs where only the state and the dissipator matter."""
         return self.settings(ell_star=self.ell_star[0], gamma=self.gamma[0], chi=self.chi[0])
+
+    @property
+    def is_tangent(self) -> bool:
+        """Whether its runs take steps in the tangent space."""
+        return (self.request.stepper or default_stepper(self.model)) == "tangent"
+
+    @property
+    def order(self) -> int:
+        """The power of the step with which its error falls."""
+        return 2 if self.is_tangent else 4
+
+    @property
+    def default_step(self) -> float:
+        """That of a single run."""
+        return tangent_step(self.model) if self.is_tangent else default_step(self.model, self.order)
 
     def record(self, *axes: str) -> dict[str, Any]:
         """The request with what all runs share filled in, and with the plan's place on these axes."""

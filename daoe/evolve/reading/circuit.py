@@ -5,6 +5,7 @@ fails to is weighed with B, which is evolved backwards, and corrects the plain v
 second order. So the run keeps A after each substep of the last period, and its source stays on.
 """
 
+from daoe.evolve.gate_steps import SumGateSteps
 from daoe.evolve.infinite import InfiniteEvolution
 from daoe.evolve.reading.stops import EARLIER, StoppedReading
 from daoe.evolve.state import BACKWARD, EVOLVED, FORWARD
@@ -61,7 +62,7 @@ class CircuitReading(StoppedReading):
         if width == 1:  # which truncates nothing
             if 1 < number < len(self.substeps):
                 return 0.0
-            turned = contraction.overlap(bra, run.after_substep(before, substep)[0], metric, work)
+            turned = contraction.overlap(bra, run.steps.after(before, substep)[0], metric, work)
         else:
             pairs = window(run.basis, width)
             thetas = {site: self._untruncated(before, pairs, site, substep, starts) for site in starts}
@@ -74,7 +75,8 @@ class CircuitReading(StoppedReading):
         self, operator: PeriodicSum, pairs: Window, site: int, substep: Substep, starts: range
     ) -> Packed:
         """θ after one gate and its source."""
-        drive, work = self.run.drive, self.run.state.work
+        assert isinstance(self.run.steps, SumGateSteps)
+        drive, work = self.run.steps.drive, self.run.state.work
         turn, source = drive.turned(operator.background, substep, starts)[1][site]
         tensors, dtype = (
             around(pairs, operator.tensors, operator.bonds, site).tensors,

@@ -17,8 +17,9 @@ class ExpectationReading(Reading):
     def __init__(self, run: FiniteEvolution) -> None:
         self.run, model = run, run.model
         assert run.settings.state
-        by_leg = product_state.vectors(model, run.settings.state, run.sites)
-        vectors = np.array([functools.reduce(np.kron, site) for site in by_leg])
+        by_leg = product_state.vectors(model, run.settings.state, run.sites // model.snake)
+        by_site = by_leg.reshape(run.sites, -1, model.spin_states)
+        vectors = np.array([functools.reduce(np.kron, site) for site in by_site])
         #: [site, σ]: the mean of what each stored coefficient multiplies
         self._means = np.einsum("ja,sab,jb->js", vectors.conj(), run.stored.matrices(0), vectors)
         #: The tensors leave out the operator's part along the identity, which no evolution changes.

@@ -33,6 +33,7 @@ Code = Literal[
     "gamma-diverges",
     "incomplete",
     "integrable",
+    "levy-flights",
     "localised",
     "memory",
     "name-clash",

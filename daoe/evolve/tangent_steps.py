@@ -1,4 +1,7 @@
-"""Steps in the tangent space, on the infinite chain and on a finite one. ``tangent/step.py`` has the method."""
+"""Steps in the tangent space, on the infinite chain and on a finite one.
+
+``tangent/step.py`` has the method.
+"""
 
 from __future__ import annotations
 

@@ -45,8 +45,8 @@ def ring_of(model: Model, settings: ExactSettings) -> exact.ring.Ring:
     settings.model_copy(update={"sites": None}).check(model)  # the model must have an infinite chain
     if chain.is_far(model) and model.rung_dimension ** span(model) > LARGEST_WINDOW:
         raise InputError(
-            f"the current spans {span(model)} sites, and a ring holds it as matrices of up to {LARGEST_WINDOW} "
-            "states; use fewer sites or a shorter range, or an open chain"
+            f"the current spans {span(model)} sites, and a ring holds it as matrices of up to "
+            f"{LARGEST_WINDOW} states; use fewer sites or a shorter range, or an open chain"
         )
     if settings.sites * np.log2(model.rung_dimension) > 200:
         raise InputError("this needs more than 1e+60 bytes of memory; use at most 26 spins-1/2, or 'run'")

@@ -35,7 +35,7 @@ from daoe.models.terms import LADDER, MAX_REACH, OCCUPATION, Term
 #: (coefficient, ((operator, index of the spin along the whole chain), ...))
 Placed = tuple[complex, tuple[tuple[str, int], ...]]
 
-#: The most states of the sites of one gate together. Its matrix on operators has the fourth power as its size.
+#: The most states of one gate. Its matrix on operators has the fourth power of that as its size.
 MAX_GATE_DIMENSION = 81
 
 _ADJOINT = {"+": "-", "-": "+", "c": "d", "d": "c", "b": "p", "p": "b"}
@@ -182,7 +182,7 @@ def strings(
 
 
 def _by_site_of_the_product(model: Definition, values: Matrix, sites: int) -> Matrix:
-    """The values of the first sites, filled up with zeros. Along a snake, they stand where each rung starts."""
+    """The values of the first sites, filled up with zeros. On a snake, they stand where each rung starts."""
     found = np.zeros(sites * model.snake, complex)
     found[:: model.snake][: len(values)] = values
     return found
@@ -352,7 +352,7 @@ def sample_sites(model: Definition) -> int:
 
 @remembered
 def margin(model: Definition) -> int:
-    """So far from the ends of an open chain, its terms and their commutators are those of the infinite one."""
+    """The distance from an open end at which the terms and their commutators are those of the bulk."""
     return 3 * max(MAX_REACH, *(term.reach for term in all_terms(model)))
 
 

@@ -51,7 +51,7 @@ def why_no_infinite_chain(model: Definition) -> str | None:
     """The reason, if a power law decays too slowly for a run without ends."""
     advice = "give a number of sites, or a range"
     if (alpha := exponent(model)) is not None:
-        return f"with the power_law {alpha:g}, which is at most 1.5, the current's variance is infinite; {advice}"
+        return f"with the power_law {alpha:g}, as with any up to 1.5, the current is infinite; {advice}"
     for term in power_law.terms_of(model):
         if not term.range and (alpha := power_law.exponent(model, term)) <= NOT_EXTENSIVE:
             return f"with the power_law {alpha:g}, the sum of a site's couplings is infinite; {advice}"

@@ -226,7 +226,7 @@ class Estimate(_Stored):
         """What ``--json`` prints."""
         found = {name: getattr(self, name) for name in ("D", "error", "budget", "verdict", "transport")}
         found |= {name: _for_json(float(self.dataset.get(name, math.nan))) for name in results.OF_TRANSPORT}
-        found["drude_weight_lower"] = self.drude_weight_lower
+        found["D"], found["drude_weight_lower"] = _for_json(self.D), self.drude_weight_lower
         found["budget"] = {source: _for_json(error) for source, error in self.budget.items()}
         found |= {
             name: self[name].values.tolist() for name in ("sample_D", "sample_error") if name in self.dataset

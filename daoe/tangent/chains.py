@@ -23,9 +23,10 @@ from daoe.tangent.generator import Generator
 from daoe.tangent.sandwich import Site, as_bra
 
 #: The tolerance of an environment, by the size of its numbers in bytes.
-TOLERANCES = {4: 1e-4, 8: 1e-7}
-#: Gaps between letters are summed in advance while a string keeps this weight across them, up to 2^12 cells.
-LONG_GAP, MOST_SQUARINGS = 0.7, 12
+TOLERANCES = {4: 3e-4, 8: 1e-7}
+#: Gaps between letters are summed in advance, up to 2^12 cells, while the operator's states keep the first norm
+#: across them, or a state of the generator the second. GMRES sums the few slow states that are left.
+LONG_GAP, SLOW_DECAY, MOST_SQUARINGS = 2.5, 0.7, 12
 
 #: The states of each leg, by its name -> whether an entry is meant. The arrays broadcast to a matrix.
 Condition = Callable[[dict[str, Array], Layout], Array]
@@ -188,7 +189,8 @@ class InfiniteChain(Chain):
         decays = generator.decays
         bra, ket = _identities(bras, work), _identities(kets, work)
         while len(powers) < MOST_SQUARINGS:
-            if max(self._largest(bra), self._largest(ket), np.abs(decays[2:]).max(initial=0)) <= LONG_GAP:
+            is_slow = np.abs(decays[2:]).max(initial=0) > SLOW_DECAY
+            if not is_slow and max(self._largest(bra), self._largest(ket)) <= LONG_GAP:
                 break
             powers.append((bra, decays, ket))
             bra, ket = (multiply(each, each, each.layout, work) for each in (bra, ket))

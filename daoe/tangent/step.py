@@ -85,7 +85,7 @@ class Space:
     def around(
         cls, chain: Chain, centres: Centres, drives: Sequence[Drive], work: Work, near: "Space | None" = None
     ) -> "Space":
-        """With the half-strings of these centres. A site at an end has only one side, and stands for itself."""
+        """With the half-strings of these centres. No half-string leads to an end of the chain."""
         lefts, rights = list(centres.sites), list(centres.sites)
         for j, centre in enumerate(centres.sites):
             old = [each[j] for each in near.half_strings] if near else [None, None]

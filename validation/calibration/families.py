@@ -1,6 +1,7 @@
 """The families that the calibration's models are drawn from. Each draw has a seed of its own."""
 
 import numpy as np
+import scipy.special
 
 from daoe._exact import one_body
 from daoe.models import Model, Term, floquet, ising, xxz
@@ -152,4 +153,33 @@ def free(draw):
     for k in range(20):
         bonds, fields = ([draw(low, 1) for _ in range(2 + k % 5)] for low in (0.1, -1))
         cases[f"free-{k:02}"] = dephased_free(bonds, fields, draw(0.1, 0.7))
+    return cases
+
+
+#: Steps in the tangent space are slower, and are asked for less.
+FAR_LIMITS = {0.03: 60, 0.15: 20}
+
+
+def in_the_tangent_space(cases):
+    """The same chains with the other stepper. What gates have found for them judges it."""
+    return {
+        f"tangent-{name}": Case(case.model, case.state | {"stepper": "tangent"}, None, FAR_LIMITS, name)
+        for name, case in cases.items()
+    }
+
+
+def far(draw):
+    """Dephased fermions that hop by a power law: three without an end, and three with a range and a field."""
+    cases = {}
+    for k in range(6):
+        alpha, rate, reach = draw(2.2, 3.5), draw(0.3, 1.5), None if k < 3 else 3 + k
+        fields = [draw(-1, 1) for _ in range(2)] if reach else [0.0]
+        terms = Term("Cd[0] C[1] + h.c.", 0.5, power_law=alpha, range=reach), Term("N[0]", pattern=fields)
+        model = _chain("far hops", *terms, density="charge", dephasing=[Term("N[0]", rate)])
+        if reach:
+            hops = [[0.5 * r**-alpha] * 2 for r in range(1, reach + 1)]
+            exact = one_body.diffusion_constant(hops, fields, [rate] * 2)
+        else:
+            exact = float(scipy.special.zeta(2 * alpha - 2)) / (2 * rate)
+        cases[f"far-{k}"] = Case(model, {}, exact, {0.01: 60, 0.15: 20})
     return cases

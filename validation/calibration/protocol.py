@@ -30,8 +30,10 @@ FURTHER_CHI = 2
 
 class Case(NamedTuple):
     model: daoe.models.Model
-    state: dict  #: the filling or β
+    state: dict  #: the filling, β or the stepper
     exact: float | None = None  #: D, where it is known
+    limits: dict = LIMITS
+    by_gates: str | None = None  #: the case that has the same model with gates, whose answers are references
 
     def question(self, tolerance, **options):
         return OneDensity(self.model, Request(**self.state, tolerance=tolerance, **options))
@@ -59,7 +61,7 @@ def record(name, case):
     """Ask for each tolerance as a user would, and keep the answers and the runs."""
     answers, runs = {}, {}
     with tempfile.TemporaryDirectory() as folder:
-        for tolerance, limit in LIMITS.items():
+        for tolerance, limit in case.limits.items():
             with Sweep(Store(folder), WORKERS) as sweep:
                 estimator = Estimator(functools.partial(case.question, tolerance, time_limit=limit), sweep)
                 answers[tolerance] = Answer.of(estimator.compute(), time.monotonic() - estimator.started)
@@ -116,6 +118,7 @@ def reference(name, case, judged):
         return case.exact
     candidates = [each for each in answers(name).values() if each.chi >= FURTHER_CHI * judged.chi]
     candidates += [Answer(*narrow)] if (narrow := recording.read(name).get("narrow")) else []
+    candidates += answers(case.by_gates).values() if case.by_gates else []
     best = min(candidates, key=lambda each: each.error, default=None)
     return best.value if best and NARROWER * best.error <= judged.error else None
 

@@ -12,6 +12,7 @@ from daoe.evolve.physics import Physics
 from daoe.models import dynamics
 from daoe.models.period import period_of
 from daoe.storage import results
+from daoe.tangent.generator import error_of_the_couplings
 from daoe.validating.comparison import ROUNDING
 
 
@@ -52,7 +53,9 @@ def _with_error(name, recipe, runs):
     narrowest, middle, value, other_weight, *half_step = (run[name].values for run in runs)
     rule = VARIATIONAL if is_of_second_order(True, recipe.state.get("beta")) else PLAIN
     by_chi = [chi_error(recipe.chis, each, rule) for each in np.transpose([narrowest, middle, value])]
-    errors = [by_chi, middle - other_weight, *(16 / 15 * (each - narrowest) for each in half_step)]
+    removed = 1 - 0.5 ** runs[0].settings["order"]  # of the step's error, by halving the step
+    errors = [by_chi, middle - other_weight, *((each - narrowest) / removed for each in half_step)]
+    errors.append(error_of_the_couplings(recipe.model) * value)
     if "state_error" in runs[2].dataset:
         errors.append(float(runs[2].state_error) * value)
     # Curves that cross agree by chance, so an error never shrinks again.

@@ -221,6 +221,14 @@ RECIPES = {
             _published("D", f"{known.gapped_xxz(2):.4f}", "from the kinetic theory of arXiv:1812.02701"),
         ),
     ),
+    "dipolar-xxz": Recipe(
+        load(EXAMPLES / "dipolar_xxz.toml"),
+        state={},
+        grid=SLOW | {"t_max": 32},
+        chis=(66, 99, 148),
+        ring={"sites": 15, "t_max": 4},
+        estimate={"tolerance": "5%", "time_limit": "5m"},
+    ),
 }
 QUENCHES = {
     "kicked-ising-quench": Quench(

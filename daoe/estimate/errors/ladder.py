@@ -42,6 +42,8 @@ PLAIN, VARIATIONAL = Rule(0.75, 1.0, 0.75), Rule(1.0, 1.5, 0.5)
 #: Three runs can agree by chance. So the relative error is at least (χ₀/χ)^(3/2), with this χ₀. A tail
 #: doubles it, since truncation acts for longer. The power is the fastest at which a drift is continued.
 FLOOR_CHI = 4.5
+#: Steps in the tangent space need this many times the χ of gates for the same error at late times.
+TANGENT_HANDICAP = 2
 #: Truncation damps slow modes. So that error grows with their time from so many periods on, up to a factor.
 SLOW_FROM, SLOWEST = 32, 5
 
@@ -165,13 +167,14 @@ def truncation_errors(
     }
 
 
-def least_share(chi: int, has_tail: bool = False) -> float:
+def least_share(chi: float, has_tail: bool = False) -> float:
     """The share of a value that its error from χ is taken to be at least."""
     return float((FLOOR_CHI * (2 if has_tail else 1) / chi) ** VARIATIONAL.fastest)
 
 
-def least_error(widest: Rung, value: float, reader: Reader) -> float:
+def least_error(widest: Rung, value: float, reader: Reader, is_tangent: bool) -> float:
     """The floor of the error from χ. It is lower for a run that has cut next to nothing."""
     cut = share_cut(widest.data) * float(np.abs(widest.data.diffusion).max())
     slowness = min(max(reader.relaxation_time / (SLOW_FROM * reader.period), 1), SLOWEST)
-    return min(least_share(widest.run.chi, reader.has_tail) * abs(value), cut) * slowness
+    chi = widest.run.chi / (TANGENT_HANDICAP if is_tangent else 1)
+    return min(least_share(chi, reader.has_tail) * abs(value), cut) * slowness

@@ -196,7 +196,9 @@ def analyse(plan: Plan, runs: Runs) -> Budget | None:
     (best, values), late = reader.limits(curves), ladder.longest(curves)
     rule = ladder.rule_for(rungs)
     truncation = ladder.truncation_errors([rung.run.chi for rung in rungs], values, rule, best.value)
-    truncation["chi"] = max(truncation["chi"], ladder.least_error(widest, best.value, reader))
+    truncation["chi"] = max(
+        truncation["chi"], ladder.least_error(widest, best.value, reader, plan.is_tangent)
+    )
     truncation["chi"] = max(truncation["chi"], plateaus.broken_integrability(plan.model, widest.data))
     measured: dict[str, float | None] = {
         "time": best.time_error,

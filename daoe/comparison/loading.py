@@ -10,7 +10,8 @@ from pathlib import Path
 from types import ModuleType
 
 from daoe import InputError
-from daoe.storage.provenance import numerics_version
+from daoe import _exact as exact
+from daoe.storage.provenance import numerics_version, source_digest
 from daoe.text import suggest
 
 FOLDER = Path(__file__).with_name("methods")
@@ -33,12 +34,19 @@ class Method:
         packages = "numpy", *getattr(self.module, "PACKAGES", ())
         found = {name: importlib.metadata.version(name) for name in packages}
         if "daoe" in found:
-            found["daoe"] += f"+{numerics_version()}"
+            found["daoe"] += f"+{code_version()}"
         helpers = sorted(FOLDER.glob("_*.py")) if self.path.parent == FOLDER.resolve() else []
         digest = hashlib.sha256(b"".join(path.read_bytes() for path in (self.path, *helpers))).hexdigest()[
             :12
         ]
         return found | {"python": platform.python_version(), "method": digest}
+
+
+def code_version() -> str:
+    """A hash of all code that decides daoe's numbers: the engine, the estimate and the exact reference."""
+    folders = [FOLDER.parents[1] / name for name in ("couplings", "curves", "estimate", "jobs")]
+    digests = [source_digest(each, ("**/*.py",)) for each in (*folders, Path(exact.ring.__file__).parent)]
+    return hashlib.sha256("".join([numerics_version(), *digests]).encode()).hexdigest()[:16]
 
 
 def installed() -> list[str]:

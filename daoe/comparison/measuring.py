@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import IO
 
 from daoe import Problem, RunError
 from daoe.comparison.loading import Method
@@ -21,7 +22,9 @@ from daoe.jobs.backends import WORKER_ENVIRONMENT
 #: The folder that holds this daoe, so that a point is measured with no other.
 ROOT = Path(__file__).parents[2]
 PROCESSORS = Path("/proc/cpuinfo")
-ONE_THREAD = WORKER_ENVIRONMENT | {f"{name}_NUM_THREADS": "1" for name in ("NUMBA", "RAYON", "JULIA")}
+ONE_THREAD = WORKER_ENVIRONMENT | {
+    f"{name}_NUM_THREADS": "1" for name in ("NUMBA", "RAYON", "JULIA", "monoprop")
+}
 #: A process that waits, or whose children do the work, is stopped after this many caps of wall time.
 WALL_CAPS = 3
 #: A point that takes less than this many seconds is measured so many times, and the least counts.
@@ -37,27 +40,37 @@ def machine() -> str:
     return f"{name}, {os.cpu_count()} cores, {platform.system()}"
 
 
+def _run(command: list[str], environment: dict[str, str], errors: IO[str], seconds: float) -> int | None:
+    """The exit status of a command, or None if its time is up. However it ends, its children end with it."""
+    process = subprocess.Popen(
+        command, env=environment, stdout=subprocess.DEVNULL, stderr=errors, start_new_session=True
+    )
+    try:
+        return process.wait(seconds)
+    except subprocess.TimeoutExpired:
+        return None
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
 def _in_a_process(method: Method, problem: Problem, track: str, index: int, cap: float) -> dict:
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "point.json")
         arguments = method.path, problem.name, track, index, cap, output
         paths = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
-        try:
-            ended = subprocess.run(
-                [sys.executable, "-m", "daoe.comparison.point", *map(str, arguments)],
-                env=os.environ | ONE_THREAD | {"PYTHONPATH": paths},
-                capture_output=True,
-                encoding="utf-8",
-                errors="replace",
-                timeout=WALL_CAPS * cap + 30,
+        with Path(folder, "errors.txt").open("w+", encoding="utf-8", errors="replace") as errors:
+            command = [sys.executable, "-m", "daoe.comparison.point", *map(str, arguments)]
+            status = _run(
+                command, os.environ | ONE_THREAD | {"PYTHONPATH": paths}, errors, WALL_CAPS * cap + 30
             )
-        except subprocess.TimeoutExpired:
-            ended = None
-        if ended is None or ended.returncode == -signal.SIGXCPU:
-            return {"status": "over the cap", "seconds": cap}
-        if ended.returncode:
-            cause = ended.stderr.strip()[-2000:] or f"exit status {ended.returncode}"
-            raise RunError(f"{method.name} failed on {problem.name}:\n{cause}")
+            if status in (None, -signal.SIGXCPU):
+                return {"status": "over the cap", "seconds": cap}
+            if status:
+                errors.seek(0)
+                cause = errors.read().strip()[-2000:] or f"exit status {status}"
+                raise RunError(f"{method.name} failed on {problem.name}:\n{cause}")
         return json.loads(output.read_text())
 
 

@@ -25,8 +25,8 @@ from daoe.tangent.chains import FiniteChain, InfiniteChain
 from daoe.tangent.current import current
 from daoe.tangent.generator import Generator
 
-#: A step finds only the half-strings of first order in its length. So the first step is cut into these shares,
-#: and each of them starts with the orders that those before it have found.
+#: A step finds only the half-strings of first order in its length. So the first step is cut into these
+#: shares, and each of them starts with the orders that those before it have found.
 FIRST_STEP = 1 / 16, 1 / 16, 1 / 8, 1 / 4, 1 / 2
 #: A sweep that widens the bonds of a power law passes at least so many sites.
 SWEPT_SITES = 2

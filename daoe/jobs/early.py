@@ -146,7 +146,8 @@ def _of_rings(model: Model, times: Times, larger: ExactSettings, smaller: ExactS
 def _for_the_far_hops(model: Model, *settings: ExactSettings) -> tuple[Array, float]:
     """A ring lacks the hops of a power law beyond half its length, so its D(t) must be scaled up.
 
-    What it lacks of <J|J> goes as the rest of the sum Σ r² J(r)². So two sizes give the infinite chain's value.
+    What it lacks of <J|J> goes as the rest of the sum Σ r² J(r)². So two sizes give the infinite chain's
+    value.
 
     Returns the factor for each of the two rings, and by how much the larger can be further from the infinite
     chain than from the smaller.

@@ -24,8 +24,8 @@ from daoe.tangent.sandwich import Site, as_bra
 
 #: The tolerance of an environment, by the size of its numbers in bytes.
 TOLERANCES = {4: 3e-4, 8: 1e-7}
-#: Gaps between letters are summed in advance, up to 2^12 cells, while the operator's states keep the first norm
-#: across them, or a state of the generator the second. GMRES sums the few slow states that are left.
+#: Gaps between letters are summed in advance, up to 2^12 cells, while the operator's states keep the first
+#: norm across them, or a state of the generator the second. GMRES sums the few slow states that are left.
 LONG_GAP, SLOW_DECAY, MOST_SQUARINGS = 2.5, 0.7, 12
 
 #: The states of each leg, by its name -> whether an entry is meant. The arrays broadcast to a matrix.
@@ -63,8 +63,8 @@ class Chain(abc.ABC):
         return tensor
 
     def allowed(self, tensor: Packed, is_left: bool) -> dict[int, Array]:
-        """By sector, which rows (a, s) of a left half-string can lead to an open state, or which columns (s, b)
-        of a right one."""
+        """By sector, which rows (a, s) of a left half-string can lead to an open state, or which columns (s,
+        b) of a right one."""
         fusion = tensor.layout.rows if is_left else tensor.layout.columns
         states, letters = fusion.states[:: 1 if is_left else -1]
         return fusion.by_sector(self._leads_on(tensor["a" if is_left else "b"], states, letters, is_left))

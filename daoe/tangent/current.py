@@ -1,8 +1,8 @@
 """The current J = i[H, P] with P = Σ x q_x, as the product of two forms.
 
-P does not repeat, but J does, since the total of q is conserved. So each string of J may measure x from its own
-first site. The form of P that serves such a string has a second waiting state, which counts the sites that
-pass before q starts.
+P does not repeat, but J does, since the total of q is conserved. So each string of J may measure x from its
+own first site. The form of P that serves such a string has a second waiting state, which counts the sites
+that pass before q starts.
 """
 
 from typing import Any

@@ -6,8 +6,8 @@
              |
              s
 
-Each open state of H's form becomes two. The even one has met an even number of commutators so far, and the odd
-one an odd number. All other sites of the term are anticommutators, and only the odd state ends.
+Each open state of H's form becomes two. The even one has met an even number of commutators so far, and the
+odd one an odd number. All other sites of the term are anticommutators, and only the odd state ends.
 """
 
 from collections.abc import Iterator, Sequence
@@ -38,7 +38,8 @@ class Generator(NamedTuple):
     legs: list[Leg]  #: of the bond before each site
     #: For each state of bond 0, the factor with which it passes a cell of identities.
     decays: Array
-    #: [whether right of the bond][bond]: for each state that is open, the norm of its terms' halves on that side
+    #: [whether right of the bond][bond]: for each state that is open, the norm of its terms' halves on that
+    #: side
     norms: tuple[list[Array], list[Array]]
 
     @classmethod

@@ -6,8 +6,8 @@
       │  |   │
       └─ A ──┘
 
-A left environment E has the rows "at". A right one is held as its complex conjugate, with the columns "tb", so
-that it is carried leftwards by the adjoint of the map that carries E rightwards.
+A left environment E has the rows "at". A right one is held as its complex conjugate, with the columns "tb",
+so that it is carried leftwards by the adjoint of the map that carries E rightwards.
 """
 
 import functools

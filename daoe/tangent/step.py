@@ -7,8 +7,8 @@ each bond obey linear equations. New half-strings then follow from AC = L·C = C
 so that no small Schmidt value is ever inverted.
 
 A step has three parts. It widens each bond by the half-strings towards which A changes most. It moves all
-centres, with the half-strings of the middle of the step, which makes it of second order. It then cuts each bond
-back to χ.
+centres, with the half-strings of the middle of the step, which makes it of second order. It then cuts each
+bond back to χ.
 """
 
 from collections.abc import Callable, Sequence
@@ -35,8 +35,8 @@ TOLERANCES = {4: 1e-3, 8: 1e-6}
 #: The half step only finds the half-strings, and may be this many times rougher.
 ROUGHER = 30
 MOST_TERMS = 60
-#: A state keeps its half-string if its weight is below this share of the mean squared change of a half-string,
-#: or below this share of the whole weight, which is rounding.
+#: A state keeps its half-string if its weight is below this share of the mean squared change of a
+#: half-string, or below this share of the whole weight, which is rounding.
 KEPT_WEIGHT, ROUNDING = 0.1, {4: 1e-12, 8: 1e-13}
 #: A row of C⁻¹·AC has the norm 1, apart from errors. Those of a state with little weight are cut off here.
 LONGEST_ROW = 1.2
@@ -238,7 +238,8 @@ def stepped(
 def cut(
     chain: Chain, centres: Centres, rules: Sequence[Rule], work: Work
 ) -> tuple[list[Tensor], dict[int, Bond], float]:
-    """The tensors C⁻¹·AC on bonds of at most χ open states, their Schmidt values, and the weight that was cut.
+    """The tensors C⁻¹·AC on bonds of at most χ open states, their Schmidt values, and the weight that was
+    cut.
 
     The errors of AC and C largely cancel in these tensors, which are only nearly canonical.
     """

@@ -1,9 +1,9 @@
 """The half-strings that a bond must gain before a step.
 
-A term of the generator that crosses a bond changes an operator on both sides of it, and the tangent space of the
-old half-strings cannot follow that. So a sweep to the right adds the largest left halves of such changes, and a
-sweep to the left their right halves. A new half-string is carried on by the next site, so one sweep reaches the
-far end of any term.
+A term of the generator that crosses a bond changes an operator on both sides of it, and the tangent space of
+the old half-strings cannot follow that. So a sweep to the right adds the largest left halves of such changes,
+and a sweep to the left their right halves. A new half-string is carried on by the next site, so one sweep
+reaches the far end of any term.
 """
 
 from collections.abc import Sequence

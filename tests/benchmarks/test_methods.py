@@ -89,8 +89,10 @@ def test_dmt_cuts_only_what_is_outside_both_protected_spaces():
 
 
 def peer(name):
-    """TeNPy and ppvm are in the environment of `make compare` alone."""
-    pytest.importorskip({"dmt": "scipy", "tenpy_tebd": "tenpy"}.get(name, "ppvm"))
+    """TeNPy, ppvm and monoprop are in the environment of `make compare` alone."""
+    pytest.importorskip(
+        {"dmt": "scipy", "tenpy_tebd": "tenpy", "monoprop_trotter": "monoprop"}.get(name, "ppvm")
+    )
     return importlib.import_module(f"daoe.comparison.methods.{name}")
 
 
@@ -134,6 +136,9 @@ def test_twice_the_chain_changes_no_score(name, problem, value, track):
         ("tenpy_tebd", "xx-ladder", 96, 2),
         ("pauli_propagation", "heisenberg", 4000, 4),
         ("pauli_gates", "noisy-circuit", 1e-4, 2),
+        ("monoprop_trotter", "ising", 1e-4, 4),
+        ("monoprop_trotter", "heisenberg", 1e-4, 4),
+        ("monoprop_trotter", "xx-ladder", 1e-4, 2),
     ],
 )
 def test_a_package_follows_an_exact_ring(name, problem, value, t_max):

@@ -157,7 +157,7 @@ def free(draw):
 
 
 #: Steps in the tangent space are slower, and are asked for less.
-FAR_LIMITS = {0.03: 60, 0.15: 20}
+FAR_LIMITS = {0.15: 75}
 
 
 def in_the_tangent_space(cases):

@@ -7,6 +7,7 @@
 ``LONG_RANGE_RINGS``: rings with longer ranges, larger cells or dephasing, by full matrices.
 ``LAYERS_AND_DISORDER``: layered models by full matrices, and dephased free chains by one-body matrices.
 ``QUENCHES_AND_BOSONS``: quenches with decay and with baths, and the MSD of bosons, by full matrices.
+``FAR_COUPLINGS``: the MSD of a power law by full matrices, and the D of dephased fermions in closed form.
 ``HEISENBERG``: the MSD of the Heisenberg chain from published tDMRG, with its source and its licence.
 ``PLAIN_CURVES``: D(t) of eight problems from plain runs of daoe at χ = 500 to 1688, with errors and commits.
 """
@@ -26,6 +27,7 @@ THERMAL_RINGS = json.loads(Path(__file__).with_name("thermal_rings.json").read_t
 LONG_RANGE_RINGS = json.loads(Path(__file__).with_name("long_range_rings.json").read_text())
 LAYERS_AND_DISORDER = json.loads(Path(__file__).with_name("layers_and_disorder.json").read_text())
 QUENCHES_AND_BOSONS = json.loads(Path(__file__).with_name("quenches_and_bosons.json").read_text())
+FAR_COUPLINGS = json.loads(Path(__file__).with_name("far_couplings.json").read_text())
 HEISENBERG = json.loads(Path(__file__).with_name("heisenberg_tdmrg.json").read_text())
 PLAIN_CURVES = json.loads(Path(__file__).with_name("plain_curves.json").read_text())["curves"]
 

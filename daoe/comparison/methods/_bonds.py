@@ -28,6 +28,9 @@ ENERGY_ANGLE = 2.1
 EARLY_SPIN_ANGLE, LATE_SPIN_ANGLE = 1.5, 2.0
 #: A chain ends so many widths of the front beyond the light cone.
 FRONT_WIDTHS = 2
+#: For Pauli propagation, by the density and the number of legs: a ring whose size moves D by under 0.1% up to
+#: t = 10. By t = 64, a ring 1.6 times as long moves D less than another number of strings does.
+RING_SITES = {("energy", 1): 14, ("spin", 1): 20, ("spin", 2): 12}
 
 
 def bond_matrices(problem: Problem, thermal: bool = False) -> tuple[Array, Array]:

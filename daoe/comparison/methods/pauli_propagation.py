@@ -13,14 +13,11 @@ import scipy
 from ppvm import Lindbladian, TranslationGroup
 
 from daoe import Problem
-from daoe.comparison.methods._bonds import bond_matrices, pauli_strings, steps
+from daoe.comparison.methods._bonds import RING_SITES, bond_matrices, pauli_strings, steps
 from daoe.linalg.charges import Array
 
 KNOB, VALUES = "strings", tuple(250 * 2**k for k in range(14))
 PACKAGES = ("bloqade-ppvm",)
-#: By the density and the number of legs: a ring whose size moves D by under 0.1% up to t = 10. By
-#: t = 64, a ring 1.6 times as long moves D less than another number of strings does.
-SITES = {("energy", 1): 14, ("spin", 1): 20, ("spin", 2): 12}
 #: By the number of legs: the longest of 0.8, 0.4, 0.2 and 0.1 that costs D less than 0.3%.
 STEP_ANGLES = {1: 0.2, 2: 0.4}
 #: In the order of ppvm's codes.
@@ -62,7 +59,7 @@ def _overlap(earlier: Operator, later: Operator) -> float:
 
 def msd(problem: Problem, times: Array, strings: int) -> Array:
     legs = problem.model.legs
-    sites = SITES.get((str(problem.model.density), legs), 20)
+    sites = RING_SITES.get((str(problem.model.density), legs), 20)
     h, density = (list(_on_the_ring(matrix, sites, legs)) for matrix in bond_matrices(problem))
     qubits = sites * legs
     total: dict[str, float] = collections.defaultdict(float)

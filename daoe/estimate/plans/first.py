@@ -19,6 +19,8 @@ from daoe.models.period import period_of
 from daoe.models.terms import MAX_OFFSET
 
 FIRST_CHI, FIRST_SAMPLES = (30, 44, 66), 8
+#: Below these, the late curves of steps in the tangent space are too noisy for a fit.
+FIRST_TANGENT_CHI = 44, 66, 99
 #: The first runs evolve for so many periods. A variational value reaches twice that time.
 PERIODS = 32
 #: For each period. An estimate that can still lower γ starts without the weakest.
@@ -92,6 +94,8 @@ def _from_the_scales(model: Model, request: Request) -> Plan:
         gamma=request.gamma or tuple(gamma * period / unit for gamma in GAMMAS[not request.is_fixed :]),
         ell_star=request.ell_star or (shortest + 1, shortest + 2),
     )
+    if plan.is_tangent and not request.chi:
+        plan = replace(plan, chi=FIRST_TANGENT_CHI)
     reaches_twice = not (request.is_damped or request.t_max)
     return replace(plan, step=_first_step(plan), t_max=plan.t_max * (2 if reaches_twice else 1))
 

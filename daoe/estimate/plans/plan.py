@@ -12,7 +12,7 @@ from daoe.couplings import slow_modes
 from daoe.couplings.blockage import Blockage
 from daoe.couplings.conserved import Densities
 from daoe.estimate.errors.budget import CHI_STEP
-from daoe.estimate.errors.ladder import SLOW_FROM
+from daoe.estimate.errors.ladder import SLOW_FROM, TANGENT_HANDICAP
 from daoe.estimate.errors.sources import Axis
 from daoe.estimate.request import Request
 from daoe.evolve.settings import Settings
@@ -177,7 +177,8 @@ class Plan:
         if not self._follows_a_tail or self.draw:
             return math.inf
         slow_period = slow_modes.find(self.model).relaxation_time / SLOW_FROM
-        return PERIODS_PER_CHI * self.chi[-1] * max(dynamics.natural_period(self.model), slow_period)
+        chi = self.chi[-1] / (TANGENT_HANDICAP if self.is_tangent else 1)
+        return PERIODS_PER_CHI * chi * max(dynamics.natural_period(self.model), slow_period)
 
     def _longest_time(self, axis: Axis) -> float:
         """A curve that keeps growing is given up early, and so is a grid without a time limit."""

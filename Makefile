@@ -62,7 +62,7 @@ figures: setup run
 	$(BIN)/python -m validation.figures docs/figures
 	$(BIN)/python docs/figures/how_it_works.py
 	$(BIN)/daoe plot results/ising-validation.nc --output docs/figures/validation.png --overwrite
-	$(BIN)/python docs/figures/front.py results/ising.nc
+	$(BIN)/python docs/execution.py
 	$(BIN)/python -m docs.figures.variational
 	$(BIN)/python docs/figures/lead.py
 	$(BIN)/daoe compare --file benchmarks/compare/stored.json --show --plot docs/figures/compare.png

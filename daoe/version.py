@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 #: The code that decides the numbers of an MPS run.
 NUMERICS = (

@@ -3,8 +3,12 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import daoe
+
+sys.path.insert(0, str(Path(__file__).parent))
+import execution
 
 project = "daoe"
 release = daoe.__version__
@@ -32,7 +36,7 @@ def _contents(text):
 
 
 def _expand(app, name, source):
-    """Fill in the comments `<!-- help: COMMAND -->` and `<!-- autoKIND: NAME -->`."""
+    """Fill in the comments `<!-- help: COMMAND -->` and `<!-- autoKIND: NAME -->`, and run the tutorial."""
     text = re.sub(r"<!-- help: (\w+) -->", _help, source[0])
     text = re.sub(
         r"<!-- autoclass: (\S+) -->",
@@ -40,6 +44,9 @@ def _expand(app, name, source):
         text,
     )
     text = re.sub(r"<!-- (auto\w+): (\S+) -->", r"```{eval-rst}\n.. \1:: \2\n```", text)
+    if name == "tutorial":
+        pictures = "../build/tutorial"
+        text = execution.executed(text, Path(app.srcdir, pictures)).replace(execution.PICTURES, pictures)
     source[0] = _contents(text) if name == "index" else text
 
 

@@ -164,6 +164,15 @@ FAULTS = {
     "jump-acts-as-its-adjoint": Fault(
         "daoe/models/staging.py", "rate**0.5 * whole]", "rate**0.5 * whole.conj().T]", "quench_equals"
     ),
+    "far-hops-without-their-string": Fault(
+        "daoe/tangent/forms.py",
+        "np.array(letters)[:, None]",
+        "np.eye(basis.size, 1)",
+        "small_chain and fermions",
+    ),
+    "positions-of-spins-for-those-of-rungs": Fault(
+        "daoe/evolve/tangent_steps.py", "self.unit / model.snake", "self.unit", "wide_ladder"
+    ),
     "kernels-differ": Fault(
         "daoe/linalg/kernel_numpy.py",
         "block.conj() if conjugate else block",

@@ -251,3 +251,14 @@ class Disorder(_Run):
     def options(self, chi: int) -> dict:
         run = {"sites": "inf", "truncation_weight": 1.3, "chi": chi, "t_max": 16, "variational": True}
         return run | {"model": _example("random_field_heisenberg")}
+
+
+class FarCouplings(_Run):
+    """Steps in the tangent space."""
+
+    params = ((24, 48), ("dipolar_xxz", "four_leg_ladder"))
+    param_names = ("chi", "model")
+    short = ((24, "dipolar_xxz"),)
+
+    def options(self, chi: int, model: str) -> dict:
+        return {"model": _example(model), "sites": "inf", "chi": chi, "t_max": 8, "variational": True}

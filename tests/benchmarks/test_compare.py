@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,7 +12,7 @@ import pytest
 
 import daoe
 from daoe.cli import main
-from daoe.comparison import measuring, memory, scoring, views
+from daoe.comparison import loading, measuring, memory, scoring, views
 from daoe.comparison.record import Record
 from daoe.references import catalogue
 
@@ -167,6 +168,24 @@ def test_a_bad_entry(compare, old, new, message):
 )
 def test_a_lucky_point_does_not_count(errors, index):
     assert scoring.first_that_holds(errors, 1) == index
+
+
+def test_a_point_that_times_out_leaves_no_process(tmp_path):
+    """The child holds a pipe open, whose end shows that it has gone."""
+    os.mkfifo(pipe := tmp_path / "pipe")
+    command = ["sh", "-c", f"(echo started; sleep 600) > {pipe} & wait"]
+    with ThreadPoolExecutor() as pool, (tmp_path / "errors").open("w") as errors:
+        status = pool.submit(measuring._run, command, dict(os.environ), errors, 1)
+        assert pipe.read_text() == "started\n" and status.result() is None
+
+
+@pytest.mark.parametrize("folder", ["estimate", "exact"])
+def test_points_go_stale_when_the_estimate_or_the_reference_changes(monkeypatch, folder):
+    before, digest = loading.load("daoe-diffusion").versions, loading.source_digest
+    monkeypatch.setattr(
+        loading, "source_digest", lambda root, own: digest(root, own) + "!" * (root.name == folder)
+    )
+    assert loading.load("daoe-diffusion").versions != before
 
 
 def test_the_manual_has_the_stored_table():

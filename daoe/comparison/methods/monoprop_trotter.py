@@ -50,9 +50,9 @@ def _rows(terms: dict[str, float]) -> list[dict[str, float]]:
 
     rows: list[dict[str, float]] = []
     for word in sorted(terms, key=lambda word: (word.count("I"), [each == "I" for each in word])):
-        row = next((row for row in rows if all(commute(word, other) for other in row)), None)
-        rows += [row := {}] if row is None else []
-        row[word] = terms[word]
+        fitting = [row for row in rows if all(commute(word, other) for other in row)]
+        rows += [] if fitting else [{}]
+        (fitting or rows[::-1])[0][word] = terms[word]
     return rows
 
 

@@ -65,7 +65,7 @@ figures: setup run
 	$(BIN)/python docs/execution.py
 	$(BIN)/python -m docs.figures.variational
 	$(BIN)/python docs/figures/lead.py
-	$(BIN)/daoe compare --file benchmarks/compare/stored.json --show --plot docs/figures/compare.png
+	$(BIN)/python docs/figures/best.py
 
 faults: setup
 	$(BIN)/python -m validation.faults

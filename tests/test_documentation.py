@@ -97,7 +97,7 @@ def test_the_links_of_a_page(page):
 
 def shown_outputs():
     """A block of text shows some of the lines that the last command before it prints."""
-    for page in PAGES:
+    for page in (each for each in PAGES if each.name != "tutorial.md"):  # which `make docs` runs
         typed = []
         for language, block in blocks(page):
             typed += commands(block) if language == "sh" else []

@@ -1,4 +1,4 @@
-"""The README's picture of the stored comparison: the time to each late problem's finest target."""
+"""The picture of the stored comparison: the time to each late problem's finest target."""
 
 import functools
 from pathlib import Path
@@ -21,9 +21,15 @@ BARS = (
 )
 
 
+def target_of(problem):
+    return 0.1 if problem.error == 0 else min(TRACK.decided(problem))
+
+
 def fastest(problem, methods):
     """Its seconds and its name. If none holds the target: the longest try, and no name."""
-    score, target, found = functools.partial(TRACK.error, problem), min(TRACK.decided(problem)), []
+    # Where D is known, it is the target, and not our own curve.
+    measure = TRACK.distance_from_d if problem.error == 0 else TRACK.error
+    score, target, found = functools.partial(measure, problem), target_of(problem), []
     for method in methods:
         points = RECORD.series("late", problem.name, method)
         if any(point.status != "cannot" for point in points):
@@ -47,7 +53,9 @@ for row, problem in enumerate(problems):
         style = {"color": colour if method else "white", "edgecolor": colour, "label": None if row else label}
         axes.barh(row + 0.27 * (k - 1), seconds, 0.25, **style)
         axes.text(1.1 * max(seconds, 0.01), row + 0.27 * (k - 1), text, va="center", fontsize=8)
-names = [f"{problem.name}, to {min(TRACK.decided(problem)):.0%}" for problem in problems]
+names = [
+    f"{problem.name}, to {target_of(problem):.0%}" + "\nof its known D" * (problem.error == 0) for problem in problems
+]
 axes.set_yticks(range(len(names)), names)
 axes.set(xscale="log", xlim=(0.01, 1500), xlabel="processor seconds to the late D; shorter is better")
 axes.invert_yaxis()

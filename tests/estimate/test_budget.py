@@ -335,7 +335,7 @@ def test_too_little_evidence_is_never_converged(options):
 def test_on_a_fixed_grid_a_failed_check_of_the_step_counts_as_all_of_d():
     found, warnings = estimate(good, missing=lambda run: run.step < 0.5, step=0.5, **GRID)
     assert (found.verdict, found.budget["step"]) == ("unconverged", pytest.approx(found.D))
-    assert "some runs failed" in warnings and "the error from the Trotter step was not measured" in warnings
+    assert "some runs failed" in warnings and "the error from the time step was not measured" in warnings
     assert "lower the step" not in warnings
 
 

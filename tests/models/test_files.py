@@ -73,7 +73,7 @@ def test_a_file_as_people_save_it(saved):
         ("a = " + "[" * 5000, "not valid TOML"),
         (b" " * (files.MAX_BYTES + 1), "limit"),
     ],
-    ids=range(15),
+    ids=range(14),
 )
 def test_a_bad_file_names_the_cause(saved, message):
     with pytest.raises(daoe.InputError, match=message) as error:

@@ -22,9 +22,9 @@ SOURCES = {
     "time": Source("time", "the final time", "D(t) has not saturated", "raise t_max", "time", "t_max"),
     "chi": Source("χ", "χ", "D has not converged in χ", "raise chi", "chi"),
     "step": Source(
-        "Trotter step",
-        "the Trotter step",
-        "D depends on the Trotter step",
+        "time step",
+        "the time step",
+        "D depends on the time step",
         "lower the step, or raise chi",
         "step",
         "step",

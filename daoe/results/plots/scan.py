@@ -64,7 +64,7 @@ def _curves(data: xr.Dataset, axes: Axes) -> None:
         axes.plot(data.curve_time[k], data.curve[k], color=colour, label=None if k % every else f"{value:g}")
     model = results.model_of(data)
     axes.set(xlabel=labels.time(model), ylabel=labels.diffusion(model, "$D(t)$"))
-    axes.legend(title=data.attrs["parameter"], frameon=False)
+    axes.legend(title=data.attrs["parameter"], loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
 
 
 def _over_temperature(data: xr.Dataset) -> tuple[xr.Dataset, str]:

@@ -62,6 +62,10 @@ def _collapse(data: xr.Dataset, axes: Axes) -> None:
         axes.plot(curve.collapse_rate, curve, style, label=rf"$\Delta t$ = {float(curve.collapse_period):g}")
     ylabel = labels.diffusion(results.model_of(data), "late $D$")
     axes.set(xlabel=r"rate of damping $\gamma / \Delta t$", ylabel=ylabel, xlim=(0, None))
+    # On a scale that shows only their gap, curves that agree would look far apart.
+    low, high = float(data.collapse_diffusion.min()), float(data.collapse_diffusion.max())
+    if margin := max(0.05 * abs(high), 0.1 * (high - low)):
+        axes.set_ylim(low - margin, high + margin)
 
 
 def _convergence(data: xr.Dataset, axes: Axes) -> None:

@@ -128,7 +128,7 @@ def test_dephased_fermions_have_their_exact_diffusion_constant(lab, claim):
     """With hops r^(−α) and dephasing κ, D = 2 ζ(2α − 2)/κ, and the estimate knows it."""
     case = reference.FAR_COUPLINGS["dephased_hopping"]
     claim.equal("the stored value", case["D"], 2 * zeta(3) / 4, 1e-12, "the closed form")
-    estimate = lab.diffusion(reference.model_of(case), tolerance="0.5%", t_max=lab.size(6, None))
+    estimate = lab.diffusion(reference.model_of(case), tolerance="0.5%")
     claim.equal(
         "D", estimate.D, case["D"], min(estimate.error, 0.005 * case["D"]), "the closed form; its bar"
     )

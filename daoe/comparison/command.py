@@ -36,7 +36,7 @@ def compare(arguments: Sequence[str]) -> int:
     record, track = Record(asked.file), TRACKS[asked.track]
     sources = [] if asked.show else asked.methods or ([] if asked.add else loading.installed())
     chosen = [loading.load(source) for source in sources]
-    problems = [problem_named(name) for name in asked.problems or track.problems]
+    problems = [problem_named(name, asked.track) for name in asked.problems or track.problems]
     if asked.plot:
         plots.check_path(asked.plot, overwrite=True)
     for path in asked.add:

@@ -59,7 +59,7 @@ def add(record: Record, path: Path) -> None:
     """Scores the entry in a file, and adds its points to the record."""
     try:
         entry = Entry(**without_version(read_table(path), FORMAT_VERSION))
-        problem, track = problem_named(entry.problem), TRACKS[entry.track]
+        problem, track = problem_named(entry.problem, entry.track), TRACKS[entry.track]
         curves = [run.at(track.times) for run in entry.runs]
     except daoe.InputError as error:
         raise daoe.InputError(f"{path}: {error}") from None

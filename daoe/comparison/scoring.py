@@ -68,11 +68,16 @@ TRACKS: dict[TrackName, Track] = {
 }
 
 
-def problem_named(name: str) -> Problem:
-    """A named problem that the tracks can score."""
+def problem_named(name: str, track: TrackName) -> Problem:
+    """A named problem that this track can score."""
     problem = problems(name)
     if "msd" not in problem.dataset:
         raise InputError(f"{problem.name} is a quench, and the tracks score an MSD; choose another problem")
+    if (end := float(problem.time[-1])) < (needed := TRACKS[track].times[-1]):
+        raise InputError(
+            f"the reference of {problem.name} ends at t = {end:g}, and the {track} track needs "
+            f"t = {needed:g}; choose another problem or track"
+        )
     return problem
 
 

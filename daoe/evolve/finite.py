@@ -91,10 +91,10 @@ class FiniteEvolution(Evolution):
         return range(self.state.first, self.state.last + 1)
 
     def _start(self) -> None:
-        reach = max(
-            chain.MAX_REACH if self.settings.operator else self.width - 1, *map(abs, self.density.parts)
-        )
-        reach += max(each.width for each in self.density.parts.values()) * chain.is_far(self.model)
+        parts = self.density.parts
+        reach = max(chain.MAX_REACH if self.settings.operator else self.width - 1, *map(abs, parts))
+        if chain.is_far(self.model):  # the density can then be wider than any gate
+            reach += max(each.width for each in parts.values())
         sites = range(max(self.centre - reach, 0), min(self.centre + reach + 1, self.sites))
         group = self.model.group
         origin = self.centre if group == 1 else (self.sites * group - 1) // 2

@@ -133,6 +133,7 @@ class Settings(Physics, EngineOptions):
         return stepper
 
     def default_step(self, model: Model) -> float:
+        """The time step that is taken if none is given."""
         return tangent_step(model) if self.is_tangent else default_step(model, self.order)
 
     def _step(self, model: Model, duration: float, stops_to_read: bool) -> float | None:

@@ -25,10 +25,12 @@ TOLERANCE_PER_RESOLUTION = 100
 LOOSEST_TOLERANCE = 1e-2
 #: The sum is cut off after this many cells. It diverges if the last still adds this share.
 MOST_CELLS, GROWING = 200, 0.01
-#: Gaps are summed up to 2^12 cells.
-MOST_SQUARINGS = 12
+#: Gaps are summed up to 2^12 cells. Their sum diverges if its terms grow at 2^8 cells.
+MOST_SQUARINGS, GROWTH_SQUARINGS = 12, 8
 #: A sum that has not settled after so many cells has long runs of one letter, as a power law gives.
 SLOW_FROM = 24
+#: Summing those runs hastens a divergence, which is stopped at this factor, before it overflows.
+EXPLODED = 1e9
 #: The span at which ``growth`` is measured.
 GROWTH_SITES = 64
 
@@ -104,6 +106,10 @@ class _Side:
             before, after = after, self._diagonal()
             if self._change(before, after) <= tolerance:
                 return
+            if count < SLOW_FROM:
+                most = EXPLODED * after.sum()
+            elif after.sum() > most:
+                raise Diverges(GROWS)
         if np.linalg.norm(after - before) > GROWING * np.linalg.norm(after):
             raise Diverges(GROWS)
 
@@ -117,15 +123,18 @@ class _Side:
                 powers[q] = power if self.rightwards else power.T
                 power[: self.spared[0].get(q, 0)] = power[:, : self.spared[0].get(q, 0)] = 0
         after = self._diagonal()
-        for _ in range(MOST_SQUARINGS):
+        for count in range(1, MOST_SQUARINGS + 1):
             for q, power in powers.items():
                 grams[q][state] += work.product(power.conj().T, work.product(grams[q][state], power))
             before, after = after, self._diagonal()
             if self._change(before, after) <= tolerance:
                 return
+            grows = after.sum() > 2.5 * before.sum()  # terms that do not grow at most double the sum
+            if grows and count == GROWTH_SQUARINGS:
+                raise Diverges(GROWS)
+            if grows and count > GROWTH_SQUARINGS:  # so slowly that the sum so far serves as a weight
+                return
             powers = {q: work.product(power, power) for q, power in powers.items()}
-        if not after.sum() <= 2.5 * before.sum():  # terms that do not grow at most double the sum
-            raise Diverges(GROWS)
 
     def _sum_runs(self, state: int, old: dict[int, Array], work: Work) -> None:
         """Carries what the last cell has added to the ``old`` Gram matrices along the runs of each letter."""

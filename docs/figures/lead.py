@@ -54,7 +54,8 @@ for row, problem in enumerate(problems):
         axes.barh(row + 0.27 * (k - 1), seconds, 0.25, **style)
         axes.text(1.1 * max(seconds, 0.01), row + 0.27 * (k - 1), text, va="center", fontsize=8)
 names = [
-    f"{problem.name}, to {target_of(problem):.0%}" + "\nof its known D" * (problem.error == 0) for problem in problems
+    f"{problem.name}, to {target_of(problem):.0%}" + "\nof its known D" * (problem.error == 0)
+    for problem in problems
 ]
 axes.set_yticks(range(len(names)), names)
 axes.set(xscale="log", xlim=(0.01, 1500), xlabel="processor seconds to the late D; shorter is better")

@@ -1,5 +1,6 @@
 """The comparison, by its command, with the method and the entry that the manual shows."""
 
+import itertools
 import json
 import math
 import os
@@ -218,7 +219,12 @@ def test_a_target_needs_a_narrower_reference():
     )
 
 
-def test_every_reference_has_the_times_of_every_track():
-    times = {time for track in scoring.TRACKS.values() for time in track.times}
-    with_an_msd = [each for each in map(catalogue.read, catalogue.names()) if "msd" in each]
-    assert all(times <= set(each.time.values) for each in with_an_msd)
+def test_a_reference_has_the_times_of_a_track_or_is_refused():
+    refused = {}
+    for name, (track, rules) in itertools.product(catalogue.names(), scoring.TRACKS.items()):
+        try:
+            assert set(rules.times) <= set(scoring.problem_named(name, track).time.values)
+        except daoe.InputError as error:
+            refused[name, track] = str(error)
+    assert "ends at t = 32" in refused.pop(("dipolar-xxz", "late"))
+    assert all("is a quench" in reason for reason in refused.values())

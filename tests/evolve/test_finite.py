@@ -97,7 +97,7 @@ def test_the_paper_run_equals_tenpy():
 @pytest.mark.parametrize(
     ("run", "shared"),
     [
-        ({"model": "ising", "sites": 9, "chi": 32}, "apply_substep"),
+        ({"model": "ising", "sites": 9, "chi": 32}, "apply_gate"),
         # Large enough for single products to be halved, and for sectors to be shared.
         ({"model": "ising", "sites": "inf", "variational": False, "chi": 180}, "_in_halves"),
         ({"model": "xx-ladder", "sites": "inf", "variational": False, "chi": 256, "t_max": 2}, "factorise"),
@@ -159,7 +159,7 @@ def test_a_nan_stops_the_run_with_its_cause(sites, clock):
     tensors = (evolution.state if sites else evolution.operator).tensors
     tensors[len(tensors) // 2].matrix(0)[-1, -1] = np.nan
     with pytest.raises(
-        daoe.RunError, match=r"NaN or infinity in (a layer of gates|the dissipator).* near t = 0\."
+        daoe.RunError, match=r"NaN or infinity in (a time step|the dissipator).* near t = 0\."
     ):
         evolution.advance()
 

@@ -158,7 +158,7 @@ def test_a_matrix_of_the_wrong_size_is_named(matrix):
     [
         ({}, "bosons = 2"),
         ({"bosons": 2, "spin": 2}, "leave spin out"),
-        ({"bosons": 3, "legs": 2}, "dimension 16"),
+        ({"bosons": 3, "group": 2}, "dimension 16"),
     ],
 )
 def test_bad_bosons(fields, message):

@@ -1,4 +1,5 @@
 import json
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -97,8 +98,8 @@ def test_a_stored_curve_agrees_with_its_closed_form(name, msd):
 def test_the_named_quench_is_repeated_by_its_arguments(cli):
     name = "kicked-ising-quench"
     found, stored = json.loads(cli(f"problems {name} --json -o {name}.toml").out), daoe.problems(name)
-    again = json.loads(cli(f"run {found['arguments']} --t-max 8 --chi 32 --json").out)
-    np.testing.assert_allclose(again["expectation"], found["expectation"][:9], atol=1e-4)
+    again = json.loads(cli("run --t-max 6 --chi 64 --json", *shlex.split(found["arguments"])).out)
+    np.testing.assert_allclose(again["expectation"], found["expectation"][:7], atol=1e-4)
     early = stored.dataset.sel(time=slice(stored.exact_until))
     assert (abs(early.expectation - early.exact_expectation) <= early.expectation_error).all()
     assert "full matrices confirm" in cli(f"problems {name} -o table.csv --plot quench.png").out

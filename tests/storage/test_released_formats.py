@@ -30,7 +30,8 @@ def test_results_open_whole(path):
             assert result[key].equals(variable)
     assert result.model.name in repr(result)
     assert daoe.plot(result).axes
-    assert (result.settings["filling"], result.settings["beta"]) == (0.5, 0)
+    if not isinstance(result, daoe.Validation):  # which has neither
+        assert (result.settings["filling"], result.settings["beta"]) == (0.5, 0)
     if path.parent == FIXTURES:  # these name no dissipator
         assert result.settings["dissipator"] == "spin"
 

@@ -52,7 +52,9 @@ def draw(data: xr.Dataset) -> Figure:
             label = "$D$ ± error" if axes is in_time else None
             axes.axhspan(value - error, value + error, color="0.9", zorder=0, label=label)
         if axes.get_legend_handles_labels()[0]:
-            axes.legend(frameon=False)
+            # The curves start at the left, and end in the middle.
+            place = "lower right" if axes is in_time else "best"
+            axes.legend(loc=place, ncols=2 if axes is in_time else 1, fontsize=9, frameon=False)
     if data.attrs["verdict"] == "not-diffusive":  # there is no D to have errors
         by_source.set_axis_off()
     else:

@@ -49,7 +49,7 @@ def quench(data: xr.Dataset) -> Figure:
     for k in sorted({0, last // 4, last // 2, last}):
         rows.errorbar(data.site, values[k], error[k], fmt=".-", label=f"t = {float(data.time[k]):g}")
     rows.set(xlabel="site $j$", ylabel=mean)
-    rows.legend(frameon=False)
+    rows.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return figure
 
 

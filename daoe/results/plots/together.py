@@ -40,9 +40,9 @@ def draw(datasets: Sequence[xr.Dataset], titles: Sequence[str]) -> tuple[Figure,
     handles = []
     for k, own in enumerate(curves):
         for curve in own:
-            axes, style = row[panels.index(curve.axes)], ".-" if len(curve.x) < FEW_POINTS else "-"
+            axes, marker = row[panels.index(curve.axes)], "." if len(curve.x) < FEW_POINTS else ""
             (line,) = axes.plot(
-                curve.x, curve.y, style, color=f"C{k}", linestyle=("-", "--", ":")[k // 10 % 3]
+                curve.x, curve.y, marker=marker, color=f"C{k}", linestyle=("-", "--", ":")[k // 10 % 3]
             )
             if curve.error is not None:
                 axes.fill_between(

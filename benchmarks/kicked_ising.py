@@ -19,7 +19,10 @@ MODEL = daoe.models.load(Path(__file__).parents[1] / "examples" / "kicked_ising.
 SITES, PERIODS, CENTRE = 41, 30, 20
 CHIS, REFERENCE_CHI = (4, 6, 8, 12, 16, 24, 32, 48, 64), 128
 CUTOFFS = tuple(10 ** (-k / 2) for k in range(4, 13))
-TARGETS = 1e-3, 1e-4
+#: After a point of so many seconds, the next one is not tried.
+LONGEST = 10
+#: By whether the task is the quench, which needs far more strings for the same error.
+TARGETS = {False: (1e-3, 1e-4), True: (1e-2, 3e-3)}
 
 
 def by_daoe(is_quench, chi):
@@ -47,15 +50,15 @@ def by_pauli_propagation(is_quench, cutoff):
     return np.array(curve)
 
 
-def points(method, knobs, reference):
-    """(error, seconds), until the finest target has held twice."""
+def points(method, knobs, reference, finest):
+    """(error, seconds), until the finest target has held twice, or a point takes too long."""
     found = []
     for knob in knobs:
         started = time.process_time()
         error = np.abs(method(knob) - reference).max()
         found.append((error, time.process_time() - started))
         print(f"{method.func.__name__}({knob:.2g}): {error:.1e} in {found[-1][1]:.2f} s", flush=True)
-        if len(found) > 1 and max(found[-2][0], error) <= min(TARGETS):
+        if found[-1][1] > LONGEST or (len(found) > 1 and max(found[-2][0], error) <= finest):
             break
     return found
 
@@ -72,9 +75,9 @@ if __name__ == "__main__":
         stored = daoe.problems("kicked-ising-quench").expectation.values
         reference = stored if is_quench else by_daoe(is_quench, REFERENCE_CHI)
         ours, theirs = (
-            points(functools.partial(method, is_quench), knobs, reference)
+            points(functools.partial(method, is_quench), knobs, reference, min(TARGETS[is_quench]))
             for method, knobs in ((by_daoe, CHIS), (by_pauli_propagation, CUTOFFS))
         )
-        for target in TARGETS:
+        for target in TARGETS[is_quench]:
             ratio = seconds_to_hold(theirs, target) / seconds_to_hold(ours, target)
             print(f"to hold {target:g} in {task}, Pauli propagation takes {ratio:.2g} times as long as daoe")

@@ -47,7 +47,7 @@ FAULTS = {
     "dissipator-damps-the-density": Fault(
         "daoe/mps/automaton.py",
         "    damping = np.exp(-gamma)",
-        "    ell_star -= 1\n    damping = np.exp(-gamma)",
+        "    ell_star = 1\n    damping = np.exp(-gamma)",
         "sum_rule_error_falls and ising",
     ),
     "gamma-once-a-step": Fault(

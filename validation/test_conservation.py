@@ -10,10 +10,10 @@ ADVICE = "look at sum_rule_error of `daoe run`, with --truncation svd and a smal
 
 @pytest.mark.full_tier("hubbard", "xx-ladder", "xxz-energy")
 def test_the_sum_rule_error_falls_with_chi(lab, claim, model):
-    """|1 − Σ C_j| falls as χ grows."""
+    """|1 − Σ C_j| falls as χ grows, and ends within the tier's cap."""
     subject, chis = Subject(model), lab.size((4, 16, 64), (16, 64, 256))
     outcome, runs = lab.judged(
-        Conservation(subject, subject.at_most(lab.size(11, 31)), lab.size(4, 10), chis, most=None)
+        Conservation(subject, subject.at_most(lab.size(11, 31)), lab.size(4, 10), chis, most=claim.cap)
     )
     claim.take(outcome)
     axes = claim.axes("time $t$", r"$|1 - \sum_j C_j|$", yscale="log")

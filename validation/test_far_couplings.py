@@ -120,6 +120,7 @@ def test_both_steppers_agree(lab, claim):
     """On a chain that gates can do too, both give the same D(t)."""
     model = Model(terms=[Term(f"{HOP} + 0.5 Sz0 Sz1"), Term("Sz0 Sz2", 0.8)], density="spin")
     run = {"model": model, "sites": "inf", "chi": lab.size(48, 148), "t_max": lab.size(8, 32), "period": 2}
+    run["variational"] = True  # at this χ, the plain value of either is up to 2% off
     tangent, gates = lab.runs(run | {"stepper": "tangent"}, run | {"stepper": "gates"})
     claim.equal("D(t)", tangent.diffusion, gates.diffusion, 0.01 * gates.diffusion, "gates; 1% for χ")
 

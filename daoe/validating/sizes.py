@@ -24,9 +24,10 @@ class Effort(NamedTuple):
     periods: int  #: the final time on the infinite chain, in the model's unit
     flops: float  #: that one comparison may spend on a χ above the smallest
     exact_flops: float  #: that typicality may take
+    doublings: int  #: how often χ is doubled for a comparison that fails
 
 
-EFFORTS = {"quick": Effort(0.02, 16, 1.5e11, 2e11), "high": Effort(0.01, 24, 3e12, float("inf"))}
+EFFORTS = {"quick": Effort(0.02, 16, 1.5e11, 2e11, 2), "high": Effort(0.01, 24, 3e12, float("inf"), 0)}
 #: The choices for the largest χ of a comparison.
 CHIS = 32, 48, 64, 96, 128, 192, 256, 384, 512, 768
 #: The largest Hilbert spaces for full matrices, and for typicality.
@@ -37,8 +38,11 @@ RANDOM_STATES = 12
 FINITE_PERIODS, CONSERVATION_SITES = 6, 21
 
 
-def comparisons(subject: Subject, effort: Effort, chi: int | None) -> list[Comparison]:
-    """All comparisons, whether they apply or not. ``chi`` pins the largest χ of each."""
+def comparisons(subject: Subject, effort: Effort, chi: int | None) -> list[list[Comparison]]:
+    """All comparisons, whether they apply or not, each as its attempts at a rising χ.
+
+    ``chi`` pins the largest χ of each, which leaves one attempt.
+    """
     cap, sites = 2 * effort.tolerance, _typicality_sites(subject, effort)
 
     def typicality(chi: int) -> Comparison:
@@ -54,9 +58,10 @@ def comparisons(subject: Subject, effort: Effort, chi: int | None) -> list[Compa
         own_sites = chain.fixed_sites(subject.model)
         return Convergence(subject, own_sites, effort.periods, _up_to(chi, 2), effort.tolerance)
 
-    found: list[Comparison] = [AgainstMatrices(subject, dense_sites(subject))]
+    found: list[list[Comparison]] = [[AgainstMatrices(subject, dense_sites(subject))]]
     for at in (typicality, conservation, collapse, convergence):
-        found.append(at(chi or _largest_chi(at, effort.flops)))
+        first, doublings = (chi, 0) if chi else (_largest_chi(at, effort.flops), effort.doublings)
+        found.append([at(first * 2**k) for k in range(doublings + 1)])
     return found
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 from collections.abc import Hashable
+from typing import NamedTuple
 
 from pydantic import field_validator
 
@@ -20,13 +22,24 @@ from daoe.quantities import read_share
 from daoe.schema import Schema
 from daoe.storage import results
 from daoe.validating import sizes
-from daoe.validating.comparison import Comparison, Subject
+from daoe.validating.comparison import Comparison, Outcome, Subject
 
 
 class ValidateSettings(Schema, ValidateOptions):
     """The options of a validation."""
 
     _tolerance = field_validator("tolerance", mode="before")(read_share)
+
+
+class Attempt(NamedTuple):
+    """A comparison at one χ, and its runs by their names."""
+
+    comparison: Comparison
+    runs: dict[Hashable, calls.Prepared]
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> Attempt:
+        return cls(comparison, {name: calls.prepared(call) for name, call in comparison.calls().items()})
 
 
 class Validation:
@@ -41,32 +54,49 @@ class Validation:
 
         effort = sizes.EFFORTS[asked.effort]
         self.effort = effort._replace(tolerance=asked.tolerance or effort.tolerance)
-        self.planned: list[tuple[Comparison, dict[Hashable, calls.Prepared]]] = []
+        #: For each comparison, its attempts at a rising χ.
+        self.planned: list[list[Attempt]] = []
         #: The name of a comparison -> why it, or a part of it, does not apply.
         self.skipped: dict[str, list[str]] = {}
-        for comparison in sizes.comparisons(subject, self.effort, asked.chi):
+        for first, *later in sizes.comparisons(subject, self.effort, asked.chi):
             try:
-                own = {name: calls.prepared(call) for name, call in comparison.calls().items()}
-                self.planned.append((comparison, own))
+                attempts = [Attempt.of(first)]
             except InputError as error:
                 cause = str(error).partition(";")[0]  # the advice after it is for a single run
-                self.skipped.setdefault(comparison.name, []).append(f"{comparison.title}: {cause}")
+                self.skipped.setdefault(first.name, []).append(f"{first.title}: {cause}")
+                continue
+            with contextlib.suppress(InputError):  # a larger χ may not fit in memory
+                attempts.extend(map(Attempt.of, later))
+            self.planned.append(attempts)
 
     @property
     def _runs(self) -> list[calls.Prepared]:
-        return [run for _, own in self.planned for run in own.values()]
+        """Those of the first attempts."""
+        return [run for first, *_ in self.planned for run in first.runs.values()]
 
     def expected_cost(self, workers: int) -> cost.Cost:
-        """What the runs take, if the store has none of them."""
+        """What the first attempts take, if the store has none of their runs."""
         return calls.expected_cost(self._runs, workers)
+
+    def _outcomes(self, sweep: Sweep, progress: Progress | None) -> list[Outcome]:
+        """The outcome of each comparison's last attempt. Only one that has failed is attempted again."""
+        outcomes: dict[int, Outcome] = {}
+        waiting = {index: list(attempts) for index, attempts in enumerate(self.planned)}
+        while waiting:
+            now = {index: attempts.pop(0) for index, attempts in waiting.items()}
+            runs = [run for attempt in now.values() for run in attempt.runs.values()]
+            found = iter(calls.compute(runs, sweep, progress))
+            for index, (comparison, own) in now.items():
+                outcomes[index] = comparison.judge({name: next(found) for name in own})
+                if not waiting[index] or all(each.passed for each in outcomes[index].measured):
+                    del waiting[index]
+        return list(outcomes.values())
 
     def compute(self, sweep: Sweep, progress: Progress | None) -> xr.Dataset:
         """The result, with one entry along ``check`` for each number that was measured."""
-        found = iter(calls.compute(self._runs, sweep, progress))
         rows, curves = [], []
-        for comparison, own in self.planned:
-            outcome = comparison.judge({name: next(found) for name in own})
-            rows += [(comparison.name, *each, int(each.passed)) for each in outcome.measured]
+        for (first, *_), outcome in zip(self.planned, self._outcomes(sweep, progress), strict=True):
+            rows += [(first.comparison.name, *each, int(each.passed)) for each in outcome.measured]
             curves.append(outcome.curves)
         names = "comparison", "quantity", "value", "allowed", "why", "passed"
         table = {

@@ -66,6 +66,13 @@ def test_a_dissipator_that_damps_the_density_fails_the_conservation(without_typi
     assert "damps the density" in found.checks["collapse"]["skipped"][0]
 
 
+def test_a_comparison_that_fails_is_attempted_at_a_larger_chi(monkeypatch):
+    monkeypatch.setattr(sizes, "CHIS", (8,))
+    assert outcomes(daoe.validate("floquet", chi=8))["conservation"] is False
+    found = daoe.validate("floquet")
+    assert outcomes(found)["conservation"] and found.conservation_chi.max() > 8
+
+
 def test_a_gamma_at_every_step_fails_the_collapse(monkeypatch):
     def passes():
         collapse = Collapse(Subject(daoe.models.ising()), periods=8, chi=48, cap=0.04)
@@ -91,7 +98,7 @@ def test_a_chain_of_fixed_length_has_no_collapse(without_typicality):
 
 
 def test_a_high_effort_takes_21_spins():
-    _, typicality, *_ = sizes.comparisons(Subject(daoe.models.ising()), sizes.EFFORTS["high"], 64)
+    _, (typicality,), *_ = sizes.comparisons(Subject(daoe.models.ising()), sizes.EFFORTS["high"], 64)
     assert list(typicality.samples) == [21]
 
 

@@ -137,7 +137,7 @@ def test_twice_the_chain_changes_no_score(name, problem, value, track):
         ("pauli_propagation", "heisenberg", 4000, 4),
         ("pauli_gates", "noisy-circuit", 1e-4, 2),
         ("monoprop_trotter", "ising", 1e-4, 4),
-        ("monoprop_trotter", "heisenberg", 1e-4, 4),
+        ("monoprop_trotter", "heisenberg", 1e-5, 4),
         ("monoprop_trotter", "xx-ladder", 1e-4, 2),
     ],
 )

@@ -17,7 +17,7 @@ class Accuracy(Workload):
 
     def track_msd_error(self, chi: int) -> float:
         run = self.arguments | {"sites": 9, "t_max": 5}
-        exact = daoe.exact(**{name: value for name, value in run.items() if name != "chi"})
+        exact = daoe.exact(**{name: run[name] for name in run.keys() - {"chi", "variational"}})
         return float(abs(self.call(**run).msd - exact.msd).max())
 
     def track_diffusion(self, chi: int) -> float:

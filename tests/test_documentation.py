@@ -136,7 +136,7 @@ def test_the_notebook(cheap):
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-@pytest.mark.full_tier("three_leg_ladder")
+@pytest.mark.full_tier("three_leg_ladder", "four_leg_ladder")
 def test_an_example_equals_full_matrices(path):
     model = daoe.models.load(path)
     if model.density:

@@ -79,10 +79,9 @@ def test_daoe_follows_typicality_until_the_edges_matter(lab, claim, paper_run):
     lengths, periods = lab.size((9, 13), (9, 13, 17, 21)), lab.size(4, 10)
     samples = {sites: _typicality(lab, sites)["samples"] for sites in lengths}
     subject, chis = Subject(ising()), [paper_run["chi"] // 2, paper_run["chi"]]
+    # These runs have a truncation weight. Without it, the weaker damping is 1% off at χ = 128.
     outcome, runs = lab.judged(
-        AgainstTypicality(
-            subject, paper_run["sites"], samples, periods, chis[1], claim.cap, truncation_weight=1.0
-        )
+        AgainstTypicality(subject, paper_run["sites"], samples, periods, chis[1], claim.cap)
     )
     claim.take(outcome)
 

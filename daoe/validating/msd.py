@@ -90,13 +90,12 @@ class AgainstTypicality:
     #: The share of the MSD that its change with χ may add to what is allowed.
     cap: float
     rate: float = 0.12  #: γ/Δt, in the subject's unit of time
-    truncation_weight: float = TRUNCATION_WEIGHT
 
     def calls(self) -> dict[Hashable, Call]:
         subject, period, t_max = self.subject, self.subject.short_period, self.periods * self.subject.unit
         gamma = self.rate * period / subject.unit
         run = subject.call(self.sites, gamma=gamma, period=period, t_max=t_max, chi=self.chi)
-        run["truncation_weight"] = self.truncation_weight
+        run["truncation_weight"] = TRUNCATION_WEIGHT
         found: dict[Hashable, Call] = {
             "daoe": run,
             "weaker": run | {"gamma": gamma / 2},

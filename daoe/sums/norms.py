@@ -113,15 +113,22 @@ class _Side:
         if np.linalg.norm(after - before) > GROWING * np.linalg.norm(after):
             raise Diverges(GROWS)
 
+    def _across_the_cell(self, blocks: Sequence[Array | None], q: int, work: Work) -> Array | None:
+        """The product of one block of each site, without the spared states. None if a site has no block."""
+        present = [block for block in blocks if block is not None]
+        if len(present) < len(blocks):
+            return None
+        product = functools.reduce(work.product, present).copy()
+        product[: self.spared[0].get(q, 0)] = product[:, : self.spared[0].get(q, 0)] = 0
+        return product if self.rightwards else product.T
+
     def _sum_gaps(self, state: int, tolerance: float, work: Work) -> None:
         """G → Σ_n (M†)ⁿ G Mⁿ, where M is a cell of identities. Squaring M doubles the number of terms."""
         grams, powers = self.grams[0], {}
         for q, gram in grams.items():
-            blocks = [block for tensor in self.tensors if (block := identity_block(tensor, q)) is not None]
-            if len(blocks) == len(self.tensors) and gram[state].any():
-                power = functools.reduce(work.product, blocks).copy()
-                powers[q] = power if self.rightwards else power.T
-                power[: self.spared[0].get(q, 0)] = power[:, : self.spared[0].get(q, 0)] = 0
+            blocks = [identity_block(tensor, q) for tensor in self.tensors]
+            if gram[state].any() and (power := self._across_the_cell(blocks, q, work)) is not None:
+                powers[q] = power
         after = self._diagonal()
         for count in range(1, MOST_SQUARINGS + 1):
             for q, power in powers.items():
@@ -141,16 +148,12 @@ class _Side:
         letters = self.automaton.basis.sectors[0]
         for letter in letters[self.automaton.successor[state, letters] == state] if old else ():
             for q, before in old.items():
-                blocks = [
-                    own for tensor in self.tensors if (own := letter_block(tensor, q, letter)) is not None
-                ]
-                if len(blocks) < len(self.tensors):
-                    continue
-                power = functools.reduce(work.product, blocks) * self.automaton.factor[state, letter] ** len(
-                    blocks
+                power = self._across_the_cell(
+                    [letter_block(tensor, q, letter) for tensor in self.tensors], q, work
                 )
-                power = power if self.rightwards else power.T
-                power[: self.spared[0].get(q, 0)] = power[:, : self.spared[0].get(q, 0)] = 0
+                if power is None:
+                    continue
+                power = power * self.automaton.factor[state, letter] ** len(self.tensors)
                 added = self.grams[0][q][state] - before
                 for _ in range(MOST_SQUARINGS):
                     if not 0.1 < np.linalg.norm(power) < 1e3:  # the run has died out, or it diverges

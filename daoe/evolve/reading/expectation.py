@@ -4,18 +4,17 @@ import functools
 
 import numpy as np
 
-from daoe.evolve.evolution import Reading
 from daoe.evolve.finite import FiniteEvolution
+from daoe.evolve.reading.finite import FiniteReading
 from daoe.linalg.blocks import to_dense
-from daoe.linalg.charges import Array
 from daoe.models import chain, product_state
 
 
-class ExpectationReading(Reading):
+class ExpectationReading(FiniteReading):
     """Takes ⟨ψ|O(t)|ψ⟩ at the end of each interval. Each site of ψ closes one tensor of O(t)."""
 
     def __init__(self, run: FiniteEvolution) -> None:
-        self.run, model = run, run.model
+        model = run.model
         assert run.settings.state
         by_leg = product_state.vectors(model, run.settings.state, run.sites // model.snake)
         by_site = by_leg.reshape(run.sites, -1, model.spin_states)
@@ -24,17 +23,7 @@ class ExpectationReading(Reading):
         self._means = np.einsum("ja,sab,jb->js", vectors.conj(), run.stored.matrices(0), vectors)
         #: The tensors leave out the operator's part along the identity, which no evolution changes.
         self._constant = chain.identity_part(model, chain.density_terms(model)[0]).real
-        self._sample()
-
-    def observe(self, operation: int) -> None:
-        if operation == len(self.run.substeps):
-            self._sample()
-
-    def is_done(self) -> bool:
-        return self.run.interval >= self.run.settings.intervals
-
-    def result(self) -> tuple[dict[str, Array], dict[str, float]]:
-        return self.run.records(), {}
+        super().__init__(run)
 
     def _sample(self) -> None:
         run, row = self.run, np.ones(1)

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daoe.evolve.evolution import Reading
-from daoe.evolve.finite import FiniteEvolution
+from daoe.evolve.reading.finite import FiniteReading
 from daoe.linalg.blocks import Tensor
 from daoe.linalg.charges import Array
 from daoe.linalg.kernel import kernel_for
@@ -20,22 +19,8 @@ from daoe.mps.environments import Environment, sweep, total_weight
 from daoe.mps.stored_basis import StoredBasis
 
 
-class ProfileReading(Reading):
-    """Takes a sample at the end of each interval."""
-
-    def __init__(self, run: FiniteEvolution) -> None:
-        self.run = run
-        self._sample()
-
-    def observe(self, operation: int) -> None:
-        if operation == len(self.run.substeps):
-            self._sample()
-
-    def is_done(self) -> bool:
-        return self.run.interval >= self.run.settings.intervals
-
-    def result(self) -> tuple[dict[str, Array], dict[str, float]]:
-        return self.run.records(), {}
+class ProfileReading(FiniteReading):
+    """Takes the profile C_j(t), the entropy and, if they are asked for, the weights by length."""
 
     def _sample(self) -> None:
         run, state = self.run, self.run.state

@@ -8,6 +8,7 @@ from inspect import Parameter
 from typing import Any, TypeVar, cast
 
 from daoe import options
+from daoe.jobs.threads import one_blas_thread
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,7 +33,8 @@ def takes(groups: Sequence[type]) -> Callable[[Function], Function]:
                 signature.bind(*arguments, **given)
             except TypeError as error:
                 raise TypeError(f"{function.__name__}() {error}") from None
-            return function(*arguments, **given)
+            with one_blas_thread():  # also for what comes before the runs, such as the choice of the step
+                return function(*arguments, **given)
 
         entries = (
             textwrap.fill(

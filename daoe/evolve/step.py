@@ -98,13 +98,15 @@ def _displacement_error(
     )
     moment = _total(moments, width)
     # In the basis of the energies, an entry of P changes by a phase alone.
-    energies, states = np.linalg.eigh(_real_if_so(_total(windows, width)))
-    squares = np.abs(states.conj().T @ _real_if_so(moment) @ states) ** 2
-    phases = np.exp(1j * step * np.outer(2 ** np.arange(DOUBLINGS), energies))
-    exact = np.array([np.vdot(squares, _squared_distances(each)) for each in phases]) / len(moment)
+    energies, states = np.linalg.eigh(_total(windows, width))
+    squares = np.abs(states.conj().T @ moment @ states) ** 2
+    # Its squared change is 4 sin²(ωt/2), and the formulas for the double angle take that from t to 2t.
+    sines = np.sin(step / 2 * np.subtract.outer(energies, energies)) ** 2
+    doubled = itertools.accumulate([sines] * DOUBLINGS, lambda old, _: 4 * old * (1 - old))
+    exact = np.array([4 * np.vdot(squares, each) for each in doubled]) / len(moment)
     # In the basis of P, an entry of [P, U] is that of U times a difference of two eigenvalues.
-    positions, states = np.linalg.eigh(_real_if_so(moment))
-    unitary, jumps = _split(windows, width, order, step), _squared_distances(positions)
+    positions, states = np.linalg.eigh(moment)
+    unitary, jumps = _split(windows, width, order, step), np.subtract.outer(positions, positions) ** 2
     powers = itertools.accumulate(
         [states.conj().T @ unitary @ states] * DOUBLINGS, lambda power, _: power @ power
     )
@@ -118,16 +120,15 @@ def _real_if_so(matrix: Matrix) -> Matrix:
     return matrix if matrix.imag.any() else np.ascontiguousarray(matrix.real)
 
 
-def _squared_distances(values: Matrix) -> Matrix:
-    return np.asarray(sum(np.subtract.outer(part, part) ** 2 for part in (values.real, values.imag)))
-
-
 def _total(windows: list[Matrix], width: int) -> Matrix:
     size, last = round(len(windows[0]) ** (1 / width)), len(windows) - 1
-    return np.sum(
-        [np.kron(np.kron(np.eye(size**j), h), np.eye(size ** (last - j))) for j, h in enumerate(windows)],
-        axis=0,
-    )
+    total = np.zeros((size ** (last + width),) * 2, complex)
+    for j, own in enumerate(windows):
+        by_parts = total.reshape((size**j, len(own), size ** (last - j)) * 2)
+        np.einsum("aibajb->abij", by_parts)[...] += (
+            own  # a view of the entries that leave the other sites alone
+        )
+    return _real_if_so(total)
 
 
 def _split(windows: list[Matrix], width: int, order: int, step: float) -> Matrix:

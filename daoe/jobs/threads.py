@@ -35,19 +35,26 @@ def libraries() -> ThreadpoolController:
 
 
 @contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS's own threads wait for each other. If another process has a core, that makes small products a
+    hundred times slower."""
+    with _lock:
+        _limits.append(libraries().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            _limits.pop().restore_original_limits()
+
+
+@contextlib.contextmanager
 def mapper(threads: int) -> Iterator[Mapper]:
     """A ``map`` that shares its items between this many threads. While it is open, BLAS has one thread."""
     _keep_freed_memory()
     # With MKL or OpenMP the limit holds for one thread only, so each thread of the pool sets it for itself.
     limit = functools.partial(libraries().limit, limits=1)
-    with _lock:
-        _limits.append(limit())
-    try:
-        with ThreadPoolExecutor(max(threads - 1, 1), initializer=limit) as pool:
-            yield functools.partial(_shared_map, pool, threads - 1) if threads > 1 else map
-    finally:
-        with _lock:
-            _limits.pop().restore_original_limits()
+    with one_blas_thread(), ThreadPoolExecutor(max(threads - 1, 1), initializer=limit) as pool:
+        yield functools.partial(_shared_map, pool, threads - 1) if threads > 1 else map
 
 
 def _shared_map(

@@ -4,7 +4,7 @@ There are three methods. The full SVD resolves the smallest values. The Gram mat
 *sketch* is the fastest: it is a step of subspace iteration, started from the vectors that were kept last
 time.
 
-The compiled kernel has a twin of ``by_gram``, ``by_sketch``, ``cut`` and ``follow``.
+The compiled kernel has a twin of each public function but ``by_svd``.
 """
 
 import functools
@@ -223,14 +223,27 @@ def random_rows(count: int, theta: Array, seed: tuple[int, ...]) -> Array:
     They are cut from a fixed stock, since starting a generator takes as long as factorising a small block.
     """
     size = count * theta.shape[1]
-    stock = _noise(max(size.bit_length() + 1, 16))
+    stock = stock_of_noise(max(size.bit_length() + 1, 16))
     start = hash(seed) % (len(stock) - size)  # the hash of integers is the same in every process
     return stock[start : start + size].reshape(count, -1)
 
 
 @functools.lru_cache(maxsize=16)
-def _noise(bits: int) -> Array:
+def stock_of_noise(bits: int) -> Array:
+    """2^bits random numbers, which are the same in every process."""
     return (np.random.default_rng(2**bits).random(2**bits, dtype=np.float32) - 0.5) * np.float32(12**0.5)
+
+
+def largest(values: list[Array], copies: list[int], least: float, room: int) -> list[int]:
+    """How many of its falling values each sector has among the largest of all, which must be above ``least``.
+
+    There is ``room`` for so many, and a value takes the room of as many ``copies`` as its sector has.
+    """
+    together = np.concatenate(values)
+    sectors = np.arange(len(values)).repeat(list(map(len, values)))
+    falling = sectors[(-together).argsort(kind="stable")[: np.count_nonzero(together > least)]]
+    used = np.array(copies)[falling].cumsum()
+    return np.bincount(falling[used <= room], minlength=len(values)).tolist()
 
 
 def square_roots(grams: Array, negligible: Array, work: Work) -> list[Array]:

@@ -5,11 +5,13 @@ BLAS and LAPACK are those of SciPy, and run without the GIL. They are written fo
 transpose of each matrix.
 """
 
+cimport cython
 cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
+from cpython.slice cimport PySlice_GetIndicesEx
 from libc.float cimport DBL_EPSILON
-from libc.math cimport M_SQRT1_2, isfinite, sqrt
-from libc.stdint cimport int64_t
+from libc.math cimport M_SQRT1_2, fabs, isfinite, sqrt
+from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
@@ -17,6 +19,7 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from daoe.linalg import factorisation
 from daoe.linalg.factorisation import EXACT_GROWTH, SKETCH_GROWTH, Factors, Kept
+from daoe.linalg.packed import Packed
 
 cnp.import_array()
 
@@ -140,7 +143,9 @@ cdef cnp.ndarray converted(cnp.ndarray array, int kind):
         and array.strides[0] % BYTES[kind] == 0
     ):
         return array
-    return cnp.PyArray_FROM_OTF(array, TYPES[kind], cnp.NPY_ARRAY_C_CONTIGUOUS | cnp.NPY_ARRAY_FORCECAST)
+    cdef cnp.ndarray out = empty(array.shape[0], array.shape[1], kind)
+    copy_into(matrix_of(out), array, kind, 0, 0)
+    return out
 
 
 cdef Matrix matrix_of(cnp.ndarray array) noexcept:
@@ -153,8 +158,14 @@ cdef cnp.ndarray empty(cnp.npy_intp rows, cnp.npy_intp columns, int kind):
     return cnp.PyArray_EMPTY(2, shape, TYPES[kind], 0)
 
 
+cdef cnp.ndarray empty_vector(cnp.npy_intp length):
+    return cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, 0)
+
+
 cdef cnp.ndarray vector_of(values, cnp.npy_intp length):
-    cdef cnp.ndarray vector = cnp.PyArray_FROM_OTF(values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_C_CONTIGUOUS)
+    cdef cnp.ndarray vector = values
+    if cnp.PyArray_TYPE(vector) != cnp.NPY_DOUBLE or not cnp.PyArray_IS_C_CONTIGUOUS(vector):
+        vector = vector.astype(float)
     if vector.ndim != 1 or vector.shape[0] != length:
         raise ValueError("there must be one weight for each row or column")
     return vector
@@ -185,6 +196,11 @@ cpdef cnp.ndarray product(cnp.ndarray left, cnp.ndarray right, str form, work):
 
 
 ctypedef fused real:
+    float
+    double
+
+
+ctypedef fused other_real:
     float
     double
 
@@ -222,18 +238,39 @@ cdef cnp.ndarray adjoint(cnp.ndarray matrix):
     return matrix.conj().T if kind_of(matrix) >= COMPLEX_SINGLE else cnp.PyArray_Transpose(matrix, NULL)
 
 
-cdef void copy_into(Matrix target, cnp.ndarray part, int kind, Py_ssize_t row, Py_ssize_t column) except *:
-    part = converted(part, kind)
-    cdef Matrix source = matrix_of(part)
-    cdef Py_ssize_t k
-    if row + source.rows > target.rows or column + source.columns > target.columns:
+cdef void convert(real* old, cnp.npy_intp* steps, int old_parts, other_real* new, Matrix shape, int parts) noexcept nogil:
+    """The steps to the next row and to the next column of the old matrix are in bytes."""
+    cdef Py_ssize_t row, k, step = steps[1] // <Py_ssize_t>sizeof(real)
+    for row in range(shape.rows):
+        if step == parts == old_parts:
+            for k in range(shape.columns * parts):
+                new[k] = <other_real>old[k]
+        elif parts == 1:
+            for k in range(shape.columns):
+                new[k] = <other_real>old[k * step]
+        else:
+            for k in range(shape.columns):
+                new[2 * k] = <other_real>old[k * step]
+                new[2 * k + 1] = <other_real>old[k * step + 1] if old_parts == 2 else 0
+        old = <real*>(<char*>old + steps[0])
+        new += shape.stride * parts
+
+
+cdef int copy_into(Matrix target, cnp.ndarray part, int kind, Py_ssize_t row, Py_ssize_t column) except -1:
+    """Writes a matrix with any type of numbers into the target, from this row and this column on."""
+    if part.ndim != 2 or row + part.shape[0] > target.rows or column + part.shape[1] > target.columns:
         raise ValueError("the shapes of the matrices do not match")
-    for k in range(source.rows):
-        memcpy(
-            target.data + ((row + k) * target.stride + column) * BYTES[kind],
-            source.data + k * source.stride * BYTES[kind],
-            source.columns * BYTES[kind],
-        )
+    cdef int old = kind_of(part), old_parts = 1 + old // 2, parts = 1 + kind // 2
+    cdef Matrix place = Matrix(target.data + (row * target.stride + column) * BYTES[kind], part.shape[0], part.shape[1], target.stride)
+    if old & DOUBLE and kind & DOUBLE:
+        convert(<double*>part.data, part.strides, old_parts, <double*>place.data, place, parts)
+    elif old & DOUBLE:
+        convert(<double*>part.data, part.strides, old_parts, <float*>place.data, place, parts)
+    elif kind & DOUBLE:
+        convert(<float*>part.data, part.strides, old_parts, <double*>place.data, place, parts)
+    else:
+        convert(<float*>part.data, part.strides, old_parts, <float*>place.data, place, parts)
+    return 0
 
 
 # The factorisation of one sector. Where LAPACK fails, the version in NumPy has another way.
@@ -271,17 +308,24 @@ cdef cnp.ndarray combined(cnp.ndarray mixture, cnp.ndarray rows, cnp.ndarray gra
     cdef int kind = kind_of(rows), parts = 1 + kind // 2, i, k
     mixture, gram = converted(mixture, kind | DOUBLE), converted(gram, kind | DOUBLE)
     cdef Matrix factors = matrix_of(mixture), squares = matrix_of(gram)
-    cdef double growth = 0, total, size
-    cdef double* entry
     if not factors.columns == squares.rows == squares.columns:
         raise ValueError("the shapes of the matrices do not match")
-    for k in range(factors.rows if tolerated else 0):
-        total = 0
+    cdef cnp.ndarray lengths = empty_vector(squares.rows)
+    cdef double* length = <double*>lengths.data
+    cdef double* row
+    cdef double growth = 0, total
+    for i in range(squares.rows):
+        length[i] = sqrt((<double*>squares.data)[i * (squares.stride + 1) * parts])
+    for k in range(factors.rows if kind != kind | DOUBLE else 0):  # double precision has no other choice
+        total, row = 0, <double*>factors.data + k * factors.stride * parts
         for i in range(factors.columns):
-            entry = <double*>factors.data + (k * factors.stride + i) * parts
-            size = entry[0] * entry[0] + (entry[1] * entry[1] if parts == 2 else 0)
-            total += sqrt(size * (<double*>squares.data)[i * (squares.stride + 1) * parts]) if size else 0
+            if parts == 1:
+                total += fabs(row[i]) * length[i]
+            elif row[2 * i] or row[2 * i + 1]:
+                total += sqrt(row[2 * i] * row[2 * i] + row[2 * i + 1] * row[2 * i + 1]) * length[i]
         growth = max(growth, total)
+        if growth >= tolerated:
+            break
     return converted(product(converted(mixture, kind) if growth < tolerated else mixture, rows, "NN", work), kind)
 
 
@@ -302,7 +346,7 @@ cdef cnp.ndarray orthonormal(cnp.ndarray rows, double tolerated, work):
 cdef diagonalised(cnp.ndarray image, span, probes, work):
     cdef cnp.ndarray gram = gram_of(image, work), rising = cnp.PyArray_NewCopy(gram, cnp.NPY_CORDER)
     cdef int kind = kind_of(gram), parts = 1 + kind // 2, n = gram.shape[0], failure = 0, i, k
-    cdef cnp.ndarray falling = empty(n, n, kind), values = cnp.PyArray_EMPTY(1, gram.shape, cnp.NPY_DOUBLE, 0)
+    cdef cnp.ndarray falling = empty(n, n, kind), values = empty_vector(n)
     cdef int room = 1 + 40 * n + 2 * n * n, integers = 3 + 5 * n
     cdef cnp.ndarray scratch = empty(1, 3 * room + n + integers, DOUBLE)
     cdef double* entries = <double*>rising.data
@@ -402,6 +446,38 @@ def cut(sector, found, Py_ssize_t count, bint project, bint sums_matter, work):
     return tuple.__new__(Kept, (values, left, right, discarded))
 
 
+cdef void add_squares(real* rows, Matrix shape, int parts, double* weights, double* sums) noexcept nogil:
+    """For each column, and for each of its parts, Σ (weight · entry)² over the rows."""
+    cdef Py_ssize_t row, k
+    cdef double weight
+    for row in range(shape.rows):
+        weight = weights[row]
+        for k in range(shape.columns * parts):
+            sums[k] += (weight * rows[k]) * (weight * rows[k])
+        rows += shape.stride * parts
+
+
+cdef cnp.ndarray reordered(cnp.ndarray matrix, int64_t* order, bint of_rows):
+    cdef Matrix old = matrix_of(matrix)
+    cdef cnp.ndarray out = empty(old.rows, old.columns, kind_of(matrix))
+    cdef Py_ssize_t row, k, size = cnp.PyArray_ITEMSIZE(matrix), words = size // sizeof(float), word
+    cdef int32_t* source
+    cdef int32_t* target = <int32_t*>out.data
+    for row in range(old.rows):
+        source = <int32_t*>(old.data + (order[row] if of_rows else row) * old.stride * size)
+        if of_rows:
+            memcpy(target, source, old.columns * size)
+        elif words == 1:
+            for k in range(old.columns):
+                target[k] = source[order[k]]
+        else:
+            for word in range(words // 2):
+                for k in range(old.columns):
+                    memcpy(target + k * words + 2 * word, source + order[k] * words + 2 * word, 8)
+        target += old.columns * words
+    return out
+
+
 def follow(sector, probes, bint sums_matter, work):
     cdef cnp.ndarray theta = sector[0], weights = vector_of(sector[1], theta.shape[0])
     cdef int kind = kind_of(theta), parts = 1 + kind // 2
@@ -411,23 +487,55 @@ def follow(sector, probes, bint sums_matter, work):
     copy_into(matrix_of(both), right, kind, 0, 0)
     copy_into(matrix_of(both), probes, kind, right.shape[0], 0)
     cdef cnp.ndarray products = coordinates(theta, both, right.shape[0], sums_matter, work), left = products[:, : right.shape[0]]
-    cdef cnp.ndarray values = cnp.PyArray_ZEROS(1, &left.shape[1], cnp.NPY_DOUBLE, 0)
-    cdef double* sums = <double*>values.data
-    cdef double entry, discarded
-    cdef Py_ssize_t row, k, count = left.shape[1]
-    cdef bint is_sorted = True
-    for row in range(left.shape[0]):
-        for k in range(count * parts):
-            entry = (<double*>weights.data)[row] * part_of(left.data, kind, row * (count + PROBES) * parts + k)
-            sums[k >> (parts - 1)] += entry * entry
-    for k in range(count):
-        sums[k] = sqrt(sums[k])
-        is_sorted &= not k or sums[k] <= sums[k - 1]
-    discarded = lost(weights, left, right, both[count:], products[:, count:], False)
-    if not is_sorted:
-        falling = cnp.PyArray_ArgSort(-values, 0, cnp.NPY_MERGESORT)
-        values, left, right = values.take(falling), left.take(falling, 1), right.take(falling, 0)
+    cdef Py_ssize_t k, place, count = left.shape[1]
+    cdef double discarded = lost(weights, left, right, both[count:], products[:, count:], False), value
+    cdef cnp.ndarray values = empty_vector(count), scratch = empty(parts + 1, count, DOUBLE)
+    cdef double* sums = <double*>scratch.data
+    cdef double* falling = <double*>values.data
+    cdef int64_t* order = <int64_t*>(sums + parts * count)
+    memset(sums, 0, parts * count * sizeof(double))
+    if kind & DOUBLE:
+        add_squares(<double*>left.data, matrix_of(left), parts, <double*>weights.data, sums)
+    else:
+        add_squares(<float*>left.data, matrix_of(left), parts, <double*>weights.data, sums)
+    for k in range(count):  # by insertion, since they are nearly sorted
+        value, place = sqrt(sums[k] if parts == 1 else sums[2 * k] + sums[2 * k + 1]), k
+        while place and falling[place - 1] < value:
+            falling[place], order[place] = falling[place - 1], order[place - 1]
+            place -= 1
+        falling[place], order[place] = value, k
+    left, right = reordered(left, order, False), reordered(right, order, True)
     return tuple.__new__(Kept, (values, left, right, discarded))
+
+
+def random_rows(cnp.npy_intp count, cnp.ndarray theta, tuple seed):
+    cdef cnp.npy_intp[2] shape = [count, theta.shape[1]]
+    cdef Py_ssize_t size = count * theta.shape[1], bits = 16, start
+    while size >> (bits - 1):
+        bits += 1
+    cdef cnp.ndarray stock = factorisation.stock_of_noise(bits), rows
+    with cython.cdivision(False):  # so that the remainder is not negative
+        start = hash(seed) % (stock.shape[0] - size)
+    rows = cnp.PyArray_SimpleNewFromData(2, shape, cnp.NPY_FLOAT, <float*>stock.data + start)
+    cnp.set_array_base(rows, stock)
+    return rows
+
+
+def largest(list values, list copies, double least, Py_ssize_t room):
+    cdef Py_ssize_t sectors = len(values), k, best
+    values = [vector_of(each, len(each)) for each in values]
+    cdef cnp.ndarray counts = cnp.PyArray_ZEROS(1, <cnp.npy_intp*>&sectors, cnp.NPY_INT64, 0), own
+    cdef int64_t* taken = integers(counts)
+    cdef double size
+    while True:
+        best, size = -1, least
+        for k in range(sectors):
+            own = <cnp.ndarray>values[k]
+            if taken[k] < own.shape[0] and (<double*>own.data)[taken[k]] > size:
+                best, size = k, (<double*>own.data)[taken[k]]
+        if best < 0 or (room := room - <Py_ssize_t>copies[best]) < 0:
+            return counts.tolist()
+        taken[best] += 1
 
 
 def square_roots(cnp.ndarray grams, negligible, work):
@@ -480,19 +588,29 @@ def project_out(cnp.ndarray matrix, cnp.ndarray indices, vectors, duals, Py_ssiz
     cdef int kind = kind_of(matrix), parts = 1 + kind // 2, part
     if converted(matrix, kind) is not matrix:
         raise ValueError("the rows of the matrix must be contiguous")
-    indices = cnp.PyArray_FROM_OTF(indices, cnp.NPY_INT64, cnp.NPY_ARRAY_C_CONTIGUOUS)
-    cdef cnp.ndarray held = product(converted(duals, kind), matrix.take(indices, 1 - of_rows), "NN" if of_rows else "NT", None)
-    cdef cnp.ndarray removed = product(converted(vectors, kind), held, "NN", None), found = empty(count, held.shape[1], kind)
-    cdef Py_ssize_t k, j, place, stride = matrix_of(matrix).stride, length = removed.shape[1]
-    for k in range(removed.shape[0]):
-        if removed.shape[0] != indices.shape[0] or integers(indices)[k] < 0:
-            raise ValueError("there must be one index for each entry of a vector")
+    cdef cnp.ndarray columns = converted(vectors, kind), rows = converted(duals, kind)
+    cdef Py_ssize_t k, j, place, size = indices.shape[0], length = matrix.shape[of_rows], stride = matrix_of(matrix).stride
+    if cnp.PyArray_TYPE(indices) != cnp.NPY_INT64 or not cnp.PyArray_IS_C_CONTIGUOUS(indices) or rows.shape[0] > count:
+        raise ValueError("the indices must be contiguous integers, and there must be room for each vector")
+    #: From one index to the next, and along a row or a column, in real numbers.
+    cdef Py_ssize_t across = parts * (stride if of_rows else 1), along = parts * (1 if of_rows else stride)
+    cdef cnp.ndarray chosen = empty(size, length, kind), found = empty(count, length, kind)
+    cdef Matrix held = Matrix(found.data, rows.shape[0], length, max(length, 1))
+    cdef int64_t* index = integers(indices)
+    for k in range(size):
+        if not 0 <= index[k] < matrix.shape[not of_rows]:
+            raise IndexError("an index lies outside the matrix")
         for j in range(length):
-            place = (integers(indices)[k] * stride + j if of_rows else j * stride + integers(indices)[k]) * parts
             for part in range(parts):
-                set_part(matrix.data, kind, place + part, part_of(matrix.data, kind, place + part) - part_of(removed.data, kind, (k * length + j) * parts + part))
+                set_part(chosen.data, kind, (k * length + j) * parts + part, part_of(matrix.data, kind, index[k] * across + j * along + part))
     memset(found.data, 0, count * length * BYTES[kind])
-    copy_into(matrix_of(found), held, kind, 0, 0)
+    gemm(kind, matrix_of(rows), b"N", matrix_of(chosen), b"N", held, True)
+    gemm(kind, matrix_of(columns), b"N", held, b"N", matrix_of(chosen), False)
+    for k in range(size):
+        for j in range(length):
+            for part in range(parts):
+                place = index[k] * across + j * along + part
+                set_part(matrix.data, kind, place, part_of(matrix.data, kind, place) - part_of(chosen.data, kind, (k * length + j) * parts + part))
     return found if of_rows else cnp.PyArray_Transpose(found, NULL)
 
 
@@ -560,119 +678,7 @@ def add_images(cnp.ndarray matrix, pairs, bint transposed, work):
     work.flops += flops
 
 
-# Packed tensors
-
-
-cdef Py_ssize_t stack_of(tensor, cnp.ndarray data) except -1:
-    """The number of tensors in the buffer, which is checked against its layout."""
-    if not (data.ndim in (1, 2) and cnp.PyArray_IS_C_CONTIGUOUS(data) and kind_of(data) <= DOUBLE):
-        raise ValueError("a buffer must be a contiguous array of real numbers")
-    if data.shape[data.ndim - 1] != tensor.layout.size:
-        raise ValueError("the buffer does not fit its layout")
-    return data.shape[0] if data.ndim == 2 else 1
-
-
-cdef Matrix sector_of(cnp.ndarray data, tuple sector, Py_ssize_t member):
-    cdef char* start = data.data + (member * data.strides[0] if data.ndim == 2 else 0)
-    return Matrix(start + <Py_ssize_t>sector[0] * cnp.PyArray_ITEMSIZE(data), sector[1], sector[2], sector[2])
-
-
-def matrices(tensor):
-    cdef cnp.ndarray data = tensor.data, view
-    cdef cnp.npy_intp[2] shape
-    cdef Matrix place
-    cdef tuple sector
-    cdef dict found = {}
-    if data.ndim != 1 or stack_of(tensor, data) != 1:
-        raise ValueError("the tensor must be no stack")
-    for q, sector in (<dict>tensor.layout.sectors).items():
-        place = sector_of(data, sector, 0)
-        shape[0], shape[1] = place.rows, place.columns
-        view = found[q] = cnp.PyArray_SimpleNewFromData(2, shape, TYPES[kind_of(data) + 2 * (<int>sector[3] - 1)], place.data)
-        cnp.set_array_base(view, data)
-    return found
-
-
-def assemble(left, right, parts):
-    cdef cnp.ndarray columns = left.data, rows = right.data
-    cdef dict of_right = right.layout.sectors
-    cdef Py_ssize_t first
-    cdef int kind
-    cdef tuple sector
-    if stack_of(left, columns) != 1 or stack_of(right, rows) != 1 or kind_of(columns) != kind_of(rows):
-        raise ValueError("the tensors must have one precision, and be no stacks")
-    for q, sector in (<dict>left.layout.sectors).items():
-        first, kind = 0, kind_of(rows) + 2 * (<int>sector[3] - 1)
-        for each in parts:
-            if (kept := each.get(q)) is not None:
-                copy_into(sector_of(columns, sector, 0), kept[1], kind, 0, first)
-                copy_into(sector_of(rows, of_right[q], 0), kept[2], kind, first, 0)
-                first += len(kept[0])
-        if first != sector[2]:
-            raise ValueError("the parts do not fill the tensors")
-
-
-def dot(cnp.ndarray first, cnp.ndarray second):
-    cdef int kind = kind_of(first)
-    first, second = cnp.PyArray_GETCONTIGUOUS(first), cnp.PyArray_GETCONTIGUOUS(second)
-    if kind > DOUBLE or kind_of(second) != kind or cnp.PyArray_SIZE(first) != cnp.PyArray_SIZE(second):
-        raise ValueError("the arrays must be real, and of one size and precision")
-    cdef int length = cnp.PyArray_SIZE(first), one = 1
-    cdef double total
-    with nogil:
-        total = DOT[kind](&length, first.data, &one, second.data, &one)
-    return total
-
-
-def row_squares(tensor, dict weights):
-    cdef cnp.ndarray data = tensor.data, vector
-    cdef int kind = kind_of(data), parts
-    cdef double total = 0, entry
-    cdef Py_ssize_t row, k
-    cdef Matrix place
-    cdef tuple sector
-    stack_of(tensor, data)
-    for q, sector in (<dict>tensor.layout.sectors).items():
-        if q in weights:
-            place, parts, vector = sector_of(data, sector, 0), sector[3], vector_of(weights[q], len(weights[q]))
-            for row in range(min(vector.shape[0], place.rows)):
-                for k in range(place.columns * parts):
-                    entry = (<double*>vector.data)[row] * part_of(place.data, kind, row * place.columns * parts + k)
-                    total += parts * entry * entry
-    return total
-
-
-def multiply(left, right, result, str form, bint add, work):
-    cdef cnp.ndarray first = left.data, second = right.data, out = result.data
-    cdef dict of_left = left.layout.sectors, of_right = right.layout.sectors
-    cdef int precision = kind_of(out), kind
-    cdef Py_ssize_t member, members = 1
-    cdef int64_t flops = 0
-    cdef Matrix target
-    cdef tuple sector
-    for tensor, data in ((left, first), (right, second), (result, out)):
-        if kind_of(data) != precision:
-            raise TypeError("the tensors must have one precision")
-        member = stack_of(tensor, data)
-        if (<cnp.ndarray>data).ndim == 2:
-            if members not in (1, member):
-                raise ValueError("the stacks must have one length")
-            members = member
-    for q, sector in (<dict>result.layout.sectors).items():
-        kind = precision + 2 * (<int>sector[3] - 1)
-        one, other = of_left.get(q), of_right.get(q)
-        for member in range(members):
-            target = sector_of(out, sector, member)
-            if one is not None and other is not None:
-                flops += gemm(
-                    kind,
-                    sector_of(first, one, member), <Py_UCS4>form[0],
-                    sector_of(second, other, member), <Py_UCS4>form[1],
-                    target, add or (member and out.ndim == 1),
-                )
-            elif not add:
-                memset(target.data, 0, <size_t>target.rows * target.columns * BYTES[kind])
-    work.flops += flops
+# The tables of a layout
 
 
 cdef enum:  # as in layout.py
@@ -690,6 +696,8 @@ cdef struct Side:  # the tables of a Fusion and of its Pairing
 
 cdef struct Sector:
     int64_t offset  # −1 if the tensor has no such sector
+    int64_t charge
+    int64_t height
     int64_t width
     int64_t parts
     int64_t of_columns  # its number among the sectors of the columns
@@ -738,13 +746,14 @@ cdef class Compiled:
     cdef Tables tables
     cdef str names
     cdef tuple legs
+    cdef Py_ssize_t size
 
     def __cinit__(self, layout):
         cdef dict of_rows = layout.rows.sectors, of_columns = layout.columns.sectors
         cdef Tables* tables = &self.tables
         cdef tuple sector
         cdef Py_ssize_t k
-        self.names, self.legs = layout.names, layout.slots
+        self.names, self.legs, self.size = layout.names, layout.slots, layout.size
         tables.rows, tables.columns, tables.count = side_of(layout.rows), side_of(layout.columns), len(of_rows)
         for k in range(4):
             tables.dimensions[k] = integers(self.legs[k].dimensions)
@@ -756,7 +765,7 @@ cdef class Compiled:
             tables.sectors[k].offset = -1
         for q, sector in (<dict>layout.sectors).items():
             k = (<tuple>of_rows[q])[0]
-            tables.sectors[k] = Sector(sector[0], sector[2], sector[3], (<tuple>of_columns[q])[0])
+            tables.sectors[k] = Sector(sector[0], q, sector[1], sector[2], sector[3], (<tuple>of_columns[q])[0])
 
     def __dealloc__(self):
         free(self.tables.sectors)
@@ -768,25 +777,249 @@ cdef Compiled compiled(layout):
     return found
 
 
-cdef int read_links(old, new, taken, placed, Link* links) except -1:
+# Packed tensors
+
+
+cdef Py_ssize_t stack_of(cnp.ndarray data, Compiled layout) except -1:
+    """The number of tensors in a buffer, which is checked against its layout."""
+    if not (data.ndim in (1, 2) and cnp.PyArray_IS_C_CONTIGUOUS(data) and kind_of(data) <= DOUBLE):
+        raise ValueError("a buffer must be a contiguous array of real numbers")
+    if data.shape[data.ndim - 1] != layout.size:
+        raise ValueError("the buffer does not fit its layout")
+    return data.shape[0] if data.ndim == 2 else 1
+
+
+cdef new_tensor(layout, cnp.ndarray like, int kind, bint is_zero):
+    """It is a stack if the buffer ``like`` is one."""
+    cdef cnp.npy_intp[2] shape = [like.shape[0], 0]
+    shape[like.ndim == 2] = compiled(layout).size
+    tensor = Packed.__new__(Packed)
+    tensor.layout = layout
+    if is_zero:
+        tensor.data = cnp.PyArray_ZEROS(1 + (like.ndim == 2), shape, TYPES[kind], 0)
+    else:
+        tensor.data = cnp.PyArray_EMPTY(1 + (like.ndim == 2), shape, TYPES[kind], 0)
+    return tensor
+
+
+cdef Sector* sector_with(Compiled layout, int64_t charge) noexcept:
+    """NULL if there is none."""
+    cdef Sector* sectors = layout.tables.sectors
+    cdef Py_ssize_t k
+    for k in range(layout.tables.count):
+        if sectors[k].offset >= 0 and sectors[k].charge == charge:
+            return sectors + k
+    return NULL
+
+
+cdef Matrix matrix_at(cnp.ndarray data, Sector* sector, Py_ssize_t member) noexcept:
+    cdef char* start = data.data + (member * data.strides[0] if data.ndim == 2 else 0)
+    return Matrix(start + sector.offset * cnp.PyArray_ITEMSIZE(data), sector.height, sector.width, sector.width)
+
+
+cdef cnp.ndarray view_of(cnp.ndarray data, Sector* sector):
+    cdef cnp.npy_intp[2] shape = [sector.height, sector.width]
+    cdef cnp.ndarray view = cnp.PyArray_SimpleNewFromData(
+        2, shape, TYPES[kind_of(data) + 2 * (sector.parts - 1)], matrix_at(data, sector, 0).data
+    )
+    cnp.set_array_base(view, data)
+    return view
+
+
+cdef Compiled of_one(tensor):
+    """The tables of a tensor that must be no stack."""
+    cdef Compiled layout = compiled(tensor.layout)
+    cdef cnp.ndarray data = tensor.data
+    if stack_of(data, layout) != 1 or data.ndim != 1:
+        raise ValueError("the tensor must be no stack")
+    return layout
+
+
+def matrices(tensor):
+    cdef Compiled layout = of_one(tensor)
+    cdef cnp.ndarray data = tensor.data
+    cdef Sector* sectors = layout.tables.sectors
+    cdef Py_ssize_t k
+    return {sectors[k].charge: view_of(data, sectors + k) for k in range(layout.tables.count) if sectors[k].offset >= 0}
+
+
+def row_weights(tensor, dict before):
+    cdef Compiled layout = compiled(tensor.layout)
+    cdef Side rows = layout.tables.rows
+    cdef tuple charges = layout.legs[0].charges
+    cdef cnp.ndarray weights, values
+    cdef double* weight
+    cdef Py_ssize_t k, piece, state, repeat
+    cdef dict found = {}
+    for k in range(layout.tables.count):
+        if layout.tables.sectors[k].offset < 0:
+            continue
+        weights = found[layout.tables.sectors[k].charge] = empty_vector(layout.tables.sectors[k].height)
+        weight = <double*>weights.data
+        for piece in range(rows.bounds[k], rows.bounds[k + 1]):
+            values = vector_of(before[charges[rows.outer[piece]]], layout.tables.dimensions[0][rows.outer[piece]])
+            for state in range(values.shape[0]):
+                for repeat in range(layout.tables.dimensions[1][rows.inner[piece]]):
+                    weight[0] = (<double*>values.data)[state]
+                    weight += 1
+    return found
+
+
+def scale_rows(tensor, factors):
+    cdef Compiled layout = of_one(tensor)
+    cdef cnp.ndarray data = tensor.data, vector = vector_of(factors, layout.legs[1].dimension)
+    cdef Side rows = layout.tables.rows
+    cdef int64_t* sizes = layout.tables.dimensions[1]
+    cdef Py_ssize_t k, piece, row, first, charge
+    cdef Matrix place
+    for k in range(layout.tables.count):
+        if layout.tables.sectors[k].offset < 0:
+            continue
+        place = matrix_at(data, layout.tables.sectors + k, 0)
+        place.rows = 1
+        for piece in range(rows.bounds[k], rows.bounds[k + 1]):
+            first = 0
+            for charge in range(rows.inner[piece]):
+                first += sizes[charge]
+            for row in range(rows.starts[piece + 1] - rows.starts[piece]):
+                scale_in_place(place, kind_of(data), layout.tables.sectors[k].parts, <double*>vector.data + first + row % sizes[rows.inner[piece]])
+                place.data += place.columns * layout.tables.sectors[k].parts * cnp.PyArray_ITEMSIZE(data)
+
+
+cdef void scale_in_place(Matrix rows, int precision, int parts, double* factors) noexcept:
+    if precision == DOUBLE:
+        scale(<double*>rows.data, <double*>rows.data, rows, parts, factors, True, 1)
+    else:
+        scale(<float*>rows.data, <float*>rows.data, rows, parts, factors, True, 1)
+
+
+def kept_values(parts):
+    cdef dict found = {}
+    cdef cnp.ndarray values, before, both
+    for each in parts:
+        for q, kept in (<dict>each).items():
+            values = vector_of(kept[0], len(kept[0]))
+            if values.shape[0] and (before := found.get(q)) is not None:
+                both = found[q] = empty_vector(before.shape[0] + values.shape[0])
+                memcpy(both.data, before.data, before.shape[0] * sizeof(double))
+                memcpy(<double*>both.data + before.shape[0], values.data, values.shape[0] * sizeof(double))
+            elif values.shape[0]:
+                found[q] = values
+    return found
+
+
+def assemble(left_layout, right_layout, parts, like):
+    cdef int precision = kind_of(like.data), kind
+    left, right = new_tensor(left_layout, like.data, precision, False), new_tensor(right_layout, like.data, precision, False)
+    cdef Compiled of_left = of_one(left), of_right = of_one(right)
+    cdef Sector* columns
+    cdef Sector* rows
+    cdef Py_ssize_t first, k
+    for k in range(of_left.tables.count):
+        columns = of_left.tables.sectors + k
+        if columns.offset < 0:
+            continue
+        q, first, kind = columns.charge, 0, precision + 2 * (columns.parts - 1)
+        rows = sector_with(of_right, columns.charge)
+        for each in parts if rows else ():
+            if (kept := each.get(q)) is not None:
+                copy_into(matrix_at(left.data, columns, 0), kept[1], kind, 0, first)
+                copy_into(matrix_at(right.data, rows, 0), kept[2], kind, first, 0)
+                first += len(kept[0])
+        if first != columns.width:
+            raise ValueError("the parts do not fill the tensors")
+    return left, right
+
+
+def dot(cnp.ndarray first, cnp.ndarray second):
+    cdef int kind = kind_of(first)
+    first, second = cnp.PyArray_GETCONTIGUOUS(first), cnp.PyArray_GETCONTIGUOUS(second)
+    if kind > DOUBLE or kind_of(second) != kind or cnp.PyArray_SIZE(first) != cnp.PyArray_SIZE(second):
+        raise ValueError("the arrays must be real, and of one size and precision")
+    cdef int length = cnp.PyArray_SIZE(first), one = 1
+    cdef double total
+    with nogil:
+        total = DOT[kind](&length, first.data, &one, second.data, &one)
+    return total
+
+
+def row_squares(tensor, dict weights):
+    cdef Compiled layout = of_one(tensor)
+    cdef cnp.ndarray data = tensor.data, vector
+    cdef int kind = kind_of(data)
+    cdef double total = 0, entry
+    cdef Py_ssize_t row, k, length
+    cdef Sector* sector
+    for q, values in weights.items():
+        sector = sector_with(layout, q)
+        if sector:
+            vector, length = vector_of(values, len(values)), sector.width * sector.parts
+            for row in range(min(vector.shape[0], sector.height)):
+                for k in range(length):
+                    entry = (<double*>vector.data)[row] * part_of(data.data, kind, sector.offset + row * length + k)
+                    total += sector.parts * entry * entry
+    return total
+
+
+def multiply(left, right, new, str form, work, result=None):
+    cdef cnp.ndarray first = left.data, second = right.data, out
+    cdef Compiled of_left = compiled(left.layout), of_right = compiled(right.layout), of_result = compiled(new)
+    cdef int precision = kind_of(second), kind
+    cdef bint add = result is not None
+    if not add:
+        result = new_tensor(new, first if first.ndim == 2 else second, precision, False)
+    out = result.data
+    if kind_of(first) != precision or kind_of(out) != precision:
+        raise TypeError("the tensors must have one precision")
+    cdef Py_ssize_t[3] stacks = [stack_of(first, of_left), stack_of(second, of_right), stack_of(out, of_result)]
+    cdef Py_ssize_t k, member, members = stacks[0] if first.ndim == 2 else stacks[1] if second.ndim == 2 else stacks[2]
+    if (second.ndim == 2 and stacks[1] != members) or (out.ndim == 2 and stacks[2] != members):
+        raise ValueError("the stacks must have one length")
+    cdef char left_form = <Py_UCS4>form[0], right_form = <Py_UCS4>form[1]
+    cdef int64_t flops = 0
+    cdef Matrix target
+    cdef Sector* sector
+    cdef Sector* one
+    cdef Sector* other
+    for k in range(of_result.tables.count):
+        sector = of_result.tables.sectors + k
+        if sector.offset < 0:
+            continue
+        kind = precision + 2 * (sector.parts - 1)
+        one, other = sector_with(of_left, sector.charge), sector_with(of_right, sector.charge)
+        for member in range(members):
+            target = matrix_at(out, sector, member)
+            if one and other:
+                flops += gemm(kind, matrix_at(first, one, member), left_form, matrix_at(second, other, member), right_form, target, add)
+            elif not add:
+                memset(target.data, 0, <size_t>target.rows * target.columns * BYTES[kind])
+    work.flops += flops
+    return result
+
+
+# Copying between layouts
+
+
+cdef int read_links(old, new, dict taken, dict placed, Link* links) except -1:
     """Of one leg."""
     cdef tuple charges = old.charges
-    cdef Py_ssize_t k, place, size, start, stop, first
+    cdef dict sizes = old.sizes
+    cdef Py_ssize_t k, place, start, stop, step, length, first
     cdef int64_t* old_sizes = integers(old.dimensions)
     cdef int64_t* new_sizes = integers(new.dimensions)
     for k, q in enumerate(<tuple>new.charges):
         links[k].count = 0
         if old is new:
             place = k
-        elif q in old.sizes:
+        elif q in sizes:
             place = charges.index(q)
         else:
             continue
         start, stop, first = 0, old_sizes[place], 0 if placed is None else placed.get(q, 0)
         if taken is not None:
-            if q not in taken:
+            if (states := taken.get(q)) is None:
                 continue
-            start, stop, _ = taken[q].indices(stop)
+            PySlice_GetIndicesEx(<slice?>states, old_sizes[place], &start, &stop, &step, &length)
         if first < 0:
             raise ValueError("a place must not be negative")
         links[k] = Link(place, start, first, max(min(stop - start, new_sizes[k] - first), 0))
@@ -828,9 +1061,16 @@ cdef bint find_block(Tables* tables, int64_t* position, int64_t* firsts, Block* 
     return True
 
 
-ctypedef fused other_real:
-    float
-    double
+cdef inline void copy_row(char* target, char* source, size_t length) noexcept nogil:
+    """Most rows are so short that a call of ``memcpy`` takes longer than the copying. It is inlined for a fixed size."""
+    cdef size_t done = 0
+    if 16 <= length <= 256:
+        while done + 16 < length:
+            memcpy(target + done, source + done, 16)
+            done += 16
+        memcpy(target + length - 16, source + length - 16, 16)
+    else:
+        memcpy(target, source, length)
 
 
 cdef void add_strided(real* old, int64_t* old_strides, other_real* new, int64_t* new_strides, int64_t* shape, double factor, bint overwrite) noexcept nogil:
@@ -846,7 +1086,7 @@ cdef void add_strided(real* old, int64_t* old_strides, other_real* new, int64_t*
             target = new + i * new_strides[0] + j * new_strides[1]
             if overwrite and is_contiguous and real is other_real and factor == 1:
                 for k in range(rows):
-                    memcpy(target + k * new_row, source + k * old_row, length * sizeof(real))
+                    copy_row(<char*>(target + k * new_row), <char*>(source + k * old_row), length * sizeof(real))
             elif overwrite:
                 for k in range(rows):
                     for n in range(length):
@@ -859,6 +1099,48 @@ cdef void add_strided(real* old, int64_t* old_strides, other_real* new, int64_t*
                 for k in range(rows):
                     for n in range(length):
                         target[k * new_row + n * new_step] += times * <other_real>source[k * old_row + n * old_step]
+
+
+cdef inline void add_pairs(real* old, int64_t old_gap, int64_t old_step, other_real* new, int64_t new_gap, int64_t new_step, int64_t count, other_real* factors, bint overwrite) noexcept nogil:
+    """One row of complex numbers. The imaginary part of each lies a gap after its real part."""
+    cdef int64_t n
+    cdef other_real x, y, of_real = factors[0], of_imaginary = factors[1]
+    if overwrite:
+        for n in range(count):
+            x, y = <other_real>old[n * old_step], <other_real>old[n * old_step + old_gap]
+            new[n * new_step], new[n * new_step + new_gap] = of_real * x, of_imaginary * y
+    else:
+        for n in range(count):
+            x, y = <other_real>old[n * old_step], <other_real>old[n * old_step + old_gap]
+            new[n * new_step] += of_real * x
+            new[n * new_step + new_gap] += of_imaginary * y
+
+
+cdef void pair_strided(real* old, int64_t* old_strides, other_real* new, int64_t* new_strides, int64_t* shape, Block* source, Block* target, double factor, bint conjugate, bint overwrite) noexcept nogil:
+    """In one pass, between two blocks that are each stored as a real and an imaginary part."""
+    cdef other_real[2] factors = [
+        factor * source.factors[0][0] * target.factors[0][0],
+        factor * source.factors[1][1] * target.factors[1][1] * (-1 if conjugate else 1),
+    ]
+    cdef int64_t old_gap = source.offsets[1] - source.offsets[0], new_gap = target.offsets[1] - target.offsets[0]
+    cdef int64_t i, j, k, old_step = old_strides[3], new_step = new_strides[3], count = shape[3]
+    cdef bint from_complex = old_gap == 1 and old_step == 2, to_complex = new_gap == 1 and new_step == 2
+    cdef real* s
+    cdef other_real* t
+    for i in range(shape[0]):
+        for j in range(shape[1]):
+            for k in range(shape[2]):
+                s = old + source.offsets[0] + i * old_strides[0] + j * old_strides[1] + k * old_strides[2]
+                t = new + target.offsets[0] + i * new_strides[0] + j * new_strides[1] + k * new_strides[2]
+                # The usual steps are written as numbers, so that the compiler can use vector instructions.
+                if from_complex and to_complex:
+                    add_pairs(s, 1, 2, t, 1, 2, count, factors, overwrite)
+                elif from_complex and new_step == 1:
+                    add_pairs(s, 1, 2, t, new_gap, 1, count, factors, overwrite)
+                elif to_complex and old_step == 1:
+                    add_pairs(s, old_gap, 1, t, 1, 2, count, factors, overwrite)
+                else:
+                    add_pairs(s, old_gap, old_step, t, new_gap, new_step, count, factors, overwrite)
 
 
 cdef void mix_strided(real* old, int64_t* old_strides, other_real* new, int64_t* new_strides, int64_t* shape, Block* source, Block* target, double factor, bint conjugate, bint overwrite) noexcept nogil:
@@ -923,6 +1205,9 @@ cdef void add_block(real* old, Block* source, other_real* new, Block* target, in
         return
     if source.is_complex and target.count == 4 or target.is_complex and source.count == 4:
         mix_strided(old, old_strides, new, new_strides, lengths, source, target, factor, conjugate, overwrite)
+        return
+    if source.count == target.count == 2 and (source.is_complex or target.is_complex):
+        pair_strided(old, old_strides, new, new_strides, lengths, source, target, factor, conjugate, overwrite)
         return
     for j in range(target.count):
         is_first = overwrite
@@ -998,11 +1283,17 @@ cdef void fetch_rows(char* data, int itemsize, Tables* tables, Link* links, int6
     fetched = total
 
 
-def paste(source, target, double factor=1.0, take=None, at=None, bint conjugate=False, bint overwrite=False):
+def copy(source, new, dtype=None, take=None, at=None, bint is_filled=False):
+    cdef cnp.ndarray data = source.data
+    cdef int kind = kind_of(data) if dtype is None else DOUBLE if (<cnp.dtype>cnp.dtype(dtype)).type_num == cnp.NPY_DOUBLE else SINGLE
+    return paste(source, new_tensor(new, data, kind, not is_filled), 1.0, take, at, False, True)
+
+
+cpdef paste(source, target, double factor=1.0, take=None, at=None, bint conjugate=False, bint overwrite=False):
     cdef cnp.ndarray old = source.data, new = target.data
-    cdef Py_ssize_t members = stack_of(source, old), member, k, j
-    cdef int precisions = 2 * kind_of(old) + kind_of(new)
     cdef Compiled before = compiled(source.layout), after = compiled(target.layout)
+    cdef Py_ssize_t members = stack_of(old, before), member, k, j
+    cdef int precisions = 2 * kind_of(old) + kind_of(new)
     cdef Tables* old_tables = &before.tables
     cdef Tables* new_tables = &after.tables
     cdef Link* links[4]
@@ -1018,7 +1309,7 @@ def paste(source, target, double factor=1.0, take=None, at=None, bint conjugate=
             axes[k] = j if before.names[j] == after.names[k] else axes[k]
         if axes[k] < 0 or before.names[k] not in after.names:
             raise ValueError("the tensors must have the same legs")
-    if members != stack_of(target, new):
+    if members != stack_of(new, after):
         raise ValueError("the stacks must have one length")
     links[0] = <Link*>malloc((new_tables.charges[0] + new_tables.charges[1] + new_tables.charges[2] + new_tables.charges[3] + 1) * sizeof(Link))
     if not links[0]:
@@ -1050,3 +1341,4 @@ def paste(source, target, double factor=1.0, take=None, at=None, bint conjugate=
                     add_blocks(<double*>first, old_tables, <double*>second, new_tables, links, axes, factor, conjugate, overwrite)
     finally:
         free(links[0])
+    return target

@@ -13,7 +13,17 @@ from typing import Any
 import numpy as np
 
 from daoe.linalg.charges import Array
-from daoe.linalg.factorisation import Kept, by_gram, by_sketch, cut, follow, square_roots
+from daoe.linalg.factorisation import (
+    Kept,
+    by_gram,
+    by_sketch,
+    cut,
+    follow,
+    largest,
+    random_rows,
+    square_roots,
+)
+from daoe.linalg.layout import Layout
 from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
 
@@ -23,7 +33,7 @@ Taken = Mapping[str, Mapping[int, slice]]
 Placed = Mapping[str, Mapping[int, int]]
 
 #: The factorisations of one sector are part of the kernel too.
-__all__ = ["by_gram", "by_sketch", "cut", "follow", "square_roots"]
+__all__ = ["by_gram", "by_sketch", "cut", "follow", "largest", "random_rows", "square_roots"]
 
 
 def paste(
@@ -34,8 +44,8 @@ def paste(
     at: Placed | None = None,
     conjugate: bool = False,
     overwrite: bool = False,
-) -> None:
-    """Adds the source, times a factor, to the target. Legs of the same name correspond.
+) -> Packed:
+    """Adds the source, times a factor, to the target, and returns that. Legs of the same name correspond.
 
     The two may differ in their precision, in how their legs are grouped, and in the sizes of their legs. What
     does not fit into the target is left out. With ``conjugate``, each block is replaced by its conjugate.
@@ -74,13 +84,31 @@ def paste(
         block = source.block(tuple([places[axis] for axis in back])).transpose(order)[..., *from_states]
         block = block.conj() if conjugate else block
         target.add_block(position, block if factor == 1 else factor * block, (..., *to_states))
+    return target
 
 
-def multiply(left: Packed, right: Packed, result: Packed, form: str, add: bool, work: Work) -> None:
-    """Writes the product of the two matrices of each sector into the result, or adds it to that.
+def copy(
+    source: Packed,
+    new: Layout,
+    dtype: Any = None,
+    take: Taken | None = None,
+    at: Placed | None = None,
+    is_filled: bool = False,
+) -> Packed:
+    """The source, pasted into a new tensor. If that ``is_filled`` by it, a kernel need not clear it first."""
+    target = Packed.zeros(new, source.dtype if dtype is None else dtype, source.data.shape[:-1])
+    return paste(source, target, take=take, at=at)
 
-    Stacks are multiplied one by one. If the result is no stack, it gets the sum of those products.
+
+def multiply(
+    left: Packed, right: Packed, new: Layout, form: str, work: Work, added_to: Packed | None = None
+) -> Packed:
+    """The product of the two matrices of each sector, as a new tensor or added to a given one.
+
+    Stacks are multiplied one by one. If the given tensor is no stack, it gets the sum of those products.
     """
+    stack, add = left.data.shape[:-1] or right.data.shape[:-1], added_to is not None
+    result = added_to or Packed(new, np.empty((*stack, new.size), right.dtype))
 
     def in_sector(q: int, work: Work) -> None:
         out = result.matrix(q)
@@ -94,6 +122,7 @@ def multiply(left: Packed, right: Packed, result: Packed, form: str, add: bool, 
             out[...] = (found.sum(axis=0) if is_summed else found) + (out if add else 0)
 
     work.each(in_sector, result.layout.sectors)
+    return result
 
 
 def _in_form(matrix: Array, letter: str) -> Array:
@@ -112,11 +141,38 @@ def matrices(tensor: Packed) -> dict[int, Array]:
     return tensor.matrices()
 
 
-def assemble(left: Packed, right: Packed, parts: Sequence[Mapping[int, Kept]]) -> None:
-    """Fills two tensors, sector by sector, with the columns and the rows of some parts, one after another."""
-    for q, columns in left.matrices().items():
-        columns[...] = np.hstack([each[q].left for each in parts if q in each])
-        right.matrix(q)[...] = np.vstack([each[q].right for each in parts if q in each])
+def row_weights(tensor: Packed, before: Mapping[int, Array]) -> dict[int, Array]:
+    """For each sector: the value that the outer leg's state has in each row."""
+    rows = tensor.layout.rows
+    values = np.concatenate([before[q] for q in rows.outer.charges] or [np.zeros(0)])
+    by_sector = rows.by_sector(values[rows.states[0]])
+    return {q: by_sector[q] for q in tensor.layout.sectors}
+
+
+def scale_rows(tensor: Packed, factors: Array) -> None:
+    """Multiplies, in place, each row by the factor of the state that its inner leg has."""
+    rows = tensor.layout.rows
+    by_sector = rows.by_sector(factors.astype(tensor.dtype)[rows.states[1], None])
+    for q, matrix in tensor.matrices().items():
+        matrix *= by_sector[q]
+
+
+def kept_values(parts: Sequence[Mapping[int, Kept]]) -> dict[int, Array]:
+    """For each sector that has any, the values of some parts, one after another."""
+    found: dict[int, Array] = {}
+    for each in parts:
+        found |= {q: np.r_[found.get(q, ()), kept.values] for q, kept in each.items() if len(kept.values)}
+    return found
+
+
+def assemble(
+    left: Layout, right: Layout, parts: Sequence[Mapping[int, Kept]], like: Packed
+) -> tuple[Packed, Packed]:
+    """Two tensors with the columns and the rows of the same parts, in the precision of the tensor
+    ``like``."""
+    columns = {q: np.hstack([each[q].left for each in parts if q in each]) for q in left.sectors}
+    rows = {q: np.vstack([each[q].right for each in parts if q in each]) for q in left.sectors}
+    return Packed.of_matrices(left, columns, like.dtype), Packed.of_matrices(right, rows, like.dtype)
 
 
 def project_out(

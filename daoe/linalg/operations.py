@@ -7,8 +7,6 @@ the rows of the second. Then ``multiply`` them, which is one matrix product for 
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from daoe.linalg import kernel
 from daoe.linalg.charges import Array
 from daoe.linalg.kernel_numpy import Placed, Taken
@@ -29,25 +27,19 @@ def paste(
 
     Returns the target.
     """
-    kernel.fastest.paste(source, target, factor, take, at, conjugate)
-    return target
+    return kernel.fastest.paste(source, target, factor, take, at, conjugate)
 
 
-def copied(source: Packed, new: Layout, dtype: Any = None, take: Taken | None = None) -> Packed:
+def copied(
+    source: Packed, new: Layout, dtype: Any = None, take: Taken | None = None, at: Placed | None = None
+) -> Packed:
     """The source in another layout. It is cut off or padded with zeros where the legs differ in size."""
-    data = source.data
-    target = Packed(new, np.zeros((*data.shape[:-1], new.size), dtype or data.dtype))
-    kernel.fastest.paste(source, target, 1.0, take)
-    return target
+    return kernel.fastest.copy(source, new, dtype, take, at)
 
 
 def regroup(tensor: Packed, rows: str, columns: str, dtype: Any = None) -> Packed:
     """A copy with these legs as its rows and its columns, as in ``regroup(theta, "st", "ab")``."""
-    result = Packed(
-        regrouped(tensor.layout, rows, columns), np.empty(tensor.data.shape, dtype or tensor.data.dtype)
-    )
-    kernel.fastest.paste(tensor, result, overwrite=True)
-    return result
+    return kernel.fastest.copy(tensor, regrouped(tensor.layout, rows, columns), dtype, None, None, True)
 
 
 class Part:
@@ -66,9 +58,7 @@ class Part:
 
     def of(self, tensor: Packed) -> Packed:
         """A copy of this part of a tensor."""
-        result = Packed(self.layout, np.empty(self.layout.size, tensor.data.dtype))
-        kernel.fastest.paste(tensor, result, take=self._taken, overwrite=True)
-        return result
+        return kernel.fastest.copy(tensor, self.layout, None, self._taken, None, True)
 
     def put_back(self, own: Packed, tensor: Packed) -> None:
         """Writes such a copy into the tensor. Its legs may be grouped in any way."""
@@ -77,10 +67,7 @@ class Part:
 
 def multiply(left: Packed, right: Packed, new: Layout, work: Work, form: str = "NN") -> Packed:
     """The product in each sector, with a letter N, T or C for each factor: itself, transposed, or adjoint."""
-    stack = left.data.shape[:-1] or right.data.shape[:-1]
-    result = Packed(new, np.empty((*stack, new.size), right.data.dtype))
-    kernel.kernel_for(new.size).multiply(left, right, result, form, False, work)
-    return result
+    return kernel.kernel_for(new.size).multiply(left, right, new, form, work)
 
 
 def add_product(left: Packed, right: Packed, result: Packed, work: Work, form: str = "NN") -> None:
@@ -88,20 +75,22 @@ def add_product(left: Packed, right: Packed, result: Packed, work: Work, form: s
 
     A result that is no stack gets the sum over the factors' stacks.
     """
-    kernel.kernel_for(result.layout.size).multiply(left, right, result, form, True, work)
+    kernel.kernel_for(result.layout.size).multiply(left, right, result.layout, form, work, result)
 
 
 def scale_rows(tensor: Packed, factors: Array) -> None:
     """Multiplies, in place, each row by the factor of the state that its inner leg has."""
-    rows = tensor.layout.rows
-    by_sector = rows.by_sector(factors.astype(tensor.dtype)[rows.states[1], None])
-    for q, matrix in tensor.matrices().items():
-        matrix *= by_sector[q]
+    kernel.fastest.scale_rows(tensor, factors)
 
 
 def matrices(tensor: Packed) -> dict[int, Array]:
     """``tensor.matrices()`` of one that is no stack, only faster."""
     return kernel.fastest.matrices(tensor)
+
+
+def row_weights(tensor: Packed, before: Mapping[int, Array]) -> dict[int, Array]:
+    """For each sector of a tensor with the rows "as": the Schmidt value of each row's state a."""
+    return kernel.fastest.row_weights(tensor, before)
 
 
 def inner(first: Packed, second: Packed) -> float:

@@ -3,13 +3,15 @@
 ``fixed_point`` sums the geometric series of T, and ``leading_vectors`` finds what is left after many steps.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import lapack
 
 from daoe.linalg import kernel
 from daoe.linalg.charges import Array
+from daoe.linalg.work import Work
 
 #: GMRES keeps this many vectors, and starts again at most this often.
 KRYLOV_VECTORS, RESTARTS = 30, 8
@@ -17,10 +19,14 @@ KRYLOV_VECTORS, RESTARTS = 30, 8
 ROUGH = 100
 #: A ratio of terms is above 1 for sure if it is so by this many times its residual.
 CERTAINTY = 10
+#: The ratios are worked out only if so many squarings leave it open whether one is above 1.
+POWERS = 5
 #: The power iteration gives up after this many steps.
 MOST_STEPS = 10_000
 
 GROWS = "the operator's norm grows from site to site"
+
+_IDENTITY = np.eye(KRYLOV_VECTORS + 1)
 
 Map = Callable[[Array], Array]
 
@@ -63,24 +69,28 @@ def fixed_point(
         summed = shortcut(vector)
         return np.asarray(vector - summed + step(summed, False))
 
-    old, first = start, float(np.linalg.norm(start))
+    old, first = start, _norm(start)
     for left in reversed(range(RESTARTS + 1)):
         new = step(old, True)
-        if not np.isfinite(size := float(np.linalg.norm(new - old))):
+        if not math.isfinite(size := _norm(change := new - old)):
             raise FloatingPointError("a tensor is not finite")
         first = first or size
         if (error := size / (first or 1)) <= tolerance:
             return new
         if left:
-            old = old + shortcut(_by_gmres(next_term, new - old, 0.8 * tolerance / error))
+            old = old + shortcut(_by_gmres(next_term, change, 0.8 * tolerance / error))
     if error > ROUGH * tolerance:
         raise Diverges(GROWS)
     return new
 
 
+def _norm(vector: Array) -> float:
+    return math.sqrt(np.vdot(vector, vector).real)
+
+
 def _by_gmres(next_term: Map, term: Array, tolerance: float) -> Array:
     """The series that starts with this term. Its Arnoldi vectors also show the largest ratios of terms."""
-    size = float(np.linalg.norm(term))
+    size = _norm(term)
     vectors = np.empty((KRYLOV_VECTORS + 1, term.size), term.dtype)
     vectors[0] = term / size
     #: It is filled as its transpose.
@@ -100,12 +110,13 @@ def _by_gmres(next_term: Map, term: Array, tolerance: float) -> Array:
     hessenberg = hessenberg[:count, : count + 1].T
     if not np.isfinite(hessenberg).all():
         raise FloatingPointError("a tensor is not finite")
-    square = hessenberg[:-1] @ hessenberg[:-1]
-    if np.vdot(square, square).real > 1:  # which no ratio can be otherwise
+    # No ratio is above 1 if some power of the matrix has a norm below 1.
+    if len(kernel.fastest.squarings(hessenberg[:-1], hessenberg[:-1], 1, POWERS, Work())) == POWERS:
         ratios, modes = np.linalg.eig(hessenberg[:-1])
         # A ratio counts only as far as the iteration has pinned it down.
         if np.any(np.abs(ratios) - CERTAINTY * np.abs(hessenberg[-1, -1] * modes[-1]) > 1):
             raise Diverges(GROWS)
-    solve = scipy.linalg.get_lapack_funcs("gels", [hessenberg])
-    mixture = solve(np.eye(count + 1, count) - hessenberg, size * np.eye(count + 1, 1))[1][:count, 0]
-    return np.asarray(mixture.astype(term.dtype) @ vectors[:count])
+    solve = lapack.zgels if term.dtype.kind == "c" else lapack.dgels
+    identity = _IDENTITY[: count + 1, :count]
+    mixture = solve(identity - hessenberg, size * identity[:, :1])[1][:count, 0]
+    return np.asarray(mixture.astype(term.dtype).dot(vectors[:count]))

@@ -4,10 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from daoe.linalg.charges import Array, Charges
-from daoe.linalg.factorisation import PROBES, Factors, Kept, Sector, by_svd, random_rows
+from daoe.linalg.factorisation import PROBES, Factors, Kept, Sector, by_svd
 from daoe.linalg.kernel import kernel_for
 from daoe.linalg.work import Work
 
@@ -43,7 +41,8 @@ class Rule(NamedTuple):
         """The size, relative to the norm, at which a bond with these Schmidt values is expected to be cut."""
         if self.svd or self.norm == 0:
             return 0.0
-        return max(self.threshold, float(old.min()) if self.is_full(old) else 0.0) / self.norm
+        smallest = old.item(old.argmin()) if self.is_full(old) else 0.0  # several times faster than min()
+        return float(max(self.threshold, smallest) / self.norm)
 
 
 def discarded_weight(kept: Mapping[int, Kept], group: Charges) -> float:
@@ -108,10 +107,13 @@ def _factorise(
         return kernel.by_gram(sector, work)
     if size < columns:
         return kernel.by_sketch(
-            sector, random_rows(size - len(sector.guess) + PROBES, sector.theta, seed), rule.passes, work
+            sector,
+            kernel.random_rows(size - len(sector.guess) + PROBES, sector.theta, seed),
+            rule.passes,
+            work,
         )
     # As many random vectors as there are columns miss nothing.
-    noise = random_rows(columns + PROBES, sector.theta, seed)
+    noise = kernel.random_rows(columns + PROBES, sector.theta, seed)
     return kernel.by_sketch(sector._replace(guess=sector.guess[:0]), noise, 1, work)._replace(probes=None)
 
 
@@ -128,12 +130,8 @@ def _select(factors: dict[int, Factors], group: Charges, rule: Rule, resolution:
     """How many values each sector keeps."""
     noise = NOISE if resolution < GRAM_RESOLUTION * 0.999 else GRAM_RESOLUTION / 3
     least = max(rule.threshold, noise * max(rule.norm, *[found.values[0] for found in factors.values()]))
-    values = np.concatenate([found.values for found in factors.values()])
-    sectors = np.arange(len(factors)).repeat([len(found.values) for found in factors.values()])
-    falling = sectors[(-values).argsort(kind="stable")[: np.count_nonzero(values > least)]]
-    used = np.array(list(map(group.copies, factors)))[falling].cumsum()
-    counts = np.bincount(falling[used <= rule.chi], minlength=len(factors))
-    return dict(zip(factors, counts.tolist(), strict=True))
+    values, copies = [found.values for found in factors.values()], list(map(group.copies, factors))
+    return dict(zip(factors, kernel_for().largest(values, copies, least, rule.chi), strict=True))
 
 
 def follow(sectors: dict[int, Sector], rule: Rule, work: Work) -> dict[int, Kept]:
@@ -141,7 +139,7 @@ def follow(sectors: dict[int, Sector], rule: Rule, work: Work) -> dict[int, Kept
     kernel = _kernel_for(sectors)
 
     def turn(q: int, work: Work) -> Kept:
-        probes = random_rows(PROBES, sectors[q].theta, (*rule.seed, q))
+        probes = kernel.random_rows(PROBES, sectors[q].theta, (*rule.seed, q))
         return kernel.follow(sectors[q], probes, rule.sums_matter, work)
 
     order = [q for q, sector in sectors.items() if sector.guess.size]

@@ -36,8 +36,7 @@ class Work:
 
     def each(self, function: Callable[[Any, "Work"], T], items: Iterable[Any], share: bool = True) -> list[T]:
         """``function(item, work)`` for each item. The threads share the items, or else the work on one."""
-        items = list(items)
-        if len(items) == 1 or self.run is map or not share:
+        if self.run is map or not share or len(items := list(items)) == 1:
             return [function(item, self) for item in items]
         tallies = [Work() for _ in items]
         results = list(self.run(function, items, tallies))

@@ -55,8 +55,8 @@ def with_ended_rows(tensor: Tensor, background: Tensor, waiting: Leg, dtype: Any
     Its waiting rows move to the end.
     """
     legs = tensor.layout.legs
-    longer = Packed.zeros(tensor_layout(joined(legs["a"], waiting), legs["s"], legs["b"]), dtype)
-    paste(tensor, longer, take={"a": _after(legs["a"], waiting)}, at={"a": waiting.sizes})
+    new = tensor_layout(joined(legs["a"], waiting), legs["s"], legs["b"])
+    longer = copied(tensor, new, dtype, take={"a": _after(legs["a"], waiting)}, at={"a": waiting.sizes})
     paste(tensor, longer, at={"a": legs["a"].sizes})  # where there is room for the waiting rows only
     return paste(background, longer)
 
@@ -76,21 +76,21 @@ def open_values(bond: Bond, spared: Spared) -> Array:
     return np.concatenate([values[spared.get(q, 0) :] for q, values in bond.items()] or [np.zeros(0)])
 
 
-def take_out(matrix: Array, q: int, theta: Layout, ends: Ends) -> Kept:
-    """Removes from a sector of θ what must pass through the spared states of its middle bond.
+def take_out(sectors: Mapping[int, Array], theta: Layout, ends: Ends) -> dict[int, Kept]:
+    """Removes from the sectors of θ what must pass through the spared states of its middle bond.
 
     That is first the strings that end before the bond, and then those that start after it. They become the
     spared columns of the new left tensor, and the spared rows of the new right one.
     """
-    values, project_out = ends.new_values[q], kernel_for().project_out
-    ending = (
-        (_among(theta.columns, 1, ends.after["b"])[q], *ends.endings[q]) if q in ends.endings else _NOTHING
-    )
-    starting = (
-        (_among(theta.rows, 0, ends.waiting)[q], *ends.startings[q]) if q in ends.startings else _NOTHING
-    )
-    left = project_out(matrix, *ending, len(values), False)
-    return Kept(values, left, project_out(matrix, *starting, len(values), True), 0.0)
+    columns, rows = _among(theta.columns, 1, ends.after["b"]), _among(theta.rows, 0, ends.waiting)
+    found, project_out = {}, kernel_for().project_out
+    for q, values in ends.new_values.items():
+        if q in sectors:
+            ending = (columns[q], *ends.endings[q]) if q in ends.endings else _NOTHING
+            starting = (rows[q], *ends.startings[q]) if q in ends.startings else _NOTHING
+            left = project_out(sectors[q], *ending, len(values), False)
+            found[q] = Kept(values, left, project_out(sectors[q], *starting, len(values), True), 0.0)
+    return found
 
 
 @functools.lru_cache(maxsize=CACHED)

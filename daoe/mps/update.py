@@ -10,17 +10,18 @@ rows (a, s') and the columns (t', b). Nothing is divided by a Schmidt value: thi
 stands for more than one site, it is split again in the same way.
 """
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from daoe.linalg.blocks import Bond, Tensor, tensor_layout
+from daoe.linalg.blocks import Bond, Tensor, leg_of, tensor_layout
 from daoe.linalg.charges import Array
 from daoe.linalg.factorisation import Kept, Sector
 from daoe.linalg.kernel import kernel_for
-from daoe.linalg.layout import layout, leg
-from daoe.linalg.operations import copied, matrices, paste, regroup
+from daoe.linalg.layout import CACHED, Layout, Leg, layout
+from daoe.linalg.operations import copied, matrices, paste, regroup, row_weights
 from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule, discarded_weight, follow, truncate
 from daoe.linalg.work import Work
@@ -125,15 +126,14 @@ def split(
             rest = window(segment.window.basis, segment.window.width - site)
             theta = unmerged(new[-1].right, rest)
         ends, weights = segment.ends[site] if segment.ends else None, row_weights(theta, bonds[-1])
-        sectors, spared, bond = {}, {}, segment.bonds[site + 1]
+        sectors, bond = {}, segment.bonds[site + 1]
         # After the first site the rows of θ are new, so the old left tensor is no guide.
         from_left = is_slight and not site
-        guides = matrices(old[site].left if from_left else old[site].right)
-        for q, matrix in matrices(theta).items():
-            if ends and q in ends.new_values:
-                spared[q] = take_out(matrix, q, theta.layout, ends)
-            states = slice(ends.spared.get(q, 0) if ends else 0, len(bond.get(q, ())))
-            guess = guides.get(q, matrix)[:, states] if from_left else guides.get(q, matrix)[states]
+        own, guides = matrices(theta), matrices(old[site].left if from_left else old[site].right)
+        spared, skipped = (take_out(own, theta.layout, ends), ends.spared) if ends else ({}, {})
+        for q, matrix in own.items():
+            guide, first, last = guides.get(q, matrix), skipped.get(q, 0), len(bond.get(q, ()))
+            guess = guide[:, first:last] if from_left else guide[first:last]
             if is_slight and site:
                 guess = work.product(matrix, guess.conj().T)
             sectors[q] = Sector(matrix, weights[q], guess)
@@ -145,24 +145,18 @@ def split(
     return new, bonds[1:], discarded
 
 
-def row_weights(tensor: Packed, before: Bond) -> dict[int, Array]:
-    """For each sector of a tensor with the rows "as": the Schmidt value of each row's state a."""
-    rows = tensor.layout.rows
-    values = np.concatenate([before[q] for q in rows.outer.charges] or [np.zeros(0)])
-    return rows.by_sector(values[rows.states[0]])
-
-
 def _assembled(theta: Packed, spared: Mapping[int, Kept], kept: Mapping[int, Kept]) -> tuple[Halves, Bond]:
     """The two halves of θ, and the bond between them. In each sector the spared states come first."""
-    legs, group = theta.layout.legs, theta.layout.group
-    values = {q: each.values for q, each in kept.items() if len(each.values)}
-    values |= {q: np.concatenate([each.values, values.get(q, ())]) for q, each in spared.items()}
-    bond = group.with_partners(values)
-    middle = leg(group, {q: len(each) for q, each in bond.items()})
-    layouts = layout("as", "b", legs["a"], legs["s"], middle), tensor_layout(middle, legs["t"], legs["b"])
-    left, right = [Packed(each, np.empty(each.size, theta.data.dtype)) for each in layouts]
-    kernel_for().assemble(left, right, (spared, kept))
-    return Halves(left, right), bond
+    kernel, group = kernel_for(), theta.layout.group
+    bond = group.with_partners(kernel.kept_values((spared, kept)))
+    layouts = _layouts_of_halves(theta.layout, leg_of(bond, group))
+    return Halves(*kernel.assemble(*layouts, (spared, kept), theta)), bond
+
+
+@functools.lru_cache(maxsize=CACHED)
+def _layouts_of_halves(theta: Layout, middle: Leg) -> tuple[Layout, Layout]:
+    a, s, t, b = theta.slots
+    return layout("as", "b", a, s, middle), tensor_layout(middle, t, b)
 
 
 def as_update(new: Sequence[Halves], bonds: list[Bond], discarded: float) -> Update:

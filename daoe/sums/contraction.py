@@ -52,8 +52,6 @@ class Side:
 
     Attributes:
         environments: The one before each step.
-        overlap: <B|A> for one cell.
-        mean: The overlap of the background with A, for one cell.
     """
 
     def __init__(
@@ -82,9 +80,9 @@ class Side:
             *((each.waiting(first), each.ended(first))[::way] for each in (bra, ket)), strict=True
         )
         behind, ahead = (alone.lefts[first], alone.rights[first])[::way]
-        endings = after, (before[0], after[1]), (after[0], before[1])
-        self._behind = np.array([self._placed(behind, *states) for states in endings])
-        self._ahead = np.array([self._placed(ahead, one, other, is_dual=True) for one, other in endings])
+        self._alone = behind, ahead
+        #: The states in which both strings have ended, that of the ket alone, and that of the bra alone.
+        self._endings = after, (before[0], after[1]), (after[0], before[1])
         self._is_kept = self._kept(before, after, background.is_identity)
         self._gaps = gaps(bra, ket, work, steps, first) if known_gaps is None else known_gaps
         self._rightwards, self._is_orthogonal = rightwards, background.is_identity
@@ -92,23 +90,42 @@ class Side:
         def across(transfer: Transfer, data: Array) -> Array:
             return transfer(Packed(transfer.before, data), work).data
 
-        *passed, last = cell.environments(
+        *passed, self._last = cell.environments(
             [functools.partial(across, transfer) for transfer in transfers],
-            self._placed(behind, *before),
+            self._placed(behind, before),
             self._take_out_ended,
             SINGLE_TOLERANCE if dtype == np.float32 else DOUBLE_TOLERANCE,
             self._with_gaps,
         )
         self.environments = [Packed(each.before, data) for each, data in zip(transfers, passed, strict=True)]
-        self.overlap, self.mean, _ = (self._ahead @ last).tolist()
 
-    def _placed(self, own: Environment, of_bra: Places, of_ket: Places, is_dual: bool = False) -> Array:
+    @property
+    def overlap(self) -> float:
+        """<B|A> for one cell."""
+        return float(self._placed(self._alone[1], self._endings[0], is_dual=True) @ self._last)
+
+    @property
+    def mean(self) -> float:
+        """The overlap of the background with A, for one cell."""
+        return float(self._ahead[1] @ self._last)
+
+    @functools.cached_property
+    def _behind(self) -> Array:
+        """The environment of the background alone, in each of the endings."""
+        return np.array([self._placed(self._alone[0], states) for states in self._endings])
+
+    @functools.cached_property
+    def _ahead(self) -> Array:
+        """The vectors that find how much of each of those an environment holds."""
+        return np.array([self._placed(self._alone[1], states, is_dual=True) for states in self._endings])
+
+    def _placed(self, own: Environment, states: Sequence[Places], is_dual: bool = False) -> Array:
         """An environment of the background alone, between these states of the two sums.
 
         A dual one is the vector whose dot product with an environment closes that from the other side.
         """
-        result = Packed.zeros(self._layout, self._dtype)
-        for charge, matrix in own.matrices().items():
+        result, (of_bra, of_ket) = Packed.zeros(self._layout, self._dtype), states
+        for charge, matrix in matrices(own).items():
             (q, rows), (other, columns) = of_bra[charge], of_ket[charge]
             if q == other:
                 result.matrix(q)[rows, columns] = (
@@ -134,6 +151,8 @@ class Side:
 
     def _with_gaps(self, data: Array) -> Array:
         """Adds the geometric series of the cells of identities."""
+        if not self._gaps:
+            return data
         environment = Packed(self._layout, data.copy())
         grams, add_images = matrices(environment), kernel_for().add_images
         for q, (rows, columns, powers) in self._gaps.items():
@@ -166,7 +185,7 @@ def precision(*sums: Spelled) -> np.dtype:
 
 def overlap(bra: PeriodicSum, ket: PeriodicSum, metric: Automaton, work: Work) -> float:
     """<B|A>"""
-    return float(Side(spelled_out(bra), spelled_out(ket), metric, True, work).overlap)
+    return Side(spelled_out(bra), spelled_out(ket), metric, True, work).overlap
 
 
 def centred(operator: PeriodicSum, metric: Automaton, work: Work) -> PeriodicSum:
@@ -240,4 +259,4 @@ def after_gates(
         else:
             steps.append((of_bra.tensors[site % sites], of_ket.tensors[site % sites], metric.factor[0] ** 2))
         site += window.width if site in thetas else 1
-    return float(Side(of_bra, of_ket, metric, True, work, steps, min(thetas)).overlap)
+    return Side(of_bra, of_ket, metric, True, work, steps, min(thetas)).overlap

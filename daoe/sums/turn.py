@@ -8,14 +8,14 @@ import numpy as np
 from daoe.linalg.blocks import Bond
 from daoe.linalg.charges import Array
 from daoe.linalg.layout import layout, shifted
-from daoe.linalg.operations import regroup
+from daoe.linalg.operations import regroup, row_weights
 from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule
 from daoe.linalg.work import Work
 from daoe.mps.ends import Ends
 from daoe.mps.gates import Gate, Map
 from daoe.mps.theta import Halves, apply_gate, halves
-from daoe.mps.update import Cutting, Update, around, as_update, row_weights, split
+from daoe.mps.update import Cutting, Update, around, as_update, split
 from daoe.mps.window import Window
 from daoe.sums.background import Background, are_equal, charged, spared_states
 

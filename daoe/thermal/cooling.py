@@ -5,13 +5,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from daoe.linalg.operations import row_weights
 from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule
 from daoe.linalg.work import Work
 from daoe.models.local_sum import Matrix
 from daoe.mps import splitting
 from daoe.mps.theta import halves
-from daoe.mps.update import Cutting, Update, around, as_update, replaced, row_weights, split
+from daoe.mps.update import Cutting, Update, around, as_update, replaced, split
 from daoe.mps.window import Window
 from daoe.sums.background import Background
 

@@ -20,6 +20,7 @@ import numpy as np
 
 from daoe.linalg.basis import Basis
 from daoe.linalg.charges import Array
+from daoe.linalg.kernel import kernel_for
 from daoe.linalg.series import leading_vectors
 from daoe.linalg.work import Work
 from daoe.models.local_sum import LocalSum
@@ -160,11 +161,14 @@ class _Site:
         self.rows, self._new_rows = old.dimension, new.dimension
 
         def indices(places: Places) -> Array:
-            return np.concatenate([old.states[q].start + np.r_[states] for q, states in places.values()])
+            return np.concatenate(
+                [old.states[q].start + np.arange(states.start, states.stop) for q, states in places.values()]
+            )
 
         #: The old states that hold the background before a string, and after it. Its largest state is first.
         self.entering, self.leaving = map(indices, (spelled.waiting(behind), spelled.ended(behind))[::way])
         self._size, self._work = basis.size, work
+        self._dtype = np.float32 if basis.group.real else np.complex64
         #: (old states, elements, new states, [(σ, new state), old state])
         self._moves = []
         #: charge -> (its old states, [new, old]: the identity between the open states)
@@ -186,9 +190,15 @@ class _Site:
         states, _, bond, _ = rho.shape
         inner = environment.reshape(self.rows, -1)
         moved = np.zeros((self._size, self._new_rows, inner.shape[1]), np.complex64)
+        # A real block multiplies the real and the imaginary parts as columns of their own.
+        inner, parts, product = (
+            inner.view(self._dtype),
+            moved.view(self._dtype),
+            kernel_for(inner.size).product,
+        )
         for old, elements, new, block in self._moves:
-            product = self._work.product(block, inner[old].view(block.dtype)).view(np.complex64)
-            moved[elements, new] = product.reshape(-1, new.stop - new.start, inner.shape[1])
+            found = product(block, inner[old], "NN", self._work)
+            parts[elements, new] = found.reshape(-1, new.stop - new.start, inner.shape[1])
         by_state = moved.reshape(self._size, self._new_rows, states, -1, bond).transpose(2, 1, 0, 3, 4)
         if operator is not None:
             mixing = operator.reshape(len(operator) * self._size, -1)

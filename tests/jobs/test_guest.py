@@ -15,7 +15,7 @@ import pytest
 from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 import daoe
-from daoe.jobs import backends, machine, threads
+from daoe.jobs import backends, cost, machine, threads
 
 SCRIPT = """
 import multiprocessing, sys
@@ -90,6 +90,19 @@ def test_overlapping_runs_give_the_users_blas_threads_back():
         assert counts() == {1}
         second.__exit__(None, None, None)
         assert counts() == before
+
+
+def test_blas_has_one_thread_before_the_run_too(monkeypatch):
+    seen, estimate = set(), cost.estimate
+
+    def watched(*arguments):
+        seen.update(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas")
+        return estimate(*arguments)
+
+    monkeypatch.setattr(cost, "estimate", watched)
+    with threadpool_limits(2):
+        daoe.run("ising", sites="inf", chi=4, t_max=1)
+    assert seen == {1}
 
 
 def test_the_dense_reference_obeys_threads():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import daoe
 from daoe.linalg import kernel, kernel_numpy
 from daoe.linalg.charges import Charges
-from daoe.linalg.factorisation import Sector, by_svd
+from daoe.linalg.factorisation import Kept, Sector, by_svd
 from daoe.linalg.layout import layout, leg
 from daoe.linalg.operations import inner, multiply, regroup
 from daoe.linalg.packed import Packed
@@ -97,9 +97,53 @@ def test_both_kernels_multiply_stacks_alike(group, seed, form, add):
     )
     found = [(Packed(result.layout, result.data.copy()), Work()) for _ in KERNELS]
     for each, (out, work) in zip(KERNELS, found, strict=True):
-        each.multiply(left, right, out, form, add, work)
+        out.data = each.multiply(left, right, out.layout, form, work, out if add else None).data
     np.testing.assert_allclose(found[0][0].data, found[1][0].data, atol=1e-12)
     assert found[0][1] == found[1][1]
+
+
+@given(st.sampled_from(GROUPS), seeds)
+def test_both_kernels_copy_weigh_and_assemble_alike(group, seed):
+    random = np.random.default_rng(seed)
+    legs = {name: random_leg(group, random) for name in "astb"}
+    theta, middle = random_tensor(GROUPINGS[0], legs, random, TYPES[seed % 2]), random_leg(group, random)
+    before = {q: random.random(size) for q, size in legs["a"].sizes.items()}
+    factors = random.random(legs["s"].dimension)
+    parts = [
+        {
+            q: Kept(random.random(count), own[:, :1].repeat(count, 1), own[:1].repeat(count, 0), 0.0)
+            for q, own in theta.matrices().items()
+            if (count := int(random.integers(4))) < 3
+        }
+        for _ in range(2)
+    ]
+
+    def results(each):
+        wider = layout("st", "ab", legs["s"], legs["t"], middle, legs["b"])
+        yield each.copy(theta, wider, TYPES[seed // 2 % 2], {"b": {0: slice(1, None)}}, {"a": {0: 1}}).data
+        yield from each.row_weights(theta, before).values()
+        each.scale_rows(scaled := theta * 1, factors)
+        yield scaled.data
+        values = dict(sorted(each.kept_values(parts).items()))
+        yield from (list(values), *values.values())
+        bond = leg(group, group.with_partners({q: len(own) for q, own in values.items()}))
+        layouts = layout("as", "b", legs["a"], legs["s"], bond), layout("a", "sb", bond, legs["t"], legs["b"])
+        yield from (half.data for half in each.assemble(*layouts, parts, theta))
+
+    for compiled, expected in zip(*map(results, KERNELS), strict=True):
+        np.testing.assert_allclose(compiled, expected, atol=1e-5, strict=True)
+
+
+@given(seeds, st.integers(1, 12))
+def test_both_kernels_choose_the_same_values_and_the_same_noise(seed, room):
+    random = np.random.default_rng(seed)
+    values = [-np.sort(-random.integers(6, size=random.integers(5))) / 5 for _ in range(4)]  # some are equal
+    theta = np.empty((1, 1 + 5 * seed))
+    compiled, expected = (
+        (each.largest(values, [1, 2, 1, 2], 0.2, room), each.random_rows(room, theta, (seed, -1)))
+        for each in KERNELS
+    )
+    np.testing.assert_equal(compiled, expected)
 
 
 def random_matrix(shape, dtype, random):

@@ -34,9 +34,10 @@ class Readings(NamedTuple):
 
     def gap(self) -> float:
         """The largest distance between the two values, over the later half of the evolution."""
-        _, early, late = np.intersect1d(2 * self.times, self.times, return_indices=True)
-        gaps = np.abs(self.plain[late] - self.values[early])
-        return float(gaps[2 * self.times[late] >= self.times[-1]].max(initial=0))
+        times = self.times.tolist()
+        values = dict(zip(times, self.values.tolist(), strict=True))
+        late = [each for each in zip(times, self.plain.tolist(), strict=True) if 2 * each[0] >= times[-1]]
+        return max([abs(plain - values[time / 2]) for time, plain in late if time / 2 in values], default=0.0)
 
     def relative_gap(self) -> float:
         """The ``gap`` over the size of D."""

@@ -49,6 +49,16 @@ def test_the_drude_weight_of_xxz(lab, claim, m, density, beta, tolerance):
     claim.below("that error", found.drude_weight_error or 0, tolerance * known, "the tolerance")
 
 
+@pytest.mark.full_tier
+@pytest.mark.parametrize(("turns", "m"), [(2, 5), (3, 7), (2, 7), (3, 4)])
+def test_the_plateau_bounds_the_drude_weight(lab, claim, turns, m):
+    """At Δ = cos(π · turns/m), the closed form of Prosen and Ilievski, PRL 111, 057203, lies below it."""
+    found = lab.diffusion(xxz(np.cos(np.pi * turns / m), 0), tolerance="10%")
+    _is(claim, found, "ballistic")
+    known = (np.sin(np.pi * turns / m) / np.sin(np.pi / m)) ** 2 * (1 - np.sinc(2 / m)) / 2
+    claim.below("the Drude weight", known, (found.drude_weight or 0) + (found.drude_weight_error or 0), OWN)
+
+
 def _mean_squared_velocity(strength):
     """Over the Bloch bands of the cell, by one-body matrices."""
     squares = []

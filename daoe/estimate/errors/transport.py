@@ -110,7 +110,13 @@ class Evidence:
             before, last = np.abs(np.diff(slopes))
             return float(max(abs(power_law.continued(ends, slopes, *SLOPE_SETTLING)), last, before / 2))
 
-        return self.budget(lambda curve, end: growth.slope(curve, end) / self.period, time_error)
+        found = self.budget(lambda curve, end: growth.slope(curve, end) / self.period, time_error)
+        # Truncation wears all runs down alike, so they can agree with each other. What it takes is a share of
+        # the whole current, however small the conserved part is, and it acts for as long as on a tail.
+        first_slope = 2 * abs(float(self.longest[0])) / self.period
+        share = min(ladder.least_share(self.rungs[-1].run.chi, has_tail=True), self.cut)
+        found.measured["chi"] = max(found.errors.get("chi", 0), share * first_slope)
+        return found
 
 
 def classify(evidence: Evidence, of_d: Budget) -> Transport:

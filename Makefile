@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 unexport PYTHONDONTWRITEBYTECODE
 
 # A change to one of these needs a new installation, which compiles the kernel.
-INSTALLED := pyproject.toml constraints.txt setup.py daoe/linalg/kernel_compiled.pyx
+INSTALLED := pyproject.toml constraints.txt setup.py daoe/linalg/kernel_compiled.pyx $(wildcard daoe/linalg/compiled/*.pxi)
 
 .PHONY: run test test-full test-peers setup lint report validate-full figures faults gate baseline bench-gate bench-kernels asv asv-gate asv-week compare problems wheel-check test-lowest docs stubs
 

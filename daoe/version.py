@@ -8,6 +8,7 @@ __version__ = "1.2.0"
 NUMERICS = (
     *(f"{folder}/**/*.py" for folder in ("models", "linalg", "mps", "sums", "tangent", "thermal", "evolve")),
     "linalg/*.pyx",
+    "linalg/compiled/*.pxi",
 )
 
 

@@ -187,3 +187,12 @@ def test_the_prefactor_is_that_of_the_late_steps(claim, ratios):
     claim.below("median distance of the ratio from 1", widest, first, "that in the roughest answers")
     axes = claim.axes("", "fitted / computed amplitude")
     axes.plot(["roughest", "finest"], ratios.T, "o-")
+
+
+def test_the_coupling_of_a_power_law_equals_that_of_its_terms(claim):
+    """λ(t) is the same in the tangent space as with gates, for a power law that is written out."""
+    bond = "Sx[0] Sx[{0}] + Sy[0] Sy[{0}] + 0.7 Sz[0] Sz[{0}]"
+    power_law = Model(terms=[Term(bond.format(1), power_law=1.5, range=3)], density="spin")
+    written_out = Model(terms=[Term(bond.format(r), r**-1.5) for r in (1, 2, 3)], density="spin")
+    found, expected = (tail.couplings(_run(each, 2))[1:, 0, 1] for each in (power_law, written_out))
+    claim.equal("λ(t)", found, expected, 0.01 * np.abs(expected), "gates; 1% for the step")

@@ -9,7 +9,7 @@ from daoe.couplings import slow_modes
 from daoe.couplings.slow_modes import CONSERVED
 from daoe.evolve import symmetries
 from daoe.evolve.physics import Physics
-from daoe.models import chain, density, dynamics
+from daoe.models import chain, density, dynamics, power_law
 from daoe.models.commutators import commutator
 from daoe.models.definition import remembered
 from daoe.models.local_sum import LocalSum, Matrix, aligned, distance_from_span, summed_over_sites
@@ -20,6 +20,8 @@ from daoe.thermal import gibbs
 
 #: Two quantities mix if the cosine between them, or between their currents, exceeds this.
 MIXING = 1e-3
+#: The tail is computed if the currents that it is computed from lack at most this share of their square.
+LEFT_OUT = 0.05
 
 Terms = tuple[Term, ...]
 
@@ -35,7 +37,7 @@ class Densities:
     precesses: bool
     has_energy: bool
     is_integrable: bool  #: whether there are countless further ones
-    is_far: bool = False  #: whether the couplings reach too far for the tilted states that the theory needs
+    is_too_far: bool = False  #: whether the couplings reach too far for the theory of the tail
 
     @property
     def has_tail(self) -> bool:
@@ -45,7 +47,11 @@ class Densities:
     @property
     def has_known_tail(self) -> bool:
         """The theory needs modes that all diffuse, and time reversal, which a circuit and dephasing lack."""
-        return self.has_tail and self.has_energy and not (self.precesses or self.is_integrable or self.is_far)
+        return (
+            self.has_tail
+            and self.has_energy
+            and not (self.precesses or self.is_integrable or self.is_too_far)
+        )
 
 
 def densities(model: Model, physics: Physics) -> Densities:
@@ -56,7 +62,20 @@ def densities(model: Model, physics: Physics) -> Densities:
     precesses = is_in_field or (bool(transverse) and _is_magnetised(model, physics))
     is_integrable = slow_modes.find(model).is_integrable
     has_energy = period_of(model).conserves_energy
-    return Densities(tuple(commuting), transverse, precesses, has_energy, is_integrable, chain.is_far(model))
+    return Densities(
+        tuple(commuting), transverse, precesses, has_energy, is_integrable, _is_too_far(model, transverse)
+    )
+
+
+def _is_too_far(model: Model, transverse: tuple[Terms, ...]) -> bool:
+    """The theory needs nearly all of each current, as a sum of short strings.
+
+    With SU(2) it also needs Σ r² J(r), to which the near couplings of a power law are no guide.
+    """
+    shares = [power_law.share_beyond(model, term, power_law.IN_A_PROBE) for term in power_law.terms_of(model)]
+    if shares and (transverse or max(shares) > LEFT_OUT):
+        return True
+    return model.snake > 1 or not chain.fits_a_gate(model, chain.width(model))
 
 
 def independent(model: Model, candidates: list[Terms]) -> list[Terms]:

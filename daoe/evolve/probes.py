@@ -60,7 +60,8 @@ class Conserved:
 
     @functools.cached_property
     def current(self) -> LocalSum:
-        return dynamics.current(self.model, self.density)
+        near = density.by_site(self.model, None, self.terms, False, power_law.IN_A_PROBE)
+        return dynamics.current(self.model, near * self.scale, power_law.IN_A_PROBE)
 
     @functools.cached_property
     def tilt(self) -> float:

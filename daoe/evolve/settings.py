@@ -83,8 +83,7 @@ class Settings(Physics, EngineOptions):
         return min(chain.width(model), self.sites or chain.MAX_REACH + 1)
 
     def cell(self, model: Model) -> int:
-        has_gates = self.densities or not self.is_tangent  # the tilted states of the densities take gates too
-        return cell.sites(model, self.densities) if has_gates else cell.length(model)
+        return (cell.length if self.is_tangent else cell.sites)(model, self.densities)
 
     def basis(self, model: Model) -> Basis:
         """The basis of a site's operators. That of a purified run is at half filling, since its background

@@ -67,7 +67,8 @@ def fixed_point(
 
     def next_term(vector: Array) -> Array:
         summed = shortcut(vector)
-        return np.asarray(vector - summed + step(summed, False))
+        term = step(summed, False)
+        return term if summed is vector else term + (vector - summed)
 
     old, first = start, _norm(start)
     for left in reversed(range(RESTARTS + 1)):

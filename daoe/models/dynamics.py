@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daoe.models import cell, chain, density, staging
+from daoe.models import cell, chain, density, power_law, staging
 from daoe.models.commutators import commutator
 from daoe.models.definition import Definition, remembered
 from daoe.models.local_sum import LocalSum, Matrix, distinct, norm, summed_over_sites
@@ -22,13 +22,13 @@ LONG_RUN = 256
 
 
 @remembered
-def hamiltonian(model: Definition, sites: int | None) -> LocalSum:
+def hamiltonian(model: Definition, sites: int | None, farthest: int = power_law.NEAR) -> LocalSum:
     """The Hamiltonian, less any uniform field that commutes with it and with the density of every site.
 
     Such a field only rotates single spins, so it changes no observable and commutes with the dissipator.
     Left in, a strong one would force a short Trotter step.
     """
-    return chain.local_sum(model, model.terms, sites).plus_field(-idle_field(model))
+    return chain.local_sum(model, model.terms, sites, farthest).plus_field(-idle_field(model))
 
 
 @remembered
@@ -61,12 +61,13 @@ def constant_energy(model: Definition, terms: Sequence[Term]) -> float:
     return float(total)
 
 
-def current(model: Definition, conserved: density.Density) -> LocalSum:
+def current(model: Definition, conserved: density.Density, farthest: int = power_law.NEAR) -> LocalSum:
     """J = i[H, P] on the infinite chain, with P = Σ x q_x.
 
-    P does not repeat. But the total of q is conserved, so J does.
+    P does not repeat. But the total of q is conserved, so J does. Power laws end at the distance
+    ``farthest``, in H as they must in q.
     """
-    moving, margin = hamiltonian(model, None), chain.margin(model) * model.snake
+    moving, margin = hamiltonian(model, None, farthest), chain.margin(model) * model.snake
     repeat = math.lcm(*(cell.repeat_of(each.amplitudes) for each in (moving, *conserved.parts.values())))
     sites = range(-margin, repeat + margin)
     found = commutator(moving.restricted(sites), conserved.restricted(sites).first_moment(margin))

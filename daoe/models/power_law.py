@@ -15,6 +15,9 @@ from daoe.models.terms import Term, value_of
 
 #: A hop of fermions over two sites is the first to hold a Jordan–Wigner string.
 NEAR = 2
+#: The currents and the tilted states from which the tail of D(t) is computed hold a power law up to this
+#: distance.
+IN_A_PROBE = 5
 
 AnyModel = TypeVar("AnyModel", bound=Definition)
 
@@ -38,6 +41,12 @@ def summed(power: float, first: int = 1, last: int | None = None) -> float:
     if last is not None:
         return float(np.sum(np.arange(first, last + 1.0) ** -power))
     return float(scipy.special.zeta(power, first)) if power > 1 else math.inf
+
+
+def share_beyond(model: Definition, term: Term, distance: int) -> float:
+    """The share of the squared current Σ r² J(r)² that comes from beyond a distance."""
+    power = 2 * exponent(model, term) - 2
+    return 1 - summed(power, 1, min(term.range or distance, distance)) / summed(power, 1, term.range)
 
 
 def terms_of(model: Definition) -> list[Term]:

@@ -39,11 +39,12 @@ def environments(
         passed[:] = [environment + entering if with_new_strings else environment]
         for step in steps:
             passed.append(step(passed[-1]))
-        take_out_ended(result := passed[-1].copy())
+        result = passed[-1].copy() if with_new_strings else passed[-1]  # only then may `passed` be the answer
+        take_out_ended(result)
         return result.ravel()
 
     def with_gaps(vector: Array) -> Array:
-        return shortcut(vector.reshape(entering.shape)).ravel()
+        return shortcut(vector) if entering.ndim == 1 else shortcut(vector.reshape(entering.shape)).ravel()
 
     start = np.zeros(entering.size, entering.dtype) if guess is None else guess.ravel()
     fixed_point(round_the_cell, start, tolerance, with_gaps)

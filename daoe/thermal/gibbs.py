@@ -13,14 +13,17 @@ from daoe.linalg.blocks import to_dense
 from daoe.linalg.operations import regroup
 from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule
-from daoe.models import cell, chain, dynamics, ensemble
+from daoe.linalg.work import Work
+from daoe.models import cell, chain, dynamics, ensemble, power_law
 from daoe.models.definition import remembered
 from daoe.models.local_sum import Matrix
 from daoe.models.model import Model
 from daoe.models.terms import Term
+from daoe.mps.automaton import rescaling
 from daoe.mps.site_basis import Spins, site_basis
 from daoe.mps.window import Window, window
 from daoe.sums.background import Background
+from daoe.sums.periodic_sum import PeriodicSum
 from daoe.thermal.cooling import cooled
 from daoe.thermal.equilibrium import Equilibrium
 from daoe.units import describe_beta
@@ -163,6 +166,8 @@ def _cooled(
     if not (beta or tilt):
         return Equilibrium([np.real_if_close(product)[None, :, :, None]])
     basis = _plain_basis(model.spin_states, model.spins_per_site)
+    if not beta:
+        return _to_first_order(model, product, density, tilt, basis, accuracy)
     pairs = window(basis, chain.width(model))
     generator = dynamics.hamiltonian(model, None) * beta + chain.local_sum(model, density, None) * -tilt
     # Where nearly all weight is on one state, as at a low filling, only the rest holds correlations.
@@ -177,6 +182,26 @@ def _cooled(
         accuracy.angle,
     )
     return Equilibrium([np.einsum("asb,sij->aijb", to_dense(each), basis.elements) for each in state.tensors])
+
+
+def _to_first_order(
+    model: Model, product: Matrix, density: tuple[Term, ...], tilt: float, basis: Basis, accuracy: Accuracy
+) -> Equilibrium:
+    """product · (1 + tilt · Q + …), which is all that a slope needs. It takes no gates, so Q may reach far.
+
+    In the tensors of the sum Q, a string starts from the same state in which it ends. If that state also
+    passes the identity on, they hold any number of strings that do not overlap.
+    """
+    sites = cell.length(model, (density,))
+    terms = chain.local_sum(model, density, None, power_law.IN_A_PROBE)
+    letters, amplitudes = terms.strings_in([basis.elements])
+    total = PeriodicSum.of_strings(basis, letters, tilt * amplitudes[np.arange(sites) % len(amplitudes)])
+    size, most = float(np.abs(tilt * amplitudes).max()), max(each["a"].dimension for each in total.tensors)
+    rule = Rule(most, accuracy.cutoff * size, size, svd=True, can_fill=False)
+    tensors = list(map(to_dense, total.compressed(rescaling(basis, 1.0), [rule] * sites, Work())[0].tensors))
+    for tensor in tensors:
+        tensor[0, 0, 0] = 1
+    return Equilibrium([np.einsum("asb,sij->aijb", each, product @ basis.elements) for each in tensors])
 
 
 @functools.cache

@@ -169,8 +169,9 @@ class _Site:
         self.entering, self.leaving = map(indices, (spelled.waiting(behind), spelled.ended(behind))[::way])
         self._size, self._work = basis.size, work
         self._dtype = np.float32 if basis.group.real else np.complex64
-        #: (old states, elements, new states, [(σ, new state), old state])
-        self._moves = []
+        #: charge of the old states -> for each block, its rows among all (σ, new state), and [row, old state]
+        blocks: dict[int, list[tuple[Array, Array]]] = {}
+        places = np.arange(basis.size * new.dimension).reshape(basis.size, -1)
         #: charge -> (its old states, [new, old]: the identity between the open states)
         self.gaps: dict[int, tuple[slice, Array]] = {}
         for charges, block in tensor.astype(np.float32).blocks().items():
@@ -179,26 +180,36 @@ class _Site:
                 block.transpose(1, 2, 0) if rightwards else block.transpose(1, 0, 2)
             )
             rows, matrix = old.states[before], turned.reshape(-1, turned.shape[2])
-            self._moves.append((rows, basis.leg.states[s], new.states[after], matrix))
+            blocks.setdefault(before, []).append(
+                (places[basis.leg.states[s], new.states[after]].ravel(), matrix)
+            )
             if s == 0 and background.is_identity:
                 states = spelled.open(behind)[before]
                 opened = slice(rows.start + states.start, rows.start + states.stop)
                 self.gaps[before] = opened, turned[0, spelled.open(ahead)[before], states]
+        #: (old states, the rows that they lead to, [row, old state])
+        self._moves = [
+            (
+                old.states[q],
+                np.concatenate([rows for rows, _ in own]),
+                np.concatenate([each for _, each in own]),
+            )
+            for q, own in blocks.items()
+        ]
 
     def step(self, environment: Array, rho: Array, operator: Array | None = None) -> Array:
         """``rho`` is [ρ, σ, old bond state, new one]. Within J, the bond states of ρ are pairs (r, α)."""
         states, _, bond, _ = rho.shape
         inner = environment.reshape(self.rows, -1)
-        moved = np.zeros((self._size, self._new_rows, inner.shape[1]), np.complex64)
+        moved = np.zeros((self._size * self._new_rows, inner.shape[1]), np.complex64)
         # A real block multiplies the real and the imaginary parts as columns of their own.
         inner, parts, product = (
             inner.view(self._dtype),
             moved.view(self._dtype),
             kernel_for(inner.size).product,
         )
-        for old, elements, new, block in self._moves:
-            found = product(block, inner[old], "NN", self._work)
-            parts[elements, new] = found.reshape(-1, new.stop - new.start, inner.shape[1])
+        for old, rows, block in self._moves:
+            parts[rows] = product(block, inner[old], "NN", self._work)
         by_state = moved.reshape(self._size, self._new_rows, states, -1, bond).transpose(2, 1, 0, 3, 4)
         if operator is not None:
             mixing = operator.reshape(len(operator) * self._size, -1)

@@ -173,12 +173,16 @@ class Plan:
         return []
 
     def _time_that_chi_carries(self) -> float:
-        """A slow relaxation delays the tail, so it lengthens the period that counts here."""
+        """A slow relaxation delays the tail, so it lengthens the period that counts here.
+
+        That does not hold in the tangent space, where the noise of a curve ends it first.
+        """
         if not self._follows_a_tail or self.draw:
             return math.inf
-        slow_period = slow_modes.find(self.model).relaxation_time / SLOW_FROM
-        chi = self.chi[-1] / (TANGENT_HANDICAP if self.is_tangent else 1)
-        return PERIODS_PER_CHI * chi * max(dynamics.natural_period(self.model), slow_period)
+        periods, period = PERIODS_PER_CHI * self.chi[-1], dynamics.natural_period(self.model)
+        if self.is_tangent:
+            return periods * period / TANGENT_HANDICAP
+        return periods * max(period, slow_modes.find(self.model).relaxation_time / SLOW_FROM)
 
     def _longest_time(self, axis: Axis) -> float:
         """A curve that keeps growing is given up early, and so is a grid without a time limit."""

@@ -68,7 +68,7 @@ def densities(model: Model, physics: Physics) -> Densities:
 
 
 def _is_too_far(model: Model, transverse: tuple[Terms, ...]) -> bool:
-    """The theory needs nearly all of each current, as a sum of short strings.
+    """Whether the theory of the tail is out of reach. It needs nearly all of each current as short strings.
 
     With SU(2) it also needs Σ r² J(r), to which the near couplings of a power law are no guide.
     """

@@ -125,9 +125,8 @@ def _total(windows: list[Matrix], width: int) -> Matrix:
     total = np.zeros((size ** (last + width),) * 2, complex)
     for j, own in enumerate(windows):
         by_parts = total.reshape((size**j, len(own), size ** (last - j)) * 2)
-        np.einsum("aibajb->abij", by_parts)[...] += (
-            own  # a view of the entries that leave the other sites alone
-        )
+        # einsum gives a view of the entries that leave the other sites alone.
+        np.einsum("aibajb->abij", by_parts)[...] += own
     return _real_if_so(total)
 
 

@@ -36,8 +36,11 @@ def libraries() -> ThreadpoolController:
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """BLAS's own threads wait for each other. If another process has a core, that makes small products a
-    hundred times slower."""
+    """While it is open, BLAS has one thread.
+
+    Its own threads wait for each other. If another process has a core, small products then take a hundred
+    times as long.
+    """
     with _lock:
         _limits.append(libraries().limit(limits=1))
     try:

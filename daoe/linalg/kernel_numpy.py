@@ -168,8 +168,7 @@ def kept_values(parts: Sequence[Mapping[int, Kept]]) -> dict[int, Array]:
 def assemble(
     left: Layout, right: Layout, parts: Sequence[Mapping[int, Kept]], like: Packed
 ) -> tuple[Packed, Packed]:
-    """Two tensors with the columns and the rows of the same parts, in the precision of the tensor
-    ``like``."""
+    """Two tensors with the columns and the rows of some parts, in the precision of ``like``."""
     columns = {q: np.hstack([each[q].left for each in parts if q in each]) for q in left.sectors}
     rows = {q: np.vstack([each[q].right for each in parts if q in each]) for q in left.sectors}
     return Packed.of_matrices(left, columns, like.dtype), Packed.of_matrices(right, rows, like.dtype)

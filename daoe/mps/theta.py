@@ -67,7 +67,7 @@ def contracted(
 def apply_gate(gate: Gate, theta: Packed, work: Work) -> Packed:
     """Applies a gate to θ in place, and returns θ."""
     work.gates += 1
-    matrices = gate.astype(theta.data.dtype)
+    matrices = gate.astype(theta.dtype)
 
     def to_a_slab(slab: Part, work: Work) -> None:
         slab.put_back(multiply(matrices, slab.of(theta), slab.layout, work), theta)

@@ -45,7 +45,7 @@ def test_the_bar_covers_a_small_rest_of_a_peak(lab, claim):
     claim.equal("D", estimate.D, case.exact, estimate.error, "one-body matrices; the estimate's own error")
 
 
-@pytest.mark.full_tier
+@pytest.mark.full_tier("automaton", "hubbard-infinite-u")
 @pytest.mark.parametrize("name", ["automaton", "hubbard-infinite-u", "gapped-xxz"])
 def test_a_known_value_is_covered_or_the_verdict_warns(lab, claim, name):
     """Where D is known from outside, an estimate is never wrong and converged."""
@@ -53,6 +53,7 @@ def test_a_known_value_is_covered_or_the_verdict_warns(lab, claim, name):
     estimate = lab.diffusion(problem.model, tolerance="10%")
     claim.equal("D", estimate.D, problem.D, estimate.error, "the known value; the estimate's own error")
     claim.equal("the verdict is converged", estimate.verdict == "converged", 0, 0, "all three are integrable")
+    claim.equal("it is called not diffusive", estimate.verdict == "not-diffusive", 0, 0, "each has a D")
 
 
 @pytest.mark.full_tier

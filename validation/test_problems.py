@@ -43,7 +43,7 @@ def test_the_gapped_xxz_chain_has_the_published_limits(claim):
 #: The problems whose plain run misses 1% in the full tier.
 FINDINGS = {
     "spin-1-circuit": "a plain run of the spin-1 circuit needs more than χ = 750 for 1% up to t = 20",
-    "dipolar-xxz": "a plain run at χ = 148 lies 1.1% from the reference, whose own error reaches 1.8% by t = 20",
+    "dipolar-xxz": "a plain run at χ = 148 lies 1.1% from the reference, whose own error reaches 1.8%",
 }
 
 

@@ -133,12 +133,18 @@ def classify(evidence: Evidence, of_d: Budget) -> Transport:
         return Transport("insulating", until)
     if of_d.fast_transport or level.value > MARGIN:
         return _fast(evidence, level) if is_integrable else usual
-    if level.value + level.error < -MARGIN and level.value - level.error > -1:
+    # Truncation breaks integrability as noise does, and the gapped XXZ chain with noise is subdiffusive.
+    is_worn = is_integrable and not evidence.is_exact and level.value < 0
+    if level.value + level.error < -MARGIN and level.value - level.error > -1 and not is_worn:
         exponent = _as_exponent(level)
         return Transport("subdiffusive", until, exponent, wanted=exponent)
     if abs(level.value) + level.error < MARGIN:
         return Transport("diffusive", until)
-    return replace(usual, wanted=_unsettled(level)) if is_integrable else usual
+    if not is_integrable:
+        return usual
+    wanted = _unsettled(level)
+    wanted.mended_along = {"time": "chi"} if is_worn else {}  # a longer run would only fall further
+    return replace(usual, wanted=wanted)
 
 
 def _fast(evidence: Evidence, level: Budget) -> Transport:

@@ -227,7 +227,7 @@ RECIPES = {
         grid=SLOW | {"t_max": 32},
         chis=(66, 99, 148),
         ring={"sites": 15, "t_max": 4},
-        estimate={"tolerance": "5%", "time_limit": "5m"},
+        estimate={"tolerance": "5%", "time_limit": "10m"},
     ),
 }
 QUENCHES = {

@@ -110,6 +110,7 @@ def shown_outputs():
 @pytest.mark.parametrize(("words", "shown"), list(shown_outputs()))
 def test_a_command_as_typed_prints_what_is_shown(words, shown):
     """Another BLAS acts like another seed of the sketches, which moves D by a small part of its error."""
+    Path("examples").symlink_to(ROOT / "examples")
     command = [Path(sys.executable).with_name("daoe"), *words]
     printed = subprocess.run(command, capture_output=True, encoding="utf-8").stdout.splitlines()
     for line in filter(str.strip, re.sub(r"  \(\d\)$|^ *…$", "", shown, flags=re.MULTILINE).splitlines()):

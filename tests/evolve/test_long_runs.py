@@ -17,11 +17,16 @@ def gates(result):
 
 
 @pytest.mark.full_tier
-def test_tapering_lengthens_the_steps_except_at_finite_temperature():
-    plain = gates(daoe.run(MODEL, **RUN))
-    assert gates(daoe.run(MODEL, **RUN, taper=True)) < 0.7 * plain
-    warm = RUN | {"beta": 0.3, "ell_star": 6, "gamma": 0.001}
-    assert gates(daoe.run(MODEL, **warm, taper=True)) == plain
+def test_tapering_lengthens_the_steps_except_where_they_would_heat():
+    """They would at finite temperature, and where the energy makes a tail."""
+
+    def share(model, **options):
+        run = RUN | options
+        return gates(daoe.run(model, **run, taper=True)) / gates(daoe.run(model, **run))
+
+    assert share("ising") < 0.7
+    assert share("ising", beta=0.1, ell_star=6, gamma=0.001) == 1
+    assert share(MODEL) == 1
 
 
 @pytest.mark.parametrize(

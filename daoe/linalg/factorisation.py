@@ -4,7 +4,7 @@ There are three methods. The full SVD resolves the smallest values. The Gram mat
 *sketch* is the fastest: it is a step of subspace iteration, started from the vectors that were kept last
 time.
 
-The compiled kernel has a twin of each public function but ``by_svd``.
+The compiled kernel has a twin of each function that ``kernel_numpy.py`` exports from here.
 """
 
 import functools

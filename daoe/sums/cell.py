@@ -39,7 +39,8 @@ def environments(
         passed[:] = [environment + entering if with_new_strings else environment]
         for step in steps:
             passed.append(step(passed[-1]))
-        result = passed[-1].copy() if with_new_strings else passed[-1]  # only then may `passed` be the answer
+        # The last call has new strings, and its `passed` is returned, so that must stay as it is.
+        result = passed[-1].copy() if with_new_strings else passed[-1]
         take_out_ended(result)
         return result.ravel()
 

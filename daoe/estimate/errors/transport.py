@@ -111,8 +111,9 @@ class Evidence:
             return float(max(abs(power_law.continued(ends, slopes, *SLOPE_SETTLING)), last, before / 2))
 
         found = self.budget(lambda curve, end: growth.slope(curve, end) / self.period, time_error)
-        # Truncation wears all runs down alike, so they can agree with each other. What it takes is a share of
-        # the whole current, however small the conserved part is, and it acts for as long as on a tail.
+        # Runs at different χ can be too low by the same amount, so the error from χ has a floor. It is a
+        # share of <J J> at t = 0, however small the Drude weight is. The first slope of D(t) stands for <J
+        # J>.
         first_slope = 2 * abs(float(self.longest[0])) / self.period
         share = min(ladder.least_share(self.rungs[-1].run.chi, has_tail=True), self.cut)
         found.measured["chi"] = max(found.errors.get("chi", 0), share * first_slope)

@@ -12,7 +12,7 @@ cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from cpython.slice cimport PySlice_GetIndicesEx
 from libc.float cimport DBL_EPSILON
-from libc.math cimport M_SQRT1_2, fabs, isfinite, sqrt
+from libc.math cimport M_SQRT1_2, copysign, fabs, isfinite, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
@@ -29,6 +29,7 @@ cdef int PROBES = factorisation.PROBES, LEADING = factorisation.LEADING
 
 include "compiled/blas.pxi"
 include "compiled/dense.pxi"
+include "compiled/eigenvectors.pxi"
 include "compiled/factorisation.pxi"
 include "compiled/series.pxi"
 include "compiled/tables.pxi"

@@ -14,8 +14,9 @@ ctypedef void (*Herk)(char*, char*, int*, int*, double*, void*, int*, double*, v
 ctypedef void (*Potrf)(char*, int*, void*, int*, int*) noexcept nogil
 ctypedef void (*Trtri)(char*, char*, int*, void*, int*, int*) noexcept nogil
 ctypedef void (*Pstrf)(char*, int*, void*, int*, int*, int*, double*, double*, int*) noexcept nogil
-ctypedef void (*Syevd)(char*, char*, int*, void*, int*, double*, void*, int*, int*, int*, int*) noexcept nogil
-ctypedef void (*Heevd)(char*, char*, int*, void*, int*, double*, void*, int*, double*, int*, int*, int*, int*) noexcept nogil
+ctypedef void (*Hetrd)(char*, int*, void*, int*, double*, double*, void*, void*, int*, int*) noexcept nogil
+ctypedef void (*Ungtr)(char*, int*, void*, int*, void*, void*, int*, int*) noexcept nogil
+ctypedef void (*Rot)(int*, double*, int*, double*, int*, double*, double*) noexcept nogil
 
 
 cdef void* routine(module, name) except NULL:
@@ -32,11 +33,12 @@ cdef Herk[4] HERK
 cdef Potrf[4] POTRF
 cdef Trtri[4] TRTRI
 cdef Pstrf[4] PSTRF
+cdef Hetrd[4] HETRD
+cdef Ungtr[4] UNGTR
 cdef int[4] TYPES = [cnp.NPY_FLOAT, cnp.NPY_DOUBLE, cnp.NPY_CFLOAT, cnp.NPY_CDOUBLE]
 cdef int[4] BYTES = [4, 8, 8, 16]
 cdef Dot[2] DOT = [<Dot>routine(cython_blas, "dsdot"), <Dot>routine(cython_blas, "ddot")]
-cdef Syevd SYEVD = <Syevd>routine(cython_lapack, "dsyevd")
-cdef Heevd HEEVD = <Heevd>routine(cython_lapack, "zheevd")
+cdef Rot ROT = <Rot>routine(cython_blas, "drot")
 for index, letter in enumerate("sdcz"):
     GEMM[index] = <Gemm>routine(cython_blas, letter + "gemm")
     GEMV[index] = <Gemv>routine(cython_blas, letter + "gemv")
@@ -44,6 +46,8 @@ for index, letter in enumerate("sdcz"):
     POTRF[index] = <Potrf>routine(cython_lapack, letter + "potrf")
     TRTRI[index] = <Trtri>routine(cython_lapack, letter + "trtri")
     PSTRF[index] = <Pstrf>routine(cython_lapack, letter + "pstrf")
+    HETRD[index] = <Hetrd>routine(cython_lapack, letter + ("hetrd" if letter in "cz" else "sytrd"))
+    UNGTR[index] = <Ungtr>routine(cython_lapack, letter + ("ungtr" if letter in "cz" else "orgtr"))
 
 
 cdef struct Matrix:

@@ -1,5 +1,10 @@
 # The factorisation of one sector. Where LAPACK fails, the version in NumPy has another way.
 
+#: For a Gram matrix with more rows, LAPACK's divide and conquer is faster than QR iteration.
+cdef int MOST_FOR_QR = 100
+#: Vectors that will be rounded to single precision may keep this overlap, which is a fiftieth of that rounding.
+cdef double SINGLE_OVERLAP = 1e-9
+
 
 cdef count_factorisation(work, int64_t n):
     work.factorisations += 1
@@ -68,36 +73,39 @@ cdef cnp.ndarray orthonormal(cnp.ndarray rows, double tolerated, work):
     return factorisation._orthonormal(rows, tolerated, work) if failure else combined(inverse, rows, gram, tolerated, work)
 
 
-cdef diagonalised(cnp.ndarray image, span, probes, work):
-    cdef cnp.ndarray gram = gram_of(image, work), rising = cnp.PyArray_NewCopy(gram, cnp.NPY_CORDER)
-    cdef int kind = kind_of(gram), parts = 1 + kind // 2, n = gram.shape[0], failure = 0, i, k
-    cdef cnp.ndarray falling = empty(n, n, kind), values = empty_vector(n)
-    cdef int room = 1 + 40 * n + 2 * n * n, integers = 3 + 5 * n
-    cdef cnp.ndarray scratch = empty(1, 3 * room + n + integers, DOUBLE)
-    cdef double* entries = <double*>rising.data
-    cdef double* squares = <double*>scratch.data + 3 * room
-    with nogil:
-        if parts == 1:
-            SYEVD(b"V", b"L", &n, entries, &n, squares, scratch.data, &room, <int*>(squares + n), &integers, &failure)
-        else:
-            for k in range(n * n):  # so that LAPACK sees the matrix itself
-                entries[2 * k + 1] *= -1
-            HEEVD(
-                b"V", b"L", &n, entries, &n, squares, scratch.data, &room,
-                <double*>scratch.data + 2 * room, &room, <int*>(squares + n), &integers, &failure,
-            )
-            for k in range(n * n):
-                entries[2 * k + 1] *= -1
-        for i in range(n):
-            (<double*>values.data)[i] = sqrt(max(squares[n - 1 - i], 0))
-            memcpy(falling.data + i * n * BYTES[kind], entries + (n - 1 - i) * n * parts, n * BYTES[kind])
-    if failure:
+cdef cnp.ndarray sort_falling(cnp.ndarray values):
+    """Sorts in place, and returns the old place of each value. Insertion is fast, since they are nearly sorted."""
+    cdef cnp.ndarray places = cnp.PyArray_EMPTY(1, values.shape, cnp.NPY_INT64, 0)
+    cdef double* falling = <double*>values.data
+    cdef int64_t* order = <int64_t*>places.data
+    cdef Py_ssize_t k, place
+    cdef double value
+    for k in range(values.shape[0]):
+        value, place = falling[k], k
+        while place and falling[place - 1] < value:
+            falling[place], order[place] = falling[place - 1], order[place - 1]
+            place -= 1
+        falling[place], order[place] = value, k
+    return places
+
+
+cdef diagonalised(cnp.ndarray image, int precision, span, probes, work):
+    if image.shape[0] > MOST_FOR_QR:
         return factorisation._diagonalised(image, work)._replace(span=span, probes=probes)
-    return tuple.__new__(Factors, (values, falling, image, gram, span, probes))
+    cdef cnp.ndarray gram = gram_of(image, work), rotation = cnp.PyArray_NewCopy(gram, cnp.NPY_CORDER)
+    cdef cnp.ndarray values = empty_vector(gram.shape[0])
+    cdef double* squares = <double*>values.data
+    cdef Py_ssize_t k
+    if not find_eigenvectors(rotation, squares, DBL_EPSILON if precision & DOUBLE else SINGLE_OVERLAP):
+        return factorisation._diagonalised(image, work)._replace(span=span, probes=probes)
+    for k in range(values.shape[0]):
+        squares[k] = sqrt(max(squares[k], 0))
+    rotation = reordered(rotation, sort_falling(values), True)
+    return tuple.__new__(Factors, (values, rotation, image, gram, span, probes))
 
 
 def by_gram(sector, work):
-    return diagonalised(scaled(sector[0], kind_of(sector[0]) | DOUBLE, sector[1], True), None, None, work)
+    return diagonalised(scaled(sector[0], kind_of(sector[0]) | DOUBLE, sector[1], True), DOUBLE, None, None, work)
 
 
 def by_sketch(sector, cnp.ndarray noise, int passes, work):
@@ -114,7 +122,7 @@ def by_sketch(sector, cnp.ndarray noise, int passes, work):
         image = product(scaled(span, kind, sector[1], False), theta, "NN", work)
         if remaining:
             sampled = product(orthonormal(image, SKETCH_GROWTH, work), theta, "NC", work)
-    return diagonalised(image, span, probes, work)
+    return diagonalised(image, kind, span, probes, work)
 
 
 cdef cnp.ndarray coordinates(cnp.ndarray theta, cnp.ndarray vectors, int64_t count, bint sums_matter, work):
@@ -182,7 +190,8 @@ cdef void add_squares(real* rows, Matrix shape, int parts, double* weights, doub
         rows += shape.stride * parts
 
 
-cdef cnp.ndarray reordered(cnp.ndarray matrix, int64_t* order, bint of_rows):
+cdef cnp.ndarray reordered(cnp.ndarray matrix, cnp.ndarray places, bint of_rows):
+    cdef int64_t* order = <int64_t*>places.data
     cdef Matrix old = matrix_of(matrix)
     cdef cnp.ndarray out = empty(old.rows, old.columns, kind_of(matrix))
     cdef Py_ssize_t row, k, size = cnp.PyArray_ITEMSIZE(matrix), words = size // sizeof(float), word
@@ -212,23 +221,18 @@ def follow(sector, probes, bint sums_matter, work):
     copy_into(matrix_of(both), right, kind, 0, 0)
     copy_into(matrix_of(both), probes, kind, right.shape[0], 0)
     cdef cnp.ndarray products = coordinates(theta, both, right.shape[0], sums_matter, work), left = products[:, : right.shape[0]]
-    cdef Py_ssize_t k, place, count = left.shape[1]
-    cdef double discarded = lost(weights, left, right, both[count:], products[:, count:], False), value
-    cdef cnp.ndarray values = empty_vector(count), scratch = empty(parts + 1, count, DOUBLE)
+    cdef Py_ssize_t k, count = left.shape[1]
+    cdef double discarded = lost(weights, left, right, both[count:], products[:, count:], False)
+    cdef cnp.ndarray values = empty_vector(count), scratch = empty_vector(parts * count)
     cdef double* sums = <double*>scratch.data
-    cdef double* falling = <double*>values.data
-    cdef int64_t* order = <int64_t*>(sums + parts * count)
     memset(sums, 0, parts * count * sizeof(double))
     if kind & DOUBLE:
         add_squares(<double*>left.data, matrix_of(left), parts, <double*>weights.data, sums)
     else:
         add_squares(<float*>left.data, matrix_of(left), parts, <double*>weights.data, sums)
-    for k in range(count):  # by insertion, since they are nearly sorted
-        value, place = sqrt(sums[k] if parts == 1 else sums[2 * k] + sums[2 * k + 1]), k
-        while place and falling[place - 1] < value:
-            falling[place], order[place] = falling[place - 1], order[place - 1]
-            place -= 1
-        falling[place], order[place] = value, k
+    for k in range(count):
+        (<double*>values.data)[k] = sqrt(sums[k] if parts == 1 else sums[2 * k] + sums[2 * k + 1])
+    order = sort_falling(values)
     left, right = reordered(left, order, False), reordered(right, order, True)
     return tuple.__new__(Kept, (values, left, right, discarded))
 

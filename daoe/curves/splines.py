@@ -43,9 +43,9 @@ def _basis(knots: Array, degree: int, x: Array) -> tuple[Array, Array]:
     """[point, k]: which B-splines do not vanish at each point, and their values, by the recursion of Cox and
     de Boor."""
     last = np.clip(np.searchsorted(knots, x, "right") - 1, degree, len(knots) - degree - 2)[:, None]
-    values = np.ones((len(x), 1))
+    values, zeros = np.ones((len(x), 1)), np.zeros((len(x), 1))
     for order in range(1, degree + 1):
         low, high = knots[last + np.arange(1 - order, 1)], knots[last + np.arange(1, order + 1)]
         rising = values * (x[:, None] - low) / (high - low)
-        values = np.pad(values - rising, ((0, 0), (0, 1))) + np.pad(rising, ((0, 0), (1, 0)))
+        values = np.hstack([values - rising, zeros]) + np.hstack([zeros, rising])
     return last + np.arange(-degree, 1), values

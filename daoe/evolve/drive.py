@@ -72,6 +72,8 @@ class Drive:
         wide = self.current * (self.current.widths > self.window.width)
         self._gates: dict[tuple[int, int, float, int], Driven] = {}
         self._maps: dict[tuple[int, float], Map] = {}
+        self._generators: dict[tuple[int, int], tuple[Matrix, list[Matrix]]] = {}
+        self._rates: dict[int, Matrix] = {}
 
         #: J is held times this unit of time.
         self.unit = unit
@@ -153,12 +155,16 @@ class Drive:
 
     def _generator(self, site: int, substep: Substep) -> tuple[Matrix, list[Matrix]]:
         """The Hamiltonian and the jumps on a window."""
-        stage = self.period.stages[substep.stage]
-        return dynamics.generator(self.model, stage, None, site, stage.width)
+        if (key := (substep.stage, site)) not in self._generators:
+            stage = self.period.stages[substep.stage]
+            self._generators[key] = dynamics.generator(self.model, stage, None, site, stage.width)
+        return self._generators[key]
 
     def _rate(self, site: int) -> Matrix:
         """The part of J in the window from this site on."""
-        return self.current.window(site, self.window.width)
+        if site not in self._rates:
+            self._rates[site] = self.current.window(site, self.window.width)
+        return self._rates[site]
 
     def _true(self, matrix: Matrix) -> Array:
         return self.stored.true_coefficients(matrix, self.window)

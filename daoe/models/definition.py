@@ -197,7 +197,7 @@ def remembered(function: Callable[..., T]) -> Callable[..., T]:
 
     @functools.wraps(function)
     def cached(model: Definition, *arguments: Any) -> T:
-        values = values_for((*dict(model, parameters=tuple(model.parameters.items())).values(),))
+        values = values_for((*dict(vars(model), parameters=tuple(model.parameters.items())).values(),))
         if arguments not in values:
             values[arguments] = function(model, *arguments)
         return values[arguments]

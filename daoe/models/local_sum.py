@@ -118,9 +118,10 @@ class LocalSum:
         for offset, row in enumerate(amplitudes):
             fits = offset + self.widths <= width
             tensor[tuple(padded(self.letters[fits], offset, width).T)] = row[fits]
-        for _ in range(width):
-            tensor = np.tensordot(tensor, self.alphabet, axes=(0, 0))
-        size = self.alphabet.shape[1] ** width
+        count, states = self.alphabet.shape[:2]
+        for _ in range(width):  # the first letter that is left becomes a row and a column, which come last
+            tensor = tensor.reshape(count, -1).T @ self.alphabet.reshape(count, -1)
+        tensor, size = tensor.reshape((states,) * (2 * width)), states**width
         return tensor.transpose(*range(0, 2 * width, 2), *range(1, 2 * width, 2)).reshape(size, size)
 
     @functools.cached_property
@@ -181,9 +182,13 @@ def substituted(letters: Matrix, table: scipy.sparse.csr_array) -> tuple[Matrix,
     """
     origins, factors = np.arange(len(letters)), np.ones(len(letters))
     for site in range(letters.shape[1]):
-        found = table[letters[:, site]].tocoo()
-        letters, origins, factors = letters[found.row], origins[found.row], factors[found.row] * found.data
-        letters[:, site] = found.col
+        firsts = table.indptr[letters[:, site]]
+        counts = table.indptr[letters[:, site] + 1] - firsts
+        #: For each new string: the string that it comes from, and its entry of the table.
+        old = np.arange(len(letters)).repeat(counts)
+        entries = np.arange(len(old)) + (firsts + counts - counts.cumsum())[old]
+        letters, origins, factors = letters[old], origins[old], factors[old] * table.data[entries]
+        letters[:, site] = table.indices[entries]
     return letters, origins, factors
 
 
@@ -197,7 +202,8 @@ def padded(letters: Matrix, before: int, width: int) -> Matrix:
 def stripped(letters: Matrix) -> tuple[Matrix, Matrix]:
     """The strings without their leading identities, and how many of those each had."""
     leading, width = (letters != 0).argmax(axis=1), letters.shape[1]
-    return np.take_along_axis(padded(letters, 0, 2 * width), leading[:, None] + np.arange(width), 1), leading
+    strings, sites = np.arange(len(letters))[:, None], leading[:, None] + np.arange(width)
+    return padded(letters, 0, 2 * width)[strings, sites], leading
 
 
 def _without_long_runs(letters: Matrix) -> Matrix:
@@ -268,14 +274,19 @@ def norm(matrix: Matrix) -> float:
     return float(np.linalg.norm(matrix)) / len(matrix) ** 0.5
 
 
+def kron(first: Matrix, second: Matrix) -> Matrix:
+    """The Kronecker product of two matrices. For small ones, ``np.kron`` takes five times as long."""
+    return (first[:, None, :, None] * second[:, None]).reshape(len(first) * len(second), -1)
+
+
 def on_each_site(matrix: Matrix, size: int) -> Matrix:
     """The product of a one-site matrix over as many sites as have this dimension."""
-    return functools.reduce(np.kron, [matrix] * round(math.log(size, len(matrix))))
+    return functools.reduce(kron, [matrix] * round(math.log(size, len(matrix))))
 
 
 def summed_over_sites(values: Matrix, size: int) -> Matrix:
     """The sum of a one-site matrix over as many sites as have this dimension."""
     total = values
     while len(total) < size:
-        total = np.kron(total, np.eye(len(values))) + np.kron(np.eye(len(total)), values)
+        total = kron(total, np.eye(len(values))) + kron(np.eye(len(total)), values)
     return total

@@ -70,6 +70,8 @@ class AutomatonTransfer:
         self, environment: Environment, work: Work, sources: slice = slice(None), targets: slice = slice(None)
     ) -> Environment:
         """From the stack of the states ``sources`` to that of the ``targets``."""
+        if self.states == 1 and len(environment.data):
+            return self._classes[0][1](environment, work)
         count = len(range(self.states)[targets])
         result = Packed.zeros(self.after, environment.dtype, (count,))
         for squares, transfer in self._classes:

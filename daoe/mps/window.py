@@ -25,19 +25,17 @@ class Window:
         rest = window(basis, width - 1) if width > 1 else None
         #: The leg t.
         self.rest: Leg = rest.merged if rest else leg(basis.group, {0: 1})
-        pairs = pair_rows(basis.leg, self.rest, with_partners=True)
+        rows = pair_rows(basis.leg, self.rest, with_partners=True)
         #: The leg of the whole window as one site.
-        self.merged: Leg = leg(basis.group, {q: each.shape[0] for q, each in pairs.items()})
-        products = scipy.sparse.kron(
-            scipy.sparse.eye_array(basis.size), rest.unitary if rest else [[1.0]], "csr"
-        )
-        rows = {q: csr_array(each @ products) for q, each in pairs.items()}
-        #: [pair, string]: takes the coefficients of the strings of basis elements to those of the pairs.
-        self.unitary: csr_array = scipy.sparse.vstack([rows[q] for q in self.merged.charges], "csr")
-        #: computed charge -> its rows of that unitary
-        self.of_strings: dict[int, csr_array] = {
-            q: rows[q] for q in sorted(filter(basis.group.is_computed, rows))
-        }
+        self.merged: Leg = leg(basis.group, {q: each.shape[0] for q, each in rows.items()})
+        if rest:
+            products = _repeated([rest._rows[q] for q in self.rest.charges], basis.size)
+            rows = {q: each @ products for q, each in rows.items()}
+        #: charge -> [pair, string]: takes the coefficients of the strings of basis elements to those of its
+        #: pairs. Together they are a unitary matrix.
+        self._rows: dict[int, csr_array] = rows
+        #: Those of the computed charges.
+        self.of_strings = {q: rows[q] for q in sorted(filter(basis.group.is_computed, rows))}
 
     @functools.cached_property
     def matrices(self) -> dict[int, tuple[Array | csr_array, Array, Array]]:
@@ -71,15 +69,29 @@ def pair_rows(first: Leg, second: Leg, with_partners: bool = False) -> dict[int,
     outer, inner = fusion.states
     own = fusion.by_sector(outer * second.dimension + inner)
     adjoint = fusion.by_sector(first.adjoints[outer] * second.dimension + second.adjoints[inner])
-    pairs, rows = scipy.sparse.eye_array(first.dimension * second.dimension, format="csr"), {}
+    size, rows = first.dimension * second.dimension, {}
     for q in fusion.sectors:
-        if with_partners:
-            rows[group.partner(q)] = pairs[adjoint[q]]
-        rows[q] = pairs[own[q]]
         if group.copies(q) == 1 and not group.real:  # z and z* become √2 Re z and √2 Im z
             factors = np.select([own[q] < adjoint[q], own[q] > adjoint[q]], [0.5**0.5, 1j * 0.5**0.5], 0.5)
-            rows[q] = csr_array(rows[q] * factors[:, None] + pairs[adjoint[q]] * factors.conj()[:, None])
+            rows[q] = _one_in_each_row(factors, own[q], size) + _one_in_each_row(factors.conj(), adjoint[q], size)
+            continue
+        if with_partners and group.copies(q) == 2:
+            rows[group.partner(q)] = _one_in_each_row(np.ones(len(own[q])), adjoint[q], size)
+        rows[q] = _one_in_each_row(np.ones(len(own[q])), own[q], size)
     return rows
+
+
+def _one_in_each_row(entries: Array, columns: Array, width: int) -> csr_array:
+    return csr_array((entries, columns, np.arange(len(entries) + 1)), shape=(len(entries), width))
+
+
+def _repeated(rows: Sequence[csr_array], count: int) -> csr_array:
+    """The block-diagonal matrix with ``count`` equal blocks, each of which is square and has all these rows."""
+    block = scipy.sparse.vstack(rows, "csr")
+    copy = np.arange(count)[:, None]
+    columns, ends = block.indices + copy * block.shape[1], block.indptr[1:] + copy * block.nnz
+    size = count * block.shape[0]
+    return csr_array((np.tile(block.data, count), columns.ravel(), np.append(0, ends)), shape=(size, size))
 
 
 @functools.lru_cache(maxsize=64)

@@ -71,6 +71,10 @@ class _Side:
         self.canonical = {
             q: bonds[0][q] ** 2 if rightwards else np.ones(len(bonds[0][q])) for q in self.grams[0]
         }
+        #: The least that damping is taken to leave of those.
+        self.shortest = np.concatenate(list(self.canonical.values())) * max(
+            min(self.automaton.factor.min(), 1) ** 8, 1e-14
+        )
 
     def solve(self, stage: slice, tolerance: float, work: Work) -> None:
         """Each stage must settle by itself: at weak damping their sum hardly changes while weight still moves
@@ -166,10 +170,7 @@ class _Side:
         """Damping can shorten a bond state a lot, so the yardstick is its norm as far as it is known."""
         if not np.isfinite(after).all():
             raise FloatingPointError("a tensor is not finite")
-        shortest = np.hstack(list(self.canonical.values())) * max(
-            min(self.automaton.factor.min(), 1) ** 8, 1e-14
-        )
-        return float(np.max(np.abs(after - before).sum(axis=0) / np.maximum(after.sum(axis=0), shortest)))
+        return float((np.abs(after - before).sum(axis=0) / np.maximum(after.sum(axis=0), self.shortest)).max())
 
     def _restart(self, j: int, stage: slice) -> None:
         """Drops the strings that have ended, and lets new ones start."""
@@ -178,7 +179,7 @@ class _Side:
             np.fill_diagonal(self.grams[j][q][0, : len(squares), : len(squares)], squares)
 
     def _diagonal(self) -> Array:
-        return np.hstack([gram.diagonal(axis1=1, axis2=2).real for gram in self.grams[0].values()])
+        return np.concatenate([gram.diagonal(axis1=1, axis2=2).real for gram in self.grams[0].values()], axis=1)
 
 
 def _drop_spared(grams: dict[int, Array], spared: Spared, states: slice = slice(None)) -> None:

@@ -11,6 +11,7 @@ ctypedef void (*Gemm)(char*, char*, int*, int*, int*, void*, void*, int*, void*,
 ctypedef void (*Gemv)(char*, int*, int*, void*, void*, int*, void*, int*, void*, void*, int*) noexcept nogil
 ctypedef double (*Dot)(int*, void*, int*, void*, int*) noexcept nogil
 ctypedef void (*Herk)(char*, char*, int*, int*, double*, void*, int*, double*, void*, int*) noexcept nogil
+ctypedef void (*Trmm)(char*, char*, char*, char*, int*, int*, void*, void*, int*, void*, int*) noexcept nogil
 ctypedef void (*Potrf)(char*, int*, void*, int*, int*) noexcept nogil
 ctypedef void (*Trtri)(char*, char*, int*, void*, int*, int*) noexcept nogil
 ctypedef void (*Pstrf)(char*, int*, void*, int*, int*, int*, double*, double*, int*) noexcept nogil
@@ -30,6 +31,7 @@ cdef void* routine(module, name) except NULL:
 cdef Gemm[4] GEMM
 cdef Gemv[4] GEMV
 cdef Herk[4] HERK
+cdef Trmm[4] TRMM
 cdef Potrf[4] POTRF
 cdef Trtri[4] TRTRI
 cdef Pstrf[4] PSTRF
@@ -43,6 +45,7 @@ for index, letter in enumerate("sdcz"):
     GEMM[index] = <Gemm>routine(cython_blas, letter + "gemm")
     GEMV[index] = <Gemv>routine(cython_blas, letter + "gemv")
     HERK[index] = <Herk>routine(cython_blas, letter + ("herk" if letter in "cz" else "syrk"))
+    TRMM[index] = <Trmm>routine(cython_blas, letter + "trmm")
     POTRF[index] = <Potrf>routine(cython_lapack, letter + "potrf")
     TRTRI[index] = <Trtri>routine(cython_lapack, letter + "trtri")
     PSTRF[index] = <Pstrf>routine(cython_lapack, letter + "pstrf")

@@ -71,6 +71,26 @@ cpdef cnp.ndarray product(cnp.ndarray left, cnp.ndarray right, str form, work):
     return out
 
 
+cdef cnp.ndarray lower_times(cnp.ndarray lower, cnp.ndarray right, work):
+    """The ``product`` with a lower triangular matrix. It is faster than a full one, but counts as the same work."""
+    cdef int kind = kind_of(lower) | kind_of(right)
+    if not lower.shape[0] == lower.shape[1] == right.shape[0]:
+        raise ValueError("the shapes of the matrices do not match")
+    lower = converted(lower, kind)
+    cdef cnp.ndarray out = empty(right.shape[0], right.shape[1], kind)
+    cdef Matrix triangle = matrix_of(lower), rows = matrix_of(out)
+    cdef float[2] single_one = [1, 0]
+    cdef double[2] one = [1, 0]
+    copy_into(rows, right, kind, 0, 0)
+    with nogil:
+        TRMM[kind](
+            b"R", b"U", b"N", b"N", &rows.columns, &rows.rows, <void*>one if kind & DOUBLE else <void*>single_one,
+            triangle.data, &triangle.stride, rows.data, &rows.stride,
+        )
+    work.flops += flops_of(kind, rows.rows, rows.columns, rows.rows)
+    return out
+
+
 ctypedef fused real:
     float
     double

@@ -34,7 +34,8 @@ cdef cnp.ndarray gram_of(cnp.ndarray rows, work):
     return out
 
 
-cdef cnp.ndarray combined(cnp.ndarray mixture, cnp.ndarray rows, cnp.ndarray gram, double tolerated, work):
+cdef cnp.ndarray combined(cnp.ndarray mixture, bint is_lower, cnp.ndarray rows, cnp.ndarray gram, double tolerated, work):
+    """The mixture ``is_lower`` if it is lower triangular."""
     cdef int kind = kind_of(rows), parts = 1 + kind // 2, i, k
     mixture, gram = converted(mixture, kind | DOUBLE), converted(gram, kind | DOUBLE)
     cdef Matrix factors = matrix_of(mixture), squares = matrix_of(gram)
@@ -48,7 +49,7 @@ cdef cnp.ndarray combined(cnp.ndarray mixture, cnp.ndarray rows, cnp.ndarray gra
         length[i] = sqrt((<double*>squares.data)[i * (squares.stride + 1) * parts])
     for k in range(factors.rows if kind != kind | DOUBLE else 0):  # double precision has no other choice
         total, row = 0, <double*>factors.data + k * factors.stride * parts
-        for i in range(factors.columns):
+        for i in range(k + 1 if is_lower else factors.columns):
             if parts == 1:
                 total += fabs(row[i]) * length[i]
             elif row[2 * i] or row[2 * i + 1]:
@@ -56,7 +57,9 @@ cdef cnp.ndarray combined(cnp.ndarray mixture, cnp.ndarray rows, cnp.ndarray gra
         growth = max(growth, total)
         if growth >= tolerated:
             break
-    return converted(product(converted(mixture, kind) if growth < tolerated else mixture, rows, "NN", work), kind)
+    if growth < tolerated:
+        mixture = converted(mixture, kind)
+    return converted(lower_times(mixture, rows, work) if is_lower else product(mixture, rows, "NN", work), kind)
 
 
 cdef cnp.ndarray orthonormal(cnp.ndarray rows, double tolerated, work):
@@ -70,7 +73,7 @@ cdef cnp.ndarray orthonormal(cnp.ndarray rows, double tolerated, work):
         POTRF[kind](b"U", &n, entries, &n, &failure)
         if not failure:
             TRTRI[kind](b"U", b"N", &n, entries, &n, &failure)
-    return factorisation._orthonormal(rows, tolerated, work) if failure else combined(inverse, rows, gram, tolerated, work)
+    return factorisation._orthonormal(rows, tolerated, work) if failure else combined(inverse, True, rows, gram, tolerated, work)
 
 
 cdef cnp.ndarray sort_falling(cnp.ndarray values):
@@ -165,7 +168,7 @@ def cut(sector, found, Py_ssize_t count, bint project, bint sums_matter, work):
         right = converted(image[:count], kind)
     else:
         mixture = scaled(rotation, kind | DOUBLE, values, True, -1)
-        right = converted(combined(mixture, image, gram, 0 if sums_matter else EXACT_GROWTH, work), kind)
+        right = converted(combined(mixture, False, image, gram, 0 if sums_matter else EXACT_GROWTH, work), kind)
     if project:
         left = coordinates(theta, right, count, sums_matter, work)
     else:

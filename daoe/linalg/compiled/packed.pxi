@@ -182,13 +182,12 @@ def row_squares(tensor, dict weights):
     return total
 
 
-def multiply(left, right, new, str form, work, result=None):
+def multiply(left, right, new, str form, work, added_to=None):
     cdef cnp.ndarray first = left.data, second = right.data, out
     cdef Compiled of_left = compiled(left.layout), of_right = compiled(right.layout), of_result = compiled(new)
     cdef int precision = kind_of(second), kind
-    cdef bint add = result is not None
-    if not add:
-        result = new_tensor(new, first if first.ndim == 2 else second, precision, False)
+    cdef bint add = added_to is not None
+    result = added_to if add else new_tensor(new, first if first.ndim == 2 else second, precision, False)
     out = result.data
     if kind_of(first) != precision or kind_of(out) != precision:
         raise TypeError("the tensors must have one precision")

@@ -90,7 +90,11 @@ def _norm(vector: Array) -> float:
 
 
 def _by_gmres(next_term: Map, term: Array, tolerance: float) -> Array:
-    """The series that starts with this term. Its Arnoldi vectors also show the largest ratios of terms."""
+    """The series that starts with this term. Its Arnoldi vectors also show the largest ratios of terms.
+
+    What the solution of GMRES leaves over is the next term of the series, and is known without another step.
+    Adding it gains about as much as the last step did, so the iteration stops one step early.
+    """
     size = _norm(term)
     vectors = np.empty((KRYLOV_VECTORS + 1, term.size), term.dtype)
     vectors[0] = term / size
@@ -105,8 +109,8 @@ def _by_gmres(next_term: Map, term: Array, tolerance: float) -> Array:
         if not (rest := kernel.fastest.orthonormalise_last(vectors[: count + 1], column)) > rounding:
             break
         null[count] = last = (null[count - 1] - null[:count].dot(column[:count])) / rest
-        squares += abs(last) ** 2
-        if squares * tolerance**2 >= 1:
+        before, squares = squares, squares + abs(last) ** 2
+        if squares * (squares / before) * tolerance**2 >= 1:
             break
     hessenberg = hessenberg[:count, : count + 1].T
     if not np.isfinite(hessenberg).all():
@@ -118,6 +122,6 @@ def _by_gmres(next_term: Map, term: Array, tolerance: float) -> Array:
         if np.any(np.abs(ratios) - CERTAINTY * np.abs(hessenberg[-1, -1] * modes[-1]) > 1):
             raise Diverges(GROWS)
     solve = lapack.zgels if term.dtype.kind == "c" else lapack.dgels
-    identity = _IDENTITY[: count + 1, :count]
-    mixture = solve(identity - hessenberg, size * identity[:, :1])[1][:count, 0]
-    return np.asarray(mixture.astype(term.dtype).dot(vectors[:count]))
+    identity, first = _IDENTITY[: count + 1, :count], size * _IDENTITY[0, : count + 1]
+    mixture = first + hessenberg.dot(solve(identity - hessenberg, first)[1][:count])
+    return np.asarray(mixture.astype(term.dtype).dot(vectors[: count + 1]))

@@ -53,6 +53,10 @@ for index, letter in enumerate("sdcz"):
     UNGTR[index] = <Ungtr>routine(cython_lapack, letter + ("ungtr" if letter in "cz" else "orgtr"))
 
 
+#: A product with fewer flops takes a few microseconds, and keeps the GIL: no other thread could use that time.
+cdef int64_t BRIEF = 100_000
+
+
 cdef struct Matrix:
     char* data
     int rows
@@ -65,30 +69,37 @@ cdef inline int64_t flops_of(int kind, int64_t rows, int64_t columns, int64_t in
     return rows * columns * inner * BYTES[kind] * (1 + kind // 2) // 4
 
 
-cdef int64_t gemm(int kind, Matrix left, char left_form, Matrix right, char right_form, Matrix out, bint add) except -1:
-    """Returns the flops."""
+cdef void call_gemm(int kind, Matrix left, char left_form, Matrix right, char right_form, Matrix out, int inner, bint add) noexcept nogil:
     cdef bint is_cleared = not add and kind >= COMPLEX_SINGLE and out.stride == out.columns  # sooner than BLAS would
     cdef float[2] single_one = [1, 0], single_kept = [add or is_cleared, 0]
     cdef double[2] one = [1, 0], kept = [add or is_cleared, 0]
+    if is_cleared:
+        memset(out.data, 0, <size_t>out.rows * out.columns * BYTES[kind])
+    GEMM[kind](
+        &right_form, &left_form, &out.columns, &out.rows, &inner,
+        <void*>one if kind & DOUBLE else <void*>single_one,
+        right.data, &right.stride, left.data, &left.stride,
+        <void*>kept if kind & DOUBLE else <void*>single_kept,
+        out.data, &out.stride,
+    )
+
+
+cdef int64_t gemm(int kind, Matrix left, char left_form, Matrix right, char right_form, Matrix out, bint add) except -1:
+    """Returns the flops."""
     cdef int inner = left.columns if left_form == b"N" else left.rows
+    cdef int64_t flops = flops_of(kind, out.rows, out.columns, inner)
     if (
         inner != (right.rows if right_form == b"N" else right.columns)
         or out.rows != (left.rows if left_form == b"N" else left.columns)
         or out.columns != (right.columns if right_form == b"N" else right.rows)
     ):
         raise ValueError("the shapes of the matrices do not match")
-    if out.rows and out.columns:
+    if flops >= BRIEF:
         with nogil:
-            if is_cleared:
-                memset(out.data, 0, <size_t>out.rows * out.columns * BYTES[kind])
-            GEMM[kind](
-                &right_form, &left_form, &out.columns, &out.rows, &inner,
-                <void*>one if kind & DOUBLE else <void*>single_one,
-                right.data, &right.stride, left.data, &left.stride,
-                <void*>kept if kind & DOUBLE else <void*>single_kept,
-                out.data, &out.stride,
-            )
-    return flops_of(kind, out.rows, out.columns, inner)
+            call_gemm(kind, left, left_form, right, right_form, out, inner, add)
+    elif out.rows and out.columns:
+        call_gemm(kind, left, left_form, right, right_form, out, inner, add)
+    return flops
 
 
 cdef void gemv(int kind, Matrix rows, char form, char* vector, char* out, bint add) noexcept:

@@ -166,7 +166,7 @@ class Evolution(abc.ABC):
     def record(self, values: Mapping[str, Array | float]) -> None:
         """Appends a value to each of these records."""
         for name, value in values.items():
-            if not np.isfinite(value).all():
+            if not (math.isfinite(value) if isinstance(value, int | float) else np.isfinite(value).all()):
                 raise FloatingPointError(f"{name} is not finite")
             self.state.records.setdefault(name, []).append(value)
 

@@ -7,13 +7,14 @@
 S are the Schmidt values of the bond a.
 """
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from daoe.linalg.charges import Array, Charges
-from daoe.linalg.layout import Layout, Leg, layout, leg
+from daoe.linalg.layout import CACHED, Layout, Leg, layout, leg
 from daoe.linalg.packed import Packed
 
 #: The tensor of one site. It always has the layout ``tensor_layout``.
@@ -36,7 +37,12 @@ def dimension(bond: Bond) -> int:
 
 
 def leg_of(bond: Bond, group: Charges) -> Leg:
-    return leg(group, {q: len(values) for q, values in bond.items()})
+    return _leg_with(group, tuple(bond), tuple(map(len, bond.values())))
+
+
+@functools.lru_cache(maxsize=CACHED)
+def _leg_with(group: Charges, charges: tuple[int, ...], sizes: tuple[int, ...]) -> Leg:
+    return leg(group, dict(zip(charges, sizes, strict=True)))
 
 
 def unit_bond(own: Leg) -> Bond:

@@ -157,6 +157,11 @@ def scale_rows(tensor: Packed, factors: Array) -> None:
         matrix *= by_sector[q]
 
 
+def open_values(bond: Mapping[int, Array], spared: Mapping[int, int]) -> Array:
+    """The values of all sectors, one after another, without the first ``spared[q]`` of each."""
+    return np.concatenate([values[spared.get(q, 0) :] for q, values in bond.items()] or [np.zeros(0)])
+
+
 def kept_values(parts: Sequence[Mapping[int, Kept]]) -> dict[int, Array]:
     """For each sector that has any, the values of some parts, one after another."""
     found: dict[int, Array] = {}

@@ -125,7 +125,8 @@ class Fusion:
         self.pairing = pairing = _pairing(outer.group, outer.charges, inner.charges, names)
         #: Where each piece starts, if the rows of all sectors are counted one after another.
         self.starts = np.zeros(len(pairing.outer) + 1, np.int64)
-        np.cumsum(outer.dimensions[pairing.outer] * inner.dimensions[pairing.inner], out=self.starts[1:])
+        lengths = outer.dimensions[pairing.outer] * inner.dimensions[pairing.inner]
+        np.add.accumulate(lengths, out=self.starts[1:])
         edges = self.starts[pairing.bounds].tolist()
         #: computed charge -> its number in the pairing, its first row in that count, and its number of rows
         self.sectors = {q: (k, edges[k], edges[k + 1] - edges[k]) for k, q in enumerate(pairing.charges)}

@@ -112,9 +112,9 @@ def _by_gmres(next_term: Map, term: Array, tolerance: float) -> Array:
         before, squares = squares, squares + abs(last) ** 2
         if squares * (squares / before) * tolerance**2 >= 1:
             break
-    hessenberg = hessenberg[:count, : count + 1].T
-    if not np.isfinite(hessenberg).all():
+    if not math.isfinite(rest):
         raise FloatingPointError("a tensor is not finite")
+    hessenberg = hessenberg[:count, : count + 1].T
     # No ratio is above 1 if some power of the matrix has a norm below 1.
     if len(kernel.fastest.squarings(hessenberg[:-1], hessenberg[:-1], 1, POWERS, Work())) == POWERS:
         ratios, modes = np.linalg.eig(hessenberg[:-1])

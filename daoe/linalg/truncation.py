@@ -63,10 +63,10 @@ def truncate(
     Without, it is the cheaper U·S, and the weights must be 1.
     """
     # Largest first, so that the threads finish together.
-    order = sorted((q for q in sectors if sectors[q].theta.size), key=lambda q: -sectors[q].theta.size)
-    if not order:
+    entries = {q: sector.theta.size for q, sector in sectors.items() if sector.theta.size}
+    if not (order := sorted(entries, key=entries.__getitem__, reverse=True)):
         return {}
-    share = sectors[order[0]].theta.size >= SHARED_SIZE
+    share = entries[order[0]] >= SHARED_SIZE
     sizes = {q: _padded(len(sectors[q].guess)) for q in order}
 
     kernel = _kernel_for(sectors)
@@ -129,8 +129,8 @@ def _padded(count: int) -> int:
 def _select(factors: dict[int, Factors], group: Charges, rule: Rule, resolution: float) -> dict[int, int]:
     """How many values each sector keeps."""
     noise = NOISE if resolution < GRAM_RESOLUTION * 0.999 else GRAM_RESOLUTION / 3
-    least = max(rule.threshold, noise * max(rule.norm, *[found.values[0] for found in factors.values()]))
     values, copies = [found.values for found in factors.values()], list(map(group.copies, factors))
+    least = max(rule.threshold, noise * max(rule.norm, *[each.item(0) for each in values]))
     return dict(zip(factors, kernel_for().largest(values, copies, least, rule.chi), strict=True))
 
 

@@ -33,6 +33,15 @@ class Automaton:
         return len(self.join)
 
     @functools.cached_property
+    def changes_nothing(self) -> bool:
+        return bool(np.all(self.factor == 1) and np.all(self.join == 1))
+
+    @functools.cached_property
+    def least_factor(self) -> float:
+        """The most that one element can damp a string, or 1 if none does."""
+        return min(float(self.factor.min()), 1.0)
+
+    @functools.cached_property
     def stages(self) -> list[slice]:
         """The states, cut into the smallest groups such that no string returns to an earlier group."""
         lowest = np.minimum.accumulate(self.successor.min(axis=1)[::-1])[::-1]
@@ -42,7 +51,8 @@ class Automaton:
     def stays_only_on_identity(self, stage: slice) -> bool:
         """Whether the stage is one state, which the identity keeps at no cost and all else leaves."""
         (successors, *more), factors = self.successor[stage], self.factor[stage]
-        return not more and factors[0, 0] == 1 and np.flatnonzero(successors == stage.start).tolist() == [0]
+        staying = [element for element, state in enumerate(successors.tolist()) if state == stage.start]
+        return not more and staying == [0] and factors[0, 0] == 1
 
     @functools.cached_property
     def classes(self) -> list[tuple[dict[int, slice], Array]]:

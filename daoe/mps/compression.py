@@ -74,7 +74,7 @@ def projectors(
 ) -> Projectors:
     """Those of one bond, from its two environments. The ``spared`` states pass through whole."""
     group, spared = automaton.basis.group, spared or {}
-    negligible = (NEGLIGIBLE * resolution * rule.norm * min(automaton.factor.min(), 1) ** 4) ** 2
+    negligible = (NEGLIGIBLE * resolution * rule.norm * automaton.least_factor**4) ** 2
     roots, sectors, square_roots = {}, {}, kernel_for().square_roots
     for q in left.layout.sectors:
         if len(old[q]) > (skip := spared.get(q, 0)):

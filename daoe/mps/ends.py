@@ -73,7 +73,7 @@ def open_states(whole: Leg, spared: Spared) -> dict[int, slice]:
 
 def open_values(bond: Bond, spared: Spared) -> Array:
     """The Schmidt values of all open states of a bond."""
-    return np.concatenate([values[spared.get(q, 0) :] for q, values in bond.items()] or [np.zeros(0)])
+    return kernel_for().open_values(bond, spared)
 
 
 def take_out(sectors: Mapping[int, Array], theta: Layout, ends: Ends) -> dict[int, Kept]:

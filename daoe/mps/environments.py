@@ -57,7 +57,7 @@ class AutomatonTransfer:
         #: For each class of elements that act alike: factor² [new state, old state], and their transfer.
         self._classes: list[tuple[Array, Transfer]] = []
         if self.states == 1:  # the factors then go into the bra, and all elements move at once
-            factors = None if np.all(automaton.factor == 1) else automaton.factor[0] ** 2
+            factors = None if automaton.changes_nothing else automaton.factor[0] ** 2
             self._classes.append(
                 (np.ones((1, 1), tensor.dtype), Transfer(tensor, tensor, rightwards, factors))
             )
@@ -70,7 +70,7 @@ class AutomatonTransfer:
         self, environment: Environment, work: Work, sources: slice = slice(None), targets: slice = slice(None)
     ) -> Environment:
         """From the stack of the states ``sources`` to that of the ``targets``."""
-        if self.states == 1 and len(environment.data):
+        if self.states == 1:
             return self._classes[0][1](environment, work)
         count = len(range(self.states)[targets])
         result = Packed.zeros(self.after, environment.dtype, (count,))

@@ -81,9 +81,8 @@ class StoredBasis:
     def true_coefficients(self, operator: Array, window: Window) -> Array:
         """The true coefficient of each pair, for a Hermitian matrix on a window less its mean."""
         basis = self.basis
-        dressing = functools.reduce(np.kron, [basis.dressing] * window.width)
         pairs, rows, columns = window.matrices[basis.total]
-        found = pairs.conj() @ (dressing @ operator @ dressing)[rows, columns] / len(operator) / basis.phase
+        found = pairs.conj() @ (window.dressing @ operator @ window.dressing)[rows, columns] / len(operator) / basis.phase
         if basis.total == 0:
             found[0] = 0
         return np.asarray(found.real)

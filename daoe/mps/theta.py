@@ -22,8 +22,8 @@ from daoe.mps.ends import Ends, with_ended_rows, with_waiting_columns
 from daoe.mps.gates import Gate
 from daoe.mps.window import Window, window
 
-#: So many numbers, and their product with a gate, stay in the second-level cache.
-CACHED_ENTRIES = 60_000
+#: A slab with this many numbers, and its product with a gate, fit in a cache of 1 MB.
+CACHED_ENTRIES = 120_000
 
 
 class Halves(NamedTuple):

@@ -53,6 +53,11 @@ class Window:
             found[total] = whole[:, entries].toarray() if is_dense else whole[:, entries], rows, columns
         return found
 
+    @functools.cached_property
+    def dressing(self) -> Array:
+        """That of the basis, on all sites of the window."""
+        return functools.reduce(np.kron, [self.basis.dressing] * self.width)
+
     def by_pair(self, values: Array) -> dict[int, Array]:
         """Gives each pair the value [s1, ..., sn] of its strings.
 

@@ -73,7 +73,7 @@ class _Side:
         }
         #: The least that damping is taken to leave of those.
         self.shortest = np.concatenate(list(self.canonical.values())) * max(
-            min(self.automaton.factor.min(), 1) ** 8, 1e-14
+            self.automaton.least_factor**8, 1e-14
         )
 
     def solve(self, stage: slice, tolerance: float, work: Work) -> None:
@@ -85,7 +85,7 @@ class _Side:
             held = Packed(self.environments[j].layout, self.environments[j].data[sources])
             return self.transfers[j](held, work, sources, stage).data
 
-        inflows = [moved(j, earlier) for j in range(cell)]
+        inflows = [moved(j, earlier) if stage.start else 0 for j in range(cell)]
 
         def go_over(sites: int) -> None:
             for j in range(sites):
@@ -176,7 +176,8 @@ class _Side:
         """Drops the strings that have ended, and lets new ones start."""
         _drop_spared(self.grams[j], self.spared[j], stage)
         for q, squares in self.entries[j].items():
-            np.fill_diagonal(self.grams[j][q][0, : len(squares), : len(squares)], squares)
+            gram = self.grams[j][q][0]
+            gram.flat[: len(squares) * (len(gram) + 1) : len(gram) + 1] = squares  # the start of its diagonal
 
     def _diagonal(self) -> Array:
         return np.concatenate([gram.diagonal(axis1=1, axis2=2).real for gram in self.grams[0].values()], axis=1)

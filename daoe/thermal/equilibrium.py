@@ -128,7 +128,7 @@ class Equilibrium:
 
 def _at(by_site: Array, offset: int) -> Array:
     """[j]: the entry of the site j + offset."""
-    return np.roll(by_site, -offset, axis=0)
+    return np.asarray(by_site[(np.arange(len(by_site)) + offset) % len(by_site)])
 
 
 def _tiled(by_site: Array, sites: int) -> Array:

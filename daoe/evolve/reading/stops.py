@@ -12,6 +12,7 @@ and goes on with a smaller truncation weight.
 """
 
 import abc
+import bisect
 import contextlib
 import json
 import math
@@ -161,8 +162,9 @@ class StoppedReading(SumReading):
 
     def _readings(self) -> Readings:
         """Those up to the last stop. A run that has started again can have later ones."""
-        found = Readings(*(np.array(self.run.state.records[name]) for name in READINGS))
-        return Readings(*(each[found.times <= self.factor * self.run.state.stop] for each in found))
+        records = self.run.state.records
+        count = bisect.bisect_right(records["read_at"], self.factor * self.run.state.stop)
+        return Readings(*[np.array(records[name][:count]) for name in READINGS])
 
     def _final_readings(self) -> Readings:
         """Up to the first that reaches t_max. If that was not due, it is taken now, and not recorded."""

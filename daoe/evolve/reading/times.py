@@ -64,8 +64,9 @@ class Readings(NamedTuple):
 
         Truncation makes the readings scatter by about the ``gap``, which is no sign of a divergence.
         """
-        allowed = SLACK * steepest * (time - self.times[-1]) + SMOOTH * abs(self.values[-1]) + self.gap()
-        return bool(abs(value - self.values[-1]) > allowed)
+        allowed = SLACK * steepest * (time - self.times[-1]) + SMOOTH * abs(self.values[-1])
+        excess = abs(value - self.values[-1]) - allowed
+        return bool(excess > 0 and excess > self.gap())
 
     def means(self, count: int, width: int, tick: int, is_odd: bool) -> Array:
         """The mean of D over each step, for at least ``count`` steps.

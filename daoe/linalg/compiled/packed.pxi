@@ -114,6 +114,20 @@ cdef void scale_in_place(Matrix rows, int precision, int parts, double* factors)
         scale(<float*>rows.data, <float*>rows.data, rows, parts, factors, True, 1)
 
 
+def open_values(dict bond, spared):
+    cdef cnp.ndarray values, found
+    cdef Py_ssize_t count = 0, first
+    for values in bond.values():
+        count += values.shape[0]
+    found, count = empty_vector(count), 0
+    for q, each in bond.items():
+        values = vector_of(each, len(each))
+        first = min(<size_t>spared.get(q, 0), <size_t>values.shape[0])
+        memcpy(<double*>found.data + count, <double*>values.data + first, (values.shape[0] - first) * sizeof(double))
+        count += values.shape[0] - first
+    return found[:count]
+
+
 def kept_values(parts):
     cdef dict found = {}
     cdef cnp.ndarray values, before, both

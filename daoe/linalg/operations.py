@@ -42,6 +42,16 @@ def regroup(tensor: Packed, rows: str, columns: str, dtype: Any = None) -> Packe
     return kernel.fastest.copy(tensor, regrouped(tensor.layout, rows, columns), dtype, None, None, True)
 
 
+def regroup_in_order(tensor: Packed, new: Layout) -> Packed:
+    """The tensor in another grouping that has its legs in the same order, such as "a", "sb" for "as", "b".
+
+    Without charges each number stays in its place, so the two tensors then share their buffer.
+    """
+    if new.is_dense:
+        return Packed(new, tensor.data)
+    return kernel.fastest.copy(tensor, new, None, None, None, True)
+
+
 class Part:
     """Some states of one leg of a tensor, with the legs grouped anew. It serves all tensors of one layout."""
 

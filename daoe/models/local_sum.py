@@ -69,7 +69,9 @@ class LocalSum:
 
     def __mul__(self, factors: Matrix | complex) -> Self:
         """The sum times a number, or times an array of factors [j, n]."""
-        return self.with_strings(self.letters, self.amplitudes * factors)
+        return type(self)(
+            self.alphabet, *_without_zeros(self.letters, self.amplitudes * factors), self.is_open
+        )
 
     def plus_field(self, matrix: Matrix) -> Self:
         """The sum with the same matrix added on every site."""
@@ -83,7 +85,7 @@ class LocalSum:
     def restricted(self, sites: range) -> Self:
         """The strings that lie within some neighbouring sites, as an open chain of their own."""
         fits = np.arange(len(sites))[:, None] + self.widths <= len(sites)
-        return replace(self.with_strings(self.letters, self.on(sites) * fits), is_open=True)
+        return type(self)(self.alphabet, *_without_zeros(self.letters, self.on(sites) * fits), True)
 
     def norms(self) -> Matrix:
         """For each site, the norm of the strings that start there."""
@@ -114,11 +116,13 @@ class LocalSum:
 
     def _matrix(self, amplitudes: Sequence[Matrix] | Matrix, width: int) -> Matrix:
         """The matrix on some sites, from the amplitudes [offset, n] of the strings that lie within them."""
-        tensor = np.zeros((len(self.alphabet),) * width, complex)
+        count, states = self.alphabet.shape[:2]
+        tensor = np.zeros(count**width, complex)
+        #: The place of each string in the tensor, if it starts on the first site.
+        places = padded(self.letters, 0, width) @ count ** np.arange(width)[::-1]
         for offset, row in enumerate(amplitudes):
             fits = offset + self.widths <= width
-            tensor[tuple(padded(self.letters[fits], offset, width).T)] = row[fits]
-        count, states = self.alphabet.shape[:2]
+            tensor[places[fits] // count**offset] = row[fits]
         for _ in range(width):  # the first letter that is left becomes a row and a column, which come last
             tensor = tensor.reshape(count, -1).T @ self.alphabet.reshape(count, -1)
         tensor, size = tensor.reshape((states,) * (2 * width)), states**width
@@ -248,8 +252,12 @@ def collected(letters: Matrix, amplitudes: Matrix) -> tuple[Matrix, Matrix]:
     amplitudes, firsts = amplitudes[:, order], np.searchsorted(indices[order], np.arange(len(letters)))
     total = np.add.reduceat(amplitudes, firsts, axis=1)
     total[np.abs(total) <= ROUNDING * np.add.reduceat(np.abs(amplitudes), firsts, axis=1)] = 0
-    used = letters.any(axis=1) & total.any(axis=0)
-    return letters[used, : _widths(letters[used]).max(initial=1)], total[:, used]
+    return _without_zeros(letters, total * letters.any(axis=1))
+
+
+def _without_zeros(letters: Matrix, amplitudes: Matrix) -> tuple[Matrix, Matrix]:
+    used = amplitudes.any(axis=0)
+    return letters[used, : _widths(letters[used]).max(initial=1)], amplitudes[:, used]
 
 
 def aligned(sums: Sequence[LocalSum], cell: int = 1) -> tuple[Matrix, Matrix]:

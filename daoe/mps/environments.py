@@ -14,8 +14,8 @@ import numpy as np
 
 from daoe.linalg.blocks import Tensor, matrix_layout
 from daoe.linalg.charges import Array
-from daoe.linalg.layout import layout
-from daoe.linalg.operations import Part, add_product, multiply, regroup, scale_rows
+from daoe.linalg.layout import layout, regrouped
+from daoe.linalg.operations import Part, add_product, multiply, regroup, regroup_in_order, scale_rows
 from daoe.linalg.packed import Packed
 from daoe.linalg.work import Work
 from daoe.mps.automaton import Automaton
@@ -35,7 +35,7 @@ class Transfer:
         if factors is not None:
             scale_rows(self._bra, factors)
         self._half = layout(old, "s" + new, bra[old], ket["s"], ket[new])
-        self._grouping = old + "s", new
+        self._regrouped = regrouped(self._half, old + "s", new)
         #: The layouts of the environment before the site, and after it.
         self.before, self.after = matrix_layout(bra[old], ket[old]), matrix_layout(bra[new], ket[new])
 
@@ -46,7 +46,7 @@ class Transfer:
         add_product(self._bra, self._with_the_ket(environment, work), result, work, "CN")
 
     def _with_the_ket(self, environment: Environment, work: Work) -> Packed:
-        return regroup(multiply(environment, self._ket, self._half, work), *self._grouping)
+        return regroup_in_order(multiply(environment, self._ket, self._half, work), self._regrouped)
 
 
 class AutomatonTransfer:

@@ -20,8 +20,8 @@ from daoe.linalg.blocks import Bond, Tensor, leg_of, tensor_layout
 from daoe.linalg.charges import Array
 from daoe.linalg.factorisation import Kept, Sector
 from daoe.linalg.kernel import kernel_for
-from daoe.linalg.layout import CACHED, Layout, Leg, layout
-from daoe.linalg.operations import copied, matrices, paste, regroup, row_weights
+from daoe.linalg.layout import CACHED, Layout, Leg, layout, regrouped
+from daoe.linalg.operations import copied, matrices, paste, regroup_in_order, row_weights
 from daoe.linalg.packed import Packed
 from daoe.linalg.truncation import Rule, discarded_weight, follow, truncate
 from daoe.linalg.work import Work
@@ -160,7 +160,8 @@ def _layouts_of_halves(theta: Layout, middle: Leg) -> tuple[Layout, Layout]:
 
 
 def as_update(new: Sequence[Halves], bonds: list[Bond], discarded: float) -> Update:
-    return Update([*(regroup(each.left, "a", "sb") for each in new), new[-1].right], bonds, discarded)
+    lefts = [regroup_in_order(each.left, regrouped(each.left.layout, "a", "sb")) for each in new]
+    return Update([*lefts, new[-1].right], bonds, discarded)
 
 
 def around(

@@ -170,7 +170,9 @@ class _Side:
         """Damping can shorten a bond state a lot, so the yardstick is its norm as far as it is known."""
         if not np.isfinite(after).all():
             raise FloatingPointError("a tensor is not finite")
-        return float((np.abs(after - before).sum(axis=0) / np.maximum(after.sum(axis=0), self.shortest)).max())
+        return float(
+            (np.abs(after - before).sum(axis=0) / np.maximum(after.sum(axis=0), self.shortest)).max()
+        )
 
     def _restart(self, j: int, stage: slice) -> None:
         """Drops the strings that have ended, and lets new ones start."""
@@ -180,7 +182,9 @@ class _Side:
             gram.flat[: len(squares) * (len(gram) + 1) : len(gram) + 1] = squares  # the start of its diagonal
 
     def _diagonal(self) -> Array:
-        return np.concatenate([gram.diagonal(axis1=1, axis2=2).real for gram in self.grams[0].values()], axis=1)
+        return np.concatenate(
+            [gram.diagonal(axis1=1, axis2=2).real for gram in self.grams[0].values()], axis=1
+        )
 
 
 def _drop_spared(grams: dict[int, Array], spared: Spared, states: slice = slice(None)) -> None:

@@ -15,12 +15,13 @@ cdef void sweep(double* diagonal, double* beside, int first, int last, double* r
     """
     cdef double half_gap = (diagonal[last - 1] - diagonal[last]) / (2 * beside[last - 1])
     cdef double shift = diagonal[last] - beside[last - 1] / (half_gap + copysign(sqrt(half_gap * half_gap + 1), half_gap))
-    cdef double pivot = diagonal[first] - shift, sine = 1, cosine = 1, moved = 0, bulge, link, size, mixed
+    cdef double pivot = diagonal[first] - shift, sine = 1, cosine = 1, moved = 0, bulge, link, square, size, mixed
     cdef int k, step = 1
     for k in range(first, last):
         bulge, link = sine * beside[k], cosine * beside[k]
-        size = sqrt(pivot * pivot + bulge * bulge)
-        cosine, sine = (pivot / size, bulge / size) if size else (1.0, 0.0)
+        square = pivot * pivot + bulge * bulge
+        size = sqrt(square)  # the divisions need not wait for it
+        cosine, sine = (pivot / square * size, bulge / square * size) if square > DBL_MIN else (1.0, 0.0)
         if k > first:
             beside[k - 1] = size
         diagonal[k] -= moved

@@ -316,31 +316,50 @@ def square_roots(cnp.ndarray grams, negligible, work):
     return roots
 
 
+cdef void exchange(real* matrix, int64_t* indices, Py_ssize_t across, Py_ssize_t along, Matrix chosen, int parts, bint subtract) noexcept:
+    """The steps from one index to the next, and along a row or a column, are in real numbers."""
+    cdef real* own = <real*>chosen.data
+    cdef real* line
+    cdef Py_ssize_t k, j, part
+    for k in range(chosen.rows):
+        for part in range(parts):
+            line = matrix + indices[k] * across + part
+            if subtract:
+                for j in range(chosen.columns):
+                    line[j * along] -= own[j * parts + part]
+            else:
+                for j in range(chosen.columns):
+                    own[j * parts + part] = line[j * along]
+        own += chosen.columns * parts
+
+
+cdef int exchange_lines(cnp.ndarray matrix, cnp.ndarray indices, cnp.ndarray chosen, bint of_rows, bint subtract) except -1:
+    """Copies some rows or columns of the matrix into the rows of ``chosen``, or else subtracts those from them."""
+    cdef int kind = kind_of(matrix), parts = 1 + kind // 2
+    cdef Py_ssize_t row = parts * matrix_of(matrix).stride, across = row if of_rows else parts, along = parts if of_rows else row
+    if kind & DOUBLE:
+        exchange(<double*>matrix.data, integers(indices), across, along, matrix_of(chosen), parts, subtract)
+    else:
+        exchange(<float*>matrix.data, integers(indices), across, along, matrix_of(chosen), parts, subtract)
+    return 0
+
+
 def project_out(cnp.ndarray matrix, cnp.ndarray indices, vectors, duals, Py_ssize_t count, bint of_rows):
-    cdef int kind = kind_of(matrix), parts = 1 + kind // 2, part
+    cdef int kind = kind_of(matrix)
     if converted(matrix, kind) is not matrix:
         raise ValueError("the rows of the matrix must be contiguous")
     cdef cnp.ndarray columns = converted(vectors, kind), rows = converted(duals, kind)
-    cdef Py_ssize_t k, j, place, size = indices.shape[0], length = matrix.shape[of_rows], stride = matrix_of(matrix).stride
+    cdef Py_ssize_t k, size = indices.shape[0], length = matrix.shape[of_rows]
     if cnp.PyArray_TYPE(indices) != cnp.NPY_INT64 or not cnp.PyArray_IS_C_CONTIGUOUS(indices) or rows.shape[0] > count:
         raise ValueError("the indices must be contiguous integers, and there must be room for each vector")
-    #: From one index to the next, and along a row or a column, in real numbers.
-    cdef Py_ssize_t across = parts * (stride if of_rows else 1), along = parts * (1 if of_rows else stride)
+    for k in range(size):
+        if not 0 <= integers(indices)[k] < matrix.shape[not of_rows]:
+            raise IndexError("an index lies outside the matrix")
     cdef cnp.ndarray chosen = empty(size, length, kind), found = empty(count, length, kind)
     cdef Matrix held = Matrix(found.data, rows.shape[0], length, max(length, 1))
-    cdef int64_t* index = integers(indices)
-    for k in range(size):
-        if not 0 <= index[k] < matrix.shape[not of_rows]:
-            raise IndexError("an index lies outside the matrix")
-        for j in range(length):
-            for part in range(parts):
-                set_part(chosen.data, kind, (k * length + j) * parts + part, part_of(matrix.data, kind, index[k] * across + j * along + part))
+    exchange_lines(matrix, indices, chosen, of_rows, False)
     memset(found.data, 0, count * length * BYTES[kind])
     gemm(kind, matrix_of(rows), b"N", matrix_of(chosen), b"N", held, True)
     gemm(kind, matrix_of(columns), b"N", held, b"N", matrix_of(chosen), False)
-    for k in range(size):
-        for j in range(length):
-            for part in range(parts):
-                place = index[k] * across + j * along + part
-                set_part(matrix.data, kind, place, part_of(matrix.data, kind, place) - part_of(chosen.data, kind, (k * length + j) * parts + part))
+    exchange_lines(matrix, indices, chosen, of_rows, True)
     return found if of_rows else cnp.PyArray_Transpose(found, NULL)

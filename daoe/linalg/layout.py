@@ -160,7 +160,7 @@ class Layout:
         missing = leg(group, {0: 1})
         self.slots = tuple([self.legs.get(name, missing) for name in self.names])
         #: Whether the tensor is a single real block, as it is without symmetries.
-        self.is_dense = all([each.charges == (0,) for each in legs])
+        self.is_dense = {each.charges for each in legs} == {(0,)}
         self.rows = _fusion(self.names[:2], *self.slots[:2])
         self.columns = _fusion(self.names[2:], *self.slots[2:])
         #: computed charge -> its offset in real numbers, its height, its width, and 2 if it is complex, else

@@ -161,7 +161,7 @@ class Side:
 
 
 def gaps(bra: Spelled, ket: Spelled, work: Work, steps: Sequence[Step] = (), first: int = 0) -> Gaps:
-    """For the sectors in which strings keep their weight across a cell of identities."""
+    """For the sectors in which strings keep their weight across two cells of identities."""
     cells = [each[:2] for each in steps] or list(zip(bra.tensors, ket.tensors, strict=True))
     product, found = functools.partial(kernel_for().product, form="NN", work=work), {}
     of_bra, of_ket = bra.open(first), ket.open(first)
@@ -173,7 +173,8 @@ def gaps(bra: Spelled, ket: Spelled, work: Work, steps: Sequence[Step] = (), fir
             functools.reduce(product, own)[states, states]
             for own, states in zip(blocks, (of_bra[q], of_ket[q]), strict=True)
         )
-        if powers := kernel_for().squarings(one, other, LONG_GAP, MOST_SQUARINGS, work):
+        powers = kernel_for().squarings(one, other, LONG_GAP, MOST_SQUARINGS, work)
+        if len(powers) > 1:  # a gap of one cell costs more to sum in advance than it saves
             found[q] = of_bra[q], of_ket[q], powers
     return found
 

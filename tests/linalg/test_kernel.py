@@ -122,6 +122,7 @@ def test_both_kernels_copy_weigh_and_assemble_alike(group, seed):
         wider = layout("st", "ab", legs["s"], legs["t"], middle, legs["b"])
         yield each.copy(theta, wider, TYPES[seed // 2 % 2], {"b": {0: slice(1, None)}}, {"a": {0: 1}}).data
         yield from each.row_weights(theta, before).values()
+        yield from (each.open_values(before, {0: seed % 5}), each.open_values({}, {}))
         each.scale_rows(scaled := theta * 1, factors)
         yield scaled.data
         values = dict(sorted(each.kept_values(parts).items()))
@@ -188,6 +189,31 @@ def test_both_kernels_factorise_alike(dtype, count, sums_matter):
 
     for compiled, expected in zip(*map(results, KERNELS), strict=True):
         np.testing.assert_allclose(compiled, expected, atol=3e3 * np.finfo(dtype).eps ** 0.9)
+
+
+SPECTRA = {
+    "graded": lambda n: np.geomspace(1, 1e-6, n),
+    "in equal pairs": lambda n: np.geomspace(1, 1e-3, n)[np.arange(n) // 2],
+    "all equal": np.ones,
+    "nearly equal": lambda n: 1 - 1e-9 * np.arange(n),
+    "of rank one": lambda n: np.eye(n)[0],
+    "zero": np.zeros,
+}
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.complex128])
+@pytest.mark.parametrize("spectrum", SPECTRA)
+@given(st.sampled_from([1, 2, 3, 17, 60, 101]), st.sampled_from([1e-100, 1, 1e100]), st.booleans())
+def test_the_gram_matrix_gives_the_singular_values_that_were_put_in(dtype, spectrum, size, scale, is_turned):
+    """The compiled kernel diagonalises up to 100 rows by an iteration of its own."""
+    random, values = np.random.default_rng(size), SPECTRA[spectrum](size)
+    left, right = (np.linalg.qr(random_matrix((size, size), dtype, random))[0] for _ in range(2))
+    theta = (left if is_turned else np.eye(size)[::-1]) * values @ right
+    found = kernel.fastest.by_gram(Sector(theta, np.full(size, scale), theta[:0]), Work())
+    rows = found.rotation @ theta
+    np.testing.assert_allclose((found.values / scale) ** 2, values**2, rtol=0, atol=1e-13)
+    np.testing.assert_allclose(rows @ rows.conj().T, np.diag(values**2), rtol=0, atol=1e-13)
+    np.testing.assert_allclose(found.rotation @ found.rotation.conj().T, np.eye(size), rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("sites", ["inf", 9])

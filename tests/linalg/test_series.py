@@ -20,6 +20,18 @@ def test_a_series_is_summed_however_slowly_it_converges(ratio, seed):
     np.testing.assert_allclose(*summed(ratio, seed), atol=1e-4)
 
 
+def test_a_series_takes_no_more_steps_than_it_has_terms_that_matter():
+    """Each term is orthogonal to the others and a tenth of the one before, so GMRES can gain nothing."""
+    shift, calls = np.eye(20, k=-1) / 10, []
+
+    def step(x, source):
+        calls.append(source)
+        return shift @ x + source * np.eye(20)[0]
+
+    np.testing.assert_allclose(fixed_point(step, np.zeros(20), 3e-6), 0.1 ** np.arange(20), atol=3e-6)
+    assert len(calls) == 7  # six terms are above the tolerance, and one more step shows that the next is not
+
+
 @given(st.floats(1.01, 4), st.sampled_from([1, -1]), st.integers(0, 99))
 def test_a_series_that_diverges_is_refused_though_its_equation_has_a_solution(ratio, sign, seed):
     with pytest.raises(Diverges):

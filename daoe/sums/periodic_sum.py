@@ -124,6 +124,8 @@ class PeriodicSum:
 
     def __mul__(self, factor: float) -> Self:
         """Each string takes the factor where it starts. The Schmidt values are left as they are."""
+        if factor == 1:
+            return self
         tensors = [Packed(tensor.layout, tensor.data.copy()) for tensor in self.tensors]
         for j, tensor in enumerate(tensors):
             for q in tensor.layout.sectors.keys() & self.spared(j).keys():
@@ -133,7 +135,7 @@ class PeriodicSum:
     def shifted(self, sites: int) -> Self:
         """Moved to the right. The background must be the same on all sites."""
         order = [(j - sites) % self.cell for j in range(self.cell)]
-        return replace(self, tensors=[self.tensors[j] for j in order], bonds=[self.bonds[j] for j in order])
+        return type(self)([self.tensors[j] for j in order], [self.bonds[j] for j in order], self.background)
 
     def size(self) -> float:
         """The norm of the stored strings that start on two sites, on average, if the rows are orthonormal."""

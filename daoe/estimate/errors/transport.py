@@ -64,9 +64,13 @@ class Evidence:
     def longest(self) -> Array:
         return self.curves[ladder.longest(self.curves)]
 
-    def budget(self, measure: Measure, time_error: Callable[[Measure, Array], float]) -> Budget:
+    def budget(
+        self, measure: Measure, time_error: Callable[[Measure, Array], float], least_from_chi: float = 0.0
+    ) -> Budget:
         """The value and the errors of a quantity that is measured on each curve. A value that is NaN has an
         infinite error.
+
+        The error from χ is at least a share of the value, and at least ``least_from_chi``.
         """
         values = ladder.as_if_all_were_longest(self.curves, measure)
         if not np.isfinite([*values, by_time := time_error(measure, self.longest)]).all():
@@ -76,7 +80,7 @@ class Evidence:
         if self.is_exact:  # narrower runs then say nothing about it
             errors = dict.fromkeys(errors, 0.0)
         least = min(ladder.least_share(widest.run.chi), self.cut)
-        errors["chi"] = max(errors["chi"], least * abs(values[-1]))
+        errors["chi"] = max(errors["chi"], least * abs(values[-1]), least_from_chi)
         return Budget(values[-1], {"time": by_time, **errors, "step": self.step_error * abs(values[-1])})
 
     def power(self, measure: Measure, has_constant: bool = False) -> Budget:
@@ -110,14 +114,13 @@ class Evidence:
             before, last = np.abs(np.diff(slopes))
             return float(max(abs(power_law.continued(ends, slopes, *SLOPE_SETTLING)), last, before / 2))
 
-        found = self.budget(lambda curve, end: growth.slope(curve, end) / self.period, time_error)
         # Runs at different χ can be too low by the same amount, so the error from χ has a floor. It is a
-        # share of <J J> at t = 0, however small the Drude weight is. The first slope of D(t) stands for <J
-        # J>.
+        # share of <J|J>, however small the Drude weight is. The first slope of D(t) stands for <J|J>.
         first_slope = 2 * abs(float(self.longest[0])) / self.period
         share = min(ladder.least_share(self.rungs[-1].run.chi, has_tail=True), self.cut)
-        found.measured["chi"] = max(found.errors.get("chi", 0), share * first_slope)
-        return found
+        return self.budget(
+            lambda curve, end: growth.slope(curve, end) / self.period, time_error, share * first_slope
+        )
 
 
 def classify(evidence: Evidence, of_d: Budget) -> Transport:

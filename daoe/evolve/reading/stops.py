@@ -86,8 +86,10 @@ class StoppedReading(SumReading):
     def observe(self, operation: int) -> None:
         run = self.run
         steps, rest = divmod((operation + 1) * self.steps_per_interval, len(run.current_substeps))
+        if rest or operation == len(run.substeps):  # within a step, or after the dissipator
+            return
         steps += run.interval * self.steps_per_interval
-        if operation < len(run.substeps) and not rest and (self.source() or steps % run.state.width == 0):
+        if self.source() or steps % run.state.width == 0:
             with self._falling_back():
                 self._stop(steps)
 

@@ -10,6 +10,7 @@ import os
 import resource
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.gates.timing import ROOT, checkout
@@ -18,34 +19,39 @@ from benchmarks.suite.engine import RUNS
 ROUNDS = int(os.environ.get("ROUNDS", "5"))
 START_UP = "run ising --sites inf --t-max 1"
 
-# Started in a tree, it imports that tree's daoe, and prints the processor time and the peak memory of one
-# run.
+# Started in a tree, it imports that tree's daoe. It prints the processor time and the peak memory of one run,
+# and when that run began and ended.
 WORKER = """
 import gc, json, resource, sys, time
 import daoe, scipy.interpolate, scipy.optimize
 case = json.loads(sys.argv[1])
 daoe.run("floquet", sites="inf", chi=8, t_max=2)
 gc.collect()
-start = time.process_time()
+start, began = time.process_time(), time.monotonic()
 daoe.run(daoe.models.load(case.pop("model"), **case.pop("set", {})), **case, threads=1)
-print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+seconds, ended = time.process_time() - start, time.monotonic()
+print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, f"{began:.6f} {ended:.6f}")
 """
 
 
-def python(tree: Path, *words: str) -> str:
-    environment = os.environ | {
-        "OPENBLAS_NUM_THREADS": "1",
-        "PYTHONDONTWRITEBYTECODE": "",
-    }  # as when installed
+def python(tree: Path, *words: str, under: Sequence[str] = ()) -> str:
+    """What Python prints with these arguments, perhaps ``under`` a profiler."""
+    # Byte code is kept, as it is for an installed package.
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
     return subprocess.run(
-        [sys.executable, *words], cwd=tree, env=environment, capture_output=True, text=True, check=True
+        [*under, sys.executable, *words],
+        cwd=tree,
+        env=environment,
+        capture_output=True,
+        text=True,
+        check=True,
     ).stdout
 
 
 def measure(tree: Path, name: str) -> list[float]:
     """The seconds, and for a run also the memory."""
     if name in RUNS:
-        return list(map(float, python(tree, "-c", WORKER, json.dumps(RUNS[name])).split()))
+        return list(map(float, python(tree, "-c", WORKER, json.dumps(RUNS[name])).split()[:2]))
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     python(tree, "-m", "daoe", *START_UP.split())
     return [sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before]

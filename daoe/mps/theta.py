@@ -22,7 +22,7 @@ from daoe.mps.ends import Ends, with_ended_rows, with_waiting_columns
 from daoe.mps.gates import Gate
 from daoe.mps.window import Window, window
 
-#: A slab with this many numbers, and its product with a gate, fit in a cache of 1 MB.
+#: In single precision, a slab with this many numbers and its product with a gate fit in a cache of 1 MB.
 CACHED_ENTRIES = 120_000
 
 

@@ -257,7 +257,7 @@ cdef void add_blocks(real* old, Tables* source, other_real* new, Tables* target,
                     )
 
 
-cdef int CACHE_LINE = 64, CACHE = 500_000  # bytes
+cdef int CACHE_LINE = 64, CACHE = 1_000_000  # bytes
 cdef volatile char fetched
 
 

@@ -167,6 +167,20 @@ def truncation_errors(
     }
 
 
+def error_from_the_curves(chis: Sequence[int], curves: Sequence[Array], rule: Rule) -> float:
+    """The drift with χ that is still to come, from the two curves with the largest χ themselves.
+
+    Their limits can agree by chance while the curves lie apart, since the fit of a limit also depends on the
+    slope. The curves are compared in each of the last three quarters of the time that both have reached.
+    """
+    if len(curves) < 2:
+        return 0.0
+    periods = min(map(len, curves[-2:]))
+    quarters = np.array_split((curves[-1][:periods] - curves[-2][:periods])[periods // 4 :], min(3, periods))
+    ratio = max(chis[-1] / chis[-2], CHI_STEP)  # a shorter step shows mostly noise
+    return power_law.remainder(max(abs(float(each.mean())) for each in quarters), ratio, rule.fastest)
+
+
 def least_share(chi: float, has_tail: bool = False) -> float:
     """The share of a value that its error from χ is taken to be at least."""
     return float((FLOOR_CHI * (2 if has_tail else 1) / chi) ** VARIATIONAL.fastest)

@@ -194,12 +194,14 @@ def analyse(plan: Plan, runs: Runs) -> Budget | None:
     curves, widest, has_tail = [rung.curve for rung in rungs], rungs[-1], plan.conserved.has_tail
     reader = _reader(plan, curves, amplitude := _computed_amplitude(plan, rungs, runs))
     (best, values), late = reader.limits(curves), ladder.longest(curves)
-    rule = ladder.rule_for(rungs)
-    truncation = ladder.truncation_errors([rung.run.chi for rung in rungs], values, rule, best.value)
+    rule, chis = ladder.rule_for(rungs), [rung.run.chi for rung in rungs]
+    truncation = ladder.truncation_errors(chis, values, rule, best.value)
     truncation["chi"] = max(
-        truncation["chi"], ladder.least_error(widest, best.value, reader, plan.is_tangent)
+        truncation["chi"],
+        ladder.error_from_the_curves(chis, curves, rule),
+        ladder.least_error(widest, best.value, reader, plan.is_tangent),
+        plateaus.broken_integrability(plan.model, widest.data),
     )
-    truncation["chi"] = max(truncation["chi"], plateaus.broken_integrability(plan.model, widest.data))
     measured: dict[str, float | None] = {
         "time": best.time_error,
         **truncation,

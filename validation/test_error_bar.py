@@ -45,6 +45,13 @@ def test_the_bar_covers_a_small_rest_of_a_peak(lab, claim):
     claim.equal("D", estimate.D, case.exact, estimate.error, "one-body matrices; the estimate's own error")
 
 
+@pytest.mark.full_tier
+def test_the_ladder_does_not_stop_on_its_plateau_in_chi(lab, claim):
+    """From χ = 99 to 222 its limits agree to 3%, and are all 3 to 6% too low."""
+    estimate, known = lab.diffusion("xx-ladder", tolerance="3%"), daoe.problems("xx-ladder")
+    claim.equal("D", estimate.D, known.D, 0.03 * known.D, "our estimate at a much larger χ; the tolerance")
+
+
 @pytest.mark.full_tier("automaton", "hubbard-infinite-u")
 @pytest.mark.parametrize("name", ["automaton", "hubbard-infinite-u", "gapped-xxz"])
 def test_a_known_value_is_covered_or_the_verdict_warns(lab, claim, name):

@@ -480,3 +480,18 @@ def test_the_settings_ask_for_the_same_calculation(options):
     found, _ = estimate(lambda t, run: 2 - 8 / run.chi + 0.1 / t, tolerance="3%", **options)
     again, _ = estimate(lambda t, run: 2 - 8 / run.chi + 0.1 / t, **found.settings)
     assert again.dataset.equals(found.dataset)
+
+
+def test_curves_that_lie_apart_have_an_error_though_they_end_together():
+    """D = 1 + b/χ^(3/2) in the second quarter, where the wider curve is thus still b/χ^(3/2) from the
+    truth."""
+    chis, shape = (100, 150), np.repeat([5, 1, 0.5, 0], 8)
+    curves = [1 + 30 / chi**1.5 * shape for chi in chis]
+    found = ladder.error_from_the_curves(chis, curves, ladder.VARIATIONAL)
+    assert found == pytest.approx(30 / 150**1.5)
+
+
+@pytest.mark.parametrize("periods", [1, 2, 3, 4, 5])
+def test_curves_of_any_lengths_can_be_compared(periods):
+    curves = [np.ones(8), np.full(periods, 1.1)]
+    assert ladder.error_from_the_curves((20, 40), curves, ladder.PLAIN) == pytest.approx(0.1)

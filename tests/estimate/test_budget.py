@@ -364,11 +364,10 @@ def test_runs_that_agree_by_chance_do_not_end_the_estimate():
     assert abs(found.D - 2) <= found.error
 
 
-def test_scatter_is_no_drift():
-    scattered, _ = estimate(lambda t, run: 2 + 0.01 * (run.chi == 44), plans=1)
-    drifting, _ = estimate(lambda t, run: 2 - 0.01 * (run.chi < 50) - 0.01 * (run.chi < 40), plans=1)
-    assert scattered.budget["chi"] == pytest.approx(0, abs=1e-12)
-    assert scattered.error < drifting.error / 1.5
+def test_the_bar_covers_a_drift_that_starts_after_a_turn():
+    """The first χ is as good as the third by chance, as on the XX ladder."""
+    found, _ = estimate(lambda t, run: 2 - 10 / (66 if run.chi == 30 else run.chi) ** 1.5, plans=1)
+    assert found.budget["chi"] == pytest.approx(2 - found.D)
 
 
 @pytest.mark.parametrize("ended", [1, 2])

@@ -92,8 +92,9 @@ def _norm(vector: Array) -> float:
 def _by_gmres(next_term: Map, term: Array, tolerance: float) -> Array:
     """The series that starts with this term. Its Arnoldi vectors also show the largest ratios of terms.
 
-    What the solution of GMRES leaves over is the next term of the series, and is known without another step.
-    Adding it gains about as much as the last step did, so the iteration stops one step early.
+    The residual of GMRES is the first term of what the sum still lacks, and is known without another step.
+    Adding that term shrinks the error about as much as the last step did, so the iteration stops a step
+    early.
     """
     size = _norm(term)
     vectors = np.empty((KRYLOV_VECTORS + 1, term.size), term.dtype)

@@ -69,9 +69,8 @@ class LocalSum:
 
     def __mul__(self, factors: Matrix | complex) -> Self:
         """The sum times a number, or times an array of factors [j, n]."""
-        return type(self)(
-            self.alphabet, *_without_zeros(self.letters, self.amplitudes * factors), self.is_open
-        )
+        letters, amplitudes = _without_zeros(self.letters, self.amplitudes * factors)
+        return type(self)(self.alphabet, letters, amplitudes, self.is_open)
 
     def plus_field(self, matrix: Matrix) -> Self:
         """The sum with the same matrix added on every site."""
@@ -85,7 +84,7 @@ class LocalSum:
     def restricted(self, sites: range) -> Self:
         """The strings that lie within some neighbouring sites, as an open chain of their own."""
         fits = np.arange(len(sites))[:, None] + self.widths <= len(sites)
-        return type(self)(self.alphabet, *_without_zeros(self.letters, self.on(sites) * fits), True)
+        return type(self)(self.alphabet, *_without_zeros(self.letters, self.on(sites) * fits), is_open=True)
 
     def norms(self) -> Matrix:
         """For each site, the norm of the strings that start there."""
@@ -256,6 +255,7 @@ def collected(letters: Matrix, amplitudes: Matrix) -> tuple[Matrix, Matrix]:
 
 
 def _without_zeros(letters: Matrix, amplitudes: Matrix) -> tuple[Matrix, Matrix]:
+    """The strings that have an amplitude on some site."""
     used = amplitudes.any(axis=0)
     return letters[used, : _widths(letters[used]).max(initial=1)], amplitudes[:, used]
 

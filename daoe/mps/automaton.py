@@ -38,7 +38,7 @@ class Automaton:
 
     @functools.cached_property
     def least_factor(self) -> float:
-        """The most that one element can damp a string, or 1 if none does."""
+        """The smallest factor that one element gives a string, but at most 1."""
         return min(float(self.factor.min()), 1.0)
 
     @functools.cached_property

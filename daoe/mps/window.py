@@ -55,7 +55,7 @@ class Window:
 
     @functools.cached_property
     def dressing(self) -> Array:
-        """That of the basis, on all sites of the window."""
+        """The basis's ``dressing`` of one site, as a product over the whole window."""
         return functools.reduce(np.kron, [self.basis.dressing] * self.width)
 
     def by_pair(self, values: Array) -> dict[int, Array]:
@@ -78,9 +78,8 @@ def pair_rows(first: Leg, second: Leg, with_partners: bool = False) -> dict[int,
     for q in fusion.sectors:
         if group.copies(q) == 1 and not group.real:  # z and z* become √2 Re z and √2 Im z
             factors = np.select([own[q] < adjoint[q], own[q] > adjoint[q]], [0.5**0.5, 1j * 0.5**0.5], 0.5)
-            rows[q] = _one_in_each_row(factors, own[q], size) + _one_in_each_row(
-                factors.conj(), adjoint[q], size
-            )
+            of_own = _one_in_each_row(factors, own[q], size)
+            rows[q] = of_own + _one_in_each_row(factors.conj(), adjoint[q], size)
             continue
         if with_partners and group.copies(q) == 2:
             rows[group.partner(q)] = _one_in_each_row(np.ones(len(own[q])), adjoint[q], size)
@@ -93,8 +92,7 @@ def _one_in_each_row(entries: Array, columns: Array, width: int) -> csr_array:
 
 
 def _repeated(rows: Sequence[csr_array], count: int) -> csr_array:
-    """The block-diagonal matrix with ``count`` equal blocks, each of which is square and has all these
-    rows."""
+    """Stacks the rows into a square block, and repeats that ``count`` times along a diagonal."""
     block = scipy.sparse.vstack(rows, "csr")
     copy = np.arange(count)[:, None]
     columns, ends = block.indices + copy * block.shape[1], block.indptr[1:] + copy * block.nnz

@@ -71,10 +71,9 @@ class _Side:
         self.canonical = {
             q: bonds[0][q] ** 2 if rightwards else np.ones(len(bonds[0][q])) for q in self.grams[0]
         }
-        #: The least that damping is taken to leave of those.
-        self.shortest = np.concatenate(list(self.canonical.values())) * max(
-            self.automaton.least_factor**8, 1e-14
-        )
+        least_share = max(self.automaton.least_factor**8, 1e-14)
+        #: The least that damping is taken to leave of those squared norms.
+        self.shortest = least_share * np.concatenate(list(self.canonical.values()))
 
     def solve(self, stage: slice, tolerance: float, work: Work) -> None:
         """Each stage must settle by itself: at weak damping their sum hardly changes while weight still moves
@@ -170,9 +169,8 @@ class _Side:
         """Damping can shorten a bond state a lot, so the yardstick is its norm as far as it is known."""
         if not np.isfinite(after).all():
             raise FloatingPointError("a tensor is not finite")
-        return float(
-            (np.abs(after - before).sum(axis=0) / np.maximum(after.sum(axis=0), self.shortest)).max()
-        )
+        changes = np.abs(after - before).sum(axis=0) / np.maximum(after.sum(axis=0), self.shortest)
+        return float(changes.max())
 
     def _restart(self, j: int, stage: slice) -> None:
         """Drops the strings that have ended, and lets new ones start."""
@@ -182,9 +180,8 @@ class _Side:
             gram.flat[: len(squares) * (len(gram) + 1) : len(gram) + 1] = squares  # the start of its diagonal
 
     def _diagonal(self) -> Array:
-        return np.concatenate(
-            [gram.diagonal(axis1=1, axis2=2).real for gram in self.grams[0].values()], axis=1
-        )
+        by_sector = [gram.diagonal(axis1=1, axis2=2).real for gram in self.grams[0].values()]
+        return np.concatenate(by_sector, axis=1)
 
 
 def _drop_spared(grams: dict[int, Array], spared: Spared, states: slice = slice(None)) -> None:

@@ -1,8 +1,8 @@
 # The eigenvectors of a small Gram matrix.
 #
-# LAPACK makes the matrix tridiagonal, and QR iteration then makes it diagonal. LAPACK has that iteration too.
-# But it guards each rotation against overflow and applies it without vector instructions, which takes three
-# times as long.
+# LAPACK makes the matrix tridiagonal, and QR iteration then makes it diagonal. LAPACK could do that part too,
+# but takes about twice as long for it. Here the matrix is scaled once, so no rotation needs a guard against
+# overflow. The rotations are applied by BLAS, and the iteration stops at the precision that is needed.
 
 #: An eigenvalue takes one or two sweeps. After this many, the iteration gives up.
 cdef int MOST_SWEEPS = 30
@@ -37,6 +37,7 @@ cdef bint make_diagonal(double* diagonal, double* beside, int n, double* rows, i
     """Of a tridiagonal matrix with the trace 1, from its last entry up. Returns whether that has converged.
 
     A link is dropped once it is below the tolerance times the geometric mean of the two entries that it links.
+    A link between small entries must thus be smaller than one between large ones.
     """
     cdef int first, last, sweeps
     for last in range(n - 1, 0, -1):
@@ -57,7 +58,10 @@ cdef bint make_diagonal(double* diagonal, double* beside, int n, double* rows, i
 
 
 cdef bint find_eigenvectors(cnp.ndarray gram, double* values, double tolerance) except -1:
-    """Replaces a Gram matrix by the adjoints of its eigenvectors, as rows. Returns whether that has succeeded."""
+    """Replaces a Gram matrix by the adjoints of its eigenvectors, as rows, and writes down their eigenvalues.
+
+    Returns whether that has succeeded. The ``tolerance`` is that of ``make_diagonal``.
+    """
     cdef int kind = kind_of(gram), parts = 1 + kind // 2, n = gram.shape[0], failure = 0, k
     cdef cnp.ndarray scratch = empty(3, n, kind)
     cdef double* beside = <double*>scratch.data

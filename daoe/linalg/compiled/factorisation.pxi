@@ -93,7 +93,8 @@ cdef cnp.ndarray sort_falling(cnp.ndarray values):
 
 
 cdef diagonalised(cnp.ndarray image, int precision, span, probes, work):
-    if image.shape[0] > MOST_FOR_QR:
+    """The ``precision`` is the one that the singular vectors will be kept in."""
+    if not 0 < image.shape[0] <= MOST_FOR_QR:
         return factorisation._diagonalised(image, work)._replace(span=span, probes=probes)
     cdef cnp.ndarray gram = gram_of(image, work), rotation = cnp.PyArray_NewCopy(gram, cnp.NPY_CORDER)
     cdef cnp.ndarray values = empty_vector(gram.shape[0])

@@ -47,7 +47,7 @@ def test_the_bar_covers_a_small_rest_of_a_peak(lab, claim):
 
 @pytest.mark.full_tier
 def test_the_ladder_does_not_stop_on_its_plateau_in_chi(lab, claim):
-    """From χ = 99 to 222 its limits agree to 3%, and are all 3 to 6% too low."""
+    """From χ = 99 to 222 its limits show no drift, and are all 2% to 5% too low."""
     estimate, known = lab.diffusion("xx-ladder", tolerance="3%"), daoe.problems("xx-ladder")
     claim.equal("D", estimate.D, known.D, 0.03 * known.D, "our estimate at a much larger χ; the tolerance")
 

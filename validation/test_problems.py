@@ -40,10 +40,10 @@ def test_the_gapped_xxz_chain_has_the_published_limits(claim):
     claim.equal("D at Δ = 1.01 over that at 1.04", growth, 2, 2 * 0.04, "the power; a share Δ − 1")
 
 
-#: The problems whose plain run misses 1% in the full tier.
+#: The problems whose plain run misses 1% in the full tier: why, and whether it is sure to.
 FINDINGS = {
-    "spin-1-circuit": "a plain run of the spin-1 circuit needs more than χ = 750 for 1% up to t = 20",
-    "dipolar-xxz": "a plain run at χ = 148 lies 1.1% from the reference, whose own error reaches 1.8%",
+    "spin-1-circuit": ("a plain run of the spin-1 circuit needs more than χ = 750 for 1% up to t = 20", True),
+    "dipolar-xxz": ("a plain run at χ = 148 lies about 1% from the reference, so rounding decides", False),
 }
 
 
@@ -51,8 +51,9 @@ FINDINGS = {
 @RAISED_CHI
 def test_the_engine_holds_the_reference(lab, claim, problem, request):
     """At a modest χ, D(t) is within a fixed share of the reference: 1% to t = 10, in the full tier to 20."""
-    if lab.full and (reason := FINDINGS.get(problem.name)):
-        request.applymarker(pytest.mark.xfail(strict=True, raises=pytest.fail.Exception, reason=reason))
+    if lab.full and problem.name in FINDINGS:
+        reason, is_sure = FINDINGS[problem.name]
+        request.applymarker(pytest.mark.xfail(strict=is_sure, raises=pytest.fail.Exception, reason=reason))
     # The circuit's operator grows so fast that χ = 128 is 4% off by t = 10.
     chi, t_max = lab.size(
         (128, 4 if period_of(problem.model).tick else 10), (RECIPES[problem.name].chis[-1], 20)

@@ -40,7 +40,7 @@ def test_the_gapped_xxz_chain_has_the_published_limits(claim):
     claim.equal("D at Δ = 1.01 over that at 1.04", growth, 2, 2 * 0.04, "the power; a share Δ − 1")
 
 
-#: The problems whose plain run misses 1% in the full tier: why, and whether it is sure to.
+#: The problems whose plain run misses 1% in the full tier: the reason, and whether it always misses.
 FINDINGS = {
     "spin-1-circuit": ("a plain run of the spin-1 circuit needs more than χ = 750 for 1% up to t = 20", True),
     "dipolar-xxz": ("a plain run at χ = 148 lies about 1% from the reference, so rounding decides", False),

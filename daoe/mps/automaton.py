@@ -34,6 +34,7 @@ class Automaton:
 
     @functools.cached_property
     def changes_nothing(self) -> bool:
+        """Whether every string keeps its coefficient."""
         return bool(np.all(self.factor == 1) and np.all(self.join == 1))
 
     @functools.cached_property

@@ -56,22 +56,24 @@ class AutomatonTransfer:
         self.states = automaton.states
         #: For each class of elements that act alike: factor² [new state, old state], and their transfer.
         self._classes: list[tuple[Array, Transfer]] = []
-        if self.states == 1:  # the factors then go into the bra, and all elements move at once
+        #: With a single state, the factors go into the bra, and this one transfer moves all elements at once.
+        self._whole: Transfer | None = None
+        if self.states == 1:
             factors = None if automaton.changes_nothing else automaton.factor[0] ** 2
-            self._classes.append(
-                (np.ones((1, 1), tensor.dtype), Transfer(tensor, tensor, rightwards, factors))
-            )
-        for elements, move in automaton.reading(rightwards).classes if self.states > 1 else ():
-            own = Part(tensor.layout, "a", "sb", "s", elements).of(tensor)
-            self._classes.append(((move**2).astype(tensor.dtype), Transfer(own, own, rightwards)))
-        self.before, self.after = self._classes[0][1].before, self._classes[0][1].after
+            self._whole = transfer = Transfer(tensor, tensor, rightwards, factors)
+        else:
+            for elements, move in automaton.reading(rightwards).classes:
+                own = Part(tensor.layout, "a", "sb", "s", elements).of(tensor)
+                transfer = Transfer(own, own, rightwards)
+                self._classes.append(((move**2).astype(tensor.dtype), transfer))
+        self.before, self.after = transfer.before, transfer.after
 
     def __call__(
         self, environment: Environment, work: Work, sources: slice = slice(None), targets: slice = slice(None)
     ) -> Environment:
         """From the stack of the states ``sources`` to that of the ``targets``."""
-        if self.states == 1:
-            return self._classes[0][1](environment, work)
+        if self._whole:
+            return self._whole(environment, work)
         count = len(range(self.states)[targets])
         result = Packed.zeros(self.after, environment.dtype, (count,))
         for squares, transfer in self._classes:

@@ -82,12 +82,8 @@ class StoredBasis:
         """The true coefficient of each pair, for a Hermitian matrix on a window less its mean."""
         basis = self.basis
         pairs, rows, columns = window.matrices[basis.total]
-        found = (
-            pairs.conj()
-            @ (window.dressing @ operator @ window.dressing)[rows, columns]
-            / len(operator)
-            / basis.phase
-        )
+        dressed = window.dressing @ operator @ window.dressing
+        found = pairs.conj() @ dressed[rows, columns] / len(operator) / basis.phase
         if basis.total == 0:
             found[0] = 0
         return np.asarray(found.real)

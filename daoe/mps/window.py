@@ -34,7 +34,7 @@ class Window:
         #: charge -> [pair, string]: takes the coefficients of the strings of basis elements to those of its
         #: pairs. Together they are a unitary matrix.
         self._rows: dict[int, csr_array] = rows
-        #: Those of the computed charges.
+        #: The same matrices, for the computed charges only.
         self.of_strings = {q: rows[q] for q in sorted(filter(basis.group.is_computed, rows))}
 
     @functools.cached_property

@@ -482,8 +482,7 @@ def test_the_settings_ask_for_the_same_calculation(options):
 
 
 def test_curves_that_lie_apart_have_an_error_though_they_end_together():
-    """D = 1 + b/χ^(3/2) in the second quarter, where the wider curve is thus still b/χ^(3/2) from the
-    truth."""
+    """In the second quarter of the run, each curve is 30/χ^(3/2) above the true D = 1."""
     chis, shape = (100, 150), np.repeat([5, 1, 0.5, 0], 8)
     curves = [1 + 30 / chi**1.5 * shape for chi in chis]
     found = ladder.error_from_the_curves(chis, curves, ladder.VARIATIONAL)

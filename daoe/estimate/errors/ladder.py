@@ -170,9 +170,9 @@ def truncation_errors(
 def error_from_the_curves(chis: Sequence[int], curves: Sequence[Array], rule: Rule) -> float:
     """The drift with χ that is still to come, from the two curves with the largest χ themselves.
 
-    The limits can hide such a drift. The first of three can be close to the last by chance, and two curves
-    that lie apart can have the same fitted limit. So the curves are compared in each of the last three
-    quarters of the time that both have reached.
+    The late-time limits can hide such a drift. The limit at the smallest χ can be close to that at the
+    largest by chance, and two curves that lie apart can have the same fitted limit. So the curves are
+    compared in each of the last three quarters of the time that both have reached.
     """
     if len(curves) < 2:
         return 0.0

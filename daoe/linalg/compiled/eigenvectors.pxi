@@ -11,7 +11,8 @@ cdef int MOST_SWEEPS = 30
 cdef void sweep(double* diagonal, double* beside, int first, int last, double* rows, int length) noexcept nogil:
     """One step of QR iteration with Wilkinson's shift, on a block of a real tridiagonal matrix.
 
-    ``beside[k]`` links the entries k and k + 1 of the diagonal. Each rotation is also applied to the rows.
+    ``beside[k]`` is the off-diagonal element (k, k + 1). Each Givens rotation is also applied to the ``rows``,
+    which so become the eigenvectors.
     """
     cdef double half_gap = (diagonal[last - 1] - diagonal[last]) / (2 * beside[last - 1])
     cdef double shift = diagonal[last] - beside[last - 1] / (half_gap + copysign(sqrt(half_gap * half_gap + 1), half_gap))
@@ -20,7 +21,7 @@ cdef void sweep(double* diagonal, double* beside, int first, int last, double* r
     for k in range(first, last):
         bulge, link = sine * beside[k], cosine * beside[k]
         square = pivot * pivot + bulge * bulge
-        size = sqrt(square)  # the divisions need not wait for it
+        size = sqrt(square)  # dividing by the square below lets the processor do both at once
         cosine, sine = (pivot / square * size, bulge / square * size) if square > DBL_MIN else (1.0, 0.0)
         if k > first:
             beside[k - 1] = size
@@ -34,10 +35,10 @@ cdef void sweep(double* diagonal, double* beside, int first, int last, double* r
 
 
 cdef bint make_diagonal(double* diagonal, double* beside, int n, double* rows, int length, double tolerance) noexcept nogil:
-    """Of a tridiagonal matrix with the trace 1, from its last entry up. Returns whether that has converged.
+    """Diagonalises a tridiagonal matrix with the trace 1, and returns whether the iteration has converged.
 
-    A link is dropped once it is below the tolerance times the geometric mean of the two entries that it links.
-    A link between small entries must thus be smaller than one between large ones.
+    The eigenvalues are found from the last row up. An off-diagonal element counts as zero once it is below the
+    tolerance times the geometric mean of the two diagonal elements next to it.
     """
     cdef int first, last, sweeps
     for last in range(n - 1, 0, -1):

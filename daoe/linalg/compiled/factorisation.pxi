@@ -35,7 +35,7 @@ cdef cnp.ndarray gram_of(cnp.ndarray rows, work):
 
 
 cdef cnp.ndarray combined(cnp.ndarray mixture, bint is_lower, cnp.ndarray rows, cnp.ndarray gram, double tolerated, work):
-    """The mixture ``is_lower`` if it is lower triangular."""
+    """mixture · rows. ``is_lower`` says that the mixture is lower triangular, which makes the product faster."""
     cdef int kind = kind_of(rows), parts = 1 + kind // 2, i, k
     mixture, gram = converted(mixture, kind | DOUBLE), converted(gram, kind | DOUBLE)
     cdef Matrix factors = matrix_of(mixture), squares = matrix_of(gram)
